@@ -1,0 +1,13 @@
+//! Small tools that know nothing of disks. Every layer may use them.
+
+pub mod bits;
+pub mod error;
+pub mod host;
+pub mod progress;
+pub mod text;
+pub mod time;
+
+pub use bits::Bits;
+pub use error::{Error, IoContext, Result};
+pub(crate) use error::{damage, refuse};
+pub use progress::Progress;

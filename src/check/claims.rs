@@ -1,0 +1,141 @@
+//! Naming the owners of disputed blocks. The first pass only notes which blocks are claimed twice,
+//! or are both claimed and free; if there are any, the inodes are read again to see by whom.
+
+use super::finding::{Fault, Faults, Kind};
+use super::fix::{Fix, Phase};
+use super::inode::interpret;
+use super::survey::Survey;
+use crate::base::{Bits, Result};
+use crate::format::{self, FreeSpace, Inode, Pointer};
+use crate::layout::{Block, Ino};
+use crate::volume::Volume;
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+pub fn examine(
+    volume: &Volume,
+    survey: &Survey,
+    space: &FreeSpace,
+    used_and_free: &Bits,
+    faults: &mut Faults,
+) -> Result<()> {
+    if survey.shared.is_empty() && used_and_free.is_empty() {
+        return Ok(());
+    }
+    let format = &volume.format;
+    let (mut first_owner, mut entered) = (HashMap::<u64, Ino>::new(), HashSet::new());
+    // Runs of blocks that are free as well, by owner; the file system's own have none.
+    let own = format
+        .empty_usage()
+        .blocks
+        .combine(used_and_free, 0..format.size, |own, both| own & both);
+    let mut free_runs: Vec<(Option<Ino>, Range<u64>)> = own.runs().map(|run| (None, run)).collect();
+    let mut reported = Bits::default();
+    volume.each_inode("finding owners", |stored| {
+        let Some(inode) = interpret(volume, &space.free, *stored, &mut |_, _, _| ()) else {
+            return Ok(());
+        };
+        format.walk_holdings(&volume.image, &inode, &mut |pointer| {
+            if matches!(
+                pointer.fault,
+                Some(format::Fault::OutOfRange | format::Fault::Loop)
+            ) {
+                return Ok(false);
+            }
+            let shared = pointer.run().filter(|&n| survey.shared.has(n));
+            let earlier: Vec<(u64, Ino)> = shared
+                .clone()
+                .filter_map(|n| Some((n, *first_owner.get(&n)?)))
+                .collect();
+            shared.for_each(|n| drop(first_owner.entry(n).or_insert(inode.ino)));
+            if let Some(&(block, owner)) = earlier.first() {
+                second_claim(
+                    volume,
+                    &inode,
+                    pointer,
+                    owner,
+                    Block(block).run(earlier.len() as u64),
+                    faults,
+                );
+            }
+            for n in pointer
+                .run()
+                .filter(|&n| used_and_free.has(n) && reported.insert(n))
+            {
+                match free_runs.last_mut() {
+                    Some((owner, run)) if *owner == Some(inode.ino) && run.end == n => run.end += 1,
+                    _ => free_runs.push((Some(inode.ino), n..n + 1)),
+                }
+            }
+            Ok(pointer.depth > 0 && entered.insert((pointer.block, pointer.depth)))
+        })
+    })?;
+    for (n, (owner, run)) in free_runs.into_iter().enumerate() {
+        // Finding an entry means walking the chain, so only the first few findings point at theirs.
+        let at = (n < 16)
+            .then(|| format.free_mark_at(&volume.image, space, Block(run.start)))
+            .flatten();
+        let fault = Fault::error(
+            Kind::UsedAndFree,
+            at.unwrap_or(format.block_at(Block(run.start))),
+            Fix::FreeSpace,
+        );
+        faults.add(Fault { ino: owner, ..fault.blocks(Block(run.start), run.end - run.start) }, || {
+            let owner = owner.map_or("the file system itself".into(), |ino| format!("inode {ino}"));
+            format!("{} marked free but held by {owner}, so the next file written could overwrite that", super::free::blocks_are(format, &run))
+        });
+    }
+    Ok(())
+}
+
+fn second_claim(
+    volume: &Volume,
+    inode: &Inode,
+    pointer: &Pointer,
+    owner: Ino,
+    run: Range<u64>,
+    faults: &mut Faults,
+) {
+    let (
+        Pointer {
+            at,
+            width,
+            block,
+            units,
+            ..
+        },
+        ino,
+    ) = (*pointer, inode.ino);
+    // An address beyond the file's size was never part of the file, so there is nothing to copy.
+    let fix = match !pointer.attribute && volume.covered(pointer).start >= inode.size {
+        true => Fix::Set {
+            phase: Phase::Sharing,
+            what: "that address",
+            at,
+            width,
+            value: 0,
+        },
+        false => Fix::Unshare {
+            ino,
+            at,
+            width,
+            block,
+            units,
+        },
+    };
+    let fault = Fault::error(Kind::DupBlock, at, fix)
+        .ino(ino)
+        .with(owner)
+        .blocks(Block(run.start), run.end - run.start);
+    faults.add(fault, || {
+        let by = if owner == ino {
+            format!("twice by inode {ino}")
+        } else {
+            format!("by both inode {owner} and inode {ino}")
+        };
+        format!(
+            "{} claimed {by}",
+            super::free::blocks_are(&volume.format, &run)
+        )
+    });
+}

@@ -1,0 +1,188 @@
+//! Proposed fixes, and the order in which they are safe.
+
+use crate::disk::Offset;
+use crate::format::Inode;
+use crate::layout::{Block, Ino, Slot};
+
+/// A repair mends the earliest phase that has anything wrong, then checks again.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub enum Phase {
+    /// All else is judged by the geometry.
+    SuperBlock,
+    /// What an inode is decides which blocks it holds, and those must not be freed.
+    Inodes,
+    /// Nothing may be allocated until the free list is right.
+    FreeSpace,
+    /// No block may be edited while another file has it too.
+    Sharing,
+    Addresses,
+    Sizes,
+    Entries,
+    Dots,
+    /// Orphans are known only once every entry can be read.
+    Connect,
+    /// Counts follow from all the above.
+    Counts,
+    Seals,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Fix {
+    /// Store one number.
+    Set {
+        phase: Phase,
+        what: &'static str,
+        at: Offset,
+        width: u8,
+        value: u64,
+    },
+    Geometry {
+        first_data: u64,
+        fsize: u64,
+    },
+    CopySuper {
+        from: Offset,
+        to: Offset,
+    },
+    ClearInode(Ino),
+    ReviveDirectory {
+        ino: Ino,
+        block: Block,
+        units: u8,
+    },
+    NewRoot,
+    FreeSpace,
+    Unshare {
+        ino: Ino,
+        at: Offset,
+        width: u8,
+        block: Block,
+        units: u8,
+    },
+    DropBadAddresses(Ino),
+    TrimAttributes(Ino),
+    FillHoles(Ino),
+    MendEntry {
+        at: Offset,
+    },
+    RemoveEntry {
+        at: Offset,
+    },
+    Dots {
+        dir: Ino,
+        parent: Ino,
+    },
+    Reconnect(Ino),
+    Reseal {
+        at: Offset,
+    },
+    MarkClean,
+}
+
+impl Fix {
+    /// Sets the field at `slot` of the structure at `base`.
+    pub fn set(phase: Phase, what: &'static str, base: Offset, slot: Slot, value: u64) -> Fix {
+        Fix::Set {
+            phase,
+            what,
+            at: base + slot.at as u64,
+            width: slot.width as u8,
+            value,
+        }
+    }
+
+    pub fn mode(inode: &Inode) -> Fix {
+        Fix::Set {
+            phase: Phase::Inodes,
+            what: "the mode",
+            at: inode.at,
+            width: 2,
+            value: inode.mode.into(),
+        }
+    }
+
+    pub fn phase(&self) -> Phase {
+        match self {
+            Fix::Set { phase, .. } => *phase,
+            Fix::Geometry { .. } | Fix::CopySuper { .. } => Phase::SuperBlock,
+            Fix::ClearInode(_) | Fix::ReviveDirectory { .. } => Phase::Inodes,
+            Fix::FreeSpace => Phase::FreeSpace,
+            Fix::Unshare { .. } => Phase::Sharing,
+            Fix::DropBadAddresses(_) | Fix::NewRoot => Phase::Addresses,
+            Fix::TrimAttributes(_) | Fix::FillHoles(_) => Phase::Sizes,
+            Fix::MendEntry { .. } | Fix::RemoveEntry { .. } => Phase::Entries,
+            Fix::Dots { .. } => Phase::Dots,
+            Fix::Reconnect(_) => Phase::Connect,
+            Fix::Reseal { .. } | Fix::MarkClean => Phase::Seals,
+        }
+    }
+
+    /// Whether it takes or gives back space, and so needs that to be accounted for rightly first.
+    pub fn touches_free_space(&self) -> bool {
+        use Fix::*;
+        matches!(
+            self,
+            FreeSpace
+                | NewRoot
+                | Unshare { .. }
+                | TrimAttributes(_)
+                | FillHoles(_)
+                | Dots { .. }
+                | Reconnect(_)
+        )
+    }
+
+    /// Whether something that the volume once held stays lost after it.
+    pub fn admits_loss(&self) -> bool {
+        matches!(
+            self,
+            Fix::ClearInode(_)
+                | Fix::DropBadAddresses(_)
+                | Fix::TrimAttributes(_)
+                | Fix::RemoveEntry { .. }
+                | Fix::Unshare { .. }
+                | Fix::NewRoot
+        )
+    }
+
+    pub fn describe(&self) -> String {
+        match *self {
+            Fix::Set {
+                what: "the mode",
+                value,
+                ..
+            } => format!("set the mode to 0{value:o}"),
+            Fix::Set { what, value, .. } => format!("set {what} to {value}"),
+            Fix::Geometry { first_data, fsize } => format!(
+                "write a geometry with data from block {first_data} and {fsize} blocks in all"
+            ),
+            Fix::CopySuper { from, to } => {
+                format!("copy the super-block at byte {from} to byte {to}")
+            }
+            Fix::ClearInode(ino) => format!("clear inode {ino}"),
+            Fix::ReviveDirectory { ino, block, .. } => {
+                format!("make inode {ino} a directory again, with block {block}")
+            }
+            Fix::NewRoot => "make a new, empty root directory".into(),
+            Fix::FreeSpace => {
+                "work out free space and its counts again from what the files hold".into()
+            }
+            Fix::Unshare { ino, block, .. } => format!(
+                "give inode {ino} its own copy of block {block}; one of the two files has the other's bytes there"
+            ),
+            Fix::DropBadAddresses(ino) => {
+                format!("turn the bad addresses of inode {ino} into holes")
+            }
+            Fix::TrimAttributes(ino) => {
+                format!("keep those attributes of inode {ino} that can be read")
+            }
+            Fix::FillHoles(ino) => format!("close up the holes in directory {ino}"),
+            Fix::MendEntry { .. } => "mend that record, keeping the names after it".into(),
+            Fix::RemoveEntry { .. } => "remove the entry".into(),
+            Fix::Dots { dir, parent } => format!("make \".\" name {dir} and \"..\" name {parent}"),
+            Fix::Reconnect(ino) => format!("give inode {ino} the name /lost+found/{ino}"),
+            Fix::Reseal { .. } => "recompute the check-hash".into(),
+            Fix::MarkClean => "mark the volume clean, once nothing else is wrong".into(),
+        }
+    }
+}

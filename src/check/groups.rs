@@ -1,0 +1,172 @@
+//! FFS: each cylinder group against the group that it should be.
+
+use super::finding::{Fault, Faults, Kind};
+use super::fix::Fix;
+use super::survey::in_parallel;
+use crate::base::{Bits, Result};
+use crate::disk::Offset;
+use crate::format::Usage;
+use crate::format::ffs::{self, Counts, Ffs, Group};
+use crate::layout::{Ino, Record};
+use crate::volume::Volume;
+
+const COUNTS: [(&str, Kind); 4] = [
+    ("ndir", Kind::BadCg),
+    ("nbfree", Kind::FreeBlockCount),
+    ("nifree", Kind::FreeInodeCount),
+    ("nffree", Kind::FreeBlockCount),
+];
+
+/// Returns the fragments of the groups whose maps cannot be read.
+pub fn examine(volume: &Volume, ffs: &Ffs, usage: &Usage, faults: &mut Faults) -> Result<Bits> {
+    let free = usage
+        .blocks
+        .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
+    volume.progress.begin("checking groups", ffs.ncg.into());
+    let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
+        let (mut faults, mut unmapped, mut sum) =
+            (Faults::default(), Bits::default(), Counts::default());
+        for &index in indexes {
+            volume.progress.advance(1)?;
+            let Ok(stored) = ffs.group(&volume.image, index) else {
+                faults.add(Fault::error(Kind::BadCg, ffs.group_at(index), None), || {
+                    format!("cylinder group {index} lies in unreadable sectors")
+                });
+                unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
+                continue;
+            };
+            let right = stored.corrected(&free, usage);
+            sum = std::array::from_fn(|n| sum[n] + right.counts()[n]);
+            if stored.is_recognisable() {
+                group(ffs, &stored, &right, &mut faults);
+            } else {
+                faults.add(Fault::error(Kind::BadCg, ffs.group_at(index), Fix::FreeSpace), || format!("cylinder group {index} has lost its magic number or the places of its maps"));
+                unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
+            }
+            if let Ok(row) = ffs.summary(&volume.image, index) {
+                counts(
+                    &|| format!("the summary of group {index}"),
+                    (ffs.summary_at(index), 4),
+                    row,
+                    right.counts(),
+                    &mut faults,
+                );
+            }
+        }
+        Ok((faults, unmapped, sum))
+    })?;
+    let (mut unmapped, mut sum) = (Bits::default(), Counts::default());
+    for (found, fragments, part) in parts {
+        faults.merge(found);
+        unmapped.absorb(fragments);
+        sum = std::array::from_fn(|n| sum[n] + part[n]);
+    }
+    // A primary that is gone has no totals to be wrong.
+    if let (Ok(sb), None) = (volume.format.super_block(&volume.image), ffs.copy_used) {
+        let wrong = ffs
+            .totals(&volume.format)
+            .find(|&first| ffs.read_counts(&sb.bytes, first) != sum);
+        wrong.into_iter().for_each(|first| {
+            counts(
+                &|| "the super-block".into(),
+                (sb.at + first.at as u64, first.width),
+                ffs.read_counts(&sb.bytes, first),
+                sum,
+                faults,
+            )
+        });
+    }
+    Ok(unmapped)
+}
+
+fn counts(
+    whose: &dyn Fn() -> String,
+    (at, width): (Offset, usize),
+    stored: Counts,
+    right: Counts,
+    faults: &mut Faults,
+) {
+    for (n, (name, kind)) in COUNTS
+        .into_iter()
+        .enumerate()
+        .filter(|&(n, _)| stored[n] != right[n])
+    {
+        faults.add(
+            Fault::error(kind, at + (n * width) as u64, Fix::FreeSpace),
+            || {
+                format!(
+                    "{} has {name} {}, which should be {}",
+                    whose(),
+                    stored[n],
+                    right[n]
+                )
+            },
+        );
+    }
+}
+
+fn group(ffs: &Ffs, stored: &Group, right: &Group, faults: &mut Faults) {
+    let (index, at) = (stored.index, ffs.group_at(stored.index));
+    if !ffs::is_sealed(ffs.group_hash, &stored.bytes) {
+        let fault = Fault::error(
+            Kind::BadChecksum,
+            at + ffs.group_hash.at as u64,
+            Fix::Reseal { at },
+        );
+        faults.add(fault, || {
+            format!("the check-hash of cylinder group {index} does not match its bytes")
+        });
+    }
+    if stored.bytes == right.bytes {
+        return;
+    }
+    counts(
+        &|| format!("cylinder group {index}"),
+        (at + ffs.slots.counts.at as u64, 4),
+        stored.counts(),
+        right.counts(),
+        faults,
+    );
+    for n in (0..ffs.ipg).filter(|&n| stored.inode_used(n) != right.inode_used(n)) {
+        let (ino, used) = (Ino(index * ffs.ipg + n), right.inode_used(n));
+        let fault = Fault::error(
+            if used { Kind::UsedAndFree } else { Kind::BadCg },
+            at + (ffs.maps.iused + n as usize / 8) as u64,
+            Fix::FreeSpace,
+        );
+        faults.add(fault.ino(ino), || {
+            format!(
+                "inode {ino} is {} in the map of group {index}",
+                if used {
+                    "in use, but is marked free"
+                } else {
+                    "free, but is marked in use"
+                }
+            )
+        });
+    }
+    // The two maps and the four counts have findings of their own.
+    let record = Record {
+        layout: ffs.group_layout(index),
+        at,
+        bytes: Vec::new(),
+    };
+    let rest = record.layout.fields.iter().filter(|field| {
+        !field.name.starts_with("cs.") && !["inosused", "blksfree", "pad"].contains(&field.name)
+    });
+    let wrong: Vec<_> = rest
+        .filter(|field| stored.bytes[field.at..field.end()] != right.bytes[field.at..field.end()])
+        .collect();
+    if let Some(first) = wrong.first() {
+        let names: Vec<&str> = wrong.iter().map(|field| field.name).collect();
+        faults.add(
+            Fault::error(Kind::BadCg, at + first.at as u64, Fix::FreeSpace),
+            || {
+                format!(
+                    "in cylinder group {index}, what is in use does not bear out {}",
+                    names.join(", ")
+                )
+            },
+        );
+    }
+}

@@ -1,0 +1,378 @@
+//! Carrying out one fix.
+
+use super::{Fix, Report};
+use crate::base::{Result, damage, refuse};
+use crate::disk::Offset;
+use crate::format::classic::Geometry;
+use crate::format::{self, FileType, Inode, ffs};
+use crate::layout::{Block, Ino};
+use crate::volume::files::{Destination, NewFile};
+use crate::volume::{Name, Problems, Volume};
+use std::collections::HashSet;
+
+/// Applies fixes that come from one report.
+pub struct Mender<'a> {
+    volume: &'a mut Volume,
+    report: &'a Report,
+    /// Where orphans go, with the names already there.
+    lost_found: Option<(Destination, HashSet<Vec<u8>>)>,
+}
+
+impl<'a> Mender<'a> {
+    pub fn new(volume: &'a mut Volume, report: &'a Report) -> Self {
+        Mender {
+            volume,
+            report,
+            lost_found: None,
+        }
+    }
+
+    pub fn version(&self) -> u64 {
+        self.volume.image.version()
+    }
+
+    /// Fails if byte `at` also belongs to another file, which an edit there would damage.
+    fn need_unshared(&self, at: Offset) -> Result<()> {
+        if let Some(block) = self
+            .volume
+            .format
+            .block_of(at)
+            .filter(|block| self.report.shared.has(block.0))
+        {
+            refuse!(
+                "block {block} has two owners, and must be copied before it is edited; mend its dup-block first"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn apply(&mut self, fix: &Fix) -> Result<()> {
+        let format = self.volume.format.clone();
+        self.volume.progress.advance(1)?;
+        if let Fix::Set { at, .. }
+        | Fix::Unshare { at, .. }
+        | Fix::MendEntry { at }
+        | Fix::RemoveEntry { at } = *fix
+        {
+            self.need_unshared(at)?;
+        }
+        let image = &mut self.volume.image;
+        match *fix {
+            Fix::Set {
+                at, width, value, ..
+            } => format.put_number(image, at, width.into(), value),
+            Fix::Geometry { first_data, fsize } => self.geometry(first_data, fsize),
+            Fix::CopySuper { from, to } => format
+                .ffs()
+                .map_or(Ok(()), |ffs| ffs.copy_super(&format, image, from, to)),
+            Fix::ClearInode(ino) => {
+                image.write(format.inode_at(ino), &vec![0; format.inode.layout.len])
+            }
+            Fix::ReviveDirectory { ino, block, units } => self.revive_directory(ino, block, units),
+            Fix::NewRoot => self
+                .volume
+                .new_inode(None, &NewFile::of(FileType::Dir, 0o755))
+                .map(drop),
+            Fix::FreeSpace => format.rebuild_free_space(image, &self.report.usage),
+            Fix::Unshare {
+                ino,
+                at,
+                width,
+                block,
+                units,
+            } => {
+                let bytes = image.bytes(format.block_at(block), u64::from(units) * format.unit)?;
+                let copy =
+                    self.volume
+                        .new_block(&mut self.volume.inode(ino)?, None, units, &bytes)?;
+                format.put_number(&mut self.volume.image, at, width.into(), copy.0)
+            }
+            Fix::DropBadAddresses(ino) => self.drop_bad_addresses(ino),
+            Fix::TrimAttributes(ino) => self.trim_attributes(ino),
+            Fix::FillHoles(ino) => self.fill_holes(ino),
+            Fix::MendEntry { at } => self.mend_entry(at),
+            Fix::RemoveEntry { at } => self.volume.set_entry_field(at, format.dir.ino, 0),
+            Fix::Dots { dir, parent } => self.dots(dir, parent),
+            Fix::Reconnect(ino) => self.reconnect(ino),
+            Fix::Reseal { at } => format.reseal(image, at),
+            Fix::MarkClean if self.report.is_sound() => format.set_clean(image, true),
+            Fix::MarkClean => refuse!("the volume is not marked clean while it has errors"),
+        }
+    }
+
+    fn geometry(&mut self, first_data: u64, fsize: u64) -> Result<()> {
+        let Some(old) = Geometry::of(&self.volume.format) else {
+            return Ok(());
+        };
+        let (format, now) = (
+            Geometry {
+                first_data,
+                fsize,
+                outboard: old.outboard && fsize == old.fsize,
+                ..old
+            }
+            .format(),
+            self.volume.now(),
+        );
+        let image = &mut self.volume.image;
+        let blank = format.sb_get(image, "time")? == 0;
+        format.classic().map_or(Ok(()), |classic| {
+            classic.write_geometry(&format, image, blank.then_some(now))
+        })?;
+        if blank {
+            format.set_clean(image, false)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn revive_directory(&mut self, ino: Ino, block: Block, units: u8) -> Result<()> {
+        let (format, now) = (self.volume.format.clone(), self.volume.now());
+        let bytes = self
+            .volume
+            .image
+            .bytes(format.block_at(block), u64::from(units) * format.unit)?;
+        // The directory ends with its last sound entry. On FFS it must also reach its last fragment.
+        let entries = format.dir.list(&bytes);
+        let sound = entries
+            .iter()
+            .take_while(|entry| entry.fault.is_none())
+            .filter(|entry| !format.dir.is_fixed() || entry.is_live());
+        let end = sound
+            .last()
+            .map_or(0, |last| last.offset + last.len)
+            .max(bytes.len() - format.unit as usize + 1);
+        let mode = format.inode.mode_for(FileType::Dir, 0o755).unwrap_or(0);
+        let mut inode = Inode {
+            ino,
+            at: format.inode_at(ino),
+            mode,
+            nlink: 2,
+            atime: now,
+            mtime: now,
+            ctime: now,
+            ..Inode::default()
+        };
+        (inode.size, inode.addr[0], inode.blocks) = (
+            end.next_multiple_of(format.dir.chunk) as u64,
+            block,
+            bytes.len() as u64 / 512,
+        );
+        self.volume.put_inode(&inode)
+    }
+
+    fn drop_bad_addresses(&mut self, ino: Ino) -> Result<()> {
+        let (format, before, inode) = (
+            self.volume.format.clone(),
+            self.volume.image.snapshot(),
+            self.volume.inode(ino)?,
+        );
+        format.walk_holdings(&before, &inode, &mut |pointer| {
+            let unreachable = self.volume.covered(pointer).start >= format.max_file_size();
+            if unreachable
+                || matches!(
+                    pointer.fault,
+                    Some(format::Fault::OutOfRange | format::Fault::Loop)
+                )
+            {
+                self.need_unshared(pointer.at)?;
+                format.put_number(&mut self.volume.image, pointer.at, pointer.width.into(), 0)?;
+            }
+            Ok(!unreachable)
+        })
+    }
+
+    fn trim_attributes(&mut self, ino: Ino) -> Result<()> {
+        let mut inode = self.volume.inode(ino)?;
+        let area = self.volume.attribute_area(&inode, &mut Problems::default());
+        let end = ffs::xattr::parse(self.volume.format.order, &area)
+            .0
+            .last()
+            .map_or(0, |last| last.record.end);
+        self.volume.set_attribute_area(&mut inode, &area[..end])?;
+        self.volume.put_inode(&inode)
+    }
+
+    fn fill_holes(&mut self, ino: Ino) -> Result<()> {
+        let (format, mut dir) = (self.volume.format.clone(), self.volume.inode(ino)?);
+        // A directory needs no particular order, so one stray block far out is moved up, not padded to.
+        let mut blocks = Vec::new();
+        self.volume
+            .directory_blocks(&dir, 0, &mut Problems::default(), |pointer, bytes| {
+                blocks.push((
+                    pointer.lbn,
+                    [
+                        bytes,
+                        &format.dir.blank(format.block_size as usize - bytes.len()),
+                    ]
+                    .concat(),
+                ));
+                Ok(true)
+            })?;
+        let keep = (0..)
+            .zip(&blocks)
+            .take_while(|(n, (lbn, _))| n == lbn)
+            .count();
+        let mut rest: Vec<u8> = if keep == 0 {
+            format.dir.blank(format.block_size as usize)
+        } else {
+            Vec::new()
+        };
+        rest.extend(blocks.drain(keep..).flat_map(|(_, bytes)| bytes));
+        let start = keep as u64 * format.block_size;
+        if self.report.free_blocks * format.unit < rest.len() as u64 + 3 * format.block_size {
+            refuse!("the volume is too full to rewrite directory {ino}");
+        }
+        self.volume.resize(&mut dir, start)?;
+        self.volume.resize(&mut dir, start + rest.len() as u64)?;
+        self.volume.write_at(&mut dir, start, &rest)?;
+        self.volume.put_inode(&dir)
+    }
+
+    fn mend_entry(&mut self, at: Offset) -> Result<()> {
+        let (format, codec) = (self.volume.format.clone(), self.volume.format.dir);
+        let start = at - (at - format.start) % codec.chunk as u64;
+        let chunk = self.volume.image.bytes(start, codec.chunk)?;
+        let Some(entry) = codec
+            .list(&chunk)
+            .into_iter()
+            .find(|entry| start + entry.offset as u64 == at)
+        else {
+            return Ok(());
+        };
+        let mut name = Name::new(&entry, start, 0, Some(0)).legal();
+        while codec.needs(name.len()) > entry.len && name.pop().is_some() {}
+        let keep = self.report.usage.inodes.has(entry.ino.number())
+            && entry.ino.0 != 0
+            && !name.is_empty();
+        if keep {
+            return self.volume.image.write(
+                at,
+                &codec.encode(
+                    entry.len,
+                    entry.ino,
+                    self.volume.entry_kind(entry.ino),
+                    &name,
+                ),
+            );
+        }
+        self.volume.set_entry_field(at, codec.ino, 0)?;
+        self.volume
+            .set_entry_field(at, codec.reclen, entry.len as u64)
+    }
+
+    fn dots(&mut self, ino: Ino, parent: Ino) -> Result<()> {
+        let mut dir = self.volume.inode(ino)?;
+        let (names, dots) = (
+            self.volume.list(&dir, false, &mut Problems::default())?,
+            self.volume.dot_entries(&dir, parent),
+        );
+        names
+            .first()
+            .map_or(Ok(()), |first| self.need_unshared(first.at))?;
+        let find = |dot: &[u8]| {
+            names
+                .iter()
+                .filter(|name| {
+                    self.volume.format.dir.is_fixed() || name.slot == Some(dot.len() as u64 - 1)
+                })
+                .find(|name| name.live && name.name == dot)
+        };
+        if let (Some(dot), Some(dotdot)) = (find(b"."), find(b"..")) {
+            self.volume.repoint(dot.at, ino)?;
+            return self.volume.repoint(dotdot.at, parent);
+        }
+        // The two go at the start, and the names that were there are entered again.
+        if dir.size < dots.len() as u64 {
+            self.volume.resize(&mut dir, dots.len() as u64)?;
+        }
+        self.volume.write_at(&mut dir, 0, &dots)?;
+        self.volume.put_inode(&dir)?;
+        let displaced = names.iter().filter(|name| {
+            name.offset < dots.len() as u64
+                && name.live
+                && !name.is_dot()
+                && name.ino != ino
+                && name.ino != parent
+        });
+        displaced
+            .into_iter()
+            .try_for_each(|name| self.volume.enter(ino, &name.legal(), name.ino, 0).map(drop))
+    }
+
+    /// /lost+found, made if need be. If there is no room to make it, the root itself.
+    fn open_lost_found(&mut self) -> Result<(Destination, HashSet<Vec<u8>>)> {
+        let root = self.volume.inode(self.volume.format.root)?;
+        if !root.is_dir() {
+            damage!("there is no root directory to hold lost+found");
+        }
+        let found = self
+            .volume
+            .find_name(&root, b"lost+found", &mut Problems::default())?;
+        let dir = match found.map(|entry| self.volume.inode(entry.ino)) {
+            Some(Ok(dir)) if dir.is_dir() => dir,
+            Some(_) => root,
+            None => {
+                let mark = self.volume.image.mark();
+                let made = self.volume.create(
+                    &mut Destination::unused(root.ino, b"lost+found".into()),
+                    &NewFile::of(FileType::Dir, 0o700),
+                );
+                made.inspect_err(|_| drop(self.volume.image.rewind(mark)))
+                    .unwrap_or(root)
+            }
+        };
+        let taken = self
+            .volume
+            .list(&dir, false, &mut Problems::default())?
+            .into_iter()
+            .filter(|name| name.live);
+        Ok((
+            Destination::unused(dir.ino, Vec::new()),
+            taken.map(|name| name.name).collect(),
+        ))
+    }
+
+    fn reconnect(&mut self, ino: Ino) -> Result<()> {
+        let (mut home, taken) = match self.lost_found.take() {
+            Some(open) => open,
+            None => self.open_lost_found()?,
+        };
+        let mut names = (0..).map(|n| {
+            if n == 0 {
+                ino.to_string()
+            } else {
+                format!("{ino}.{n}")
+            }
+            .into_bytes()
+        });
+        let name = names.find(|name| !taken.contains(name)).unwrap_or_default();
+        let entered = self.volume.enter(home.dir, &name, ino, home.from);
+        home.from = *entered.as_ref().unwrap_or(&home.from);
+        let dir = self.lost_found.insert((home, taken)).0.dir;
+        entered?;
+        let orphan = self.volume.inode(ino)?;
+        if !orphan.is_dir() {
+            return self.volume.put_inode(&Inode { nlink: 1, ..orphan });
+        }
+        let old = self
+            .volume
+            .find_name(&orphan, b"..", &mut Problems::default())?
+            .map(|entry| entry.ino);
+        for (parent, change) in [
+            (
+                old.filter(|old| self.report.usage.dirs.has(old.number()) && *old != ino),
+                -1,
+            ),
+            (Some(dir), 1),
+        ] {
+            if let Some(parent) = parent.map(|parent| self.volume.inode(parent)).transpose()? {
+                self.volume.put_inode(&Inode {
+                    nlink: parent.nlink.saturating_add_signed(change),
+                    ..parent
+                })?;
+            }
+        }
+        self.dots(ino, dir)
+    }
+}

@@ -1,0 +1,119 @@
+//! Finding what is wrong with a volume, and mending it.
+//!
+//! The passes are fsck's. The super-block is compared with itself and its copies; every inode
+//! claims its blocks; every directory counts its names; the directories must form one tree; and
+//! what is said to be free is compared with what nothing claimed. A check only reads. Each finding
+//! carries a [`Fix`] as data, which [`repair`] applies.
+
+mod claims;
+pub mod damage;
+mod finding;
+mod fix;
+mod free;
+mod geometry;
+pub mod grade;
+mod groups;
+mod inode;
+mod mend;
+mod names;
+mod repair;
+mod revive;
+mod super_block;
+mod survey;
+mod tree;
+
+pub use finding::{Finding, Kind, Severity};
+pub use fix::Fix;
+pub use repair::repair;
+
+use crate::base::{Bits, Result, refuse};
+use crate::format::Usage;
+use crate::volume::Volume;
+use finding::Faults;
+
+#[derive(Default)]
+pub struct Report {
+    /// Errors first, in the order in which they are best mended.
+    pub findings: Vec<Finding>,
+    /// As counted from the free list or the maps.
+    pub free_blocks: u64,
+    pub free_inodes: u64,
+    pub usage: Usage,
+    /// Blocks with more than one owner.
+    pub shared: Bits,
+    /// The inodes and the blocks that errors are about.
+    pub marked_inodes: Bits,
+    pub marked_blocks: Bits,
+    /// Why a repair might do harm that cannot be judged.
+    pub hazard: Option<String>,
+}
+
+impl Report {
+    pub fn errors(&self) -> impl Iterator<Item = &Finding> {
+        self.findings
+            .iter()
+            .filter(|finding| finding.severity == Severity::Error)
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.errors().next().is_none()
+    }
+
+    /// Fails if blocks and inodes may not be allocated or freed on this volume.
+    pub fn permit_changes(&self, volume: &Volume, force: bool) -> Result<()> {
+        if let Some(why) = &volume.format.barrier {
+            refuse!(
+                "inumber can read this volume and patch its bytes, but not repair it or change its files: {why}"
+            );
+        }
+        if let Some(why) = self.hazard.as_ref().filter(|_| !force) {
+            refuse!(
+                "a write could do harm here: {why}. Work on a copy (`save NEWFILE`), or add --force"
+            );
+        }
+        Ok(())
+    }
+}
+
+pub fn check(volume: &Volume) -> Result<Report> {
+    let (mut faults, mut report) = examine(volume)?;
+    // Wrong sizes in the super-block make sound files look broken, and mending those would ruin them.
+    if let Some((other_faults, other)) = geometry::second_opinion(volume, &faults, &report)? {
+        (faults, report) = (other_faults, other);
+    }
+    faults.conclude(volume, &mut report)?;
+    Ok(report)
+}
+
+fn examine(volume: &Volume) -> Result<(Faults, Report)> {
+    let (format, mut faults) = (&volume.format, Faults::default());
+    let space = format.free_space(&volume.image);
+    let mut report = Report {
+        free_blocks: space.free.count(),
+        hazard: format.doubt.clone(),
+        ..Report::default()
+    };
+    if !super_block::examine(volume, &mut faults)? {
+        return Ok((faults, report));
+    }
+    let mut survey = survey::run(volume, &space.free, &mut faults)?;
+    let used_and_free = survey
+        .usage
+        .blocks
+        .combine(&space.free, 0..format.size, |used, free| used & free);
+    claims::examine(volume, &survey, &space, &used_and_free, &mut faults)?;
+    let graph = names::examine(volume, &mut survey, &mut faults)?;
+    tree::examine(volume, &graph, &mut survey, &mut faults)?;
+    let missing = free::examine(volume, &survey.usage, &space, &mut faults)?;
+    revive::examine(volume, &survey, &graph, &missing, &mut faults)?;
+    report.free_inodes = format.inodes.len() as u64 - survey.usage.inodes.count();
+    report.hazard = report.hazard.or(survey.hazard(volume));
+    Ok((
+        faults,
+        Report {
+            usage: survey.usage,
+            shared: survey.shared,
+            ..report
+        },
+    ))
+}

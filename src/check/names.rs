@@ -1,0 +1,208 @@
+//! The second pass: every directory is read, and every entry is counted against its inode.
+
+use super::finding::{Fault, Faults, Kind};
+use super::fix::{Fix, Phase};
+use super::inode::interpret;
+use super::survey::{States, Survey, in_parallel};
+use crate::base::{Bits, Result, text};
+use crate::disk::Offset;
+use crate::format::{Entry, FileType};
+use crate::layout::Ino;
+use crate::volume::{Problems, Volume};
+
+/// An entry that names a directory.
+#[derive(Clone, Copy)]
+pub struct Edge {
+    pub parent: Ino,
+    pub child: Ino,
+    pub at: Offset,
+}
+
+/// What a directory's "." and ".." say, and where.
+pub struct Dots {
+    pub dir: Ino,
+    pub found: [Option<(Ino, Offset)>; 2],
+}
+
+#[derive(Default)]
+pub struct Graph {
+    /// Sorted by parent.
+    pub edges: Vec<Edge>,
+    /// Sorted by directory.
+    pub dots: Vec<Dots>,
+    /// Free inodes that entries name.
+    pub dangling: Bits,
+}
+
+struct Reader<'a> {
+    volume: &'a Volume,
+    states: &'a States,
+    graph: Graph,
+    faults: Faults,
+    unreadable: bool,
+}
+
+pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<Graph> {
+    let attribute_dirs = survey.nameless.iter().copied().filter(|&ino| {
+        survey
+            .states
+            .get(ino)
+            .is_some_and(|state| state.kind == FileType::AttrDir)
+    });
+    let dirs: Vec<Ino> = survey
+        .usage
+        .dirs
+        .iter()
+        .map(Ino::clamped)
+        .chain(attribute_dirs)
+        .collect();
+    volume
+        .progress
+        .begin("checking directories", dirs.len() as u64);
+    // In batches, so that the two threads seldom count names in the same part of the table.
+    let parts = in_parallel(&dirs.chunks(32).collect::<Vec<_>>(), |batches| {
+        let mut reader = Reader {
+            volume,
+            states: &survey.states,
+            graph: Graph::default(),
+            faults: Faults::default(),
+            unreadable: false,
+        };
+        batches
+            .copied()
+            .flatten()
+            .try_for_each(|&dir| reader.directory(dir))?;
+        Ok((reader.graph, reader.faults, reader.unreadable))
+    })?;
+    let mut graph = Graph::default();
+    for (part, found, unreadable) in parts {
+        faults.merge(found);
+        graph.edges.extend(part.edges);
+        graph.dots.extend(part.dots);
+        graph.dangling.absorb(part.dangling);
+        survey.unreadable |= unreadable;
+    }
+    graph.edges.sort_by_key(|edge| edge.parent);
+    graph.dots.sort_by_key(|dots| dots.dir);
+    Ok(graph)
+}
+
+impl Reader<'_> {
+    fn directory(&mut self, ino: Ino) -> Result<()> {
+        let (volume, codec) = (self.volume, self.volume.format.dir);
+        volume.progress.advance(1)?;
+        let Some(dir) = volume
+            .inode(ino)
+            .ok()
+            .and_then(|stored| interpret(volume, &Bits::default(), stored, &mut |_, _, _| ()))
+        else {
+            return Ok(());
+        };
+        let (mut dots, mut problems, mut position) = (
+            Dots {
+                dir: ino,
+                found: [None; 2],
+            },
+            Problems::default(),
+            0,
+        );
+        volume.directory_blocks(&dir, 0, &mut problems, |pointer, bytes| {
+            let base = volume.format.block_at(pointer.block);
+            codec.entries(bytes, |entry| {
+                // BSD's fsck wants the dots first; the old systems find them anywhere, in either order.
+                let in_place =
+                    codec.is_fixed() || position + 1 == entry.name.len() && pointer.lbn == 0;
+                self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                position += 1;
+            });
+            Ok(true)
+        })?;
+        if let Some(problem) = problems
+            .first
+            .iter()
+            .find(|problem| problem.ends_with("unreadable"))
+        {
+            self.unreadable = true;
+            self.faults
+                .add(Fault::error(Kind::BadDirent, dir.at, None).ino(ino), || {
+                    format!("directory {ino}: {problem}")
+                });
+        }
+        self.graph.dots.extend(dir.is_dir().then_some(dots));
+        Ok(())
+    }
+
+    #[inline]
+    fn entry(&mut self, dots: &mut Dots, entry: &Entry, at: Offset, in_place: bool) {
+        let (format, dir, ino) = (&self.volume.format, dots.dir, entry.ino);
+        let name = || text::shown(entry.name);
+        let bad_entry = |fix| Fault::error(Kind::BadDirent, at, fix).ino(dir);
+        if let Some(fault) = entry.fault {
+            self.faults.add(bad_entry(Fix::MendEntry { at }), || {
+                format!("in directory {dir}, the entry `{}` has {fault}", name())
+            });
+        }
+        if !entry.is_live() || format.barrier.is_some() && ino.0 == 0xffff {
+            return;
+        }
+        let state = self.states.get(ino);
+        if let Some(state) = state.filter(|state| {
+            entry.kind != state.type_bits
+                && entry.kind != 0
+                && state.kind != FileType::Invalid
+                && entry.fault.is_none()
+        }) && (!entry.is_dot() || state.kind == FileType::Dir)
+        {
+            let fix = Fix::set(
+                Phase::Entries,
+                "the entry's type",
+                at,
+                format.dir.kind,
+                state.type_bits.into(),
+            );
+            self.faults.add(bad_entry(fix).with(ino), || {
+                format!(
+                    "in directory {dir}, the entry `{}` has type {}, but inode {ino} is a {}",
+                    name(),
+                    entry.kind,
+                    state.kind.name()
+                )
+            });
+        }
+        if entry.is_dot() {
+            match &mut dots.found[entry.name.len() - 1] {
+                slot @ None if in_place => *slot = Some((ino, at)),
+                _ => self.faults.add(bad_entry(Fix::RemoveEntry { at }), || {
+                    format!("directory {dir} has a stray \"{}\"", name())
+                }),
+            }
+            return;
+        }
+        match state {
+            // Whether a name of a directory counts depends on the shape of the tree.
+            Some(state) if state.kind == FileType::Dir => self.graph.edges.push(Edge {
+                parent: dir,
+                child: ino,
+                at,
+            }),
+            Some(state) => state.count_name(),
+            None if entry.fault.is_some() => {}
+            None => {
+                let exists = format.has_inode(ino);
+                if exists {
+                    self.graph.dangling.insert(ino.number());
+                }
+                let fault = Fault::error(Kind::DanglingEntry, at, Fix::RemoveEntry { at })
+                    .ino(ino)
+                    .with(dir);
+                self.faults.add(fault, || {
+                    format!(
+                        "the entry `{}` of directory {dir} names inode {ino}, which {}",
+                        name(),
+                        if exists { "is free" } else { "does not exist" }
+                    )
+                });
+            }
+        }
+    }
+}

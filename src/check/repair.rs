@@ -1,0 +1,155 @@
+//! Repair: check, mend the earliest phase that is wrong, and check again until nothing is.
+//!
+//! Checking afresh each round costs little, and means that no fix has to foresee what another
+//! does. What a fix leaves behind, such as a block to be freed, is simply found next time.
+
+use super::fix::Phase;
+use super::mend::Mender;
+use super::{Finding, Fix, Kind, Report, Severity, check};
+use crate::base::{Error, Result};
+use crate::volume::Volume;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+/// Enough for every phase to come round several times.
+const MAX_ROUNDS: usize = 64;
+
+pub struct Mended {
+    pub finding: Finding,
+    /// Whether something stays lost although the structure is now right.
+    pub loss: bool,
+}
+
+pub struct Outcome {
+    pub mended: Vec<Mended>,
+    /// Why some fixes could not be made.
+    pub failures: Vec<String>,
+    pub left: Arc<Report>,
+}
+
+/// Stages the fixes of the `chosen` findings of `report`, or with none chosen, of every error.
+pub fn repair(
+    volume: &mut Volume,
+    mut report: Arc<Report>,
+    chosen: Option<&[&Finding]>,
+    force: bool,
+) -> Result<Outcome> {
+    let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
+    let (mut mended, mut stuck) = (Vec::new(), HashMap::<Fix, Option<String>>::new());
+    for _ in 0..MAX_ROUNDS {
+        let pending = |finding: &Finding, fix: &Fix| {
+            let by_default = finding.severity == Severity::Error
+                || finding.kind == Kind::Unclean && report.is_sound();
+            !stuck.contains_key(fix)
+                && wanted
+                    .as_ref()
+                    .map_or(by_default, |wanted| wanted.contains(fix))
+        };
+        let due: Vec<(usize, Fix)> = report
+            .findings
+            .iter()
+            .enumerate()
+            .flat_map(|(n, finding)| {
+                finding
+                    .fixes
+                    .iter()
+                    .filter(|fix| pending(finding, fix))
+                    .map(move |fix| (n, *fix))
+            })
+            .collect();
+        let Some(phase) = due.iter().map(|(_, fix)| fix.phase()).min() else {
+            break;
+        };
+        report.permit_changes(volume, force)?;
+        // Without a sound geometry and free list, the later phases could only do harm.
+        if stuck.iter().any(|(fix, failure)| {
+            failure.is_some()
+                && fix.phase() < phase
+                && matches!(fix.phase(), Phase::SuperBlock | Phase::FreeSpace)
+        }) {
+            break;
+        }
+        let checked = volume.image.version();
+        volume.progress.begin("repairing", due.len() as u64);
+        let (mut mender, mut applied, mut done) =
+            (Mender::new(volume, &report), HashSet::new(), Vec::new());
+        for (n, fix) in due.into_iter().filter(|(_, fix)| fix.phase() == phase) {
+            let before = mender.version();
+            match if applied.contains(&fix) || stuck.contains_key(&fix) {
+                Ok(())
+            } else {
+                mender.apply(&fix)
+            } {
+                Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
+                Err(error) => {
+                    drop(stuck.insert(fix, Some(format!("cannot {}: {error}", fix.describe()))))
+                }
+                Ok(()) if mender.version() != before || applied.contains(&fix) => {
+                    applied.insert(fix);
+                    done.push((n, fix));
+                }
+                Ok(()) => drop(stuck.entry(fix).or_insert(None)),
+            }
+        }
+        for fixes in done.chunk_by(|a, b| a.0 == b.0) {
+            let finding = Finding {
+                fixes: fixes.iter().map(|(_, fix)| *fix).collect(),
+                ..report.findings[fixes[0].0].clone()
+            };
+            let loss = finding.fixes.iter().any(Fix::admits_loss)
+                && !matches!(
+                    finding.kind,
+                    Kind::DirLoop | Kind::BadDirent | Kind::OrphanInode
+                );
+            mended.push(Mended { finding, loss });
+        }
+        if !applied.is_empty() {
+            // What failed may work now: a block has been freed, or is no longer shared.
+            stuck.retain(|fix, _| {
+                fix.phase() != phase && *fix != Fix::FreeSpace && phase > Phase::Sharing
+            });
+        }
+        if volume.image.version() != checked {
+            volume.refresh();
+            report = Arc::new(check(volume)?);
+        }
+    }
+    let open: HashSet<&Fix> = report
+        .findings
+        .iter()
+        .flat_map(|finding| &finding.fixes)
+        .collect();
+    let mut failures: Vec<String> = stuck
+        .iter()
+        .filter(|(fix, _)| open.contains(fix))
+        .filter_map(|(_, why)| why.clone())
+        .collect();
+    failures.sort();
+    failures.truncate(20);
+    Ok(Outcome {
+        mended,
+        failures,
+        left: report,
+    })
+}
+
+/// The chosen fixes, and those that must come before them to keep them from doing harm.
+fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
+    let mut wanted: HashSet<Fix> = chosen
+        .iter()
+        .flat_map(|finding| finding.fixes.iter().copied())
+        .collect();
+    let last = wanted
+        .iter()
+        .filter(|fix| fix.touches_free_space())
+        .map(Fix::phase)
+        .max();
+    let dangerous = report
+        .errors()
+        .filter(|finding| finding.kind.endangers_allocation())
+        .flat_map(|finding| &finding.fixes);
+    wanted.extend(
+        dangerous.filter(|fix| Some(fix.phase()) < last || matches!(fix, Fix::Geometry { .. })),
+    );
+    wanted
+}

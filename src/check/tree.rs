@@ -1,0 +1,302 @@
+//! The third pass: the directories must form one tree, and link counts must match the names.
+//!
+//! Names are counted as they will be once the tree is mended. A wrong ".." is thus one finding,
+//! and does not also make two good link counts look wrong.
+
+use super::finding::{Fault, Faults, Kind};
+use super::fix::{Fix, Phase};
+use super::names::{Edge, Graph};
+use super::survey::Survey;
+use crate::base::{Result, text};
+use crate::format::FileType;
+use crate::format::classic::Inodes;
+use crate::layout::Ino;
+use crate::volume::Volume;
+use std::collections::{HashMap, HashSet, VecDeque};
+
+struct Tree<'a> {
+    graph: &'a Graph,
+    /// For each directory reached, the entry by which; none for the top of a tree.
+    reached: HashMap<Ino, Option<Edge>>,
+}
+
+impl Tree<'_> {
+    fn dotdot(&self, dir: Ino) -> Option<Ino> {
+        let index = self
+            .graph
+            .dots
+            .binary_search_by_key(&dir, |dots| dots.dir)
+            .ok()?;
+        Some(self.graph.dots[index].found[1]?.0)
+    }
+
+    fn parent(&self, dir: Ino) -> Option<Ino> {
+        Some((*self.reached.get(&dir)?)?.parent)
+    }
+
+    /// Reaches all that it can from `top`. Of two names, the one that ".." agrees with is the real one.
+    fn grow(&mut self, top: Ino) {
+        let mut queue = VecDeque::from([(top, None)]);
+        while let Some((dir, by)) = queue.pop_front() {
+            if self.reached.contains_key(&dir) {
+                continue;
+            }
+            self.reached.insert(dir, by);
+            let edges =
+                &self.graph.edges[self.graph.edges.partition_point(|edge| edge.parent < dir)..];
+            for edge in edges
+                .iter()
+                .take_while(|edge| edge.parent == dir)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .rev()
+            {
+                let next = (edge.child, Some(*edge));
+                if self.dotdot(edge.child) == Some(dir) {
+                    queue.push_front(next)
+                } else {
+                    queue.push_back(next)
+                }
+            }
+        }
+    }
+}
+
+pub fn examine(
+    volume: &Volume,
+    graph: &Graph,
+    survey: &mut Survey,
+    faults: &mut Faults,
+) -> Result<()> {
+    let (format, mut tree) = (
+        &volume.format,
+        Tree {
+            graph,
+            reached: HashMap::new(),
+        },
+    );
+    if survey.states.get(format.root).is_none() {
+        faults.add(
+            Fault::error(Kind::BadInode, format.inode_at(format.root), Fix::NewRoot)
+                .ino(format.root),
+            || format!("the root, inode {}, is free", format.root),
+        );
+    }
+    tree.grow(format.root);
+    let tops = cut_off_trees(volume, &mut tree, faults);
+    let count = |ino| {
+        survey
+            .states
+            .get(ino)
+            .into_iter()
+            .for_each(|state| state.count_name())
+    };
+    for dots in &graph.dots {
+        let dir = dots.dir;
+        // The top of a cut-off tree keeps the parent that it remembers until it is reconnected.
+        let remembered = tree
+            .dotdot(dir)
+            .filter(|&parent| survey.usage.dirs.has(parent.number()));
+        let parent = if dir == format.root {
+            Some(dir)
+        } else {
+            tree.parent(dir)
+        };
+        [
+            Some(dir),
+            parent.or(remembered),
+            parent.map(|_| dir).filter(|_| dir != format.root),
+        ]
+        .into_iter()
+        .flatten()
+        .for_each(count);
+        for (n, (kind, name, should)) in [
+            (Kind::BadDot, ".", Some(dir)),
+            (Kind::BadDotdot, "..", parent),
+        ]
+        .into_iter()
+        .enumerate()
+        {
+            let Some(should) =
+                should.filter(|&should| dots.found[n].is_none_or(|(ino, _)| ino != should))
+            else {
+                continue;
+            };
+            let at = dots.found[n].map_or(format.inode_at(dir), |(_, at)| at);
+            let fault = Fault::error(
+                kind,
+                at,
+                Fix::Dots {
+                    dir,
+                    parent: parent.or(remembered).unwrap_or(format.root),
+                },
+            )
+            .ino(dir)
+            .with(should);
+            faults.add(fault, || match dots.found[n] {
+                Some((ino, _)) => format!(
+                    "\"{name}\" of directory {dir} names inode {ino}, and should name {should}"
+                ),
+                None => format!("directory {dir} has no \"{name}\""),
+            });
+        }
+    }
+    extra_names(volume, &tree, survey, faults);
+    link_counts(volume, survey, &tops, faults)
+}
+
+/// Finds the top of each tree that the root does not lead to.
+fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashSet<Ino> {
+    let graph = tree.graph;
+    let unreached = graph
+        .edges
+        .iter()
+        .filter(|edge| !tree.reached.contains_key(&edge.child));
+    let named_by: HashMap<Ino, Ino> = unreached.map(|edge| (edge.child, edge.parent)).collect();
+    let mut tops = HashSet::new();
+    for dots in &graph.dots {
+        // Going up ends at a directory with no name, or goes round a loop.
+        let (mut top, mut passed) = (dots.dir, HashSet::new());
+        while !tree.reached.contains_key(&top)
+            && passed.insert(top)
+            && let Some(&parent) = named_by.get(&top)
+        {
+            top = parent;
+        }
+        let before = tree.reached.len();
+        tree.grow(top);
+        if let Some(below) = (tree.reached.len() - before).checked_sub(1) {
+            tops.insert(top);
+            let fault = Fault::error(
+                Kind::OrphanInode,
+                volume.format.inode_at(top),
+                Fix::Reconnect(top),
+            )
+            .ino(top);
+            faults.add(Fault { other: tree.dotdot(top).filter(|&ino| volume.format.has_inode(ino)), ..fault }, || {
+                let was = tree.dotdot(top).map_or(String::new(), |parent| format!("; its \"..\" names inode {parent}"));
+                format!("directory {top} cannot be reached from the root, nor can the {} below it{was}", text::count(below, "directory"))
+            });
+        }
+    }
+    tops
+}
+
+/// Entries that name a directory which already has its name.
+fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Faults) {
+    let extra = tree.graph.edges.iter().filter(|edge| {
+        tree.reached
+            .get(&edge.child)
+            .copied()
+            .flatten()
+            .is_none_or(|real| real.at != edge.at || real.parent != edge.parent)
+    });
+    for (n, &Edge { parent, child, at }) in extra.enumerate() {
+        // Past the first thousand it is garbage, and not worth a walk up the tree each.
+        let looped = n >= 1000
+            || std::iter::successors(Some(parent), |&dir| tree.parent(dir)).any(|dir| dir == child);
+        // The old systems let the super-user link a directory, and then its count says so.
+        let state = survey.states.get(child).filter(|state| {
+            !looped && volume.format.ffs().is_none() && u32::from(state.nlink) > state.names()
+        });
+        let fault = if state.is_some() {
+            Fault::note(Kind::DirLoop, at, None)
+        } else {
+            Fault::error(Kind::DirLoop, at, Fix::RemoveEntry { at })
+        };
+        state.into_iter().for_each(|state| state.count_name());
+        faults.add(fault.ino(child).with(parent), || match looped {
+            true => format!("directory {parent} has an entry for directory {child}, which it lies in, so the tree has a loop"),
+            false => format!("directory {child} has a second name, in directory {parent}"),
+        });
+    }
+}
+
+fn link_counts(
+    volume: &Volume,
+    survey: &Survey,
+    tops: &HashSet<Ino>,
+    faults: &mut Faults,
+) -> Result<()> {
+    let (format, slot) = (&volume.format, volume.format.inode.nlink);
+    for ino in survey.usage.inodes.iter().map(Ino::clamped) {
+        let Some(state) = survey.states.get(ino) else {
+            continue;
+        };
+        let (names, nlink) = (state.names(), u32::from(state.nlink));
+        // Inode 1, where the root is 2, holds the bad blocks.
+        if names == nlink && names > 0
+            || state.kind == FileType::Invalid
+            || names == 0 && ino < format.root && nlink == 0
+            || tops.contains(&ino)
+            || survey.nameless.contains(&ino)
+        {
+            continue;
+        }
+        let inode = volume.inode(ino)?;
+        if names == 0
+            && ino < format.root
+            && format
+                .classic()
+                .is_some_and(|classic| classic.nicfree() > 0)
+        {
+            continue;
+        } else if names == 0 {
+            let worthless = nlink == 0 && inode.size == 0 && inode.extsize == 0;
+            let fault = Fault::error(
+                Kind::OrphanInode,
+                inode.at,
+                if worthless {
+                    Fix::ClearInode(ino)
+                } else {
+                    Fix::Reconnect(ino)
+                },
+            );
+            faults.add(fault.ino(ino), || {
+                format!(
+                    "inode {ino}, a {} of {}, is in use but has no name",
+                    state.kind.name(),
+                    text::count(inode.size, "byte")
+                )
+            });
+            continue;
+        }
+        let (at, fix) = (
+            inode.at + slot.at as u64,
+            (u64::from(names) <= slot.max()).then(|| {
+                Fix::set(
+                    Phase::Counts,
+                    "the link count",
+                    inode.at,
+                    slot,
+                    names.into(),
+                )
+            }),
+        );
+        let coherent_root = ino == format.root
+            && nlink == names + 1
+            && format
+                .classic()
+                .is_some_and(|classic| classic.variant.inodes == Inodes::Coherent);
+        let fault = if coherent_root {
+            Fault::note(Kind::LinkCount, at, None)
+        } else {
+            Fault::error(Kind::LinkCount, at, fix)
+        };
+        faults.add(fault.ino(ino), || {
+            let which = if coherent_root {
+                ", as is usual for Coherent's root"
+            } else if state.kind == FileType::Dir {
+                ", counting its \".\" and each subdirectory's \"..\""
+            } else {
+                ""
+            };
+            format!(
+                "inode {ino} has a link count of {nlink}, but {} {} it{which}",
+                text::count(names, "entry"),
+                if names == 1 { "names" } else { "name" }
+            )
+        });
+    }
+    Ok(())
+}

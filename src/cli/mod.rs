@@ -1,0 +1,165 @@
+//! The program: reads the command line, and chooses between the editor and a batch run.
+
+mod batch;
+mod manual;
+mod options;
+
+use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
+use crate::command::{Opening, Session, reference};
+use crate::tui;
+use batch::{Batch, Job};
+use clap::Parser;
+use options::Options;
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+/// Runs the `inumber` program with this process's arguments.
+pub fn main() -> ExitCode {
+    ExitCode::from(match run(Options::parse()) {
+        Ok(damaged) => damaged.into(),
+        Err(error) if error.is_closed_pipe() => 0,
+        Err(error) => {
+            say(&error.to_string());
+            2
+        }
+    })
+}
+
+/// Held while the progress bar is on the screen, so that a message can clear it first.
+static BAR: Mutex<Option<indicatif::ProgressBar>> = Mutex::new(None);
+
+fn clear_bar() {
+    BAR.lock()
+        .ok()
+        .and_then(|mut bar| bar.take())
+        .inspect(|bar| bar.finish_and_clear());
+}
+
+/// Prints a message on standard error. Messages quote names from the disk, so they are made harmless.
+fn say(message: &str) {
+    clear_bar();
+    let _ = writeln!(
+        std::io::stderr(),
+        "inumber: {}",
+        text::harmless(message.as_bytes())
+    );
+}
+
+/// Runs `work`, with a bar on standard error if that is a terminal and the work takes a while.
+fn with_progress<T>(progress: &Arc<Progress>, work: impl FnOnce() -> T) -> T {
+    if !std::io::stderr().is_terminal() {
+        return work();
+    }
+    let (done, waiting) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while waiting.recv_timeout(Duration::from_millis(300))
+                == Err(mpsc::RecvTimeoutError::Timeout)
+            {
+                if let (Some((label, percent)), Ok(mut bar)) = (progress.stage(), BAR.lock()) {
+                    let style = indicatif::ProgressStyle::with_template("{msg} {bar:30} {pos}%")
+                        .unwrap_or_else(|_| indicatif::ProgressStyle::default_bar());
+                    let bar = bar
+                        .get_or_insert_with(|| indicatif::ProgressBar::new(100).with_style(style));
+                    bar.set_message(label);
+                    bar.set_position(percent);
+                }
+            }
+            clear_bar();
+        });
+        let _done = done;
+        work()
+    })
+}
+
+/// Tells whether damage was found.
+fn run(mut options: Options) -> Result<bool> {
+    if options.man || options.completions.is_some() {
+        return manual::print(options.completions).map(|()| false);
+    }
+    let mut words = options.take_command()?;
+    if options
+        .image
+        .as_ref()
+        .is_some_and(|image| image.as_os_str() == "help" && !image.exists())
+    {
+        let lines = reference::help(words.first().map(String::as_str))?;
+        return writeln!(std::io::stdout(), "{}", lines.join("\n"))
+            .printing()
+            .map(|()| false);
+    }
+    // System V's `fsdb special -` starts with range checks off.
+    let unchecked = words == ["-"] && words.pop().is_some();
+    let mut jobs = jobs(&options, words)?;
+    let given = !jobs.is_empty() || options.script.is_some();
+    let editor = !given && std::io::stdin().is_terminal();
+    if options.tutorial.is_some() && !editor {
+        refuse!("the tutorial runs in the editor, which needs a terminal");
+    }
+    if editor {
+        return tui::run(
+            options.keymap.as_deref(),
+            options.tutorial.as_deref(),
+            || open(&options, &options.opening(true), false, unchecked),
+        )
+        .map(|()| false);
+    }
+    if !given {
+        jobs = Job::script(
+            "stdin",
+            &text::read_text(std::io::stdin(), "the script")?,
+            options.blank_steps,
+        )?;
+    }
+    let opening = options.opening(false);
+    let session = open(
+        &options,
+        &opening,
+        jobs.first().is_some_and(Job::is_mkfs),
+        unchecked,
+    )?;
+    Batch::new(session, options.json, options.write)?.run(&jobs)
+}
+
+/// What the command line itself asks to be run.
+fn jobs(options: &Options, words: Vec<String>) -> Result<Vec<Job>> {
+    let mut jobs = Vec::from_iter(
+        options
+            .zero
+            .iter()
+            .map(|ino| Job::Words(vec!["clri".into(), ino.clone()])),
+    );
+    jobs.extend(options.lines.iter().map(|line| Job::Line {
+        origin: None,
+        text: text::typed(host::name_bytes(line)),
+    }));
+    if let Some(path) = &options.script {
+        jobs.extend(Job::script(
+            &path.display().to_string(),
+            &text::read_text_file(path)?,
+            options.blank_steps,
+        )?);
+    }
+    jobs.extend((!words.is_empty()).then_some(Job::Words(words)));
+    Ok(jobs)
+}
+
+fn open(options: &Options, opening: &Opening, making: bool, unchecked: bool) -> Result<Session> {
+    let mut session = with_progress(&opening.progress, || {
+        match (&options.demo, &options.image) {
+            (Some(format), _) => opening.demo(format, options.damaged),
+            (_, Some(path)) if making && !path.exists() => opening.absent(path),
+            (_, Some(path)) => opening.file(path),
+            _ => Err(Error::Refused(
+                "name a disk image, or try --demo; --help tells more".into(),
+            )),
+        }
+    })?;
+    opening.progress.reset();
+    if unchecked {
+        session.run("O", &mut crate::command::Io::plain(&mut std::io::sink()))?;
+    }
+    Ok(session)
+}

@@ -1,0 +1,182 @@
+//! The command line.
+
+use crate::base::{Result, host, refuse, text};
+use crate::command::{Opening, Writes};
+use crate::disk::Access;
+use crate::format::{Addr7, Hints, format_names};
+use crate::layout::Order;
+use clap::builder::PossibleValuesParser;
+use clap::{Parser, ValueHint};
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+const AFTER_HELP: &str = "\
+Examples:
+  inumber --demo                          explore a built-in volume
+  inumber disk.img                        open the editor
+  inumber disk.img check                  run one command; `inumber help` lists them
+  inumber -w disk.img -c 89i.ln=3         an fsdb line, written by way of the journal
+  inumber -w disk.img undo                take that back
+
+Exit status: 0 done; 1 damage found, or a result that damage made partial; 2 could not do it.";
+
+fn bytes(text: &str) -> Result<u64, &'static str> {
+    text::byte_count(text).ok_or("expected a number such as 512, 0x200 or 8K")
+}
+
+fn block_size(text: &str) -> Result<u64, &'static str> {
+    bytes(text)
+        .ok()
+        .filter(|size| size.is_power_of_two() && (512..=65536).contains(size))
+        .ok_or("expected a power of two from 512 to 65536")
+}
+
+/// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V and BSD FFS
+#[derive(Parser, Default)]
+#[command(name = "inumber", version, after_help = AFTER_HELP, arg_required_else_help = true)]
+pub struct Options {
+    /// A disk image or a device. With no command the editor opens; if stdin is no terminal, its lines run
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub image: Option<PathBuf>,
+    /// One command and its arguments
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    pub command: Vec<OsString>,
+    /// Run a line as the editor's prompt would; may be repeated
+    #[arg(
+        short = 'c',
+        long = "command",
+        value_name = "LINE",
+        allow_hyphen_values = true
+    )]
+    pub lines: Vec<OsString>,
+    /// Run the lines of a file
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub script: Option<PathBuf>,
+    /// Write the edits when the run ends, as one undo step, if every command worked
+    #[arg(short, long)]
+    pub write: bool,
+    /// Refuse every write, in the editor too
+    #[arg(short, long, short_alias = 'n')]
+    pub read_only: bool,
+    /// Print one JSON object for each command
+    #[arg(long)]
+    pub json: bool,
+
+    /// Take the volume for this format
+    #[arg(short = 'F', long, value_parser = PossibleValuesParser::new(format_names()), help_heading = "Overriding detection")]
+    pub format: Option<String>,
+    /// Take it to have this byte order
+    #[arg(long, value_name = "ORDER", help_heading = "Overriding detection")]
+    pub byte_order: Option<Order>,
+    /// Take it to have this block size
+    #[arg(long, value_name = "BYTES", value_parser = block_size, help_heading = "Overriding detection")]
+    pub block_size: Option<u64>,
+    /// Where the file system starts
+    #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "volume", help_heading = "Overriding detection")]
+    pub offset: Option<u64>,
+    /// Which of the volumes found, from 1
+    #[arg(long, value_name = "N", help_heading = "Overriding detection")]
+    pub volume: Option<usize>,
+    /// V6: what the last address of a large file names
+    #[arg(long, value_name = "KIND", help_heading = "Overriding detection")]
+    pub addr7: Option<Addr7>,
+    /// Whether every pair of bytes in the image is exchanged
+    #[arg(long, value_name = "BOOL", help_heading = "Overriding detection")]
+    pub swap_bytes: Option<bool>,
+
+    /// Use a built-in volume; no file is touched
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, default_missing_value = "v7", value_parser = PossibleValuesParser::new(format_names()), help_heading = "The editor")]
+    pub demo: Option<String>,
+    /// Give the built-in volume some faults
+    #[arg(long, requires = "demo", help_heading = "The editor")]
+    pub damaged: bool,
+    /// Take the guided lessons: all, from lesson N on, or those of a file
+    #[arg(long, value_name = "N|FILE", num_args = 0..=1, default_missing_value = "1", conflicts_with_all = ["demo", "image"], help_heading = "The editor")]
+    pub tutorial: Option<String>,
+    /// default, vi, emacs, or a file of your own
+    #[arg(long, value_name = "NAME|FILE", help_heading = "The editor")]
+    pub keymap: Option<String>,
+
+    /// Zero an inode, as System V's fsdb -z does
+    #[arg(short = 'z', value_name = "INUM", help_heading = "For fsdb's recipes")]
+    pub zero: Option<String>,
+    /// In a script, let a blank line step to the next object, as at the prompt
+    #[arg(long, help_heading = "For fsdb's recipes")]
+    pub blank_steps: bool,
+    /// BSD fsdb's -d and -f, which change nothing here
+    #[arg(short = 'f', short_alias = 'd', action = clap::ArgAction::Count, help_heading = "For fsdb's recipes")]
+    pub ignored: u8,
+    /// Never mark the volume dirty, as with NetBSD's fsdb -N
+    #[arg(short = 'N', help_heading = "For fsdb's recipes")]
+    pub keep_clean: bool,
+
+    /// Print the manual page
+    #[arg(long, exclusive = true, help_heading = "Installing")]
+    pub man: bool,
+    /// Print completions for a shell
+    #[arg(
+        long,
+        value_name = "SHELL",
+        exclusive = true,
+        help_heading = "Installing"
+    )]
+    pub completions: Option<clap_complete::Shell>,
+}
+
+impl Options {
+    /// The words of the one command. Our own switches are taken from among them.
+    pub fn take_command(&mut self) -> Result<Vec<String>> {
+        // With a built-in volume there is no IMAGE, so what looks like one starts the command.
+        let first = if self.demo.is_some() {
+            self.image.take().map(OsString::from)
+        } else {
+            None
+        };
+        let (mut words, mut literal) = (Vec::new(), false);
+        for word in first
+            .into_iter()
+            .chain(self.command.drain(..))
+            .map(|word| text::typed(host::name_bytes(&word)))
+        {
+            literal |= word == "--";
+            match word.as_str() {
+                "--json" if !literal => self.json = true,
+                "-w" | "--write" if !literal => self.write = true,
+                "-r" | "--read-only" if !literal => self.read_only = true,
+                _ => words.push(word),
+            }
+        }
+        if self.write && self.read_only {
+            refuse!("--write and --read-only contradict each other");
+        }
+        Ok(words)
+    }
+
+    pub fn opening(&self, editor: bool) -> Opening {
+        let access = match (self.read_only, self.write, editor) {
+            (true, ..) | (_, false, false) => Access::Read,
+            (_, true, _) => Access::Write,
+            _ => Access::WriteIfFree,
+        };
+        Opening {
+            access,
+            writes: if editor {
+                Writes::AfterAsking
+            } else {
+                Writes::AtEnd
+            },
+            read_only: self.read_only,
+            keep_clean: self.keep_clean,
+            hints: Hints {
+                format: self.format.clone(),
+                order: self.byte_order,
+                block_size: self.block_size,
+                addr7: self.addr7,
+            },
+            offset: self.offset,
+            volume: self.volume,
+            swap_bytes: self.swap_bytes,
+            progress: Default::default(),
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Opening a session: the file, the volumes in it, and the one to work on.
+
+use super::{Session, Writes};
+use crate::base::{Progress, Result, refuse, text};
+use crate::check::damage;
+use crate::disk::{Access, Disk, Memory, Offset};
+use crate::format::{self, Format, Found, Hints, Reach};
+use crate::volume::{Volume, demo};
+use std::path::Path;
+use std::sync::Arc;
+
+/// What the user has said about how to open an image.
+#[derive(Clone, Default)]
+pub struct Opening {
+    pub access: Access,
+    pub writes: Writes,
+    pub read_only: bool,
+    /// Never mark the volume dirty after BSD commands.
+    pub keep_clean: bool,
+    pub hints: Hints,
+    pub offset: Option<Offset>,
+    /// Which of the volumes found, from 1.
+    pub volume: Option<usize>,
+    pub swap_bytes: Option<bool>,
+    pub progress: Arc<Progress>,
+}
+
+impl Opening {
+    pub fn file(&self, path: &Path) -> Result<Session> {
+        let mut session = self.disk(Disk::open(path, self.access, &self.progress)?)?;
+        session.path = Some(path.into());
+        Ok(session)
+    }
+
+    /// A session for a file that `mkfs` has yet to make.
+    pub fn absent(&self, path: &Path) -> Result<Session> {
+        let blank = Opening {
+            offset: None,
+            volume: None,
+            hints: Hints::default(),
+            ..self.clone()
+        }
+        .bytes(&path.display().to_string(), Vec::new())?;
+        Ok(Session {
+            path: Some(path.into()),
+            opening: self.clone(),
+            ..blank
+        })
+    }
+
+    pub fn bytes(&self, name: &str, bytes: Vec<u8>) -> Result<Session> {
+        self.disk(Disk::transient(name, Arc::new(Memory::new(bytes))))
+    }
+
+    pub fn demo(&self, format: &str, damaged: bool) -> Result<Session> {
+        let mut bytes = demo::build(format)?;
+        if damaged {
+            use crate::check::Kind::{DupBlock, FreeBlockCount, LinkCount, OrphanInode};
+            let mut volume = Opening::default().bytes("", bytes)?.volume;
+            let possible = damage::applicable(&volume);
+            let kinds: Vec<_> = [LinkCount, OrphanInode, DupBlock, FreeBlockCount]
+                .into_iter()
+                .filter(|kind| possible.contains(kind))
+                .collect();
+            damage::plant(&mut volume, 1, &kinds)?;
+            bytes = volume.image.bytes(0, volume.image.len())?;
+        }
+        self.bytes("demo", bytes)
+    }
+
+    pub fn disk(&self, mut disk: Disk) -> Result<Session> {
+        let reach = self.offset.map_or(Reach::Usual, Reach::At);
+        if let Some(offset) = self
+            .offset
+            .filter(|&offset| offset >= disk.image(false).len().max(1))
+        {
+            refuse!(
+                "--offset {offset} lies past the end of {}, which has {}",
+                disk.name,
+                text::count(disk.image(false).len(), "byte")
+            );
+        }
+        let look = |swapped, reach| {
+            format::locate(&disk.image(swapped), &self.hints, reach, &self.progress)
+        };
+        let is_sound = |found: &[Found]| found.iter().any(|found| found.format.evidence.strong);
+        let (mut swapped, mut found) = (
+            self.swap_bytes == Some(true),
+            look(self.swap_bytes == Some(true), reach)?,
+        );
+        // A dump made across a 16-bit bus of the other byte order has every pair exchanged.
+        if self.swap_bytes.is_none()
+            && !is_sound(&found)
+            && is_sound(&look(true, self.offset.map_or(Reach::Glance, Reach::At))?)
+        {
+            (swapped, found) = (true, look(true, reach)?);
+        }
+        disk.swapped = swapped;
+        if self.read_only {
+            disk.barrier = Some("it was opened with --read-only".into());
+        }
+        let image = disk.image(swapped);
+        let chosen = self.volume.unwrap_or(1);
+        let format = match found.get(chosen.wrapping_sub(1)) {
+            Some(found) => found.format.clone(),
+            None if found.is_empty() => Format::raw(&image),
+            None => refuse!(
+                "there is no volume {chosen}; {} has {}, numbered from 1 (see `volumes`)",
+                disk.name,
+                found.len()
+            ),
+        };
+        Ok(Session::new(
+            disk,
+            Volume::new(image, format, self.progress.clone()),
+            found,
+            self.clone(),
+        ))
+    }
+}
+
+impl Session {
+    /// Why this image has no volume, if it has none.
+    pub fn unrecognised(&self) -> Option<String> {
+        let reach = self.opening.offset.map_or(Reach::Usual, Reach::At);
+        self.volume.format.is_raw().then(|| {
+            format::unrecognised(
+                &self.volume.image,
+                &self.disk.name,
+                &self.opening.hints,
+                reach,
+            )
+        })
+    }
+
+    /// What the user should hear on opening.
+    pub fn opening_notes(&self) -> Vec<String> {
+        let (format, mut notes) = (&self.volume.format, Vec::new());
+        notes.extend(self.disk.journal().err().map(|error| error.to_string()));
+        if let Some((_, step)) = self.disk.interrupted() {
+            notes.push(format!("the write of `{}` was cut short, or is still under way. The volume is shown as it was before; `recover` finishes it or rolls it back", step.label));
+        }
+        notes.extend(self.disk.swapped.then(|| {
+            "every pair of bytes in this image is exchanged; it is read and written accordingly"
+                .into()
+        }));
+        notes.extend(format.wound.clone());
+        notes.extend(
+            format
+                .barrier
+                .iter()
+                .map(|why| format!("this volume can be read, but not repaired: {why}")),
+        );
+        if self.volume.shortfall() > 0 {
+            notes.push(format!(
+                "the image ends {} before the volume does; the rest reads as zeros",
+                text::size(self.volume.shortfall())
+            ));
+        }
+        if self.found.len() > 1 && self.opening.volume.is_none() {
+            let others = (1..).zip(&self.found).skip(1).map(|(n, found)| {
+                format!("{n} ({} at byte {})", found.format.id, found.format.start)
+            });
+            notes.push(format!(
+                "using volume 1 of {}; --volume opens {}",
+                self.found.len(),
+                others.collect::<Vec<_>>().join(" or ")
+            ));
+        }
+        notes
+    }
+}

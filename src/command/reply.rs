@@ -1,0 +1,152 @@
+//! What a command gives back: lines for people, JSON for programs, and what else it asks for.
+
+use super::Trace;
+use crate::base::{IoContext, Result, text};
+use crate::layout::Ino;
+use crate::volume::Problems;
+use crate::volume::view::Spot;
+use serde_json::Value;
+use std::io::Write;
+
+/// Where a command's output is going.
+pub struct Io<'a> {
+    /// For output too large to hold; all else goes in the reply.
+    pub out: &'a mut dyn Write,
+    pub json: bool,
+    /// Whether a person sees it, so that a file's raw bytes must not be sent.
+    pub screen: bool,
+    pub color: bool,
+    /// Whether the line was typed at the editor's prompt.
+    pub typed: bool,
+}
+
+impl<'a> Io<'a> {
+    pub fn plain(out: &'a mut dyn Write) -> Io<'a> {
+        Io {
+            out,
+            json: false,
+            screen: false,
+            color: false,
+            typed: false,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Line {
+    pub text: String,
+    /// Where Enter on this line goes.
+    pub spot: Option<Spot>,
+}
+
+/// What only the front end can do.
+pub enum Request {
+    Quit,
+    ConfirmWrite,
+    Shell(String),
+    Findings,
+    Map(Option<Ino>),
+    Trace(Box<Trace>),
+    Volumes,
+    /// Show the lines beside the panes, with the cursor following the one chosen.
+    List(&'static str),
+}
+
+#[derive(Default)]
+pub struct Reply {
+    pub lines: Vec<Line>,
+    /// Null when the command has written its own output.
+    pub json: Value,
+    /// Messages that are not the result: standard error, in the shell.
+    pub notes: Vec<String>,
+    /// Damage was found, or made the result partial: exit status 1.
+    pub damaged: bool,
+    pub request: Option<Request>,
+}
+
+impl Reply {
+    pub fn new<S: Into<String>>(lines: impl IntoIterator<Item = S>, json: Value) -> Reply {
+        Reply::linked(lines.into_iter().map(|text| (text.into(), None)), json)
+    }
+
+    pub fn linked(lines: impl IntoIterator<Item = (String, Option<Spot>)>, json: Value) -> Reply {
+        Reply {
+            lines: lines
+                .into_iter()
+                .map(|(text, spot)| Line { text, spot })
+                .collect(),
+            json,
+            ..Reply::default()
+        }
+    }
+
+    /// A reply that is one sentence.
+    pub fn said(text: impl Into<String>) -> Reply {
+        let text = text.into();
+        Reply::new([text.clone()], serde_json::json!({ "message": text }))
+    }
+
+    pub fn note(mut self, note: impl IntoIterator<Item = String>) -> Reply {
+        self.notes.extend(note);
+        self
+    }
+
+    pub fn asking(self, request: Request) -> Reply {
+        Reply {
+            request: Some(request),
+            ..self
+        }
+    }
+
+    /// Writes the result, as text or as JSON. Lines quote the disk, so they are made harmless.
+    pub fn print(&self, out: &mut dyn Write, json: bool) -> Result<()> {
+        match json {
+            false => self
+                .lines
+                .iter()
+                .try_for_each(|line| writeln!(out, "{}", text::harmless(line.text.as_bytes()))),
+            true if self.json.is_null() => Ok(()),
+            true => writeln!(out, "{}", json_text(&self.json)),
+        }
+        .printing()
+    }
+
+    /// Prints the result now, and keeps only the rest of the reply.
+    pub(super) fn flush(&mut self, io: &mut Io) -> Result<()> {
+        self.print(io.out, io.json)?;
+        (self.lines, self.json) = Default::default();
+        Ok(())
+    }
+
+    /// Adds what damage got in the way.
+    pub fn despite(mut self, problems: Problems) -> Reply {
+        let untold = problems.total - problems.first.len() as u64;
+        self.damaged |= problems.total > 0;
+        if let Some(object) = self.json.as_object_mut().filter(|_| problems.total > 0) {
+            object.insert("problems".into(), problems.first.clone().into());
+        }
+        self.note(problems.first).note((untold > 0).then(|| {
+            format!(
+                "and {} more; `check` sums them up",
+                text::count(untold, "problem")
+            )
+        }))
+    }
+}
+
+/// JSON on one line. Characters that a terminal would act on are escaped, as JSON allows.
+pub fn json_text(value: &impl serde::Serialize) -> String {
+    let json = serde_json::to_string(value).unwrap_or_default();
+    if json.bytes().all(|byte| byte < 0x7f) {
+        return json;
+    }
+    json.chars()
+        .map(|c| {
+            if text::is_dangerous(c) {
+                format!("\\u{:04x}", c as u32)
+            } else {
+                c.into()
+            }
+        })
+        .collect()
+}

@@ -1,0 +1,295 @@
+//! An open image, and the running of statements against it.
+
+use super::args::Args;
+use super::parse::{self, Statement};
+use super::table::{Command, Effect};
+use super::{Io, Opening, Reply, Request, sysv};
+use crate::base::{Result, refuse, text};
+use crate::check::{self, Report};
+use crate::disk::Disk;
+use crate::format::{Found, Inode};
+use crate::layout::Ino;
+use crate::volume::view::{Shape, Spot};
+use crate::volume::{Cache, Volume};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// What `write` does.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum Writes {
+    #[default]
+    AtOnce,
+    /// A batch run is written as one step when it ends.
+    AtEnd,
+    /// The editor shows the changes and asks.
+    AfterAsking,
+}
+
+pub struct Session {
+    pub disk: Disk,
+    pub volume: Volume,
+    pub path: Option<PathBuf>,
+    pub opening: Opening,
+    pub found: Vec<Found>,
+    pub cursor: Spot,
+    pub report: Cache<Report>,
+    /// fsdb's current inode, the one before it, and the last that was a directory.
+    pub(super) current: Ino,
+    pub(super) previous: Ino,
+    pub(super) cwd: Ino,
+    pub(super) sysv: sysv::State,
+    /// Set once a BSD command has been used, which makes a bare `ls` print as BSD's does.
+    pub(super) bsd_style: bool,
+    /// Set when a BSD command may have left the volume inconsistent.
+    pub(super) bsd_meddled: bool,
+    /// The version of the image at which allocation was last known to be safe.
+    pub(super) trusted: u64,
+}
+
+impl Session {
+    pub(super) fn new(disk: Disk, volume: Volume, found: Vec<Found>, opening: Opening) -> Session {
+        let root = volume.format.root;
+        let cursor = if volume.format.is_raw() {
+            volume.unit_place(Shape::Bytes, opening.offset.unwrap_or(0))
+        } else {
+            volume.inode_place(root)
+        }
+        .start();
+        Session {
+            disk,
+            volume,
+            found,
+            opening,
+            cursor,
+            path: None,
+            report: Cache::default(),
+            current: root,
+            previous: root,
+            cwd: root,
+            sysv: sysv::State::default(),
+            bsd_style: false,
+            bsd_meddled: false,
+            trusted: 0,
+        }
+    }
+
+    /// Turns to another volume of the same image.
+    pub(super) fn adopt(&mut self, volume: Volume) {
+        let root = volume.format.root;
+        (self.current, self.previous, self.cwd, self.trusted) = (root, root, root, 0);
+        (self.cursor, self.report, self.sysv) = (
+            volume.inode_place(root).start(),
+            Cache::default(),
+            sysv::State::default(),
+        );
+        self.volume = volume;
+    }
+
+    /// Moves the cursor. The current inode of both fsdb languages goes with it.
+    pub fn point_at(&mut self, spot: Spot) {
+        self.cursor = spot;
+        self.sysv.follow_cursor(&self.volume, &spot);
+        spot.place
+            .owner
+            .into_iter()
+            .for_each(|ino| self.select(ino));
+    }
+
+    pub(super) fn select(&mut self, ino: Ino) {
+        if ino != self.current {
+            self.previous = std::mem::replace(&mut self.current, ino);
+        }
+        if self.volume.inode(ino).is_ok_and(|inode| inode.is_dir()) {
+            self.cwd = ino;
+        }
+    }
+
+    pub fn current(&self) -> Ino {
+        self.current
+    }
+
+    pub fn namei(&self, path: &str) -> Result<Inode> {
+        self.volume.namei(self.cwd, path)
+    }
+
+    /// The findings for the bytes as they are now.
+    pub fn check(&self) -> Result<Arc<Report>> {
+        self.report
+            .get(&self.volume.image, || check::check(&self.volume))
+    }
+
+    pub fn run(&mut self, line: &str, io: &mut Io) -> Result<Vec<Reply>> {
+        let statements = if line.trim().is_empty() {
+            vec![Statement::Terms(sysv::step_on())]
+        } else {
+            parse::line(line)?
+        };
+        self.run_statements(statements, line.trim(), io)
+    }
+
+    pub fn run_words(&mut self, words: &[String], io: &mut Io) -> Result<Vec<Reply>> {
+        self.run_statements(parse::shell_words(words)?, &words.join(" "), io)
+    }
+
+    /// Fails if a line is malformed, without running it.
+    pub fn parse_only(line: &str) -> Result<()> {
+        parse::line(line).map(drop)
+    }
+
+    /// Runs the statements of one line. Their edits are one undo step, or on an error none.
+    fn run_statements(
+        &mut self,
+        statements: Vec<Statement>,
+        label: &str,
+        io: &mut Io,
+    ) -> Result<Vec<Reply>> {
+        let history = |statement: &Statement| matches!(statement, Statement::Words(command, _) if command.effect == Effect::History);
+        if statements.iter().any(history) {
+            let [Statement::Words(command, args)] = &statements[..] else {
+                refuse!("undo, redo, write and the like need a line of their own")
+            };
+            let reply = self.call(command, args, io);
+            self.volume.refresh();
+            return Ok(vec![reply?]);
+        }
+        let notes = self.settle_interrupted_write()?;
+        let (mark, sysv, mut replies) = (
+            self.volume.image.mark(),
+            self.sysv.clone(),
+            Vec::<Reply>::new(),
+        );
+        for statement in &statements {
+            let version = self.volume.image.version();
+            // This statement may write straight to the output, so the one before is printed first.
+            let flushed = replies.last_mut().map_or(Ok(()), |reply| reply.flush(io));
+            let reply = match statement {
+                _ if flushed.is_err() => flushed.map(|()| Reply::default()),
+                Statement::Words(command, args) => self.call(command, args, io),
+                Statement::Terms(terms) => self.need_volume().and_then(|()| sysv::run(self, terms)),
+                Statement::Shell(line) if io.typed => {
+                    Ok(Reply::default().asking(Request::Shell(line.clone())))
+                }
+                Statement::Shell(_) => Err(crate::base::Error::syntax(
+                    0,
+                    "a `!` shell escape works only when typed at the editor's prompt",
+                )),
+            };
+            match reply {
+                Ok(reply) => replies.push(reply),
+                Err(error) => {
+                    self.volume.image.rewind(mark);
+                    self.volume.refresh();
+                    self.sysv = sysv;
+                    return Err(error);
+                }
+            }
+            if self.volume.image.version() != version {
+                self.volume.refresh();
+            }
+            if replies
+                .last()
+                .is_some_and(|reply| matches!(reply.request, Some(Request::Quit)))
+            {
+                break;
+            }
+        }
+        self.disk
+            .record(&self.volume.image, mark, &text::harmless(label.as_bytes()));
+        if let Some(first) = replies.first_mut() {
+            first.notes.splice(0..0, notes);
+        }
+        Ok(replies)
+    }
+
+    fn need_volume(&self) -> Result<()> {
+        self.unrecognised().map_or(Ok(()), |why| refuse!("{why}"))
+    }
+
+    pub(super) fn call(&mut self, command: &Command, args: &Args, io: &mut Io) -> Result<Reply> {
+        if command.needs_volume {
+            self.need_volume()?;
+        }
+        if command.effect != Effect::Allocates {
+            return (command.run)(self, args, io);
+        }
+        self.need_safe_allocation(args.has("--force"))?;
+        let was_trusted = self.trusted == self.volume.image.version();
+        let reply = (command.run)(self, args, io)?;
+        if was_trusted {
+            self.trusted = self.volume.image.version();
+        }
+        Ok(reply)
+    }
+
+    /// The allocators believe the free list. If it names a block in use, a new file would
+    /// overwrite an old one, so the volume is checked first.
+    pub(super) fn need_safe_allocation(&mut self, force: bool) -> Result<()> {
+        if self.trusted == self.volume.image.version() {
+            return Ok(());
+        }
+        let report = self.check()?;
+        report.permit_changes(&self.volume, force)?;
+        match report
+            .errors()
+            .find(|finding| finding.kind.endangers_allocation())
+        {
+            Some(finding) if !force => refuse!(
+                "the volume is damaged in a way that makes changing its files unsafe. {} Run `repair` first, or add --force",
+                finding.message
+            ),
+            None if !force => self.trusted = self.volume.image.version(),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// A batch run that may write first makes the image whole.
+    fn settle_interrupted_write(&mut self) -> Result<Option<String>> {
+        let Some((direction, _)) = self
+            .disk
+            .interrupted()
+            .filter(|_| self.opening.writes == Writes::AtEnd && self.disk.barrier.is_none())
+        else {
+            return Ok(None);
+        };
+        self.disk.recover(&mut self.volume.image, false, false)?;
+        Ok(Some(format!(
+            "the interrupted write has been rolled back; `{}` makes it again",
+            if direction == crate::disk::Direction::Forward {
+                "redo"
+            } else {
+                "undo"
+            }
+        )))
+    }
+
+    /// Writes what is staged. Returns what the user should know.
+    pub fn write(&mut self) -> Result<Vec<String>> {
+        let mut notes = Vec::new();
+        // BSD's fsdb marks a volume dirty after any risky command. We can look, and do so only if need be.
+        let flagged_clean = self.volume.format.ffs().is_some()
+            && self
+                .volume
+                .format
+                .cleanliness(&self.volume.image)
+                .is_some_and(|state| state.clean);
+        if std::mem::take(&mut self.bsd_meddled)
+            && flagged_clean
+            && !self.opening.keep_clean
+            && !self.disk.is_travelling()
+            && self.disk.staged().len() > 0
+            && !self.check()?.is_sound()
+        {
+            let mark = self.volume.image.mark();
+            self.volume
+                .format
+                .clone()
+                .set_clean(&mut self.volume.image, false)?;
+            self.disk.record(&self.volume.image, mark, "mark dirty");
+            notes.push("the volume now has errors, so it is marked dirty; run `repair`, or end with `quitclean` to leave the flag alone".into());
+        }
+        self.disk.write(&mut self.volume.image)?;
+        self.volume.refresh();
+        Ok(notes)
+    }
+}

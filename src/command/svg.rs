@@ -1,0 +1,175 @@
+//! The map and the tree as SVG, for slides.
+
+use crate::base::text;
+use crate::volume::view::{Branch, Role};
+use std::fmt::Write;
+
+const INK: &str = "#1f2933";
+const FAINT: &str = "#7b8794";
+const MARGIN: usize = 24;
+
+/// Okabe and Ito's colours, which the colour-blind can tell apart, and greys.
+fn colour(role: Role) -> &'static str {
+    [
+        "#9aa5b1", "#cc79a7", "#009e73", "#e69f00", "#0072b2", "#f0e442", "#56b4e9", "#edf0f3",
+        "#d55e00", INK,
+    ][role as usize]
+}
+
+struct Canvas(String);
+
+impl Canvas {
+    fn new(width: usize, height: usize, title: &str) -> Canvas {
+        let open = format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Helvetica, Arial, sans-serif" font-size="13">"#
+        );
+        let mut canvas = Canvas(format!(
+            "{open}\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
+        ));
+        canvas.text(
+            MARGIN,
+            MARGIN + 10,
+            INK,
+            r#"font-size="18" font-weight="bold""#,
+            title,
+        );
+        canvas
+    }
+
+    fn text(&mut self, x: usize, y: usize, fill: &str, style: &str, text: &str) {
+        let text = text
+            .replace('&', "&amp;")
+            .replace('<', "&lt;")
+            .replace('>', "&gt;")
+            .replace(['\u{fffe}', '\u{ffff}'], "?");
+        let _ = writeln!(
+            self.0,
+            r#"<text x="{x}" y="{y}" fill="{fill}" {style}>{text}</text>"#
+        );
+    }
+
+    fn rect(&mut self, [x, y, width, height]: [usize; 4], fill: &str, style: &str) {
+        let _ = writeln!(
+            self.0,
+            r#"<rect x="{x}" y="{y}" width="{width}" height="{height}" rx="2" fill="{fill}" {style}/>"#
+        );
+    }
+
+    /// A square in a role's colour, with its letter where it has one.
+    fn cell(&mut self, x: usize, y: usize, role: Role) {
+        self.rect([x, y, 13, 13], colour(role), "");
+        if role.glyph().is_ascii() {
+            let ink = if matches!(role, Role::Directory | Role::Damaged | Role::Maps) {
+                "white"
+            } else {
+                INK
+            };
+            self.text(
+                x + 6,
+                y + 10,
+                ink,
+                r#"font-size="9" text-anchor="middle" dx="0.5""#,
+                &role.glyph().to_string(),
+            );
+        }
+    }
+
+    fn finish(self) -> String {
+        self.0 + "</svg>\n"
+    }
+}
+
+pub fn map(title: &str, rows: &[(u64, &[Role])], legend: &[(Role, u64)]) -> String {
+    let (left, top) = (MARGIN + 72, 2 * MARGIN + 8);
+    let below = top + 14 * rows.len() + 20;
+    let mut canvas = Canvas::new(
+        left + 14 * 64 + MARGIN,
+        below + 24 * legend.len().div_ceil(5) + MARGIN / 2,
+        title,
+    );
+    for (row, (first, roles)) in rows.iter().enumerate() {
+        if row % 2 == 0 {
+            canvas.text(
+                left - 8,
+                top + 14 * row + 11,
+                FAINT,
+                r#"font-size="11" text-anchor="end""#,
+                &first.to_string(),
+            );
+        }
+        roles
+            .iter()
+            .enumerate()
+            .for_each(|(column, &role)| canvas.cell(left + 14 * column, top + 14 * row, role));
+    }
+    for (n, &(role, count)) in legend.iter().enumerate() {
+        let (x, y) = (left + 180 * (n % 5), below + 24 * (n / 5));
+        canvas.cell(x, y, role);
+        canvas.text(
+            x + 20,
+            y + 11,
+            INK,
+            "",
+            &format!("{} {}", role.name(), text::grouped(count)),
+        );
+    }
+    canvas.finish()
+}
+
+pub fn tree(title: &str, branches: &[Branch]) -> String {
+    const ROW: usize = 34;
+    const INDENT: usize = 130;
+    const BOX: usize = 230;
+    let (top, levels) = (
+        2 * MARGIN + 8,
+        branches
+            .iter()
+            .map(|branch| branch.last.len())
+            .max()
+            .unwrap_or(1),
+    );
+    let ranges = MARGIN + INDENT * levels + BOX + 20;
+    let mut canvas = Canvas::new(ranges + 330, top + ROW * branches.len() + MARGIN / 2, title);
+    // By level, how far down the line from the parent has been drawn.
+    let mut drawn = [top - 12; 5];
+    for (row, branch) in branches.iter().enumerate() {
+        let (level, y) = (branch.last.len(), top + ROW * row);
+        let (stem, x, middle) = (
+            MARGIN + INDENT * (level - 1) + 12,
+            MARGIN + INDENT * level,
+            y + 13,
+        );
+        let _ = writeln!(
+            canvas.0,
+            r#"<path d="M{stem} {}V{middle}H{x}" fill="none" stroke="{FAINT}"/>"#,
+            drawn[level - 1]
+        );
+        (drawn[level - 1], drawn[level]) = (middle, y + 26);
+        canvas.text(
+            stem + 8,
+            middle - 4,
+            INK,
+            r#"font-size="12""#,
+            &branch.slots,
+        );
+        let outline = format!(r#"stroke="{FAINT}" stroke-dasharray="4 3""#);
+        canvas.rect(
+            [x, y, BOX, 26],
+            branch.role.map_or("white", colour),
+            if branch.role.is_none() { &outline } else { "" },
+        );
+        canvas.text(x + 10, middle + 5, INK, "", &branch.what);
+        canvas.text(
+            ranges,
+            middle + 5,
+            FAINT,
+            "",
+            &format!(
+                "bytes {} to {}",
+                text::grouped(branch.bytes.start),
+                text::grouped(branch.bytes.end.saturating_sub(1))
+            ),
+        );
+    }
+    canvas.finish()
+}

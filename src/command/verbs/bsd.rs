@@ -1,0 +1,512 @@
+//! The commands of FreeBSD's and NetBSD's fsdb. Each changes just what it names, and nothing keeps
+//! the volume consistent. They work on every format that has the field.
+
+use super::create_host_file;
+use crate::base::{Error, IoContext, Result, host, refuse, text, time};
+use crate::command::args::{Args, Word};
+use crate::command::{Io, Reply, Session};
+use crate::format::{FileType, Inode, WHOLE_FILE};
+use crate::layout::{Block, Ino};
+use crate::volume::view::Shape;
+use crate::volume::{Name, Problems};
+use serde_json::json;
+use std::io::Write;
+
+fn type_name(kind: FileType) -> &'static str {
+    match kind {
+        FileType::Free => "unallocated inode",
+        FileType::File => "regular file",
+        FileType::Dir => "directory",
+        FileType::Char => "character special",
+        FileType::Block => "block special",
+        other => other.name(),
+    }
+}
+
+pub fn entry_line(name: &Name, inode: Option<Inode>) -> String {
+    let kind = inode
+        .filter(|inode| !inode.is_free())
+        .map_or("unknown", |inode| {
+            if inode.kind == FileType::File {
+                "regular"
+            } else {
+                type_name(inode.kind)
+            }
+        });
+    format!(
+        "slot {} off {} ino {} reclen {}: {kind}, `{}'",
+        name.slot.unwrap_or(0),
+        name.offset,
+        name.ino,
+        name.len,
+        text::shown(&name.name)
+    )
+}
+
+fn current(session: &mut Session) -> Result<Inode> {
+    session.bsd_style = true;
+    session.volume.inode(session.current)
+}
+
+pub fn current_directory(session: &Session) -> Result<Inode> {
+    let inode = session.volume.inode(session.current)?;
+    if !inode.is_dir() {
+        refuse!(
+            "inode {} is not a directory; choose one with `cd` or `inode`",
+            inode.ino
+        );
+    }
+    Ok(inode)
+}
+
+/// Prints the current inode, and moves the cursor to it.
+fn print(session: &mut Session) -> Result<Reply> {
+    let inode = current(session)?;
+    let place = session.volume.inode_place(inode.ino);
+    let (volume, record) = (&session.volume, session.volume.record(&place)?);
+    let detail = match (inode.kind, volume.format.inode.rdev(&inode)) {
+        (FileType::Symlink, _) => format!(
+            " to `{}'",
+            text::shown(&volume.link_target(&inode, &mut Problems::default())?)
+        ),
+        (kind, (major, minor)) if kind.is_device() => format!(" ({major},{minor})"),
+        _ => String::new(),
+    };
+    let mut lines = vec![
+        format!("current inode: {}{detail}", type_name(inode.kind)),
+        format!("I={} MODE={:o} SIZE={}", inode.ino, inode.mode, inode.size),
+    ];
+    for (label, name, nanoseconds) in [
+        ("BTIME", "birthtime", "birthnsec"),
+        ("MTIME", "mtime", "mtimensec"),
+        ("CTIME", "ctime", "ctimensec"),
+        ("ATIME", "atime", "atimensec"),
+    ] {
+        let date = time::local(record.get(name) as i64, "%b %e %H:%M:%S %Y");
+        lines.extend(
+            record
+                .layout
+                .field(name)
+                .map(|_| format!("\t{label}={date} [{} nsec]", record.get(nanoseconds))),
+        );
+    }
+    lines.push(format!(
+        "OWNER={} GRP={} LINKCNT={} FLAGS={:x} BLKCNT={:x} GEN={:x}",
+        inode.uid,
+        inode.gid,
+        inode.nlink,
+        inode.flags,
+        inode.blocks,
+        record.get("gen")
+    ));
+    session.point_at(place.start());
+    let json = json!({ "ino": inode.ino, "type": inode.kind.name(), "mode": inode.mode, "nlink": inode.nlink, "uid": inode.uid, "gid": inode.gid, "size": inode.size, "mtime": inode.mtime });
+    Ok(Reply::new(lines, json))
+}
+
+fn numbered(session: &Session, word: &Word) -> Result<Inode> {
+    session
+        .volume
+        .inode(Ino::clamped(word.number()?))
+        .map_err(|error| word.blame(error))
+}
+
+pub fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    match args.name.as_str() {
+        "inode" => session.select(numbered(session, &args[0])?.ino),
+        "back" => session.select(session.previous),
+        "lookup" | "cd" => {
+            let mut reached = None;
+            let found = session
+                .volume
+                .namei_watched(session.cwd, &args[0].text, |_, _, inode| {
+                    reached = Some(inode.ino);
+                    Ok(())
+                });
+            // On failure the last part that was found stays current, as in the original.
+            found
+                .as_ref()
+                .ok()
+                .map(|inode| inode.ino)
+                .or(reached)
+                .into_iter()
+                .for_each(|ino| session.select(ino));
+            found.map_err(|error| args[0].blame(error))?;
+        }
+        _ => {}
+    }
+    print(session)
+}
+
+pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, format, name) = (
+        current(session)?,
+        session.volume.format.clone(),
+        args.name.as_str(),
+    );
+    let blame = |error| match args.words.last() {
+        Some(word) => word.blame(error),
+        None => error,
+    };
+    let number = |n: usize| args[n].number().map(i128::from);
+    let direct = format
+        .inode
+        .depths
+        .iter()
+        .filter(|&&depth| depth == 0)
+        .count() as i128;
+    let assignments: Vec<(String, i128)> = match name {
+        "uplink" => vec![("nlink".into(), i128::from(inode.nlink) + 1)],
+        "downlink" => vec![("nlink".into(), i128::from(inode.nlink) - 1)],
+        "linkcount" => vec![("nlink".into(), number(0)?)],
+        "chsize" | "chlen" => vec![("size".into(), number(0)?)],
+        "chmod" => {
+            let perm = u16::from_str_radix(&args[0].text, 8)
+                .ok()
+                .filter(|&perm| perm <= 0o7777);
+            vec![(
+                "mode".into(),
+                (inode.mode & !0o7777
+                    | perm.ok_or_else(|| args[0].error("the mode is octal, from 0 to 7777"))?)
+                .into(),
+            )]
+        }
+        "chtype" => vec![("mode".into(), retype(session, &inode, &args[0])?.into())],
+        "chown" | "chgrp" => {
+            let id =
+                text::number(&args[0].text).or_else(|| host::id_of(&args[0].text, name == "chgrp"));
+            vec![(
+                if name == "chown" { "uid" } else { "gid" }.into(),
+                id.ok_or_else(|| {
+                    args[0].error("that is neither a number nor a name that the host knows")
+                })?
+                .into(),
+            )]
+        }
+        "chdb" if number(0)? >= direct => {
+            return Err(args[0].error(format!("direct addresses run from 0 to {}", direct - 1)));
+        }
+        "chdb" => vec![(format!("addr[{}]", number(0)?), number(1)?)],
+        "chib" if format.ffs().is_none() => vec![(
+            format!(
+                "addr[{}]",
+                number(0)?
+                    + if format.inode.large_depths.is_some() {
+                        0
+                    } else {
+                        direct
+                    }
+            ),
+            number(1)?,
+        )],
+        "chib" | "chextb" => vec![(format!("{}[{}]", &name[2..], number(0)?), number(1)?)],
+        "atime" | "mtime" | "ctime" | "btime" | "birthtime" => times(name, &args[0], &format)?,
+        _ => vec![(name[2..].into(), number(0)?)],
+    };
+    for (field, value) in assignments {
+        let record = session
+            .volume
+            .record(&session.volume.inode_place(inode.ino))?;
+        let cell = record.find(&field).map_err(|error| {
+            match record
+                .named(field.split('[').next().unwrap_or(""))
+                .is_empty()
+            {
+                true => Error::Refused(format!("an inode of {} has no field {field}", format.name)),
+                false => blame(error),
+            }
+        })?;
+        session
+            .volume
+            .image
+            .write(cell.at, &record.encode_number(&cell, value).map_err(blame)?)?;
+        format.reseal(&mut session.volume.image, cell.at)?;
+    }
+    session.bsd_meddled |=
+        !matches!(name, "chmod" | "chown" | "chgrp" | "chgen") && !name.ends_with("time");
+    print(session)
+}
+
+fn retype(session: &Session, inode: &Inode, word: &Word) -> Result<u16> {
+    use FileType::{Block, Char, Dir, Fifo, File, Socket, Symlink};
+    let kinds = [
+        ("file", File),
+        ("dir", Dir),
+        ("socket", Socket),
+        ("fifo", Fifo),
+        ("link", Symlink),
+        ("chr", Char),
+        ("blk", Block),
+    ];
+    let (_, kind) = kinds
+        .into_iter()
+        .find(|(name, _)| *name == word.text)
+        .ok_or_else(|| word.error("the type is file, dir, socket, fifo, link, chr or blk"))?;
+    let format = &session.volume.format;
+    Ok(format
+        .inode
+        .retyped(inode, kind)
+        .ok_or_else(|| word.error(format!("{} has no such type", format.name)))?
+        .mode)
+}
+
+fn times(name: &str, word: &Word, format: &crate::format::Format) -> Result<Vec<(String, i128)>> {
+    let (whole, fraction) = word.text.split_once('.').unwrap_or((&word.text, "0"));
+    let parsed =
+        time::parse_compact(whole).zip(fraction.parse::<u32>().ok().filter(|&n| n < 1_000_000_000));
+    let (seconds, nanoseconds) = parsed.ok_or_else(|| {
+        word.error("a time is YYYYMMDDHHMMSS, with .NANOSECONDS after it if you like")
+    })?;
+    let (field, fine) = if name.starts_with('b') {
+        ("birthtime".into(), "birthnsec".into())
+    } else {
+        (name.to_string(), format!("{name}nsec"))
+    };
+    let fine = (nanoseconds > 0 || format.inode.layout.field(&fine).is_some())
+        .then_some((fine, nanoseconds.into()));
+    Ok([(field, seconds.into())].into_iter().chain(fine).collect())
+}
+
+pub fn clri(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let inode = numbered(session, &args[0])?;
+    session
+        .volume
+        .image
+        .write(inode.at, &vec![0; session.volume.format.inode.layout.len])?;
+    (session.bsd_style, session.bsd_meddled) = (true, true);
+    Ok(Reply::said(format!("inode {} cleared", inode.ino))
+        .note(["its names and its blocks are left as they were; `check` shows them".into()]))
+}
+
+pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (dir, inode, name) = (
+        current_directory(session)?,
+        numbered(session, &args[0])?,
+        args[1].bytes(),
+    );
+    if session
+        .volume
+        .find_name(&dir, &name, &mut Problems::default())?
+        .is_some()
+    {
+        return Err(args[1].error("that name already exists here; `chinum` repoints an entry"));
+    }
+    // `ln` is for damaged volumes, so free space is checked only if the directory needs more.
+    let (mark, held) = (session.volume.image.mark(), |session: &Session| {
+        session
+            .volume
+            .inode(dir.ino)
+            .map(|dir| session.volume.allocated_end(&dir))
+    });
+    let before = held(session)?;
+    session.volume.enter(dir.ino, &name, inode.ino, 0)?;
+    if held(session)? != before {
+        let entered = session.volume.image.rewind(mark);
+        session.need_safe_allocation(false).map_err(|error| {
+            Error::Refused(format!("the directory needs another block, but {error}"))
+        })?;
+        session.volume.image.replay(entered);
+    }
+    (session.bsd_style, session.bsd_meddled) = (true, true);
+    let note = format!(
+        "ln leaves the link count at {}; `link` adds a name and counts it",
+        inode.nlink
+    );
+    Ok(Reply::said(format!(
+        "Ino {} entered as `{}'",
+        inode.ino,
+        text::shown(&name)
+    ))
+    .note([note]))
+}
+
+/// `rm`, `chinum`, `chname` and `chreclen`.
+pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (dir, codec) = (current_directory(session)?, session.volume.format.dir);
+    let (by_name, names) = (
+        args.words.len() == 1,
+        session.volume.list(&dir, false, &mut Problems::default())?,
+    );
+    let slot = if by_name {
+        None
+    } else {
+        Some(args[0].number()?)
+    };
+    let found = names.iter().find(|name| {
+        if by_name {
+            name.live && name.name == args[0].bytes()
+        } else {
+            name.slot == slot
+        }
+    });
+    let entry = found.ok_or_else(|| {
+        args[0].error(format!(
+            "directory {} has no such entry; `ls` lists them",
+            dir.ino
+        ))
+    })?;
+    let (volume, mut note) = (&mut session.volume, None);
+    match args.name.as_str() {
+        "chinum" => volume.repoint(entry.at, Ino::clamped(args[1].number()?)),
+        "chname" => volume.check_name(&args[1].bytes()).and_then(|()| volume.rename_in_place(entry.at, &args[1].bytes())),
+        "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!("{} has no record length that could hold that", volume.format.name),
+        "chreclen" => volume.set_entry_field(entry.at, codec.reclen, args[1].number()?),
+        _ => {
+            note = Some(format!("{} leaves the link count of inode {} as it was; `unlink` removes a name and counts it", args.name, entry.ino));
+            volume.set_entry_field(entry.at, codec.ino, 0)
+        }
+    }
+    .map_err(|error| args[args.words.len() - 1].blame(error))?;
+    let after = volume
+        .list(&dir, false, &mut Problems::default())?
+        .into_iter()
+        .find(|name| name.at == entry.at);
+    let line = after
+        .map(|name| entry_line(&name, volume.inode(name.ino).ok()))
+        .unwrap_or_default();
+    let spot = volume.byte_spot(&dir, Some(entry.offset))?;
+    session.point_at(spot);
+    (session.bsd_style, session.bsd_meddled) = (true, session.bsd_meddled || args.name != "chname");
+    Ok(Reply::new([line], json!({ "slot": entry.slot, "at": entry.at })).note(note))
+}
+
+pub fn blocks(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, volume, mut problems) = (current(session)?, &session.volume, Problems::default());
+    let (format, mut data, mut indirect) = (&volume.format, Vec::new(), Vec::new());
+    let (mut lines, mut on_line) = (
+        vec![format!(
+            "Blocks for inode {}, in {}s of {} bytes:",
+            inode.ino,
+            format.unit_name(),
+            format.unit
+        )],
+        0,
+    );
+    format.walk_map(&volume.image, &inode, WHOLE_FILE, &mut |pointer| {
+        pointer
+            .fault
+            .into_iter()
+            .for_each(|fault| problems.add(|| format!("block {} {}", pointer.block, fault.text())));
+        if pointer.depth > 0 {
+            indirect.push(pointer.block);
+            lines.push(format!(
+                "{}Indirect block {} (level {}), from lbn {}:",
+                if pointer.in_inode { "" } else { "  " },
+                pointer.block,
+                pointer.depth,
+                pointer.lbn
+            ));
+            on_line = 0;
+            return Ok(data.len() < 1 << 22);
+        }
+        lines.extend((pointer.in_inode && data.is_empty()).then(|| "Direct blocks:".into()));
+        let item = if u64::from(pointer.units) < format.frag() {
+            format!("{} ({})", pointer.block, text::count(pointer.units, "frag"))
+        } else {
+            pointer.block.to_string()
+        };
+        match lines.last_mut() {
+            Some(line) if on_line % 8 > 0 => *line += &format!(", {item}"),
+            _ => lines.push(format!("    {item}")),
+        }
+        on_line += 1;
+        data.push(pointer.block);
+        Ok(true)
+    })?;
+    Ok(Reply::new(
+        lines,
+        json!({ "ino": inode.ino, "blocks": data, "indirect": indirect }),
+    )
+    .despite(problems))
+}
+
+pub fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, codec) = (current(session)?, &session.volume.format.inode);
+    let (direct, indirect) = inode.addr[..codec.depths.len()].split_at(if codec.is_large(&inode) {
+        0
+    } else {
+        codec.depths.iter().filter(|&&depth| depth == 0).count()
+    });
+    let groups: [(&str, &[Block]); 3] = [
+        ("direct", direct),
+        ("indirect", indirect),
+        (
+            "extattr",
+            if codec.extb.exists() {
+                &inode.extb
+            } else {
+                &[]
+            },
+        ),
+    ];
+    let lines = groups.iter().flat_map(|(name, blocks)| {
+        blocks
+            .iter()
+            .enumerate()
+            .map(move |(n, block)| format!("{name} {n}: {block}"))
+    });
+    Ok(Reply::new(
+        lines,
+        json!({ "direct": direct, "indirect": indirect, "extattr": groups[2].1 }),
+    ))
+}
+
+pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (volume, format) = (&session.volume, &session.volume.format);
+    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    for word in &args.words {
+        let sector = word.number()?;
+        let at = format.start.saturating_add(sector.saturating_mul(512));
+        let block = format.block_of(at).ok_or_else(|| {
+            word.error(format!(
+                "the volume has {} sectors",
+                format.size * format.unit / 512
+            ))
+        })?;
+        let owners = volume.atlas()?.owners(volume, block);
+        for place in if owners.is_empty() {
+            vec![volume.place_at(at)?]
+        } else {
+            owners
+        } {
+            let line = match (place.shape, place.owner) {
+                (Shape::Inode, Some(ino)) => format!(
+                    "block {sector}: inode block ({ino}-{})",
+                    ino.number() + 512 / format.inode.len() - 1
+                ),
+                (Shape::Data | Shape::Directory, Some(ino)) => {
+                    format!("{sector}: data block of inode {ino}")
+                }
+                (shape, Some(ino)) => format!("{sector}: {} block of inode {ino}", shape.name()),
+                (shape, None) => format!("block {sector}: {}", shape.name()),
+            };
+            lines.push((line, Some(place.spot(at))));
+            found.push(json!({ "sector": sector, "block": block, "role": place.shape.name(), "ino": place.owner }));
+        }
+    }
+    lines
+        .first()
+        .and_then(|(_, spot)| *spot)
+        .into_iter()
+        .for_each(|spot| session.cursor = spot);
+    Ok(Reply::linked(lines, json!({ "sectors": found })))
+}
+
+pub fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, volume, mut problems) = (current(session)?, &session.volume, Problems::default());
+    let mut file = create_host_file(session, &args[0], false)?;
+    let mut write = |bytes: &[u8]| {
+        file.write_all(bytes)
+            .doing(|| format!("cannot write {}", args[0].text))
+    };
+    match args.name.as_str() {
+        "saveea" => write(&volume.attribute_area(&inode, &mut problems))?,
+        _ => volume.read_stored(
+            &inode,
+            0..volume.readable_size(&inode, &mut problems),
+            &mut problems,
+            |_, bytes| write(bytes),
+        )?,
+    }
+    Ok(Reply::said(format!("wrote {}", args[0].text)).despite(problems))
+}

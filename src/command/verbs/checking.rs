@@ -1,0 +1,202 @@
+//! `check` and `repair`.
+
+use crate::base::{Result, text};
+use crate::check::{self, Finding, Kind, Report, Severity};
+use crate::command::args::Args;
+use crate::command::{Io, Reply, Request, Session};
+use crate::disk::Offset;
+use crate::volume::view::Differ;
+use serde_json::{Value, json};
+
+fn finding_json(number: usize, finding: &Finding) -> Value {
+    let inodes = finding.inodes.iter().map(|(ino, paths)| json!({ "ino": ino, "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>() }));
+    let mut json = json!({
+        "number": number, "kind": finding.kind.name(), "severity": finding.severity, "message": finding.message,
+        "ino": finding.ino, "block": finding.block, "count": finding.count, "at": finding.at, "fix": finding.remedy(),
+        "inodes": inodes.collect::<Vec<_>>(), "examples": Some(&finding.examples).filter(|examples| !examples.is_empty()),
+    });
+    json.as_object_mut()
+        .into_iter()
+        .for_each(|object| object.retain(|_, value| !value.is_null()));
+    json
+}
+
+/// The findings as lines of text, and as JSON.
+pub fn findings(report: &Report) -> (Vec<String>, Vec<Value>) {
+    let mut lines = Vec::new();
+    for (number, finding) in (1..).zip(&report.findings) {
+        let note = if finding.severity == Severity::Note {
+            "note "
+        } else {
+            ""
+        };
+        lines.push(format!(
+            "{number:>2}. {note}{}: {}",
+            finding.kind.name(),
+            finding.message
+        ));
+        let parts: Vec<String> = [
+            finding.at.map(|at| format!("at byte {at}")),
+            finding.remedy().map(|remedy| format!("fix: {remedy}")),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        lines.extend((!parts.is_empty()).then(|| format!("    {}", parts.join("; "))));
+    }
+    (
+        lines,
+        (1..)
+            .zip(&report.findings)
+            .map(|(number, finding)| finding_json(number, finding))
+            .collect(),
+    )
+}
+
+pub fn verdict(report: &Report) -> String {
+    if report.is_sound() {
+        "the volume is sound".into()
+    } else {
+        text::count(report.errors().count(), "error")
+    }
+}
+
+pub fn check(session: &mut Session, _: &Args, io: &mut Io) -> Result<Reply> {
+    if io.typed {
+        return Ok(Reply::default().asking(Request::Findings));
+    }
+    let report = session.check()?;
+    let (mut lines, findings) = findings(&report);
+    let free = text::count(
+        report.free_blocks,
+        &format!("free {}", session.volume.format.unit_name()),
+    );
+    lines.push(format!(
+        "{}; {free}, {}",
+        verdict(&report),
+        text::count(report.free_inodes, "free inode")
+    ));
+    let json = json!({ "findings": findings, "free_blocks": report.free_blocks, "free_inodes": report.free_inodes, "caution": report.hazard });
+    let caution = report
+        .hazard
+        .as_ref()
+        .filter(|_| !report.is_sound())
+        .map(|why| format!("`repair` will need --force: {why}"));
+    Ok(Reply {
+        damaged: !report.is_sound(),
+        ..Reply::new(lines, json)
+    }
+    .note(caution))
+}
+
+pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (report, mut chosen) = (session.check()?, Vec::new());
+    for word in &args.words {
+        match (Kind::named(&word.text), text::number(&word.text)) {
+            (Some(kind), _) => chosen.extend(
+                report
+                    .findings
+                    .iter()
+                    .filter(|finding| finding.kind == kind),
+            ),
+            (_, Some(n)) => chosen.push(
+                report
+                    .findings
+                    .get((n as usize).wrapping_sub(1))
+                    .ok_or_else(|| {
+                        word.error(format!(
+                            "there is no finding {n}; `check` lists {}",
+                            report.findings.len()
+                        ))
+                    })?,
+            ),
+            _ => {
+                return Err(word.error(format!(
+                    "`{}` is neither a finding's number nor a kind{}",
+                    word.text,
+                    text::suggestion(&word.text, Kind::all().iter().map(|kind| kind.name()))
+                )));
+            }
+        }
+    }
+    if session.volume.format.barrier.is_some() {
+        report.permit_changes(&session.volume, true)?;
+    }
+    let outcome = check::repair(
+        &mut session.volume,
+        report.clone(),
+        (!args.words.is_empty()).then_some(&chosen),
+        args.has("--force"),
+    )?;
+    let (mut lines, mut last_remedy) = (Vec::new(), None);
+    // Several findings may share one fix, which is then told once, after them.
+    for mended in outcome.mended.iter().rev() {
+        let remedy = mended.finding.remedy();
+        lines.extend(
+            remedy
+                .as_ref()
+                .filter(|_| remedy != last_remedy)
+                .map(|remedy| format!("    done: {remedy}")),
+        );
+        lines.push(format!(
+            "{}: {}",
+            mended.finding.kind.name(),
+            mended.finding.message
+        ));
+        last_remedy = remedy;
+    }
+    lines.reverse();
+    let lost: Vec<&String> = outcome
+        .mended
+        .iter()
+        .filter(|mended| mended.loss)
+        .map(|mended| &mended.finding.message)
+        .collect();
+    lines.extend(
+        (!lost.is_empty())
+            .then(|| "What the damage destroyed, and no repair can bring back:".into()),
+    );
+    lines.extend(lost.iter().map(|message| format!("    {message}")));
+    let (left_lines, left) = findings(&outcome.left);
+    if !outcome.left.is_sound() && args.words.is_empty() {
+        lines.push("Still wrong:".into());
+        lines.extend(left_lines);
+    }
+    let state = if outcome.left.is_sound() {
+        verdict(&outcome.left)
+    } else {
+        format!("{} left", verdict(&outcome.left))
+    };
+    lines.push(format!(
+        "{} mended; {state}",
+        text::count(outcome.mended.len(), "finding")
+    ));
+    let fixed: Vec<Value> = (1..)
+        .zip(&outcome.mended)
+        .map(|(n, mended)| finding_json(n, &mended.finding))
+        .collect();
+    let json =
+        json!({ "fixed": fixed, "lost": lost, "findings": left, "sound": outcome.left.is_sound() });
+    Ok(Reply {
+        damaged: !outcome.left.is_sound(),
+        ..Reply::new(lines, json)
+    }
+    .note(outcome.failures))
+}
+
+impl Session {
+    /// What the fix of one finding would change, field by field. Nothing is staged.
+    pub fn preview_fix(&self, index: usize) -> Result<Vec<(Offset, String)>> {
+        let (report, mut trial) = (
+            self.check()?,
+            self.volume.with_image(self.volume.image.snapshot()),
+        );
+        let chosen = Vec::from_iter(report.findings.get(index));
+        let outcome = check::repair(&mut trial, report.clone(), Some(&chosen), true)?;
+        let failures = outcome.failures.into_iter().map(|failure| (0, failure));
+        Ok(Differ::staged(&self.volume, &trial)?
+            .into_iter()
+            .chain(failures)
+            .collect())
+    }
+}

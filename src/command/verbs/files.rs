@@ -1,0 +1,147 @@
+//! The file operations.
+
+use crate::base::Result;
+use crate::command::args::{Args, Word};
+use crate::command::{Io, Reply, Session};
+use crate::format::{Addr7, FileType};
+use crate::volume::files::{Destination, NewFile};
+use serde_json::json;
+
+pub fn destination(session: &Session, word: &Word) -> Result<Destination> {
+    session
+        .volume
+        .destination(session.cwd, &word.text)
+        .map_err(|error| word.blame(error))
+}
+
+/// A warning for a V6 file that is the first on its volume to reach addr[7].
+pub fn addr7_warning(session: &Session, size: u64) -> Option<String> {
+    let format = &session.volume.format;
+    let (meaning, settled) = format
+        .classic()
+        .filter(|_| format.inode.large_depths.is_some())?
+        .addr7;
+    let (ours, theirs) = if meaning == Addr7::Double {
+        ("V6", "V5 and PWB")
+    } else {
+        ("PWB", "V6")
+    };
+    (!settled && size > 7 * 256 * 512).then(|| format!("a file above 917,504 bytes is laid out as {ours} does it, which {theirs} would misread; --addr7 chooses"))
+}
+
+fn create(session: &mut Session, word: &Word, new: &NewFile) -> Result<Reply> {
+    let mut to = destination(session, word)?;
+    let inode = session
+        .volume
+        .create(&mut to, new)
+        .map_err(|error| word.blame(error))?;
+    Ok(done(json!({ "ino": inode.ino })))
+}
+
+/// As in a shell, an operation that works says nothing.
+fn done(json: serde_json::Value) -> Reply {
+    Reply::new([""; 0], json)
+}
+
+pub fn mkdir(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    args.words.iter().try_fold(Reply::default(), |_, word| {
+        create(session, word, &NewFile::of(FileType::Dir, 0o755))
+    })
+}
+
+pub fn symlink(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    create(
+        session,
+        &args[1],
+        &NewFile {
+            contents: &args[0].bytes(),
+            ..NewFile::of(FileType::Symlink, 0o777)
+        },
+    )
+}
+
+pub fn mknod(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let kinds = [
+        ("c", FileType::Char),
+        ("b", FileType::Block),
+        ("p", FileType::Fifo),
+        ("s", FileType::Socket),
+        ("f", FileType::File),
+    ];
+    let found = kinds
+        .into_iter()
+        .find(|(letter, kind)| *letter == args[1].text || kind.name() == args[1].text);
+    let (_, kind) = found.ok_or_else(|| {
+        args[1].error("the type is c, b, p (fifo), s (socket) or f (an empty file)")
+    })?;
+    let rdev = match (&args.words[2..], kind.is_device()) {
+        ([major, minor], true) => (major.number()?, minor.number()?),
+        ([], false) => (0, 0),
+        _ => {
+            return Err(args[1]
+                .error("a device takes a major and a minor number, and nothing else takes any"));
+        }
+    };
+    create(
+        session,
+        &args[0],
+        &NewFile {
+            rdev,
+            ..NewFile::of(kind, 0o644)
+        },
+    )
+}
+
+pub fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    for word in &args.words {
+        let from = destination(session, word)?;
+        session
+            .volume
+            .remove(&from, args.name == "rmdir")
+            .map_err(|error| word.blame(error))?;
+    }
+    Ok(done(json!({ "removed": args.words.len() })))
+}
+
+pub fn link(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, mut to) = (
+        session.namei(&args[0].text)?,
+        destination(session, &args[1])?,
+    );
+    session.volume.link(inode, &mut to)?;
+    Ok(done(json!({ "ino": inode.ino })))
+}
+
+pub fn rename(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (from, to) = (
+        destination(session, &args[0])?,
+        destination(session, &args[1])?,
+    );
+    session.volume.rename(&from, &to)?;
+    Ok(done(json!({ "ino": from.existing.map(|entry| entry.ino) })))
+}
+
+pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (inode, size) = (session.namei(&args[0].text)?, args[1].number()?);
+    session.volume.rewrite(inode, size, &[])?;
+    Ok(done(json!({ "ino": inode.ino, "size": size })).note(addr7_warning(session, size)))
+}
+
+pub fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let inode = session.namei(&args[0].text)?;
+    let value = args
+        .words
+        .get(2)
+        .map(|word| {
+            if args.has("--hex") {
+                word.hex()
+            } else {
+                Ok(word.bytes())
+            }
+        })
+        .transpose()?;
+    session
+        .volume
+        .set_attribute(inode, &args[1].bytes(), value.as_deref())?;
+    Ok(done(json!({ "ino": inode.ino })))
+}

@@ -1,0 +1,157 @@
+//! Finding things that have lost their names or their owners.
+
+use super::listing::full_path;
+use crate::base::{Result, text, time};
+use crate::command::args::Args;
+use crate::command::{Io, Reply, Request, Session};
+use crate::layout::Ino;
+use crate::volume::Problems;
+use crate::volume::view::Shape;
+use serde_json::json;
+
+fn limit(args: &Args) -> Result<usize> {
+    Ok(args.number("--limit")?.unwrap_or(1000).clamp(1, 1 << 20) as usize)
+}
+
+/// A note for a list that is empty, or that was cut at its limit.
+fn ending(found: usize, limit: usize) -> Option<String> {
+    match found {
+        0 => Some("nothing was found".into()),
+        _ => (found >= limit).then(|| format!("stopped after {limit}; --limit allows more")),
+    }
+}
+
+pub fn names(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let inode = text::number(&args[0].text).map_or_else(
+        || session.namei(&args[0].text),
+        |n| session.volume.inode(Ino::clamped(n)),
+    )?;
+    let paths: Vec<Vec<u8>> = session.volume.names()?.paths(inode.ino).collect();
+    let json = json!({ "ino": inode.ino, "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>() });
+    Ok(
+        Reply::new(paths.iter().map(|path| text::shown(path)), json).note(
+            paths
+                .is_empty()
+                .then(|| format!("no entry names inode {}", inode.ino)),
+        ),
+    )
+}
+
+pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let pattern = if args.has("--hex") {
+        args[0].hex()?
+    } else {
+        args[0].bytes()
+    };
+    if pattern.is_empty() {
+        return Err(args[0].error("there is nothing to search for"));
+    }
+    let (volume, limit) = (&session.volume, limit(args)?);
+    let (mut lines, mut hits) = (Vec::new(), Vec::new());
+    for at in volume.search(
+        &pattern,
+        args.has("--free"),
+        args.has("--ignore-case"),
+        limit,
+    )? {
+        let (place, names) = (volume.place_at(at)?, volume.names()?);
+        let offset = matches!(place.shape, Shape::Data | Shape::Directory).then(|| {
+            place
+                .lbn
+                .saturating_mul(volume.format.block_size)
+                .saturating_add(at - place.at)
+        });
+        let context: String = volume
+            .image
+            .bytes(at, 24)
+            .unwrap_or_default()
+            .iter()
+            .map(|&byte| {
+                if (b' '..=b'~').contains(&byte) {
+                    byte as char
+                } else {
+                    '·'
+                }
+            })
+            .collect();
+        let within = offset.map_or(String::new(), |offset| format!(", byte {offset}"));
+        lines.push((
+            format!(
+                "{at:>9}  {context}  {}{within}",
+                volume.title(&place, &names)
+            ),
+            Some(place.spot(at)),
+        ));
+        let path = place
+            .owner
+            .and_then(|ino| names.paths(ino).next())
+            .map(|path| text::name(&path));
+        hits.push(json!({ "at": at, "block": volume.format.block_of(at), "role": place.shape.name(), "ino": place.owner, "path": path, "offset": offset }));
+    }
+    let note = ending(hits.len(), limit);
+    Ok(Reply::linked(lines, json!({ "hits": hits }))
+        .note(note)
+        .asking(Request::List("Search")))
+}
+
+pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (volume, limit) = (&session.volume, limit(args)?);
+    let (atlas, format) = (volume.atlas()?, &volume.format);
+    let unowned = volume.unowned(&atlas);
+    // Lost blocks come first: they are what a cleared inode leaves behind.
+    let lost = unowned.combine(&atlas.space.free, 0..format.size, |unowned, free| {
+        unowned & !free
+    });
+    let free = unowned
+        .combine(&lost, 0..format.size, |unowned, lost| unowned & !lost)
+        .combine(&atlas.chain, 0..format.size, |free, chain| free & !chain);
+    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    for (state, blocks) in [("lost", lost), ("free", free)] {
+        for stray in volume.strays(&blocks, limit - found.len())? {
+            let block = format.block_of(stray.place.at).unwrap_or_default();
+            lines.push((
+                format!("block {block:<7} {state}  {}", stray.summary),
+                Some(stray.place.start()),
+            ));
+            let kind = if stray.place.shape == Shape::Directory {
+                "directory"
+            } else {
+                "indirect"
+            };
+            found.push(json!({ "block": block, "at": stray.place.at, "state": state, "type": kind, "ino": stray.dot, "summary": stray.summary }));
+        }
+    }
+    let note = ending(found.len(), limit);
+    Ok(Reply::linked(lines, json!({ "blocks": found }))
+        .note(note)
+        .asking(Request::List("Unowned blocks")))
+}
+
+pub fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (volume, mut problems) = (&session.volume, Problems::default());
+    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    volume.walk(&session.namei(args.path_or_here(0))?, &full_path(session, args.path_or_here(0))?, &mut problems, |visit, _| {
+        let names = if visit.inode.is_dir() { volume.list(visit.inode, true, &mut Problems::default())? } else { Vec::new() };
+        for name in names.into_iter().filter(|name| name.is_deleted()) {
+            let path = [visit.path.strip_suffix(b"/").unwrap_or(visit.path), b"/", &name.name].concat();
+            let survives = match volume.inode(name.ino).ok().filter(|_| name.ino.0 != 0) {
+                None => "only the name survives".into(),
+                Some(inode) if !inode.is_free() => format!("it named inode {}, which is in use: under another name, or by another file", name.ino),
+                Some(inode) if inode.addr.iter().any(|block| block.0 != 0) => format!("inode {} is free, but still has addresses; `show inode {0}` lists them", name.ino),
+                Some(inode) => format!("inode {} keeps its owner, {}, and its time, {}, but no block list", name.ino, inode.uid, time::short_date(inode.mtime)),
+            };
+            lines.push((format!("{}  {survives}", text::shown(&path)), volume.byte_spot(visit.inode, Some(name.offset)).ok()));
+            found.push(json!({ "path": text::name(&path), "ino": Some(name.ino).filter(|ino| ino.0 != 0), "at": name.at, "survives": survives }));
+        }
+        Ok(true)
+    })?;
+    let note = if found.is_empty() {
+        "no deleted names were found"
+    } else {
+        "deleting wipes a file's block list, so there is no undelete; `search TEXT --free` and `scan` look for what its blocks held"
+    };
+    Ok(Reply::linked(lines, json!({ "deleted": found }))
+        .note([note.into()])
+        .despite(problems)
+        .asking(Request::List("Deleted names")))
+}

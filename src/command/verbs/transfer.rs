@@ -1,0 +1,129 @@
+//! Between the volume and the host.
+
+use super::files::{addr7_warning, destination};
+use super::listing::full_path;
+use crate::base::{Result, host, refuse, text};
+use crate::command::args::Args;
+use crate::command::{Io, Reply, Session};
+use crate::volume::Problems;
+use crate::volume::files::{Replace, Tally};
+use serde_json::json;
+
+fn copied(tally: &Tally) -> Reply {
+    let line = format!(
+        "copied {}, {}",
+        text::count(tally.files, "file"),
+        text::size(tally.bytes)
+    );
+    Reply::new(
+        [line],
+        json!({ "files": tally.files, "bytes": tally.bytes, "skipped": tally.skipped }),
+    )
+}
+
+pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (top, path, mut problems) = (
+        session.namei(&args[0].text)?,
+        full_path(session, &args[0].text)?,
+        Problems::default(),
+    );
+    if top.is_free() {
+        refuse!("inode {} is free, so there is nothing to get", top.ino);
+    }
+    let mut target = args
+        .words
+        .get(1)
+        .map_or(".".into(), |word| word.host_path());
+    // The root has no name, so its contents go straight in; an orphan is called by its number.
+    let name = match path.rsplit(|&byte| byte == b'/').next().unwrap_or_default() {
+        b"" => None,
+        name if !path.contains(&b'/') || name == b".." || name == b"." || name.contains(&0) => {
+            Some(top.ino.to_string().into_bytes())
+        }
+        name => Some(name.to_vec()),
+    };
+    if target.is_dir() {
+        target = target.join(host::path_from(name.unwrap_or(b".".into())));
+    }
+    let image = session
+        .path
+        .as_ref()
+        .and_then(|path| path.canonicalize().ok());
+    let tally = session.volume.export(
+        &top,
+        &path,
+        &target,
+        Replace {
+            files: args.has("--overwrite"),
+            image,
+        },
+        &mut problems,
+    )?;
+    let skipped = (tally.skipped > 0).then(|| {
+        format!(
+            "{} left out; `tar` keeps devices",
+            text::count(tally.skipped, "special file")
+        )
+    });
+    Ok(copied(&tally).note(skipped).despite(problems))
+}
+
+pub fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+    if io.screen {
+        refuse!(
+            "a tar stream is not for a screen; from the shell, use `inumber IMAGE tar PATH >FILE.tar`"
+        );
+    }
+    let (top, path, mut problems) = (
+        session.namei(args.path_or_here(0))?,
+        full_path(session, args.path_or_here(0))?,
+        Problems::default(),
+    );
+    let skipped = session.volume.tar(&top, &path, io.out, &mut problems)?;
+    Ok(Reply::default()
+        .note((skipped > 0).then(|| {
+            format!(
+                "{} left out, which tar has no form for",
+                text::count(skipped, "special file")
+            )
+        }))
+        .despite(problems))
+}
+
+pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let source = args[0].host_path();
+    let owner = args.option("--owner").map(|word| {
+        let id = |digits| text::number(digits).and_then(|n| u32::try_from(n).ok());
+        let (uid, gid) = word.text.split_once(':').unwrap_or((&word.text, "0"));
+        id(uid)
+            .zip(id(gid))
+            .ok_or_else(|| word.error("the owner is UID:GID, two numbers of at most 32 bits"))
+    });
+    let place = |session: &Session| match session.namei(&format!("{}/", args[1].text)) {
+        Ok(dir) if dir.is_dir() => {
+            let whole = source
+                .file_name()
+                .map(Into::into)
+                .or_else(|| Some(source.canonicalize().ok()?.file_name()?.to_owned()))
+                .unwrap_or_default();
+            session
+                .volume
+                .destination_in(&dir, host::name_bytes(&whole).to_vec())
+        }
+        _ => destination(session, &args[1]),
+    };
+    let mut to = place(session)?;
+    if to.existing.is_some() && !args.has("--overwrite") {
+        refuse!(
+            "`{}` already exists there; --overwrite replaces a file",
+            text::shown(&to.name)
+        );
+    } else if to.existing.is_some() {
+        session.volume.remove(&to, false)?;
+        to = place(session)?;
+    }
+    let tally = session
+        .volume
+        .import(&source, to, owner.transpose()?.unwrap_or((0, 0)))?;
+    Ok(copied(&tally).note(addr7_warning(session, tally.largest)))
+}

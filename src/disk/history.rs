@@ -1,0 +1,301 @@
+//! One line of history through the journal's steps and the edits staged since.
+//!
+//! Undoing a written step is itself staged, like any edit: it shows at once, and reaches the
+//! image at the next write, which then moves the journal back instead of adding to it.
+
+use super::image::{Frozen, Mark, Rewound};
+use super::journal::Journal;
+use super::open::JournalHome;
+use super::source::view;
+use super::{Change, Direction, Image, Source, Step};
+use crate::base::{Error, IoContext, Result, refuse};
+use std::sync::Arc;
+
+struct Staged {
+    label: String,
+    mark: Mark,
+    /// Set when this is the undo or redo of a written step.
+    travel: Option<Direction>,
+}
+
+pub struct Disk {
+    pub name: String,
+    /// The compression of the file, if any.
+    pub packing: Option<&'static str>,
+    /// Why nothing may be written, if so.
+    pub barrier: Option<String>,
+    pub swapped: bool,
+    raw: Arc<dyn Source>,
+    home: JournalHome,
+    /// No journal yet, a journal, or the reason why the one found cannot be used.
+    journal: Result<Option<Journal>, String>,
+    staged: Vec<Staged>,
+    /// Undone edits, each with the [`Disk::travelled`] under which it was made.
+    undone: Vec<(isize, String, Rewound)>,
+}
+
+impl Disk {
+    pub(super) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
+        let journal = home.load(&raw).map_err(|error| error.to_string());
+        let (staged, undone) = (Vec::new(), Vec::new());
+        Disk {
+            name,
+            packing: None,
+            barrier: None,
+            swapped: false,
+            raw,
+            home,
+            journal,
+            staged,
+            undone,
+        }
+    }
+
+    /// A disk whose journal lasts only as long as the process.
+    pub fn transient(name: &str, source: Arc<dyn Source>) -> Disk {
+        Disk::new(
+            name.into(),
+            source,
+            JournalHome::Given(Arc::new(super::Memory::default())),
+        )
+    }
+
+    /// The image with nothing staged. After an interrupted write it is shown as it was before.
+    pub fn image(&self, swapped: bool) -> Image {
+        let mut source = self.raw.clone();
+        if let Ok(Some(journal)) = &self.journal
+            && let Some((direction, step)) = journal.interrupted()
+            && journal.check_interrupted(&self.raw).is_ok()
+        {
+            let mut whole = Image::new(view(&source, step.swapped));
+            if journal
+                .changes(step, direction, |change| whole.write(change.at, change.old))
+                .is_ok()
+            {
+                source = view(&(Arc::new(Frozen(whole)) as Arc<dyn Source>), step.swapped);
+            }
+        }
+        Image::new(view(&source, swapped))
+    }
+
+    pub fn journal(&self) -> Result<Option<&Journal>> {
+        self.journal
+            .as_ref()
+            .map(Option::as_ref)
+            .map_err(|why| Error::Refused(why.clone()))
+    }
+
+    /// The image as it was, or would be, with the first `applied` steps of the journal in it.
+    pub fn image_at(&self, applied: usize) -> Result<Image> {
+        let mut image = self.image(self.swapped);
+        let Some(journal) = self.journal()? else {
+            return Ok(image);
+        };
+        let back = journal
+            .steps
+            .iter()
+            .take(journal.applied())
+            .skip(applied)
+            .rev()
+            .map(|step| (step, Direction::Back));
+        let forward = journal
+            .steps
+            .iter()
+            .take(applied)
+            .skip(journal.applied())
+            .map(|step| (step, Direction::Forward));
+        for (step, direction) in back.chain(forward) {
+            journal.changes(step, direction, |change| image.write(change.at, change.new))?;
+        }
+        Ok(image)
+    }
+
+    pub fn interrupted(&self) -> Option<(Direction, &Step)> {
+        self.journal().ok()??.interrupted()
+    }
+
+    /// The labels of the staged steps, oldest first.
+    pub fn staged(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.staged.iter().map(|step| step.label.as_str())
+    }
+
+    /// Whether the last thing staged is the undo or redo of a written step.
+    pub fn is_travelling(&self) -> bool {
+        self.staged.last().is_some_and(|step| step.travel.is_some())
+    }
+
+    /// Makes what has been staged since `mark`, if anything, one undo step.
+    pub fn record(&mut self, image: &Image, mark: Mark, label: &str) {
+        if image.touched_since(mark) {
+            self.staged.push(Staged {
+                label: label.into(),
+                mark,
+                travel: None,
+            });
+            self.undone.clear();
+        }
+    }
+
+    /// Undoes or redoes one step, and returns its label.
+    pub fn go(&mut self, image: &mut Image, direction: Direction) -> Result<String> {
+        let here = self.travelled();
+        if direction == Direction::Back {
+            if let Some(step) = self.staged.pop_if(|step| step.travel.is_none()) {
+                self.undone
+                    .push((here, step.label.clone(), image.rewind(step.mark)));
+                return Ok(step.label);
+            }
+        } else if let Some((_, label, rewound)) = self.undone.pop_if(|(made, ..)| *made == here) {
+            self.staged.push(Staged {
+                label: label.clone(),
+                mark: image.mark(),
+                travel: None,
+            });
+            image.replay(rewound);
+            return Ok(label);
+        }
+        if let Some(step) = self
+            .staged
+            .pop_if(|step| step.travel == Some(direction.reverse()))
+        {
+            image.rewind(step.mark);
+            return Ok(step
+                .label
+                .split_once(' ')
+                .map_or("", |(_, label)| label)
+                .into());
+        }
+        self.stage_travel(image, direction)
+    }
+
+    /// How many written steps have been redone, or if negative undone, and not yet written.
+    fn travelled(&self) -> isize {
+        let travels = self.staged.iter().filter_map(|step| step.travel);
+        travels
+            .map(|direction| if direction == Direction::Back { -1 } else { 1 })
+            .sum()
+    }
+
+    fn stage_travel(&mut self, image: &mut Image, direction: Direction) -> Result<String> {
+        let verb = if direction == Direction::Back {
+            "undo"
+        } else {
+            "redo"
+        };
+        self.need_whole()?;
+        let journal = self
+            .journal()?
+            .filter(|_| self.staged.iter().all(|step| step.travel.is_some()));
+        let found = journal.and_then(|journal| {
+            let applied = journal.applied().checked_add_signed(self.travelled())?;
+            Some((journal, journal.step(applied, direction)?))
+        });
+        let Some((journal, step)) = found else {
+            refuse!("there is nothing to {verb}")
+        };
+        if step.swapped != self.swapped {
+            refuse!(
+                "that step was made with byte pairs the other way round; open the image with --swap-bytes {}",
+                step.swapped
+            );
+        }
+        let mark = image.mark();
+        let staged = journal.changes(step, direction, |change| {
+            if let Some(at) = first_mismatch(image, change)? {
+                refuse!("cannot {verb} `{}`: byte {at} has been changed behind the journal's back, and would be overwritten", step.label);
+            }
+            image.write(change.at, change.new)
+        });
+        if let Err(error) = staged {
+            image.rewind(mark);
+            return Err(error);
+        }
+        let label = step.label.clone();
+        self.staged.push(Staged {
+            label: format!("{verb} {label}"),
+            mark,
+            travel: Some(direction),
+        });
+        Ok(label)
+    }
+
+    fn need_whole(&self) -> Result<()> {
+        if self.interrupted().is_some() {
+            refuse!(
+                "an earlier write was cut short; settle it first with `recover finish` or `recover rollback`"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn need_writable(&self) -> Result<()> {
+        if let Some(why) = &self.barrier {
+            refuse!("{} cannot be written: {why}", self.name);
+        }
+        self.journal().map(drop)
+    }
+
+    fn journal_for_writing(&mut self) -> Result<&mut Journal> {
+        self.need_writable()?;
+        self.raw
+            .prepare(0)
+            .doing(|| format!("cannot write {}", self.name))?;
+        match &mut self.journal {
+            Ok(Some(journal)) => Ok(journal),
+            Ok(slot) => Ok(slot.insert(self.home.create(&self.raw)?)),
+            Err(why) => Err(Error::Refused(why.clone())),
+        }
+    }
+
+    /// Writes everything staged, the new edits as one step of the journal.
+    pub fn write(&mut self, image: &mut Image) -> Result<()> {
+        if self.staged.is_empty() {
+            return Ok(());
+        }
+        self.need_whole()?;
+        image.verify_source()?;
+        let travels: Vec<Direction> = self.staged.iter().filter_map(|step| step.travel).collect();
+        let labels: Vec<&str> = self.staged().skip(travels.len()).take(50).collect();
+        let (label, raw, swapped) = (labels.join("; "), self.raw.clone(), self.swapped);
+        let journal = self.journal_for_writing()?;
+        for direction in travels {
+            journal.travel(&raw, direction)?;
+        }
+        journal.commit(&raw, swapped, image, &label)?;
+        self.forget_staged(image);
+        Ok(())
+    }
+
+    /// Finishes or rolls back the interrupted write.
+    pub fn recover(&mut self, image: &mut Image, finish: bool, force: bool) -> Result<()> {
+        if !self.staged.is_empty() && !force {
+            refuse!(
+                "recovery drops the staged edits; `patch FILE` keeps a copy of them, and --force goes ahead"
+            );
+        }
+        let raw = self.raw.clone();
+        let journal = self.journal_for_writing()?;
+        if !force {
+            journal.check_interrupted(&raw)?;
+        }
+        journal.settle(&raw, finish)?;
+        self.forget_staged(image);
+        Ok(())
+    }
+
+    fn forget_staged(&mut self, image: &mut Image) {
+        self.staged.clear();
+        self.undone.clear();
+        *image = self.image(self.swapped);
+    }
+}
+
+/// The first byte at which `image` does not hold what `change` expects to find.
+pub(super) fn first_mismatch(image: &Image, change: Change) -> Result<Option<u64>> {
+    let now = image.bytes(change.at, change.old.len())?;
+    Ok(now
+        .iter()
+        .zip(change.old)
+        .position(|(now, old)| now != old)
+        .map(|i| change.at + i as u64))
+}

@@ -1,0 +1,429 @@
+//! Staged edits over a source that is only read.
+//!
+//! An edited page is copied into a map, and reads look there first. Pages are shared until they
+//! are written, so a snapshot for a background check costs next to nothing. Each first touch of a
+//! page after a [`Mark`] is logged, and undo is a rewind of that log. When many pages are staged
+//! they move to a temporary file, which keeps memory bounded however much is edited.
+
+use super::{Offset, SECTOR, Source};
+use crate::base::{Error, IoContext, Result, host, refuse};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Seek, Write};
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+const PAGE: u64 = 4096;
+const PAGES_IN_MEMORY: usize = 2048;
+/// Nothing is staged past this byte, which keeps all offset arithmetic far from overflow.
+const MAX_OFFSET: Offset = 1 << 56;
+/// A trace records this many milestones at most.
+const MAX_MILESTONES: usize = 1000;
+
+type PageBytes = [u8; PAGE as usize];
+
+#[derive(Clone)]
+enum Content {
+    Held(Arc<PageBytes>),
+    Spilled(Offset),
+}
+
+#[derive(Clone)]
+struct Page {
+    content: Content,
+    /// Checksum of the source's page when it was first edited, to notice another writer.
+    original: u32,
+    /// The mark under which the page was last logged.
+    epoch: u32,
+}
+
+/// A moment in the history of an image, to which it can be rewound.
+#[derive(Clone, Copy)]
+pub struct Mark(usize);
+
+/// Edits taken back by [`Image::rewind`].
+pub struct Rewound(Vec<(u64, Option<Page>)>);
+
+/// A run of bytes that differ.
+#[derive(Clone, Copy)]
+pub struct Change<'a> {
+    pub at: Offset,
+    pub old: &'a [u8],
+    pub new: &'a [u8],
+}
+
+pub struct Image {
+    source: Arc<dyn Source>,
+    pages: Arc<BTreeMap<u64, Page>>,
+    spill: Option<Arc<File>>,
+    /// Pages brought into memory since the last spill.
+    held: Vec<u64>,
+    log: Vec<(u64, Option<Page>)>,
+    epoch: u32,
+    version: u64,
+    milestones: Option<Vec<(String, Image)>>,
+}
+
+fn next_version() -> u64 {
+    static VERSIONS: AtomicU64 = AtomicU64::new(1);
+    VERSIONS.fetch_add(1, Relaxed)
+}
+
+impl Image {
+    pub fn new(source: Arc<dyn Source>) -> Self {
+        let (held, log, version) = (Vec::new(), Vec::new(), next_version());
+        Image {
+            source,
+            pages: Arc::default(),
+            spill: None,
+            held,
+            log,
+            epoch: 0,
+            version,
+            milestones: None,
+        }
+    }
+
+    /// An independent image with the same bytes and no history.
+    pub fn snapshot(&self) -> Image {
+        let (pages, spill) = (self.pages.clone(), self.spill.clone());
+        Image {
+            pages,
+            spill,
+            version: self.version,
+            epoch: self.epoch + 1,
+            ..self.original()
+        }
+    }
+
+    /// The image without its staged edits.
+    pub fn original(&self) -> Image {
+        Image::new(self.source.clone())
+    }
+
+    /// A number that changes whenever the bytes may have. Caches are keyed by it.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// The length of the source; staged edits may lie beyond it.
+    pub fn len(&self) -> u64 {
+        self.source.len()
+    }
+
+    /// The next stretch that may hold something other than zeros.
+    pub fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
+        let staged = self
+            .pages
+            .range(from / PAGE..)
+            .next()
+            .map(|(n, _)| from.max(n * PAGE)..(n + 1) * PAGE);
+        [self.source.next_data(from), staged]
+            .into_iter()
+            .flatten()
+            .min_by_key(|range| range.start)
+    }
+
+    /// Whether `range` is known to hold only zeros, without reading it.
+    pub fn is_hole(&self, range: Range<Offset>) -> bool {
+        self.pages
+            .range(range.start / PAGE..range.end.div_ceil(PAGE))
+            .next()
+            .is_none()
+            && self.source.is_hole(range)
+    }
+
+    pub fn read(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {
+        self.read_raw(at, buffer).map_err(|error| {
+            let mut sectors = at / SECTOR..at.saturating_add(buffer.len() as u64).div_ceil(SECTOR);
+            let bad = sectors.find(|n| {
+                self.read_raw(n * SECTOR, &mut [0; SECTOR as usize])
+                    .is_err()
+            });
+            Error::Damage(format!(
+                "sector {} is unreadable: {error}",
+                bad.unwrap_or(at / SECTOR)
+            ))
+        })
+    }
+
+    pub fn bytes(&self, at: Offset, len: impl TryInto<usize>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len.try_into().unwrap_or(0)];
+        self.read(at, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Reads what can be read, and returns the parts of `buffer` that could not.
+    pub fn salvage(&self, at: Offset, buffer: &mut [u8]) -> Vec<Range<usize>> {
+        let mut lost: Vec<Range<usize>> = Vec::new();
+        let mut done = if self.read_raw(at, buffer).is_ok() {
+            buffer.len()
+        } else {
+            0
+        };
+        while done < buffer.len() {
+            let here = at + done as u64;
+            let part = done..buffer.len().min(done + (SECTOR - here % SECTOR) as usize);
+            done = part.end;
+            if self.read_raw(here, &mut buffer[part.clone()]).is_err() {
+                buffer[part.clone()].fill(0);
+                match lost.last_mut() {
+                    Some(last) if last.end == part.start => last.end = part.end,
+                    _ => lost.push(part),
+                }
+            }
+        }
+        lost
+    }
+
+    fn read_raw(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        let at = at.min(MAX_OFFSET);
+        let (mut done, end) = (at, at + buffer.len() as u64);
+        let part = |from: Offset, to: Offset| (from - at) as usize..(to - at) as usize;
+        for (n, page) in self.pages.range(at / PAGE..end.div_ceil(PAGE)) {
+            let (from, to) = (at.max(n * PAGE), end.min((n + 1) * PAGE));
+            if done < from {
+                self.source.read(done, &mut buffer[part(done, from)])?;
+            }
+            self.read_page(page, from % PAGE, &mut buffer[part(from, to)])?;
+            done = to;
+        }
+        self.source.read(done, &mut buffer[part(done, end)])
+    }
+
+    fn read_page(&self, page: &Page, from: u64, buffer: &mut [u8]) -> io::Result<()> {
+        match (&page.content, &self.spill) {
+            (Content::Held(bytes), _) => {
+                buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()])
+            }
+            (Content::Spilled(at), Some(file))
+                if host::read_at(file, buffer, at + from)? == buffer.len() => {}
+            (Content::Spilled(_), _) => return Err(io::ErrorKind::UnexpectedEof.into()),
+        }
+        Ok(())
+    }
+
+    /// Stages `bytes` at `at`.
+    pub fn write(&mut self, mut at: Offset, mut bytes: &[u8]) -> Result<()> {
+        if at.saturating_add(bytes.len() as u64) > MAX_OFFSET {
+            refuse!("byte {at} is beyond any disk");
+        }
+        while !bytes.is_empty() {
+            let (part, rest) = bytes.split_at(bytes.len().min((PAGE - at % PAGE) as usize));
+            self.write_within_page(at, part)?;
+            (at, bytes) = (at + part.len() as u64, rest);
+        }
+        if self.held.len() > PAGES_IN_MEMORY {
+            self.spill()
+                .doing(|| "cannot keep the staged edits in a temporary file (see TMPDIR)".into())?;
+        }
+        Ok(())
+    }
+
+    fn write_within_page(&mut self, at: Offset, part: &[u8]) -> Result<()> {
+        let (n, within) = (
+            at / PAGE,
+            (at % PAGE) as usize..(at % PAGE) as usize + part.len(),
+        );
+        let before = self.pages.get(&n).cloned();
+        let mut bytes = match &before {
+            Some(Page {
+                content: Content::Held(bytes),
+                ..
+            }) => bytes.clone(),
+            _ => {
+                let mut bytes = [0; PAGE as usize];
+                self.read(n * PAGE, &mut bytes)?;
+                Arc::new(bytes)
+            }
+        };
+        if bytes[within.clone()] == *part {
+            return Ok(());
+        }
+        if !matches!(
+            before,
+            Some(Page {
+                content: Content::Held(_),
+                ..
+            })
+        ) {
+            self.held.push(n);
+        }
+        let original = before
+            .as_ref()
+            .map_or_else(|| crc32c::crc32c(&bytes[..]), |page| page.original);
+        if before.as_ref().is_none_or(|page| page.epoch != self.epoch) {
+            self.log.push((n, before));
+        } else {
+            drop(before);
+        }
+        // With no other holder left, the page is changed in place and not copied.
+        let pages = Arc::make_mut(&mut self.pages);
+        pages.remove(&n);
+        Arc::make_mut(&mut bytes)[within].copy_from_slice(part);
+        pages.insert(
+            n,
+            Page {
+                content: Content::Held(bytes),
+                original,
+                epoch: self.epoch,
+            },
+        );
+        self.version = next_version();
+        Ok(())
+    }
+
+    fn spill(&mut self) -> io::Result<()> {
+        // Snapshots share the file, so appending takes turns.
+        static APPENDING: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        let _turn = APPENDING.lock();
+        let file = match &self.spill {
+            Some(file) => file.clone(),
+            None => self.spill.insert(Arc::new(tempfile::tempfile()?)).clone(),
+        };
+        let mut end = (&*file).seek(io::SeekFrom::End(0))?;
+        for n in std::mem::take(&mut self.held) {
+            if let Some(page) = Arc::make_mut(&mut self.pages).get_mut(&n)
+                && let Content::Held(bytes) = &page.content
+            {
+                (&*file).write_all(&bytes[..])?;
+                page.content = Content::Spilled(end);
+                end += PAGE;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn mark(&mut self) -> Mark {
+        self.epoch += 1;
+        Mark(self.log.len())
+    }
+
+    pub fn touched_since(&self, mark: Mark) -> bool {
+        self.log.len() > mark.0
+    }
+
+    /// Takes back everything staged since `mark`.
+    pub fn rewind(&mut self, mark: Mark) -> Rewound {
+        let entries = self.log.split_off(mark.0.min(self.log.len()));
+        Rewound(self.exchange(entries))
+    }
+
+    /// Stages again what was rewound.
+    pub fn replay(&mut self, rewound: Rewound) {
+        let entries = self.exchange(rewound.0);
+        self.log.extend(entries);
+    }
+
+    /// Puts pages in place, last first, and returns those that they displaced.
+    fn exchange(&mut self, entries: Vec<(u64, Option<Page>)>) -> Vec<(u64, Option<Page>)> {
+        self.epoch += 1;
+        if entries.is_empty() {
+            return entries;
+        }
+        self.version = next_version();
+        let pages = Arc::make_mut(&mut self.pages);
+        let exchange = |(n, page)| match page {
+            Some(page) => (n, pages.insert(n, page)),
+            None => (n, pages.remove(&n)),
+        };
+        entries.into_iter().rev().map(exchange).collect()
+    }
+
+    /// Reports, in order, every run in which this image differs from `before`, a view of the
+    /// same source.
+    pub fn changes_since(
+        &self,
+        before: &Image,
+        mut each: impl FnMut(Change) -> Result<()>,
+    ) -> Result<()> {
+        let mut numbers: Vec<u64> = self
+            .pages
+            .keys()
+            .chain(before.pages.keys())
+            .copied()
+            .collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        let (mut old, mut new) = ([0; PAGE as usize], [0; PAGE as usize]);
+        for n in numbers {
+            before.read(n * PAGE, &mut old)?;
+            self.read(n * PAGE, &mut new)?;
+            differences(n * PAGE, &old, &new).try_for_each(&mut each)?;
+        }
+        Ok(())
+    }
+
+    /// Fails if another program has changed the source under a staged page.
+    pub(super) fn verify_source(&self) -> Result<()> {
+        let original = self.original();
+        for (n, page) in self.pages.iter() {
+            if crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?) != page.original {
+                refuse!(
+                    "another program has changed the image near byte {} since that edit was staged; open the image again",
+                    n * PAGE
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts to record [milestones](Image::milestone), for a trace.
+    pub fn record_milestones(&mut self) {
+        self.milestones = Some(Vec::new());
+    }
+
+    /// Says why the writes since the last milestone were made. Free unless a trace is running.
+    pub fn milestone(&mut self, why: impl FnOnce() -> String) {
+        if self
+            .milestones
+            .as_ref()
+            .is_some_and(|list| list.len() < MAX_MILESTONES)
+        {
+            let state = self.snapshot();
+            self.milestones.get_or_insert_default().push((why(), state));
+        }
+    }
+
+    pub fn take_milestones(&mut self) -> Vec<(String, Image)> {
+        self.milestones.take().unwrap_or_default()
+    }
+}
+
+/// An image as the source of another: that is how a half-written one is shown whole.
+pub(super) struct Frozen(pub Image);
+
+impl Source for Frozen {
+    fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.read_raw(at, buffer)
+    }
+}
+
+/// The runs in which two equally long buffers differ. A few equal bytes do not end a run, so that
+/// new file contents make one change and not thousands.
+pub fn differences<'a>(
+    at: Offset,
+    old: &'a [u8],
+    new: &'a [u8],
+) -> impl Iterator<Item = Change<'a>> {
+    const GAP: usize = 8;
+    let mut next = if old == new { old.len() } else { 0 };
+    std::iter::from_fn(move || {
+        let start = (next..old.len()).find(|&i| old[i] != new[i])?;
+        let mut end = start + 1;
+        while let Some(i) = (end..old.len().min(end + GAP)).rfind(|&i| old[i] != new[i]) {
+            end = i + 1;
+        }
+        next = end;
+        Some(Change {
+            at: at + start as u64,
+            old: &old[start..end],
+            new: &new[start..end],
+        })
+    })
+}

@@ -1,0 +1,313 @@
+//! The rules that make a write safe.
+//!
+//! 1. Append the old and new bytes to the journal, and sync.
+//! 2. Record that a move has begun, and sync.
+//! 3. Change the image, and sync.
+//! 4. Record that the move has ended, and sync.
+//!
+//! Before 2 the image is untouched. Between 2 and 4 the journal holds both versions of every
+//! byte, so the move can be finished or rolled back. Undo and redo are steps 2 to 4 alone.
+
+use super::journal_file::{self as file, State, StepWriter};
+use super::source::view;
+use super::{Change, Image, Offset, SECTOR, Source};
+use crate::base::{Error, IoContext, Result, refuse, text, time};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Direction {
+    Forward,
+    Back,
+}
+
+impl Direction {
+    pub fn reverse(self) -> Self {
+        if self == Direction::Forward {
+            Direction::Back
+        } else {
+            Direction::Forward
+        }
+    }
+
+    /// The number of applied steps after a move from `applied`.
+    pub(super) fn from(self, applied: usize) -> Option<usize> {
+        if self == Direction::Forward {
+            Some(applied + 1)
+        } else {
+            applied.checked_sub(1)
+        }
+    }
+
+    /// A change as it looks when made in this direction.
+    fn orient(self, change: Change) -> Change {
+        if self == Direction::Forward {
+            change
+        } else {
+            Change {
+                old: change.new,
+                new: change.old,
+                ..change
+            }
+        }
+    }
+}
+
+/// One write. The field names are part of the journal's format.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Step {
+    /// How many steps come before this one.
+    pub depth: usize,
+    pub time: time::Seconds,
+    pub label: String,
+    /// How many bytes it changes.
+    pub bytes: u64,
+    pub(super) old_len: u64,
+    pub(super) new_len: u64,
+    /// Whether its offsets are those of the image with byte pairs exchanged.
+    pub(super) swapped: bool,
+    /// Offsets and checksums of sectors that it leaves alone. They tell this image from another,
+    /// yet allow for the image having been used since.
+    pub(super) landmarks: Vec<(Offset, u32)>,
+    pub(super) checksum: u32,
+    #[serde(skip)]
+    pub(super) body: Range<Offset>,
+}
+
+pub struct Journal {
+    pub name: String,
+    file: Arc<dyn Source>,
+    state: State,
+    pub steps: Vec<Step>,
+}
+
+impl Journal {
+    pub fn load(name: String, file: Arc<dyn Source>, raw: &Arc<dyn Source>) -> Result<Journal> {
+        let (state, steps) = file::load(&*file).map_err(|why| unusable(&name, why))?;
+        let journal = Journal {
+            name,
+            file,
+            state,
+            steps,
+        };
+        let nearest = journal.interrupted().map(|(_, step)| step);
+        if let Some(step) = nearest.or(journal.steps.get(state.applied.saturating_sub(1))) {
+            let image = Image::new(view(raw, step.swapped));
+            let found = step
+                .landmarks
+                .iter()
+                .filter(|&&(at, sum)| landmark(&image, at) == Some(sum));
+            if found.count() * 2 < step.landmarks.len() {
+                return Err(unusable(
+                    &journal.name,
+                    Error::Refused("it was made for another image".into()),
+                ));
+            }
+        }
+        Ok(journal)
+    }
+
+    pub fn applied(&self) -> usize {
+        self.state.applied
+    }
+
+    /// The step that a move from `applied` would cross.
+    pub fn step(&self, applied: usize, direction: Direction) -> Option<&Step> {
+        self.steps.get(applied.min(direction.from(applied)?))
+    }
+
+    /// A move that began and never ended.
+    pub fn interrupted(&self) -> Option<(Direction, &Step)> {
+        let direction = self.state.moving?;
+        Some((direction, self.step(self.state.applied, direction)?))
+    }
+
+    pub fn verify(&self, step: &Step) -> Result<()> {
+        file::verify(&*self.file, step).map_err(|why| unusable(&self.name, why))
+    }
+
+    /// Reports the changes of a step as they are made in `direction`, once its checksum holds.
+    pub fn changes(
+        &self,
+        step: &Step,
+        direction: Direction,
+        mut each: impl FnMut(Change) -> Result<()>,
+    ) -> Result<()> {
+        self.verify(step)?;
+        file::changes(&*self.file, step, |change| each(direction.orient(change)))
+    }
+
+    fn store(&mut self, state: State) -> Result<()> {
+        let state = State {
+            generation: self.state.generation + 1,
+            ..state
+        };
+        file::store_state(&*self.file, &state)?;
+        self.state = state;
+        Ok(())
+    }
+
+    /// Writes what is staged in `image` to `raw`, as a new step. Returns the bytes changed.
+    pub fn commit(
+        &mut self,
+        raw: &Arc<dyn Source>,
+        swapped: bool,
+        image: &Image,
+        label: &str,
+    ) -> Result<u64> {
+        let (original, old_len, depth) = (image.original(), raw.len(), self.state.applied);
+        let label = label.chars().take(200).collect();
+        let mut step = Step {
+            depth,
+            time: time::now(),
+            label,
+            old_len,
+            new_len: old_len,
+            swapped,
+            ..Step::default()
+        };
+        let (mut writer, mut first) = (StepWriter::new(&*self.file, self.state.end), None);
+        image.changes_since(&original, |change| {
+            let end = change.at + change.new.len() as u64;
+            if end > step.new_len {
+                step.new_len = end.next_multiple_of(SECTOR);
+            }
+            step.bytes += change
+                .old
+                .iter()
+                .zip(change.new)
+                .filter(|(old, new)| old != new)
+                .count() as u64;
+            first.get_or_insert(change.at);
+            writer.push(change)
+        })?;
+        let Some(first) = first else { return Ok(0) };
+        raw.prepare(step.new_len)
+            .doing(|| "cannot write the image".into())?;
+        step.landmarks = landmarks(&original, image, first);
+        let end = writer.finish(&mut step)?;
+        file::sync(&*self.file)?;
+        self.store(State {
+            end,
+            moving: Some(Direction::Forward),
+            ..self.state
+        })?;
+        let bytes = step.bytes;
+        self.steps.truncate(depth);
+        self.steps.push(step);
+        self.settle(raw, true)?;
+        Ok(bytes)
+    }
+
+    /// Undoes or redoes one step, whose bytes the caller has compared with the image.
+    pub fn travel(&mut self, raw: &Arc<dyn Source>, direction: Direction) -> Result<()> {
+        self.store(State {
+            moving: Some(direction),
+            ..self.state
+        })?;
+        self.settle(raw, true)
+    }
+
+    /// Fails unless every byte of the interrupted step is either old or new.
+    pub fn check_interrupted(&self, raw: &Arc<dyn Source>) -> Result<()> {
+        let Some((direction, step)) = self.interrupted() else {
+            return Ok(());
+        };
+        let image = Image::new(view(raw, step.swapped));
+        self.changes(step, direction, |change| {
+            let now = image.bytes(change.at, change.old.len())?;
+            if let Some(i) = (0..now.len()).find(|&i| now[i] != change.old[i] && now[i] != change.new[i]) {
+                refuse!("byte {} has changed since the write was cut short; `recover rollback --force` overwrites it all the same", change.at + i as u64);
+            }
+            Ok(())
+        })
+    }
+
+    /// Ends the move under way, by finishing it or by rolling it back.
+    pub fn settle(&mut self, raw: &Arc<dyn Source>, finish: bool) -> Result<()> {
+        let Some((moving, step)) = self.interrupted() else {
+            return Ok(());
+        };
+        let direction = if finish { moving } else { moving.reverse() };
+        let target = view(raw, step.swapped);
+        let failed = || {
+            "cannot write the image; the journal holds every byte, and `recover` goes on from here"
+                .to_string()
+        };
+        if direction == Direction::Forward && target.len() < step.new_len {
+            target.set_len(step.new_len).doing(failed)?;
+        }
+        let len = target.len();
+        self.changes(step, direction, |change| {
+            // Past the end there are only zeros to restore, and writing them would grow the image.
+            let held = change.new.len().min(len.saturating_sub(change.at) as usize);
+            if held == 0 {
+                Ok(())
+            } else {
+                target.write(change.at, &change.new[..held]).doing(failed)
+            }
+        })?;
+        let grown = step.old_len < len && len == step.new_len;
+        if direction == Direction::Back
+            && grown
+            && is_blank(&Image::new(target.clone()), step.old_len)?
+        {
+            target.set_len(step.old_len).doing(failed)?;
+        }
+        target.sync().doing(failed)?;
+        let applied = step.depth + usize::from(direction == Direction::Forward);
+        self.store(State {
+            applied,
+            moving: None,
+            ..self.state
+        })
+    }
+}
+
+fn unusable(name: &str, why: Error) -> Error {
+    Error::Refused(format!(
+        "the journal {name} cannot be used: {why}. It is left as it is; move it aside to start a new one"
+    ))
+}
+
+/// Whether only zeros follow `from`, so that cutting the image there loses nothing.
+fn is_blank(image: &Image, mut from: Offset) -> Result<bool> {
+    while let Some(data) = image.next_data(from) {
+        from = data.end.min(data.start + (1 << 20));
+        if !text::is_zero(&image.bytes(data.start, from - data.start)?) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn landmark(image: &Image, at: Offset) -> Option<u32> {
+    let sector = image.bytes(at, SECTOR).ok()?;
+    (!text::is_zero(&sector)).then(|| crc32c::crc32c(&sector))
+}
+
+/// Picks sectors from the start of the image, from around the first change and from all over.
+fn landmarks(before: &Image, after: &Image, first_change: Offset) -> Vec<(Offset, u32)> {
+    const SAMPLED: u64 = 256;
+    const KEPT: usize = 32;
+    let near = (first_change / SECTOR).saturating_sub(SAMPLED / 2);
+    let stride = (before.len() / SECTOR / SAMPLED) | 1;
+    let mut places: Vec<u64> = (0..SAMPLED)
+        .flat_map(|n| [n, near + n, n * stride])
+        .map(|n| n * SECTOR)
+        .collect();
+    places.sort_unstable();
+    places.dedup();
+    let unchanged = |at| {
+        landmark(before, at)
+            .filter(|&sum| landmark(after, at) == Some(sum))
+            .map(|sum| (at, sum))
+    };
+    let found: Vec<_> = places.into_iter().filter_map(unchanged).collect();
+    found
+        .iter()
+        .copied()
+        .step_by(found.len().div_ceil(KEPT).max(1))
+        .collect()
+}

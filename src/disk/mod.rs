@@ -1,0 +1,29 @@
+//! Bytes, with no idea of what they mean.
+//!
+//! A [`Source`] is a file, a device or memory. An [`Image`] lays staged edits over a source, and
+//! every read above this layer goes through it. A [`Disk`] keeps the undo history and is the only
+//! thing that writes to a source, always by way of the journal.
+
+mod compressed;
+mod history;
+mod image;
+mod journal;
+mod journal_file;
+mod open;
+pub mod patch;
+mod source;
+#[cfg(test)]
+mod tests;
+
+pub use history::Disk;
+pub use image::{Change, Image, differences};
+pub use journal::{Direction, Step};
+pub use open::{Access, create_image};
+#[cfg(test)]
+pub use source::faulty::Faulty;
+pub use source::{Memory, Source};
+
+/// A position in the image, in bytes.
+pub type Offset = u64;
+
+pub const SECTOR: u64 = 512;

@@ -1,0 +1,304 @@
+//! Where bytes come from. Reads are positioned, never mapped: a failing disk must give an error,
+//! not a signal.
+
+use super::Offset;
+use crate::base::host;
+use std::fs::File;
+use std::io::{self, Seek};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock, RwLock};
+
+pub trait Source: Send + Sync {
+    fn len(&self) -> u64;
+
+    /// Fills `buffer`. What lies past the end reads as zeros, as in a simulator's short image.
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// Fails if the source cannot be made to hold `len` bytes and be written.
+    fn prepare(&self, _len: u64) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn write(&self, _at: Offset, _bytes: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn set_len(&self, _len: u64) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn is_hole(&self, _range: Range<Offset>) -> bool {
+        false
+    }
+
+    /// The next stretch from `from` on that may hold something other than zeros.
+    fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
+        Some(from..self.len()).filter(|range| !range.is_empty())
+    }
+}
+
+/// A file or a device. It is opened for writing only when a write is due.
+pub struct HostFile {
+    reader: File,
+    writer: OnceLock<File>,
+    path: PathBuf,
+    device: bool,
+}
+
+impl HostFile {
+    pub fn new(reader: File, path: PathBuf) -> Self {
+        let device = reader
+            .metadata()
+            .is_ok_and(|metadata| host::is_device(&metadata));
+        HostFile {
+            reader,
+            writer: OnceLock::new(),
+            path,
+            device,
+        }
+    }
+
+    fn writer(&self) -> io::Result<&File> {
+        if let Some(file) = self.writer.get() {
+            return Ok(file);
+        }
+        let file = host::open_for_writing(&self.path, self.device)?;
+        if host::stat(&file.metadata()?).identity != host::stat(&self.reader.metadata()?).identity {
+            return Err(io::Error::other(
+                "another file has taken its name since it was opened",
+            ));
+        }
+        Ok(self.writer.get_or_init(|| file))
+    }
+}
+
+impl Source for HostFile {
+    fn len(&self) -> u64 {
+        // stat(2) gives a device the size 0; seeking finds the true one.
+        (&self.reader).seek(io::SeekFrom::End(0)).unwrap_or(0)
+    }
+
+    fn read(&self, mut at: Offset, mut buffer: &mut [u8]) -> io::Result<()> {
+        while !buffer.is_empty() && at < 1 << 62 {
+            match host::read_at(&self.reader, buffer, at) {
+                Ok(0) => break,
+                Ok(n) => (at, buffer) = (at + n as u64, &mut buffer[n..]),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        buffer.fill(0);
+        Ok(())
+    }
+
+    fn prepare(&self, len: u64) -> io::Result<()> {
+        if self.device && len > self.len() {
+            return Err(io::Error::other("an edit lies past the end of the device"));
+        }
+        self.writer().map(drop)
+    }
+
+    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
+        host::write_at(self.writer()?, bytes, at)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.writer()?.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.writer()?.sync_data()
+    }
+
+    fn is_hole(&self, range: Range<Offset>) -> bool {
+        host::data_start(&self.reader, range.start).is_none_or(|start| start >= range.end)
+    }
+
+    fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
+        host::next_data(&self.reader, from, self.len())
+    }
+}
+
+/// Bytes in memory: the demonstration volumes, and their journals.
+#[derive(Default)]
+pub struct Memory(RwLock<Vec<u8>>);
+
+impl Memory {
+    /// Memory is not sparse, so a stray far write must not make it grow without bound.
+    const MAX_LEN: u64 = 256 << 20;
+
+    pub fn new(bytes: Vec<u8>) -> Self {
+        Memory(RwLock::new(bytes))
+    }
+
+    fn bytes_mut(&self) -> std::sync::RwLockWriteGuard<'_, Vec<u8>> {
+        self.0
+            .write()
+            .unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
+
+    pub fn bytes(&self) -> std::sync::RwLockReadGuard<'_, Vec<u8>> {
+        self.0
+            .read()
+            .unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
+}
+
+impl Source for Memory {
+    fn len(&self) -> u64 {
+        self.bytes().len() as u64
+    }
+
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        let bytes = self.bytes();
+        let rest = bytes.get(at as usize..).unwrap_or_default();
+        let (held, past) = buffer.split_at_mut(rest.len().min(buffer.len()));
+        held.copy_from_slice(&rest[..held.len()]);
+        past.fill(0);
+        Ok(())
+    }
+
+    fn prepare(&self, len: u64) -> io::Result<()> {
+        if len > self.len().max(Self::MAX_LEN) {
+            Err(io::ErrorKind::FileTooLarge.into())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
+        self.set_len(self.len().max(at + bytes.len() as u64))?;
+        self.bytes_mut()[at as usize..][..bytes.len()].copy_from_slice(bytes);
+        Ok(())
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.prepare(len)?;
+        self.bytes_mut().resize(len as usize, 0);
+        Ok(())
+    }
+}
+
+/// `source` itself, or a view that exchanges the bytes of every pair, as `dd conv=swab` does.
+pub fn view(source: &Arc<dyn Source>, swapped: bool) -> Arc<dyn Source> {
+    if swapped {
+        Arc::new(Swapped(source.clone()))
+    } else {
+        source.clone()
+    }
+}
+
+struct Swapped(Arc<dyn Source>);
+
+impl Swapped {
+    /// The whole pairs that cover a range, already exchanged.
+    fn pairs(&self, at: Offset, len: usize) -> io::Result<Vec<u8>> {
+        let mut pairs = vec![0; (at as usize % 2 + len).next_multiple_of(2)];
+        self.0.read(at & !1, &mut pairs)?;
+        pairs.chunks_mut(2).for_each(<[u8]>::reverse);
+        Ok(pairs)
+    }
+}
+
+impl Source for Swapped {
+    fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        buffer.copy_from_slice(&self.pairs(at, buffer.len())?[at as usize % 2..][..buffer.len()]);
+        Ok(())
+    }
+
+    fn prepare(&self, len: u64) -> io::Result<()> {
+        self.0.prepare(len)
+    }
+
+    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
+        let mut pairs = self.pairs(at, bytes.len())?;
+        pairs[at as usize % 2..][..bytes.len()].copy_from_slice(bytes);
+        pairs.chunks_mut(2).for_each(<[u8]>::reverse);
+        self.0.write(at & !1, &pairs)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.0.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.0.sync()
+    }
+}
+
+#[cfg(test)]
+pub mod faulty {
+    use super::*;
+    use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+    /// A source that fails on demand: it has bad sectors, and a power supply that gives out.
+    pub struct Faulty {
+        /// What has been written, synced or not.
+        pub cache: Memory,
+        /// What had been written at the last sync.
+        pub platter: Memory,
+        pub bad: Range<Offset>,
+        /// Writes and syncs left before the failure; shared between an image and its journal.
+        pub fuse: Arc<AtomicI64>,
+    }
+
+    impl Faulty {
+        pub fn new(bytes: Vec<u8>, bad: Range<Offset>, fuse: Arc<AtomicI64>) -> Self {
+            Faulty {
+                cache: Memory::new(bytes.clone()),
+                platter: Memory::new(bytes),
+                bad,
+                fuse,
+            }
+        }
+
+        fn burn(&self) -> io::Result<()> {
+            if self.fuse.fetch_sub(1, Relaxed) > 0 {
+                Ok(())
+            } else {
+                Err(io::ErrorKind::StorageFull.into())
+            }
+        }
+    }
+
+    impl Source for Faulty {
+        fn len(&self) -> u64 {
+            self.cache.len()
+        }
+
+        fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+            if at < self.bad.end && self.bad.start < at + buffer.len() as u64 {
+                return Err(io::Error::other("Input/output error"));
+            }
+            self.cache.read(at, buffer)
+        }
+
+        fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
+            if self.fuse.load(Relaxed) == 0 {
+                self.cache.write(at, &bytes[..bytes.len() / 2])?;
+            }
+            self.burn()?;
+            self.cache.write(at, bytes)
+        }
+
+        fn set_len(&self, len: u64) -> io::Result<()> {
+            self.burn()?;
+            self.cache.set_len(len)
+        }
+
+        fn sync(&self) -> io::Result<()> {
+            self.burn()?;
+            self.platter.bytes_mut().clone_from(&self.cache.bytes());
+            Ok(())
+        }
+    }
+}

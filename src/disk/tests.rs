@@ -1,0 +1,220 @@
+//! Writes are cut short at every point, and the image must come out wholly old or wholly new.
+
+use super::open::JournalHome;
+use super::*;
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+
+fn old_bytes() -> Vec<u8> {
+    (0..40_000u32)
+        .map(|n| (n.wrapping_mul(2_654_435_761) >> 24) as u8)
+        .collect()
+}
+
+fn disk_on(image: Arc<dyn Source>, journal: Arc<dyn Source>) -> Disk {
+    Disk::new("test".into(), image, JournalHome::Given(journal))
+}
+
+/// Stages three edits, the last of which grows the image.
+fn edit(disk: &mut Disk) -> Image {
+    let mut image = disk.image(false);
+    let mark = image.mark();
+    for (at, len) in [(10, 4), (4000, 9000), (41_000, 100)] {
+        image.write(at, &vec![0xee; len]).unwrap();
+    }
+    disk.record(&image, mark, "edit");
+    image
+}
+
+/// The image and the journal after a write that nothing disturbed.
+fn written() -> (Vec<u8>, Vec<u8>) {
+    let (image, journal) = (
+        Arc::new(Memory::new(old_bytes())),
+        Arc::new(Memory::default()),
+    );
+    let mut disk = disk_on(image.clone(), journal.clone());
+    let mut staged = edit(&mut disk);
+    disk.write(&mut staged).unwrap();
+    (image.bytes().clone(), journal.bytes().clone())
+}
+
+/// Runs `work` with the power failing after 0, 1, 2... writes and syncs, until it gets through.
+fn cut_everywhere(
+    start: (Vec<u8>, Vec<u8>),
+    after: &[u8],
+    work: impl Fn(&mut Disk) -> Image,
+) -> i64 {
+    for cut in 0.. {
+        let fuse = Arc::new(AtomicI64::new(cut));
+        let [image, journal] = [&start.0, &start.1]
+            .map(|bytes| Arc::new(Faulty::new(bytes.clone(), 0..0, fuse.clone())));
+        let mut disk = disk_on(image.clone(), journal.clone());
+        let mut staged = work(&mut disk);
+        if disk.write(&mut staged).is_ok() {
+            assert!(
+                *image.platter.bytes() == after,
+                "a finished write must be synced"
+            );
+            return cut;
+        }
+        // What was not synced may or may not have reached either file.
+        for image in [&image.cache, &image.platter] {
+            for journal in [&journal.cache, &journal.platter] {
+                for finish in [false, true] {
+                    reopen(&image.bytes(), &journal.bytes(), finish, [&start.0, after]);
+                }
+            }
+        }
+    }
+    unreachable!()
+}
+
+fn reopen(image: &[u8], journal: &[u8], finish: bool, whole: [&[u8]; 2]) {
+    let image = Arc::new(Memory::new(image.to_vec()));
+    let mut disk = disk_on(image.clone(), Arc::new(Memory::new(journal.to_vec())));
+    assert!(
+        disk.journal().is_ok(),
+        "a crash must never leave the journal unusable"
+    );
+    let mut view = disk.image(false);
+    if disk.interrupted().is_some() {
+        assert!(
+            view.bytes(0, whole[0].len()).unwrap() == whole[0],
+            "readers must see the old image"
+        );
+        disk.recover(&mut view, finish, false).unwrap();
+        assert!(*image.bytes() == whole[usize::from(finish)]);
+    } else {
+        assert!(whole.contains(&&image.bytes()[..]));
+    }
+}
+
+#[test]
+fn a_write_cut_at_any_point_is_wholly_old_or_wholly_new() {
+    let cuts = cut_everywhere((old_bytes(), journal_file::empty().1), &written().0, edit);
+    assert!(cuts >= 14, "only {cuts} points were tried");
+}
+
+#[test]
+fn an_undo_cut_at_any_point_is_wholly_old_or_wholly_new() {
+    let cuts = cut_everywhere(written(), &old_bytes(), |disk| {
+        let mut image = disk.image(false);
+        disk.go(&mut image, Direction::Back).unwrap();
+        image
+    });
+    assert!(cuts >= 10, "only {cuts} points were tried");
+}
+
+#[test]
+fn a_full_disk_under_the_journal_leaves_the_image_alone_and_the_edits_staged() {
+    for room in 0..6 {
+        let image = Arc::new(Memory::new(old_bytes()));
+        let fuse = Arc::new(AtomicI64::new(room));
+        let mut disk = disk_on(
+            image.clone(),
+            Arc::new(Faulty::new(journal_file::empty().1, 0..0, fuse.clone())),
+        );
+        let mut staged = edit(&mut disk);
+        assert!(
+            disk.write(&mut staged)
+                .unwrap_err()
+                .to_string()
+                .contains("journal")
+        );
+        assert!(*image.bytes() == old_bytes());
+        fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
+        disk.write(&mut staged).unwrap();
+        assert!(*image.bytes() == written().0);
+    }
+}
+
+fn try_undo(image: &[u8], journal: &[u8]) -> crate::base::Result<Vec<u8>> {
+    let (source, file) = (
+        Arc::new(Memory::new(image.to_vec())),
+        Arc::new(Memory::new(journal.to_vec())),
+    );
+    let mut disk = disk_on(source.clone(), file.clone());
+    let mut view = disk.image(false);
+    let result = disk
+        .go(&mut view, Direction::Back)
+        .and_then(|_| disk.write(&mut view));
+    if result.is_err() {
+        assert!(
+            *source.bytes() == image && *file.bytes() == journal,
+            "a refusal must change nothing"
+        );
+    }
+    result.map(|()| source.bytes().clone())
+}
+
+#[test]
+fn a_damaged_truncated_or_foreign_journal_is_never_applied() {
+    let (image, journal) = written();
+    for at in (0..journal.len()).filter(|at| *at < 100 || at % 97 == 0) {
+        let mut damaged = journal.clone();
+        damaged[at] ^= 0x10;
+        match try_undo(&image, &damaged) {
+            Ok(bytes) => assert!(
+                (20..76).contains(&at) && bytes == old_bytes(),
+                "only the spare slot may be damaged"
+            ),
+            Err(error) => assert!(
+                error.to_string().contains("journal") || error.to_string().contains("cut short")
+            ),
+        }
+        assert!(
+            try_undo(&image, &journal[..at.max(1)])
+                .unwrap_err()
+                .to_string()
+                .contains("cannot be used")
+        );
+    }
+    let mut other = image.clone();
+    other[14_000..40_000].reverse();
+    assert!(
+        try_undo(&other, &journal)
+            .unwrap_err()
+            .to_string()
+            .contains("another image")
+    );
+}
+
+#[test]
+fn a_change_under_a_staged_edit_stops_the_write() {
+    let image = Arc::new(Memory::new(old_bytes()));
+    let mut disk = Disk::transient("test", image.clone());
+    let mut staged = edit(&mut disk);
+    image.write(100, b"someone else").unwrap();
+    assert!(
+        disk.write(&mut staged)
+            .unwrap_err()
+            .to_string()
+            .contains("another program")
+    );
+}
+
+#[test]
+fn edits_too_large_for_memory_are_undone_and_redone() {
+    let mut disk = Disk::transient("test", Arc::new(Memory::default()));
+    let mut image = disk.image(false);
+    for fill in [1, 2] {
+        let mark = image.mark();
+        image.write(7, &vec![fill; 12 << 20]).unwrap();
+        disk.record(&image, mark, "fill");
+    }
+    for (direction, fill) in [
+        (Direction::Back, 1),
+        (Direction::Back, 0),
+        (Direction::Forward, 1),
+        (Direction::Forward, 2),
+    ] {
+        disk.go(&mut image, direction).unwrap();
+        assert!(
+            image
+                .bytes(7, 12 << 20)
+                .unwrap()
+                .iter()
+                .all(|&byte| byte == fill)
+        );
+    }
+}

@@ -1,0 +1,271 @@
+//! Telling the classic formats apart. Most have no magic number, so every row of the table is
+//! laid over the bytes and scored by how much of it makes sense. No single test is required:
+//! a damaged volume must still open.
+
+use super::{Free, Geometry, Inodes, Variant, chain, infer, v6, variants::VARIANTS};
+use crate::base::text;
+use crate::disk::{Image, Offset};
+use crate::format::detect::{Evidence, Hints, root_evidence};
+use crate::format::{Addr7, Format, FreeSpace};
+use crate::layout::{Block, Ino, Record};
+
+/// 1972 to 2038.
+const PLAUSIBLE_TIMES: std::ops::Range<u64> = 63_000_000..1 << 31;
+
+/// Every reading of the bytes at `start` that could be a volume.
+pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
+    let mut found = Vec::new();
+    for variant in VARIANTS
+        .iter()
+        .filter(|variant| hints.allows(variant.id, variant.name))
+    {
+        // A named format takes any order or size that it is told; otherwise these only narrow the search.
+        let named = hints.format.is_some() && variant.tail != super::super_fields::tail::UNIX_PC;
+        let flexible = named
+            && !matches!(variant.inodes, Inodes::V6 | Inodes::Bsd211)
+            && variant.free != Free::Bitmap;
+        let orders = choices(
+            variant.orders,
+            hints.order,
+            flexible && variant.orders.len() == 1 && variant.magics.is_empty(),
+        );
+        let sizes = choices(
+            variant.block_sizes,
+            hints.block_size,
+            flexible && hints.block_size >= Some(variant.sb_at),
+        );
+        for (order, size) in orders
+            .iter()
+            .flat_map(|order| sizes.iter().map(move |size| (*order, *size)))
+        {
+            found.extend(probe(
+                image,
+                Geometry::new(variant, order, size, start),
+                hints.format.is_some(),
+            ));
+        }
+    }
+    found
+}
+
+fn choices<T: Copy + PartialEq>(usual: &[T], hint: Option<T>, anything: bool) -> Vec<T> {
+    match hint {
+        None => usual.to_vec(),
+        Some(hint) => Vec::from_iter((anything || usual.contains(&hint)).then_some(hint)),
+    }
+}
+
+/// Reads the volume as one variant. Unless `insist`, gives up when too little fits.
+pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
+    let variant = guess.variant;
+    let widest = Geometry {
+        first_data: 3,
+        fsize: variant.max_blocks(),
+        ..guess
+    }
+    .format();
+    let sb = widest.super_block(image).unwrap_or_default();
+    let first_data = sb.get("isize") + if variant.inodes == Inodes::V6 { 2 } else { 0 };
+    let stated = Geometry {
+        first_data,
+        fsize: sb.get("fsize"),
+        outboard: sb.get("flag") != 0,
+        ..guess
+    };
+    let mut evidence = Evidence::default();
+    let rooted = root_evidence(&widest, image, &mut evidence);
+    let magic = variant.magics.contains(&sb.get("magic"));
+    if !(rooted || stated.is_sane() || insist) {
+        return None;
+    }
+    if !variant.magics.is_empty() {
+        evidence.weigh(magic, 6, || format!("s_magic is {:#x}", sb.get("magic")));
+        let size = guess.block_size;
+        evidence.weigh(
+            [1, 16].contains(&(sb.get("type") / (u64::from(size.ilog2()) - 8))),
+            2,
+            || format!("s_type is {}, for {size}-byte blocks", sb.get("type")),
+        );
+    }
+    evidence.weigh(stated.is_sane(), 4, || {
+        format!(
+            "isize {} and fsize {} leave room for inodes and data",
+            sb.get("isize"),
+            stated.fsize
+        )
+    });
+    let mut format = if stated.is_sane() {
+        let format = stated.format();
+        let listed = free_space_evidence(&format, image, &mut evidence);
+        tail_evidence(&format, &sb, &mut evidence)?;
+        if !(rooted || insist || (magic || listed) && ilist_evidence(&format, image, &mut evidence))
+        {
+            return None;
+        }
+        evidence.strong = rooted;
+        format
+    } else {
+        let inferred = infer::geometry(image, guess);
+        evidence.weigh(inferred.chain_blocks > 0, 2, || {
+            format!(
+                "{} of this format's free chain can be found",
+                text::count(inferred.chain_blocks, "block")
+            )
+        });
+        let Geometry {
+            first_data, fsize, ..
+        } = inferred.geometry;
+        let wound = format!(
+            "the sizes in the super-block are impossible; the i-list and the files show that data runs from block {first_data} to {}",
+            fsize - 1
+        );
+        Format {
+            wound: Some(wound),
+            ..inferred.geometry.format()
+        }
+    };
+    format.barrier = barrier(&format, &sb, image)
+        .filter(|_| !insist)
+        .map(String::from);
+    format.evidence = evidence;
+    Some(format)
+}
+
+/// Tells whether the free list is too orderly to be chance.
+fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let (Some(classic), Ok(sb)) = (format.classic(), format.super_block(image)) else {
+        return false;
+    };
+    let cache = classic.cached_inodes(format, image).unwrap_or_default();
+    let cached = sb.get("ninode") <= 100 && cache.iter().all(|ino| ino.0 < format.inodes.end);
+    evidence.weigh(cached, 2, || {
+        format!(
+            "the cache holds {}",
+            text::count(sb.get("ninode"), "possible i-number")
+        )
+    });
+    if classic.variant.free == Free::Bitmap {
+        // Worth more than a list: a 4K volume made over a 1K one leaves the old super-block whole.
+        let flags = sb.get("valid") <= 1 && sb.get("flag") <= 1;
+        evidence.weigh(flags, 7, || "s_valid and S_flag are each 0 or 1".into());
+        return flags && cached && PLAUSIBLE_TIMES.contains(&sb.get("time"));
+    }
+    let list = chain::read_list(&format.sb, &sb.bytes).unwrap_or_else(|_| vec![u64::MAX]);
+    let strays = list
+        .iter()
+        .enumerate()
+        .filter(|&(n, block)| !classic.data.contains(block) && (n, *block) != (0, 0))
+        .count();
+    evidence.weigh(strays * 4 <= list.len(), 2, || {
+        format!(
+            "the free list has {}, in the data area",
+            text::count(sb.get("nfree"), "entry")
+        )
+    });
+    let mut space = FreeSpace::default();
+    let read = classic.read_chain(format, image, 2, &mut space).is_ok();
+    let linked = read && space.faults.is_empty() && !space.chain.is_empty();
+    if list.first().is_some_and(|&link| link != 0) {
+        evidence.weigh(linked, 2, || {
+            format!("it links to a sound list in block {}", list[0])
+        });
+    }
+    cached && (linked || strays == 0 && space.free.count() >= 8)
+}
+
+/// Weighs the fields after the lists. Gives `None` for a row that only differs from an earlier one
+/// there, when they do not fit.
+fn tail_evidence(format: &Format, sb: &Record, evidence: &mut Evidence) -> Option<()> {
+    let variant: &Variant = format.classic()?.variant;
+    evidence.weigh(PLAUSIBLE_TIMES.contains(&sb.get("time")), 1, || {
+        "the time of the last update is plausible".into()
+    });
+    if sb.layout.field("tfree").is_none() {
+        return Some(());
+    }
+    let (tfree, tinode) = (sb.get("tfree"), sb.get("tinode"));
+    let totals = tfree <= format.size && tinode <= format.inodes.len() as u64 && tfree + tinode > 0;
+    evidence.weigh(totals, 1, || {
+        format!("the totals, {tfree} free blocks and {tinode} free inodes, are possible")
+    });
+    let mut names = ["fname", "fpack"]
+        .into_iter()
+        .filter_map(|name| sb.layout.field(name));
+    let printable = names.all(|field| {
+        sb.bytes[field.at..field.end()]
+            .iter()
+            .all(|&byte| byte == 0 || (b' '..=b'~').contains(&byte))
+    });
+    // V6 leaves rubbish where PWB keeps totals, and keeping those up would write over it.
+    (variant.inodes != Inodes::V6 || totals && printable).then_some(())
+}
+
+/// Tells whether the start of the i-list holds real inodes, for a volume whose root is lost.
+fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let inodes = format
+        .inodes
+        .clone()
+        .take(256)
+        .filter_map(|n| format.read_inode(image, Ino(n)).ok());
+    let (good, bad): (Vec<_>, Vec<_>) = inodes
+        .filter(|inode| !inode.is_free())
+        .partition(|inode| infer::is_plausible(format, inode));
+    evidence.weigh(good.len() > bad.len(), 2, || {
+        format!(
+            "{} of the first {} inodes in use make sense",
+            good.len(),
+            good.len() + bad.len()
+        )
+    })
+}
+
+/// Relatives of s5 whose free space or names we cannot keep right.
+fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> {
+    if format.id != "s5" || format.order != crate::layout::Order::Little {
+        return None;
+    }
+    let root = format
+        .read_inode(image, format.root)
+        .map_or(Block::HOLE, |root| root.addr[0]);
+    let slots = image
+        .bytes(format.block_at(root), format.block_size)
+        .unwrap_or_default();
+    if sb.get("nfree") == 0xffff {
+        Some(
+            "it is an SCO AFS or EAFS volume, which keeps free space in a bitmap of unknown layout",
+        )
+    } else if sb.get("magic") & 1 == 1
+        && slots.chunks(16).any(|slot| slot.starts_with(&[0xff, 0xff]))
+    {
+        Some("it is an SCO EAFS volume, which spreads long names over several slots")
+    } else {
+        [0x10, 0x20, 0x30]
+            .contains(&sb.get("type"))
+            .then_some("it is an Interactive UNIX volume with long names of unknown encoding")
+    }
+}
+
+/// Settles what addr[7] means on a V6 volume. That reads the whole i-list, so it is done last.
+pub fn settle_addr7(format: Format, image: &Image, hint: Option<Addr7>) -> Format {
+    let Some(geometry) =
+        Geometry::of(&format).filter(|geometry| geometry.variant.inodes == Inodes::V6)
+    else {
+        return format;
+    };
+    let seen = hint.or_else(|| v6::addr7(&format, image).ok().flatten());
+    let addr7 = seen.unwrap_or(if geometry.variant.keeps_totals {
+        Addr7::Single
+    } else {
+        Addr7::Double
+    });
+    let Format { family, inode, .. } = Geometry {
+        addr7: (addr7, seen.is_some()),
+        ..geometry
+    }
+    .format();
+    Format {
+        family,
+        inode,
+        ..format
+    }
+}

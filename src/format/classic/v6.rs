@@ -1,0 +1,70 @@
+//! The two meanings of a large file's last address.
+//!
+//! V6 makes addr[7] a double indirect block; V5 and PWB make it an eighth single one. Nothing on
+//! disk says which, so the files that reach it are asked. A file's last block was written, so it
+//! is no hole, and only one reading leads to it.
+
+use crate::base::{Bits, Result};
+use crate::disk::Image;
+use crate::format::{Addr7, Format, Inode, WHOLE_FILE};
+use crate::layout::{Block, Ino};
+
+/// The first block of a file that addr[7] stands for.
+const FIRST: u64 = 7 * 256;
+
+/// What most of the files that use addr[7] say, if there are any.
+pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
+    let table = image.bytes(format.inode_at(Ino(1)), format.inodes.len() * 32)?;
+    let all = (1..)
+        .zip(table.chunks(32))
+        .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes));
+    let large: Vec<Inode> = all
+        .filter(|inode| !format.inode.depths_of(inode).is_empty())
+        .collect();
+    let (mut owned, mut votes) = (None, 0);
+    let words = |block| -> Result<Vec<u64>> {
+        Ok(image
+            .bytes(format.block_at(block), 512)?
+            .chunks(2)
+            .map(|word| format.order.get(word))
+            .collect())
+    };
+    for inode in large.iter().filter(|inode| {
+        format.inode.is_large(inode) && inode.size > FIRST * 512 && format.is_data(inode.addr[7], 1)
+    }) {
+        let (k, top) = (
+            ((inode.size - 1) / 512 - FIRST) as usize,
+            words(inode.addr[7])?,
+        );
+        let double = match k {
+            256.. => true,
+            1.. => top[k] == 0,
+            // Both readings set only word 0. Under V6 that names a block like itself, whose own
+            // word 0 names a block that nothing else accounts for.
+            0 => {
+                let below = words(Block(top[0]))?;
+                let owned = owned.get_or_insert_with(|| accounted_for(format, image, &large));
+                format.is_data(Block(below[0]), 1)
+                    && below[1..].iter().all(|&word| word == 0)
+                    && !owned.has(below[0])
+            }
+        };
+        votes += if double { 1 } else { -1 };
+    }
+    Ok((votes != 0).then_some(if votes > 0 {
+        Addr7::Double
+    } else {
+        Addr7::Single
+    }))
+}
+
+/// The free blocks, and those that files hold under either reading.
+fn accounted_for(format: &Format, image: &Image, inodes: &[Inode]) -> Bits {
+    let mut blocks = format.free_space(image).free;
+    for inode in inodes {
+        let _ = format.walk_map(image, inode, WHOLE_FILE, &mut |pointer| {
+            Ok(blocks.insert(pointer.block.0) && (pointer.lbn < FIRST || pointer.in_inode))
+        });
+    }
+    blocks
+}

@@ -1,0 +1,148 @@
+//! Which format is the volume that starts at a given byte?
+
+use super::classic::{self, Geometry, variants::VARIANTS};
+use super::{Format, ffs};
+use crate::disk::{Image, Offset};
+use crate::layout::Order;
+
+/// What the last address of a large V6 file names.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, clap::ValueEnum)]
+pub enum Addr7 {
+    /// An eighth single indirect block, as on V5 and PWB
+    Single,
+    /// A double indirect block, as on V6
+    Double,
+}
+
+/// What the user has said, to overrule a wrong guess.
+#[derive(Clone, Default, Debug)]
+pub struct Hints {
+    pub format: Option<String>,
+    pub order: Option<Order>,
+    pub block_size: Option<u64>,
+    pub addr7: Option<Addr7>,
+}
+
+impl Hints {
+    /// Whether a format with this id, or this name (`pwb`), is wanted.
+    pub fn allows(&self, id: &str, name: &str) -> bool {
+        self.format
+            .as_ref()
+            .is_none_or(|wanted| wanted == id || wanted.eq_ignore_ascii_case(name))
+    }
+}
+
+/// Everything that `--format` takes.
+pub fn names() -> Vec<&'static str> {
+    let mut names = vec!["ufs1", "ufs2", "pwb"];
+    names.extend(VARIANTS.iter().map(|variant| variant.id));
+    names.sort_unstable();
+    names.dedup();
+    names
+}
+
+/// The tests that were made, for `info` to show.
+#[derive(Clone, Default)]
+pub struct Evidence {
+    pub score: u32,
+    /// Whether the super-block and the root directory confirm each other.
+    pub strong: bool,
+    pub tests: Vec<(bool, String)>,
+}
+
+impl Evidence {
+    pub fn weigh(&mut self, passed: bool, weight: u32, test: impl FnOnce() -> String) -> bool {
+        self.score += if passed { weight } else { 0 };
+        self.tests.push((passed, test()));
+        passed
+    }
+}
+
+/// The best test of all, since it needs the place of the i-list, the layout of an inode, the byte
+/// order, the block size and the form of a directory all to be right.
+pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let Ok(root) = format.read_inode(image, format.root) else {
+        return false;
+    };
+    let shaped = root.is_dir()
+        && root.size > 0
+        && root.size <= format.max_file_size()
+        && root.size.is_multiple_of(16);
+    evidence.weigh(shaped, 2, || {
+        format!("inode {} is a directory of a possible size", format.root)
+    });
+    let first = format
+        .inode
+        .retyped(&root, super::FileType::Dir)
+        .filter(|_| shaped || root.is_dir());
+    let pointer = format
+        .data_pointer(image, &first.unwrap_or(root), 0)
+        .ok()
+        .flatten();
+    let bytes = pointer.and_then(|pointer| {
+        image
+            .bytes(format.block_at(pointer.block), format.dir.chunk.max(512))
+            .ok()
+    });
+    let dots = format.dir.dots(&bytes.unwrap_or_default());
+    let named = dots == [Some(format.root); 2]
+        || shaped && dots.contains(&Some(format.root)) && !dots.contains(&None);
+    evidence.weigh(named, 8, || {
+        "its \".\" and \"..\" name the root itself".into()
+    })
+}
+
+/// The likeliest reading of the volume at `start`, if there is any.
+pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+    let fast = ffs::detect::primary(image, start).filter(|format| suits(format, hints));
+    // A sound FFS outscores anything else, and opening it should not wait for the other tests.
+    if fast.as_ref().is_some_and(|format| format.evidence.strong) {
+        return fast;
+    }
+    let mut candidates = classic::detect::candidates(image, start, hints);
+    candidates.extend(fast);
+    candidates.sort_by_key(|format| std::cmp::Reverse(format.evidence.score));
+    let mut ranked = candidates.into_iter();
+    let mut best = ranked.next()?;
+    // Rivals matter only if they would keep their free space in another way.
+    let shape = |format: &Format| {
+        format
+            .classic()
+            .map(|classic| (classic.variant.free, classic.variant.space_last))
+    };
+    let rival = ranked
+        .find(|other| other.evidence.score == best.evidence.score && shape(other) != shape(&best));
+    if let Some(rival) = rival.filter(|_| hints.format.is_none() && !best.evidence.strong) {
+        best.doubt = Some(format!(
+            "the format is in doubt: it fits {} as well as {}; name the right one with --format",
+            rival.id, best.id
+        ));
+    }
+    Some(classic::detect::settle_addr7(best, image, hints.addr7))
+}
+
+pub fn suits(format: &Format, hints: &Hints) -> bool {
+    hints.allows(format.id, format.name)
+        && hints.order.is_none_or(|order| order == format.order)
+        && hints
+            .block_size
+            .is_none_or(|size| size == format.block_size)
+}
+
+/// The same volume, read again because its super-block has been edited.
+pub fn probe_again(image: &Image, old: &Format) -> Option<Format> {
+    if let Some(geometry) = Geometry::of(old) {
+        let new = classic::detect::probe(image, geometry, true)?;
+        let doubt = old.doubt.clone().filter(|_| !new.evidence.strong);
+        return Some(Format {
+            doubt,
+            barrier: old.barrier.clone(),
+            ..new
+        });
+    }
+    match old.ffs() {
+        Some(_) => ffs::detect::primary(image, old.start)
+            .or_else(|| ffs::detect::from_copy(image, old.start, old.end())),
+        None => probe(image, old.start, &Hints::default()),
+    }
+}

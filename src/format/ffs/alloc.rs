@@ -1,0 +1,182 @@
+//! Where FFS puts things. A new directory goes to a roomy group with few directories; a file's
+//! inode goes to its directory's group; its blocks follow one another there; and a fragment fills
+//! the tightest gap before a whole block is broken up.
+
+use super::Ffs;
+use super::group::{Group, NBFREE, NDIR, NFFREE, NIFREE, free_runs};
+use crate::base::Result;
+use crate::disk::Image;
+use crate::format::Format;
+use crate::layout::{Block, Ino};
+
+impl Ffs {
+    /// Changes a group, and carries the change in its counts into the super-block's totals.
+    fn update<T>(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        mut group: Group,
+        change: impl FnOnce(&mut Group) -> T,
+    ) -> Result<T> {
+        let before = group.counts();
+        let result = change(&mut group);
+        let after = group.counts();
+        group.store(image)?;
+        format.edit_super(image, |bytes| {
+            self.totals(format).for_each(|first| {
+                (0..4).for_each(|n| first.nth(n).add(bytes, after[n] as i64 - before[n] as i64))
+            });
+        })?;
+        Ok(result)
+    }
+
+    /// All groups, starting from `first`.
+    fn groups_from(&self, first: u32) -> impl Iterator<Item = u32> {
+        (first.min(self.ncg)..self.ncg).chain(0..first.min(self.ncg))
+    }
+
+    pub(in crate::format) fn alloc(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        want: Block,
+        units: u64,
+    ) -> Result<Option<Block>> {
+        for index in self.groups_from(self.group_of(want)) {
+            let counts = self.summary(image, index)?;
+            if counts[NBFREE] == 0 && (units == self.frag || counts[NFFREE] < units) {
+                continue;
+            }
+            let group = self.sound_group(image, index)?;
+            let near = want
+                .0
+                .checked_sub(self.cgbase(index))
+                .filter(|&near| near < self.ndblk(index));
+            let Some(start) = self.search(&group, near.unwrap_or(0), units) else {
+                continue;
+            };
+            self.update(format, image, group, |group| {
+                group.mark(start..start + units, false);
+                self.slots
+                    .rotor
+                    .nth(usize::from(units < self.frag))
+                    .put(&mut group.bytes, start - start % self.frag);
+            })?;
+            let block = Block(self.cgbase(index) + start);
+            image.milestone(|| format!("{units} of a block's {} fragments, from {block} on, are cleared in the free map of group {index}; its counts and the totals follow", self.frag));
+            return Ok(Some(block));
+        }
+        Ok(None)
+    }
+
+    /// The place in a group for `units` fragments, looking from fragment `near` on.
+    fn search(&self, group: &Group, near: u64, units: u64) -> Option<u64> {
+        let (first, within) = (near / self.frag, near % self.frag);
+        // A tail that is growing stays where it is, if the fragments after it are free.
+        if within + units <= self.frag
+            && (group.pattern(first) >> within).trailing_ones() as u64 >= units
+            && (units == self.frag || group.pattern(first) != group.whole())
+        {
+            return Some(near);
+        }
+        let mut blocks = (first..group.blocks()).chain(0..first);
+        // frsum says which sizes of gap exist, so the map is searched only for one that does.
+        let gap = (units..self.frag)
+            .find(|&len| self.slots.frsum.nth(len as usize).get(&group.bytes) > 0)
+            .unwrap_or(self.frag);
+        blocks.find_map(|block| {
+            Some(
+                block * self.frag
+                    + free_runs(group.pattern(block))
+                        .find(|run| run.end - run.start == gap)?
+                        .start,
+            )
+        })
+    }
+
+    pub(in crate::format) fn free(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        block: Block,
+        units: u64,
+    ) -> Result<()> {
+        let index = self.group_of(block);
+        let start = block.0 - self.cgbase(index);
+        self.update(format, image, self.sound_group(image, index)?, |group| {
+            group.mark(start..start + units, true)
+        })?;
+        image.milestone(|| format!("fragments {block} to {} are set in the free map of group {index}; its counts and the totals follow", block.0 + units - 1));
+        Ok(())
+    }
+
+    /// dirpref(): of the groups with at least their share of free inodes, that with fewest directories.
+    fn group_for_directory(&self, image: &Image) -> Result<u32> {
+        let rows = (0..self.ncg)
+            .map(|index| self.summary(image, index))
+            .collect::<Result<Vec<_>>>()?;
+        let average = rows.iter().map(|row| row[NIFREE]).sum::<u64>() / u64::from(self.ncg);
+        let roomy = (0..)
+            .zip(rows)
+            .filter(|(_, row)| row[NIFREE] >= average.max(1));
+        Ok(roomy
+            .min_by_key(|(_, row)| row[NDIR])
+            .map_or(0, |(index, _)| index))
+    }
+
+    pub(in crate::format) fn ialloc(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        parent: Option<Ino>,
+        dir: bool,
+    ) -> Result<Option<Ino>> {
+        let first = match parent {
+            None => 0,
+            Some(_) if dir => self.group_for_directory(image)?,
+            Some(parent) => parent.0 / self.ipg,
+        };
+        for index in self.groups_from(first) {
+            if self.summary(image, index)?[NIFREE] == 0 {
+                continue;
+            }
+            let mut group = self.sound_group(image, index)?;
+            let Some(within) = (0..self.ipg).find(|&n| !group.inode_used(n)) else {
+                continue;
+            };
+            // UFS2 zeroes its inodes a block at a time, when they are first needed.
+            let ready = self.slots.initediblk.get(&group.bytes) as u32;
+            if self.ufs2 && within >= ready {
+                let end = (within + 1)
+                    .next_multiple_of((self.bsize / self.inode_len()) as u32)
+                    .min(self.ipg);
+                let zeros = vec![0; (u64::from(end - ready) * self.inode_len()) as usize];
+                image.write(format.inode_at(Ino(index * self.ipg + ready)), &zeros)?;
+                self.slots.initediblk.put(&mut group.bytes, end.into());
+            }
+            self.update(format, image, group, |group| {
+                group.mark_inode(within, true, dir);
+                self.slots.irotor.put(&mut group.bytes, within.into());
+            })?;
+            let ino = Ino(index * self.ipg + within);
+            image.milestone(|| format!("inode {ino} is set in the inode map of group {index}; its counts and the totals follow"));
+            return Ok(Some(ino));
+        }
+        Ok(None)
+    }
+
+    pub(in crate::format) fn ifree(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        ino: Ino,
+        dir: bool,
+    ) -> Result<()> {
+        let index = ino.0 / self.ipg;
+        self.update(format, image, self.sound_group(image, index)?, |group| {
+            group.mark_inode(ino.0 % self.ipg, false, dir)
+        })?;
+        image.milestone(|| format!("inode {ino} is cleared in the inode map of group {index}; its counts and the totals follow"));
+        Ok(())
+    }
+}

@@ -1,0 +1,356 @@
+//! Finding an FFS super-block, or a copy of it, and reading the geometry from it.
+
+use super::group_fields::{CG_MAGIC, Maps};
+use super::super_fields::{self, LEN, MAGIC_AT};
+use super::{Dialect, Ffs, Rotation, UFS1_MAGIC, UFS2_MAGIC};
+use crate::disk::{Image, Offset, SECTOR};
+use crate::format::Format;
+use crate::format::classic::FS_OKAY;
+use crate::format::detect::{Evidence, root_evidence};
+use crate::layout::{Order, Record, Slot};
+
+/// Where a primary super-block may lie, in the order in which the kernels look.
+pub const PLACES: [u64; 4] = [65536, 8192, 0, 262_144];
+const NETBSD_EA_MAGIC: u64 = 0x1901_2038;
+const SOLARIS_MTB_MAGIC: u64 = 0x00de_cade;
+const MAX_FRAGMENTS: u64 = 1 << 34;
+const MAX_GROUPS: u32 = 1 << 20;
+/// How far into a volume copies are looked for, sector by sector.
+const COPY_SEARCH: u64 = 1 << 30;
+
+/// The fields on which a super-block and its copies must agree. Kernels never update a copy's
+/// counts, so those are left out.
+pub const GEOMETRY_FIELDS: [&str; 22] = [
+    "magic",
+    "sblkno",
+    "cblkno",
+    "iblkno",
+    "dblkno",
+    "old_cgoffset",
+    "old_cgmask",
+    "ncg",
+    "bsize",
+    "fsize",
+    "frag",
+    "fsbtodb",
+    "sbsize",
+    "cssize",
+    "cgsize",
+    "ipg",
+    "fpg",
+    "old_size",
+    "old_csaddr",
+    "size",
+    "csaddr",
+    "contigsumsize",
+];
+
+/// The byte order in which four bytes are one of the magic numbers.
+pub fn magic_order(bytes: &[u8]) -> Option<Order> {
+    let known = |order: &Order| {
+        [UFS1_MAGIC, UFS2_MAGIC, NETBSD_EA_MAGIC, SOLARIS_MTB_MAGIC].contains(&order.get(bytes))
+    };
+    [Order::Little, Order::Big].into_iter().find(known)
+}
+
+/// The super-block at `at` with every field that any generation has, and the geometry in it.
+pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, Ffs)> {
+    let order = magic_order(&image.bytes(at + MAGIC_AT, 4).ok()?)?;
+    let layout = super_fields::layout(&Ffs {
+        order,
+        wide: true,
+        ..Ffs::default()
+    });
+    let sb = Record {
+        layout,
+        at,
+        bytes: image.bytes(at, LEN).ok()?,
+    };
+    let ufs2 = [UFS2_MAGIC, NETBSD_EA_MAGIC].contains(&sb.get("magic"));
+    let old_groups = !ufs2 && sb.get("old_postblformat") as i32 == -1;
+    let dialect = if ufs2 {
+        Dialect::Bsd
+    } else {
+        dialect(image, start, &sb)
+    };
+    let sun = matches!(dialect, Dialect::Sun { .. });
+    let old_inodes = !ufs2 && (old_groups || sun || (sb.get("old_inodefmt") as i32) < 2);
+    let wide = ufs2 || !old_groups && !sun && sb.get("old_flags") & 0x80 != 0;
+    let either = |name: &str| {
+        if ufs2 {
+            sb.get(name)
+        } else {
+            sb.get(&format!("old_{name}"))
+        }
+    };
+    let hashed = |bit: u64| wide && sb.get("flags") & 0x200 != 0 && sb.get("metackhash") & bit != 0;
+    let hash = |bit, at| {
+        if hashed(bit) {
+            Slot {
+                at,
+                width: 4,
+                order,
+            }
+        } else {
+            Slot::default()
+        }
+    };
+    let ffs = Ffs {
+        order,
+        start,
+        ufs2,
+        dialect,
+        old_inodes,
+        old_groups,
+        wide,
+        sblkno: sb.get("sblkno"),
+        cblkno: sb.get("cblkno"),
+        iblkno: sb.get("iblkno"),
+        dblkno: sb.get("dblkno"),
+        cgoffset: if ufs2 { 0 } else { sb.get("old_cgoffset") },
+        cgmask: sb.get("old_cgmask") as u32,
+        ncg: sb.get("ncg") as u32,
+        ipg: sb.get("ipg") as u32,
+        fpg: sb.get("fpg"),
+        bsize: sb.get("bsize"),
+        fsize: sb.get("fsize"),
+        frag: sb.get("frag"),
+        size: either("size"),
+        csaddr: either("csaddr"),
+        cssize: sb.get("cssize"),
+        cgsize: sb.get("cgsize"),
+        sbsize: sb.get("sbsize"),
+        contigsumsize: if old_groups || sun {
+            0
+        } else {
+            sb.get("contigsumsize")
+        },
+        maxsymlinklen: if old_inodes {
+            0
+        } else {
+            sb.get("maxsymlinklen")
+        },
+        cpg: if ufs2 { 0 } else { sb.get("old_cpg") },
+        nrpos: if old_groups {
+            8
+        } else if ufs2 {
+            0
+        } else {
+            sb.get("old_nrpos")
+        },
+        rotation: rotation(&sb, old_groups || sun).filter(|_| !wide),
+        super_hash: hash(1, sb.layout.slot("ckhash").at),
+        group_hash: hash(2, 132),
+        inode_hashes: ufs2 && hashed(4),
+        ..Ffs::default()
+    };
+    let mut ffs = Some(ffs).filter(is_sane)?;
+    ffs.maps = maps(image, &ffs)?;
+    Some((sb, ffs))
+}
+
+fn dialect(image: &Image, start: Offset, sb: &Record) -> Dialect {
+    let word = |at| {
+        Slot {
+            at,
+            width: 4,
+            order: sb.layout.order,
+        }
+        .get(&sb.bytes)
+    };
+    let stamped = [1336, 132, 0]
+        .into_iter()
+        .find(|&at| (word(at) + sb.get("old_time")) & 0xffff_ffff == FS_OKAY);
+    // With its state spoilt, a Sun volume still shows its two 64-bit masks at 1340 and 1348.
+    let logging =
+        (sb.get("clean") == 0xfd || sb.get("magic") == SOLARIS_MTB_MAGIC) && word(1320) < 8;
+    match stamped.or(logging.then_some(if sb.layout.order == Order::Big {
+        1336
+    } else {
+        132
+    })) {
+        Some(state_at) => Dialect::Sun { state_at },
+        None if image
+            .bytes(start + 7168, 4)
+            .is_ok_and(|label| label == b"LABL") =>
+        {
+            Dialect::Apple
+        }
+        None => Dialect::Bsd,
+    }
+}
+
+fn rotation(sb: &Record, plain: bool) -> Option<Rotation> {
+    let [nspf, spc, nsect] = ["old_nspf", "old_spc", "old_nsect"].map(|name| sb.get(name));
+    let [npsect, interleave, trackskew] = if plain {
+        [nsect, 1, 0]
+    } else {
+        ["old_npsect", "old_interleave", "old_trackskew"].map(|name| sb.get(name))
+    };
+    let drive = Rotation {
+        nspf,
+        spc,
+        nsect,
+        npsect: npsect.max(nsect),
+        interleave: interleave.max(1),
+        trackskew,
+    };
+    (spc > 0 && nsect > 0 && [nspf, interleave, trackskew].iter().all(|&n| n < 1 << 16))
+        .then_some(drive)
+}
+
+/// The rules that hold on every real volume, and on which all later arithmetic relies.
+fn is_sane(ffs: &Ffs) -> bool {
+    let Ffs {
+        bsize,
+        fsize,
+        frag,
+        fpg,
+        size,
+        ..
+    } = *ffs;
+    let (ncg, ipg) = (u64::from(ffs.ncg), u64::from(ffs.ipg));
+    let sizes = bsize.is_power_of_two()
+        && (4096..=65536).contains(&bsize)
+        && [1, 2, 4, 8].contains(&frag)
+        && fsize * frag == bsize;
+    sizes
+        && (LEN as u64..=8192).contains(&ffs.sbsize)
+        && (1..=MAX_GROUPS).contains(&ffs.ncg)
+        && (3..=8 * bsize).contains(&ipg)
+        && (frag..=8 * bsize).contains(&fpg)
+        && fpg.is_multiple_of(frag)
+        && ncg * ipg < u32::MAX.into()
+        && (ncg - 1) * fpg < size
+        && size <= (ncg * fpg).min(MAX_FRAGMENTS)
+        && ffs.sblkno * fsize + ffs.sbsize <= ffs.cblkno * fsize
+        && ffs.iblkno == ffs.cblkno + frag
+        && ffs.dblkno == ffs.iblkno + ipg * ffs.inode_len() / fsize
+        && ffs.cgsize <= bsize
+        && ffs.cgoffset <= fpg
+        && (0..ffs.ncg).all(|c| ffs.metadata(c).end <= ffs.cgbase(c) + ffs.ndblk(c))
+        && (16 * ncg..=16 * ncg + bsize).contains(&ffs.cssize)
+        && (ffs.dblkno..size).contains(&ffs.csaddr)
+        && ffs.summary_area().end <= size
+        && ffs.contigsumsize <= 16
+        && ffs.maxsymlinklen <= if ffs.ufs2 { 120 } else { 60 }
+        && ffs.cpg.max(ffs.nrpos) <= bsize
+}
+
+/// Where this volume's groups keep their maps: as newfs has it, unless the groups say otherwise.
+fn maps(image: &Image, ffs: &Ffs) -> Option<Maps> {
+    let header = |c| {
+        image
+            .bytes(ffs.group_at(c), 168)
+            .ok()
+            .filter(|bytes| ffs.order.get(&bytes[4..8]) == CG_MAGIC)
+    };
+    let stated: Vec<Maps> = (0..ffs.ncg.min(3))
+        .filter_map(header)
+        .map(|bytes| Maps::stated(ffs, &bytes))
+        .filter(|maps| maps.fit(ffs))
+        .collect();
+    let usual = Some(Maps::usual(ffs)).filter(|usual| usual.fit(ffs));
+    let votes = |maps: &Maps| stated.iter().filter(|other| *other == maps).count();
+    stated.iter().copied().chain(usual).max_by_key(votes)
+}
+
+/// The volume whose primary super-block lies in one of the usual places after `start`.
+pub fn primary(image: &Image, start: Offset) -> Option<Format> {
+    PLACES.into_iter().find_map(|place| {
+        let (sb, ffs) = read(image, start, start + place)?;
+        // With large blocks a copy can lie in one of these places, and must not pass for the primary.
+        let in_place = if ffs.ufs2 {
+            sb.get("sblockloc") == place
+        } else {
+            place <= 8192
+        };
+        in_place.then(|| describe(image, &sb, ffs, start + place))
+    })
+}
+
+/// The volume at `start`, read from a copy of its super-block. Searches up to byte `end`.
+pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
+    const CHUNK: u64 = 1 << 18;
+    let (mut from, mut chunk) = (start, vec![0; CHUNK as usize]);
+    while let Some(data) = image
+        .next_data(from)
+        .filter(|data| data.start < end.min(start + COPY_SEARCH))
+    {
+        let base = data.start - (data.start - start) % SECTOR;
+        image.salvage(base, &mut chunk);
+        let sectors = (base..)
+            .step_by(SECTOR as usize)
+            .zip(chunk.chunks(SECTOR as usize));
+        for (sector, _) in sectors
+            .filter(|(_, bytes)| magic_order(&bytes[(MAGIC_AT % SECTOR) as usize..][..4]).is_some())
+        {
+            let at = sector.saturating_sub(MAGIC_AT / SECTOR * SECTOR);
+            let Some((sb, ffs)) = read(image, start, at) else {
+                continue;
+            };
+            // Only a copy whose own geometry puts a copy just here belongs to this volume.
+            let Some(group) = (0..ffs.ncg).find(|&c| ffs.copy_at(c) == at) else {
+                continue;
+            };
+            let place = if ffs.ufs2 { sb.get("sblockloc") } else { 8192 };
+            if PLACES.contains(&place) {
+                let wound = format!(
+                    "the primary super-block is unusable; the geometry comes from the copy in group {group}, at byte {at}"
+                );
+                return Some(Format {
+                    wound: Some(wound),
+                    ..describe(
+                        image,
+                        &sb,
+                        Ffs {
+                            copy_used: Some(at),
+                            ..ffs
+                        },
+                        start + place,
+                    )
+                });
+            }
+        }
+        from = base + CHUNK;
+    }
+    None
+}
+
+fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
+    let mut evidence = Evidence::default();
+    evidence.weigh(true, 12, || {
+        format!(
+            "fs_magic is {:#x}, at byte {}",
+            sb.get("magic"),
+            sb.at + MAGIC_AT
+        )
+    });
+    evidence.weigh(true, 8, || {
+        format!(
+            "{} groups of {} fragments and {} inodes agree with the other sizes",
+            ffs.ncg, ffs.fpg, ffs.ipg
+        )
+    });
+    let mut format = ffs.format(sb_at);
+    let rooted = root_evidence(&format, image, &mut evidence);
+    if let Some(ffs) = format.ffs() {
+        let first = ffs
+            .group(image, 0)
+            .is_ok_and(|group| group.is_recognisable() && group.bytes[12..16] == [0; 4]);
+        evidence.weigh(first, 4, || {
+            "cylinder group 0 is where the super-block says".into()
+        });
+        evidence.strong = rooted && ffs.copy_used.is_none();
+        let own = Record {
+            layout: format.sb.clone(),
+            ..sb.clone()
+        };
+        format.doubt = ffs.hazard(&own).map(String::from);
+        // Solaris counts its sectors in fragments once a volume passes a terabyte.
+        format.barrier = (sb.get("magic") == SOLARIS_MTB_MAGIC).then(|| {
+            "it is a multi-terabyte Solaris volume, which counts a file's blocks differently".into()
+        });
+    }
+    Format { evidence, ..format }
+}

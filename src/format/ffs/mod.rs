@@ -1,0 +1,288 @@
+//! The Berkeley Fast File System: UFS1 and UFS2.
+//!
+//! The disk is cut into cylinder groups, so that a file's inode and data can lie close together.
+//! Each group is a small file system:
+//!
+//! ```text
+//! | data (boot code in group 0) | super-block copy | group block | inodes | data ...
+//! cgbase             cgstart + sblkno             cblkno        iblkno   dblkno
+//! ```
+//!
+//! Blocks are large, for speed, and the last one of a small file is cut into fragments, to save
+//! space. Every address counts fragments.
+
+mod alloc;
+pub mod detect;
+mod group;
+mod group_fields;
+pub mod newfs;
+mod state;
+mod super_fields;
+pub mod xattr;
+
+pub use detect::GEOMETRY_FIELDS;
+pub use group::{Counts, Group};
+
+use super::inode_fields::{self, Owners};
+use super::{DirCodec, Family, FileType, Format, InodeCodec};
+use crate::disk::Offset;
+use crate::layout::{Block, Ino, Layout, Order, Slot};
+use std::ops::Range;
+
+pub const UFS1_MAGIC: u64 = 0x01_1954;
+pub const UFS2_MAGIC: u64 = 0x1954_0119;
+/// Inode flags: a snapshot of the volume, and NetBSD's log, which has no name.
+pub const SNAPSHOT: u32 = 0x20_0000;
+pub const LOG: u32 = 0x40_0000;
+
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum Dialect {
+    #[default]
+    Bsd,
+    Apple,
+    /// SunOS, Solaris and SVR4, with the place of their `state` word.
+    Sun {
+        state_at: usize,
+    },
+}
+
+/// The geometry of one volume. Names are the super-block's.
+#[derive(Clone, Default)]
+pub struct Ffs {
+    pub order: Order,
+    pub start: Offset,
+    pub ufs2: bool,
+    pub dialect: Dialect,
+    /// 4.2BSD inodes and directories.
+    pub old_inodes: bool,
+    /// 4.2BSD group blocks, with maps of fixed size.
+    pub old_groups: bool,
+    /// Whether the super-block's 64-bit fields are filled in.
+    pub wide: bool,
+    pub sblkno: u64,
+    pub cblkno: u64,
+    pub iblkno: u64,
+    pub dblkno: u64,
+    pub cgoffset: u64,
+    pub cgmask: u32,
+    pub ncg: u32,
+    pub ipg: u32,
+    pub fpg: u64,
+    pub bsize: u64,
+    pub fsize: u64,
+    pub frag: u64,
+    pub size: u64,
+    pub csaddr: u64,
+    pub cssize: u64,
+    pub cgsize: u64,
+    pub sbsize: u64,
+    pub contigsumsize: u64,
+    pub maxsymlinklen: u64,
+    pub cpg: u64,
+    pub nrpos: u64,
+    /// Set while the tables of free blocks by rotational position are kept up.
+    pub rotation: Option<Rotation>,
+    pub maps: group_fields::Maps,
+    pub slots: group_fields::Slots,
+    /// Where the check-hashes lie; absent when they are not in force.
+    pub super_hash: Slot,
+    pub group_hash: Slot,
+    pub inode_hashes: bool,
+    /// The copy from which the geometry was read, when the primary is unusable.
+    pub copy_used: Option<Offset>,
+}
+
+/// The shape of the drive, as 4.2BSD knew it.
+#[derive(Clone, Copy)]
+pub struct Rotation {
+    pub nspf: u64,
+    pub spc: u64,
+    pub nsect: u64,
+    pub npsect: u64,
+    pub interleave: u64,
+    pub trackskew: u64,
+}
+
+/// Stores the check-hash of `bytes`: a CRC-32C without its final inversion, taken with the hash
+/// itself at 0.
+pub fn seal(hash: Slot, bytes: &mut [u8]) {
+    if hash.exists() {
+        hash.put(bytes, 0);
+        hash.put(bytes, (!crc32c::crc32c(bytes)).into());
+    }
+}
+
+pub fn is_sealed(hash: Slot, bytes: &[u8]) -> bool {
+    let Some((head, tail)) = bytes
+        .get(..hash.at)
+        .zip(bytes.get(hash.at + 4..))
+        .filter(|_| hash.exists())
+    else {
+        return true;
+    };
+    let crc = [&[0; 4], tail]
+        .into_iter()
+        .fold(crc32c::crc32c(head), crc32c::crc32c_append);
+    hash.get(bytes) == u64::from(!crc)
+}
+
+impl Ffs {
+    pub fn cgbase(&self, group: u32) -> u64 {
+        u64::from(group) * self.fpg
+    }
+
+    /// UFS1 shifts each group's metadata by a track, so that one bad platter cannot take it all.
+    pub fn cgstart(&self, group: u32) -> u64 {
+        self.cgbase(group) + self.cgoffset * u64::from(group & !self.cgmask)
+    }
+
+    pub fn group_of(&self, block: Block) -> u32 {
+        (block.0 / self.fpg) as u32
+    }
+
+    /// Fragments in a group; the last may be short.
+    pub fn ndblk(&self, group: u32) -> u64 {
+        self.fpg.min(self.size - self.cgbase(group))
+    }
+
+    fn byte_of(&self, fragment: u64) -> Offset {
+        self.start + fragment * self.fsize
+    }
+
+    pub fn copy_at(&self, group: u32) -> Offset {
+        self.byte_of(self.cgstart(group) + self.sblkno)
+    }
+
+    pub fn group_at(&self, group: u32) -> Offset {
+        self.byte_of(self.cgstart(group) + self.cblkno)
+    }
+
+    /// A group's row of the summary array.
+    pub fn summary_at(&self, group: u32) -> Offset {
+        self.byte_of(self.csaddr) + 16 * u64::from(group)
+    }
+
+    pub fn metadata(&self, group: u32) -> Range<u64> {
+        let start = self.cgstart(group);
+        if group == 0 {
+            0..self.dblkno
+        } else {
+            start + self.sblkno..start + self.dblkno
+        }
+    }
+
+    pub fn summary_area(&self) -> Range<u64> {
+        self.csaddr..self.csaddr + self.cssize.div_ceil(self.fsize)
+    }
+
+    pub fn inode_len(&self) -> u64 {
+        if self.ufs2 { 256 } else { 128 }
+    }
+
+    #[inline]
+    pub(super) fn is_data(&self, block: Block, units: u64) -> bool {
+        let run = block.run(units);
+        let clear_of = |other: Range<u64>| run.end <= other.start || other.end <= run.start;
+        // A run of fragments never crosses into another block.
+        run.end <= self.size
+            && (block.0 & (self.frag - 1)) + units <= self.frag
+            && clear_of(self.metadata(self.group_of(block)))
+            && (run.end <= self.csaddr
+                || run.start > self.csaddr + self.cssize
+                || clear_of(self.summary_area()))
+    }
+
+    fn name(&self) -> &'static str {
+        match self.dialect {
+            Dialect::Sun { .. } => "UFS1 (Sun)",
+            Dialect::Apple => "UFS1 (Apple)",
+            Dialect::Bsd if self.ufs2 => "UFS2",
+            Dialect::Bsd if self.old_groups => "UFS1 (4.2BSD)",
+            Dialect::Bsd if self.old_inodes => "UFS1 (4.3BSD-Tahoe)",
+            Dialect::Bsd => "UFS1 (4.4BSD)",
+        }
+    }
+
+    fn inode_codec(&self) -> InodeCodec {
+        use FileType::{AttrDir, Fifo, Shadow, Socket, Symlink};
+        let types = [
+            (1, Fifo),
+            (10, Symlink),
+            (12, Socket),
+            (11, Shadow),
+            (14, AttrDir),
+        ];
+        let solaris = matches!(self.dialect, Dialect::Sun { state_at: 1.. });
+        let layout: Layout = match (self.ufs2, solaris, self.old_inodes) {
+            (true, ..) => inode_fields::ufs2(self.order),
+            (_, true, _) => inode_fields::ufs1(self.order, Owners::Solaris),
+            (_, _, old) => {
+                inode_fields::ufs1(self.order, if old { Owners::Bsd42 } else { Owners::Bsd44 })
+            }
+        };
+        let types = FileType::table(if solaris { &types } else { &types[..3] });
+        let mut codec = InodeCodec::new(
+            layout,
+            types,
+            &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3],
+        );
+        codec.maxsymlinklen = self.maxsymlinklen;
+        if !self.old_groups || solaris {
+            codec.max_size = i64::MAX as u64;
+        }
+        if self.inode_hashes {
+            codec.ckhash = codec.layout.slot("ckhash");
+        }
+        codec
+    }
+
+    /// The format of a volume with this geometry, whose primary super-block is at `sb_at`.
+    pub fn format(mut self, sb_at: Offset) -> Format {
+        self.slots = group_fields::Slots::of(&self.group_layout(0));
+        Format {
+            id: if self.ufs2 { "ufs2" } else { "ufs1" },
+            name: self.name(),
+            order: self.order,
+            start: self.start,
+            block_size: self.bsize,
+            unit: self.fsize,
+            size: self.size,
+            root: Ino(2),
+            inodes: 0..self.ncg * self.ipg,
+            sb: super_fields::layout(&self),
+            sb_at,
+            inode: self.inode_codec(),
+            dir: DirCodec::ffs(
+                self.order,
+                !self.old_inodes,
+                if self.dialect == Dialect::Apple {
+                    1024
+                } else {
+                    512
+                },
+            ),
+            indirect: Slot {
+                at: 0,
+                width: if self.ufs2 { 8 } else { 4 },
+                order: self.order,
+            },
+            family: Family::Ffs(Box::new(self)),
+            ..Format::default()
+        }
+    }
+
+    /// The super-block's fields that follow from the others, with the values that they must have.
+    pub fn derived_fields(&self) -> [(&'static str, u64); 7] {
+        let log2 = |n: u64| u64::from(n.ilog2());
+        let mask = |n: u64| !(n - 1) & 0xffff_ffff;
+        [
+            ("bmask", mask(self.bsize)),
+            ("fmask", mask(self.fsize)),
+            ("bshift", log2(self.bsize)),
+            ("fshift", log2(self.fsize)),
+            ("fragshift", log2(self.frag)),
+            ("nindir", self.bsize / if self.ufs2 { 8 } else { 4 }),
+            ("inopb", self.bsize / self.inode_len()),
+        ]
+    }
+}

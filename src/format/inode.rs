@@ -1,0 +1,358 @@
+//! An inode in one shape for all formats, and the codec between it and each format's bytes.
+
+use crate::base::{Result, refuse, time::Seconds};
+use crate::disk::Offset;
+use crate::layout::{Block, Ino, Layout, Slot};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum FileType {
+    #[default]
+    Free,
+    File,
+    Dir,
+    Symlink,
+    Char,
+    Block,
+    Fifo,
+    Socket,
+    /// A multiplexed file, a Xenix semaphore or a quota node. It owns no blocks.
+    Special,
+    /// A Solaris ACL: it owns blocks and has no name.
+    Shadow,
+    /// A Solaris directory of attributes, which has no name either.
+    AttrDir,
+    /// The type bits mean nothing in this format.
+    Invalid,
+}
+
+impl FileType {
+    pub fn name(self) -> &'static str {
+        [
+            "free", "file", "dir", "symlink", "char", "block", "fifo", "socket", "special",
+            "shadow", "attrdir", "invalid",
+        ][self as usize]
+    }
+
+    /// The first letter of `ls -l`.
+    pub fn letter(self) -> char {
+        b" -dlcbpsmSD?"[self as usize].into()
+    }
+
+    pub fn is_device(self) -> bool {
+        matches!(self, FileType::Char | FileType::Block)
+    }
+
+    /// What each value of the mode's top four bits means, given the values that a format knows.
+    pub const fn table(known: &[(usize, FileType)]) -> [FileType; 16] {
+        let (mut table, mut n) = ([FileType::Invalid; 16], 0);
+        (table[2], table[4], table[6], table[8]) = (
+            FileType::Char,
+            FileType::Dir,
+            FileType::Block,
+            FileType::File,
+        );
+        while n < known.len() {
+            table[known[n].0] = known[n].1;
+            n += 1;
+        }
+        table
+    }
+}
+
+/// The mode bit that says, on V6, that the addresses name indirect blocks.
+const V6_LARGE: u16 = 0o10000;
+
+#[derive(Clone, Copy, Default, Debug)]
+pub struct Inode {
+    pub ino: Ino,
+    pub at: Offset,
+    pub kind: FileType,
+    pub mode: u16,
+    pub nlink: u16,
+    pub uid: u32,
+    pub gid: u32,
+    pub flags: u32,
+    pub size: u64,
+    pub atime: Seconds,
+    pub mtime: Seconds,
+    pub ctime: Seconds,
+    /// Direct addresses, then indirect ones. The older formats use only the first few.
+    pub addr: [Block; 15],
+    /// FFS: 512-byte sectors held.
+    pub blocks: u64,
+    /// UFS2: the extended attributes' bytes and blocks.
+    pub extsize: u64,
+    pub extb: [Block; 2],
+}
+
+impl Inode {
+    pub fn is_dir(&self) -> bool {
+        self.kind == FileType::Dir
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.kind == FileType::Free
+    }
+
+    pub fn perm(&self) -> u16 {
+        self.mode & 0o7777
+    }
+
+    /// The mode as `ls -l` prints it.
+    pub fn mode_string(&self) -> String {
+        let mut letters = vec![self.kind.letter()];
+        for (shift, special, marks) in [
+            (6, 0o4000, ['S', 's']),
+            (3, 0o2000, ['S', 's']),
+            (0, 0o1000, ['T', 't']),
+        ] {
+            let bits = usize::from(self.mode >> shift);
+            let execute = if self.mode & special != 0 {
+                marks
+            } else {
+                ['-', 'x']
+            };
+            letters.extend([
+                ['-', 'r'][bits >> 2 & 1],
+                ['-', 'w'][bits >> 1 & 1],
+                execute[bits & 1],
+            ]);
+        }
+        letters.into_iter().collect()
+    }
+}
+
+/// How a device's major and minor numbers are packed into its addresses.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum DeviceStyle {
+    /// major * 256 + minor, in address 0.
+    #[default]
+    Plain,
+    /// As `Plain`, unless bit 0 of address 1 says that addresses 2 and 3 hold them in full.
+    Svr4,
+    /// Two plain bytes where address 0 begins.
+    Coherent,
+}
+
+#[derive(Clone, Default)]
+pub struct InodeCodec {
+    pub layout: Layout,
+    pub types: [FileType; 16],
+    /// For each address, how many indirect blocks lie between it and the data.
+    pub depths: &'static [u8],
+    /// The same for a V6 file whose large flag is set.
+    pub large_depths: Option<&'static [u8]>,
+    pub device: DeviceStyle,
+    /// A symbolic link shorter than this is kept in place of the addresses.
+    pub maxsymlinklen: u64,
+    pub max_links: u16,
+    pub max_size: u64,
+    pub mode: Slot,
+    pub nlink: Slot,
+    pub uid: Slot,
+    pub gid: Slot,
+    /// Solaris: where an owner or a group of 65535 and above is kept.
+    long_ids: [Slot; 2],
+    pub size: Slot,
+    pub times: [Slot; 3],
+    pub addr: Slot,
+    pub blocks: Slot,
+    flags: Slot,
+    extsize: Slot,
+    pub extb: Slot,
+    /// Absent unless inodes are hashed on this volume.
+    pub ckhash: Slot,
+}
+
+impl InodeCodec {
+    /// Looks the fields up once, so that a scan of a million inodes never does.
+    pub fn new(layout: Layout, types: [FileType; 16], depths: &'static [u8]) -> InodeCodec {
+        let slot = |name| layout.slot(name);
+        InodeCodec {
+            mode: slot("mode"),
+            nlink: slot("nlink"),
+            uid: slot("uid"),
+            gid: slot("gid"),
+            size: slot("size"),
+            long_ids: [slot("luid"), slot("lgid")],
+            times: [slot("atime"), slot("mtime"), slot("ctime")],
+            addr: if slot("db").exists() {
+                slot("db")
+            } else {
+                slot("addr")
+            },
+            blocks: slot("blocks"),
+            flags: slot("flags"),
+            extsize: slot("extsize"),
+            extb: slot("extb"),
+            max_links: i16::MAX as u16,
+            max_size: i32::MAX as u64,
+            layout,
+            types,
+            depths,
+            ..InodeCodec::default()
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.layout.len as u64
+    }
+
+    #[inline]
+    pub fn kind_of(&self, mode: u16) -> FileType {
+        if mode == 0 {
+            FileType::Free
+        } else {
+            self.types[usize::from(mode >> 12)]
+        }
+    }
+
+    /// The mode word of a file of this type, if the format has the type.
+    pub fn mode_for(&self, kind: FileType, perm: u16) -> Option<u16> {
+        Some((self.types.iter().position(|&known| known == kind)? as u16) << 12 | perm & 0o7777)
+    }
+
+    /// `inode` with another type. A large V6 file stays large.
+    pub fn retyped(&self, inode: &Inode, kind: FileType) -> Option<Inode> {
+        let large = self.large_depths.is_some() && (self.is_large(inode) || inode.size > 4096);
+        let mode = self.mode_for(kind, inode.perm())? | if large { V6_LARGE } else { 0 };
+        Some(Inode {
+            kind,
+            mode,
+            ..*inode
+        })
+    }
+
+    pub fn is_large(&self, inode: &Inode) -> bool {
+        self.large_depths.is_some() && inode.mode & V6_LARGE != 0
+    }
+
+    pub fn set_large(&self, inode: &mut Inode, large: bool) {
+        if self.large_depths.is_some() {
+            inode.mode = inode.mode & !V6_LARGE | if large { V6_LARGE } else { 0 };
+        }
+    }
+
+    pub fn is_fast_symlink(&self, inode: &Inode) -> bool {
+        inode.kind == FileType::Symlink && inode.size < self.maxsymlinklen
+    }
+
+    /// The depth of each of an inode's addresses; none if they are not addresses at all.
+    #[inline]
+    pub fn depths_of(&self, inode: &Inode) -> &'static [u8] {
+        match inode.kind {
+            FileType::Free | FileType::Char | FileType::Block | FileType::Special => &[],
+            FileType::Symlink if self.is_fast_symlink(inode) => &[],
+            // Coherent keeps a pipe's counters where the indirect addresses would be.
+            FileType::Fifo if self.device == DeviceStyle::Coherent => &self.depths[..10],
+            _ => self
+                .large_depths
+                .filter(|_| self.is_large(inode))
+                .unwrap_or(self.depths),
+        }
+    }
+
+    #[inline]
+    pub fn decode(&self, ino: Ino, at: Offset, bytes: &[u8]) -> Inode {
+        let mode = self.mode.get(bytes) as u16;
+        let id = |short: Slot, long: Slot| {
+            if long.exists() && short.get(bytes) == 0xffff {
+                long
+            } else {
+                short
+            }
+            .get(bytes) as u32
+        };
+        let mut inode = Inode {
+            ino,
+            at,
+            mode,
+            kind: self.kind_of(mode),
+            nlink: self.nlink.get(bytes) as u16,
+            uid: id(self.uid, self.long_ids[0]),
+            gid: id(self.gid, self.long_ids[1]),
+            flags: self.flags.get(bytes) as u32,
+            size: self.size.get(bytes),
+            atime: self.times[0].get(bytes) as Seconds,
+            mtime: self.times[1].get(bytes) as Seconds,
+            ctime: self.times[2].get(bytes) as Seconds,
+            blocks: self.blocks.get(bytes),
+            extsize: self.extsize.get(bytes),
+            addr: [Block::HOLE; 15],
+            extb: [
+                Block(self.extb.get(bytes)),
+                Block(self.extb.nth(1).get(bytes)),
+            ],
+        };
+        // Most files are small: one look shows that all the later addresses are 0.
+        let all = bytes
+            .get(self.addr.at..self.addr.nth(self.depths.len()).at)
+            .unwrap_or_default();
+        let small = all
+            .iter()
+            .skip(self.addr.width)
+            .fold(0, |any, byte| any | byte)
+            == 0;
+        for n in 0..if small { 1 } else { self.depths.len() } {
+            inode.addr[n] = Block(self.addr.nth(n).get(bytes));
+        }
+        inode
+    }
+
+    pub fn encode(&self, inode: &Inode, bytes: &mut [u8]) {
+        let [atime, mtime, ctime] = self.times;
+        for (slot, value) in [
+            (self.mode, inode.mode.into()),
+            (self.nlink, inode.nlink.into()),
+            (self.size, inode.size),
+            (self.uid, self.uid.max().min(inode.uid.into())),
+            (self.long_ids[0], inode.uid.into()),
+            (self.gid, self.gid.max().min(inode.gid.into())),
+            (self.long_ids[1], inode.gid.into()),
+            (atime, inode.atime as u64),
+            (mtime, inode.mtime as u64),
+            (ctime, inode.ctime as u64),
+            (self.flags, inode.flags.into()),
+            (self.blocks, inode.blocks),
+            (self.extsize, inode.extsize),
+            (self.extb, inode.extb[0].0),
+            (self.extb.nth(1), inode.extb[1].0),
+        ] {
+            slot.put(bytes, value);
+        }
+        for (n, block) in inode.addr.iter().take(self.depths.len()).enumerate() {
+            self.addr.nth(n).put(bytes, block.0);
+        }
+    }
+
+    /// Recomputes the check-hash. A free inode has none.
+    pub fn seal(&self, bytes: &mut [u8]) {
+        if self.mode.get(bytes) != 0 {
+            super::ffs::seal(self.ckhash, bytes);
+        }
+    }
+
+    /// A device's major and minor numbers.
+    pub fn rdev(&self, inode: &Inode) -> (u64, u64) {
+        let [first, flag, major, minor] = [0, 1, 2, 3].map(|n| inode.addr[n].0);
+        match self.device {
+            DeviceStyle::Svr4 if flag & 1 == 1 => (major, minor),
+            DeviceStyle::Coherent => (first & 0xff, first >> 16),
+            _ => (first >> 8 & 0xff, first & 0xffff_00ff),
+        }
+    }
+
+    pub fn set_rdev(&self, inode: &mut Inode, major: u64, minor: u64) -> Result<()> {
+        match self.device {
+            DeviceStyle::Coherent if major.max(minor) <= 0xff => {
+                inode.addr[0] = Block(minor << 16 | major)
+            }
+            _ if major.max(minor) <= 0xff => inode.addr[0] = Block(major << 8 | minor),
+            DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
+                inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block))
+            }
+            _ => refuse!("the device number {major},{minor} is too large for this format"),
+        }
+        Ok(())
+    }
+}

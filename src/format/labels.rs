@@ -1,0 +1,204 @@
+//! Where volumes may start. Everything here is a hint, to be confirmed by a super-block, so
+//! checksums and partition types are not asked for: a damaged label is still worth trying.
+
+use crate::disk::{Image, Offset, SECTOR};
+use crate::layout::Order::{self, Big, Little, Pdp};
+
+const BSD_MAGIC: u64 = 0x8256_4557;
+const MAX_PARTITIONS: usize = 128;
+
+/// The partitions that were compiled into the old drivers, and recorded nowhere on the pack.
+const DRIVER_SECTORS: &[(&str, &[u64])] = &[
+    (
+        "an RP03 partition",
+        &[5000, 7000, 10000, 15600, 40600, 65600, 72000],
+    ),
+    (
+        "an RP04, RP05 or RP06 partition",
+        &[
+            9614, 10450, 15884, 18392, 41800, 49324, 54340, 83600, 84018, 125_400, 149_644,
+            179_740, 215_270, 280_896,
+        ],
+    ),
+    ("an RM02 or RM03 partition", &[9600, 16000, 18400, 49600]),
+    (
+        "an RM05 partition",
+        &[16416, 49856, 341_696, 358_112, 414_048],
+    ),
+    ("the end of a floppy's boot tracks", &[9, 15, 18, 30, 36]),
+];
+
+pub type Hint = (Offset, &'static str);
+
+pub fn customary() -> impl Iterator<Item = Hint> {
+    DRIVER_SECTORS
+        .iter()
+        .flat_map(|&(what, sectors)| sectors.iter().map(move |sector| (sector * SECTOR, what)))
+}
+
+/// Two sectors, or zeros where they cannot be read.
+struct Sectors(Vec<u8>);
+
+impl Sectors {
+    fn read(image: &Image, at: Offset) -> Sectors {
+        let mut bytes = vec![0; 2 * SECTOR as usize];
+        image.salvage(at.min(1 << 60), &mut bytes);
+        Sectors(bytes)
+    }
+
+    fn get(&self, order: Order, at: usize, width: usize) -> u64 {
+        self.0
+            .get(at..at + width)
+            .map_or(0, |bytes| order.get(bytes))
+    }
+}
+
+/// The starts that the image's own labels and headers name.
+pub fn labelled(image: &Image) -> Vec<Hint> {
+    let (first, mut hints) = (Sectors::read(image, 0), Vec::new());
+    // DiskCopy 4.2: a counted name, the lengths of the data and of the tags, and 0x0100 at 82.
+    if first.0[0] < 64
+        && first.get(Big, 82, 2) == 0x100
+        && first.get(Big, 64, 4) + 84 <= image.len()
+    {
+        hints.push((84, "the end of a DiskCopy header"));
+    }
+    hints.extend(mbr(image));
+    hints.extend(gpt(image));
+    if first.get(Big, 508, 2) == 0xdabe {
+        let cylinder = first.get(Big, 436, 2) * first.get(Big, 438, 2) * SECTOR;
+        let slices = (0..8).filter(|n| first.get(Big, 448 + 8 * n, 4) > 0);
+        hints.extend(slices.map(|n| {
+            (
+                first.get(Big, 444 + 8 * n, 4).saturating_mul(cylinder),
+                "a slice of the Sun label",
+            )
+        }));
+    }
+    // A slice may be divided again, by a label of its own.
+    let slices: Vec<Offset> = std::iter::once(0)
+        .chain(hints.iter().map(|hint| hint.0))
+        .filter(|&at| at < image.len())
+        .collect();
+    for slice in slices {
+        hints.extend(disklabel(image, slice));
+        hints.extend(vtoc(image, slice));
+    }
+    hints
+}
+
+fn mbr(image: &Image) -> Vec<Hint> {
+    let (mut hints, mut tables, mut extended) = (Vec::new(), vec![0], None);
+    for _ in 0..MAX_PARTITIONS {
+        let Some(table) = tables.pop() else { break };
+        let sector = Sectors::read(image, table * SECTOR);
+        for entry in (446..510)
+            .step_by(16)
+            .filter(|_| sector.get(Little, 510, 2) == 0xaa55)
+        {
+            let start = sector.get(Little, entry + 8, 4);
+            match sector.0[entry + 4] {
+                0 | 0xee => {}
+                // Links count from the first extended partition; partitions, from their own table.
+                0x05 | 0x0f | 0x85 => {
+                    tables.push(extended.unwrap_or(0) + start);
+                    extended.get_or_insert(start);
+                }
+                _ => hints.push(((table + start) * SECTOR, "an MBR partition")),
+            }
+        }
+    }
+    hints
+}
+
+fn gpt(image: &Image) -> Vec<Hint> {
+    let headers = [512, 4096].into_iter().flat_map(|sector: u64| {
+        [
+            (sector, sector),
+            (sector, image.len().saturating_sub(sector)),
+        ]
+    });
+    let mut headers = headers.map(|(sector, at)| (sector, Sectors::read(image, at)));
+    let Some((sector, header)) = headers.find(|(_, header)| header.0.starts_with(b"EFI PART"))
+    else {
+        return Vec::new();
+    };
+    let (table, stride) = (
+        header.get(Little, 72, 8).saturating_mul(sector),
+        header.get(Little, 84, 4),
+    );
+    let entries = (0..header.get(Little, 80, 4))
+        .take(MAX_PARTITIONS)
+        .map(|n| Sectors::read(image, table.saturating_add(n * stride)));
+    entries
+        .filter(|entry| entry.0[..16] != [0; 16])
+        .map(|entry| {
+            (
+                entry.get(Little, 32, 8).saturating_mul(sector),
+                "a GPT partition",
+            )
+        })
+        .collect()
+}
+
+fn disklabel(image: &Image, slice: Offset) -> Vec<Hint> {
+    let mut hints = Vec::new();
+    for label in [512, 64, 0].map(|at| Sectors::read(image, slice + at)) {
+        if label.get(Pdp, 0, 4) == BSD_MAGIC {
+            let starts = (0..label.get(Pdp, 114, 2).min(8) as usize)
+                .map(|n| label.get(Pdp, 124 + 12 * n, 4));
+            hints.extend(starts.map(|start| {
+                (
+                    slice + start * SECTOR,
+                    "a partition of the 2.11BSD disklabel",
+                )
+            }));
+        }
+        for order in [Little, Big]
+            .into_iter()
+            .filter(|&order| label.get(order, 0, 4) == BSD_MAGIC)
+        {
+            let sector = label.get(order, 40, 4).clamp(SECTOR, 4096);
+            let start = |n: usize| label.get(order, 152 + 16 * n, 4) * sector;
+            for n in (0..label.get(order, 138, 2).min(22) as usize)
+                .filter(|n| label.get(order, 148 + 16 * n, 4) > 0)
+            {
+                // Most systems count from the start of the disk; FreeBSD, from partition c.
+                let starts = [start(n), (slice + start(n)).saturating_sub(start(2))];
+                hints.extend(starts.map(|start| (start, "a partition of the BSD disklabel")));
+            }
+        }
+    }
+    hints
+}
+
+/// Solaris keeps its table in sector 1 of its partition, and System V/386 in sector 29.
+fn vtoc(image: &Image, slice: Offset) -> Vec<Hint> {
+    let (solaris, svr4) = (
+        Sectors::read(image, slice + SECTOR),
+        Sectors::read(image, slice + 29 * SECTOR),
+    );
+    let slices = |table: &Sectors, first: usize| -> Vec<Offset> {
+        (first..)
+            .step_by(12)
+            .take(16)
+            .filter(|at| table.get(Little, at + 8, 4) > 0)
+            .map(|at| table.get(Little, at + 4, 4) * SECTOR)
+            .collect()
+    };
+    if solaris.get(Little, 12, 4) == 0x600d_deee {
+        return slices(&solaris, 72)
+            .into_iter()
+            .map(|start| (slice + start, "a slice of the Solaris VTOC"))
+            .collect();
+    }
+    let found = (0..512)
+        .step_by(4)
+        .find(|&at| svr4.get(Little, at, 4) == 0x600d_deee);
+    found
+        .map(|at| slices(&svr4, at + 60))
+        .unwrap_or_default()
+        .into_iter()
+        .map(|start| (start, "a slice of the System V VTOC"))
+        .collect()
+}

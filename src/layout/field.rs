@@ -1,0 +1,244 @@
+//! A field is a row of a table; a layout is the table, with its offsets worked out.
+
+use super::Order;
+
+/// Names for the values, or for the bits, of a field.
+pub type Names = &'static [(u64, &'static str)];
+
+/// What a field's value is, which decides how it prints, how it is typed in and where it leads.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Kind {
+    Number,
+    Signed,
+    Hex,
+    Mode,
+    Time,
+    Flags(Names),
+    Choice(Names),
+    /// Characters, padded with NULs.
+    Text,
+    /// Bytes with no structure.
+    Bytes,
+    Ino,
+    /// The address of a block that belongs to no file.
+    Block,
+    /// An address in a file's block map; 0 is a hole.
+    Address,
+    /// A bit for each block, set when it is free.
+    FreeMap,
+    /// A bit for each inode, set when it is in use.
+    InodeMap,
+    /// A bit for each whole FFS block, set when all its fragments are free.
+    ClusterMap,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Field {
+    pub name: &'static str,
+    /// Other names, from other manuals, separated by blanks.
+    pub aliases: &'static str,
+    /// Offset in the structure.
+    pub at: usize,
+    /// Bytes of one element; 0 in a bitmap.
+    pub width: usize,
+    pub count: usize,
+    /// For an array, the subscript of its first element.
+    pub first: Option<u64>,
+    pub kind: Kind,
+    /// The largest value that makes sense.
+    pub most: u64,
+    pub meaning: &'static str,
+}
+
+/// The offset of a field that simply follows the one before.
+const NEXT: usize = usize::MAX;
+
+impl Field {
+    pub const fn new(name: &'static str, width: usize, kind: Kind, meaning: &'static str) -> Field {
+        Field {
+            name,
+            aliases: "",
+            at: NEXT,
+            width,
+            count: 1,
+            first: None,
+            kind,
+            most: u64::MAX,
+            meaning,
+        }
+    }
+
+    pub const fn padding(width: usize) -> Field {
+        Field::new(
+            "pad",
+            width,
+            Kind::Bytes,
+            "Not used. It may hold leftover memory, which is kept as it is.",
+        )
+    }
+
+    pub const fn at(self, at: usize) -> Field {
+        Field { at, ..self }
+    }
+
+    pub const fn wide(self, width: usize) -> Field {
+        Field { width, ..self }
+    }
+
+    pub const fn times(self, count: usize) -> Field {
+        Field {
+            count,
+            first: Some(0),
+            ..self
+        }
+    }
+
+    /// Numbers the elements from `first`; a single value is shown as element `first`.
+    pub const fn from(self, first: u64) -> Field {
+        Field {
+            first: Some(first),
+            ..self
+        }
+    }
+
+    pub const fn also(self, aliases: &'static str) -> Field {
+        Field { aliases, ..self }
+    }
+
+    pub const fn most(self, most: u64) -> Field {
+        Field { most, ..self }
+    }
+
+    pub const fn means(self, meaning: &'static str) -> Field {
+        Field { meaning, ..self }
+    }
+
+    pub fn is_bitmap(&self) -> bool {
+        matches!(self.kind, Kind::FreeMap | Kind::InodeMap | Kind::ClusterMap)
+    }
+
+    pub fn is_number(&self) -> bool {
+        !matches!(self.kind, Kind::Text | Kind::Bytes)
+    }
+
+    /// Bytes of all elements together.
+    pub fn len(&self) -> usize {
+        if self.is_bitmap() {
+            self.count.div_ceil(8)
+        } else {
+            self.width * self.count
+        }
+    }
+
+    pub fn end(&self) -> usize {
+        self.at + self.len()
+    }
+}
+
+/// Where one number lies in a structure. A field that a variant lacks has width 0: it reads as 0
+/// and ignores writes, so that shared code need not ask.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Slot {
+    pub at: usize,
+    pub width: usize,
+    pub order: Order,
+}
+
+impl Slot {
+    pub fn exists(self) -> bool {
+        self.width > 0
+    }
+
+    /// Element `index` of the array that starts here.
+    #[inline(always)]
+    pub fn nth(self, index: usize) -> Slot {
+        Slot {
+            at: self.at + index * self.width,
+            ..self
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(self, bytes: &[u8]) -> u64 {
+        bytes
+            .get(self.at..self.at + self.width)
+            .map_or(0, |bytes| self.order.get(bytes))
+    }
+
+    pub fn put(self, bytes: &mut [u8], value: u64) {
+        if let Some(bytes) = bytes.get_mut(self.at..self.at + self.width) {
+            self.order.put(bytes, value);
+        }
+    }
+
+    /// Adds to the number, wrapping as the kernel's arithmetic would.
+    pub fn add(self, bytes: &mut [u8], delta: i64) {
+        self.put(bytes, self.get(bytes).wrapping_add_signed(delta));
+    }
+
+    pub fn max(self) -> u64 {
+        if self.width >= 8 {
+            u64::MAX
+        } else {
+            (1 << (8 * self.width)) - 1
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Layout {
+    /// What the C header puts before each name.
+    pub prefix: &'static str,
+    pub order: Order,
+    pub len: usize,
+    pub fields: Vec<Field>,
+}
+
+impl Layout {
+    /// Places `members` as a C compiler would that aligns numbers to at most `align` bytes.
+    /// Gaps become padding fields, so that every byte of the structure has a name.
+    pub fn pack(
+        prefix: &'static str,
+        order: Order,
+        align: usize,
+        len: usize,
+        members: impl IntoIterator<Item = Field>,
+    ) -> Layout {
+        let (mut fields, mut end) = (Vec::new(), 0usize);
+        for mut field in members {
+            if field.at == NEXT {
+                let natural = field.is_number() && field.width.is_power_of_two();
+                field.at = end.next_multiple_of(if natural { field.width.min(align) } else { 1 });
+            }
+            if field.end() > len || field.len() == 0 {
+                continue;
+            }
+            if field.at > end {
+                fields.push(Field::padding(field.at - end).at(end));
+            }
+            end = end.max(field.end());
+            fields.push(field);
+        }
+        if len > end {
+            fields.push(Field::padding(len - end).at(end));
+        }
+        Layout {
+            prefix,
+            order,
+            len,
+            fields,
+        }
+    }
+
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|field| field.name == name)
+    }
+
+    pub fn slot(&self, name: &str) -> Slot {
+        self.field(name).map_or(Slot::default(), |field| Slot {
+            at: field.at,
+            width: field.width,
+            order: self.order,
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! A cell's value as text, and text as a cell's new bytes.
+
+use super::{Cell, Kind, Record};
+use crate::base::{Result, refuse, text, time};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum Radix {
+    #[default]
+    Decimal,
+    Octal,
+    Hex,
+}
+
+impl Radix {
+    /// A number as C would write it, so that it can be typed back in.
+    pub fn show(self, n: u64) -> String {
+        match self {
+            Radix::Octal if n > 0 => format!("0{n:o}"),
+            Radix::Hex => format!("{n:#x}"),
+            _ => n.to_string(),
+        }
+    }
+}
+
+fn sign_extend(value: u64, width: usize) -> i64 {
+    let spare = 64 - 8 * width.clamp(1, 8) as u32;
+    (value << spare) as i64 >> spare
+}
+
+impl Record {
+    /// The value, in a form that [`Record::encode`] takes back.
+    pub fn text(&self, cell: &Cell, radix: Radix) -> String {
+        let n = self.number(cell);
+        match (cell.field.kind, radix) {
+            (Kind::Text, _) => text::shown(text::until_nul(self.bytes_of(cell))),
+            (Kind::Bytes, _) => hex::encode(self.bytes_of(cell)),
+            _ if cell.field.is_bitmap() => n.to_string(),
+            (Kind::Mode, Radix::Decimal) => Radix::Octal.show(n),
+            (Kind::Time, Radix::Decimal) => time::date(n as i64),
+            (Kind::Hex | Kind::Flags(_), Radix::Decimal) => Radix::Hex.show(n),
+            (Kind::Signed, Radix::Decimal) => sign_extend(n, cell.len()).to_string(),
+            _ => radix.show(n),
+        }
+    }
+
+    /// The names of the value or of its set bits, where the field has names.
+    pub fn names(&self, cell: &Cell) -> String {
+        let n = self.number(cell);
+        let names: Vec<&str> = match cell.field.kind {
+            Kind::Choice(names) => names
+                .iter()
+                .filter(|(value, _)| *value == n)
+                .map(|(_, name)| *name)
+                .collect(),
+            Kind::Flags(names) => names
+                .iter()
+                .filter(|(bit, _)| n & bit != 0)
+                .map(|(_, name)| *name)
+                .collect(),
+            Kind::FreeMap | Kind::ClusterMap => vec![if n == 1 { "free" } else { "in use" }],
+            Kind::InodeMap => vec![if n == 1 { "in use" } else { "free" }],
+            _ => Vec::new(),
+        };
+        names.join(", ")
+    }
+
+    pub fn json(&self, cell: &Cell) -> serde_json::Value {
+        match cell.field.kind {
+            Kind::Text => text::name(text::until_nul(self.bytes_of(cell))).into(),
+            Kind::Bytes => hex::encode(self.bytes_of(cell)).into(),
+            Kind::Signed => sign_extend(self.number(cell), cell.len()).into(),
+            _ => self.number(cell).into(),
+        }
+    }
+
+    /// The bytes that give `cell` the typed value. A value that does not fit is refused.
+    pub fn encode(&self, cell: &Cell, typed: &str) -> Result<Vec<u8>> {
+        if cell.field.is_number() {
+            return self.encode_number(cell, parse_number(cell, typed.trim())?);
+        }
+        let (mut bytes, rest) = match cell.field.kind {
+            Kind::Text => (text::unescape(typed), vec![0; cell.len()]),
+            _ => match hex::decode(typed.replace(' ', "")) {
+                Ok(bytes) => (bytes, self.bytes_of(cell).to_vec()),
+                Err(_) => refuse!("{} takes pairs of hex digits, such as 00ff", cell.name()),
+            },
+        };
+        if bytes.len() > cell.len() {
+            refuse!(
+                "{} holds {}, and that is {}",
+                cell.name(),
+                text::count(cell.len(), "byte"),
+                bytes.len()
+            );
+        }
+        bytes.extend(rest.iter().skip(bytes.len()));
+        Ok(bytes)
+    }
+
+    pub fn encode_number(&self, cell: &Cell, value: i128) -> Result<Vec<u8>> {
+        let bits = if cell.field.is_bitmap() {
+            1
+        } else {
+            8 * cell.len().min(8)
+        };
+        let signed =
+            cell.field.kind == Kind::Signed || (cell.field.kind == Kind::Time && bits == 64);
+        let (least, most) = (
+            if signed { -(1 << (bits - 1)) } else { 0 },
+            (1i128 << bits) - 1,
+        );
+        if !(least..=most).contains(&value) {
+            refuse!(
+                "{value} does not fit in {}, which holds {least} to {most}",
+                cell.name()
+            );
+        }
+        Ok(match (cell.bit(), self.bytes_of(cell)) {
+            (Some(bit), [byte]) => vec![byte & !(1 << bit) | (value as u8) << bit],
+            _ => self.layout.order.encode(cell.len(), value as u64),
+        })
+    }
+}
+
+fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
+    let (sign, digits) = typed
+        .strip_prefix('-')
+        .map_or((1, typed), |digits| (-1, digits));
+    let named = || match cell.field.kind {
+        Kind::Time => time::parse(typed).map(i128::from),
+        Kind::Choice(names) => names
+            .iter()
+            .find(|(_, name)| *name == typed)
+            .map(|(n, _)| (*n).into()),
+        Kind::Address if typed == "hole" => Some(0),
+        _ => None,
+    };
+    match text::number(digits)
+        .map(|n| sign * i128::from(n))
+        .or_else(named)
+    {
+        Some(value) => Ok(value),
+        None if cell.field.kind == Kind::Time => refuse!(
+            "`{typed}` is not a time; write 1979-01-10, \"1979-01-10 15:30:00\" (UTC), now, or seconds since 1970"
+        ),
+        None => refuse!(
+            "`{typed}` is not a number; write 31, 037 (octal) or 0x1f for {}",
+            cell.name()
+        ),
+    }
+}

@@ -1,0 +1,5 @@
+//! The `inumber` program. All of it is in the library.
+
+fn main() -> std::process::ExitCode {
+    inumber::main()
+}

@@ -1,0 +1,326 @@
+//! Reading directories, and namei: from a path to an inode.
+
+use super::{Problems, Volume};
+use crate::base::{Result, damage, refuse, text};
+use crate::disk::Offset;
+use crate::format::{Entry, FileType, Inode, Pointer};
+use crate::layout::Ino;
+use std::collections::BTreeSet;
+
+/// How many symbolic links one path may pass through.
+const MAX_SYMLINKS: usize = 32;
+
+/// An entry of a directory, with its place.
+#[derive(Clone)]
+pub struct Name {
+    pub name: Vec<u8>,
+    pub ino: Ino,
+    pub at: Offset,
+    /// Where it lies in the directory, and how long it is.
+    pub offset: u64,
+    pub len: usize,
+    /// Its position among the directory's entries. A remnant in another's slack has none.
+    pub slot: Option<u64>,
+    pub kind: u8,
+    pub live: bool,
+    pub fault: Option<&'static str>,
+}
+
+impl Name {
+    pub fn new(entry: &Entry, at: Offset, offset: u64, slot: Option<u64>) -> Name {
+        let Entry {
+            ino,
+            len,
+            kind,
+            fault,
+            ..
+        } = *entry;
+        let (at, offset) = (at + entry.offset as u64, offset + entry.offset as u64);
+        Name {
+            name: entry.name.to_vec(),
+            live: entry.is_live() && slot.is_some(),
+            ino,
+            at,
+            offset,
+            len,
+            slot,
+            kind,
+            fault,
+        }
+    }
+
+    pub fn is_deleted(&self) -> bool {
+        !self.live && !self.name.is_empty()
+    }
+
+    pub fn is_dot(&self) -> bool {
+        matches!(&self.name[..], b"." | b"..")
+    }
+
+    /// The name, or if no system would take it, one close to it that any would.
+    pub fn legal(&self) -> Vec<u8> {
+        if self.name.is_empty() {
+            return self.ino.to_string().into_bytes();
+        }
+        self.name
+            .iter()
+            .map(|&byte| {
+                if byte == b'/' || byte == 0 {
+                    b'_'
+                } else {
+                    byte
+                }
+            })
+            .collect()
+    }
+}
+
+impl Volume {
+    /// Calls `each` with the blocks of a directory from byte `from` on, cut to its size, until
+    /// `each` returns false.
+    pub fn directory_blocks(
+        &self,
+        dir: &Inode,
+        from: u64,
+        problems: &mut Problems,
+        mut each: impl FnMut(&Pointer, &[u8]) -> Result<bool>,
+    ) -> Result<()> {
+        let (format, mut seen, mut bytes, mut going) =
+            (&self.format, BTreeSet::new(), Vec::new(), true);
+        let size = dir
+            .size
+            .min(format.max_file_size())
+            .next_multiple_of(format.dir.chunk as u64);
+        format.walk_map(
+            &self.image,
+            dir,
+            from / format.block_size..size.div_ceil(format.block_size),
+            &mut |pointer| {
+                if !going {
+                    return Ok(false);
+                }
+                if pointer.fault.is_some() {
+                    problems.add(|| self.fault_text(pointer));
+                } else if pointer.depth == 0 && !seen.insert(pointer.block) {
+                    problems.add(|| format!("it names block {} twice", pointer.block));
+                } else if pointer.depth == 0 {
+                    bytes.resize(
+                        (size - self.covered(pointer).start)
+                            .min(u64::from(pointer.units) * format.unit)
+                            as usize,
+                        0,
+                    );
+                    for lost in self
+                        .image
+                        .salvage(format.block_at(pointer.block), &mut bytes)
+                    {
+                        problems.add(|| {
+                            format!(
+                                "{} bytes of its block {} are unreadable",
+                                lost.len(),
+                                pointer.block
+                            )
+                        });
+                        bytes[lost.clone()].copy_from_slice(&format.dir.blank(lost.len()));
+                    }
+                    going = each(pointer, &bytes)?;
+                }
+                Ok(true)
+            },
+        )
+    }
+
+    /// Appends the entries in one block. With `remnants`, deleted records are dug out too.
+    pub fn list_block(
+        &self,
+        bytes: &[u8],
+        at: Offset,
+        offset: u64,
+        remnants: bool,
+        names: &mut Vec<Name>,
+    ) {
+        let mut slot = names
+            .iter()
+            .rev()
+            .find_map(|name| name.slot)
+            .map_or(0, |last| last + 1);
+        self.format.dir.entries(bytes, |entry| {
+            names.push(Name::new(&entry, at, offset, Some(slot)));
+            slot += 1;
+            if remnants {
+                names.extend(
+                    self.format
+                        .dir
+                        .remnants(bytes, &entry)
+                        .iter()
+                        .map(|old| Name::new(old, at, offset, None)),
+                );
+            }
+        });
+    }
+
+    /// Every entry of a directory in disk order, unused ones included.
+    pub fn list(&self, dir: &Inode, remnants: bool, problems: &mut Problems) -> Result<Vec<Name>> {
+        let mut names = Vec::new();
+        self.directory_blocks(dir, 0, problems, |pointer, bytes| {
+            self.list_block(
+                bytes,
+                self.format.block_at(pointer.block),
+                self.covered(pointer).start,
+                remnants,
+                &mut names,
+            );
+            Ok(true)
+        })?;
+        for name in &names {
+            if let Some(fault) = name.fault {
+                problems.add(|| format!("the entry at byte {} has {fault}", name.at));
+            }
+        }
+        Ok(names)
+    }
+
+    /// Searches one directory for a name.
+    pub fn find_name(
+        &self,
+        dir: &Inode,
+        name: &[u8],
+        problems: &mut Problems,
+    ) -> Result<Option<Name>> {
+        let mut found = None;
+        self.directory_blocks(dir, 0, problems, |pointer, bytes| {
+            self.format.dir.entries(bytes, |entry| {
+                if found.is_none() && entry.is_live() && entry.name == name {
+                    found = Some(Name::new(
+                        &entry,
+                        self.format.block_at(pointer.block),
+                        self.covered(pointer).start,
+                        Some(0),
+                    ));
+                }
+            });
+            Ok(found.is_none())
+        })?;
+        Ok(found)
+    }
+
+    /// One step of namei: the inode that `name` stands for in `dir`, which is called `dir_path`.
+    pub fn lookup(&self, dir: &Inode, dir_path: &str, name: &[u8]) -> Result<Inode> {
+        if !dir.is_dir() {
+            refuse!(
+                "{dir_path} is not a directory; inode {} is of type {}",
+                dir.ino,
+                dir.kind.name()
+            );
+        }
+        let mut problems = Problems::default();
+        let (found, shown) = (self.find_name(dir, name, &mut problems)?, text::shown(name));
+        match (found, problems.first.first()) {
+            (Some(entry), _) if self.format.has_inode(entry.ino) => self.inode(entry.ino),
+            (Some(entry), _) => damage!(
+                "`{shown}` in {dir_path} names inode {}, which does not exist (the entry is at byte {})",
+                entry.ino,
+                entry.at
+            ),
+            (None, Some(problem)) => {
+                damage!("`{shown}` is not in what can be read of {dir_path}: {problem}")
+            }
+            (None, None) => {
+                let names = self
+                    .list(dir, false, &mut problems)?
+                    .into_iter()
+                    .filter(|name| name.live && !name.is_dot());
+                refuse!(
+                    "there is no `{shown}` in {dir_path}{}",
+                    text::suggestion(&shown, names.take(5000).map(|name| text::shown(&name.name)))
+                )
+            }
+        }
+    }
+
+    /// Where a typed path starts, and the rest of it. `<89>` starts at inode 89.
+    pub fn path_start<'a>(&self, here: Ino, path: &'a str) -> (Ino, &'a str) {
+        let (head, rest) = path.split_once('/').unwrap_or((path, ""));
+        match head
+            .strip_prefix('<')
+            .and_then(|head| text::number(head.strip_suffix('>')?))
+        {
+            Some(number) => (Ino::clamped(number), rest),
+            None if path.starts_with('/') => (self.format.root, rest),
+            None => (here, path),
+        }
+    }
+
+    /// The inode at a typed path. Symbolic links on the way are followed, but not one at the end.
+    pub fn namei(&self, here: Ino, path: &str) -> Result<Inode> {
+        self.namei_watched(here, path, |_, _, _| Ok(()))
+    }
+
+    /// As [`Volume::namei`], telling `watch` of each directory searched, the name, and its inode.
+    pub fn namei_watched(
+        &self,
+        here: Ino,
+        path: &str,
+        mut watch: impl FnMut(&Inode, &[u8], &Inode) -> Result<()>,
+    ) -> Result<Inode> {
+        let parts = |path: &[u8]| -> Vec<Vec<u8>> {
+            path.rsplit(|&byte| byte == b'/')
+                .filter(|part| !part.is_empty())
+                .map(<[u8]>::to_vec)
+                .collect()
+        };
+        let (start, rest) = self.path_start(here, path);
+        let mut walked = if start == self.format.root {
+            String::new()
+        } else {
+            format!("<{start}>")
+        };
+        let (mut inode, mut pending, mut links) =
+            (self.inode(start)?, parts(&text::unescape(rest)), 0);
+        while let Some(name) = pending.pop() {
+            let next = self.lookup(&inode, if walked.is_empty() { "/" } else { &walked }, &name)?;
+            watch(&inode, &name, &next)?;
+            walked = format!("{walked}/{}", text::shown(&name));
+            if next.kind != FileType::Symlink || pending.is_empty() && !path.ends_with('/') {
+                inode = next;
+                continue;
+            }
+            links += 1;
+            if links > MAX_SYMLINKS {
+                refuse!(
+                    "{path} passes through more than {MAX_SYMLINKS} symbolic links; they may form a loop"
+                );
+            }
+            let target = self.link_target(&next, &mut Problems::default())?;
+            if target.starts_with(b"/") {
+                inode = self.inode(self.format.root)?;
+            }
+            pending.extend(parts(&target[..target.len().min(1024)]));
+        }
+        Ok(inode)
+    }
+
+    /// The first bytes of an inode's contents, whatever its type claims to be.
+    pub fn head(&self, inode: &Inode) -> Vec<u8> {
+        let pointer = self
+            .format
+            .inode
+            .retyped(inode, FileType::File)
+            .and_then(|file| self.format.data_pointer(&self.image, &file, 0).ok()?);
+        pointer
+            .and_then(|pointer| {
+                self.image
+                    .bytes(
+                        self.format.block_at(pointer.block),
+                        self.format.dir.chunk.max(512),
+                    )
+                    .ok()
+            })
+            .unwrap_or_default()
+    }
+
+    /// Whether an inode's contents begin as its own directory would.
+    pub fn looks_like_directory(&self, inode: &Inode) -> bool {
+        matches!(self.format.dir.dots(&self.head(inode)), [Some(dot), Some(_)] if dot == inode.ino)
+    }
+}

@@ -1,0 +1,290 @@
+//! Giving a file blocks, and taking them away.
+
+use crate::base::{Result, damage, refuse, text};
+use crate::format::{FileType, Inode, Pointer, ffs::xattr};
+use crate::layout::{Block, Lbn};
+use crate::volume::view::Shape;
+use crate::volume::{Problems, Volume};
+
+/// V6: the most that a small file's eight addresses hold.
+const V6_SMALL: u64 = 4096;
+
+impl Volume {
+    fn sectors(&self, units: u8) -> u64 {
+        u64::from(units) * self.format.unit / 512
+    }
+
+    /// Allocates `units` units for a file and fills them with `bytes`, then zeros.
+    pub fn new_block(
+        &mut self,
+        inode: &mut Inode,
+        want: Option<Block>,
+        units: u8,
+        bytes: &[u8],
+    ) -> Result<Block> {
+        let next = if self.rotor.0 == inode.ino {
+            self.rotor.1
+        } else {
+            self.format.home_of(inode.ino)
+        };
+        let block = self
+            .format
+            .alloc(&mut self.image, want.unwrap_or(next), units.into())?;
+        self.rotor = (inode.ino, Block(block.run(units.into()).end));
+        inode.blocks = inode.blocks.wrapping_add(self.sectors(units));
+        let mut whole = bytes.to_vec();
+        whole.resize((u64::from(units) * self.format.unit) as usize, 0);
+        self.image.write(self.format.block_at(block), &whole)?;
+        Ok(block)
+    }
+
+    fn release(&mut self, inode: &mut Inode, block: Block, units: u8) -> Result<()> {
+        inode.blocks = inode.blocks.saturating_sub(self.sectors(units));
+        self.format.free(&mut self.image, block, units.into())
+    }
+
+    /// Stores an address. One that lies in the inode goes to the disk with the inode.
+    fn point(&mut self, inode: &mut Inode, pointer: &Pointer, block: Block) -> Result<()> {
+        match (pointer.in_inode, pointer.attribute) {
+            (true, true) => inode.extb[usize::from(pointer.index)] = block,
+            (true, false) => inode.addr[usize::from(pointer.index)] = block,
+            _ => self.image.write(
+                pointer.at,
+                &self.format.order.encode(pointer.width.into(), block.0),
+            )?,
+        }
+        Ok(())
+    }
+
+    /// Writes into one block of a file, allocating it and the indirect blocks on the way. A block
+    /// is filled before anything points to it.
+    fn write_block(
+        &mut self,
+        inode: &mut Inode,
+        lbn: Lbn,
+        within: u64,
+        bytes: &[u8],
+    ) -> Result<()> {
+        loop {
+            let Some(pointer) = self.format.bmap(&self.image, inode, lbn)?.pop() else {
+                return Ok(());
+            };
+            if pointer.fault.is_some() {
+                damage!("inode {}: {}", inode.ino, self.fault_text(&pointer));
+            }
+            if pointer.block != Block::HOLE {
+                return self
+                    .image
+                    .write(self.format.block_at(pointer.block) + within, bytes);
+            }
+            let contents = if pointer.depth == 0 {
+                [&vec![0; within as usize], bytes].concat()
+            } else {
+                Vec::new()
+            };
+            let block = self.new_block(inode, None, pointer.units, &contents)?;
+            self.image.milestone(|| match pointer.depth {
+                0 => format!(
+                    "block {block} is filled: it is to be block {lbn} of inode {}",
+                    inode.ino
+                ),
+                depth => format!(
+                    "block {block} is zeroed: it is to be a {} block",
+                    Shape::Indirect(depth).name()
+                ),
+            });
+            self.point(inode, &pointer, block)?;
+            if !pointer.in_inode {
+                self.image.milestone(|| {
+                    format!(
+                        "entry {} of the indirect block now names block {block}",
+                        pointer.index
+                    )
+                });
+            }
+            if pointer.depth == 0 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Writes bytes that lie within the file's size.
+    pub fn write_at(&mut self, inode: &mut Inode, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
+        let block_size = self.format.block_size;
+        while !bytes.is_empty() {
+            let (part, rest) =
+                bytes.split_at(bytes.len().min((block_size - offset % block_size) as usize));
+            self.write_block(inode, offset / block_size, offset % block_size, part)?;
+            (offset, bytes) = (offset + part.len() as u64, rest);
+        }
+        Ok(())
+    }
+
+    /// FFS and V6 never let a file end in a hole; their checkers rely on that.
+    pub(super) fn hold_last_block(&mut self, inode: &mut Inode) -> Result<()> {
+        let needed = self.format.ffs().is_some() || self.format.inode.large_depths.is_some();
+        if needed && inode.size > 0 {
+            self.write_block(inode, (inode.size - 1) / self.format.block_size, 0, &[])
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Changes a file's size. What it gains is a hole.
+    pub fn resize(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
+        let format = self.format.clone();
+        if size > format.max_file_size() {
+            refuse!(
+                "a file of {} bytes is too big: {} holds at most {} here",
+                text::grouped(size),
+                format.name,
+                text::grouped(format.max_file_size())
+            );
+        }
+        if format.inode.large_depths.is_some() && size > V6_SMALL && !format.inode.is_large(inode) {
+            self.make_large(inode)?;
+        }
+        if size < inode.size || size == 0 {
+            self.trim(inode, size.div_ceil(format.block_size))?;
+        }
+        let kept = size.min(inode.size);
+        let (lbn, used) = (kept / format.block_size, kept % format.block_size);
+        if used > 0
+            && let Some(tail) = format.data_pointer(&self.image, inode, lbn)?
+        {
+            let (units, at) = (format.units_at(size, lbn), format.block_at(tail.block));
+            if units < tail.units {
+                self.release(
+                    inode,
+                    Block(tail.block.0 + u64::from(units)),
+                    tail.units - units,
+                )?;
+            } else if units > tail.units {
+                // An FFS tail grows where it is if it can, and moves if it cannot.
+                let bytes = self.image.bytes(at, used)?;
+                self.release(inode, tail.block, tail.units)?;
+                let block = self.new_block(inode, Some(tail.block), units, &bytes)?;
+                self.point(inode, &tail, block)?;
+                self.image.milestone(|| {
+                    format!("the file's tail is written to its {units} fragments, from {block} on")
+                });
+            } else if size > kept {
+                self.image.write(
+                    at + used,
+                    &vec![0; (u64::from(units) * format.unit - used).min(size - kept) as usize],
+                )?;
+            }
+        }
+        inode.size = size;
+        if size == 0 {
+            format.inode.set_large(inode, false);
+        }
+        Ok(())
+    }
+
+    /// V6: the eight direct addresses move into an indirect block, which address 0 then names.
+    fn make_large(&mut self, inode: &mut Inode) -> Result<()> {
+        let direct: Vec<u8> = inode.addr[..8]
+            .iter()
+            .flat_map(|block| self.format.order.encode(2, block.0))
+            .collect();
+        inode.addr = Default::default();
+        if !text::is_zero(&direct) {
+            inode.addr[0] = self.new_block(inode, None, 1, &direct)?;
+            self.image.milestone(|| {
+                format!(
+                    "the file becomes large: its eight addresses move into block {}",
+                    inode.addr[0]
+                )
+            });
+        }
+        self.format.inode.set_large(inode, true);
+        Ok(())
+    }
+
+    /// itrunc(): frees all of a file from block `keep` on.
+    fn trim(&mut self, inode: &mut Inode, keep: Lbn) -> Result<()> {
+        // Freeing a block may write a free list into it, so the map is read from a snapshot.
+        let (format, before, original) = (self.format.clone(), self.image.snapshot(), *inode);
+        format.walk_map(&before, &original, keep..Lbn::MAX, &mut |pointer| {
+            if pointer.fault.is_some() {
+                damage!(
+                    "inode {}: {}; `repair` mends it",
+                    inode.ino,
+                    self.fault_text(pointer)
+                );
+            }
+            if pointer.lbn >= keep {
+                if pointer.in_inode
+                    || pointer.lbn - u64::from(pointer.index) * format.span(pointer.depth) < keep
+                {
+                    self.point(inode, pointer, Block::HOLE)?;
+                }
+                self.release(inode, pointer.block, pointer.units)?;
+            }
+            Ok(true)
+        })
+    }
+
+    /// Replaces the area that holds a file's extended attributes.
+    pub fn set_attribute_area(&mut self, inode: &mut Inode, area: &[u8]) -> Result<()> {
+        let format = self.format.clone();
+        if area.len() as u64 > 2 * format.block_size {
+            refuse!(
+                "a file's attributes have room for {} bytes here, and these take {}",
+                2 * format.block_size,
+                area.len()
+            );
+        }
+        let original = *inode;
+        for pointer in format
+            .attribute_pointers(&original)
+            .filter(|pointer| pointer.block != Block::HOLE && pointer.fault.is_none())
+        {
+            self.release(inode, pointer.block, pointer.units)?;
+        }
+        (inode.extsize, inode.extb) = (area.len() as u64, Default::default());
+        for (n, bytes) in area.chunks(format.block_size as usize).enumerate() {
+            inode.extb[n] =
+                self.new_block(inode, None, format.units_at(inode.extsize, n as u64), bytes)?;
+        }
+        Ok(())
+    }
+
+    /// Sets an extended attribute, or with no value removes it.
+    pub fn set_attribute(
+        &mut self,
+        mut inode: Inode,
+        name: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<()> {
+        if !self.format.inode.extb.exists() {
+            refuse!(
+                "{} has no extended attributes; only UFS2 does",
+                self.format.name
+            );
+        }
+        if inode.kind == FileType::Free {
+            refuse!("inode {} is free", inode.ino);
+        }
+        let mut problems = Problems::default();
+        let (attributes, old) = self.attributes(&inode, &mut problems);
+        problems.none()?;
+        if value.is_none() && attributes.iter().all(|attribute| attribute.name != name) {
+            refuse!("inode {} has no attribute {}", inode.ino, text::shown(name));
+        }
+        let mut area: Vec<u8> = attributes
+            .into_iter()
+            .filter(|attribute| attribute.name != name)
+            .flat_map(|attribute| old[attribute.record].to_vec())
+            .collect();
+        area.extend(
+            value
+                .map(|value| xattr::encode(self.format.order, name, value))
+                .transpose()?
+                .unwrap_or_default(),
+        );
+        self.set_attribute_area(&mut inode, &area)?;
+        self.update(&mut inode, "its attributes have changed")
+    }
+}

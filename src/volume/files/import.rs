@@ -1,0 +1,166 @@
+//! Copying files and trees in from the host.
+
+use super::{Destination, NewFile, Tally};
+use crate::base::{Error, IoContext, Result, host, refuse, time};
+use crate::format::{FileType, Inode};
+use crate::layout::Ino;
+use crate::volume::Volume;
+use std::collections::HashMap;
+use std::fs::{self, File, Metadata};
+use std::io::{Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+/// The uid and gid of new files. The host's own mean nothing to the system on the disk.
+pub type Owner = (u32, u32);
+
+/// The host's type bits are those of BSD.
+const HOST_TYPES: [FileType; 16] = FileType::table(&[
+    (1, FileType::Fifo),
+    (10, FileType::Symlink),
+    (12, FileType::Socket),
+]);
+
+struct Import<'a> {
+    volume: &'a mut Volume,
+    owner: Owner,
+    /// Host files with several names, and the inodes that they became.
+    linked: HashMap<(u64, u64), Ino>,
+    tally: Tally,
+}
+
+impl Volume {
+    pub fn import(&mut self, source: &Path, mut to: Destination, owner: Owner) -> Result<Tally> {
+        let mut import = Import {
+            volume: self,
+            owner,
+            linked: HashMap::new(),
+            tally: Tally::default(),
+        };
+        // A link that is named outright is followed, as cp does; those inside a tree are copied.
+        let metadata =
+            fs::metadata(source).doing(|| format!("cannot read {}", source.display()))?;
+        let top = import.one(source, &metadata, &mut to)?;
+        let mut pending: Vec<(PathBuf, Metadata, Ino)> =
+            Vec::from_iter(metadata.is_dir().then(|| (source.into(), metadata, top)));
+        while let Some((folder, metadata, dir)) = pending.pop() {
+            let listing = fs::read_dir(&folder).and_then(|entries| {
+                entries
+                    .map(|entry| Ok(entry?.path()))
+                    .collect::<std::io::Result<Vec<_>>>()
+            });
+            let mut paths = listing.doing(|| format!("cannot list {}", folder.display()))?;
+            paths.sort();
+            let mut to = Destination::unused(dir, Vec::new());
+            for path in paths {
+                let metadata = fs::symlink_metadata(&path)
+                    .doing(|| format!("cannot read {}", path.display()))?;
+                to.name = host::name_bytes(path.file_name().unwrap_or_default()).to_vec();
+                let ino = import.one(&path, &metadata, &mut to)?;
+                pending.extend(metadata.is_dir().then_some((path, metadata, ino)));
+            }
+            let mut inode = import.volume.inode(dir)?;
+            import.stamp(&mut inode, &metadata)?;
+        }
+        Ok(import.tally)
+    }
+}
+
+impl Import<'_> {
+    fn one(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
+        self.copy(path, metadata, to).map_err(|error| match error {
+            Error::Refused(why) => Error::Refused(format!("{}: {why}", path.display())),
+            other => other,
+        })
+    }
+
+    fn copy(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
+        let (stat, cannot) = (host::stat(metadata), || {
+            format!("cannot read {}", path.display())
+        });
+        self.tally.files += 1;
+        self.volume.progress.advance(0)?;
+        if let Some(&ino) = self.linked.get(&stat.identity) {
+            self.volume.link(self.volume.inode(ino)?, to)?;
+            return Ok(ino);
+        }
+        let kind = HOST_TYPES[stat.mode as usize >> 12 & 15];
+        let target = if kind == FileType::Symlink {
+            fs::read_link(path).doing(cannot)?
+        } else {
+            PathBuf::new()
+        };
+        let (uid, gid) = self.owner;
+        let new = NewFile {
+            kind,
+            uid,
+            gid,
+            perm: stat.mode as u16,
+            contents: host::name_bytes(target.as_os_str()),
+            rdev: (stat.rdev.0.into(), stat.rdev.1.into()),
+        };
+        let mut inode = self.volume.create(to, &new)?;
+        if kind == FileType::File {
+            self.contents(
+                &File::open(path).doing(cannot)?,
+                metadata.len(),
+                &mut inode,
+                &cannot,
+            )?;
+        }
+        self.stamp(&mut inode, metadata)?;
+        if stat.nlink > 1 && kind != FileType::Dir {
+            self.linked.insert(stat.identity, inode.ino);
+        }
+        Ok(inode.ino)
+    }
+
+    /// Copies a file's bytes. Its holes stay holes.
+    fn contents(
+        &mut self,
+        mut file: &File,
+        len: u64,
+        inode: &mut Inode,
+        cannot: &dyn Fn() -> String,
+    ) -> Result<()> {
+        self.volume.resize(inode, len)?;
+        self.volume.progress.begin("copying in", len);
+        let (mut from, mut buffer) = (0, Vec::new());
+        while let Some(data) = host::next_data(file, from, len) {
+            file.seek(SeekFrom::Start(data.start)).doing(cannot)?;
+            for offset in data.clone().step_by(1 << 18) {
+                buffer.resize((data.end - offset).min(1 << 18) as usize, 0);
+                file.read_exact(&mut buffer).doing(cannot)?;
+                self.volume.write_at(inode, offset, &buffer)?;
+                self.volume.progress.advance(buffer.len() as u64)?;
+            }
+            from = data.end;
+        }
+        (self.tally.bytes, self.tally.largest) = (
+            self.tally.bytes.saturating_add(len),
+            self.tally.largest.max(len),
+        );
+        self.volume.hold_last_block(inode)
+    }
+
+    fn stamp(&mut self, inode: &mut Inode, metadata: &Metadata) -> Result<()> {
+        let (stat, slot) = (host::stat(metadata), self.volume.format.inode.times[1]);
+        let fits = |seconds: i64| slot.width == 8 || u32::try_from(seconds).is_ok();
+        if !fits(stat.mtime) {
+            refuse!(
+                "its time, {}, lies outside the years 1970 to 2106 that {} can hold",
+                time::date(stat.mtime),
+                self.volume.format.name
+            );
+        }
+        (inode.atime, inode.mtime) = (
+            if fits(stat.atime) {
+                stat.atime
+            } else {
+                stat.mtime
+            },
+            stat.mtime,
+        );
+        self.volume
+            .update(inode, "it has its size, addresses and times")
+    }
+}

@@ -1,0 +1,137 @@
+//! Reading many inodes quickly: in large pieces, in the order of the disk.
+
+use super::Volume;
+use crate::base::Result;
+use crate::disk::Offset;
+use crate::format::Inode;
+use crate::layout::Ino;
+use std::ops::Range;
+
+/// Inodes that lie together and are read at once.
+pub type InodeChunk = Range<u32>;
+
+impl Volume {
+    /// Every inode that can be in use, from `from` on. FFS reserves 0 and 1, and UFS2 leaves the
+    /// end of a group's table uninitialised.
+    pub fn inode_chunks(&self, from: Ino) -> impl Iterator<Item = InodeChunk> + '_ {
+        let (format, per_chunk) = (
+            &self.format,
+            (128 << 10) / self.format.inode.len().max(1) as u32,
+        );
+        let (groups, per_group) = format
+            .ffs()
+            .map_or((1, format.inodes.end), |ffs| (ffs.ncg, ffs.ipg));
+        let least = from.0.max(if format.ffs().is_some() {
+            format.root.0
+        } else {
+            1
+        });
+        (least / per_group.max(1)..groups).flat_map(move |group| {
+            let first = group * per_group;
+            let end = first
+                + format
+                    .ffs()
+                    .map_or(per_group, |ffs| ffs.initialised(&self.image, group));
+            (first.max(least)..end)
+                .step_by(per_chunk as usize)
+                .map(move |start| start..end.min(start.saturating_add(per_chunk)))
+        })
+    }
+
+    /// Calls `each` with the number, place and bytes of a chunk's inodes, and returns those that
+    /// are unreadable. A stretch that the host knows to be a hole is passed over.
+    #[inline]
+    pub fn scan_chunk(
+        &self,
+        chunk: InodeChunk,
+        buffer: &mut Vec<u8>,
+        mut each: impl FnMut(Ino, Offset, &[u8]) -> Result<()>,
+    ) -> Result<Vec<InodeChunk>> {
+        let (at, len) = (
+            self.format.inode_at(Ino(chunk.start)),
+            self.format.inode.layout.len,
+        );
+        self.progress.advance(chunk.len() as u64)?;
+        if self.image.is_hole(at..at + (chunk.len() * len) as u64) {
+            return Ok(Vec::new());
+        }
+        buffer.resize(chunk.len() * len, 0);
+        let lost = self.image.salvage(at, buffer);
+        for (n, bytes) in buffer.chunks_exact(len).enumerate() {
+            each(Ino(chunk.start + n as u32), at + (n * len) as u64, bytes)?;
+        }
+        Ok(lost
+            .into_iter()
+            .map(|bytes| {
+                chunk.start + (bytes.start / len) as u32
+                    ..chunk.start + bytes.end.div_ceil(len) as u32
+            })
+            .collect())
+    }
+
+    /// Calls `each` with every inode in use.
+    pub fn each_inode(
+        &self,
+        label: &'static str,
+        mut each: impl FnMut(&Inode) -> Result<()>,
+    ) -> Result<()> {
+        let (codec, mut buffer) = (&self.format.inode, Vec::new());
+        self.progress.begin(label, self.format.inodes.len() as u64);
+        self.inode_chunks(Ino(0)).try_for_each(|chunk| {
+            let in_use = |ino, at, bytes: &[u8]| {
+                if codec.mode.get(bytes) == 0 {
+                    Ok(())
+                } else {
+                    each(&codec.decode(ino, at, bytes))
+                }
+            };
+            self.scan_chunk(chunk, &mut buffer, in_use).map(drop)
+        })
+    }
+}
+
+/// Reads inodes through a few windows. A directory's files mostly have neighbouring inodes, so a
+/// walk makes one read for dozens of them.
+pub struct InodeReader<'a> {
+    volume: &'a Volume,
+    windows: Vec<(InodeChunk, Offset, Vec<u8>)>,
+}
+
+impl<'a> InodeReader<'a> {
+    const WINDOW: u32 = 64;
+    const WINDOWS: usize = 64;
+
+    pub fn new(volume: &'a Volume) -> Self {
+        InodeReader {
+            volume,
+            windows: vec![Default::default(); Self::WINDOWS],
+        }
+    }
+
+    pub fn read(&mut self, ino: Ino) -> Result<Inode> {
+        let (format, len) = (&self.volume.format, self.volume.format.inode.layout.len);
+        let (held, at, bytes) = &mut self.windows[(ino.0 / Self::WINDOW) as usize % Self::WINDOWS];
+        if !held.contains(&ino.0) && format.has_inode(ino) {
+            let table_start = format.ffs().map_or(1, |ffs| ino.0 - ino.0 % ffs.ipg);
+            let first = table_start.max(ino.0 - ino.0 % Self::WINDOW);
+            let (start, run) = format.inode_run(Ino(first));
+            let count = run.min(Self::WINDOW);
+            bytes.resize(count as usize * len, 0);
+            (*held, *at) = (
+                if self.volume.image.read(start, bytes).is_ok() {
+                    first..first + count
+                } else {
+                    0..0
+                },
+                start,
+            );
+        }
+        if !held.contains(&ino.0) {
+            return self.volume.inode(ino);
+        }
+        let within = (ino.0 - held.start) as usize * len;
+        Ok(format
+            .inode
+            .decode(ino, *at + within as u64, &bytes[within..][..len]))
+    }
+}

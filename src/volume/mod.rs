@@ -1,0 +1,147 @@
+//! What all formats share: reading files and directories, finding who owns a byte, showing any
+//! place as a structure, and the file operations. Nothing here knows one format from another,
+//! beyond what a [`Format`] tells it.
+//!
+//! Damage is the normal case. A reader returns what it could read and adds to [`Problems`].
+
+mod atlas;
+mod cache;
+pub mod demo;
+mod directory;
+pub mod files;
+mod inodes;
+mod names;
+mod read;
+pub mod rescue;
+pub mod view;
+mod walk;
+
+pub use atlas::Atlas;
+pub use cache::Cache;
+pub use directory::Name;
+pub use inodes::{InodeChunk, InodeReader};
+pub use names::Names;
+pub use walk::Visit;
+
+use crate::base::{Progress, Result, time};
+use crate::disk::Image;
+use crate::format::{self, Format, Inode};
+use crate::layout::{Block, Ino};
+use std::sync::Arc;
+
+pub struct Volume {
+    pub image: Image,
+    pub format: Arc<Format>,
+    pub progress: Arc<Progress>,
+    /// The time stamped on new files, where it is not the present.
+    pub clock: Option<time::Seconds>,
+    /// The super-block from which `format` was worked out.
+    basis: Option<Vec<u8>>,
+    /// The file that last took a block, and where its next one is best put.
+    rotor: (Ino, Block),
+    atlas: Cache<Atlas>,
+    names: Cache<Names>,
+}
+
+impl Volume {
+    pub fn new(image: Image, format: impl Into<Arc<Format>>, progress: Arc<Progress>) -> Volume {
+        let format = format.into();
+        let basis = image.bytes(format.sb_at, format.sb.len).ok();
+        Volume {
+            image,
+            format,
+            progress,
+            basis,
+            clock: None,
+            rotor: Default::default(),
+            atlas: Cache::default(),
+            names: Cache::default(),
+        }
+    }
+
+    /// The volume as it is now, for another thread. What that thread indexes is shared with us.
+    pub fn snapshot(&self) -> Volume {
+        Volume {
+            atlas: self.atlas.clone(),
+            names: self.names.clone(),
+            ..self.with_image(self.image.snapshot())
+        }
+    }
+
+    /// The same volume with other bytes: as it was, or as it would be.
+    pub fn with_image(&self, image: Image) -> Volume {
+        let mut other = Volume {
+            basis: self.basis.clone(),
+            clock: self.clock,
+            ..Volume::new(image, self.format.clone(), self.progress.clone())
+        };
+        other.refresh();
+        other
+    }
+
+    /// Works the geometry out again if the super-block has been edited.
+    pub fn refresh(&mut self) {
+        let now = self.image.bytes(self.format.sb_at, self.format.sb.len).ok();
+        if (now != self.basis || self.format.is_raw())
+            && let Some(format) = format::probe_again(&self.image, &self.format)
+        {
+            self.basis = self.image.bytes(format.sb_at, format.sb.len).ok();
+            self.format = Arc::new(format);
+        }
+    }
+
+    pub fn now(&self) -> time::Seconds {
+        self.clock.unwrap_or_else(time::now)
+    }
+
+    pub fn inode(&self, ino: Ino) -> Result<Inode> {
+        self.format.read_inode(&self.image, ino)
+    }
+
+    pub fn put_inode(&mut self, inode: &Inode) -> Result<()> {
+        self.format.write_inode(&mut self.image, inode)
+    }
+
+    /// How many bytes of the volume the image lacks.
+    pub fn shortfall(&self) -> u64 {
+        if self.format.is_raw() {
+            0
+        } else {
+            self.format.end().saturating_sub(self.image.len())
+        }
+    }
+}
+
+/// What damage got in the way. Only the first few are kept in words.
+#[derive(Default, Clone)]
+pub struct Problems {
+    pub first: Vec<String>,
+    pub total: u64,
+}
+
+impl Problems {
+    const KEPT: usize = 200;
+
+    pub fn add(&mut self, message: impl FnOnce() -> String) {
+        self.total += 1;
+        if self.first.len() < Self::KEPT {
+            self.first.push(message());
+        }
+    }
+
+    /// Takes over the problems of one file, naming it.
+    pub fn absorb(&mut self, path: impl Fn() -> String, other: Problems) {
+        self.total += other.total - other.first.len() as u64;
+        for message in other.first {
+            self.add(|| format!("{}: {message}", path()));
+        }
+    }
+
+    /// For work that must not go on past damage.
+    pub fn none(self) -> Result<()> {
+        self.first
+            .into_iter()
+            .next()
+            .map_or(Ok(()), |message| Err(crate::base::Error::Damage(message)))
+    }
+}

@@ -1,0 +1,243 @@
+//! The contents of a file.
+
+use super::{Problems, Volume};
+use crate::base::{Result, text};
+use crate::disk::Offset;
+use crate::format::{Inode, Pointer};
+use crate::layout::Block;
+use std::ops::Range;
+
+/// A stretch of a file that lies in one piece on the disk.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub offset: u64,
+    pub len: u64,
+    pub at: Offset,
+}
+
+/// No system follows a longer symbolic link.
+const MAX_TARGET: u64 = 65536;
+
+impl Volume {
+    /// The bytes of a file that an address stands for.
+    pub fn covered(&self, pointer: &Pointer) -> Range<u64> {
+        let [start, end] = [pointer.lbn, pointer.lbn + self.format.span(pointer.depth)]
+            .map(|lbn| lbn.saturating_mul(self.format.block_size));
+        start..end
+    }
+
+    pub(super) fn fault_text(&self, pointer: &Pointer) -> String {
+        let (why, from) = (
+            pointer.fault.map_or("", |fault| fault.text()),
+            text::grouped(self.covered(pointer).start),
+        );
+        format!(
+            "block {}, for the bytes from {from} on, {why} (the address is at byte {})",
+            pointer.block, pointer.at
+        )
+    }
+
+    /// How many bytes can be read from a file: its size, unless that is impossible.
+    pub fn readable_size(&self, inode: &Inode, problems: &mut Problems) -> u64 {
+        let depths = self.format.inode.depths_of(inode);
+        if depths.is_empty() {
+            return if self.format.inode.is_fast_symlink(inode) {
+                inode.size
+            } else {
+                0
+            };
+        }
+        if inode.size <= self.format.reach(depths) {
+            return inode.size;
+        }
+        let end = self.allocated_end(inode);
+        problems.add(|| format!("its size, {}, is more than its addresses can reach; the blocks that it has end at byte {end}", inode.size));
+        end
+    }
+
+    /// Where the last block that a file has ends.
+    pub fn allocated_end(&self, inode: &Inode) -> u64 {
+        let mut end = 0;
+        let _ = self.format.walk_map(
+            &self.image,
+            inode,
+            crate::format::WHOLE_FILE,
+            &mut |pointer| {
+                if pointer.depth == 0 && pointer.fault.is_none() {
+                    end = self.covered(pointer).start + u64::from(pointer.units) * self.format.unit;
+                }
+                Ok(true)
+            },
+        );
+        end.min(self.format.max_file_size())
+    }
+
+    /// Reports the stored parts of `range`, in order. Holes are left out.
+    pub fn extents(
+        &self,
+        inode: &Inode,
+        range: Range<u64>,
+        problems: &mut Problems,
+        mut each: impl FnMut(Extent) -> Result<()>,
+    ) -> Result<()> {
+        let format = &self.format;
+        if range.is_empty() {
+            return Ok(());
+        }
+        if format.inode.is_fast_symlink(inode) {
+            return each(Extent {
+                offset: range.start,
+                len: range.end - range.start,
+                at: inode.at + format.inode.addr.at as u64 + range.start,
+            });
+        }
+        let mut run: Option<Extent> = None;
+        format.walk_map(
+            &self.image,
+            inode,
+            range.start / format.block_size..range.end.div_ceil(format.block_size),
+            &mut |pointer| {
+                if pointer.fault.is_some() {
+                    problems.add(|| self.fault_text(pointer));
+                } else if pointer.depth == 0 {
+                    let block = self.covered(pointer);
+                    let offset = block.start.max(range.start);
+                    let next = Extent {
+                        offset,
+                        len: block.end.min(range.end) - offset,
+                        at: format.block_at(pointer.block) + offset - block.start,
+                    };
+                    match &mut run {
+                        Some(run)
+                            if run.offset + run.len == next.offset
+                                && run.at + run.len == next.at =>
+                        {
+                            run.len += next.len
+                        }
+                        _ => run.replace(next).map_or(Ok(()), &mut each)?,
+                    }
+                }
+                Ok(true)
+            },
+        )?;
+        run.map_or(Ok(()), each)
+    }
+
+    /// Hands the stored bytes of `range` to `sink`, each piece with its offset in the file.
+    pub fn read_stored(
+        &self,
+        inode: &Inode,
+        range: Range<u64>,
+        problems: &mut Problems,
+        mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        const PIECE: u64 = 128 << 10;
+        let (mut buffer, mut unreadable) = (Vec::new(), Vec::new());
+        self.extents(inode, range, problems, |extent| {
+            for done in (0..extent.len).step_by(PIECE as usize) {
+                let len = PIECE.min(extent.len - done) as usize;
+                buffer.resize(buffer.len().max(len), 0);
+                let lost = self.image.salvage(extent.at + done, &mut buffer[..len]);
+                unreadable.extend(
+                    lost.into_iter()
+                        .map(|part| (extent.offset + done + part.start as u64, part.len())),
+                );
+                self.progress.advance(0)?;
+                sink(extent.offset + done, &buffer[..len])?;
+            }
+            Ok(())
+        })?;
+        for (offset, len) in unreadable {
+            problems.add(|| {
+                format!("{len} bytes from byte {offset} on are unreadable; zeros stand in for them")
+            });
+        }
+        Ok(())
+    }
+
+    /// Hands every byte of `range` to `sink`, with zeros for the holes.
+    pub fn read(
+        &self,
+        inode: &Inode,
+        range: Range<u64>,
+        problems: &mut Problems,
+        mut sink: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
+        let end = range.end.min(self.readable_size(inode, problems));
+        let mut done = range.start;
+        let mut emit = |offset: u64, bytes: &[u8]| {
+            while done < offset {
+                let len = (offset - done).min(ZEROS.len() as u64);
+                self.progress.advance(0)?;
+                sink(&ZEROS[..len as usize])?;
+                done += len;
+            }
+            done += bytes.len() as u64;
+            sink(bytes)
+        };
+        self.read_stored(inode, range.start..end, problems, &mut emit)?;
+        emit(end, &[])
+    }
+
+    pub fn read_to_vec(
+        &self,
+        inode: &Inode,
+        range: Range<u64>,
+        problems: &mut Problems,
+    ) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.read(inode, range, problems, |piece| {
+            bytes.extend_from_slice(piece);
+            Ok(())
+        })?;
+        Ok(bytes)
+    }
+
+    pub fn link_target(&self, inode: &Inode, problems: &mut Problems) -> Result<Vec<u8>> {
+        self.read_to_vec(inode, 0..MAX_TARGET, problems)
+    }
+
+    /// The area that holds an inode's extended attributes.
+    pub fn attribute_area(&self, inode: &Inode, problems: &mut Problems) -> Vec<u8> {
+        let mut area = Vec::new();
+        for pointer in self
+            .format
+            .attribute_pointers(inode)
+            .filter(|pointer| self.covered(pointer).start < inode.extsize)
+        {
+            let len = (inode.extsize - area.len() as u64).min(self.format.block_size);
+            let usable = pointer.fault.is_none() && pointer.block != Block::HOLE;
+            let Some(bytes) = self
+                .image
+                .bytes(self.format.block_at(pointer.block), len)
+                .ok()
+                .filter(|_| usable)
+            else {
+                problems.add(|| {
+                    format!(
+                        "block {} of its attributes cannot be read (the address is at byte {})",
+                        pointer.block, pointer.at
+                    )
+                });
+                break;
+            };
+            area.extend(bytes);
+        }
+        area
+    }
+
+    /// The extended attributes, and the area that they refer to.
+    pub fn attributes(
+        &self,
+        inode: &Inode,
+        problems: &mut Problems,
+    ) -> (Vec<crate::format::ffs::xattr::Attribute>, Vec<u8>) {
+        let area = self.attribute_area(inode, problems);
+        let (attributes, fault) = crate::format::ffs::xattr::parse(self.format.order, &area);
+        if let Some(offset) = fault {
+            problems.add(|| format!("its attributes make no sense from their byte {offset} on"));
+        }
+        (attributes, area)
+    }
+}

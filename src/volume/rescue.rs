@@ -1,0 +1,200 @@
+//! Looking for what no pointer leads to any more.
+
+use super::view::{Place, Shape};
+use super::{Atlas, Volume};
+use crate::base::{Bits, Result, text};
+use crate::disk::Offset;
+use crate::layout::{Block, Ino};
+use std::ops::Range;
+
+const CHUNK: u64 = 1 << 20;
+
+/// A block that no file owns, and that looks like part of one.
+pub struct Stray {
+    pub place: Place,
+    /// For the first block of a directory: the inode that it belonged to.
+    pub dot: Option<Ino>,
+    pub summary: String,
+}
+
+impl Volume {
+    /// The data blocks that no file owns: free, or lost.
+    pub fn unowned(&self, atlas: &Atlas) -> Bits {
+        self.format.empty_usage().blocks.combine(
+            &atlas.owned,
+            0..self.format.size,
+            |metadata, owned| !metadata & !owned,
+        )
+    }
+
+    /// Reads `blocks` in large pieces, passing over holes. Pieces overlap by `overlap` bytes.
+    fn sweep(
+        &self,
+        blocks: Range<u64>,
+        overlap: usize,
+        mut each: impl FnMut(Offset, &[u8]) -> bool,
+    ) -> Result<bool> {
+        let (start, end, mut chunk) = (
+            self.format.block_at(Block(blocks.start)),
+            self.format.block_at(Block(blocks.end)),
+            Vec::new(),
+        );
+        for at in (start..end).step_by(CHUNK as usize) {
+            let len = (end - at).min(CHUNK + overlap as u64);
+            self.progress.advance(len)?;
+            if !self.image.is_hole(at..at + len) {
+                chunk.resize(len as usize, 0);
+                self.image.salvage(at, &mut chunk);
+                if !each(at, &chunk) {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// The places where `pattern` occurs, `limit` at most.
+    pub fn search(
+        &self,
+        pattern: &[u8],
+        only_unowned: bool,
+        ignore_case: bool,
+        limit: usize,
+    ) -> Result<Vec<Offset>> {
+        let folded = |bytes: &[u8]| ignore_case.then(|| bytes.to_ascii_lowercase());
+        let needle = folded(pattern).unwrap_or_else(|| pattern.to_vec());
+        let (finder, mut hits) = (memchr::memmem::Finder::new(&needle), Vec::new());
+        let runs: Vec<_> = if only_unowned {
+            self.unowned(&*self.atlas()?).runs().collect()
+        } else {
+            std::iter::once(0..self.format.size).collect()
+        };
+        self.progress.begin(
+            "searching",
+            runs.iter()
+                .map(|run| (run.end - run.start) * self.format.unit)
+                .sum(),
+        );
+        for run in runs {
+            let more = self.sweep(run, pattern.len().saturating_sub(1), |at, chunk| {
+                let lower = folded(chunk);
+                hits.extend(
+                    finder
+                        .find_iter(lower.as_deref().unwrap_or(chunk))
+                        .map(|n| at + n as u64)
+                        .take(limit - hits.len()),
+                );
+                hits.len() < limit
+            })?;
+            if !more {
+                break;
+            }
+        }
+        Ok(hits)
+    }
+
+    /// Those of `blocks` that look like directories or indirect blocks, `limit` at most.
+    pub fn strays(&self, blocks: &Bits, limit: usize) -> Result<Vec<Stray>> {
+        let (format, mut found) = (&self.format, Vec::new());
+        self.progress
+            .begin("scanning", blocks.count() * format.unit);
+        for run in blocks.runs() {
+            // An indirect block is aligned, and must not be cut by the end of a piece.
+            let aligned = run.start.next_multiple_of(format.frag()).min(run.end);
+            for part in [run.start..aligned, aligned..run.end] {
+                self.sweep(part, 0, |at, chunk| {
+                    let units = (0..chunk.len()).step_by(format.unit as usize);
+                    found.extend(
+                        units
+                            .filter_map(|n| self.recognise(at + n as u64, &chunk[n..]))
+                            .take(limit - found.len()),
+                    );
+                    found.len() < limit
+                })?;
+            }
+            if found.len() >= limit {
+                break;
+            }
+        }
+        Ok(found)
+    }
+
+    fn recognise(&self, at: Offset, bytes: &[u8]) -> Option<Stray> {
+        let format = &self.format;
+        let unit = bytes
+            .get(..format.unit as usize)
+            .filter(|unit| !text::is_zero(unit))?;
+        // What follows a directory's end in its last block may be anything, so one sector decides.
+        let entries = format
+            .dir
+            .list(&unit[..unit.len().min(format.dir.chunk.max(512))]);
+        let padded = |offset: usize, len: usize| {
+            !format.dir.is_fixed() || text::is_zero(&unit[offset + 2 + len..offset + 16])
+        };
+        let named: Vec<_> = entries.iter().filter(|entry| entry.is_live()).collect();
+        let wordy = |name: &[u8]| name.iter().all(|&byte| byte >= b' ' && byte != 0x7f);
+        let sound = entries.iter().all(|entry| entry.fault.is_none())
+            && named.iter().all(|entry| {
+                format.has_inode(entry.ino)
+                    && wordy(entry.name)
+                    && padded(entry.offset, entry.name.len())
+            });
+        let dot = format.dir.dots(unit)[0].filter(|&ino| format.has_inode(ino));
+        if dot.is_some()
+            || sound
+                && named
+                    .iter()
+                    .any(|entry| (2..format.dir.max_name).contains(&entry.name.len()))
+        {
+            let names: Vec<String> = named
+                .iter()
+                .filter(|entry| !entry.is_dot())
+                .take(4)
+                .map(|entry| text::shown(entry.name))
+                .collect();
+            let whose = dot.map_or("part of a directory".into(), |ino| {
+                format!("the start of directory {ino}")
+            });
+            let summary = format!(
+                "{whose}, with {}",
+                if names.is_empty() {
+                    "no names".into()
+                } else {
+                    names.join(" ")
+                }
+            );
+            return Some(Stray {
+                place: Place::new(Shape::Directory, at, format.unit),
+                dot,
+                summary,
+            });
+        }
+        let block = bytes
+            .get(..format.block_size as usize)
+            .filter(|_| (at - format.start).is_multiple_of(format.block_size))?;
+        let mut addresses = Vec::new();
+        for address in block
+            .chunks(format.indirect.width)
+            .map(|entry| format.order.get(entry))
+            .filter(|&address| address != 0)
+        {
+            addresses.push(
+                format
+                    .is_data(Block(address), format.frag())
+                    .then_some(address)?,
+            );
+        }
+        let (first, count) = (*addresses.first()?, addresses.len());
+        addresses.sort_unstable();
+        addresses.dedup();
+        let summary = format!(
+            "an indirect block naming {}, from {first}",
+            text::count(count, "block")
+        );
+        (addresses.len() == count).then(|| Stray {
+            place: Place::new(Shape::Indirect(1), at, format.block_size),
+            dot: None,
+            summary,
+        })
+    }
+}

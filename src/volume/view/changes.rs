@@ -1,0 +1,299 @@
+//! Byte changes in the file system's own terms: "inode 89 nlink 3 → 1", "entry /docs/a removed".
+
+use super::{Place, Shape};
+use crate::base::{Result, text};
+use crate::disk::{Change, Offset, differences};
+use crate::layout::{Cell, Ino, Radix, Record};
+use crate::volume::{Name, Volume};
+use std::collections::BTreeMap;
+
+const MAX_LINES: usize = 10_000;
+/// More changes than this in one array are told as one line.
+const MAX_ELEMENTS: usize = 8;
+
+/// Turns the changes between two volumes, fed in order, into lines.
+pub struct Differ<'a> {
+    old: &'a Volume,
+    new: &'a Volume,
+    /// The two volumes that say whose each block is, and what each inode is called.
+    guides: [&'a Volume; 2],
+    /// Everything before this byte has been told.
+    told: Offset,
+    lines: Vec<(Offset, String)>,
+    untold: u64,
+    /// Bytes without structure are only counted: by kind and owner, the first and how many.
+    plain: BTreeMap<(&'static str, Option<Ino>), (Offset, u64)>,
+}
+
+impl<'a> Differ<'a> {
+    fn new(old: &'a Volume, new: &'a Volume) -> Self {
+        Differ {
+            old,
+            new,
+            guides: [old, new],
+            told: 0,
+            lines: Vec::new(),
+            untold: 0,
+            plain: BTreeMap::new(),
+        }
+    }
+
+    /// What has changed between two states of one image.
+    pub fn staged(old: &Volume, new: &Volume) -> Result<Vec<(Offset, String)>> {
+        Differ::midway(old, new, [old, new])
+    }
+
+    /// The same for two states in the middle of an operation, whose ends are `guides`. Half-made
+    /// structures own nothing yet, and scanning each state would be slow.
+    pub fn midway(
+        old: &Volume,
+        new: &Volume,
+        guides: [&Volume; 2],
+    ) -> Result<Vec<(Offset, String)>> {
+        let mut differ = Differ {
+            guides,
+            ..Differ::new(old, new)
+        };
+        new.image
+            .changes_since(&old.image, |change| differ.feed(change, 0))?;
+        differ.finish()
+    }
+
+    /// What differs between two images, compared from the starts of their volumes.
+    pub fn images(old: &Volume, new: &Volume) -> Result<Vec<(Offset, String)>> {
+        const CHUNK: u64 = 1 << 20;
+        let len = [old, new]
+            .map(|volume| volume.format.end() - volume.format.start)
+            .into_iter()
+            .fold(0, u64::max);
+        let (mut differ, shift) = (
+            Differ::new(old, new),
+            old.format.start as i64 - new.format.start as i64,
+        );
+        new.progress.begin("comparing", len);
+        for done in (0..len).step_by(CHUNK as usize) {
+            let (piece, [from, at]) = (
+                CHUNK.min(len - done),
+                [old, new].map(|volume| volume.format.start + done),
+            );
+            new.progress.advance(piece)?;
+            if !(old.image.is_hole(from..from + piece) && new.image.is_hole(at..at + piece)) {
+                let (before, after) = (old.image.bytes(from, piece)?, new.image.bytes(at, piece)?);
+                differences(at, &before, &after)
+                    .try_for_each(|change| differ.feed(change, shift))?;
+            }
+        }
+        differ.finish()
+    }
+
+    /// `shift` leads from an offset in the new image to the same place in the old.
+    fn feed(&mut self, change: Change, shift: i64) -> Result<()> {
+        let differs = |i: &usize| change.old[*i] != change.new[*i];
+        let mut from = self.told.saturating_sub(change.at) as usize;
+        while let Some(i) = (from..change.old.len()).find(differs) {
+            let at = change.at + i as u64;
+            let (now, was) = (
+                self.guides[1].place_at(at)?,
+                self.guides[0].place_at(at.saturating_add_signed(shift))?,
+            );
+            let was = Place {
+                at: was.at.saturating_add_signed(-shift),
+                ..was
+            };
+            let place = if matches!(now.shape, Shape::Free | Shape::Lost) && was.owner.is_some() {
+                was
+            } else {
+                now
+            };
+            from = (place.range().end.max(at + 1) - change.at) as usize;
+            let after = self.new.record(&place)?;
+            if after.layout.fields.is_empty() {
+                let entry = self
+                    .plain
+                    .entry((place.shape.name(), place.owner))
+                    .or_insert((at, 0));
+                entry.1 += (i..from.min(change.old.len())).filter(differs).count() as u64;
+                continue;
+            }
+            self.told = place.range().end;
+            let before = Record {
+                bytes: self
+                    .old
+                    .image
+                    .bytes(place.at.saturating_add_signed(shift), place.len)?,
+                ..after.clone()
+            };
+            if self.lines.len() >= MAX_LINES {
+                self.untold += 1;
+            } else if place.shape != Shape::Directory
+                || !self.entries(&place, [(&was, &before), (&now, &after)])?
+            {
+                self.fields(&place, &before, &after)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn path(&self, ino: Ino) -> Result<String> {
+        Ok(match self.guides[1].names()?.path(ino) {
+            Some(path) => path,
+            None => self.guides[0].names()?.label(ino),
+        })
+    }
+
+    fn fields(&mut self, place: &Place, before: &Record, after: &Record) -> Result<()> {
+        let subject = match (place.shape, place.owner) {
+            (Shape::Inode, Some(ino)) => format!("inode {ino}"),
+            (shape, Some(ino)) => format!(
+                "{} block {} of {}",
+                shape.name(),
+                self.new.block_number(place).unwrap_or_default(),
+                self.path(ino)?
+            ),
+            _ => self
+                .new
+                .title(place, &Default::default())
+                .replace(" · ", ", "),
+        };
+        let shown = |record: &Record, cell: &Cell| match record.text(cell, Radix::Decimal) {
+            _ if cell.field.is_bitmap() => record.names(cell),
+            value if cell.field.is_number() => value,
+            value => format!("\"{value}\""),
+        };
+        let mut covered = 0;
+        for field in &after.layout.fields {
+            // V6's size0 and size1 only repeat its size.
+            if field.at < covered
+                || before.bytes[field.at..field.end()] == after.bytes[field.at..field.end()]
+            {
+                continue;
+            }
+            covered = field.end();
+            let changed: Vec<Cell> = after
+                .cells_of(field)
+                .filter(|cell| before.number(cell) != after.number(cell) || !field.is_number())
+                .collect();
+            let runs: Vec<&[Cell]> = changed
+                .chunk_by(|a, b| {
+                    field.is_bitmap()
+                        && a.index + 1 == b.index
+                        && after.number(a) == after.number(b)
+                })
+                .collect();
+            if runs.len() > MAX_ELEMENTS
+                || field.kind == crate::layout::Kind::Bytes && field.width > 16
+                || runs.is_empty()
+            {
+                let how = if runs.len() > 1 {
+                    format!(": {} elements", changed.len())
+                } else {
+                    String::new()
+                };
+                self.lines.push((
+                    changed.first().map_or(after.at, |cell| cell.at),
+                    format!("{subject} {}{how} changed", field.name),
+                ));
+                continue;
+            }
+            for run in runs {
+                let (first, upto) = (
+                    &run[0],
+                    run[1..]
+                        .last()
+                        .and_then(Cell::subscript)
+                        .map_or(String::new(), |last| format!(" to [{last}]")),
+                );
+                self.lines.push((
+                    first.at,
+                    format!(
+                        "{subject} {}{upto} {} → {}",
+                        first.name(),
+                        shown(before, first),
+                        shown(after, first)
+                    ),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells a directory block's changes by name. False if no name changed.
+    fn entries(&mut self, place: &Place, states: [(&Place, &Record); 2]) -> Result<bool> {
+        let [before, after] = states.map(|(then, record)| {
+            let mut names = Vec::new();
+            if (then.shape, then.owner) == (place.shape, place.owner) {
+                let len = if std::ptr::eq(record, states[0].1) {
+                    self.old
+                } else {
+                    self.new
+                }
+                .directory_len(place);
+                self.new
+                    .list_block(&record.bytes[..len], place.at, 0, false, &mut names);
+            }
+            names.retain(|name| name.live);
+            names
+        });
+        let dir = self.path(place.owner.unwrap_or_default())?;
+        let path =
+            |name: &Name| format!("{}/{}", dir.trim_end_matches('/'), text::shown(&name.name));
+        let has = |names: &[Name], name: &Name| names.iter().any(|other| other.name == name.name);
+        let renamed = |from: &Name, to: &Name| {
+            (from.at, from.ino) == (to.at, to.ino) && !has(&after, from) && !has(&before, to)
+        };
+        let told = self.lines.len();
+        for was in &before {
+            let line = match (
+                after.iter().find(|now| now.name == was.name),
+                after.iter().find(|now| renamed(was, now)),
+            ) {
+                (Some(now), _) if now.ino != was.ino => {
+                    format!("entry {} inode {} → {}", path(was), was.ino, now.ino)
+                }
+                (Some(_), _) => continue,
+                (None, Some(now)) => {
+                    format!("entry {} renamed to {}", path(was), text::shown(&now.name))
+                }
+                (None, None) => format!("entry {} removed", path(was)),
+            };
+            self.lines.push((was.at, line));
+        }
+        for now in after
+            .iter()
+            .filter(|now| !has(&before, now) && !before.iter().any(|was| renamed(was, now)))
+        {
+            self.lines.push((
+                now.at,
+                format!("entry {} added, inode {}", path(now), now.ino),
+            ));
+        }
+        Ok(self.lines.len() > told)
+    }
+
+    fn finish(mut self) -> Result<Vec<(Offset, String)>> {
+        for ((what, owner), (at, count)) in std::mem::take(&mut self.plain) {
+            if self.lines.len() >= MAX_LINES {
+                self.untold += 1;
+                continue;
+            }
+            let subject = match owner {
+                Some(ino) => format!("{what} of {}", self.path(ino)?),
+                None => if what == "free" { "free space" } else { what }.into(),
+            };
+            self.lines.push((
+                at,
+                format!(
+                    "{subject}: {} changed, from byte {at}",
+                    text::count(count, "byte")
+                ),
+            ));
+        }
+        if self.untold > 0 {
+            self.lines.push((
+                self.told,
+                format!("and {} more", text::count(self.untold, "structure")),
+            ));
+        }
+        Ok(self.lines)
+    }
+}

@@ -1,0 +1,163 @@
+//! The whole volume as a row of cells, each with the role of the blocks in it.
+
+use crate::base::Bits;
+use crate::layout::Ino;
+use crate::volume::{Atlas, Volume};
+use std::ops::Range;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Role {
+    Boot,
+    Super,
+    Maps,
+    Inodes,
+    Directory,
+    Indirect,
+    Data,
+    Free,
+    Damaged,
+    /// A block of the file that is being shown.
+    File,
+}
+
+impl Role {
+    pub const ALL: [Role; 10] = [
+        Role::Boot,
+        Role::Super,
+        Role::Maps,
+        Role::Inodes,
+        Role::Directory,
+        Role::Indirect,
+        Role::Data,
+        Role::Free,
+        Role::Damaged,
+        Role::File,
+    ];
+
+    pub fn name(self) -> &'static str {
+        [
+            "boot",
+            "super-block",
+            "groups",
+            "inodes",
+            "directory",
+            "indirect",
+            "data",
+            "free",
+            "damaged",
+            "this file",
+        ][self as usize]
+    }
+
+    /// Each role has a sign of its own, so that a map reads without colour.
+    pub fn glyph(self) -> char {
+        ['B', 'S', 'G', 'i', 'd', '+', '▒', '·', '!', '█'][self as usize]
+    }
+}
+
+pub struct Chart<'a> {
+    atlas: &'a Atlas,
+    /// By role, from boot to inodes.
+    own: [Bits; 4],
+    damaged: &'a Bits,
+    file: Bits,
+}
+
+impl<'a> Chart<'a> {
+    pub fn new(
+        volume: &Volume,
+        atlas: &'a Atlas,
+        damaged: &'a Bits,
+        file: Option<Ino>,
+    ) -> Chart<'a> {
+        let format = &volume.format;
+        let mut chart = Chart {
+            atlas,
+            own: Default::default(),
+            damaged,
+            file: Bits::default(),
+        };
+        file.into_iter()
+            .flat_map(|ino| atlas.blocks_of(ino))
+            .for_each(|run| chart.file.insert_all(run));
+        let [boot, sb, maps, inodes] = &mut chart.own;
+        let first = (format.sb_at - format.start) / format.unit;
+        boot.insert_all(0..first);
+        if let Some(classic) = format.classic() {
+            sb.insert_all(first..2);
+            inodes.insert_all(2..classic.data.start);
+            maps.insert_all(classic.data.end..format.size);
+        }
+        if let Some(ffs) = format.ffs() {
+            sb.insert_all(first..ffs.sblkno);
+            maps.insert_all(ffs.summary_area());
+            for start in (0..ffs.ncg).map(|group| ffs.cgstart(group)) {
+                sb.insert_all(start + ffs.sblkno..start + ffs.cblkno);
+                maps.insert_all(start + ffs.cblkno..start + ffs.iblkno);
+                inodes.insert_all(start + ffs.iblkno..start + ffs.dblkno);
+            }
+        }
+        chart
+    }
+
+    /// How many of `blocks` have each role, in the order of [`Role::ALL`].
+    pub fn counts(&self, blocks: Range<u64>) -> [u64; 10] {
+        let [boot, sb, maps, inodes] = &self.own;
+        let sets = [
+            boot,
+            sb,
+            maps,
+            inodes,
+            &self.atlas.directories,
+            &self.atlas.indirect,
+            &self.atlas.owned,
+            &self.atlas.space.free,
+            self.damaged,
+            &self.file,
+        ];
+        let mut counts = sets.map(|set| {
+            if set.is_empty() {
+                0
+            } else {
+                set.count_in(blocks.clone())
+            }
+        });
+        counts[Role::Data as usize] = counts[Role::Data as usize]
+            .saturating_sub(counts[Role::Directory as usize] + counts[Role::Indirect as usize]);
+        counts
+    }
+
+    /// The role that stands for `blocks`. What is rare would vanish in a vote, so it weighs more.
+    pub fn role(&self, blocks: Range<u64>) -> Role {
+        const WEIGHTS: [u64; 10] = [4, 4, 4, 2, 6, 6, 2, 1, 1 << 28, 1 << 14];
+        let counts = self.counts(blocks);
+        let best = Role::ALL
+            .into_iter()
+            .filter(|&role| counts[role as usize] > 0)
+            .max_by_key(|&role| counts[role as usize] * WEIGHTS[role as usize]);
+        best.unwrap_or(Role::Damaged)
+    }
+
+    /// The roles of the cells that cover `blocks`, `per_cell` to each.
+    pub fn cells(&self, blocks: Range<u64>, per_cell: u64) -> Vec<Role> {
+        blocks
+            .clone()
+            .step_by(per_cell.max(1) as usize)
+            .map(|start| self.role(start..blocks.end.min(start + per_cell)))
+            .collect()
+    }
+
+    /// The first block of `blocks` that has `role`, for Enter to go to.
+    pub fn first(&self, blocks: Range<u64>, role: Role) -> u64 {
+        let (mut low, mut high) = (blocks.start, blocks.end);
+        while high - low > 1 && self.counts(blocks.clone())[role as usize] > 0 {
+            let middle = low.midpoint(high);
+            if self.counts(low..middle)[role as usize] > 0 {
+                high = middle
+            } else {
+                low = middle
+            }
+        }
+        low
+    }
+}

@@ -1,0 +1,358 @@
+//! The long answer to "what is this?": what a field is for, how its bytes decode, and the
+//! arithmetic that finds it, with this volume's own numbers.
+
+use super::{Place, Shape, Spot};
+use crate::base::{Result, text, time};
+use crate::layout::{Block, Cell, Ino, Kind, Order, Radix, Record};
+use crate::volume::{Names, Volume};
+
+impl Volume {
+    pub fn explain(&self, spot: &Spot, names: &Names) -> Result<Vec<String>> {
+        let (place, record) = (&spot.place, self.record(&spot.place)?);
+        let cell = spot.cell_in(&record);
+        let mut lines = vec![
+            self.title(place, names),
+            format!("  {}", purpose(place.shape)),
+            String::new(),
+        ];
+        if let Some(cell) = &cell {
+            let remark = self.remark(place, &record, cell);
+            let value: String = record.text(cell, Radix::Decimal).chars().take(60).collect();
+            lines.push(
+                format!(
+                    "{}{} = {value}  {}",
+                    record.layout.prefix,
+                    cell.name(),
+                    remark.note
+                )
+                .trim_end()
+                .into(),
+            );
+            lines.push(format!("  {}", cell.field.meaning));
+            lines.extend(
+                remark
+                    .warning
+                    .map(|warning| format!("  ! This cannot be right: {warning}.")),
+            );
+            lines.extend([String::new(), "How the bytes decode".into()]);
+            lines.extend(
+                self.decoding(place, &record, cell)
+                    .into_iter()
+                    .map(|line| format!("  {line}")),
+            );
+            lines.push(String::new());
+        }
+        lines.push("Where it lies".into());
+        let mut sums = self.arithmetic(place);
+        let (at, name) = cell.map_or((spot.at, "the cursor".into()), |cell| {
+            (cell.at, cell.name())
+        });
+        if let Some(cell) = cell.filter(|cell| cell.index > 0 && cell.bit().is_none()) {
+            sums.push(format!(
+                "{name} is {} + {} × {} = {} bytes in",
+                cell.field.at,
+                cell.index,
+                cell.field.width,
+                at - place.at
+            ));
+        }
+        sums.push(format!(
+            "{name} is at byte {} + {} = {at} of the image",
+            place.at,
+            at.saturating_sub(place.at)
+        ));
+        lines.extend(sums.into_iter().map(|line| format!("  {line}")));
+        Ok(lines)
+    }
+
+    /// How the place of an inode follows from its number.
+    pub fn inode_arithmetic(&self, ino: Ino) -> Vec<String> {
+        let (format, n, len) = (&self.format, ino.number(), self.format.inode.len());
+        let Some(ffs) = format.ffs() else {
+            let per_block = format.block_size / len;
+            let sum = n + 2 * per_block - 1;
+            let (block, within) = (sum / per_block, sum % per_block * len);
+            return vec![
+                format!(
+                    "inode {n} is in block ({n} + {}) / {per_block} = {block}, at byte {within}",
+                    2 * per_block - 1
+                ),
+                format!(
+                    "the i-list starts in block 2 with inode 1, {per_block} inodes a block; ({sum} mod {per_block}) × {len} = {within}"
+                ),
+            ];
+        };
+        let (group, index) = (ino.0 / ffs.ipg, u64::from(ino.0 % ffs.ipg));
+        let (table, into) = (ffs.cgstart(group) + ffs.iblkno, index * len);
+        vec![
+            format!(
+                "inode {n} is in fragment {table} + {into} / {} = {}, at byte {}",
+                ffs.fsize,
+                table + into / ffs.fsize,
+                into % ffs.fsize
+            ),
+            format!(
+                "its group is {n} / {0} = {group}, and it is {n} mod {0} = {index} inodes, or {into} bytes, into that group's table",
+                ffs.ipg
+            ),
+            format!(
+                "the table starts at cgstart + iblkno = {} + {} = {table}",
+                ffs.cgstart(group),
+                ffs.iblkno
+            ),
+        ]
+    }
+
+    fn arithmetic(&self, place: &Place) -> Vec<String> {
+        let (format, group) = (&self.format, self.group_index(place));
+        let Some(block) = self.block_number(place) else {
+            return Vec::new();
+        };
+        let mut sums = match (place.shape, place.owner, format.ffs()) {
+            (Shape::Inode, Some(ino), _) => self.inode_arithmetic(ino),
+            (Shape::Super, ..) if place.at == format.sb_at => vec![format!(
+                "the super-block has a fixed place, byte {} of the volume",
+                place.at - format.start
+            )],
+            (Shape::Super | Shape::Group, _, Some(ffs)) => {
+                let (name, offset) = if place.shape == Shape::Group {
+                    ("cblkno", ffs.cblkno)
+                } else {
+                    ("sblkno", ffs.sblkno)
+                };
+                let (base, start) = (ffs.cgbase(group), ffs.cgstart(group));
+                vec![
+                    format!(
+                        "group {group} starts at fragment {group} × {} = {base}; a stagger of {} makes cgstart {start}",
+                        ffs.fpg,
+                        start - base
+                    ),
+                    format!("cgstart + {name} = {start} + {offset} = {}", start + offset),
+                ]
+            }
+            (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino), _) => {
+                let way = self
+                    .inode(ino)
+                    .and_then(|inode| format.bmap(&self.image, &inode, place.lbn))
+                    .unwrap_or_default();
+                let upto = way
+                    .iter()
+                    .position(|pointer| pointer.block == block)
+                    .map_or(0, |last| last + 1);
+                way[..upto]
+                    .iter()
+                    .map(|pointer| self.pointer_arithmetic(pointer, place.lbn))
+                    .collect()
+            }
+            _ => Vec::new(),
+        };
+        let (start, within) = (
+            if format.start > 0 {
+                format!("{} + ", format.start)
+            } else {
+                String::new()
+            },
+            place.at - format.block_at(block),
+        );
+        let plus = if within > 0 {
+            format!(" + {within}")
+        } else {
+            String::new()
+        };
+        sums.push(format!(
+            "{} {block}: {start}{block} × {}{plus} = byte {} of the image",
+            format.unit_name(),
+            format.unit,
+            place.at
+        ));
+        sums
+    }
+
+    /// Why this address is the one on the way to block `lbn` of its file.
+    pub fn pointer_arithmetic(&self, pointer: &crate::format::Pointer, lbn: u64) -> String {
+        let (span, index) = (self.format.span(pointer.depth), u64::from(pointer.index));
+        let holds = match pointer.block {
+            Block::HOLE => "0, a hole".into(),
+            block => format!(
+                "{block}, {}",
+                if pointer.depth == 0 {
+                    "the data".into()
+                } else {
+                    format!("a {} block", Shape::Indirect(pointer.depth).name())
+                }
+            ),
+        };
+        let first = pointer.lbn - if pointer.in_inode { 0 } else { index * span };
+        match (pointer.in_inode, self.format.ffs().is_some(), pointer.depth) {
+            (true, ffs, 0) => format!(
+                "block {lbn} of the file is direct: {}[{index}] holds {holds}",
+                if ffs { "db" } else { "addr" }
+            ),
+            (true, ffs, _) => {
+                let name = if ffs {
+                    format!("ib[{}]", pointer.depth - 1)
+                } else {
+                    format!("addr[{index}]")
+                };
+                format!(
+                    "block {lbn} is among blocks {first} to {}, so {name}, which holds {holds}",
+                    first + span - 1
+                )
+            }
+            (false, _, 0) => format!("entry {lbn} - {first} = {index} holds {holds}"),
+            (false, ..) => format!("entry ({lbn} - {first}) / {span} = {index} holds {holds}"),
+        }
+    }
+
+    fn decoding(&self, place: &Place, record: &Record, cell: &Cell) -> Vec<String> {
+        let (bytes, value, order) = (
+            record.bytes_of(cell),
+            record.number(cell),
+            record.layout.order,
+        );
+        if let Some(bit) = cell.bit() {
+            let index = cell.index;
+            return vec![
+                format!(
+                    "bit {index} of the map is in byte {index} / 8 = {}, as bit {index} mod 8 = {bit}, counted from the right",
+                    index / 8
+                ),
+                format!("{:08b}", bytes.first().unwrap_or(&0)),
+                format!("{:>1$} {2}", "^", 8 - usize::from(bit), record.names(cell)),
+            ];
+        }
+        if !cell.field.is_number() {
+            let head = &bytes[..bytes.len().min(16)];
+            let letters = head.iter().map(|&byte| {
+                format!(
+                    "{:>3}",
+                    if byte.is_ascii_graphic() {
+                        byte as char
+                    } else {
+                        '·'
+                    }
+                )
+            });
+            return vec![
+                head.iter().map(|byte| format!(" {byte:02x}")).collect(),
+                letters.collect(),
+            ];
+        }
+        let weights = (0..bytes.len()).map(|index| order.significance(index, bytes.len()));
+        let story = match (order, bytes.len()) {
+            (_, 1) => "one byte, so no byte order",
+            (Order::Big, _) => "big-endian: the high byte comes first",
+            (Order::Pdp, 3) => {
+                "PDP-11 order in three bytes: the high byte, then a word with its low byte first"
+            }
+            (Order::Pdp, 4) => {
+                "PDP-11 order: the high word comes first, and in each word the low byte"
+            }
+            _ => "the low byte comes first",
+        };
+        let mut lines = vec![
+            format!(
+                "on disk {}",
+                bytes
+                    .iter()
+                    .map(|byte| format!("{byte:>6}", byte = format!("{byte:02x}")))
+                    .collect::<String>()
+            ),
+            format!(
+                "times   {}   {story}",
+                weights
+                    .map(|power| format!(
+                        "{:>6}",
+                        ["1", "256", "256²", "256³", "256⁴", "256⁵", "256⁶", "256⁷"][power]
+                    ))
+                    .collect::<String>()
+            ),
+            format!(
+                "makes   0x{value:00$x} = {value} = {1}",
+                2 * bytes.len(),
+                Radix::Octal.show(value)
+            ),
+        ];
+        match cell.field.kind {
+            Kind::Time => lines.push(format!(
+                "that many seconds after 1970 began is {} UTC",
+                time::date(value as i64)
+            )),
+            Kind::Mode => lines.extend(self.mode_drawing(place, record)),
+            Kind::Address if let Some(pointer) = self.pointer_in(place, record, cell) => {
+                let blocks = text::count(self.format.span(pointer.depth), "block");
+                lines.push(format!(
+                    "it stands for {blocks} of the file, from block {}; {0} × {} = byte {}",
+                    pointer.lbn,
+                    self.format.block_size,
+                    self.covered(&pointer).start
+                ));
+            }
+            _ => {}
+        }
+        lines
+    }
+
+    fn mode_drawing(&self, place: &Place, record: &Record) -> Vec<String> {
+        let inode = self.inode_in(place, record);
+        let (bits, letters) = (format!("{:016b}", inode.mode), inode.mode_string());
+        let kind = if self.format.inode.large_depths.is_some() {
+            "allocated, type (2 bits), large"
+        } else {
+            "type"
+        };
+        let special: Vec<&str> = [(0o4000, "set-uid"), (0o2000, "set-gid"), (0o1000, "sticky")]
+            .into_iter()
+            .filter(|(bit, _)| inode.mode & bit != 0)
+            .map(|(_, name)| name)
+            .collect();
+        vec![
+            String::new(),
+            format!(
+                "{} {} {} {} {}",
+                &bits[..4],
+                &bits[4..7],
+                &bits[7..10],
+                &bits[10..13],
+                &bits[13..]
+            ),
+            format!(
+                "│    │   {} {} {}  owner, group, others",
+                &letters[1..4],
+                &letters[4..7],
+                &letters[7..]
+            ),
+            format!(
+                "│    └ set-uid, set-gid, sticky: {}",
+                if special.is_empty() {
+                    "none".into()
+                } else {
+                    special.join(", ")
+                }
+            ),
+            format!("└ {kind}: {}", inode.kind.name()),
+        ]
+    }
+}
+
+fn purpose(shape: Shape) -> &'static str {
+    match shape {
+        Shape::Super => "The super-block gives the volume's sizes and the way to its free space.",
+        Shape::Inode => "An inode holds everything about a file except its names and its contents.",
+        Shape::Group => "A group block has the maps of one cylinder group's inodes and fragments.",
+        Shape::Summary => {
+            "Each group's counts are repeated here, so that choosing a group reads one block."
+        }
+        Shape::Bitmap => "The free map has a bit for each block.",
+        Shape::Chain => "This free block holds the next part of the list of free blocks.",
+        Shape::Indirect(_) => "An indirect block holds the addresses that do not fit in the inode.",
+        Shape::Directory => "A directory is a file of entries, each a name and an i-number.",
+        Shape::Attributes => "Extended attributes are named values kept beside a file's contents.",
+        Shape::Data => "These are the file's own bytes; the file system gives them no structure.",
+        Shape::Boot => "The file system leaves its first bytes alone, for boot code or a label.",
+        Shape::Free => "A free block still holds whatever was last written to it.",
+        Shape::Lost => "No file owns this block, and it is not free: it has been lost.",
+        Shape::Outside => "These bytes belong to a label, to swap space or to another volume.",
+        Shape::Bytes => "No structure is known to lie here.",
+    }
+}

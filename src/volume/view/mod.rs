@@ -1,0 +1,15 @@
+//! Any place on the disk as a structure: its fields, what they mean, and where they lead.
+
+mod changes;
+mod chart;
+mod explain;
+mod follow;
+mod place;
+mod pointer_tree;
+mod remark;
+
+pub use changes::Differ;
+pub use chart::{Chart, Role};
+pub use place::{Place, Shape, Spot};
+pub use pointer_tree::Branch;
+pub use remark::Remark;

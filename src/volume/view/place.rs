@@ -1,0 +1,500 @@
+//! Places, and the records that they hold.
+
+use crate::base::{Result, refuse};
+use crate::disk::{Offset, SECTOR};
+use crate::format::Pointer;
+use crate::format::ffs::{Ffs, xattr};
+use crate::layout::{Block, Cell, Field, Ino, Kind, Layout, Lbn, Record};
+use crate::volume::{Atlas, Names, Problems, Volume};
+use std::ops::Range;
+
+/// What some bytes are, or are being taken for.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum Shape {
+    #[default]
+    Bytes,
+    Boot,
+    Super,
+    Inode,
+    Group,
+    Summary,
+    Bitmap,
+    Chain,
+    /// With its depth: 1 for a single indirect block.
+    Indirect(u8),
+    Directory,
+    Attributes,
+    Data,
+    Free,
+    /// Neither owned nor free.
+    Lost,
+    /// Before or after the volume.
+    Outside,
+}
+
+impl Shape {
+    /// The structures that any block can be viewed as, by the words that name them.
+    pub const CHOICES: [(&str, Shape); 13] = [
+        ("bytes", Shape::Bytes),
+        ("data", Shape::Data),
+        ("dir", Shape::Directory),
+        ("inode", Shape::Inode),
+        ("indirect", Shape::Indirect(1)),
+        ("double", Shape::Indirect(2)),
+        ("triple", Shape::Indirect(3)),
+        ("chain", Shape::Chain),
+        ("sb", Shape::Super),
+        ("cg", Shape::Group),
+        ("summary", Shape::Summary),
+        ("bitmap", Shape::Bitmap),
+        ("xattr", Shape::Attributes),
+    ];
+
+    pub fn of(pointer: &Pointer, in_directory: bool) -> Shape {
+        match pointer.depth {
+            0 if pointer.attribute => Shape::Attributes,
+            0 if in_directory => Shape::Directory,
+            0 => Shape::Data,
+            depth => Shape::Indirect(depth),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Shape::Bytes => "bytes",
+            Shape::Boot => "boot area",
+            Shape::Super => "super-block",
+            Shape::Inode => "inode",
+            Shape::Group => "cylinder group",
+            Shape::Summary => "group summaries",
+            Shape::Bitmap => "free map",
+            Shape::Chain => "free chain",
+            Shape::Indirect(1) => "single indirect",
+            Shape::Indirect(2) => "double indirect",
+            Shape::Indirect(_) => "triple indirect",
+            Shape::Directory => "directory",
+            Shape::Attributes => "attributes",
+            Shape::Data => "data",
+            Shape::Free => "free",
+            Shape::Lost => "neither owned nor free",
+            Shape::Outside => "outside the volume",
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Place {
+    pub shape: Shape,
+    pub at: Offset,
+    pub len: u64,
+    /// The inode that this is, or that this belongs to.
+    pub owner: Option<Ino>,
+    /// The first block of the owner that this stands for.
+    pub lbn: Lbn,
+    /// One array of the structure, opened by itself.
+    pub part: Option<&'static str>,
+}
+
+impl Place {
+    pub fn new(shape: Shape, at: Offset, len: u64) -> Place {
+        Place {
+            shape,
+            at,
+            len,
+            ..Place::default()
+        }
+    }
+
+    pub fn range(&self) -> Range<Offset> {
+        self.at..self.at + self.len
+    }
+
+    pub fn start(self) -> Spot {
+        self.spot(self.at)
+    }
+
+    pub fn spot(self, at: Offset) -> Spot {
+        Spot {
+            place: self,
+            at,
+            cell: None,
+        }
+    }
+
+    pub fn on(self, cell: Cell) -> Spot {
+        Spot {
+            place: self,
+            at: cell.at,
+            cell: Some(cell),
+        }
+    }
+
+    /// Whether a long array shows as one row, to be opened with Enter.
+    pub fn folds(&self, field: &Field) -> bool {
+        self.part.is_none() && matches!(self.shape, Shape::Super | Shape::Group) && field.count > 4
+    }
+}
+
+/// The cursor: a byte, seen as part of a place.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Spot {
+    pub place: Place,
+    pub at: Offset,
+    /// Which cell is meant, where a byte belongs to several: the bits of a map, or V6's two sizes.
+    pub cell: Option<Cell>,
+}
+
+impl Spot {
+    pub fn cell_in(&self, record: &Record) -> Option<Cell> {
+        self.cell
+            .filter(|cell| {
+                cell.range().contains(&self.at) && record.layout.fields.contains(&cell.field)
+            })
+            .or_else(|| record.cell_at(self.at))
+    }
+}
+
+impl Volume {
+    pub fn super_place(&self) -> Place {
+        Place::new(Shape::Super, self.format.sb_at, self.format.sb.len as u64)
+    }
+
+    pub fn inode_place(&self, ino: Ino) -> Place {
+        Place {
+            owner: Some(ino),
+            ..Place::new(
+                Shape::Inode,
+                self.format.inode_at(ino),
+                self.format.inode.len(),
+            )
+        }
+    }
+
+    /// The place of a cylinder group's block, or of its copy of the super-block.
+    pub fn group_place(&self, group: u64, copy: bool) -> Result<Place> {
+        let Some(ffs) = self.format.ffs() else {
+            refuse!("{} has no cylinder groups", self.format.name)
+        };
+        if group >= ffs.ncg.into() {
+            refuse!(
+                "there is no group {group}; they run from 0 to {}",
+                ffs.ncg - 1
+            );
+        }
+        Ok(if copy {
+            Place::new(Shape::Super, ffs.copy_at(group as u32), ffs.sbsize)
+        } else {
+            Place::new(Shape::Group, ffs.group_at(group as u32), ffs.cgsize)
+        })
+    }
+
+    /// The block that an address in a file's map names.
+    pub fn pointer_place(&self, pointer: &Pointer, owner: Option<Ino>) -> Place {
+        let in_directory =
+            owner.is_some_and(|ino| self.inode(ino).is_ok_and(|inode| inode.is_dir()));
+        let (at, len) = (
+            self.format.block_at(pointer.block),
+            u64::from(pointer.units) * self.format.unit,
+        );
+        Place {
+            owner,
+            lbn: pointer.lbn,
+            ..Place::new(Shape::of(pointer, in_directory), at, len)
+        }
+    }
+
+    /// The block around byte `at`, as plain bytes of some kind.
+    pub fn unit_place(&self, shape: Shape, at: Offset) -> Place {
+        match self.format.block_of(at) {
+            Some(block) => Place::new(shape, self.format.block_at(block), self.format.unit),
+            None if at < self.format.start => Place::new(
+                Shape::Outside,
+                at - at % SECTOR,
+                SECTOR.min(self.format.start - (at - at % SECTOR)),
+            ),
+            None => Place::new(
+                Shape::Outside,
+                at - (at - self.format.start) % SECTOR,
+                SECTOR,
+            ),
+        }
+    }
+
+    /// The place of a byte that the geometry alone explains.
+    pub fn fixed_place(&self, at: Offset) -> Option<Place> {
+        let format = &self.format;
+        let Some(block) = format.block_of(at).filter(|_| !format.is_raw()) else {
+            return Some(self.unit_place(Shape::Bytes, at));
+        };
+        let group = format.ffs().map_or(0, |ffs| ffs.group_of(block)).into();
+        let structures = [
+            Some(self.super_place()),
+            format.inode_of(at).map(|ino| self.inode_place(ino)),
+            self.group_place(group, true).ok(),
+            self.group_place(group, false).ok(),
+        ];
+        if let Some(place) = structures
+            .into_iter()
+            .flatten()
+            .find(|place| place.range().contains(&at))
+        {
+            return Some(place);
+        }
+        let shape = match (format.ffs(), format.classic()) {
+            _ if format.is_data(block, 1) => return None,
+            _ if at < format.sb_at => {
+                return Some(Place {
+                    len: format.unit.min(format.sb_at - format.block_at(block)),
+                    ..self.unit_place(Shape::Boot, at)
+                });
+            }
+            (Some(ffs), _) if ffs.summary_area().contains(&block.0) => Shape::Summary,
+            (_, Some(classic)) if block.0 >= classic.data.end => Shape::Bitmap,
+            _ => Shape::Bytes,
+        };
+        Some(self.unit_place(shape, at))
+    }
+
+    /// What a byte is, as far as `atlas` tells.
+    pub fn place_in(&self, at: Offset, atlas: Option<&Atlas>) -> Place {
+        self.fixed_place(at).unwrap_or_else(|| {
+            let (Some(atlas), Some(block)) = (atlas, self.format.block_of(at)) else {
+                return self.unit_place(Shape::Bytes, at);
+            };
+            let unowned = if atlas.chain.has(block.0) {
+                Shape::Chain
+            } else if atlas.space.free.has(block.0) {
+                Shape::Free
+            } else {
+                Shape::Lost
+            };
+            atlas
+                .owners(self, block)
+                .first()
+                .copied()
+                .unwrap_or_else(|| self.unit_place(unowned, at))
+        })
+    }
+
+    /// What a byte is, scanning the volume if that is what it takes.
+    pub fn place_at(&self, at: Offset) -> Result<Place> {
+        self.fixed_place(at)
+            .map_or_else(|| Ok(self.place_in(at, Some(&*self.atlas()?))), Ok)
+    }
+
+    /// The bytes around `at`, taken for another structure.
+    pub fn view_as(&self, place: Place, at: Offset, shape: Shape) -> Result<Place> {
+        let format = &self.format;
+        let block = if matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group) {
+            self.unit_place(shape, at)
+        } else {
+            place
+        };
+        let len = match shape {
+            Shape::Bytes | Shape::Data => block.len,
+            _ if format.is_raw() => 0,
+            Shape::Super => format.sb.len as u64,
+            Shape::Inode => format.inode.len(),
+            Shape::Indirect(_) => format.block_size,
+            Shape::Group => format.ffs().map_or(0, |ffs| ffs.cgsize),
+            Shape::Chain => format
+                .classic()
+                .map_or(0, |classic| classic.chain.len as u64),
+            Shape::Summary if format.ffs().is_none() => 0,
+            Shape::Attributes if !format.inode.extb.exists() => 0,
+            _ => block.len,
+        };
+        if len == 0 {
+            refuse!("{} has no {} structure", format.name, shape.name());
+        }
+        if shape == Shape::Inode {
+            let at = block.at + at.saturating_sub(block.at) / len * len;
+            return Ok(Place {
+                owner: format.inode_of(at),
+                ..Place::new(shape, at, len)
+            });
+        }
+        let owner = block
+            .owner
+            .filter(|_| !matches!(shape, Shape::Super | Shape::Group));
+        Ok(Place {
+            shape,
+            len,
+            owner,
+            part: None,
+            ..block
+        })
+    }
+
+    /// The cylinder group in which a place lies.
+    pub fn group_index(&self, place: &Place) -> u32 {
+        self.format
+            .ffs()
+            .zip(self.format.block_of(place.at))
+            .map_or(0, |(ffs, block)| ffs.group_of(block))
+    }
+
+    /// The fields of a place, laid on its bytes.
+    pub fn record(&self, place: &Place) -> Result<Record> {
+        let (format, bytes) = (&self.format, self.image.bytes(place.at, place.len)?);
+        let from = |prefix, fields| Layout::pack(prefix, format.order, 1, bytes.len(), fields);
+        let mut layout = match place.shape {
+            _ if format.is_raw() => Layout::default(),
+            Shape::Super => format.sb.clone(),
+            Shape::Inode => format.inode.layout.clone(),
+            Shape::Chain => format
+                .classic()
+                .map(|classic| classic.chain.clone())
+                .unwrap_or_default(),
+            Shape::Group => format
+                .ffs()
+                .map(|ffs| ffs.group_layout(self.group_index(place)))
+                .unwrap_or_default(),
+            Shape::Directory => from("d_", format.dir.fields(&bytes[..self.directory_len(place)])),
+            Shape::Attributes => from("ea_", self.attribute_fields(place, &bytes)),
+            Shape::Indirect(_) => {
+                let meaning =
+                    "The address of the next block on the way to the data, or 0 for a hole.";
+                from(
+                    "",
+                    vec![
+                        Field::new("entry", format.indirect.width, Kind::Address, meaning)
+                            .times(format.nindir() as usize),
+                    ],
+                )
+            }
+            Shape::Summary => {
+                let (first, groups) = format.ffs().map_or((0, 0), |ffs| {
+                    (
+                        place.at.saturating_sub(ffs.summary_at(0)) / 16,
+                        ffs.ncg.into(),
+                    )
+                });
+                from(
+                    "cs_",
+                    Ffs::summary_fields(
+                        first,
+                        u64::saturating_sub(groups, first).min(place.len / 16) as usize,
+                    ),
+                )
+            }
+            Shape::Bitmap => {
+                let first = format
+                    .classic()
+                    .filter(|classic| classic.outboard)
+                    .map_or(0, |classic| {
+                        place.at.saturating_sub(classic.bitmap(format).0) * 8
+                    });
+                from(
+                    "",
+                    vec![
+                        Field::new(
+                            "bfree",
+                            0,
+                            Kind::FreeMap,
+                            "A bit for each block of the volume, set when it is free.",
+                        )
+                        .times(bytes.len() * 8)
+                        .from(first),
+                    ],
+                )
+            }
+            _ => Layout::default(),
+        };
+        layout.order = format.order;
+        layout.fields.retain(|field| {
+            field.end() <= bytes.len() && place.part.is_none_or(|name| field.name == name)
+        });
+        Ok(Record {
+            layout,
+            at: place.at,
+            bytes,
+        })
+    }
+
+    /// How much of a directory's block lies within the directory. An old directory's last block
+    /// is shown whole, since fsdb's users patch the slots past its end.
+    pub fn directory_len(&self, place: &Place) -> usize {
+        let dir = place
+            .owner
+            .and_then(|ino| self.inode(ino).ok())
+            .filter(|inode| inode.is_dir() && !self.format.dir.is_fixed());
+        let rest = dir
+            .map(|dir| {
+                dir.size
+                    .saturating_sub(place.lbn.saturating_mul(self.format.block_size))
+            })
+            .filter(|&rest| rest > 0);
+        rest.unwrap_or(place.len)
+            .min(place.len)
+            .next_multiple_of(self.format.dir.chunk as u64)
+            .min(place.len) as usize
+    }
+
+    /// A record may run from one attribute block into the next, so the whole area is parsed.
+    fn attribute_fields(&self, place: &Place, bytes: &[u8]) -> Vec<Field> {
+        let inode = place.owner.and_then(|ino| self.inode(ino).ok());
+        let own = inode.filter(|inode| {
+            inode
+                .extb
+                .get(place.lbn as usize)
+                .is_some_and(|&block| self.format.block_at(block) == place.at)
+        });
+        let (area, base) = match own {
+            Some(inode) => (
+                self.attribute_area(&inode, &mut Problems::default()),
+                (place.lbn * self.format.block_size) as usize,
+            ),
+            None => (bytes.to_vec(), 0),
+        };
+        let clipped = |field: Field| {
+            let (start, end) = (field.at.max(base), field.end().min(base + bytes.len()));
+            (start < end && (!field.is_number() || end - start == field.width))
+                .then(|| field.at(start - base).wide(end - start))
+        };
+        xattr::fields(self.format.order, &area)
+            .into_iter()
+            .filter_map(clipped)
+            .collect()
+    }
+
+    pub fn block_number(&self, place: &Place) -> Option<Block> {
+        self.format.block_of(place.at)
+    }
+
+    /// A place in a few words: `block 1249 · triple indirect of /triple`.
+    pub fn title(&self, place: &Place, names: &Names) -> String {
+        let (what, group) = (place.shape.name(), self.group_index(place));
+        let block = self
+            .block_number(place)
+            .map_or(format!("byte {}", place.at), |block| {
+                format!("{} {block}", self.format.unit_name())
+            });
+        let title = match (place.shape, place.owner) {
+            (Shape::Inode, Some(ino)) => format!(
+                "inode {ino}{}",
+                names
+                    .path(ino)
+                    .map_or(String::new(), |path| format!(" · {path}"))
+            ),
+            (Shape::Super, _) if place.at == self.format.sb_at => what.into(),
+            (Shape::Super, _)
+                if self
+                    .format
+                    .ffs()
+                    .is_some_and(|ffs| ffs.copy_at(group) == place.at) =>
+            {
+                format!("super-block copy in group {group}")
+            }
+            (Shape::Group, _) => format!("{what} {group}"),
+            (Shape::Directory, Some(ino)) => format!("{block} · directory {}", names.label(ino)),
+            (_, Some(ino)) => format!("{block} · {what} of {}", names.label(ino)),
+            (Shape::Bytes, _) => block,
+            _ => format!("{block} · {what}"),
+        };
+        place
+            .part
+            .iter()
+            .fold(title, |title, part| format!("{title} · {part}"))
+    }
+}

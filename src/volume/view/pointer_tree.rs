@@ -1,0 +1,160 @@
+//! A file's addresses as a tree, with runs and holes folded.
+
+use super::{Role, Shape, Spot};
+use crate::base::{Result, text};
+use crate::format::{Inode, Pointer};
+use crate::layout::Block;
+use crate::volume::Volume;
+use std::collections::HashSet;
+
+const MAX_BRANCHES: usize = 5000;
+
+pub struct Branch {
+    /// For each level above and this one, whether that branch is the last of its parent's.
+    pub last: Vec<bool>,
+    /// Which addresses: `addr[10]`, `[3..127]`.
+    pub slots: String,
+    pub what: String,
+    pub bytes: std::ops::Range<u64>,
+    /// None for a hole.
+    pub role: Option<Role>,
+    pub spot: Spot,
+}
+
+impl Branch {
+    /// The lines that lead to this branch.
+    pub fn stem(&self) -> String {
+        let piece = |(level, &last): (usize, &bool)| {
+            [["│ ", "  "], ["├ ", "└ "]][usize::from(level + 1 == self.last.len())]
+                [usize::from(last)]
+        };
+        self.last.iter().enumerate().map(piece).collect()
+    }
+}
+
+struct Grower<'a> {
+    volume: &'a Volume,
+    inode: &'a Inode,
+    entered: HashSet<Block>,
+    branches: Vec<Branch>,
+}
+
+impl Volume {
+    /// The branches in order, and whether that is all of them.
+    pub fn pointer_tree(&self, inode: &Inode) -> Result<(Vec<Branch>, bool)> {
+        let mut grower = Grower {
+            volume: self,
+            inode,
+            entered: HashSet::new(),
+            branches: Vec::new(),
+        };
+        grower.level(self.format.inode_pointers(inode).collect(), None, &[])?;
+        let whole = grower.branches.len() < MAX_BRANCHES;
+        Ok((grower.branches, whole))
+    }
+}
+
+impl Grower<'_> {
+    fn level(
+        &mut self,
+        mut pointers: Vec<Pointer>,
+        parent: Option<Pointer>,
+        above: &[bool],
+    ) -> Result<()> {
+        let (volume, format) = (self.volume, &self.volume.format);
+        let is_hole = |pointer: &Pointer| pointer.block == Block::HOLE;
+        let is_good = |pointer: &Pointer| format.is_data(pointer.block, pointer.units.into());
+        pointers
+            .retain(|pointer| !is_hole(pointer) || volume.covered(pointer).start < self.inode.size);
+        let alike = |a: &Pointer, b: &Pointer| {
+            is_hole(a) && is_hole(b) && (a.depth == b.depth || format.ffs().is_none())
+                || (a.depth, b.depth) == (0, 0) && is_good(a) && is_good(b)
+        };
+        let runs: Vec<&[Pointer]> = pointers.chunk_by(alike).collect();
+        for (n, run) in runs.iter().enumerate() {
+            if self.branches.len() >= MAX_BRANCHES {
+                break;
+            }
+            let (first, end) = (run[0], run[run.len() - 1]);
+            let (name, base) = match (first.in_inode, format.ffs()) {
+                (false, _) => ("", 0),
+                (_, None) => ("addr", 0),
+                _ if first.depth == 0 => ("db", 0),
+                _ => ("ib", 12),
+            };
+            let slots = if run.len() == 1 {
+                format!("{name}[{}]", first.index - base)
+            } else {
+                format!("{name}[{}..{}]", first.index - base, end.index - base)
+            };
+            let together = run
+                .windows(2)
+                .all(|pair| pair[0].run().end == pair[1].block.0);
+            let (role, what) = match run.len() {
+                _ if is_hole(&first) => (None, "hole".into()),
+                _ if !is_good(&first) => (
+                    Some(Role::Damaged),
+                    format!("! {} is out of range", first.block),
+                ),
+                _ if first.depth > 0 => (
+                    Some(Role::Indirect),
+                    format!("{} {}", Shape::Indirect(first.depth).name(), first.block),
+                ),
+                1 => (Some(Role::Data), format!("data {}", first.block)),
+                _ if together => (
+                    Some(Role::Data),
+                    format!("data {} to {}", first.block, end.run().end - 1),
+                ),
+                2 => (
+                    Some(Role::Data),
+                    format!("data {}, {}", first.block, end.block),
+                ),
+                count => (
+                    Some(Role::Data),
+                    format!(
+                        "data {}, {} … {}",
+                        first.block,
+                        run[1].block,
+                        text::count(count, "block")
+                    ),
+                ),
+            };
+            let followable = !is_hole(&first) && is_good(&first);
+            let spot = if followable {
+                volume.pointer_place(&first, Some(self.inode.ino)).start()
+            } else {
+                volume.pointer_spot(
+                    self.inode.ino,
+                    &Vec::from_iter(parent.into_iter().chain([first])),
+                )
+            };
+            let (from, to) = (volume.covered(&first).start, volume.covered(&end).end);
+            let last = [above, &[n + 1 == runs.len()]].concat();
+            self.branches.push(Branch {
+                last: last.clone(),
+                slots,
+                what,
+                bytes: from..if from < self.inode.size {
+                    to.min(self.inode.size)
+                } else {
+                    to
+                },
+                role,
+                spot,
+            });
+            if followable && first.depth > 0 && self.entered.insert(first.block) {
+                let bytes = volume
+                    .image
+                    .bytes(format.block_at(first.block), format.block_size)?;
+                let entries =
+                    (0..)
+                        .zip(bytes.chunks(format.indirect.width))
+                        .map(|(index, entry)| {
+                            format.entry_below(&first, index, Block(format.order.get(entry)))
+                        });
+                self.level(entries.collect(), Some(first), &last)?;
+            }
+        }
+        Ok(())
+    }
+}

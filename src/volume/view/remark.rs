@@ -1,0 +1,234 @@
+//! What a value means where it stands, and whether it can be right.
+
+use super::{Place, Shape};
+use crate::base::{text, time};
+use crate::format::{FileType, ffs};
+use crate::layout::{Block, Cell, Ino, Kind, Record};
+use crate::volume::Volume;
+
+#[derive(Default)]
+pub struct Remark {
+    pub note: String,
+    /// Why the value is impossible or unlikely.
+    pub warning: Option<String>,
+    /// Whether Enter follows it.
+    pub leads: bool,
+}
+
+impl Remark {
+    fn new(note: impl Into<String>) -> Remark {
+        Remark {
+            note: note.into(),
+            ..Remark::default()
+        }
+    }
+
+    fn leading(self, leads: bool) -> Remark {
+        Remark { leads, ..self }
+    }
+
+    fn warn(self, wrong: bool, warning: impl FnOnce() -> String) -> Remark {
+        Remark {
+            warning: self.warning.or_else(|| wrong.then(warning)),
+            ..self
+        }
+    }
+}
+
+impl Volume {
+    pub fn remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
+        let (format, value) = (&self.format, record.number(cell));
+        // Entries at or above a list's count are leftovers.
+        let count = [("free", "nfree"), ("inode", "ninode")]
+            .into_iter()
+            .find(|(array, _)| *array == cell.field.name);
+        let whole = if place.shape == Shape::Super {
+            &format.sb
+        } else {
+            format
+                .classic()
+                .map_or(&format.sb, |classic| &classic.chain)
+        };
+        let stale = count
+            .is_some_and(|(_, count)| cell.index as u64 >= whole.slot(count).get(&record.bytes));
+        let remark = match cell.field.kind {
+            _ if stale => Remark::new("stale").leading(value != 0),
+            Kind::Address => self.address_remark(place, record, cell),
+            Kind::Mode => {
+                let inode = self.inode_in(place, record);
+                let note = if inode.is_free() {
+                    "free".into()
+                } else {
+                    inode.mode_string()
+                        + if format.inode.is_large(&inode) {
+                            " large"
+                        } else {
+                            ""
+                        }
+                };
+                Remark::new(note).warn(inode.kind == FileType::Invalid, || {
+                    format!("its type bits mean nothing on {}", format.name)
+                })
+            }
+            Kind::Ino if value == 0 => Remark::new(if place.shape == Shape::Directory {
+                "unused"
+            } else {
+                "none"
+            }),
+            Kind::Ino => Remark::default()
+                .leading(true)
+                .warn(!format.has_inode(Ino::clamped(value)), || {
+                    format!("i-numbers end at {}", format.inodes.end - 1)
+                }),
+            Kind::Block if cell.field.name != "free" => Remark::default().leading(value != 0),
+            Kind::Block if value == 0 && cell.index == 0 => Remark::new("end of the chain"),
+            Kind::Block => Remark::new(if cell.index == 0 { "next list" } else { "" })
+                .leading(true)
+                .warn(!format.is_data(Block(value), 1), || {
+                    "it lies outside the data area".into()
+                }),
+            Kind::Time => Remark::default().warn(value as i64 > time::now() + 366 * 86400, || {
+                "it lies in the future".into()
+            }),
+            _ if cell.field.is_bitmap() => Remark::new(record.names(cell)).leading(true),
+            _ => self
+                .number_remark(place, record, cell)
+                .leading(self.is_signpost(place, cell)),
+        };
+        remark.warn(cell.field.is_number() && value > cell.field.most, || {
+            format!("more than {} makes no sense", cell.field.most)
+        })
+    }
+
+    fn address_remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
+        let Some(pointer) = self.pointer_in(place, record, cell) else {
+            let inode = self.inode_in(place, record);
+            let (major, minor) = self.format.inode.rdev(&inode);
+            return Remark::new(match inode.kind {
+                FileType::Symlink => format!(
+                    "text \"{}\"",
+                    text::shown(text::until_nul(record.bytes_of(cell)))
+                ),
+                kind if kind.is_device()
+                    && cell.at == inode.at + self.format.inode.addr.at as u64 =>
+                {
+                    format!("device {major},{minor}")
+                }
+                _ => "not an address".into(),
+            });
+        };
+        let range = self.covered(&pointer);
+        let bytes = format!(
+            "bytes {} to {}",
+            text::grouped(range.start),
+            text::grouped(range.end - 1)
+        );
+        if pointer.block == Block::HOLE {
+            return Remark::new(format!("hole, {bytes}"));
+        }
+        let what = Shape::of(&pointer, false).name();
+        let units = if u64::from(pointer.units) < self.format.frag() {
+            format!(", {}", text::count(pointer.units, "fragment"))
+        } else {
+            String::new()
+        };
+        let remark = Remark::new(if place.owner.is_some() {
+            format!("{what}, {bytes}{units}")
+        } else {
+            what.into()
+        })
+        .leading(true);
+        remark.warn(
+            !self.format.is_data(pointer.block, pointer.units.into()),
+            || "it lies outside the data area".into(),
+        )
+    }
+
+    fn number_remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
+        let (format, value) = (&self.format, record.number(cell));
+        let primary = place.at == format.sb_at;
+        match (place.shape, cell.field.name) {
+            (Shape::Inode, "nlink") => {
+                let inode = self.inode_in(place, record);
+                let nameless = inode.ino < format.root || inode.is_free();
+                let remark = Remark::default().warn(value == 0 && !nameless, || {
+                    "a file in use has at least one link".into()
+                });
+                remark.warn(value > format.inode.max_links.into(), || {
+                    format!("the kernel stops at {}", format.inode.max_links)
+                })
+            }
+            (Shape::Inode, "size") => {
+                let inode = self.inode_in(place, record);
+                let (depths, chunk) = (format.inode.depths_of(&inode), format.dir.chunk as u64);
+                let remark = Remark::new(if value >= 1024 {
+                    text::size(value)
+                } else {
+                    String::new()
+                });
+                let remark = remark
+                    .warn(!depths.is_empty() && value > format.reach(depths), || {
+                        "its addresses cannot reach so far".into()
+                    });
+                remark.warn(inode.is_dir() && !value.is_multiple_of(chunk), || {
+                    format!("a directory's size is a multiple of {chunk}")
+                })
+            }
+            (_, "ckhash") => {
+                let hash = match (place.shape, format.ffs()) {
+                    (Shape::Super, Some(ffs)) => ffs.super_hash,
+                    (Shape::Group, Some(ffs)) => ffs.group_hash,
+                    _ if self.inode_in(place, record).is_free() => Default::default(),
+                    _ => format.inode.ckhash,
+                };
+                Remark::new(if hash.exists() { "" } else { "not in force" })
+                    .warn(!ffs::is_sealed(hash, &record.bytes), || {
+                        "it does not match the bytes".into()
+                    })
+            }
+            (Shape::Super, "state" | "clean")
+                if primary
+                    && let Some(state) = format
+                        .cleanliness(&self.image)
+                        .filter(|state| state.at == cell.at) =>
+            {
+                Remark::new(state.text)
+            }
+            (Shape::Super, "isize" | "fsize" | "magic") if primary && format.wound.is_some() => {
+                Remark::default().warn(true, || "the super-block's geometry is impossible".into())
+            }
+            (Shape::Super, "isize") => Remark::new(text::count(format.inodes.len(), "inode")),
+            (Shape::Super, "fsize") if format.ffs().is_none() => {
+                Remark::new(text::size(value * format.unit))
+            }
+            (Shape::Super, "tfree") => Remark::default().warn(value > format.size, || {
+                format!("the volume has only {} blocks", format.size)
+            }),
+            (Shape::Super, "tinode") => Remark::default()
+                .warn(value > format.inodes.len() as u64, || {
+                    format!("the volume has only {} inodes", format.inodes.len())
+                }),
+            (Shape::Directory, "reclen" | "name") => {
+                // Only this entry's chunk is parsed, since a pane asks about every row.
+                let (within, chunk) = ((cell.at - place.at) as usize, format.dir.chunk);
+                let bytes = record
+                    .bytes
+                    .get(within - within % chunk..)
+                    .and_then(|rest| rest.get(..chunk))
+                    .unwrap_or_default();
+                let entry = format
+                    .dir
+                    .list(bytes)
+                    .into_iter()
+                    .rfind(|entry| entry.offset <= within % chunk);
+                Remark {
+                    warning: entry
+                        .and_then(|entry| entry.fault)
+                        .map(|fault| format!("the entry has {fault}")),
+                    ..Remark::default()
+                }
+            }
+            _ => Remark::new(record.names(cell)),
+        }
+    }
+}
