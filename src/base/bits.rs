@@ -121,17 +121,38 @@ impl Bits {
         self.pages.is_empty()
     }
 
+    /// The words of `range` that have a number whose membership is `member`, with those as set bits.
+    fn matches(
+        &self,
+        range: Range<u64>,
+        member: bool,
+    ) -> impl DoubleEndedIterator<Item = (u64, u64)> {
+        let matching = move |(index, mask): (u64, u64)| {
+            (
+                index * 64,
+                if member {
+                    self.word(index)
+                } else {
+                    !self.word(index)
+                } & mask,
+            )
+        };
+        masks(range).map(matching).filter(|(_, word)| *word != 0)
+    }
+
     /// The first number from `from` on whose membership is `member`.
-    fn next(&self, from: u64, member: bool) -> Option<u64> {
-        let end = (self.pages.len() * WORDS_PER_PAGE) as u64 * 64;
-        masks(from..end + 1).find_map(|(index, mask)| {
-            let word = if member {
-                self.word(index)
-            } else {
-                !self.word(index)
-            } & mask;
-            (word != 0).then(|| index * 64 + u64::from(word.trailing_zeros()))
-        })
+    pub fn next(&self, from: u64, member: bool) -> Option<u64> {
+        let end = from.max((self.pages.len() * WORDS_PER_PAGE) as u64 * 64);
+        self.matches(from..end + 1, member)
+            .next()
+            .map(|(base, word)| base + u64::from(word.trailing_zeros()))
+    }
+
+    /// The last number below `end` whose membership is `member`.
+    pub fn previous(&self, end: u64, member: bool) -> Option<u64> {
+        self.matches(0..end, member)
+            .next_back()
+            .map(|(base, word)| base + u64::from(word.ilog2()))
     }
 
     /// The maximal runs of consecutive members, in order.
@@ -158,7 +179,7 @@ fn low_bits(count: u64) -> u64 {
 }
 
 /// Each word that `range` touches, with the bits of it that lie inside.
-fn masks(range: Range<u64>) -> impl Iterator<Item = (u64, u64)> {
+fn masks(range: Range<u64>) -> impl DoubleEndedIterator<Item = (u64, u64)> {
     (range.start / 64..range.end.div_ceil(64)).map(move |index| {
         let base = index * 64;
         (

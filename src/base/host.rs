@@ -10,6 +10,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub fn read_at(file: &File, buffer: &mut [u8], at: u64) -> io::Result<usize> {
     file.read_at(buffer, at)
@@ -187,12 +188,24 @@ pub fn shell(line: &str) -> Command {
     command
 }
 
+static CHILD_RUNS: AtomicBool = AtomicBool::new(false);
+
+/// Runs `wait`, during which Ctrl-C is meant for a child process and must not cost the staged edits.
+pub fn while_child_runs<T>(wait: impl FnOnce() -> T) -> T {
+    CHILD_RUNS.store(true, Relaxed);
+    let result = wait();
+    CHILD_RUNS.store(false, Relaxed);
+    result
+}
+
 /// Runs `tidy` when a signal asks the process to end, then lets the signal take effect.
 pub fn on_fatal_signal(tidy: impl Fn() + Send + 'static) -> io::Result<()> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
     let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     std::thread::spawn(move || {
-        for signal in signals.forever() {
+        let for_the_child =
+            |signal: &i32| [SIGINT, SIGQUIT].contains(signal) && CHILD_RUNS.load(Relaxed);
+        for signal in signals.forever().filter(|signal| !for_the_child(signal)) {
             tidy();
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }

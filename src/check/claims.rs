@@ -47,7 +47,9 @@ pub fn examine(
                 .clone()
                 .filter_map(|n| Some((n, *first_owner.get(&n)?)))
                 .collect();
-            shared.for_each(|n| drop(first_owner.entry(n).or_insert(inode.ino)));
+            for n in shared {
+                first_owner.entry(n).or_insert(inode.ino);
+            }
             if let Some(&(block, owner)) = earlier.first() {
                 second_claim(
                     volume,

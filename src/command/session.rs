@@ -104,10 +104,6 @@ impl Session {
         }
     }
 
-    pub fn current(&self) -> Ino {
-        self.current
-    }
-
     pub fn namei(&self, path: &str) -> Result<Inode> {
         self.volume.namei(self.cwd, path)
     }
@@ -134,6 +130,20 @@ impl Session {
     /// Fails if a line is malformed, without running it.
     pub fn parse_only(line: &str) -> Result<()> {
         parse::line(line).map(drop)
+    }
+
+    /// Whether a line could read or write a file of the host.
+    pub fn reaches_host(line: &str) -> Result<bool> {
+        Ok(parse::line(line)?.iter().any(|statement| match statement {
+            Statement::Words(command, args) if command.name() == "damage" => {
+                args.has("--key") || args.has("--out")
+            }
+            Statement::Words(command, _) => ["HOST", "OTHER", "ORIGINAL", "WHAT"]
+                .iter()
+                .any(|placeholder| command.usage.contains(placeholder)),
+            Statement::Terms(_) => false,
+            Statement::Shell(_) => true,
+        }))
     }
 
     /// Runs the statements of one line. Their edits are one undo step, or on an error none.

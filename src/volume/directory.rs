@@ -21,7 +21,6 @@ pub struct Name {
     pub len: usize,
     /// Its position among the directory's entries. A remnant in another's slack has none.
     pub slot: Option<u64>,
-    pub kind: u8,
     pub live: bool,
     pub fault: Option<&'static str>,
 }
@@ -29,11 +28,7 @@ pub struct Name {
 impl Name {
     pub fn new(entry: &Entry, at: Offset, offset: u64, slot: Option<u64>) -> Name {
         let Entry {
-            ino,
-            len,
-            kind,
-            fault,
-            ..
+            ino, len, fault, ..
         } = *entry;
         let (at, offset) = (at + entry.offset as u64, offset + entry.offset as u64);
         Name {
@@ -44,7 +39,6 @@ impl Name {
             offset,
             len,
             slot,
-            kind,
             fault,
         }
     }

@@ -3,7 +3,7 @@
 use super::bsd;
 use crate::base::{IoContext, Result, refuse, text, time};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session, json_text};
+use crate::command::{Io, Reply, Request, Session, json_text};
 use crate::format::{FileType, Inode};
 use crate::layout::{Ino, Layout, Radix, Record};
 use crate::volume::{InodeReader, Problems, Volume};
@@ -218,7 +218,9 @@ pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .then(|| volume.inode_place(name.ino).start()),
         ));
     }
-    Ok(Reply::linked(lines, json!({ "entries": entries })).despite(problems))
+    Ok(Reply::linked(lines, json!({ "entries": entries }))
+        .despite(problems)
+        .asking(Request::List("Entries")))
 }
 
 pub fn find(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {

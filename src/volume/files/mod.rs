@@ -10,6 +10,5 @@ mod operations;
 mod tar;
 
 pub use export::{Replace, Tally};
-pub use import::Owner;
 pub use mkfs::mkfs;
 pub use operations::{Destination, NewFile};

@@ -43,7 +43,10 @@ impl Volume {
             lines.push(String::new());
         }
         lines.push("Where it lies".into());
-        let mut sums = self.arithmetic(place);
+        let entry = cell
+            .and_then(|cell| self.pointer_in(place, &record, &cell))
+            .filter(|pointer| !pointer.in_inode);
+        let mut sums = self.arithmetic(place, entry.map_or(place.lbn, |pointer| pointer.lbn));
         let (at, name) = cell.map_or((spot.at, "the cursor".into()), |cell| {
             (cell.at, cell.name())
         });
@@ -103,7 +106,7 @@ impl Volume {
         ]
     }
 
-    fn arithmetic(&self, place: &Place) -> Vec<String> {
+    fn arithmetic(&self, place: &Place, lbn: u64) -> Vec<String> {
         let (format, group) = (&self.format, self.group_index(place));
         let Some(block) = self.block_number(place) else {
             return Vec::new();
@@ -133,7 +136,7 @@ impl Volume {
             (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino), _) => {
                 let way = self
                     .inode(ino)
-                    .and_then(|inode| format.bmap(&self.image, &inode, place.lbn))
+                    .and_then(|inode| format.bmap(&self.image, &inode, lbn))
                     .unwrap_or_default();
                 let upto = way
                     .iter()
@@ -141,7 +144,7 @@ impl Volume {
                     .map_or(0, |last| last + 1);
                 way[..upto]
                     .iter()
-                    .map(|pointer| self.pointer_arithmetic(pointer, place.lbn))
+                    .map(|pointer| self.pointer_arithmetic(pointer, lbn))
                     .collect()
             }
             _ => Vec::new(),
@@ -174,12 +177,8 @@ impl Volume {
         let holds = match pointer.block {
             Block::HOLE => "0, a hole".into(),
             block => format!(
-                "{block}, {}",
-                if pointer.depth == 0 {
-                    "the data".into()
-                } else {
-                    format!("a {} block", Shape::Indirect(pointer.depth).name())
-                }
+                "{block}{}",
+                if pointer.depth == 0 { ", the data" } else { "" }
             ),
         };
         let first = pointer.lbn - if pointer.in_inode { 0 } else { index * span };
@@ -195,7 +194,7 @@ impl Volume {
                     format!("addr[{index}]")
                 };
                 format!(
-                    "block {lbn} is among blocks {first} to {}, so {name}, which holds {holds}",
+                    "{name} covers blocks {first} to {}, and so {lbn}; it holds {holds}",
                     first + span - 1
                 )
             }
@@ -251,6 +250,7 @@ impl Volume {
             _ => "the low byte comes first",
         };
         let mut lines = vec![
+            story.into(),
             format!(
                 "on disk {}",
                 bytes
@@ -259,7 +259,7 @@ impl Volume {
                     .collect::<String>()
             ),
             format!(
-                "times   {}   {story}",
+                "times   {}",
                 weights
                     .map(|power| format!(
                         "{:>6}",
@@ -282,7 +282,7 @@ impl Volume {
             Kind::Address if let Some(pointer) = self.pointer_in(place, record, cell) => {
                 let blocks = text::count(self.format.span(pointer.depth), "block");
                 lines.push(format!(
-                    "it stands for {blocks} of the file, from block {}; {0} × {} = byte {}",
+                    "it covers {blocks} of the file, from byte {} × {} = {}",
                     pointer.lbn,
                     self.format.block_size,
                     self.covered(&pointer).start

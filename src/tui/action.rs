@@ -1,0 +1,151 @@
+//! Everything that a key can do. The comments are the text of the help screen.
+
+use clap::ValueEnum;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, ValueEnum)]
+pub enum Action {
+    /// move up
+    Up,
+    /// move down
+    Down,
+    /// move left, or to the field before
+    Left,
+    /// move right, or to the next field
+    Right,
+    /// a page up
+    PageUp,
+    /// a page down
+    PageDown,
+    /// to the start
+    First,
+    /// to the end
+    Last,
+    /// the next pane
+    NextPane,
+    /// the pane before
+    PreviousPane,
+    /// the super-block
+    #[value(name = "pane-1")]
+    Pane1,
+    /// the inode table
+    #[value(name = "pane-2")]
+    Pane2,
+    /// the structure under the cursor
+    #[value(name = "pane-3")]
+    Pane3,
+    /// its bytes
+    #[value(name = "pane-4")]
+    Pane4,
+    /// follow the pointer under the cursor
+    Follow,
+    /// back along the trail
+    Back,
+    /// forward along the trail
+    Forward,
+    /// the next block of this file; the next inode, group or link of the chain
+    Next,
+    /// the one before
+    Previous,
+    /// the contents of this file or directory
+    Open,
+    /// the inode of this file
+    Inode,
+    /// go to a path, an i-number, or any place
+    Go,
+    /// go to a byte of this file
+    GoByte,
+    /// take these bytes for another structure
+    ViewAs,
+    /// numbers in decimal, octal or hex
+    Radix,
+    /// which inodes the table lists
+    Filter,
+    /// search the volume for text
+    Search,
+    /// edit the field; in pane 4, type over the bytes
+    Edit,
+    /// flip a bit of a map
+    Toggle,
+    /// take back an edit, staged or written
+    Undo,
+    /// make it again
+    Redo,
+    /// review the staged edits, and write them
+    Write,
+    /// what a check finds
+    Findings,
+    /// what the fix of a finding would change
+    Preview,
+    /// stage that fix; in a trace, crash at this step
+    Fix,
+    /// stage every fix
+    Repair,
+    /// explain what is under the cursor
+    Explain,
+    /// a map of the volume
+    Map,
+    /// this file's addresses as a tree
+    Tree,
+    /// trace the disk reads that lead here
+    Trace,
+    /// zoom the map in
+    ZoomIn,
+    /// zoom the map out
+    ZoomOut,
+    /// in a lesson, the keys that do the task
+    Hint,
+    /// go on to the next lesson
+    NextLesson,
+    /// type a command, or a line of fsdb
+    Prompt,
+    /// this help
+    Help,
+    /// close, or stop a check
+    Cancel,
+    /// leave
+    Quit,
+}
+
+impl Action {
+    pub fn all() -> &'static [Action] {
+        Action::value_variants()
+    }
+
+    pub fn named(name: &str) -> Option<Action> {
+        Action::from_str(&name.trim().replace('_', "-"), true).ok()
+    }
+
+    pub fn name(self) -> String {
+        self.to_possible_value()
+            .map(|value| value.get_name().into())
+            .unwrap_or_default()
+    }
+
+    pub fn description(self) -> String {
+        self.to_possible_value()
+            .and_then(|value| value.get_help().map(ToString::to_string))
+            .unwrap_or_default()
+    }
+
+    /// How many rows this moves in a list that shows `page` at once.
+    pub fn rows(self, page: usize) -> Option<i64> {
+        let page = page.max(1) as i64;
+        let moves = [
+            (Action::Up, -1),
+            (Action::Down, 1),
+            (Action::PageUp, -page),
+            (Action::PageDown, page),
+            (Action::First, -(1 << 40)),
+            (Action::Last, 1 << 40),
+        ];
+        moves
+            .into_iter()
+            .find(|(action, _)| *action == self)
+            .map(|(_, rows)| rows)
+    }
+}
+
+/// `index` moved by `by`, kept within a list of `len`.
+pub fn moved(index: usize, by: i64, len: usize) -> usize {
+    (index as i64 + by).min(len as i64 - 1).max(0) as usize
+}

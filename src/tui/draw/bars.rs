@@ -1,0 +1,440 @@
+//! The lines around the panes: the header, the lesson, the trail, messages, the prompt and the keys.
+
+use super::{Canvas, fit, fit_end, wrap};
+use crate::base::text;
+use crate::tui::action::Action;
+use crate::tui::app::{App, Pane, Tone};
+use crate::tui::panel::Content;
+use crate::tui::prompt::Prompt;
+use crate::volume::view::{Shape, Spot};
+use ratatui::layout::{Position, Rect};
+use ratatui::style::Style;
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{Block, BorderType, Padding, Widget};
+use unicode_width::UnicodeWidthStr;
+
+/// The message, or the choices for the word being completed.
+pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
+    let (theme, width) = (app.theme, usize::from(width).saturating_sub(1));
+    if let Some((_, words, index)) = app
+        .prompt
+        .as_ref()
+        .and_then(|prompt| prompt.choices.as_ref())
+    {
+        let short = |word: &String| {
+            format!(
+                " {} ",
+                word.trim_end_matches('/')
+                    .rsplit('/')
+                    .next()
+                    .unwrap_or_default()
+            )
+        };
+        let mut lines = vec![(Line::default(), false)];
+        for (n, word) in words.iter().map(short).enumerate() {
+            if lines
+                .last()
+                .is_some_and(|(line, _)| line.width() + word.width() > width)
+            {
+                lines.push(Default::default());
+            }
+            if let Some((line, chosen)) = lines.last_mut() {
+                *chosen |= Some(n) == *index;
+                line.push_span(Span::styled(
+                    word,
+                    if Some(n) == *index {
+                        theme.selected(true)
+                    } else {
+                        theme.faint()
+                    },
+                ));
+            }
+        }
+        let first = lines
+            .iter()
+            .position(|(_, chosen)| *chosen)
+            .unwrap_or(0)
+            .saturating_sub(3);
+        return lines
+            .into_iter()
+            .skip(first)
+            .take(4)
+            .map(|(line, _)| line)
+            .collect();
+    }
+    let Some((tone, message)) = app
+        .message
+        .as_ref()
+        .filter(|(_, message)| !message.is_empty())
+    else {
+        return Vec::new();
+    };
+    let (sign, style) = [
+        ("", Style::new()),
+        ("! ", theme.staged().not_italic()),
+        ("✗ ", theme.bad()),
+    ][*tone as usize];
+    let mut lines: Vec<Line> = wrap(&format!("{sign}{message}"), width)
+        .into_iter()
+        .take(5)
+        .map(|line| Line::styled(format!(" {line}"), style))
+        .collect();
+    if let Some((prompt, column)) = app
+        .prompt
+        .as_ref()
+        .and_then(|prompt| Some((prompt, prompt.fault?)))
+        .filter(|_| *tone == Tone::Error)
+    {
+        let indent = prompt.label().width()
+            + prompt
+                .input
+                .value()
+                .get(..column)
+                .unwrap_or(prompt.input.value())
+                .width();
+        lines.extend(
+            (indent < width && column > 0)
+                .then(|| Line::styled(format!(" {:indent$}▾", ""), style)),
+        );
+    }
+    lines
+}
+
+impl Canvas<'_> {
+    pub(super) fn header(&mut self, area: Rect) {
+        let (app, theme) = (self.app, self.app.theme);
+        let (session, format) = (&app.session, &app.session.volume.format);
+        let mut state = Vec::new();
+        state.extend(
+            session
+                .disk
+                .barrier
+                .is_some()
+                .then(|| Span::styled("read-only", theme.faint())),
+        );
+        state.extend((session.disk.staged().len() > 0).then(|| {
+            Span::styled(
+                format!(
+                    "{} not written",
+                    text::count(session.disk.staged().len(), "edit")
+                ),
+                theme.staged().not_italic(),
+            )
+        }));
+        match (
+            session.report.current(&session.volume.image),
+            app.worker.stage(),
+        ) {
+            (Some(report), _) if report.is_sound() => {
+                state.push(Span::styled("sound", theme.good()))
+            }
+            (Some(report), _) => state.push(Span::styled(
+                text::count(report.errors().count(), "finding"),
+                theme.bad(),
+            )),
+            (None, Some((label, percent))) => {
+                state.push(Span::styled(format!("{label} {percent}%"), theme.faint()))
+            }
+            (None, None) => {}
+        }
+        let right: Line = state
+            .into_iter()
+            .flat_map(|span| [Span::styled(" · ", theme.faint()), span])
+            .skip(1)
+            .chain([" ".into()])
+            .collect();
+        let room = usize::from(area.width).saturating_sub(right.width() + 2);
+        let sizes = if format.frag() > 1 {
+            format!("{}/{} blocks", format.block_size, format.unit)
+        } else {
+            format!("{}-byte blocks", format.block_size)
+        };
+        let mut facts = if format.is_raw() {
+            vec![format.name.into()]
+        } else {
+            vec![format.name.into(), format.order.title().into(), sizes]
+        };
+        facts.extend((format.start > 0).then(|| format!("at byte {}", format.start)));
+        let name = fit_end(
+            &session.disk.name,
+            room.saturating_sub(format.name.len() + 3).max(8),
+        );
+        while facts.len() > 1
+            && name.width() + facts.iter().map(|fact| fact.width() + 3).sum::<usize>() > room
+        {
+            facts.pop();
+        }
+        let left = [
+            Span::raw(" "),
+            Span::styled(name, Style::new().bold()),
+            Span::styled(
+                facts
+                    .iter()
+                    .map(|fact| format!(" · {fact}"))
+                    .collect::<String>(),
+                theme.faint(),
+            ),
+        ];
+        self.row(area, 0, Line::from(left.to_vec()));
+        self.row(area, 0, right.right_aligned());
+    }
+
+    pub(super) fn lesson(&mut self, area: Rect, lines: Vec<String>) {
+        let (Some(course), style) = (&self.app.course, self.app.theme.good()) else {
+            return;
+        };
+        let hint = if course.current().is_some() {
+            format!(" {} hint ", self.app.keymap.label(Action::Hint))
+        } else {
+            " done ".into()
+        };
+        let block = Block::bordered()
+            .border_type(BorderType::Double)
+            .border_style(style.not_bold())
+            .padding(Padding::horizontal(1));
+        let block = block
+            .title(Span::styled(format!(" {} ", course.heading()), style))
+            .title_bottom(Line::raw(hint).right_aligned());
+        let inner = block.inner(area);
+        block.render(area, self.buffer);
+        for (n, line) in lines.into_iter().enumerate() {
+            self.row(inner, n, line.into());
+        }
+    }
+
+    pub(super) fn trail(&mut self, area: Rect) {
+        let (trail, width) = (&self.app.trail, usize::from(area.width).saturating_sub(2));
+        let stops = &trail.stops[trail.here.saturating_sub(20)..=trail.here];
+        let mut words: Vec<String> = stops
+            .iter()
+            .enumerate()
+            .flat_map(|(n, (spot, _))| self.stop(spot, n + 1 == stops.len()))
+            .collect();
+        let last = fit(&words.pop().unwrap_or_default(), width);
+        let before = fit_end(
+            &words
+                .iter()
+                .map(|word| format!("{word} › "))
+                .collect::<String>(),
+            width - last.width(),
+        );
+        self.row(
+            area,
+            0,
+            Line::from(vec![
+                " ".into(),
+                Span::styled(before, self.app.theme.faint()),
+                Span::raw(last),
+            ]),
+        );
+    }
+
+    /// A stop of the trail: the place, and the field by which it was left.
+    fn stop(&self, spot: &Spot, last: bool) -> Vec<String> {
+        let (volume, place) = (self.app.volume(), &spot.place);
+        let block = || format!("block {}", volume.block_number(place).unwrap_or_default());
+        let name = match (place.shape, place.owner) {
+            (Shape::Inode, Some(ino)) => match self.app.session.volume.known_names().path(ino) {
+                Some(path) => format!(
+                    "{} ({ino})",
+                    path.rsplit('/')
+                        .next()
+                        .filter(|name| !name.is_empty())
+                        .unwrap_or("/")
+                ),
+                None => format!("inode {ino}"),
+            },
+            (Shape::Directory, _) if !last => return Vec::new(),
+            (Shape::Super | Shape::Group, _) if place.part.is_some() && !last => {
+                return place.part.map(String::from).into_iter().collect();
+            }
+            (Shape::Super | Shape::Group, _) => volume.title(
+                &crate::volume::view::Place {
+                    part: None,
+                    ..*place
+                },
+                &Default::default(),
+            ),
+            _ if volume.block_number(place).is_none() => format!("byte {}", place.at),
+            _ => block(),
+        };
+        let cell = volume
+            .record(place)
+            .ok()
+            .and_then(|record| spot.cell_in(&record));
+        let field = cell
+            .filter(|cell| last || cell.field.first.is_some() && !place.folds(&cell.field))
+            .map(|cell| {
+                if place.folds(&cell.field) {
+                    cell.field.name.into()
+                } else {
+                    cell.name().replace("entry[", "[")
+                }
+            });
+        [name].into_iter().chain(field).collect()
+    }
+
+    /// The prompt, or the keys that matter now. Returns where the terminal's cursor belongs.
+    pub(super) fn bottom(&mut self, area: Rect) -> Option<Position> {
+        if let Some(prompt) = &self.app.prompt {
+            return self.prompt(area, prompt);
+        }
+        let (theme, mut line) = (self.app.theme, Line::raw(" "));
+        let keys = self.keys();
+        // The last two are the way to everything else, so they are the ones never dropped.
+        let (width, kept) = (
+            |(key, what): &(String, &str)| key.width() + what.width() + 3,
+            keys.len().saturating_sub(2),
+        );
+        let mut room = usize::from(area.width).saturating_sub(keys[kept..].iter().map(width).sum());
+        for (n, entry) in keys.iter().enumerate() {
+            if n >= kept || room >= width(entry) {
+                room = room.saturating_sub(if n < kept { width(entry) } else { 0 });
+                line.extend([
+                    Span::styled(entry.0.clone(), theme.accent()),
+                    Span::styled(format!(" {}  ", entry.1), theme.faint()),
+                ]);
+            }
+        }
+        self.row(area, 0, line);
+        None
+    }
+
+    fn keys(&self) -> Vec<(String, &'static str)> {
+        use Action::*;
+        let app = self.app;
+        let bound = |list: &[(Action, &'static str)]| {
+            list.iter()
+                .filter_map(|&(action, what)| Some((app.keymap.labels(action).next()?, what)))
+                .collect::<Vec<_>>()
+        };
+        if let Some(dialog) = &app.dialog {
+            let choices = dialog
+                .choices
+                .iter()
+                .map(|(key, what, _)| (key.to_string(), *what));
+            return choices
+                .chain(bound(&[
+                    (Down, "scroll"),
+                    (PageDown, "page"),
+                    (
+                        Cancel,
+                        if dialog.choices.is_empty() {
+                            "close"
+                        } else {
+                            "not now"
+                        },
+                    ),
+                ]))
+                .collect();
+        }
+        if let Some(typing) = app.typing {
+            let (typed, other) = if typing.characters {
+                ("any key", "hex digits")
+            } else {
+                ("0-9 a-f", "characters")
+            };
+            return vec![
+                (typed.into(), "type over the byte"),
+                ("Tab".into(), other),
+                ("Esc".into(), "done"),
+            ];
+        }
+        let staged: &[_] = if app.session.disk.staged().len() > 0 {
+            &[(Write, "write"), (Undo, "undo")]
+        } else {
+            &[]
+        };
+        let own: &[_] = match (app.focus, app.content()) {
+            (Pane::Panel, Some(Content::Findings)) => &[
+                (Follow, "go there"),
+                (Preview, "preview"),
+                (Fix, "fix"),
+                (Repair, "fix all"),
+                (Cancel, "close"),
+            ],
+            (Pane::Panel, Some(Content::Trace(trace))) if trace.writes => &[
+                (Down, "next write"),
+                (Up, "back"),
+                (Fix, "crash here"),
+                (Cancel, "close"),
+            ],
+            (Pane::Panel, Some(Content::Trace(_))) => &[
+                (Down, "next read"),
+                (Up, "back"),
+                (Explain, "explain"),
+                (Cancel, "close"),
+            ],
+            (Pane::Panel, Some(Content::Map(_))) => &[
+                (Follow, "go there"),
+                (ZoomIn, "zoom in"),
+                (ZoomOut, "zoom out"),
+                (Cancel, "close"),
+            ],
+            (Pane::Panel, _) => &[(Follow, "choose"), (Cancel, "close")],
+            (Pane::Inodes, _) => &[
+                (Follow, "open"),
+                (Go, "go to"),
+                (Filter, "filter"),
+                (NextPane, "pane"),
+                (Findings, "check"),
+                (Map, "map"),
+                (Quit, "quit"),
+            ],
+            (Pane::Hex, _) => &[
+                (Edit, "type over"),
+                (Follow, "follow"),
+                (Back, "back"),
+                (ViewAs, "view as"),
+                (Next, "next block"),
+                (Radix, "radix"),
+            ],
+            _ => &[
+                (Follow, "follow"),
+                (Back, "back"),
+                (Edit, "edit"),
+                (Explain, "explain"),
+                (Next, "next"),
+                (Tree, "tree"),
+                (Radix, "radix"),
+                (Findings, "check"),
+                (Quit, "quit"),
+            ],
+        };
+        let (first, rest) =
+            own.split_at(own.len().min(if app.focus == Pane::Panel { 5 } else { 3 }));
+        bound(&[first, staged, rest, &[(Prompt, "command"), (Help, "help")]].concat())
+    }
+
+    fn prompt(&mut self, area: Rect, prompt: &Prompt) -> Option<Position> {
+        let (theme, label) = (self.app.theme, format!(" {}", prompt.label()));
+        let field = Rect {
+            x: area.x + label.width() as u16,
+            ..area
+        }
+        .intersection(area);
+        let scroll = prompt
+            .input
+            .visual_scroll(usize::from(field.width).saturating_sub(1));
+        self.row(area, 0, Line::styled(label, theme.accent()));
+        let value = Span::styled(
+            prompt.input.value(),
+            if prompt.fresh {
+                Style::new().reversed()
+            } else {
+                Style::new()
+            },
+        );
+        ratatui::widgets::Paragraph::new(value)
+            .scroll((0, scroll as u16))
+            .render(field, self.buffer);
+        (!field.is_empty()).then(|| {
+            Position::new(
+                field.x
+                    + (prompt.input.visual_cursor().saturating_sub(scroll) as u16)
+                        .min(field.width - 1),
+                field.y,
+            )
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! The map of the volume.
+
+use super::Canvas;
+use crate::base::text;
+use crate::tui::app::{Pane, Target};
+use crate::tui::panel::Map;
+use crate::volume::view::{Chart, Role};
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::text::{Line, Span};
+use std::sync::Arc;
+
+impl Canvas<'_> {
+    pub(super) fn map(&mut self, area: Rect, map: &Map) {
+        let (app, theme, volume) = (self.app, self.app.theme, &self.app.session.volume);
+        let (size, unit, file) = (
+            volume.format.size,
+            volume.format.unit_name(),
+            map.file.or(app.cursor().place.owner),
+        );
+        let (digits, legend) = (
+            app.radix.show(size).len(),
+            self.legend(area.width.saturating_sub(3).into()),
+        );
+        let columns = (usize::from(area.width).saturating_sub(digits + 5) / 8 * 8).max(1) as u64;
+        let height = usize::from(area.height)
+            .saturating_sub(2 + legend.len())
+            .max(1);
+        let per_cell = (size.div_ceil(columns * height as u64) >> map.zoom.min(63)).max(1);
+        map.columns.set(columns);
+        map.per_cell.set(per_cell);
+        let (chosen, blocks) = (map.block.min(size - 1) / per_cell, map.cell(size));
+        let rows = self.window(
+            Pane::Panel,
+            (chosen / columns) as usize,
+            size.div_ceil(per_cell * columns) as usize,
+            height,
+        );
+        let shown =
+            rows.start as u64 * columns * per_cell..size.min(rows.end as u64 * columns * per_cell);
+        let (atlas, report, mut kept) = (
+            volume.known_atlas(),
+            app.session.report.latest(),
+            map.cells.borrow_mut(),
+        );
+        let key = (
+            [
+                atlas.as_ref().map_or(0, |atlas| Arc::as_ptr(atlas).addr()),
+                report
+                    .as_ref()
+                    .map_or(0, |report| Arc::as_ptr(report).addr()),
+            ],
+            file,
+            shown.clone(),
+            per_cell,
+        );
+        if let Some(atlas) = atlas.filter(|_| kept.0 != key) {
+            *kept = (
+                key,
+                Chart::new(
+                    volume,
+                    &atlas,
+                    &report.unwrap_or_default().marked_blocks,
+                    file,
+                )
+                .cells(shown.clone(), per_cell),
+            );
+        }
+        let first_cell = shown.start / per_cell;
+        let role = kept
+            .1
+            .get((chosen - first_cell) as usize)
+            .map_or("reading the volume…", |role| role.name());
+        let lit = file.map_or(String::new(), |ino| {
+            format!(
+                " · {} {}",
+                Role::File.glyph(),
+                volume.known_names().label(ino)
+            )
+        });
+        let which = if per_cell == 1 {
+            format!("{unit} {}", blocks.start)
+        } else {
+            format!("{unit}s {} to {}", blocks.start, blocks.end - 1)
+        };
+        let inner = self.border(
+            area,
+            Pane::Panel,
+            &format!("map · {} a cell{lit}", text::count(per_cell, unit)),
+            &format!("{which}: {role}"),
+        );
+        let [grid, below] =
+            Layout::vertical([Constraint::Fill(1), Constraint::Length(legend.len() as u16)])
+                .areas(inner);
+        for (n, roles) in kept.1.chunks(columns as usize).enumerate() {
+            let first = first_cell + n as u64 * columns;
+            let mut line = Line::from(Span::styled(
+                format!(" {:>digits$} ", app.radix.show(first * per_cell)),
+                theme.faint(),
+            ));
+            line.extend((first..).zip(roles).map(|(cell, &role)| {
+                if cell == chosen {
+                    Span::styled("◆", theme.selected(true))
+                } else {
+                    Span::styled(role.glyph().to_string(), theme.role(role))
+                }
+            }));
+            let row = self.row(grid, n, line);
+            for column in 0..roles.len() {
+                self.target(
+                    Rect {
+                        x: row.x + (digits + 2 + column) as u16,
+                        width: 1,
+                        ..row
+                    }
+                    .intersection(row),
+                    Target::Row(first as usize + column),
+                );
+            }
+        }
+        for (n, line) in legend.into_iter().enumerate() {
+            self.row(below, n, line);
+        }
+    }
+
+    fn legend(&self, width: usize) -> Vec<Line<'static>> {
+        let (format, mut lines) = (&self.app.volume().format, vec![Line::default()]);
+        let grouped = format.classic().is_none_or(|classic| classic.outboard);
+        for role in Role::ALL
+            .into_iter()
+            .filter(|&role| role != Role::File && (role != Role::Maps || grouped))
+        {
+            let name = role.name().replace("-block", "").replace("ectory", "");
+            if lines
+                .last()
+                .is_some_and(|line| line.width() + name.len() + 3 > width)
+            {
+                lines.push(Line::default());
+            }
+            lines.last_mut().into_iter().for_each(|line| {
+                line.extend([
+                    " ".into(),
+                    Span::styled(role.glyph().to_string(), self.app.theme.role(role)),
+                    format!(" {name} ").into(),
+                ])
+            });
+        }
+        lines
+    }
+}

@@ -1,0 +1,306 @@
+//! The tutorial. A lesson is a TOML file of tasks, each with a condition on the editor's state;
+//! docs/teaching.md gives the form.
+
+use super::action::Action;
+use super::app::{App, Pane, Tone};
+use super::keymap::Keymap;
+use crate::base::{Error, Result, refuse, text};
+use crate::command::{Io, Opening, Session, Writes};
+use serde::Deserialize;
+
+const BUILT_IN: [&str; 8] = [
+    include_str!("lessons/1-super-block.toml"),
+    include_str!("lessons/2-path-to-inode.toml"),
+    include_str!("lessons/3-inode-to-bytes.toml"),
+    include_str!("lessons/4-triple-indirection.toml"),
+    include_str!("lessons/5-links.toml"),
+    include_str!("lessons/6-free-list.toml"),
+    include_str!("lessons/7-first-repair.toml"),
+    include_str!("lessons/8-ffs.toml"),
+];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Lesson {
+    pub title: String,
+    /// The built-in volume that it uses.
+    format: String,
+    /// Commands that prepare the volume.
+    #[serde(default)]
+    setup: Vec<String>,
+    #[serde(rename = "task")]
+    pub tasks: Vec<Task>,
+    /// What is said once every task is done.
+    summary: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Task {
+    text: String,
+    /// One way to do it: names of actions, `:a command`, and `=text to type`.
+    pub keys: Vec<String>,
+    done: Condition,
+}
+
+/// All that is given must hold.
+#[derive(Deserialize, Default, PartialEq)]
+#[serde(deny_unknown_fields, default)]
+struct Condition {
+    pane: Option<Pane>,
+    /// What the cursor is in, as pane 3 calls it: `inode`, `directory`, `triple indirect`.
+    place: Option<String>,
+    /// The file that this belongs to.
+    file: Option<String>,
+    field: Option<String>,
+    /// In a directory, the name of the entry under the cursor.
+    entry: Option<String>,
+    /// How the last command began.
+    ran: Option<String>,
+    /// How many errors a check finds.
+    errors: Option<usize>,
+    /// The row of the panel, from 1.
+    row: Option<usize>,
+}
+
+pub struct Course {
+    pub lessons: Vec<Lesson>,
+    pub lesson: usize,
+    pub task: usize,
+    pub last_command: String,
+}
+
+impl Lesson {
+    fn parse(name: &str, source: &str) -> Result<Lesson> {
+        let lesson: Lesson = toml::from_str(source).map_err(|error| {
+            Error::Refused(format!("the lesson {name} cannot be read: {error}"))
+        })?;
+        for (number, task) in (1..).zip(&lesson.tasks) {
+            if task.done == Condition::default() {
+                refuse!("task {number} of {name} has no condition under `done`");
+            }
+            if let Some(key) = task
+                .keys
+                .iter()
+                .find(|key| !key.starts_with([':', '=']) && Action::named(key).is_none())
+            {
+                refuse!(
+                    "task {number} of {name} has `{key}` among its keys, which is no action{}",
+                    text::suggestion(key, Action::all().iter().map(|action| action.name()))
+                );
+            }
+        }
+        Ok(lesson)
+    }
+}
+
+impl Course {
+    /// The built-in lessons from a number on, or the lesson in a file, or those in a folder.
+    pub fn load(choice: &str) -> Result<Course> {
+        let (path, mut lessons) = (std::path::Path::new(choice), Vec::new());
+        let first = match choice.parse::<usize>() {
+            Ok(number) if (1..=BUILT_IN.len()).contains(&number) => number - 1,
+            Ok(_) => refuse!("the lessons run from 1 to {}", BUILT_IN.len()),
+            Err(_) => {
+                let listed = path
+                    .read_dir()
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|entry| entry.path());
+                let mut files: Vec<_> = listed
+                    .filter(|file| {
+                        file.extension()
+                            .is_some_and(|extension| extension == "toml")
+                    })
+                    .collect();
+                files.extend(files.is_empty().then(|| path.into()));
+                files.sort();
+                lessons = files
+                    .iter()
+                    .map(|file| {
+                        Lesson::parse(&file.display().to_string(), &text::read_text_file(file)?)
+                    })
+                    .collect::<Result<_>>()?;
+                0
+            }
+        };
+        if lessons.is_empty() {
+            lessons = BUILT_IN
+                .iter()
+                .map(|source| Lesson::parse("that is built in", source))
+                .collect::<Result<_>>()?;
+        }
+        Ok(Course {
+            lessons,
+            lesson: first,
+            task: 0,
+            last_command: String::new(),
+        })
+    }
+
+    /// A fresh volume for this lesson. Its set-up is no part of the history, so it cannot be undone.
+    pub fn session(&self) -> Result<Session> {
+        let lesson = &self.lessons[self.lesson];
+        let mut session = Opening::default().demo(&lesson.format, false)?;
+        for line in &lesson.setup {
+            // A lesson may come from anyone, so its set-up must not reach the host's files.
+            if Session::reaches_host(line)? {
+                refuse!(
+                    "the set-up of `{}` may not use the host's files, as `{line}` does",
+                    lesson.title
+                );
+            }
+            session
+                .run(line, &mut Io::plain(&mut std::io::sink()))
+                .map_err(|error| {
+                    Error::Refused(format!(
+                        "the set-up of `{}` fails at `{line}`: {error}",
+                        lesson.title
+                    ))
+                })?;
+        }
+        Opening {
+            writes: Writes::AfterAsking,
+            ..Opening::default()
+        }
+        .bytes(
+            "tutorial",
+            session.volume.image.bytes(0, session.volume.image.len())?,
+        )
+    }
+
+    pub fn current(&self) -> Option<&Task> {
+        self.lessons[self.lesson].tasks.get(self.task)
+    }
+
+    pub fn heading(&self) -> String {
+        let lesson = &self.lessons[self.lesson];
+        let marks: String = (0..lesson.tasks.len())
+            .map(|n| if n < self.task { '●' } else { '○' })
+            .collect();
+        format!(
+            "Lesson {} of {} · {} {marks}",
+            self.lesson + 1,
+            self.lessons.len(),
+            text::shown(lesson.title.as_bytes())
+        )
+    }
+
+    /// What to do now, with `{follow}` and the like turned into the user's own keys.
+    pub fn text(&self, keymap: &Keymap) -> String {
+        let onward = if self.lesson + 1 < self.lessons.len() {
+            "{next-lesson} starts the next lesson."
+        } else {
+            "That was the last lesson; {quit} leaves."
+        };
+        let text = self.current().map_or(
+            format!("{} {onward}", self.lessons[self.lesson].summary.trim()),
+            |task| task.text.trim().into(),
+        );
+        Action::all()
+            .iter()
+            .fold(text.replace('\n', " "), |text, &action| {
+                text.replace(&format!("{{{}}}", action.name()), &keymap.label(action))
+            })
+    }
+}
+
+impl App {
+    fn holds(&self, condition: &Condition, last_command: &str) -> bool {
+        let (volume, cursor) = (self.volume(), self.cursor());
+        let cell = || {
+            volume
+                .record(&cursor.place)
+                .ok()
+                .and_then(|record| cursor.cell_in(&record))
+        };
+        let entry = || {
+            Some(self.listing()).and_then(|listing| {
+                Some(text::shown(&listing.names[listing.row_at(cursor.at)?].name))
+            })
+        };
+        condition.pane.is_none_or(|pane| pane == self.focus)
+            && condition
+                .place
+                .as_ref()
+                .is_none_or(|place| place == cursor.place.shape.name())
+            && condition.file.as_ref().is_none_or(|path| {
+                volume
+                    .namei(volume.format.root, path)
+                    .is_ok_and(|inode| Some(inode.ino) == cursor.place.owner)
+            })
+            && condition.field.as_ref().is_none_or(|name| {
+                cell().is_some_and(|cell| cell.name() == *name || cell.field.name == name)
+            })
+            && condition
+                .entry
+                .as_ref()
+                .is_none_or(|name| entry().as_ref() == Some(name))
+            && condition
+                .ran
+                .as_ref()
+                .is_none_or(|start| last_command.starts_with(start))
+            && condition
+                .row
+                .is_none_or(|row| self.panel.is_some() && self.panel_row() + 1 == row)
+            && condition.errors.is_none_or(|errors| {
+                self.session
+                    .check()
+                    .is_ok_and(|report| report.errors().count() == errors)
+            })
+    }
+
+    /// Moves on if the task has just been done.
+    pub fn mark_lesson(&mut self) {
+        let done = self.course.as_ref().is_some_and(|course| {
+            course
+                .current()
+                .is_some_and(|task| self.holds(&task.done, &course.last_command))
+        });
+        if let Some(course) = self.course.as_mut().filter(|_| done) {
+            course.task += 1;
+            course.last_command.clear();
+        }
+    }
+
+    pub fn hint(&mut self) -> Result<()> {
+        let Some(task) = self.course.as_ref().and_then(Course::current) else {
+            refuse!("there is no task to give a hint for; `inumber --tutorial` has the lessons")
+        };
+        let step = |run: &[String]| {
+            let label = Action::named(&run[0]).map_or_else(
+                || format!("{} Enter", run[0].trim_start_matches('=')),
+                |action| self.keymap.label(action),
+            );
+            if run.len() > 1 {
+                format!("{label} × {}", run.len())
+            } else {
+                label
+            }
+        };
+        let hint = task
+            .keys
+            .chunk_by(|a, b| a == b)
+            .map(step)
+            .collect::<Vec<_>>()
+            .join(", ");
+        self.say(Tone::Plain, format!("from where the task began: {hint}"));
+        Ok(())
+    }
+
+    pub fn next_lesson(&mut self) -> Result<()> {
+        let Some(course) = self
+            .course
+            .as_mut()
+            .filter(|course| course.lesson + 1 < course.lessons.len())
+        else {
+            refuse!("there is no further lesson")
+        };
+        (course.lesson, course.task) = (course.lesson + 1, 0);
+        course.last_command.clear();
+        self.session = course.session()?;
+        self.start_over();
+        Ok(())
+    }
+}

@@ -1,0 +1,301 @@
+//! Running commands from the editor, and showing their replies.
+
+use super::action::Action;
+use super::app::{Answer, App, Dialog, Pane, Tone};
+use super::panel::Content;
+use super::terminal;
+use crate::base::{Result, refuse, text};
+use crate::command::{Io, Reply, Request, Session};
+use crate::volume::view::Shape;
+use std::io::Write;
+
+/// Output of up to this many lines goes above the panes; more gets a box that scrolls.
+const SHORT_OUTPUT: usize = 7;
+const MAX_OUTPUT: usize = 2 << 20;
+
+/// Keeps a command's output, and stops the command when there is more than a screen can use.
+#[derive(Default)]
+struct Capture(Vec<u8>);
+
+impl Write for Capture {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        if self.0.len() > MAX_OUTPUT {
+            Err(std::io::ErrorKind::BrokenPipe.into())
+        } else {
+            self.0.write(bytes)
+        }
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+impl App {
+    pub fn line(&mut self, line: &str) -> Result<()> {
+        self.execute(line.trim(), false, |session, io| session.run(line, io))
+    }
+
+    /// Runs a command on a key's behalf. Its last line is all that is said of it.
+    pub fn command(&mut self, words: &[&str]) -> Result<()> {
+        let owned: Vec<String> = words.iter().map(|word| word.to_string()).collect();
+        let brief = words[0] == "repair" && words.len() > 1;
+        self.execute(&words.join(" "), brief, |session, io| {
+            session.run_words(&owned, io)
+        })
+    }
+
+    /// Sets the field under the cursor. The history names the place, where a command can.
+    pub fn set_field(&mut self, field: &str, value: &str) -> Result<()> {
+        let (cursor, focus, assignment) = (self.cursor(), self.focus, format!("{field}={value}"));
+        match (cursor.place.shape, cursor.place.owner) {
+            _ if field == "pad" => self.command(&["set", "here", &assignment]),
+            (Shape::Inode, Some(ino)) => {
+                self.command(&["set", "inode", &ino.to_string(), &assignment])
+            }
+            (Shape::Super, _) if cursor.place.at == self.volume().format.sb_at => {
+                self.command(&["set", "sb", &assignment])
+            }
+            _ => self.command(&["set", "here", &assignment]),
+        }?;
+        self.focus = focus;
+        self.put_cursor(cursor);
+        Ok(())
+    }
+
+    fn execute(
+        &mut self,
+        title: &str,
+        brief: bool,
+        run: impl FnOnce(&mut Session, &mut Io) -> Result<Vec<Reply>>,
+    ) -> Result<()> {
+        if self.preview.is_some() {
+            self.close_panel();
+        }
+        let (before, volume, mut capture) = (
+            self.cursor(),
+            self.session.volume.format.clone(),
+            Capture::default(),
+        );
+        let outcome = run(
+            &mut self.session,
+            &mut Io {
+                screen: true,
+                typed: true,
+                ..Io::plain(&mut capture)
+            },
+        );
+        self.session.volume.progress.reset();
+        let format = &self.session.volume.format;
+        if (format.start, format.id) != (volume.start, volume.id)
+            || title.starts_with("volume ") && outcome.is_ok()
+        {
+            self.start_over();
+        } else if self.cursor() != before {
+            self.arrive();
+        }
+        let replies = match outcome {
+            Err(error) if error.is_closed_pipe() => vec![Reply::default().note([format!(
+                "cut after {}; the shell can have it all",
+                text::size(MAX_OUTPUT as u64)
+            )])],
+            outcome => outcome?,
+        };
+        self.course
+            .iter_mut()
+            .for_each(|course| course.last_command = title.into());
+        let mut lines: Vec<String> = String::from_utf8_lossy(&capture.0)
+            .lines()
+            .map(String::from)
+            .collect();
+        let (mut notes, mut last) = (Vec::new(), Reply::default());
+        for mut reply in replies {
+            notes.append(&mut reply.notes);
+            last = reply;
+        }
+        lines.extend(
+            last.lines
+                .iter()
+                .map(|line| line.text.clone())
+                .skip(if brief {
+                    last.lines.len().saturating_sub(1)
+                } else {
+                    0
+                }),
+        );
+        match last.request.take() {
+            Some(Request::List(name)) if lines.len() == last.lines.len() && !lines.is_empty() => {
+                self.open_panel(Content::List(name, last.lines))
+            }
+            Some(Request::List(_)) | None => return self.present(title, lines, notes),
+            Some(request) => self.grant(request)?,
+        }
+        notes
+            .first()
+            .into_iter()
+            .for_each(|note| self.say(Tone::Warning, note));
+        Ok(())
+    }
+
+    fn present(&mut self, title: &str, mut lines: Vec<String>, notes: Vec<String>) -> Result<()> {
+        let fits = |lines: &[String]| lines.iter().all(|line| line.chars().count() < 78);
+        match (&lines[..], &notes[..]) {
+            ([], []) => self.say(
+                Tone::Plain,
+                if self.session.disk.staged().last() == Some(title) {
+                    format!("staged: {title}")
+                } else {
+                    String::new()
+                },
+            ),
+            ([line], []) => self.say(Tone::Plain, line),
+            ([] | [_], [note]) => self.say(Tone::Warning, note),
+            _ => {
+                lines.extend(notes.iter().map(|note| format!("! {note}")));
+                if lines.len() <= SHORT_OUTPUT
+                    && fits(&lines)
+                    && matches!(self.content(), None | Some(Content::Output(..)))
+                {
+                    self.open_panel(Content::Output(title.into(), lines));
+                } else {
+                    self.show(title, lines);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn grant(&mut self, request: Request) -> Result<()> {
+        match request {
+            Request::Quit => self.quit(),
+            Request::ConfirmWrite => self.review()?,
+            Request::Shell(line) => self.shell = Some(line),
+            Request::Findings if matches!(self.content(), Some(Content::Findings)) => {
+                self.focus = Pane::Panel
+            }
+            Request::Findings => self.open_findings(),
+            Request::Map(file) => self.open_map(file),
+            Request::Trace(trace) => self.open_panel(Content::Trace(trace)),
+            Request::Volumes => self.open_volumes(),
+            Request::List(_) => {}
+        }
+        Ok(())
+    }
+
+    /// Forgets where the panes were, because the session now has another volume.
+    pub fn start_over(&mut self) {
+        self.close_panel();
+        let volume = &self.session.volume;
+        let cursor = if volume.format.is_raw() {
+            self.cursor()
+        } else {
+            volume.inode_place(volume.format.root).start()
+        };
+        (self.in_super, self.table, self.worker) = (
+            volume.super_place().start(),
+            super::table::Table::new(volume.format.root),
+            Default::default(),
+        );
+        self.focus = if volume.format.is_raw() {
+            Pane::Hex
+        } else {
+            Pane::Inodes
+        };
+        self.trail = super::navigate::Trail::new(cursor, self.focus);
+        self.put_cursor(cursor);
+    }
+
+    /// Shows the staged changes, field by field, and asks whether to write them.
+    pub fn review(&mut self) -> Result<()> {
+        let disk = &self.session.disk;
+        if disk.need_writable().is_err() && disk.is_travelling() {
+            self.say(
+                Tone::Warning,
+                "that is staged, but this image cannot be written",
+            );
+            return Ok(());
+        }
+        disk.need_writable()?;
+        let mut lines: Vec<String> = self
+            .session
+            .staged_changes()?
+            .into_iter()
+            .map(|(_, line)| line)
+            .collect();
+        lines.extend(
+            lines
+                .is_empty()
+                .then(|| "The edits cancel out; no byte changes.".into()),
+        );
+        let title = match disk.staged().last() {
+            Some(last) if disk.is_travelling() => format!("Write this to {}: {last}?", disk.name),
+            _ => format!(
+                "Write {} to {}?",
+                text::count(disk.staged().len(), "edit"),
+                disk.name
+            ),
+        };
+        self.dialog = Some(Dialog {
+            title,
+            lines,
+            choices: vec![('y', "write", Answer::Write)],
+            ..Dialog::default()
+        });
+        Ok(())
+    }
+
+    pub fn quit(&mut self) {
+        let staged: Vec<String> = self.session.disk.staged().map(String::from).collect();
+        self.done = staged.is_empty() || self.course.is_some();
+        if !self.done {
+            let choices = vec![
+                ('y', "quit and lose them", Answer::Quit),
+                ('w', "review and write", Answer::Review),
+            ];
+            self.dialog = Some(Dialog {
+                title: format!(
+                    "Quit with {} not written?",
+                    text::count(staged.len(), "edit")
+                ),
+                lines: staged,
+                choices,
+                ..Dialog::default()
+            });
+        }
+    }
+
+    pub fn answer(&mut self, answer: Answer) -> Result<()> {
+        match answer {
+            Answer::Quit => self.done = true,
+            Answer::Review => self.review()?,
+            Answer::Run(line) => self.command(&line.split(' ').collect::<Vec<_>>())?,
+            Answer::Write => {
+                let edits = text::count(self.session.disk.staged().len(), "edit");
+                self.session.volume.progress.begin("writing", 1);
+                let notes = terminal::uninterrupted(|| self.session.write());
+                self.session.volume.progress.reset();
+                self.course
+                    .iter_mut()
+                    .for_each(|course| course.last_command = "write".into());
+                let note = notes?.first().cloned().unwrap_or(format!(
+                    "{} takes it back, even after a restart",
+                    self.keymap.label(Action::Undo)
+                ));
+                self.say(Tone::Plain, format!("wrote {edits}; {note}"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails while the panes show a moment of a trace and not the volume itself.
+    pub fn need_real_volume(&self) -> Result<()> {
+        if self.preview.is_some() {
+            refuse!(
+                "this is a step of the trace; {} stages it, and {} leaves it",
+                self.keymap.label(Action::Fix),
+                self.keymap.label(Action::Cancel)
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+//! The inode table. It holds no rows: each frame asks for the few that it shows.
+
+use crate::format::FileType;
+use crate::layout::Ino;
+use crate::volume::{InodeReader, Volume};
+use std::cell::Cell;
+
+/// Until the background scan is done, a filter looks this far for the next match and no further.
+const LOOK_AHEAD: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Filter {
+    InUse,
+    All,
+    Only(FileType),
+}
+
+impl Filter {
+    const CYCLE: [Filter; 10] = {
+        use FileType::*;
+        [
+            Filter::InUse,
+            Filter::All,
+            Filter::Only(Free),
+            Filter::Only(Dir),
+            Filter::Only(File),
+            Filter::Only(Symlink),
+            Filter::Only(Char),
+            Filter::Only(Block),
+            Filter::Only(Fifo),
+            Filter::Only(Invalid),
+        ]
+    };
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Filter::InUse => "in use",
+            Filter::All => "all",
+            Filter::Only(kind) => kind.name(),
+        }
+    }
+
+    pub fn next(self) -> Filter {
+        Filter::CYCLE
+            .into_iter()
+            .cycle()
+            .skip_while(|&filter| filter != self)
+            .nth(1)
+            .unwrap_or(self)
+    }
+
+    fn admits(self, kind: FileType) -> bool {
+        self == Filter::All
+            || self == Filter::Only(kind)
+            || self == Filter::InUse && kind != FileType::Free
+    }
+}
+
+pub struct Table {
+    pub selected: Ino,
+    pub filter: Filter,
+    top: Cell<Ino>,
+}
+
+impl Table {
+    pub fn new(root: Ino) -> Table {
+        Table {
+            selected: root,
+            filter: Filter::InUse,
+            top: Cell::new(Ino(1)),
+        }
+    }
+
+    /// The nearest inode after or before `from` that the filter admits.
+    pub fn neighbour(&self, volume: &Volume, from: u64, forward: bool) -> Option<Ino> {
+        let exists = |n: &u64| volume.format.has_inode(Ino::clamped(*n));
+        let beside = |n: &u64| n.checked_add_signed(if forward { 1 } else { -1 });
+        let found = match (self.filter, volume.known_atlas()) {
+            (Filter::All, _) => beside(&from),
+            (filter, Some(atlas)) => {
+                let (set, member) = match filter {
+                    Filter::Only(FileType::Free) => (&atlas.in_use, false),
+                    Filter::Only(kind) => (&atlas.kinds[kind as usize], true),
+                    _ => (&atlas.in_use, true),
+                };
+                if forward {
+                    set.next(from + 1, member)
+                } else {
+                    set.previous(from, member)
+                }
+            }
+            (filter, None) => {
+                let (mut reader, near) = (
+                    InodeReader::new(volume),
+                    std::iter::successors(beside(&from), beside)
+                        .take_while(exists)
+                        .take(LOOK_AHEAD),
+                );
+                near.into_iter().find(|&n| {
+                    reader
+                        .read(Ino::clamped(n))
+                        .is_ok_and(|inode| filter.admits(inode.kind))
+                })
+            }
+        };
+        found.filter(exists).map(Ino::clamped)
+    }
+
+    /// As [`Table::neighbour`], but the selected inode is always a row, whatever the filter says.
+    fn row_beside(&self, volume: &Volume, from: u64, forward: bool) -> Option<Ino> {
+        let own = Some(self.selected).filter(|ino| {
+            if forward {
+                ino.number() > from
+            } else {
+                ino.number() < from
+            }
+        });
+        let both = self.neighbour(volume, from, forward).into_iter().chain(own);
+        if forward { both.min() } else { both.max() }
+    }
+
+    /// The inode `rows` rows from the selected one, or as far as there are rows.
+    pub fn moved(&self, volume: &Volume, rows: i64) -> Ino {
+        let far = rows.unsigned_abs() > 1 << 20;
+        let start = if !far {
+            self.selected.number()
+        } else if rows < 0 {
+            0
+        } else {
+            volume.format.inodes.end.into()
+        };
+        let forward = (rows > 0) != far;
+        let way = std::iter::successors(self.neighbour(volume, start, forward), |ino| {
+            self.neighbour(volume, ino.number(), forward)
+        });
+        way.take(if far { 1 } else { rows.unsigned_abs() as usize })
+            .last()
+            .unwrap_or(self.selected)
+    }
+
+    /// The rows to show, scrolled no more than it takes to keep the selected one among them.
+    pub fn window(&self, volume: &Volume, height: usize) -> Vec<Ino> {
+        let from = |start: u64, forward| {
+            let way = std::iter::successors(self.row_beside(volume, start, forward), move |ino| {
+                self.row_beside(volume, ino.number(), forward)
+            });
+            way.take(height).collect::<Vec<_>>()
+        };
+        let mut rows = from(
+            self.top.get().min(self.selected).number().saturating_sub(1),
+            true,
+        );
+        if !rows.contains(&self.selected) || rows.len() < height {
+            let last = rows
+                .last()
+                .copied()
+                .filter(|_| rows.contains(&self.selected))
+                .unwrap_or(self.selected);
+            rows = from(last.number() + 1, false);
+            rows.reverse();
+        }
+        self.top.set(rows.first().copied().unwrap_or(self.selected));
+        rows
+    }
+}

@@ -1,0 +1,163 @@
+//! The terminal itself: taking it over, giving it back whatever happens, and the event loop.
+
+use super::app::App;
+use super::draw;
+use crate::base::{IoContext, Progress, Result, host, refuse};
+use crossterm::event::{
+    self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
+    Event, KeyCode, KeyModifiers,
+};
+use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute, style};
+use ratatui::Terminal;
+use ratatui::backend::CrosstermBackend;
+use std::collections::VecDeque;
+use std::io::{self, BufWriter, IsTerminal};
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(100);
+
+/// Held while the image is written, so that a polite signal waits until that is done.
+static WRITING: Mutex<()> = Mutex::new(());
+
+pub fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
+    let _writing = WRITING.lock();
+    work()
+}
+
+fn take_over() -> io::Result<()> {
+    terminal::enable_raw_mode()?;
+    execute!(
+        io::stdout(),
+        EnterAlternateScreen,
+        EnableMouseCapture,
+        EnableBracketedPaste,
+        Clear(ClearType::All)
+    )
+}
+
+fn give_back() {
+    let _ = execute!(
+        io::stdout(),
+        DisableBracketedPaste,
+        DisableMouseCapture,
+        style::ResetColor,
+        LeaveAlternateScreen,
+        cursor::Show
+    );
+    let _ = terminal::disable_raw_mode();
+}
+
+pub fn run(mut app: App) -> Result<()> {
+    if !io::stdout().is_terminal() {
+        refuse!(
+            "the editor needs a terminal; to capture output, name a command, as in `inumber IMAGE info`"
+        );
+    }
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        give_back();
+        report(panic);
+        std::process::exit(101);
+    }));
+    // Both locks are kept for good: the process is about to end, and must neither write nor draw.
+    let on_signal = || {
+        std::mem::forget((WRITING.lock(), io::stdout().lock()));
+        give_back();
+    };
+    let outcome = host::on_fatal_signal(on_signal)
+        .and_then(|()| take_over())
+        .and_then(|()| event_loop(&mut app));
+    give_back();
+    outcome.doing(|| "cannot use the terminal".into())
+}
+
+fn event_loop(app: &mut App) -> io::Result<()> {
+    let screen = || {
+        Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(
+            1 << 16,
+            io::stdout(),
+        )))
+    };
+    let (mut terminal, mut queue) = (screen()?, VecDeque::new());
+    terminal.draw(|frame| draw::frame(app, frame))?;
+    while !app.done {
+        app.worker.keep_up(&app.session);
+        // Asked before drawing: a scan that ends during the frame then still gets one more.
+        let busy = app.worker.is_busy();
+        terminal.draw(|frame| draw::frame(app, frame))?;
+        // With nothing running in the background, this sleeps until the user does something.
+        if queue.is_empty() && busy && !event::poll(TICK / 4)? {
+            continue;
+        }
+        let event = queue.pop_front().map_or_else(event::read, Ok)?;
+        let progress = app.session.volume.progress.clone();
+        if watched(&progress, &mut queue, || app.handle(event))? {
+            execute!(io::stdout(), Clear(ClearType::All))?;
+            terminal = screen()?;
+        }
+        if let Some(line) = app.shell.take() {
+            shell_escape(&line)?;
+            terminal = screen()?;
+        }
+    }
+    Ok(())
+}
+
+/// Runs `work`. If it takes a while, shows its progress and lets Esc stop it; other keys wait in
+/// `queue`. Tells whether the screen was written on.
+fn watched(
+    progress: &Progress,
+    queue: &mut VecDeque<Event>,
+    work: impl FnOnce() + Send,
+) -> io::Result<bool> {
+    let (done, waiting) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let _done = done;
+            work();
+        });
+        let mut painted = false;
+        while waiting.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+            let text = match progress.stage() {
+                Some(("writing", _)) => " writing…".into(),
+                stage => stage.map_or(" working… Esc stops it".into(), |(label, percent)| {
+                    format!(" {label}, {percent}%; Esc stops it")
+                }),
+            };
+            execute!(
+                io::stdout(),
+                cursor::MoveTo(0, terminal::size()?.1.saturating_sub(1)),
+                Clear(ClearType::CurrentLine),
+                style::Print(text)
+            )?;
+            painted = true;
+            while event::poll(Duration::ZERO)? {
+                match event::read()? {
+                    Event::Key(key)
+                        if key.code == KeyCode::Esc
+                            || (key.code, key.modifiers)
+                                == (KeyCode::Char('c'), KeyModifiers::CONTROL) =>
+                    {
+                        progress.cancel()
+                    }
+                    other => queue.push_back(other),
+                }
+            }
+        }
+        Ok(painted)
+    })
+}
+
+fn shell_escape(line: &str) -> io::Result<()> {
+    give_back();
+    host::while_child_runs(|| {
+        if let Err(error) = host::shell(line).status() {
+            eprintln!("cannot run the shell: {error}");
+        }
+        println!("!\nPress Enter to return to inumber.");
+        io::stdin().read_line(&mut String::new())
+    })?;
+    take_over()
+}

@@ -1,0 +1,104 @@
+//! Colours. They are all mid-tones, which read on a dark background and on a light one, and none
+//! carries a meaning that a sign or an attribute does not carry too.
+
+use crate::layout::Kind;
+use crate::volume::view::Role;
+use ratatui::style::{Color, Style};
+
+const BLUE: u8 = 32;
+const CYAN: u8 = 37;
+const GREEN: u8 = 70;
+const YELLOW: u8 = 136;
+const ORANGE: u8 = 166;
+const RED: u8 = 196;
+const VIOLET: u8 = 98;
+const MAGENTA: u8 = 169;
+const GREY: u8 = 244;
+
+#[derive(Clone, Copy)]
+pub struct Theme {
+    pub color: bool,
+}
+
+impl Theme {
+    pub fn from_environment() -> Theme {
+        Theme {
+            color: std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+        }
+    }
+
+    fn ink(self, index: u8) -> Style {
+        if self.color {
+            Style::new().fg(Color::Indexed(index))
+        } else {
+            Style::new()
+        }
+    }
+
+    pub fn faint(self) -> Style {
+        self.ink(GREY)
+    }
+
+    pub fn accent(self) -> Style {
+        self.ink(BLUE).bold()
+    }
+
+    pub fn good(self) -> Style {
+        self.ink(GREEN).bold()
+    }
+
+    pub fn bad(self) -> Style {
+        self.ink(RED).bold()
+    }
+
+    pub fn staged(self) -> Style {
+        self.ink(ORANGE).bold().italic()
+    }
+
+    /// The row of the cursor; less strongly in a pane that does not have the keys.
+    pub fn selected(self, focused: bool) -> Style {
+        match (focused, self.color) {
+            (true, true) => Style::new()
+                .fg(Color::Indexed(231))
+                .bg(Color::Indexed(25))
+                .bold(),
+            (true, false) => Style::new().reversed(),
+            (false, _) => Style::new().bold(),
+        }
+    }
+
+    /// A field's colour, the same in its pane and in the hex view. Neighbours of one kind alternate.
+    pub fn field(self, kind: Kind, odd: bool) -> Style {
+        let pair = match kind {
+            Kind::Address | Kind::Block | Kind::Ino => [BLUE, CYAN],
+            Kind::Time => [VIOLET, MAGENTA],
+            Kind::Text => [GREEN, GREEN],
+            Kind::Bytes => [GREY, GREY],
+            Kind::Mode | Kind::Flags(_) | Kind::Choice(_) | Kind::Hex => [MAGENTA, VIOLET],
+            _ => [YELLOW, GREEN],
+        };
+        self.ink(pair[usize::from(odd)])
+    }
+
+    /// A byte with no field, by hexyl's classes.
+    pub fn byte(self, byte: u8) -> Style {
+        self.ink(match byte {
+            0 => GREY,
+            b'!'..=b'~' => CYAN,
+            0x80.. => YELLOW,
+            _ => GREEN,
+        })
+    }
+
+    pub fn role(self, role: Role) -> Style {
+        match role {
+            Role::Damaged => self.bad().reversed(),
+            Role::File => self.ink(ORANGE),
+            Role::Data | Role::Free => self.ink(if role == Role::Data { CYAN } else { GREY }),
+            _ if !self.color => Style::new(),
+            _ => self
+                .ink([GREY, MAGENTA, GREEN, YELLOW, BLUE, VIOLET][role as usize])
+                .reversed(),
+        }
+    }
+}
