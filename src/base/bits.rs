@@ -20,14 +20,18 @@ impl Bits {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn word_mut(&mut self, index: u64) -> &mut u64 {
         let page = index as usize / WORDS_PER_PAGE;
         if page >= self.pages.len() {
-            self.pages.resize(page + 1, None);
+            self.grow(page);
         }
-        let words = self.pages[page].get_or_insert_with(|| Box::new([0; WORDS_PER_PAGE]));
-        &mut words[index as usize % WORDS_PER_PAGE]
+        &mut self.pages[page].get_or_insert_with(blank_page)[index as usize % WORDS_PER_PAGE]
+    }
+
+    #[cold]
+    fn grow(&mut self, page: usize) {
+        self.pages.resize(page + 1, None);
     }
 
     #[inline]
@@ -168,6 +172,11 @@ impl Bits {
     pub fn iter(&self) -> impl Iterator<Item = u64> + '_ {
         self.runs().flatten()
     }
+}
+
+#[cold]
+fn blank_page() -> Box<[u64; WORDS_PER_PAGE]> {
+    Box::new([0; WORDS_PER_PAGE])
 }
 
 fn low_bits(count: u64) -> u64 {

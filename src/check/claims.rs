@@ -3,7 +3,7 @@
 
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
-use super::inode::interpret;
+use super::interpret::interpret;
 use super::survey::Survey;
 use crate::base::{Bits, Result};
 use crate::format::{self, FreeSpace, Inode, Pointer};

@@ -326,7 +326,7 @@ impl Vandal<'_> {
                     classic.nicfree() > 0
                         && format
                             .sb_get(image, "nfree")
-                            .is_ok_and(|n| n as usize % classic.nicfree() == 0)
+                            .is_ok_and(|n| n.is_multiple_of(classic.nicfree() as u64))
                 });
                 let (block, whose) = match kind {
                     Kind::DupFree => (

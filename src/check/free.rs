@@ -35,7 +35,7 @@ pub fn examine(
         .combine(&space.free, 0..format.size, |used, free| !used & !free);
     match format.ffs() {
         Some(ffs) => {
-            let unmapped = groups::examine(volume, ffs, usage, faults)?;
+            let unmapped = groups::examine(volume, ffs, usage, &space.free, faults)?;
             missing = missing.combine(&unmapped, 0..format.size, |missing, unmapped| {
                 missing & !unmapped
             });

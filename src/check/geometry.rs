@@ -1,27 +1,65 @@
-//! A second opinion on a classic super-block whose sizes are possible but may be wrong.
+//! A second opinion on a super-block whose sizes are possible but may be wrong.
 //!
 //! Too large an isize makes data look like bad inodes; too small a one hides real ones; and a wrong
 //! fsize cuts off blocks, or invents them. When a check shows such symptoms, it is run again with
-//! the geometry that the files themselves imply, and the reading with far fewer faults wins.
+//! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far fewer faults wins.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::Kind::*;
+use super::finding::{Fault, Faults};
 use super::{Fix, Report, examine};
 use crate::base::Result;
 use crate::format::classic::{Geometry, infer};
+use crate::format::{Format, ffs};
 use crate::volume::Volume;
 
-pub fn second_opinion(
-    volume: &Volume,
-    faults: &Faults,
-    report: &Report,
-) -> Result<Option<(Faults, Report)>> {
-    use Kind::*;
-    let format = &volume.format;
-    let Some(stated) =
-        Geometry::of(format).filter(|_| format.wound.is_none() && format.barrier.is_none())
-    else {
+type Opinion = Option<(Faults, Report)>;
+
+pub fn second_opinion(volume: &Volume, faults: &Faults, report: &Report) -> Result<Opinion> {
+    match Geometry::of(&volume.format) {
+        _ if volume.format.wound.is_some() || volume.format.barrier.is_some() => Ok(None),
+        Some(stated) => by_the_files(volume, stated, faults, report),
+        None => by_a_copy(volume, faults),
+    }
+}
+
+fn by_a_copy(volume: &Volume, faults: &Faults) -> Result<Opinion> {
+    // A copy's counts are stale by design, and so are no measure of it.
+    let structural = |kind| {
+        !matches!(
+            kind,
+            BadSuperblock | BadChecksum | FreeBlockCount | FreeInodeCount
+        )
+    };
+    let (format, symptoms) = (&volume.format, faults.weight(structural));
+    let copy = (symptoms > 0)
+        .then(|| ffs::detect::from_copy(&volume.image, format.start, format.end()))
+        .flatten();
+    let Some(copy) = copy.filter(|copy| {
+        copy.ffs()
+            .zip(format.ffs())
+            .is_some_and(|(theirs, ours)| !theirs.reads_as(ours))
+    }) else {
         return Ok(None);
     };
+    let wound = copy
+        .wound
+        .as_ref()
+        .map(|wound| wound.replace("is unusable", "does not fit the files"));
+    let (found, other) = examine(&Volume::new(
+        volume.image.snapshot(),
+        Format { wound, ..copy },
+        volume.progress.clone(),
+    ))?;
+    Ok((found.weight(structural) < symptoms).then_some((found, other)))
+}
+
+fn by_the_files(
+    volume: &Volume,
+    stated: Geometry,
+    faults: &Faults,
+    report: &Report,
+) -> Result<Opinion> {
+    let format = &volume.format;
     let symptoms = faults.weight(|kind| {
         matches!(
             kind,

@@ -7,7 +7,7 @@ use crate::base::{Bits, Result};
 use crate::disk::Offset;
 use crate::format::Usage;
 use crate::format::ffs::{self, Counts, Ffs, Group};
-use crate::layout::{Ino, Record};
+use crate::layout::Ino;
 use crate::volume::Volume;
 
 const COUNTS: [(&str, Kind); 4] = [
@@ -17,55 +17,80 @@ const COUNTS: [(&str, Kind); 4] = [
     ("nffree", Kind::FreeBlockCount),
 ];
 
+/// What a group's counts may be: those of what is in use, or those of its own maps. Where the two
+/// differ the maps have a finding, and counts that merely follow them need none of their own.
+type Readings = [Counts; 2];
+
+fn add(sum: Readings, part: Readings) -> Readings {
+    std::array::from_fn(|reading| std::array::from_fn(|n| sum[reading][n] + part[reading][n]))
+}
+
 /// Returns the fragments of the groups whose maps cannot be read.
-pub fn examine(volume: &Volume, ffs: &Ffs, usage: &Usage, faults: &mut Faults) -> Result<Bits> {
+pub fn examine(
+    volume: &Volume,
+    ffs: &Ffs,
+    usage: &Usage,
+    mapped_free: &Bits,
+    faults: &mut Faults,
+) -> Result<Bits> {
     let free = usage
         .blocks
         .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
     volume.progress.begin("checking groups", ffs.ncg.into());
     let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
         let (mut faults, mut unmapped, mut sum) =
-            (Faults::default(), Bits::default(), Counts::default());
+            (Faults::default(), Bits::default(), Readings::default());
         for &index in indexes {
             volume.progress.advance(1)?;
-            let Ok(stored) = ffs.group(&volume.image, index) else {
-                faults.add(Fault::error(Kind::BadCg, ffs.group_at(index), None), || {
-                    format!("cylinder group {index} lies in unreadable sectors")
-                });
-                unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
-                continue;
-            };
-            let right = stored.corrected(&free, usage);
-            sum = std::array::from_fn(|n| sum[n] + right.counts()[n]);
-            if stored.is_recognisable() {
-                group(ffs, &stored, &right, &mut faults);
-            } else {
-                faults.add(Fault::error(Kind::BadCg, ffs.group_at(index), Fix::FreeSpace), || format!("cylinder group {index} has lost its magic number or the places of its maps"));
+            let (stored, at) = (ffs.group(&volume.image, index), ffs.group_at(index));
+            if !stored.as_ref().is_ok_and(Group::is_recognisable) {
+                let why = if stored.is_ok() {
+                    "has lost its magic number or the places of its maps"
+                } else {
+                    "lies in unreadable sectors"
+                };
+                faults.add(
+                    Fault::error(Kind::BadCg, at, stored.is_ok().then_some(Fix::FreeSpace)),
+                    || format!("cylinder group {index} {why}"),
+                );
                 unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
             }
+            let Ok(stored) = stored else { continue };
+            let right = stored.corrected(&free, usage);
+            let mut readings = [right.counts(); 2];
+            if stored.is_recognisable() {
+                readings[1] = group(
+                    ffs,
+                    &stored,
+                    &right,
+                    || stored.corrected(mapped_free, usage),
+                    &mut faults,
+                );
+            }
+            sum = add(sum, readings);
             if let Ok(row) = ffs.summary(&volume.image, index) {
                 counts(
                     &|| format!("the summary of group {index}"),
                     (ffs.summary_at(index), 4),
                     row,
-                    right.counts(),
+                    readings,
                     &mut faults,
                 );
             }
         }
         Ok((faults, unmapped, sum))
     })?;
-    let (mut unmapped, mut sum) = (Bits::default(), Counts::default());
+    let (mut unmapped, mut sum) = (Bits::default(), Readings::default());
     for (found, fragments, part) in parts {
         faults.merge(found);
         unmapped.absorb(fragments);
-        sum = std::array::from_fn(|n| sum[n] + part[n]);
+        sum = add(sum, part);
     }
     // A primary that is gone has no totals to be wrong.
     if let (Ok(sb), None) = (volume.format.super_block(&volume.image), ffs.copy_used) {
         let wrong = ffs
             .totals(&volume.format)
-            .find(|&first| ffs.read_counts(&sb.bytes, first) != sum);
+            .find(|&first| !sum.contains(&ffs.read_counts(&sb.bytes, first)));
         wrong.into_iter().for_each(|first| {
             counts(
                 &|| "the super-block".into(),
@@ -83,13 +108,13 @@ fn counts(
     whose: &dyn Fn() -> String,
     (at, width): (Offset, usize),
     stored: Counts,
-    right: Counts,
+    [right, mapped]: Readings,
     faults: &mut Faults,
 ) {
     for (n, (name, kind)) in COUNTS
         .into_iter()
         .enumerate()
-        .filter(|&(n, _)| stored[n] != right[n])
+        .filter(|&(n, _)| stored[n] != right[n] && stored[n] != mapped[n])
     {
         faults.add(
             Fault::error(kind, at + (n * width) as u64, Fix::FreeSpace),
@@ -105,7 +130,14 @@ fn counts(
     }
 }
 
-fn group(ffs: &Ffs, stored: &Group, right: &Group, faults: &mut Faults) {
+/// Returns the counts that the group's own maps give.
+fn group<'a>(
+    ffs: &Ffs,
+    stored: &Group,
+    right: &Group,
+    by_maps: impl FnOnce() -> Group<'a>,
+    faults: &mut Faults,
+) -> Counts {
     let (index, at) = (stored.index, ffs.group_at(stored.index));
     if !ffs::is_sealed(ffs.group_hash, &stored.bytes) {
         let fault = Fault::error(
@@ -118,13 +150,21 @@ fn group(ffs: &Ffs, stored: &Group, right: &Group, faults: &mut Faults) {
         });
     }
     if stored.bytes == right.bytes {
-        return;
+        return right.counts();
     }
+    let by_maps = by_maps();
+    let [ndir, nbfree, _, nffree] = by_maps.counts();
+    let mapped = [
+        ndir,
+        nbfree,
+        (0..ffs.ipg).filter(|&n| !stored.inode_used(n)).count() as u64,
+        nffree,
+    ];
     counts(
         &|| format!("cylinder group {index}"),
         (at + ffs.slots.counts.at as u64, 4),
         stored.counts(),
-        right.counts(),
+        [right.counts(), mapped],
         faults,
     );
     for n in (0..ffs.ipg).filter(|&n| stored.inode_used(n) != right.inode_used(n)) {
@@ -146,16 +186,16 @@ fn group(ffs: &Ffs, stored: &Group, right: &Group, faults: &mut Faults) {
         });
     }
     // The two maps and the four counts have findings of their own.
-    let record = Record {
-        layout: ffs.group_layout(index),
-        at,
-        bytes: Vec::new(),
-    };
-    let rest = record.layout.fields.iter().filter(|field| {
+    let layout = ffs.group_layout(index);
+    let rest = layout.fields.iter().filter(|field| {
         !field.name.starts_with("cs.") && !["inosused", "blksfree", "pad"].contains(&field.name)
     });
     let wrong: Vec<_> = rest
-        .filter(|field| stored.bytes[field.at..field.end()] != right.bytes[field.at..field.end()])
+        .filter(|field| {
+            [right, &by_maps].iter().all(|reading| {
+                stored.bytes[field.at..field.end()] != reading.bytes[field.at..field.end()]
+            })
+        })
         .collect();
     if let Some(first) = wrong.first() {
         let names: Vec<&str> = wrong.iter().map(|field| field.name).collect();
@@ -169,4 +209,5 @@ fn group(ffs: &Ffs, stored: &Group, right: &Group, faults: &mut Faults) {
             },
         );
     }
+    mapped
 }

@@ -1,221 +1,18 @@
-//! Judging one inode.
-//!
-//! Type, size and V6's large flag decide how the addresses are read. If one of those is wrong,
-//! good addresses look bad, and mending them would destroy the file. So the inode is first
-//! [interpreted](interpret), and its blocks are claimed as they will be once that is put right.
+//! Judging one inode: its blocks, its size and its counts.
 
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
+use super::interpret::interpret;
 use super::survey::{State, Survey};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
-use crate::format::{self, FileType, Format, Inode, Pointer, ffs};
+use crate::format::{self, FileType, Inode, Pointer, ffs};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
 
 /// A file with more bad addresses than this gets one finding for them all.
 const MAX_BAD_LISTED: usize = 4;
-
-/// An inode as it must have been meant, or `None` if it is only garbage. Tells `report` what is
-/// wrong wherever that differs from what is stored.
-#[inline]
-pub fn interpret(
-    volume: &Volume,
-    free: &Bits,
-    inode: Inode,
-    report: &mut dyn FnMut(Kind, Fix, &dyn Fn() -> String),
-) -> Option<Inode> {
-    let (format, ino) = (&*volume.format, inode.ino);
-    let mut inode = inode;
-    if let Some((kind, why)) = truer_type(volume, &inode) {
-        let meant = kind.and_then(|kind| format.inode.retyped(&inode, kind));
-        report(
-            Kind::BadInode,
-            meant.as_ref().map_or(Fix::ClearInode(ino), Fix::mode),
-            &|| format!("inode {ino}, with mode 0{:o}, {why}", inode.mode),
-        );
-        inode = meant?;
-    }
-    if format.inode.large_depths.is_some()
-        && format.inode.is_large(&inode) != (inode.size > 4096)
-        && !inode.kind.is_device()
-    {
-        let (large, indirect) = (
-            format.inode.is_large(&inode),
-            looks_indirect(volume, inode.addr[0]),
-        );
-        if indirect == Some(!large) {
-            format.inode.set_large(&mut inode, !large);
-            let what = if large {
-                "is flagged large, but its size is small and its first block holds no addresses"
-            } else {
-                "is not flagged large, but its size is large and its first block holds addresses"
-            };
-            report(Kind::BadSize, Fix::mode(&inode), &|| {
-                format!("inode {ino} {what}")
-            });
-        }
-    }
-    if let Some((last, held)) = tail_by_count(format, &inode) {
-        // Size and block count disagree about the last block. The count wins if the size is implausible.
-        let extra = last.block.0.saturating_add(held.into())..last.run().end;
-        let misplaced = inode.size.div_ceil(format.block_size) != last.lbn + 1;
-        if held < last.units
-            && format.is_data(last.block, held.into())
-            && (misplaced
-                || !format.is_data(last.block, last.units.into())
-                || free.count_in(extra) > 0)
-        {
-            let (stated, size) = (
-                inode.size,
-                last.lbn * format.block_size + u64::from(held) * format.unit,
-            );
-            let fix = Fix::set(Phase::Inodes, "the size", inode.at, format.inode.size, size);
-            report(Kind::BadSize, fix, &|| {
-                format!("inode {ino} has size {stated}, but its last block ends at byte {size}")
-            });
-            inode.size = size;
-        }
-    }
-    Some(inode)
-}
-
-/// FFS: a small file's last address, and how many fragments its block count leaves for that, where
-/// this is not what its size says.
-#[inline]
-pub fn tail_by_count(format: &Format, inode: &Inode) -> Option<(Pointer, u8)> {
-    let usual = inode.blocks.checked_mul(512) == inode.size.checked_next_multiple_of(format.unit);
-    if usual || format.frag() == 1 || inode.addr[12..] != [Block::HOLE; 3] {
-        return None;
-    }
-    let held = |pointer: &Pointer| pointer.block != Block::HOLE;
-    let last = format.inode_pointers(inode).filter(held).last()?;
-    let whole = (format.inode_pointers(inode).filter(held).count() as u64 - 1) * format.frag();
-    let attributes: u64 = format
-        .attribute_pointers(inode)
-        .filter(held)
-        .map(|pointer| u64::from(pointer.units))
-        .sum();
-    let left = (inode.blocks / (format.unit / 512)).checked_sub(whole + attributes)?;
-    ((1..=format.frag()).contains(&left) && left != u64::from(last.units))
-        .then_some((last, left as u8))
-}
-
-/// Whether a block holds addresses, if it holds anything.
-fn looks_indirect(volume: &Volume, block: Block) -> Option<bool> {
-    let format = &volume.format;
-    let bytes = volume
-        .image
-        .bytes(format.block_at(block), format.block_size)
-        .ok()
-        .filter(|bytes| format.is_data(block, 1) && !text::is_zero(bytes))?;
-    let mut addresses: Vec<u64> = bytes
-        .chunks(format.indirect.width)
-        .map(|entry| format.order.get(entry))
-        .filter(|&n| n != 0)
-        .collect();
-    let count = addresses.len();
-    addresses.sort_unstable();
-    addresses.dedup();
-    Some(
-        addresses
-            .iter()
-            .filter(|&&n| format.is_data(Block(n), 1))
-            .count()
-            * 4
-            > count * 3,
-    )
-}
-
-/// If an inode is not what its type bits say: what it is instead, or that it is garbage, and why.
-#[inline]
-fn truer_type(volume: &Volume, inode: &Inode) -> Option<(Option<FileType>, &'static str)> {
-    let format = &volume.format;
-    let as_directory =
-        inode.nlink >= 2 && inode.size > 0 && inode.size.is_multiple_of(format.dir.chunk as u64);
-    let odd_links = inode.nlink == 0 || inode.nlink > 1000;
-    match inode.kind {
-        FileType::Dir if inode.ino == format.root => None,
-        _ if inode.ino == format.root
-            && (volume.looks_like_directory(inode) || !is_garbage(format, inode)) =>
-        {
-            Some((
-                Some(FileType::Dir),
-                "is the root, and so must be a directory",
-            ))
-        }
-        _ if (odd_links
-            || inode.kind == FileType::Invalid
-            || inode.size > format.inode.max_size
-            || inode.ino == format.root)
-            && is_garbage(format, inode)
-            && !is_fast_link(format, inode) =>
-        {
-            Some((None, "holds garbage: most of its addresses are impossible"))
-        }
-        FileType::Dir => (inode.nlink < 2 && holds_no_entries(volume, inode)).then_some((
-            Some(FileType::File),
-            "claims to be a directory, but has one link and holds no entries",
-        )),
-        FileType::AttrDir => None,
-        _ if (as_directory || inode.kind == FileType::Invalid)
-            && volume.looks_like_directory(inode) =>
-        {
-            Some((
-                Some(FileType::Dir),
-                "is not typed as a directory, but its contents begin with its own \".\" and \"..\"",
-            ))
-        }
-        FileType::Invalid if is_fast_link(format, inode) => Some((
-            Some(FileType::Symlink),
-            "has no known type, and looks like a symbolic link",
-        )),
-        FileType::Invalid
-            if inode.size == 0 && inode.addr[0] != Block::HOLE && inode.blocks == 0 =>
-        {
-            Some((
-                Some(FileType::Char),
-                "has no known type, and looks like a device",
-            ))
-        }
-        FileType::Invalid => Some((
-            Some(FileType::File),
-            "has no known type; its addresses suit a plain file",
-        )),
-        _ => None,
-    }
-}
-
-fn is_fast_link(format: &Format, inode: &Inode) -> bool {
-    (1..format.inode.maxsymlinklen).contains(&inode.size) && inode.blocks == 0
-}
-
-#[cold]
-fn is_garbage(format: &Format, inode: &Inode) -> bool {
-    let used = inode.addr.iter().filter(|&&block| block != Block::HOLE);
-    let (good, bad): (Vec<&Block>, Vec<&Block>) =
-        used.partition(|&&block| format.is_data(block, 1));
-    let rubbish_is_normal = inode.kind.is_device() && inode.size == 0;
-    bad.len() >= 3 && bad.len() > good.len() && !rubbish_is_normal
-}
-
-#[cold]
-fn holds_no_entries(volume: &Volume, inode: &Inode) -> bool {
-    let (format, head) = (&volume.format, volume.head(inode));
-    let live: Vec<_> = format
-        .dir
-        .list(&head)
-        .into_iter()
-        .filter(|entry| entry.is_live())
-        .collect();
-    let sound = live
-        .iter()
-        .filter(|entry| entry.fault.is_none() && format.has_inode(entry.ino))
-        .count();
-    format.dir.dots(&head) == [None, None]
-        && (sound * 2 < live.len() || !inode.size.is_multiple_of(format.dir.chunk as u64))
-}
 
 /// What a walk of one file's map found.
 #[derive(Default)]
@@ -255,8 +52,13 @@ impl<'a> Examiner<'a> {
     #[inline]
     pub fn examine(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
         let codec = &self.volume.format.inode;
-        if codec.mode.get(bytes) != 0 {
-            return self.in_use(codec.decode(ino, at, bytes), bytes);
+        let mode = codec.mode.get(bytes) as u16;
+        if mode != 0 {
+            return if self.ordinary(ino, mode, bytes) {
+                Ok(())
+            } else {
+                self.in_use(codec.decode(ino, at, bytes), bytes)
+            };
         }
         if codec.size.get(bytes) != 0 || codec.addr.get(bytes) != 0 {
             self.survey.suspects.push(ino);
@@ -264,6 +66,54 @@ impl<'a> Examiner<'a> {
         Ok(())
     }
 
+    /// Most inodes are small plain files with one name and nothing wrong. This accepts such a one
+    /// straight from its bytes; whatever it is not sure of, it leaves to the full examination.
+    #[inline(always)]
+    fn ordinary(&mut self, ino: Ino, mode: u16, bytes: &[u8]) -> bool {
+        let (format, codec) = (&*self.volume.format, &self.volume.format.inode);
+        let size = codec.size.get(bytes);
+        let count = (size.saturating_add(format.block_size - 1)
+            >> format.block_size.trailing_zeros()) as usize;
+        let extent = |n: usize| {
+            (
+                Block(codec.addr.nth(n).get(bytes)),
+                u64::from(format.units_at(size, n as Lbn)),
+            )
+        };
+        let plain = codec.kind_of(mode) == FileType::File
+            && codec.nlink.get(bytes) == 1
+            && ino != format.root
+            && codec.large_depths.is_none();
+        let small = plain && codec.depths.get(count) == Some(&0) && codec.uses_only(bytes, count);
+        let bare = small
+            && codec.flags.get(bytes)
+                | codec.extsize.get(bytes)
+                | codec.extb.get(bytes)
+                | codec.extb.nth(1).get(bytes)
+                == 0;
+        let counted = bare
+            && (!codec.blocks.exists()
+                || codec.blocks.get(bytes)
+                    == ((size + format.unit - 1) & !(format.unit - 1)) / 512);
+        if !counted || !ffs::is_sealed(codec.ckhash, bytes) {
+            return false;
+        }
+        for n in 0..count {
+            if !format.is_data(extent(n).0, extent(n).1) {
+                return false;
+            }
+        }
+        for n in 0..count {
+            self.survey.claim(extent(n).0.run(extent(n).1));
+        }
+        self.survey.usage.inodes.insert(ino.number());
+        self.survey
+            .states
+            .set(ino, State::new(FileType::File, mode, 1));
+        true
+    }
+
+    #[inline(never)]
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
         let (format, ino) = (&*self.volume.format, stored.ino);
         self.survey.usage.inodes.insert(ino.number());
@@ -309,7 +159,8 @@ impl<'a> Examiner<'a> {
         if holdings.bad_count > 0 {
             self.bad_addresses(&inode, &holdings);
         } else if !holdings.partial {
-            if !snapshot {
+            // The bad-block file holds blocks, not bytes.
+            if !snapshot && ino >= format.root {
                 self.size(&inode, &holdings);
             }
             self.block_count(&inode, &holdings);
@@ -337,11 +188,7 @@ impl<'a> Examiner<'a> {
                     return Ok(false);
                 }
             }
-            for n in pointer.run() {
-                if !self.survey.usage.blocks.insert(n) {
-                    self.survey.shared.insert(n);
-                }
-            }
+            self.survey.claim(pointer.run());
             found.sectors += u64::from(pointer.units) * (format.unit / 512);
             if pointer.depth > 0 {
                 found.idle = found.idle.or((pointer.lbn >= blocks).then_some(*pointer));

@@ -14,6 +14,7 @@ mod geometry;
 pub mod grade;
 mod groups;
 mod inode;
+mod interpret;
 mod mend;
 mod names;
 mod repair;

@@ -2,7 +2,7 @@
 
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
-use super::inode::interpret;
+use super::interpret::interpret;
 use super::survey::{States, Survey, in_parallel};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
@@ -109,10 +109,23 @@ impl Reader<'_> {
         volume.directory_blocks(&dir, 0, &mut problems, |pointer, bytes| {
             let base = volume.format.block_at(pointer.block);
             codec.entries(bytes, |entry| {
-                // BSD's fsck wants the dots first; the old systems find them anywhere, in either order.
-                let in_place =
-                    codec.is_fixed() || position + 1 == entry.name.len() && pointer.lbn == 0;
-                self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                match self.states.get(entry.ino) {
+                    // Nearly every entry is the sound name of a plain file.
+                    Some(state)
+                        if state.kind == FileType::File
+                            && [0, state.type_bits].contains(&entry.kind)
+                            && entry.fault.is_none()
+                            && !entry.is_dot() =>
+                    {
+                        state.count_name()
+                    }
+                    _ => {
+                        // BSD's fsck wants the dots first; the old systems find them anywhere, in either order.
+                        let in_place = codec.is_fixed()
+                            || position + 1 == entry.name.len() && pointer.lbn == 0;
+                        self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                    }
+                }
                 position += 1;
             });
             Ok(true)
@@ -132,7 +145,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(never)]
     fn entry(&mut self, dots: &mut Dots, entry: &Entry, at: Offset, in_place: bool) {
         let (format, dir, ino) = (&self.volume.format, dots.dir, entry.ino);
         let name = || text::shown(entry.name);

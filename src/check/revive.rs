@@ -3,13 +3,13 @@
 
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
-use super::inode::tail_by_count;
+use super::interpret::tail_by_count;
 use super::names::Graph;
 use super::survey::Survey;
 use crate::base::{Bits, Result};
 use crate::format::{FileType, Inode};
 use crate::layout::Block;
-use crate::volume::Volume;
+use crate::volume::{InodeReader, Volume};
 
 /// How many lost blocks are read in search of a cleared directory.
 const MAX_READ: usize = 1 << 16;
@@ -22,8 +22,9 @@ pub fn examine(
     faults: &mut Faults,
 ) -> Result<()> {
     let (format, mut revived) = (&volume.format, Bits::default());
+    let mut reader = InodeReader::new(volume);
     for &ino in &survey.suspects {
-        let inode = volume.inode(ino)?;
+        let inode = reader.read(ino)?;
         let wanted = !inode.is_free() || graph.dangling.has(ino.number()) || inode.nlink > 0;
         let kind = || {
             if volume.looks_like_directory(&inode) {

@@ -78,6 +78,12 @@ fn expect(sb: &Record, name: &'static str, value: u64, faults: &mut Faults) {
 fn classic_fields(volume: &Volume, classic: &Classic, sb: &Record, faults: &mut Faults) {
     for (name, value) in classic.defining_fields(&volume.format) {
         let tolerated = match name {
+            // The first releases of System V had neither.
+            "magic" | "type"
+                if volume.format.id == "s5" && (sb.get("magic"), sb.get("type")) == (0, 0) =>
+            {
+                true
+            }
             "magic" => classic.variant.magics.contains(&sb.get(name)),
             // On the 3B15, type 2 means 2048 bytes.
             "type" => {
@@ -129,15 +135,10 @@ fn ffs_fields(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> b
     let outvoted = |(_, first): &&&(u32, [u64; 22])| {
         whole.iter().all(|(_, theirs)| theirs == first) && *first != own
     };
-    // A wrong stagger hides all copies but the first, and the groups with them.
-    let groups_lost = ffs.ncg > 1
-        && !ffs
-            .group(&volume.image, 1)
-            .is_ok_and(|group| group.is_recognisable());
     if let Some((group, theirs)) = whole
         .first()
         .filter(outvoted)
-        .filter(|_| whole.len() > 1 || hash_fails || groups_lost)
+        .filter(|_| whole.len() > 1 || hash_fails)
     {
         let names = differing(theirs);
         let fault = Fault::error(

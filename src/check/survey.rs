@@ -54,7 +54,7 @@ impl States {
             .filter(|state| state.kind != FileType::Free)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, ino: Ino, state: State) {
         let page = ino.0 as usize / PAGE;
         if page >= self.0.len() {
@@ -63,6 +63,26 @@ impl States {
         self.0[page]
             .get_or_insert_with(|| std::iter::repeat_with(State::default).take(PAGE).collect())
             [ino.0 as usize % PAGE] = state;
+    }
+
+    /// The inodes in use that no entry names, or whose link count is not their number of names.
+    pub fn miscounted(&self) -> Vec<(Ino, &State)> {
+        let mut found = Vec::new();
+        for (first, page) in (0..).step_by(PAGE).zip(&self.0) {
+            let wrong = |(_, state): &(usize, &State)| {
+                state.kind != FileType::Free
+                    && (state.names() != u32::from(state.nlink) || state.nlink == 0)
+            };
+            found.extend(
+                page.as_deref()
+                    .unwrap_or_default()
+                    .iter()
+                    .enumerate()
+                    .filter(wrong)
+                    .map(|(n, state)| (Ino::clamped(first + n as u64), state)),
+            );
+        }
+        found
     }
 
     fn absorb(&mut self, other: States) {
@@ -95,6 +115,15 @@ pub struct Survey {
 }
 
 impl Survey {
+    #[inline(always)]
+    pub fn claim(&mut self, blocks: std::ops::Range<u64>) {
+        for n in blocks {
+            if !self.usage.blocks.insert(n) {
+                self.shared.insert(n);
+            }
+        }
+    }
+
     pub fn hazard(&self, volume: &Volume) -> Option<String> {
         let format = &volume.format;
         let held = volume.image.len().saturating_sub(format.start) / format.unit;

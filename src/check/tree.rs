@@ -11,7 +11,7 @@ use crate::base::{Result, text};
 use crate::format::FileType;
 use crate::format::classic::Inodes;
 use crate::layout::Ino;
-use crate::volume::Volume;
+use crate::volume::{InodeReader, Volume};
 use std::collections::{HashMap, HashSet, VecDeque};
 
 struct Tree<'a> {
@@ -219,29 +219,25 @@ fn link_counts(
     faults: &mut Faults,
 ) -> Result<()> {
     let (format, slot) = (&volume.format, volume.format.inode.nlink);
-    for ino in survey.usage.inodes.iter().map(Ino::clamped) {
-        let Some(state) = survey.states.get(ino) else {
-            continue;
-        };
+    let mut reader = InodeReader::new(volume);
+    for (ino, state) in survey.states.miscounted() {
         let (names, nlink) = (state.names(), u32::from(state.nlink));
         // Inode 1, where the root is 2, holds the bad blocks.
-        if names == nlink && names > 0
+        let bad_block_file = names == 0
+            && ino < format.root
+            && (nlink == 0
+                || format
+                    .classic()
+                    .is_some_and(|classic| classic.nicfree() > 0));
+        if bad_block_file
             || state.kind == FileType::Invalid
-            || names == 0 && ino < format.root && nlink == 0
             || tops.contains(&ino)
             || survey.nameless.contains(&ino)
         {
             continue;
         }
-        let inode = volume.inode(ino)?;
-        if names == 0
-            && ino < format.root
-            && format
-                .classic()
-                .is_some_and(|classic| classic.nicfree() > 0)
-        {
-            continue;
-        } else if names == 0 {
+        let inode = reader.read(ino)?;
+        if names == 0 {
             let worthless = nlink == 0 && inode.size == 0 && inode.extsize == 0;
             let fault = Fault::error(
                 Kind::OrphanInode,

@@ -15,6 +15,8 @@ mod session;
 mod svg;
 mod sysv;
 pub mod table;
+#[cfg(test)]
+mod tests;
 mod verbs;
 
 pub use open::Opening;

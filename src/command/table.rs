@@ -2,8 +2,8 @@
 
 use super::args::Args;
 use super::verbs::{
-    bsd, checking, compare, draw, edit, exercise, files, history, inspect, listing, meta, rescue,
-    trace, transfer,
+    bsd, bsd_blocks, checking, compare, draw, dump, edit, exercise, files, history, info, inspect,
+    listing, meta, owners, rescue, trace, transfer,
 };
 use super::{Io, Reply, Session};
 use crate::base::Result;
@@ -114,7 +114,7 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
 ];
 
 const LOOKING: &[Command] = &[
-    row("info", "", inspect::info, "the format and geometry, and the evidence for them", &["info"]),
+    row("info", "", info::info, "the format and geometry, and the evidence for them", &["info"]),
     row("ls", "[PATH]", listing::ls, "list a directory in disk order, deleted names included", &["ls /docs"])
         .more("With no PATH, after a BSD fsdb command, it lists the current inode as BSD's fsdb does."),
     row("find", "[PATH] [--long] [--sha256]", listing::find, "every name from PATH down", &["find /usr", "find / --sha256"])
@@ -126,9 +126,9 @@ const LOOKING: &[Command] = &[
     row("show", "[PLACE]...", inspect::show, "every field of a structure, with its meaning", &["show sb", "show sb free", "show inode 2", "show block 40 as indirect"]).raw(),
     row("go", "PLACE...", inspect::go, "move the cursor", &["go /usr/bin", "go file /docs/b 1000", "go sb nfree"]).raw(),
     row("follow", "[PLACE]...", inspect::follow, "go where a field leads, as Enter does", &["follow /triple addr[12]"]).raw(),
-    row("hex", "[PLACE]... [--from BYTE] [--length N]", inspect::hex, "dump a place, or the contents of a file", &["hex sb", "hex /hello", "hex byte 1024 --length 64"]).raw(),
-    row("bmap", "FILE BYTE", inspect::bmap, "the way from an inode to one byte of its file", &["bmap /double 140000"]),
-    row("whatis", "PLACE...", inspect::whatis, "who owns a byte or a block", &["whatis block 40", "whatis byte 1090"]),
+    row("hex", "[PLACE]... [--from BYTE] [--length N]", dump::hex, "dump a place, or the contents of a file", &["hex sb", "hex /hello", "hex byte 1024 --length 64"]).raw(),
+    row("bmap", "FILE BYTE", owners::bmap, "the way from an inode to one byte of its file", &["bmap /double 140000"]),
+    row("whatis", "PLACE...", owners::whatis, "who owns a byte or a block", &["whatis block 40", "whatis byte 1090"]),
     row("help ?", "[TOPIC]", meta::help, "the commands, or one of them; also `places` and `fsdb`", &["help set"]).raw(),
     row("quit q exit quitclean", "", meta::quit, "leave; in a script, stop here", &["quit"]).raw()
         .more("After BSD commands that leave errors, an FFS volume is marked dirty when written. quitclean leaves the flag alone."),
@@ -229,28 +229,28 @@ const BSD: &[Command] = &[
     row(
         "blocks blks",
         "",
-        bsd::blocks,
+        bsd_blocks::blocks,
         "its blocks, indirect ones included",
         &["lookup /single; blocks"],
     ),
     row(
         "iptrs",
         "",
-        bsd::iptrs,
+        bsd_blocks::iptrs,
         "the addresses in the inode itself",
         &["iptrs"],
     ),
     row(
         "findblk",
         "SECTOR...",
-        bsd::findblk,
+        bsd_blocks::findblk,
         "the owners of 512-byte sectors of the volume",
         &["findblk 2 40"],
     ),
     row(
         "saveblks saveea",
         "HOSTFILE",
-        bsd::save,
+        bsd_blocks::save,
         "copy its stored data, without the holes, or its attribute area",
         &[],
     ),

@@ -112,26 +112,20 @@ impl Image {
         self.source.len()
     }
 
-    /// The next stretch that may hold something other than zeros.
-    pub fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
+    /// The first byte from `from` on that may be something other than zero.
+    pub fn next_data(&self, from: Offset) -> Option<Offset> {
         let staged = self
             .pages
             .range(from / PAGE..)
             .next()
-            .map(|(n, _)| from.max(n * PAGE)..(n + 1) * PAGE);
-        [self.source.next_data(from), staged]
-            .into_iter()
-            .flatten()
-            .min_by_key(|range| range.start)
+            .map(|(n, _)| from.max(n * PAGE));
+        self.source.next_data(from).into_iter().chain(staged).min()
     }
 
     /// Whether `range` is known to hold only zeros, without reading it.
     pub fn is_hole(&self, range: Range<Offset>) -> bool {
-        self.pages
-            .range(range.start / PAGE..range.end.div_ceil(PAGE))
-            .next()
-            .is_none()
-            && self.source.is_hole(range)
+        self.next_data(range.start)
+            .is_none_or(|start| start >= range.end)
     }
 
     pub fn read(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {

@@ -273,9 +273,9 @@ fn unusable(name: &str, why: Error) -> Error {
 
 /// Whether only zeros follow `from`, so that cutting the image there loses nothing.
 fn is_blank(image: &Image, mut from: Offset) -> Result<bool> {
-    while let Some(data) = image.next_data(from) {
-        from = data.end.min(data.start + (1 << 20));
-        if !text::is_zero(&image.bytes(data.start, from - data.start)?) {
+    while let Some(start) = image.next_data(from) {
+        from = start + (1 << 16);
+        if !text::is_zero(&image.bytes(start, from - start)?) {
             return Ok(false);
         }
     }

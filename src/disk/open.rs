@@ -117,10 +117,13 @@ impl JournalHome {
         let (_, header) = journal_file::empty();
         let made = match self {
             JournalHome::Given(file) => file.write(0, &header),
-            JournalHome::Files(places) => places.iter().fold(
-                Err(io::ErrorKind::NotFound.into()),
-                |made: io::Result<()>, path| made.or_else(|_| publish(path, &header)),
-            ),
+            JournalHome::Files(places) => match &places[..] {
+                [beside, in_state] => {
+                    publish(beside, &header).or_else(|_| publish(in_state, &header))
+                }
+                [only] => publish(only, &header),
+                _ => Err(io::ErrorKind::NotFound.into()),
+            },
         };
         made.doing(|| {
             "cannot make a journal beside the image or in the state folder (see XDG_STATE_HOME)"
@@ -189,10 +192,10 @@ fn copy_sparsely(
     file.set_len(len).doing(cannot)?;
     progress.begin("copying", len);
     let (mut from, mut notes) = (0, Vec::new());
-    while let Some(data) = image.next_data(from) {
-        let mut chunk = vec![0; (data.end - data.start).min(1 << 16) as usize];
-        for lost in image.salvage(data.start, &mut chunk) {
-            let start = data.start + lost.start as u64;
+    while let Some(at) = image.next_data(from) {
+        let mut chunk = vec![0; 1 << 16];
+        for lost in image.salvage(at, &mut chunk) {
+            let start = at + lost.start as u64;
             notes.push(format!(
                 "{} from byte {start} are unreadable; the copy has zeros there",
                 text::count(lost.len(), "byte")
@@ -203,9 +206,9 @@ fn copy_sparsely(
             .iter()
             .rposition(|&byte| byte != 0)
             .map_or(0, |last| last + 1);
-        host::write_at(file, &chunk[..used], data.start).doing(cannot)?;
-        progress.advance(data.start + chunk.len() as u64 - from)?;
-        from = data.start + chunk.len() as u64;
+        host::write_at(file, &chunk[..used], at).doing(cannot)?;
+        progress.advance(at + chunk.len() as u64 - from)?;
+        from = at + chunk.len() as u64;
     }
     file.sync_all().doing(cannot)?;
     Ok(notes)

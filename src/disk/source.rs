@@ -5,7 +5,6 @@ use super::Offset;
 use crate::base::host;
 use std::fs::File;
 use std::io::{self, Seek};
-use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, RwLock};
 
@@ -32,13 +31,9 @@ pub trait Source: Send + Sync {
         Ok(())
     }
 
-    fn is_hole(&self, _range: Range<Offset>) -> bool {
-        false
-    }
-
-    /// The next stretch from `from` on that may hold something other than zeros.
-    fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
-        Some(from..self.len()).filter(|range| !range.is_empty())
+    /// The first byte from `from` on that may be something other than zero.
+    fn next_data(&self, from: Offset) -> Option<Offset> {
+        (from < self.len()).then_some(from)
     }
 }
 
@@ -115,12 +110,8 @@ impl Source for HostFile {
         self.writer()?.sync_data()
     }
 
-    fn is_hole(&self, range: Range<Offset>) -> bool {
-        host::data_start(&self.reader, range.start).is_none_or(|start| start >= range.end)
-    }
-
-    fn next_data(&self, from: Offset) -> Option<Range<Offset>> {
-        host::next_data(&self.reader, from, self.len())
+    fn next_data(&self, from: Offset) -> Option<Offset> {
+        host::data_start(&self.reader, from).filter(|&start| start < self.len())
     }
 }
 
@@ -238,6 +229,7 @@ impl Source for Swapped {
 #[cfg(test)]
 pub mod faulty {
     use super::*;
+    use std::ops::Range;
     use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
     /// A source that fails on demand: it has bad sectors, and a power supply that gives out.

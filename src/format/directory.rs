@@ -58,6 +58,22 @@ impl Entry<'_> {
     }
 }
 
+/// Looks at the first `len` of `bytes`, eight at a time: subtracting 1 from each byte of a word
+/// borrows first at one that is 0.
+#[inline(always)]
+fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
+    const ONES: u64 = u64::MAX / 0xff;
+    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
+    let first_bad = |eight: &[u8; 8]| {
+        let word = u64::from_le_bytes(*eight);
+        (zeros(word) | zeros(word ^ (ONES * u64::from(b'/')))).trailing_zeros() as usize / 8
+    };
+    match bytes.as_chunks().0 {
+        [low, high, ..] if len <= 16 => first_bad(low) < len.min(8) || first_bad(high) + 8 < len,
+        _ => bytes[..len].iter().any(|&byte| byte == 0 || byte == b'/'),
+    }
+}
+
 impl DirCodec {
     pub fn fixed(order: Order) -> DirCodec {
         DirCodec {
@@ -124,54 +140,54 @@ impl DirCodec {
 
     /// Calls `each` with every entry, empty ones included. A faulty record is reported with its
     /// fault, and the records after it are found again.
-    #[inline]
+    #[inline(always)]
     pub fn entries<'a>(&self, bytes: &'a [u8], mut each: impl FnMut(Entry<'a>)) {
-        for (base, chunk) in (0..)
-            .step_by(self.chunk.max(1))
-            .zip(bytes.chunks_exact(self.chunk.max(1)))
-        {
-            let mut report = |entry: Entry<'a>| {
-                each(Entry {
-                    offset: base + entry.offset,
-                    ..entry
-                })
-            };
-            if self.is_fixed() {
-                let (ino, name) = (
-                    Ino(self.ino.get(chunk) as u32),
-                    until_nul(&chunk[self.name_at..]),
-                );
-                let fault = (ino.0 != 0 && (name.is_empty() || name.contains(&b'/')))
-                    .then_some("a name that is empty or holds a slash");
-                report(Entry {
-                    offset: 0,
-                    len: self.chunk,
-                    ino,
-                    kind: 0,
-                    name,
-                    fault,
-                });
-                continue;
-            }
-            let mut next = Some(self.record(chunk, 0));
-            while let Some(mut entry) = next {
-                let following = |entry: &Entry| {
-                    Some(entry.offset + entry.len)
-                        .filter(|&at| at < chunk.len())
-                        .map(|at| self.record(chunk, at))
-                };
-                next = if entry.fault.is_none() {
-                    following(&entry)
+        let size = self.chunk.max(1);
+        for (n, chunk) in bytes.chunks_exact(size).enumerate() {
+            let mut offset = 0;
+            while offset < size {
+                let mut entry = if self.is_fixed() {
+                    self.slot(chunk)
                 } else {
-                    None
+                    self.record(chunk, offset)
                 };
-                if entry.fault.is_some() || next.is_some_and(|next| next.fault.is_some()) {
+                // A wrong length shows only in the record that it leads to.
+                if !self.is_fixed()
+                    && (entry.fault.is_some()
+                        || offset + entry.len < size
+                            && !self.has_possible_length(&chunk[offset + entry.len..]))
+                {
                     entry = self.salvage(chunk, entry);
-                    next = following(&entry);
                 }
-                report(entry);
+                entry.offset += n * size;
+                offset += entry.len;
+                each(entry);
             }
         }
+    }
+
+    fn slot<'a>(&self, bytes: &'a [u8]) -> Entry<'a> {
+        let (ino, name) = (
+            Ino(self.ino.get(bytes) as u32),
+            until_nul(&bytes[self.name_at..]),
+        );
+        let fault = (ino.0 != 0 && (name.is_empty() || name.contains(&b'/')))
+            .then_some("a name that is empty or holds a slash");
+        Entry {
+            offset: 0,
+            len: self.chunk,
+            ino,
+            kind: 0,
+            name,
+            fault,
+        }
+    }
+
+    /// Whether the record at the start of `rest` ends with it, or leaves room for another.
+    #[inline(always)]
+    fn has_possible_length(&self, rest: &[u8]) -> bool {
+        let len = self.reclen.get(rest) as usize;
+        len.is_multiple_of(4) && len >= 8 && (len == rest.len() || len + 8 <= rest.len())
     }
 
     pub fn list<'a>(&self, bytes: &'a [u8]) -> Vec<Entry<'a>> {
@@ -181,7 +197,7 @@ impl DirCodec {
     }
 
     /// The record at `offset` of a chunk, taken at its word.
-    #[inline]
+    #[inline(always)]
     fn record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
         let bytes = &chunk[offset..];
         let (ino, len, namlen) = (
@@ -192,14 +208,14 @@ impl DirCodec {
         let name = bytes
             .get(self.name_at..self.name_at + namlen)
             .unwrap_or_default();
-        let fault = if len % 4 != 0 || len < 8 || len > bytes.len() || bytes.len() - len == 4 {
+        let fault = if !self.has_possible_length(bytes) {
             Some("an impossible record length")
         } else if ino.0 == 0 {
             None
         } else if namlen == 0 || namlen > self.max_name || self.needs(namlen) > len {
             Some("a name length that does not fit its record")
         } else if bytes[self.name_at + namlen] != 0
-            || name.iter().any(|&byte| byte == 0 || byte == b'/')
+            || holds_slash_or_nul(&bytes[self.name_at..], namlen)
         {
             Some("a name that holds a slash or is not as long as it says")
         } else {

@@ -157,8 +157,8 @@ pub struct InodeCodec {
     pub times: [Slot; 3],
     pub addr: Slot,
     pub blocks: Slot,
-    flags: Slot,
-    extsize: Slot,
+    pub flags: Slot,
+    pub extsize: Slot,
     pub extb: Slot,
     /// Absent unless inodes are hashed on this volume.
     pub ckhash: Slot,
@@ -285,18 +285,28 @@ impl InodeCodec {
             ],
         };
         // Most files are small: one look shows that all the later addresses are 0.
-        let all = bytes
-            .get(self.addr.at..self.addr.nth(self.depths.len()).at)
-            .unwrap_or_default();
-        let small = all
-            .iter()
-            .skip(self.addr.width)
-            .fold(0, |any, byte| any | byte)
-            == 0;
-        for n in 0..if small { 1 } else { self.depths.len() } {
+        for n in 0..if self.uses_only(bytes, 1) {
+            1
+        } else {
+            self.depths.len()
+        } {
             inode.addr[n] = Block(self.addr.nth(n).get(bytes));
         }
         inode
+    }
+
+    /// Whether all but the first `count` addresses of an inode are 0.
+    #[inline(always)]
+    pub fn uses_only(&self, bytes: &[u8], count: usize) -> bool {
+        let (words, rest) = bytes
+            .get(self.addr.nth(count).at..self.addr.nth(self.depths.len()).at)
+            .unwrap_or_default()
+            .as_chunks();
+        words
+            .iter()
+            .fold(0, |any, word| any | u64::from_ne_bytes(*word))
+            == 0
+            && rest.iter().all(|&byte| byte == 0)
     }
 
     pub fn encode(&self, inode: &Inode, bytes: &mut [u8]) {

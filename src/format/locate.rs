@@ -191,7 +191,7 @@ impl Search<'_> {
             let Some(data) = self.image.next_data(at) else {
                 break;
             };
-            at = data.start / SECTOR * SECTOR;
+            at = data / SECTOR * SECTOR;
             chunk.resize(
                 CHUNK
                     .min(self.image.len().saturating_sub(at))

@@ -160,6 +160,22 @@ impl Slot {
 
     #[inline(always)]
     pub fn get(self, bytes: &[u8]) -> u64 {
+        // Bulk scans spend their time here. Loading eight bytes and shifting the excess out costs
+        // the same for every width, with no branch to mispredict.
+        let excess = 64 - 8 * self.width.min(8) as u32;
+        match (
+            bytes.get(self.at..).and_then(<[u8]>::first_chunk),
+            self.order,
+        ) {
+            _ if self.width == 0 => 0,
+            (Some(&eight), Order::Little) => u64::from_le_bytes(eight) << excess >> excess,
+            (Some(&eight), Order::Big) => u64::from_be_bytes(eight) >> excess,
+            _ => self.get_exactly(bytes),
+        }
+    }
+
+    #[inline(never)]
+    fn get_exactly(self, bytes: &[u8]) -> u64 {
         bytes
             .get(self.at..self.at + self.width)
             .map_or(0, |bytes| self.order.get(bytes))

@@ -40,7 +40,7 @@ impl Order {
     /// The number that `bytes`, at most eight, stand for.
     #[inline(always)]
     pub fn get(self, bytes: &[u8]) -> u64 {
-        // Bulk scans spend their time here, so the common cases are spelled out.
+        // An indirect block is thousands of these, so the common cases are spelled out.
         match (self, bytes) {
             (Order::Big, &[a, b]) => u16::from_be_bytes([a, b]).into(),
             (_, &[a, b]) => u16::from_le_bytes([a, b]).into(),

@@ -132,7 +132,10 @@ impl Record {
                 text::suggestion(name, names)
             );
         };
-        let Some(low) = first.first else {
+        let Some(low) = first
+            .first
+            .filter(|_| subscript.is_some() || fields.len() > 1 || first.count > 1)
+        else {
             return if subscript.is_none() {
                 Ok(self.cell(first, 0))
             } else {

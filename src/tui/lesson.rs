@@ -55,7 +55,7 @@ struct Condition {
     field: Option<String>,
     /// In a directory, the name of the entry under the cursor.
     entry: Option<String>,
-    /// How the last command began.
+    /// How the last command began; `written` once a write has been confirmed.
     ran: Option<String>,
     /// How many errors a check finds.
     errors: Option<usize>,

@@ -276,7 +276,7 @@ impl App {
                 self.session.volume.progress.reset();
                 self.course
                     .iter_mut()
-                    .for_each(|course| course.last_command = "write".into());
+                    .for_each(|course| course.last_command = "written".into());
                 let note = notes?.first().cloned().unwrap_or(format!(
                     "{} takes it back, even after a restart",
                     self.keymap.label(Action::Undo)

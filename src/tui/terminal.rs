@@ -82,6 +82,8 @@ fn event_loop(app: &mut App) -> io::Result<()> {
     };
     let (mut terminal, mut queue) = (screen()?, VecDeque::new());
     terminal.draw(|frame| draw::frame(app, frame))?;
+    // The scans take every core, so the terminal gets a moment to show that frame first.
+    event::poll(TICK / 5)?;
     while !app.done {
         app.worker.keep_up(&app.session);
         // Asked before drawing: a scan that ends during the frame then still gets one more.

@@ -7,13 +7,16 @@ use ratatui::style::{Color, Style};
 
 const BLUE: u8 = 32;
 const CYAN: u8 = 37;
-const GREEN: u8 = 70;
+const GREEN: u8 = 71;
 const YELLOW: u8 = 136;
-const ORANGE: u8 = 166;
-const RED: u8 = 196;
+const ORANGE: u8 = 172;
+const RED: u8 = 167;
 const VIOLET: u8 = 98;
 const MAGENTA: u8 = 169;
 const GREY: u8 = 244;
+/// These two only ever go on a background of our own.
+const BLACK: u8 = 16;
+const WHITE: u8 = 231;
 
 #[derive(Clone, Copy)]
 pub struct Theme {
@@ -58,10 +61,7 @@ impl Theme {
     /// The row of the cursor; less strongly in a pane that does not have the keys.
     pub fn selected(self, focused: bool) -> Style {
         match (focused, self.color) {
-            (true, true) => Style::new()
-                .fg(Color::Indexed(231))
-                .bg(Color::Indexed(25))
-                .bold(),
+            (true, true) => self.ink(WHITE).bg(Color::Indexed(25)).bold(),
             (true, false) => Style::new().reversed(),
             (false, _) => Style::new().bold(),
         }
@@ -92,13 +92,22 @@ impl Theme {
 
     pub fn role(self, role: Role) -> Style {
         match role {
-            Role::Damaged => self.bad().reversed(),
+            Role::Damaged if !self.color => Style::new().bold().reversed(),
+            Role::Damaged => self.ink(WHITE).bg(Color::Indexed(RED)).bold(),
             Role::File => self.ink(ORANGE),
             Role::Data | Role::Free => self.ink(if role == Role::Data { CYAN } else { GREY }),
             _ if !self.color => Style::new(),
-            _ => self
-                .ink([GREY, MAGENTA, GREEN, YELLOW, BLUE, VIOLET][role as usize])
-                .reversed(),
+            _ => {
+                let (ink, paper) = [
+                    (BLACK, GREY),
+                    (BLACK, MAGENTA),
+                    (BLACK, GREEN),
+                    (BLACK, YELLOW),
+                    (WHITE, BLUE),
+                    (WHITE, VIOLET),
+                ][role as usize];
+                self.ink(ink).bg(Color::Indexed(paper))
+            }
         }
     }
 }

@@ -31,6 +31,7 @@ pub fn build(format: &str) -> Result<Vec<u8>> {
     demo.everyday_files()?;
     demo.indirect_files()?;
     demo.special_files()?;
+    demo.bulk()?;
     demo.deleted_files()?;
     demo.0.image.bytes(0, bytes)
 }
@@ -232,6 +233,19 @@ impl Demo {
                     name,
                     Some(value),
                 )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Enough to give the map something to show.
+    fn bulk(&mut self) -> Result<()> {
+        let share = (self.0.format.size * self.0.format.unit / 400) as usize;
+        for (n, dir) in ["/usr/doc", "/usr/lib", "/usr/src"].into_iter().enumerate() {
+            self.make(dir, NewFile::of(Dir, 0o755))?;
+            for part in 1..=4 {
+                let path = format!("{dir}/part{part}");
+                self.file(&path, 0o644, &lines(&path, share * (2 + n) * part + 77))?;
             }
         }
         Ok(())

@@ -90,7 +90,7 @@ pub(super) struct Machine<'a> {
     after_number: bool,
     pub lines: Vec<String>,
     printed: bool,
-    notes: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
@@ -120,7 +120,7 @@ pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
         if machine.printed {
             Ok(())
         } else {
-            machine.show()
+            print::current(&mut machine)
         }
     }) {
         (session.current, session.previous, session.cwd) = current;
@@ -203,7 +203,7 @@ impl Machine<'_> {
         .spot(at)
     }
 
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         let format = &self.volume().format;
         match self.at.object {
             Object::Number(width) => width,
@@ -457,77 +457,5 @@ impl Machine<'_> {
         let place = volume.pointer_place(&pointer, Some(inode.ino));
         self.at.block = Some(place);
         self.go(place.at.into(), Object::Number(2))
-    }
-
-    fn store(&mut self, value: i128) -> Result<()> {
-        let (format, width, at) = (self.volume().format.clone(), self.width(), self.offset());
-        match self.at.object {
-            Object::Inode => {
-                refuse!("that would overwrite a whole inode; name a field first, as in ln=1")
-            }
-            Object::Name => refuse!("a name that starts with a digit needs quotes"),
-            _ if value < 0 || value >> (8 * width) != 0 => {
-                refuse!("truncation error: {value} does not fit in {width} bytes")
-            }
-            _ => {}
-        }
-        let (old, volume) = (self.fetch()?, &mut self.session.volume);
-        match self.at.object {
-            Object::Slot if value > 0 => volume.repoint(at, Ino(value as u32))?,
-            _ => format.put_number(&mut volume.image, at, width, value as u64)?,
-        }
-        let [was, now] = [old as u16, value as u16].map(|mode| format.inode.kind_of(mode));
-        if width == 2
-            && was != now
-            && format
-                .inode_of(at)
-                .is_some_and(|ino| format.inode_at(ino) == at)
-        {
-            self.notes.push(format!("warning: the mode is now 0{value:o}, which changes the type from {} to {}; md takes all 16 bits, in decimal unless they start with 0", was.name(), now.name()));
-        }
-        self.fetch().map(drop)
-    }
-
-    fn store_text(&mut self, bytes: &[u8]) -> Result<()> {
-        let (format, at) = (self.volume().format.clone(), self.offset());
-        self.fetch()?;
-        match self.at.object {
-            Object::Name => self
-                .session
-                .volume
-                .rename_in_place(at.saturating_sub(format.dir.name_at as u64), bytes)?,
-            Object::Slot | Object::Inode => refuse!(
-                "that would overwrite the i-number or the mode; a name goes in nm, as in d7.nm=\"name\""
-            ),
-            _ if at + bytes.len() as u64 > self.block().range().end => {
-                refuse!("block overflow: the text would run into the next block")
-            }
-            _ => self.session.volume.image.write(at, bytes)?,
-        }
-        format.reseal(&mut self.session.volume.image, at)
-    }
-
-    /// Shows the object at the address, as the end of a line does.
-    fn show(&mut self) -> Result<()> {
-        let object = self.at.object;
-        match object {
-            Object::Inode => print::objects(self, 1, 'i'),
-            Object::Slot | Object::Name => {
-                self.fetch()?;
-                self.slot_here()
-                    .map(|slot| self.lines.push(print::slot(&slot)))
-            }
-            _ => {
-                let mark = [".B", "", ".A", ".D"]
-                    .get(self.width() - 1)
-                    .unwrap_or(&".L");
-                self.fetch().map(|value| {
-                    self.lines.push(format!(
-                        "{:06o}{mark}: {value:06o} ({value})",
-                        self.at.address
-                    ))
-                })
-            }
-        }
     }
 }

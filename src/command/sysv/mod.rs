@@ -6,6 +6,7 @@
 mod grammar;
 mod machine;
 mod print;
+mod store;
 
 pub use grammar::{Term, parse};
 pub use machine::{State, run};

@@ -175,3 +175,28 @@ pub(super) fn objects(machine: &mut Machine, count: u64, style: char) -> Result<
         Object::Number(width as usize),
     )
 }
+
+/// Shows the object at the address, as the end of a line does.
+pub(super) fn current(machine: &mut Machine) -> Result<()> {
+    let object = machine.at.object;
+    match object {
+        Object::Inode => objects(machine, 1, 'i'),
+        Object::Slot | Object::Name => {
+            machine.fetch()?;
+            machine
+                .slot_here()
+                .map(|here| machine.lines.push(slot(&here)))
+        }
+        _ => {
+            let mark = [".B", "", ".A", ".D"]
+                .get(machine.width() - 1)
+                .unwrap_or(&".L");
+            machine.fetch().map(|value| {
+                machine.lines.push(format!(
+                    "{:06o}{mark}: {value:06o} ({value})",
+                    machine.at.address
+                ))
+            })
+        }
+    }
+}

@@ -121,7 +121,20 @@ pub fn full_path(session: &Session, typed: &str) -> Result<Vec<u8>> {
     Ok(if path.is_empty() { b"/".into() } else { path })
 }
 
-pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+/// An entry of `ls`. One that names no file has only its i-number.
+#[derive(serde::Serialize)]
+struct Listed {
+    name: String,
+    slot: Option<u64>,
+    at: u64,
+    deleted: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ino: Option<Ino>,
+    #[serde(flatten)]
+    file: Option<Described>,
+}
+
+pub fn ls(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let as_bsd = args.words.is_empty() && session.bsd_style;
     let (volume, mut problems) = (&session.volume, Problems::default());
     let dir = if as_bsd {
@@ -159,13 +172,11 @@ pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .concat(),
         );
         let inode = name.live.then(|| reader.read(name.ino));
-        let (mut json, line) = match &inode {
+        let (file, line) = match &inode {
             Some(Ok(inode)) if !inode.is_free() => {
                 let file = describe(volume, &path, inode, false, &mut problems)?;
-                (
-                    json!(file),
-                    format!("{} {shown}{}", columns(inode, &file), arrow(&file)),
-                )
+                let line = format!("{} {shown}{}", columns(inode, &file), arrow(&file));
+                (Some(file), line)
             }
             Some(other) => {
                 let why = other.as_ref().map_or_else(
@@ -180,12 +191,12 @@ pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                     )
                 });
                 (
-                    json!({ "ino": name.ino }),
+                    None,
                     format!("{:>6} {:<51} {shown}", name.ino, "! names no file"),
                 )
             }
             None => (
-                json!({ "ino": name.ino }),
+                None,
                 format!(
                     "{:>6} {:<51} {shown}",
                     if name.ino.0 == 0 {
@@ -197,15 +208,17 @@ pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 ),
             ),
         };
-        for (key, value) in [
-            ("name", json!(text::name(&name.name))),
-            ("slot", json!(name.slot)),
-            ("at", json!(name.at)),
-            ("deleted", json!(!name.live)),
-        ] {
-            json[key] = value;
+        if io.json {
+            entries.push(json_text(&Listed {
+                name: text::name(&name.name),
+                slot: name.slot,
+                at: name.at,
+                deleted: !name.live,
+                ino: file.is_none().then_some(name.ino),
+                file,
+            }));
+            continue;
         }
-        entries.push(json);
         let slot = name.slot.map_or(String::new(), |slot| slot.to_string());
         let line = if as_bsd {
             bsd::entry_line(&name, inode.and_then(Result::ok))
@@ -218,7 +231,16 @@ pub fn ls(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .then(|| volume.inode_place(name.ino).start()),
         ));
     }
-    Ok(Reply::linked(lines, json!({ "entries": entries }))
+    if io.json {
+        writeln!(
+            io.out,
+            "{{\"entries\":[{}],\"problems\":{}}}",
+            entries.join(","),
+            json_text(&problems.first)
+        )
+        .printing()?;
+    }
+    Ok(Reply::linked(lines, serde_json::Value::Null)
         .despite(problems)
         .asking(Request::List("Entries")))
 }

@@ -1,6 +1,6 @@
 //! Commands about the session and the image as a whole.
 
-use super::inspect::format_json;
+use super::info::format_json;
 use crate::base::{Result, refuse, text, time};
 use crate::command::args::Args;
 use crate::command::{Io, Opening, Reply, Request, Session, reference};

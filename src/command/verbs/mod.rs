@@ -1,16 +1,20 @@
 //! The commands' handlers, by subject.
 
 pub mod bsd;
+pub mod bsd_blocks;
 pub mod checking;
 pub mod compare;
 pub mod draw;
+pub mod dump;
 pub mod edit;
 pub mod exercise;
 pub mod files;
 pub mod history;
+pub mod info;
 pub mod inspect;
 pub mod listing;
 pub mod meta;
+pub mod owners;
 pub mod rescue;
 pub mod trace;
 pub mod transfer;

@@ -203,7 +203,7 @@ fn bmap_steps(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> 
     let mut steps = vec![Step {
         details,
         spot: volume.pointer_spot(inode.ino, &way[..1]),
-        ..read_inode(volume, inode, "the file")
+        ..read_inode(volume, inode, "where bmap starts")
     }];
     steps.extend(read_indirect(volume, inode, &way, lbn, &[]));
     match way.last() {
@@ -267,13 +267,21 @@ fn operation_steps(
     for (text, image) in milestones {
         let next = before.with_image(image);
         let changes = Differ::midway(&previous, &next, [&before, &after])?;
-        // The super-block's totals change with most things, and are the least of them.
-        let primary = before.super_place().range();
-        if let Some(&(at, _)) = changes
-            .iter()
-            .find(|(at, _)| !primary.contains(at))
-            .or(changes.first())
-        {
+        // Counts change with most things and are the least of them; a map's bit is the heart of a step.
+        let interest = |(at, _): &&(u64, String)| match after.fixed_place(*at).map(|place| {
+            (
+                place.shape,
+                after
+                    .record(&place)
+                    .ok()
+                    .and_then(|record| record.cell_at(*at)),
+            )
+        }) {
+            Some((_, Some(cell))) if cell.field.is_bitmap() => 0,
+            Some((Shape::Super | Shape::Summary | Shape::Group, _)) => 2,
+            _ => 1,
+        };
+        if let Some(&(at, _)) = changes.iter().min_by_key(interest) {
             let place = Some(after.place_at(at)?)
                 .filter(|place| !matches!(place.shape, Shape::Free | Shape::Lost))
                 .map_or_else(|| before.place_at(at), Ok)?;

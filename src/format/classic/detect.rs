@@ -81,11 +81,16 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     if !variant.magics.is_empty() {
         evidence.weigh(magic, 6, || format!("s_magic is {:#x}", sb.get("magic")));
         let size = guess.block_size;
-        evidence.weigh(
-            [1, 16].contains(&(sb.get("type") / (u64::from(size.ilog2()) - 8))),
-            2,
-            || format!("s_type is {}, for {size}-byte blocks", sb.get("type")),
-        );
+        let typed = [1, 16]
+            .map(|scale| scale * (u64::from(size.ilog2()) - 8))
+            .contains(&sb.get("type"));
+        evidence.weigh(typed, 2, || {
+            format!("s_type is {}, for {size}-byte blocks", sb.get("type"))
+        });
+        // With neither, a whole super-block is better explained by a relative that never had them.
+        if !magic && !typed && stated.is_sane() {
+            evidence.score = evidence.score.saturating_sub(2);
+        }
     }
     evidence.weigh(stated.is_sane(), 4, || {
         format!(
@@ -119,9 +124,12 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
             "the sizes in the super-block are impossible; the i-list and the files show that data runs from block {first_data} to {}",
             fsize - 1
         );
+        let format = inferred.geometry.format();
+        free_space_evidence(&format, image, &mut evidence);
+        tail_evidence(&format, &sb, &mut evidence)?;
         Format {
             wound: Some(wound),
-            ..inferred.geometry.format()
+            ..format
         }
     };
     format.barrier = barrier(&format, &sb, image)

@@ -196,7 +196,8 @@ pub mod tail {
     ];
     pub const RESEARCH: &[Field] = &[
         TFREE, TINODE,
-        DINFO.times(2).means("s_m and s_n, the interleave step and the cylinder size; with a bitmap, s_cylsize and s_aspace, the blocks to skip."),
+        DINFO.times(1).also("m cylsize").means("s_m, the step of the free list's interleave. With a bitmap it is s_cylsize, the blocks in a cylinder."),
+        DINFO.times(1).from(1).also("n aspace").means("s_n, the blocks in a cylinder. With a bitmap it is s_aspace, the blocks to skip."),
         FSMNT.wide(14), LASTI, NBEHIND,
     ];
 }

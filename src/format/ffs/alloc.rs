@@ -4,7 +4,7 @@
 
 use super::Ffs;
 use super::group::{Group, NBFREE, NDIR, NFFREE, NIFREE, free_runs};
-use crate::base::Result;
+use crate::base::{Result, text};
 use crate::disk::Image;
 use crate::format::Format;
 use crate::layout::{Block, Ino};
@@ -63,7 +63,12 @@ impl Ffs {
                     .put(&mut group.bytes, start - start % self.frag);
             })?;
             let block = Block(self.cgbase(index) + start);
-            image.milestone(|| format!("{units} of a block's {} fragments, from {block} on, are cleared in the free map of group {index}; its counts and the totals follow", self.frag));
+            image.milestone(|| {
+                format!(
+                    "group {index} gives out {} from {block} on: map, counts and totals change",
+                    text::count(units, "fragment")
+                )
+            });
             return Ok(Some(block));
         }
         Ok(None)
@@ -106,7 +111,12 @@ impl Ffs {
         self.update(format, image, self.sound_group(image, index)?, |group| {
             group.mark(start..start + units, true)
         })?;
-        image.milestone(|| format!("fragments {block} to {} are set in the free map of group {index}; its counts and the totals follow", block.0 + units - 1));
+        image.milestone(|| {
+            format!(
+                "group {index} takes back {} from {block} on: map, counts and totals change",
+                text::count(units, "fragment")
+            )
+        });
         Ok(())
     }
 
@@ -159,7 +169,9 @@ impl Ffs {
                 self.slots.irotor.put(&mut group.bytes, within.into());
             })?;
             let ino = Ino(index * self.ipg + within);
-            image.milestone(|| format!("inode {ino} is set in the inode map of group {index}; its counts and the totals follow"));
+            image.milestone(|| {
+                format!("group {index} gives out inode {ino}: map, counts and totals change")
+            });
             return Ok(Some(ino));
         }
         Ok(None)
@@ -176,7 +188,9 @@ impl Ffs {
         self.update(format, image, self.sound_group(image, index)?, |group| {
             group.mark_inode(ino.0 % self.ipg, false, dir)
         })?;
-        image.milestone(|| format!("inode {ino} is cleared in the inode map of group {index}; its counts and the totals follow"));
+        image.milestone(|| {
+            format!("group {index} takes back inode {ino}: map, counts and totals change")
+        });
         Ok(())
     }
 }

@@ -275,9 +275,9 @@ pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
     let (mut from, mut chunk) = (start, vec![0; CHUNK as usize]);
     while let Some(data) = image
         .next_data(from)
-        .filter(|data| data.start < end.min(start + COPY_SEARCH))
+        .filter(|&data| data < end.min(start + COPY_SEARCH))
     {
-        let base = data.start - (data.start - start) % SECTOR;
+        let base = data - (data - start) % SECTOR;
         image.salvage(base, &mut chunk);
         let sectors = (base..)
             .step_by(SECTOR as usize)
@@ -294,7 +294,7 @@ pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
                 continue;
             };
             let place = if ffs.ufs2 { sb.get("sblockloc") } else { 8192 };
-            if PLACES.contains(&place) {
+            if PLACES.contains(&place) && at != start + place {
                 let wound = format!(
                     "the primary super-block is unusable; the geometry comes from the copy in group {group}, at byte {at}"
                 );

@@ -138,7 +138,7 @@ impl Maps {
 }
 
 /// The header's numbers that the allocator uses, looked up once.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Slots {
     pub magic: Slot,
     /// ndir, nbfree, nifree and nffree, one after another.

@@ -47,7 +47,7 @@ pub enum Dialect {
 }
 
 /// The geometry of one volume. Names are the super-block's.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Ffs {
     pub order: Order,
     pub start: Offset,
@@ -93,7 +93,7 @@ pub struct Ffs {
 }
 
 /// The shape of the drive, as 4.2BSD knew it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Rotation {
     pub nspf: u64,
     pub spc: u64,
@@ -112,12 +112,13 @@ pub fn seal(hash: Slot, bytes: &mut [u8]) {
     }
 }
 
+#[inline]
 pub fn is_sealed(hash: Slot, bytes: &[u8]) -> bool {
-    let Some((head, tail)) = bytes
-        .get(..hash.at)
-        .zip(bytes.get(hash.at + 4..))
-        .filter(|_| hash.exists())
-    else {
+    !hash.exists() || hash_matches(hash, bytes)
+}
+
+fn hash_matches(hash: Slot, bytes: &[u8]) -> bool {
+    let Some((head, tail)) = bytes.get(..hash.at).zip(bytes.get(hash.at + 4..)) else {
         return true;
     };
     let crc = [&[0; 4], tail]
@@ -127,6 +128,14 @@ pub fn is_sealed(hash: Slot, bytes: &[u8]) -> bool {
 }
 
 impl Ffs {
+    /// Whether the two would make the same of every byte, wherever each was read from.
+    pub fn reads_as(&self, other: &Ffs) -> bool {
+        Ffs {
+            copy_used: other.copy_used,
+            ..self.clone()
+        } == *other
+    }
+
     pub fn cgbase(&self, group: u32) -> u64 {
         u64::from(group) * self.fpg
     }

@@ -133,7 +133,8 @@ impl Canvas<'_> {
             } else {
                 old.text(&cell, app.radix) != record.text(&cell, app.radix)
             };
-            let wrong = remark.warning.is_some()
+            let warned = remark.warning.is_some();
+            let wrong = warned
                 || self.has_finding(if folded {
                     record.at + whole.start as u64..record.at + whole.end as u64
                 } else {
@@ -178,10 +179,15 @@ impl Canvas<'_> {
             ));
             let room = usize::from(inner.width).saturating_sub(line.width());
             // Where a note does not fit, its first part says the most; where there is none, the meaning fills in.
-            let note = if note.width() > room && !wrong {
-                note.split(',').next().unwrap_or_default()
-            } else {
-                &note
+            let note = match note
+                .split(", ")
+                .flat_map(|part| part.split(": "))
+                .next()
+                .unwrap_or_default()
+            {
+                _ if warned || room > 50 => &note,
+                first if first.width() < room => first,
+                _ => "",
             };
             let note = if note.is_empty() && room > 30 && cell.index == 0 {
                 cell.field.meaning

@@ -2,6 +2,7 @@
 
 use super::Canvas;
 use crate::base::text;
+use crate::layout::Ino;
 use crate::tui::app::{Pane, Target};
 use crate::tui::panel::Map;
 use crate::volume::view::{Chart, Role};
@@ -19,7 +20,7 @@ impl Canvas<'_> {
         );
         let (digits, legend) = (
             app.radix.show(size).len(),
-            self.legend(area.width.saturating_sub(3).into()),
+            self.legend(area.width.saturating_sub(3).into(), file),
         );
         let columns = (usize::from(area.width).saturating_sub(digits + 5) / 8 * 8).max(1) as u64;
         let height = usize::from(area.height)
@@ -70,13 +71,6 @@ impl Canvas<'_> {
             .1
             .get((chosen - first_cell) as usize)
             .map_or("reading the volume…", |role| role.name());
-        let lit = file.map_or(String::new(), |ino| {
-            format!(
-                " · {} {}",
-                Role::File.glyph(),
-                volume.known_names().label(ino)
-            )
-        });
         let which = if per_cell == 1 {
             format!("{unit} {}", blocks.start)
         } else {
@@ -85,7 +79,7 @@ impl Canvas<'_> {
         let inner = self.border(
             area,
             Pane::Panel,
-            &format!("map · {} a cell{lit}", text::count(per_cell, unit)),
+            &format!("map · {} a cell", text::count(per_cell, unit)),
             &format!("{which}: {role}"),
         );
         let [grid, below] =
@@ -122,14 +116,17 @@ impl Canvas<'_> {
         }
     }
 
-    fn legend(&self, width: usize) -> Vec<Line<'static>> {
+    fn legend(&self, width: usize, file: Option<Ino>) -> Vec<Line<'static>> {
         let (format, mut lines) = (&self.app.volume().format, vec![Line::default()]);
         let grouped = format.classic().is_none_or(|classic| classic.outboard);
-        for role in Role::ALL
-            .into_iter()
-            .filter(|&role| role != Role::File && (role != Role::Maps || grouped))
-        {
-            let name = role.name().replace("-block", "").replace("ectory", "");
+        for role in Role::ALL.into_iter().filter(|&role| {
+            (role != Role::File || file.is_some()) && (role != Role::Maps || grouped)
+        }) {
+            let name = file
+                .filter(|_| role == Role::File)
+                .map_or(role.name().into(), |ino| {
+                    super::fit_end(&self.app.session.volume.known_names().label(ino), 30)
+                });
             if lines
                 .last()
                 .is_some_and(|line| line.width() + name.len() + 3 > width)

@@ -77,7 +77,7 @@ impl Canvas<'_> {
             Some(Content::Output(_, lines)) => (lines.len() as u16 + 2).max(body.height / 3),
             Some(Content::Map(_)) => body.height * 3 / 5,
             Some(Content::Findings | Content::Trace(_)) => (body.height / 2).min(16),
-            Some(_) => (body.height / 2)
+            Some(_) => (body.height * 2 / 3)
                 .min(app.panel_len().min(99) as u16 + 2)
                 .max(body.height / 3),
             None if raw => 0,
@@ -194,6 +194,10 @@ impl Canvas<'_> {
     /// The rows of a list to show, scrolled no more than it takes to keep the chosen one in view.
     fn window(&self, pane: Pane, chosen: usize, len: usize, height: usize) -> Range<usize> {
         let (kept, margin) = (&self.app.drawn.tops[pane as usize], usize::from(height > 4));
+        // After a jump there is no position worth keeping, so the row goes near the top.
+        if !(kept.get().saturating_sub(2)..kept.get() + height + 2).contains(&chosen) {
+            kept.set(chosen.saturating_sub(height / 3));
+        }
         let top = kept
             .get()
             .min(chosen.saturating_sub(margin))

@@ -129,7 +129,7 @@ impl<'a> Chart<'a> {
 
     /// The role that stands for `blocks`. What is rare would vanish in a vote, so it weighs more.
     pub fn role(&self, blocks: Range<u64>) -> Role {
-        const WEIGHTS: [u64; 10] = [4, 4, 4, 2, 6, 6, 2, 1, 1 << 28, 1 << 14];
+        const WEIGHTS: [u64; 10] = [24, 48, 48, 8, 24, 24, 2, 1, 1 << 28, 1 << 14];
         let counts = self.counts(blocks);
         let best = Role::ALL
             .into_iter()

@@ -6,6 +6,7 @@ mod explain;
 mod follow;
 mod place;
 mod pointer_tree;
+mod record;
 mod remark;
 
 pub use changes::Differ;

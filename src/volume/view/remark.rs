@@ -3,7 +3,7 @@
 use super::{Place, Shape};
 use crate::base::{text, time};
 use crate::format::{FileType, ffs};
-use crate::layout::{Block, Cell, Ino, Kind, Record};
+use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record};
 use crate::volume::Volume;
 
 #[derive(Default)]
@@ -95,9 +95,36 @@ impl Volume {
                 .number_remark(place, record, cell)
                 .leading(self.is_signpost(place, cell)),
         };
+        let remark = Remark {
+            note: self
+                .primary_value(place, record, cell)
+                .unwrap_or(remark.note),
+            ..remark
+        };
         remark.warn(cell.field.is_number() && value > cell.field.most, || {
             format!("more than {} makes no sense", cell.field.most)
         })
+    }
+
+    /// In a copy of the super-block, what the primary has instead.
+    fn primary_value(&self, place: &Place, record: &Record, cell: &Cell) -> Option<String> {
+        if place.shape != Shape::Super || place.at == self.format.sb_at || !cell.field.is_number() {
+            return None;
+        }
+        let bytes = self
+            .image
+            .bytes(self.format.sb_at + (cell.at - place.at), cell.len())
+            .ok()?;
+        let primary = Record {
+            layout: Layout {
+                order: record.layout.order,
+                ..Layout::default()
+            },
+            at: cell.at,
+            bytes,
+        };
+        (primary.bytes != record.bytes_of(cell))
+            .then(|| format!("primary {}", primary.text(cell, Radix::Decimal)))
     }
 
     fn address_remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {

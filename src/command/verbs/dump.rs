@@ -1,0 +1,91 @@
+//! `hex`, printed by hexyl.
+
+use crate::base::{IoContext, Result, refuse, text};
+use crate::command::args::Args;
+use crate::command::places::PLACE_WORDS;
+use crate::command::{Io, Reply, Session};
+use crate::volume::Problems;
+use crate::volume::view::Shape;
+use serde_json::json;
+use std::io::Write;
+
+pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+    const MOST: u64 = 16 << 20;
+    let (from, length, mut problems) = (
+        args.number("--from")?.unwrap_or(0),
+        args.number("--length")?,
+        Problems::default(),
+    );
+    let (spot, volume) = (session.place_and_field(&args.words)?, &session.volume);
+    let contents = matches!(&args.words[..], [word] if !PLACE_WORDS.contains(&word.text.as_str()) && spot.place.shape == Shape::Inode);
+    let inode = spot
+        .place
+        .owner
+        .filter(|_| contents)
+        .map(|ino| volume.inode(ino))
+        .transpose()?;
+    let usual = match args.path_or_here(0) {
+        _ if contents => 0..0,
+        "block" => spot.at..spot.place.range().end.max(spot.at + volume.format.unit),
+        "byte" | "file" => spot.at..spot.place.range().end,
+        _ => spot.place.range(),
+    };
+    let start = usual.start.saturating_add(from).min(1 << 62);
+    let whole = usual.end.saturating_sub(start);
+    let len = length.unwrap_or(inode.map_or(whole, |inode| inode.size.saturating_sub(from)));
+    if len > MOST {
+        refuse!(
+            "that is {}; `hex` shows at most {}, so give --from and --length",
+            text::size(len),
+            text::size(MOST)
+        );
+    }
+    let (mut bytes, mut lost) = (vec![0; len as usize], Vec::new());
+    match inode {
+        Some(inode) => bytes = volume.read_to_vec(&inode, start..start + len, &mut problems)?,
+        None => lost = volume.image.salvage(start, &mut bytes),
+    }
+    lost.iter().for_each(|part| {
+        problems.add(|| {
+            format!(
+                "bytes {} to {} are unreadable",
+                start + part.start as u64,
+                start + part.end as u64 - 1
+            )
+        })
+    });
+    if io.json {
+        let mut digits = hex::encode(&bytes);
+        lost.iter().for_each(|part| {
+            digits.replace_range(2 * part.start..2 * part.end, &"??".repeat(part.len()))
+        });
+        return Ok(Reply::new([""; 0], json!({ "at": start, "hex": digits })).despite(problems));
+    }
+    let (mut done, mut dump) = (0, Vec::new());
+    for gap in lost
+        .into_iter()
+        .chain(std::iter::once(bytes.len()..bytes.len()))
+    {
+        if gap.start > done {
+            let mut printer = hexyl::PrinterBuilder::new(&mut dump)
+                .show_color(io.color)
+                .build();
+            printer
+                .display_offset(start + done as u64)
+                .print_all(&bytes[done..gap.start])
+                .printing()?;
+        }
+        if !gap.is_empty() {
+            writeln!(
+                dump,
+                " {:08x}  {} unreadable",
+                start + gap.start as u64,
+                text::count(gap.len(), "byte")
+            )
+            .printing()?;
+        }
+        done = gap.end;
+    }
+    io.out.write_all(&dump).printing()?;
+    Ok(Reply::default().despite(problems))
+}

@@ -1,0 +1,133 @@
+//! Which table of fields goes with which place.
+
+use super::{Place, Shape};
+use crate::base::Result;
+use crate::format::ffs::{Ffs, xattr};
+use crate::layout::{Field, Kind, Layout, Record};
+use crate::volume::{Problems, Volume};
+
+impl Volume {
+    /// The fields of a place, laid on its bytes.
+    pub fn record(&self, place: &Place) -> Result<Record> {
+        let (format, bytes) = (&self.format, self.image.bytes(place.at, place.len)?);
+        let from = |prefix, fields| Layout::pack(prefix, format.order, 1, bytes.len(), fields);
+        let mut layout = match place.shape {
+            _ if format.is_raw() => Layout::default(),
+            Shape::Super => format.sb.clone(),
+            Shape::Inode => format.inode.layout.clone(),
+            Shape::Chain => format
+                .classic()
+                .map(|classic| classic.chain.clone())
+                .unwrap_or_default(),
+            Shape::Group => format
+                .ffs()
+                .map(|ffs| ffs.group_layout(self.group_index(place)))
+                .unwrap_or_default(),
+            Shape::Directory => from("d_", format.dir.fields(&bytes[..self.directory_len(place)])),
+            Shape::Attributes => from("ea_", self.attribute_fields(place, &bytes)),
+            Shape::Indirect(_) => {
+                let meaning =
+                    "The address of the next block on the way to the data, or 0 for a hole.";
+                from(
+                    "",
+                    vec![
+                        Field::new("entry", format.indirect.width, Kind::Address, meaning)
+                            .times(format.nindir() as usize),
+                    ],
+                )
+            }
+            Shape::Summary => {
+                let (first, groups) = format.ffs().map_or((0, 0), |ffs| {
+                    (
+                        place.at.saturating_sub(ffs.summary_at(0)) / 16,
+                        ffs.ncg.into(),
+                    )
+                });
+                from(
+                    "cs_",
+                    Ffs::summary_fields(
+                        first,
+                        u64::saturating_sub(groups, first).min(place.len / 16) as usize,
+                    ),
+                )
+            }
+            Shape::Bitmap => {
+                let first = format
+                    .classic()
+                    .filter(|classic| classic.outboard)
+                    .map_or(0, |classic| {
+                        place.at.saturating_sub(classic.bitmap(format).0) * 8
+                    });
+                from(
+                    "",
+                    vec![
+                        Field::new(
+                            "bfree",
+                            0,
+                            Kind::FreeMap,
+                            "A bit for each block of the volume, set when it is free.",
+                        )
+                        .times(bytes.len() * 8)
+                        .from(first),
+                    ],
+                )
+            }
+            _ => Layout::default(),
+        };
+        layout.order = format.order;
+        layout.fields.retain(|field| {
+            field.end() <= bytes.len() && place.part.is_none_or(|name| field.name == name)
+        });
+        Ok(Record {
+            layout,
+            at: place.at,
+            bytes,
+        })
+    }
+
+    /// How much of a directory's block lies within the directory. An old directory's last block
+    /// is shown whole, since fsdb's users patch the slots past its end.
+    pub fn directory_len(&self, place: &Place) -> usize {
+        let dir = place
+            .owner
+            .and_then(|ino| self.inode(ino).ok())
+            .filter(|inode| inode.is_dir() && !self.format.dir.is_fixed());
+        let rest = dir
+            .map(|dir| {
+                dir.size
+                    .saturating_sub(place.lbn.saturating_mul(self.format.block_size))
+            })
+            .filter(|&rest| rest > 0);
+        rest.unwrap_or(place.len)
+            .min(place.len)
+            .next_multiple_of(self.format.dir.chunk as u64)
+            .min(place.len) as usize
+    }
+
+    /// A record may run from one attribute block into the next, so the whole area is parsed.
+    fn attribute_fields(&self, place: &Place, bytes: &[u8]) -> Vec<Field> {
+        let inode = place.owner.and_then(|ino| self.inode(ino).ok());
+        let own = inode.filter(|inode| {
+            inode
+                .extb
+                .get(place.lbn as usize)
+                .is_some_and(|&block| self.format.block_at(block) == place.at)
+        });
+        let (area, base) = match own {
+            Some(inode) => (
+                self.attribute_area(&inode, &mut Problems::default()),
+                (place.lbn * self.format.block_size) as usize,
+            ),
+            None => (bytes.to_vec(), 0),
+        };
+        let clipped = |field: Field| {
+            let (start, end) = (field.at.max(base), field.end().min(base + bytes.len()));
+            (start < end && (!field.is_number() || end - start == field.width))
+                .then(|| field.at(start - base).wide(end - start))
+        };
+        xattr::fields(self.format.order, &area)
+            .into_iter()
+            .filter_map(clipped)
+            .collect()
+    }
+}

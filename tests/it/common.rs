@@ -1,0 +1,254 @@
+//! What the tests share.
+
+use inumber::Session;
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use tempfile::TempDir;
+
+pub const CORE: [&str; 7] = ["v6", "v7", "v10-1k", "v10-4k", "s5", "ufs1", "ufs2"];
+pub const RELATED: [&str; 9] = [
+    "pwb", "bsd29", "bsd211", "xenix", "coherent", "32v", "sys3", "bsd41", "v9",
+];
+
+pub fn every_format() -> impl Iterator<Item = &'static str> {
+    CORE.into_iter().chain(RELATED)
+}
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("CASES").map_or(usual, |cases| cases.parse().unwrap())
+}
+
+/// Compares a generated file with the one in the project, or under `UPDATE` rewrites it.
+pub fn keep_current(path: &str, contents: &str) {
+    if std::env::var_os("UPDATE").is_some() {
+        std::fs::write(project(path), contents).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(project(path)).unwrap() == contents,
+        "{path} is stale; run UPDATE=1 cargo test"
+    );
+}
+
+pub fn unpack(name: &str) -> Vec<u8> {
+    let (file, mut bytes) = (
+        std::fs::File::open(project(&format!("tests/images/{name}.xz"))).unwrap(),
+        Vec::new(),
+    );
+    lzma_rust2::XzReader::new(std::io::BufReader::new(file), true)
+        .read_to_end(&mut bytes)
+        .unwrap();
+    bytes
+}
+
+/// The images that real systems wrote.
+pub fn real_images() -> Vec<String> {
+    let names = std::fs::read_dir(project("tests/images"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<String> = names
+        .filter_map(|name| name.strip_suffix(".img.xz").map(String::from))
+        .collect();
+    names.sort();
+    assert!(names.len() >= 13);
+    names
+}
+
+/// The bytes of a built-in volume, or of a real image.
+pub fn image(name: &str) -> Vec<u8> {
+    if every_format().any(|format| format == name) {
+        Session::demo(name).unwrap().saved()
+    } else {
+        unpack(&format!("{name}.img"))
+    }
+}
+
+pub fn open(name: &str) -> Session {
+    Session::from_bytes(image(name)).unwrap()
+}
+
+pub trait Ask {
+    fn bytes(&mut self, line: &str) -> Vec<u8>;
+    fn json(&mut self, line: &str) -> Value;
+    /// The message with which a line is refused.
+    fn refusal(&mut self, line: &str) -> String;
+
+    fn text(&mut self, line: &str) -> String {
+        String::from_utf8(self.bytes(line)).unwrap()
+    }
+
+    fn number(&mut self, line: &str, key: &str) -> u64 {
+        self.json(line)[key]
+            .as_u64()
+            .unwrap_or_else(|| panic!("`{line}` gives no {key}"))
+    }
+
+    fn files(&mut self) -> BTreeMap<String, Value> {
+        let files = self.json("find / --sha256")["files"].take();
+        files
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|file| (file["path"].as_str().unwrap().into(), file.clone()))
+            .collect()
+    }
+
+    fn errors(&mut self) -> Vec<Value> {
+        self.json("check")["findings"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|finding| finding["severity"] == "error")
+            .cloned()
+            .collect()
+    }
+
+    fn kinds(&mut self) -> Vec<String> {
+        self.errors()
+            .iter()
+            .map(|finding| finding["kind"].as_str().unwrap().into())
+            .collect()
+    }
+
+    fn assert_sound(&mut self, context: &str) {
+        let errors = self.errors();
+        assert!(
+            errors.is_empty(),
+            "{context}: {:#?}",
+            &errors[..errors.len().min(3)]
+        );
+    }
+
+    /// The image with its staged edits.
+    fn saved(&mut self) -> Vec<u8> {
+        let folder = TempDir::new().unwrap();
+        self.bytes(&format!("save {}/copy", folder.path().display()));
+        std::fs::read(folder.path().join("copy")).unwrap()
+    }
+}
+
+impl Ask for Session {
+    fn bytes(&mut self, line: &str) -> Vec<u8> {
+        self.run(line)
+            .unwrap_or_else(|error| panic!("`{line}`: {error}"))
+            .output
+    }
+
+    fn json(&mut self, line: &str) -> Value {
+        serde_json::from_slice(
+            &self
+                .run_json(line)
+                .unwrap_or_else(|error| panic!("`{line}`: {error}"))
+                .output,
+        )
+        .unwrap()
+    }
+
+    fn refusal(&mut self, line: &str) -> String {
+        self.run(line)
+            .err()
+            .unwrap_or_else(|| panic!("`{line}` was not refused"))
+            .to_string()
+    }
+}
+
+/// A folder with `disk.img` in it, in which the real program runs.
+pub struct Bench(pub TempDir);
+
+pub struct Ran {
+    pub status: i32,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+impl Ran {
+    /// The output, once the status is as expected.
+    #[track_caller]
+    pub fn gives(&self, status: i32) -> String {
+        assert_eq!(self.status, status, "{}", self.stderr);
+        String::from_utf8_lossy(&self.stdout).into()
+    }
+
+    #[track_caller]
+    pub fn says(&self, status: i32, message: &str) {
+        self.gives(status);
+        assert!(
+            self.stderr.contains(message),
+            "expected `{message}` in: {}",
+            self.stderr
+        );
+    }
+}
+
+impl Bench {
+    pub fn empty() -> Bench {
+        Bench(TempDir::new().unwrap())
+    }
+
+    pub fn with(bytes: &[u8]) -> Bench {
+        let bench = Bench::empty();
+        bench.put("disk.img", bytes);
+        bench
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn put(&self, name: &str, bytes: &[u8]) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn get(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    /// The variables that keep a run from depending on who runs it.
+    pub fn environment(&self) -> [(&'static str, PathBuf); 4] {
+        [
+            ("XDG_STATE_HOME", self.path("state")),
+            ("XDG_CONFIG_HOME", self.path("config")),
+            ("TZ", "UTC".into()),
+            ("SOURCE_DATE_EPOCH", "1700000000".into()),
+        ]
+    }
+
+    pub fn command(&self, args: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_inumber"));
+        command
+            .args(args)
+            .current_dir(self.0.path())
+            .envs(self.environment());
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    pub fn feed(&self, args: &[&str], stdin: &[u8]) -> Ran {
+        let mut child = self.command(args).spawn().unwrap();
+        let _ = child.stdin.take().unwrap().write_all(stdin);
+        let output = child.wait_with_output().unwrap();
+        Ran {
+            status: output.status.code().unwrap(),
+            stdout: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into(),
+        }
+    }
+
+    /// Runs the program with these words, split at blanks.
+    pub fn run(&self, words: &str) -> Ran {
+        self.feed(&words.split_whitespace().collect::<Vec<_>>(), b"")
+    }
+
+    pub fn open(&self) -> Session {
+        Session::open(self.path("disk.img")).unwrap()
+    }
+}

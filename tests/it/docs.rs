@@ -1,0 +1,160 @@
+//! The manual is run, or generated, so that it stays true.
+
+use crate::common::*;
+use std::process::Command;
+
+/// Runs the `$` lines of a page's console blocks in one folder, and puts their output under them.
+fn replay(page: &str) {
+    let (bench, mut text, mut in_block) = (Bench::empty(), String::new(), false);
+    bench.put(
+        "v7-kernel.img.xz",
+        &std::fs::read(project("tests/images/v7-kernel.img.xz")).unwrap(),
+    );
+    let program = std::path::Path::new(env!("CARGO_BIN_EXE_inumber"))
+        .parent()
+        .unwrap()
+        .display()
+        .to_string();
+    for line in std::fs::read_to_string(project(page)).unwrap().lines() {
+        in_block = line == "```console" || in_block && line != "```";
+        if !in_block || line.starts_with(['$', '`']) {
+            text += &format!("{line}\n");
+        }
+        if let Some(command) = line.strip_prefix("$ ").filter(|_| in_block) {
+            let script = format!("PATH={program}:$PATH; exec 2>&1; {command}");
+            let output = Command::new("sh")
+                .args(["-c", &script])
+                .current_dir(bench.0.path())
+                .envs(bench.environment())
+                .output()
+                .unwrap();
+            text += &String::from_utf8(output.stdout).unwrap().replace(
+                &format!("{}/", bench.0.path().canonicalize().unwrap().display()),
+                "",
+            );
+        }
+    }
+    keep_current(page, &text);
+}
+
+#[test]
+fn the_transcripts_are_what_the_program_prints() {
+    ["docs/rescue.md", "docs/fsdb.md", "docs/teaching.md"]
+        .into_iter()
+        .for_each(replay);
+}
+
+#[test]
+fn the_layout_tables_come_from_the_field_descriptions() {
+    const MARK: &str = "<!-- The rest is generated: UPDATE=1 cargo test -->\n";
+    let mut page = std::fs::read_to_string(project("docs/layouts.md"))
+        .unwrap()
+        .split(MARK)
+        .next()
+        .unwrap()
+        .to_string()
+        + MARK;
+    for (title, format, place) in [
+        (
+            "V6 and PWB super-block (the last four fields are PWB's)",
+            "pwb",
+            "sb",
+        ),
+        ("V6 inode", "v6", "/"),
+        ("V7 super-block", "v7", "sb"),
+        (
+            "V7, Research and System V inode (gen is System V's)",
+            "s5",
+            "/",
+        ),
+        ("Free chain block, on V7", "v7", "block 100 as chain"),
+        ("Directory entry, V6 to System V", "v7", "file / 0"),
+        ("Research 1K super-block", "v10-1k", "sb"),
+        (
+            "Research 4K super-block, with the bitmap in it",
+            "v10-4k",
+            "sb",
+        ),
+        ("System V super-block, aligned to 4 bytes", "s5", "sb"),
+        ("FFS super-block", "ufs2", "sb"),
+        (
+            "Cylinder group, on the built-in UFS2 volume",
+            "ufs2",
+            "cg 0",
+        ),
+        ("UFS1 inode", "ufs1", "/"),
+        ("UFS2 inode", "ufs2", "/"),
+        ("Directory entry, 4.4BSD", "ufs2", "file / 0"),
+    ] {
+        let shown = open(format).json(&format!("show {place}"));
+        page +=
+            &format!("\n## {title}\n\n| offset | bytes | field | meaning |\n|--:|--:|---|---|\n");
+        let first_entry =
+            |field: &&serde_json::Value| shown["type"] != "directory" || field["index"] == 0;
+        for field in shown["layout"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(first_entry)
+            .filter(|field| field["name"] != "pad")
+        {
+            let offset = field["at"].as_u64().unwrap() - shown["at"].as_u64().unwrap();
+            page += &format!(
+                "| {offset} | {} | `{}` | {} |\n",
+                field["length"],
+                field["name"].as_str().unwrap(),
+                field["meaning"].as_str().unwrap()
+            );
+        }
+    }
+    keep_current("docs/layouts.md", &page);
+}
+
+#[test]
+fn the_program_prints_its_manual_page_and_completions() {
+    let bench = Bench::empty();
+    let page = bench.run("--man").gives(0);
+    assert!(page.contains(".TH inumber 1") && page.contains("\\fBrepair\\fR"));
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(
+            bench
+                .run(&format!("--completions {shell}"))
+                .gives(0)
+                .contains("read-only")
+        );
+    }
+    assert!(bench.run("help set").gives(0).contains("Examples"));
+}
+
+/// Each layer may name only those before it.
+#[test]
+fn layers_point_one_way() {
+    const LAYERS: [&str; 9] = [
+        "base", "disk", "layout", "format", "volume", "check", "command", "tui", "cli",
+    ];
+    for (level, layer) in LAYERS.iter().enumerate() {
+        let mut pending = vec![project(&format!("src/{layer}"))];
+        while let Some(path) = pending.pop() {
+            pending.extend(
+                path.read_dir()
+                    .into_iter()
+                    .flatten()
+                    .map(|entry| entry.unwrap().path()),
+            );
+            let source = std::fs::read_to_string(&path).unwrap_or_default();
+            assert!(
+                LAYERS[level + 1..]
+                    .iter()
+                    .all(|above| !source.contains(&format!("crate::{above}"))),
+                "{} reaches upward",
+                path.display()
+            );
+            assert!(
+                path.ends_with("host.rs")
+                    || !source.contains("os::unix") && !source.contains("rustix"),
+                "{} is tied to Unix",
+                path.display()
+            );
+        }
+    }
+}

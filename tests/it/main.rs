@@ -1,0 +1,20 @@
+//! inumber from the outside: through its library, its command line and a terminal.
+//!
+//! `CASES=N` runs the seeded tests with more seeds. `UPDATE=1` rewrites the generated pages and
+//! the screenshots.
+
+mod bad_input;
+mod common;
+mod containers;
+mod docs;
+mod editing;
+mod files;
+mod fsdb;
+mod model;
+mod pty;
+mod reading;
+mod repair;
+mod screenshots;
+mod teaching;
+mod terminal;
+mod transfer;

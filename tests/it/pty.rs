@@ -1,0 +1,120 @@
+//! The real program on a real pseudo-terminal.
+
+use crate::common::Bench;
+use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system};
+use std::io::{Read, Write};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+pub const UP: &str = "\x1b[A";
+pub const DOWN: &str = "\x1b[B";
+pub const END: &str = "\x1b[F";
+
+pub struct Terminal {
+    pub child: Box<dyn Child + Send + Sync>,
+    pub parser: vt100::Parser,
+    master: Box<dyn MasterPty + Send>,
+    keys: Box<dyn Write + Send>,
+    output: Receiver<Vec<u8>>,
+}
+
+fn size(cols: u16, rows: u16) -> PtySize {
+    PtySize {
+        rows,
+        cols,
+        ..PtySize::default()
+    }
+}
+
+impl Terminal {
+    /// Starts the program. A word with `=` in it sets a variable.
+    pub fn start(bench: &Bench, words: &str, (cols, rows): (u16, u16)) -> Terminal {
+        let (pair, mut command) = (
+            native_pty_system().openpty(size(cols, rows)).unwrap(),
+            CommandBuilder::new(env!("CARGO_BIN_EXE_inumber")),
+        );
+        command.cwd(bench.0.path());
+        command.env_remove("NO_COLOR");
+        bench
+            .environment()
+            .into_iter()
+            .for_each(|(name, value)| command.env(name, value));
+        words
+            .split(' ')
+            .for_each(|word| match word.split_once('=') {
+                Some((name, value)) => command.env(name, value),
+                None => command.arg(word),
+            });
+        let (child, mut reader, (sender, output)) = (
+            pair.slave.spawn_command(command).unwrap(),
+            pair.master.try_clone_reader().unwrap(),
+            channel(),
+        );
+        std::thread::spawn(move || {
+            let mut buffer = [0; 1 << 16];
+            while let Ok(len @ 1..) = reader.read(&mut buffer)
+                && sender.send(buffer[..len].to_vec()).is_ok()
+            {}
+        });
+        Terminal {
+            child,
+            output,
+            parser: vt100::Parser::new(rows.try_into().unwrap(), cols.try_into().unwrap(), 0),
+            keys: pair.master.take_writer().unwrap(),
+            master: pair.master,
+        }
+    }
+
+    /// Types `keys`, then waits until the screen shows `expected`.
+    #[track_caller]
+    pub fn press(&mut self, keys: &str, expected: &str) -> &mut Self {
+        self.keys.write_all(keys.as_bytes()).unwrap();
+        while !self.parser.screen().contents().contains(expected) {
+            let Ok(bytes) = self.output.recv_timeout(Duration::from_secs(60)) else {
+                panic!(
+                    "no `{expected}` after {keys:?} on:\n{}",
+                    self.parser.screen().contents()
+                )
+            };
+            self.parser.process(&bytes);
+        }
+        self
+    }
+
+    /// Reads until the program has been quiet for a moment.
+    pub fn settle(&mut self) {
+        while let Ok(bytes) = self.output.recv_timeout(Duration::from_millis(400)) {
+            self.parser.process(&bytes);
+        }
+    }
+
+    pub fn resize(&mut self, cols: u16, rows: u16) {
+        self.parser
+            .screen_mut()
+            .set_size(rows.try_into().unwrap(), cols.try_into().unwrap());
+        self.master.resize(size(cols, rows)).unwrap();
+    }
+
+    /// Waits for the end, checks that the terminal is as it was found, and tells whether all went well.
+    pub fn finish(&mut self, keys: &str) -> bool {
+        self.press(keys, "");
+        let status = self.child.wait().unwrap();
+        self.output
+            .iter()
+            .for_each(|bytes| self.parser.process(&bytes));
+        let screen = self.parser.screen();
+        assert!(
+            !screen.alternate_screen()
+                && !screen.hide_cursor()
+                && screen.mouse_protocol_mode() == vt100::MouseProtocolMode::None
+        );
+        assert!(format!("{:?}", self.master.get_termios().unwrap().local_flags).contains("ICANON"));
+        status.success()
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+    }
+}
