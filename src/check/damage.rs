@@ -44,15 +44,30 @@ pub fn plant(volume: &mut Volume, seed: u64, kinds: &[Kind]) -> Result<Vec<Plant
             names.join(", ")
         );
     }
-    let mut kinds = kinds.to_vec();
-    if kinds.is_empty() {
-        kinds = possible
-            .into_iter()
-            .filter(|kind| *kind != Kind::BadSuperblock)
-            .collect();
-        rng.shuffle(&mut kinds);
-        kinds.truncate(3);
+    if !kinds.is_empty() {
+        return plant_all(volume, rng, kinds.to_vec());
     }
+    let mut kinds: Vec<Kind> = possible
+        .into_iter()
+        .filter(|kind| *kind != Kind::BadSuperblock)
+        .collect();
+    rng.shuffle(&mut kinds);
+    // Every seed must give a student a disk, so a kind that this volume has no files for is passed over.
+    let (mark, mut drawn) = (volume.image.mark(), Vec::new());
+    for kind in kinds {
+        drawn.push(kind);
+        match plant_all(volume, rng.clone(), drawn.clone()) {
+            Err(Error::Refused(_)) => drop(drawn.pop()),
+            Ok(_) if drawn.len() < 3 => {}
+            result => return result,
+        }
+        volume.image.rewind(mark);
+        volume.refresh();
+    }
+    refuse!("this volume has too little on it to damage; put some files on it first")
+}
+
+fn plant_all(volume: &mut Volume, mut rng: Rng, mut kinds: Vec<Kind>) -> Result<Vec<Planted>> {
     // Those that allocate go first, while the free list is sound; those that hide others go last.
     kinds.sort_by_key(|kind| {
         (

@@ -262,7 +262,8 @@ impl Demo {
         ] {
             self.file(path, 0o600, contents)?;
         }
-        ["/tmp/draft", "/tmp/core"]
+        // The first block freed may become a link of the free chain, which would spoil the draft.
+        ["/tmp/core", "/tmp/draft"]
             .into_iter()
             .try_for_each(|path| {
                 self.0

@@ -392,3 +392,42 @@ fn doubtful_writes_need_force() {
     disk.text(&format!("set sb free[1]={block}"));
     assert!(disk.refusal("mkdir /x").contains("repair"));
 }
+
+#[test]
+fn a_wrong_isize_does_not_change_the_format_of_a_small_volume() {
+    for format in [
+        "s5",
+        "s5 --packed",
+        "s5 --byte-order big",
+        "v7",
+        "32v",
+        "sys3",
+        "xenix",
+        "coherent",
+        "v10-1k",
+        "bsd29",
+        "bsd211",
+        "v6",
+    ] {
+        let (bench, (id, options)) = (
+            Bench::empty(),
+            format.split_once(' ').unwrap_or((format, "")),
+        );
+        bench
+            .run(format!("disk.img mkfs {id} 64K --inodes 30 {options}").trim())
+            .gives(0);
+        bench.run("-w disk.img mkdir /d /d/e").gives(0);
+        let blocks = bench.open().number("info", "blocks");
+        for isize in [20, 41, 56] {
+            let mut disk = bench.open();
+            disk.text(&format!("set sb isize={isize}"));
+            let mut disk = inumber::Session::from_bytes(disk.saved()).unwrap();
+            assert_eq!(disk.number("info", "blocks"), blocks, "{format} {isize}");
+            disk.text("repair");
+            assert!(
+                disk.kinds().is_empty() && disk.text("find /").contains("/d/e"),
+                "{format} {isize}"
+            );
+        }
+    }
+}

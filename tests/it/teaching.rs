@@ -188,6 +188,25 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
 }
 
 #[test]
+fn every_seed_damages_a_volume_with_few_files() {
+    let bench = Bench::empty();
+    bench.run("disk.img mkfs v7 200K").gives(0);
+    bench.put("note", b"one file");
+    bench.run("-w disk.img put note /").gives(0);
+    for seed in seeds(20) {
+        let mut disk = bench.open();
+        assert_eq!(
+            disk.json(&format!("damage --seed {seed}"))["faults"]
+                .as_array()
+                .unwrap()
+                .len(),
+            3
+        );
+        assert!(!disk.kinds().is_empty(), "{seed}");
+    }
+}
+
+#[test]
 fn a_seed_gives_one_disk_and_its_key_comes_separately() {
     let bench = Bench::with(&image("ufs1"));
     for (seed, out) in [(1, "a"), (1, "b"), (2, "c")] {

@@ -107,7 +107,10 @@ fn damage_makes_a_copy_partial_but_does_not_stop_it() {
 #[test]
 fn tar_keeps_owners_devices_attributes_and_holes() {
     let stream = open("ufs2").bytes("tar /");
-    assert!(stream.len() < 1 << 20);
+    assert!(
+        (stream.len() as u64) < open("ufs2").number("stat /double", "size"),
+        "holes take no room"
+    );
     let mut members = std::collections::BTreeMap::new();
     for entry in tar::Archive::new(&stream[..]).entries().unwrap() {
         let (mut entry, mut contents) = (entry.unwrap(), Vec::new());

@@ -99,6 +99,11 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
             stated.fsize
         )
     });
+    // A size read two bytes off, by a row with the other alignment, is 65536 times too large.
+    if stated.is_sane() && stated.fsize * guess.block_size / 4096 > image.len() {
+        evidence.weigh(false, 0, || "the image is of the order of that size".into());
+        evidence.score = evidence.score.saturating_sub(3);
+    }
     let mut format = if stated.is_sane() {
         let format = stated.format();
         let listed = free_space_evidence(&format, image, &mut evidence);
