@@ -135,7 +135,12 @@ impl Table {
         });
         way.take(if far { 1 } else { rows.unsigned_abs() as usize })
             .last()
-            .unwrap_or(self.selected)
+            .unwrap_or(if far && !forward && volume.known_atlas().is_none() {
+                // The last match is not known yet, but the end of the table is.
+                Ino::clamped(start - 1)
+            } else {
+                self.selected
+            })
     }
 
     /// The rows to show, scrolled no more than it takes to keep the selected one among them.
@@ -161,5 +166,20 @@ impl Table {
         }
         self.top.set(rows.first().copied().unwrap_or(self.selected));
         rows
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::command::Opening;
+
+    #[test]
+    fn end_moves_before_the_scan_is_done() {
+        let session = Opening::default().demo("ufs2", false).unwrap();
+        let (volume, mut table) = (&session.volume, Table::new(session.volume.format.root));
+        table.filter = Filter::Only(FileType::Invalid);
+        assert!(volume.known_atlas().is_none());
+        assert_eq!(table.moved(volume, 1 << 40).0, volume.format.inodes.end - 1);
     }
 }
