@@ -1,6 +1,7 @@
 //! Small tools that know nothing of disks. Every layer may use them.
 
 pub mod bits;
+mod buffer;
 pub mod error;
 pub mod host;
 pub mod progress;
@@ -8,6 +9,7 @@ pub mod text;
 pub mod time;
 
 pub use bits::Bits;
+pub use buffer::Buffer;
 pub use error::{Error, IoContext, Result};
 pub(crate) use error::{damage, refuse};
 pub use progress::Progress;

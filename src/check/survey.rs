@@ -2,7 +2,7 @@
 
 use super::finding::{Fault, Faults, Kind};
 use super::inode::Examiner;
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, Buffer, Result, text};
 use crate::format::{FileType, Usage};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
@@ -184,9 +184,11 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
         "checking inodes",
         chunks.iter().map(|chunk| chunk.len() as u64).sum(),
     );
-    let parts = in_parallel(&chunks, |chunks| {
-        let (mut examiner, mut buffer) = (Examiner::new(volume, free), Vec::new());
-        for chunk in chunks {
+    // In long stretches, so that few pages of the tables are made by both threads.
+    let stretches: Vec<_> = chunks.chunks(chunks.len() / 64 + 1).collect();
+    let parts = in_parallel(&stretches, |stretches| {
+        let (mut examiner, mut buffer) = (Examiner::new(volume, free), Buffer::default());
+        for chunk in stretches.copied().flatten() {
             for lost in volume.scan_chunk(chunk.clone(), &mut buffer, |ino, at, bytes| {
                 examiner.examine(ino, at, bytes)
             })? {

@@ -170,15 +170,8 @@ impl Slot {
             _ if self.width == 0 => 0,
             (Some(&eight), Order::Little) => u64::from_le_bytes(eight) << excess >> excess,
             (Some(&eight), Order::Big) => u64::from_be_bytes(eight) >> excess,
-            _ => self.get_exactly(bytes),
+            _ => get_exactly(bytes, self.at, self.width, self.order),
         }
-    }
-
-    #[inline(never)]
-    fn get_exactly(self, bytes: &[u8]) -> u64 {
-        bytes
-            .get(self.at..self.at + self.width)
-            .map_or(0, |bytes| self.order.get(bytes))
     }
 
     pub fn put(self, bytes: &mut [u8], value: u64) {
@@ -199,6 +192,14 @@ impl Slot {
             (1 << (8 * self.width)) - 1
         }
     }
+}
+
+/// It takes a slot's parts and not the slot, which the caller would have to copy to the stack.
+#[inline(never)]
+fn get_exactly(bytes: &[u8], at: usize, width: usize, order: Order) -> u64 {
+    bytes
+        .get(at..at + width)
+        .map_or(0, |bytes| order.get(bytes))
 }
 
 #[derive(Clone, Default)]

@@ -1,7 +1,7 @@
 //! Reading many inodes quickly: in large pieces, in the order of the disk.
 
 use super::Volume;
-use crate::base::Result;
+use crate::base::{Buffer, Result};
 use crate::disk::Offset;
 use crate::format::Inode;
 use crate::layout::Ino;
@@ -44,7 +44,7 @@ impl Volume {
     pub fn scan_chunk(
         &self,
         chunk: InodeChunk,
-        buffer: &mut Vec<u8>,
+        buffer: &mut Buffer,
         mut each: impl FnMut(Ino, Offset, &[u8]) -> Result<()>,
     ) -> Result<Vec<InodeChunk>> {
         let (at, len) = (
@@ -55,7 +55,7 @@ impl Volume {
         if self.image.is_hole(at..at + (chunk.len() * len) as u64) {
             return Ok(Vec::new());
         }
-        buffer.resize(chunk.len() * len, 0);
+        let buffer = buffer.take(chunk.len() * len);
         let lost = self.image.salvage(at, buffer);
         for (n, bytes) in buffer.chunks_exact(len).enumerate() {
             each(Ino(chunk.start + n as u32), at + (n * len) as u64, bytes)?;
@@ -75,7 +75,7 @@ impl Volume {
         label: &'static str,
         mut each: impl FnMut(&Inode) -> Result<()>,
     ) -> Result<()> {
-        let (codec, mut buffer) = (&self.format.inode, Vec::new());
+        let (codec, mut buffer) = (&self.format.inode, Buffer::default());
         self.progress.begin(label, self.format.inodes.len() as u64);
         self.inode_chunks(Ino(0)).try_for_each(|chunk| {
             let in_use = |ino, at, bytes: &[u8]| {

@@ -1,7 +1,7 @@
 //! The contents of a file.
 
 use super::{Problems, Volume};
-use crate::base::{Result, text};
+use crate::base::{Buffer, Result, text};
 use crate::disk::Offset;
 use crate::format::{Inode, Pointer};
 use crate::layout::Block;
@@ -132,18 +132,19 @@ impl Volume {
         mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
         const PIECE: u64 = 128 << 10;
-        let (mut buffer, mut unreadable) = (Vec::new(), Vec::new());
+        let mut buffer = Buffer::default();
+        let mut unreadable = Vec::new();
         self.extents(inode, range, problems, |extent| {
             for done in (0..extent.len).step_by(PIECE as usize) {
                 let len = PIECE.min(extent.len - done) as usize;
-                buffer.resize(buffer.len().max(len), 0);
-                let lost = self.image.salvage(extent.at + done, &mut buffer[..len]);
+                let bytes = buffer.take(len);
+                let lost = self.image.salvage(extent.at + done, bytes);
                 unreadable.extend(
                     lost.into_iter()
                         .map(|part| (extent.offset + done + part.start as u64, part.len())),
                 );
                 self.progress.advance(0)?;
-                sink(extent.offset + done, &buffer[..len])?;
+                sink(extent.offset + done, bytes)?;
             }
             Ok(())
         })?;

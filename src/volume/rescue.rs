@@ -2,7 +2,7 @@
 
 use super::view::{Place, Shape};
 use super::{Atlas, Volume};
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino};
 use std::ops::Range;
@@ -37,15 +37,15 @@ impl Volume {
         let (start, end, mut chunk) = (
             self.format.block_at(Block(blocks.start)),
             self.format.block_at(Block(blocks.end)),
-            Vec::new(),
+            Buffer::default(),
         );
         for at in (start..end).step_by(CHUNK as usize) {
             let len = (end - at).min(CHUNK + overlap as u64);
             self.progress.advance(len)?;
             if !self.image.is_hole(at..at + len) {
-                chunk.resize(len as usize, 0);
-                self.image.salvage(at, &mut chunk);
-                if !each(at, &chunk) {
+                let bytes = chunk.take(len as usize);
+                self.image.salvage(at, bytes);
+                if !each(at, bytes) {
                     return Ok(false);
                 }
             }
