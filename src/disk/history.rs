@@ -37,7 +37,8 @@ pub struct Disk {
 impl Disk {
     pub(super) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
         let journal = home.load(&raw).map_err(|error| error.to_string());
-        let (staged, undone) = (Vec::new(), Vec::new());
+        let staged = Vec::new();
+        let undone = Vec::new();
         Disk {
             name,
             packing: None,
@@ -195,14 +196,19 @@ impl Disk {
         };
         if step.swapped != self.swapped {
             refuse!(
-                "that step was made with byte pairs the other way round; open the image with --swap-bytes {}",
+                "that step was made with byte pairs the other way round; open the image with \
+                 --swap-bytes {}",
                 step.swapped
             );
         }
         let mark = image.mark();
         let staged = journal.changes(step, direction, |change| {
             if let Some(at) = first_mismatch(image, change)? {
-                refuse!("cannot {verb} `{}`: byte {at} has been changed behind the journal's back, and would be overwritten", step.label);
+                refuse!(
+                    "cannot {verb} `{}`: byte {at} has been changed behind the journal's back, \
+                     and would be overwritten",
+                    step.label
+                );
             }
             image.write(change.at, change.new)
         });
@@ -222,7 +228,8 @@ impl Disk {
     fn need_whole(&self) -> Result<()> {
         if self.interrupted().is_some() {
             refuse!(
-                "an earlier write was cut short; settle it first with `recover finish` or `recover rollback`"
+                "an earlier write was cut short; settle it first with `recover finish` or \
+                 `recover rollback`"
             );
         }
         Ok(())
@@ -256,12 +263,18 @@ impl Disk {
         image.verify_source()?;
         let travels: Vec<Direction> = self.staged.iter().filter_map(|step| step.travel).collect();
         let labels: Vec<&str> = self.staged().skip(travels.len()).take(50).collect();
-        let (label, raw, swapped) = (labels.join("; "), self.raw.clone(), self.swapped);
-        let journal = self.journal_for_writing()?;
+        let label = labels.join("; ");
+        let raw = self.raw.clone();
+        let swapped = self.swapped;
         for direction in travels {
-            journal.travel(&raw, direction)?;
+            self.journal_for_writing()?.travel(&raw, direction)?;
+            // That much is written, whatever happens to the rest, which can then be tried again.
+            self.staged.remove(0);
+            self.undone.clear();
+            image.accept_source()?;
         }
-        journal.commit(&raw, swapped, image, &label)?;
+        self.journal_for_writing()?
+            .commit(&raw, swapped, image, &label)?;
         self.forget_staged(image);
         Ok(())
     }
@@ -270,7 +283,8 @@ impl Disk {
     pub fn recover(&mut self, image: &mut Image, finish: bool, force: bool) -> Result<()> {
         if !self.staged.is_empty() && !force {
             refuse!(
-                "recovery drops the staged edits; `patch FILE` keeps a copy of them, and --force goes ahead"
+                "recovery drops the staged edits; `patch FILE` keeps a copy of them, and --force \
+                 goes ahead"
             );
         }
         let raw = self.raw.clone();

@@ -72,7 +72,9 @@ fn next_version() -> u64 {
 
 impl Image {
     pub fn new(source: Arc<dyn Source>) -> Self {
-        let (held, log, version) = (Vec::new(), Vec::new(), next_version());
+        let held = Vec::new();
+        let log = Vec::new();
+        let version = next_version();
         Image {
             source,
             pages: Arc::default(),
@@ -87,7 +89,8 @@ impl Image {
 
     /// An independent image with the same bytes and no history.
     pub fn snapshot(&self) -> Image {
-        let (pages, spill) = (self.pages.clone(), self.spill.clone());
+        let pages = self.pages.clone();
+        let spill = self.spill.clone();
         Image {
             pages,
             spill,
@@ -173,10 +176,12 @@ impl Image {
 
     fn read_raw(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
         let at = at.min(MAX_OFFSET);
-        let (mut done, end) = (at, at + buffer.len() as u64);
+        let mut done = at;
+        let end = at + buffer.len() as u64;
         let part = |from: Offset, to: Offset| (from - at) as usize..(to - at) as usize;
         for (n, page) in self.pages.range(at / PAGE..end.div_ceil(PAGE)) {
-            let (from, to) = (at.max(n * PAGE), end.min((n + 1) * PAGE));
+            let from = at.max(n * PAGE);
+            let to = end.min((n + 1) * PAGE);
             if done < from {
                 self.source.read(done, &mut buffer[part(done, from)])?;
             }
@@ -189,7 +194,7 @@ impl Image {
     fn read_page(&self, page: &Page, from: u64, buffer: &mut [u8]) -> io::Result<()> {
         match (&page.content, &self.spill) {
             (Content::Held(bytes), _) => {
-                buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()])
+                buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()]);
             }
             (Content::Spilled(at), Some(file))
                 if host::read_at(file, buffer, at + from)? == buffer.len() => {}
@@ -206,7 +211,8 @@ impl Image {
         while !bytes.is_empty() {
             let (part, rest) = bytes.split_at(bytes.len().min((PAGE - at % PAGE) as usize));
             self.write_within_page(at, part)?;
-            (at, bytes) = (at + part.len() as u64, rest);
+            at += part.len() as u64;
+            bytes = rest;
         }
         if self.held.len() > PAGES_IN_MEMORY {
             self.spill()
@@ -216,10 +222,8 @@ impl Image {
     }
 
     fn write_within_page(&mut self, at: Offset, part: &[u8]) -> Result<()> {
-        let (n, within) = (
-            at / PAGE,
-            (at % PAGE) as usize..(at % PAGE) as usize + part.len(),
-        );
+        let n = at / PAGE;
+        let within = (at % PAGE) as usize..(at % PAGE) as usize + part.len();
         let before = self.pages.get(&n).cloned();
         let mut bytes = match &before {
             Some(Page {
@@ -340,7 +344,8 @@ impl Image {
             .collect();
         numbers.sort_unstable();
         numbers.dedup();
-        let (mut old, mut new) = ([0; PAGE as usize], [0; PAGE as usize]);
+        let mut old = [0; PAGE as usize];
+        let mut new = [0; PAGE as usize];
         for n in numbers {
             before.read(n * PAGE, &mut old)?;
             self.read(n * PAGE, &mut new)?;
@@ -355,10 +360,24 @@ impl Image {
         for (n, page) in self.pages.iter() {
             if crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?) != page.original {
                 refuse!(
-                    "another program has changed the image near byte {} since that edit was staged; open the image again",
+                    "another program has changed the image near byte {} since that edit was \
+                     staged; open the image again",
                     n * PAGE
                 );
             }
+        }
+        Ok(())
+    }
+
+    /// Takes the source as it is now for what the edits were staged over, because we changed it.
+    pub(super) fn accept_source(&mut self) -> Result<()> {
+        let original = self.original();
+        let logged = self
+            .log
+            .iter_mut()
+            .filter_map(|(n, page)| Some((&*n, page.as_mut()?)));
+        for (n, page) in Arc::make_mut(&mut self.pages).iter_mut().chain(logged) {
+            page.original = crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use super::open::JournalHome;
 use super::*;
+use crate::base::Result;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
@@ -28,10 +29,8 @@ fn edit(disk: &mut Disk) -> Image {
 
 /// The image and the journal after a write that nothing disturbed.
 fn written() -> (Vec<u8>, Vec<u8>) {
-    let (image, journal) = (
-        Arc::new(Memory::new(old_bytes())),
-        Arc::new(Memory::default()),
-    );
+    let image = Arc::new(Memory::new(old_bytes()));
+    let journal = Arc::new(Memory::default());
     let mut disk = disk_on(image.clone(), journal.clone());
     let mut staged = edit(&mut disk);
     disk.write(&mut staged).unwrap();
@@ -128,11 +127,35 @@ fn a_full_disk_under_the_journal_leaves_the_image_alone_and_the_edits_staged() {
     }
 }
 
-fn try_undo(image: &[u8], journal: &[u8]) -> crate::base::Result<Vec<u8>> {
-    let (source, file) = (
-        Arc::new(Memory::new(image.to_vec())),
-        Arc::new(Memory::new(journal.to_vec())),
+#[test]
+fn an_edit_after_an_undo_can_be_written_once_the_journal_has_room() {
+    let (bytes, journal) = written();
+    let image = Arc::new(Memory::new(bytes));
+    // Enough for the undo's two writes and two syncs.
+    let fuse = Arc::new(AtomicI64::new(4));
+    let mut disk = disk_on(
+        image.clone(),
+        Arc::new(Faulty::new(journal, 0..0, fuse.clone())),
     );
+    let mut staged = disk.image(false);
+    disk.go(&mut staged, Direction::Back).unwrap();
+    let mark = staged.mark();
+    staged.write(20, b"new").unwrap();
+    disk.record(&staged, mark, "edit");
+    assert!(disk.write(&mut staged).is_err());
+    assert!(*image.bytes() == old_bytes());
+    assert_eq!(disk.staged().collect::<Vec<_>>(), ["edit"]);
+
+    fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
+    disk.write(&mut staged).unwrap();
+    let mut expected = old_bytes();
+    expected[20..23].copy_from_slice(b"new");
+    assert!(*image.bytes() == expected);
+}
+
+fn try_undo(image: &[u8], journal: &[u8]) -> Result<Vec<u8>> {
+    let source = Arc::new(Memory::new(image.to_vec()));
+    let file = Arc::new(Memory::new(journal.to_vec()));
     let mut disk = disk_on(source.clone(), file.clone());
     let mut view = disk.image(false);
     let result = disk
