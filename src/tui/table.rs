@@ -90,12 +90,10 @@ impl Table {
                 }
             }
             (filter, None) => {
-                let (mut reader, near) = (
-                    InodeReader::new(volume),
-                    std::iter::successors(beside(&from), beside)
-                        .take_while(exists)
-                        .take(LOOK_AHEAD),
-                );
+                let mut reader = InodeReader::new(volume);
+                let near = std::iter::successors(beside(&from), beside)
+                    .take_while(exists)
+                    .take(LOOK_AHEAD);
                 near.into_iter().find(|&n| {
                     reader
                         .read(Ino::clamped(n))
@@ -135,11 +133,21 @@ impl Table {
         });
         way.take(if far { 1 } else { rows.unsigned_abs() as usize })
             .last()
-            .unwrap_or(if far && !forward && volume.known_atlas().is_none() {
-                // The last match is not known yet, but the end of the table is.
-                Ino::clamped(start - 1)
-            } else {
-                self.selected
+            .unwrap_or_else(|| {
+                if self.filter == Filter::All || volume.known_atlas().is_some() {
+                    return self.selected;
+                }
+                // There may be a match further on. Going as far as was looked lets the next key look further.
+                let looked = if far { 1 } else { LOOK_AHEAD as u64 };
+                let reached = if forward {
+                    start + looked
+                } else {
+                    start.saturating_sub(looked)
+                };
+                match Ino::clamped(reached) {
+                    ino if volume.format.has_inode(ino) => ino,
+                    _ => self.selected,
+                }
             })
     }
 
@@ -173,13 +181,37 @@ impl Table {
 mod tests {
     use super::*;
     use crate::command::Opening;
+    use crate::format::{Inode, Recipe};
+    use crate::volume::files::mkfs;
 
     #[test]
     fn end_moves_before_the_scan_is_done() {
         let session = Opening::default().demo("ufs2", false).unwrap();
-        let (volume, mut table) = (&session.volume, Table::new(session.volume.format.root));
+        let volume = &session.volume;
+        let mut table = Table::new(session.volume.format.root);
         table.filter = Filter::Only(FileType::Invalid);
         assert!(volume.known_atlas().is_none());
         assert_eq!(table.moved(volume, 1 << 40).0, volume.format.inodes.end - 1);
+    }
+
+    #[test]
+    fn down_crosses_a_long_gap_before_the_scan_is_done() {
+        let recipe = Recipe {
+            format: "v7".into(),
+            bytes: 1 << 20,
+            inodes: Some(4000),
+            ..Recipe::default()
+        };
+        let mut volume = mkfs(&recipe).unwrap();
+        let far = Inode {
+            mode: 0o100644,
+            ..volume.inode(Ino(3000)).unwrap()
+        };
+        volume.put_inode(&far).unwrap();
+        let mut table = Table::new(volume.format.root);
+        for _ in 0..5 {
+            table.selected = table.moved(&volume, 1);
+        }
+        assert_eq!(table.selected, far.ino);
     }
 }
