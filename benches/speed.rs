@@ -54,30 +54,30 @@ fn make_volumes() {
     once("1m.img", || small_files("1m.img", 1_000_000));
     once("floppy.img", || sh("$I floppy.img mkfs ufs1 floppy1440"));
     once("1g.img", || {
-        sh("head -c 1G /dev/urandom >tree && $I -w 1g.img -c 'mkfs ufs2 1200M' -c 'put tree /big'")
+        sh("head -c 1G /dev/urandom >tree && $I -w 1g.img -c 'mkfs ufs2 1200M' -c 'put tree /big'");
     });
     once("1t.img", || sh("$I 1t.img mkfs ufs2 1T"));
     once("wide.img", || {
         sh(
-            "mkdir tree && (cd tree && seq 100000 | xargs touch) && $I -w wide.img -c 'mkfs ufs2 100M --inodes 110000' -c 'put tree /wide'",
-        )
+            "mkdir tree && (cd tree && seq 100000 | xargs touch) && $I -w wide.img -c 'mkfs ufs2 \
+             100M --inodes 110000' -c 'put tree /wide'",
+        );
     });
     once("deep.img", || {
         sh(
-            "(echo mkfs ufs2 64M --inodes 11000; yes 'mkdir d; cd d' | head -10000) | $I -w deep.img",
-        )
+            "(echo mkfs ufs2 64M --inodes 11000; yes 'mkdir d; cd d' | head -10000) | $I -w \
+             deep.img",
+        );
     });
     once("ruined.img", || {
         // In every inode in use, a wrong link count and a wrong block count.
         fs::copy("1m.img", "ruined.img").unwrap();
-        let (file, mut session) = (
-            fs::File::options()
-                .read(true)
-                .write(true)
-                .open("ruined.img")
-                .unwrap(),
-            inumber::Session::open("1m.img").unwrap(),
-        );
+        let file = fs::File::options()
+            .read(true)
+            .write(true)
+            .open("ruined.img")
+            .unwrap();
+        let mut session = inumber::Session::open("1m.img").unwrap();
         let mut ask = |line: &str| {
             serde_json::from_slice::<serde_json::Value>(&session.run_json(line).unwrap().output)
                 .unwrap()
@@ -142,23 +142,19 @@ struct Editor {
 impl Editor {
     /// Starts it, and tells how long the first frame took.
     fn start(image: &str) -> (Editor, Duration) {
-        let (pair, mut command) = (
-            native_pty_system()
-                .openpty(PtySize {
-                    rows: 40,
-                    cols: 120,
-                    ..PtySize::default()
-                })
-                .unwrap(),
-            CommandBuilder::new(PROGRAM),
-        );
+        let pair = native_pty_system()
+            .openpty(PtySize {
+                rows: 40,
+                cols: 120,
+                ..PtySize::default()
+            })
+            .unwrap();
+        let mut command = CommandBuilder::new(PROGRAM);
         command.args(["-r", image]);
         command.cwd(std::env::current_dir().unwrap());
-        let (mut reader, (sender, output), start) = (
-            pair.master.try_clone_reader().unwrap(),
-            channel(),
-            Instant::now(),
-        );
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let (sender, output) = channel();
+        let start = Instant::now();
         let child = pair.slave.spawn_command(command).unwrap();
         std::thread::spawn(move || {
             let mut buffer = [0; 1 << 16];
@@ -273,7 +269,8 @@ fn main() {
         "first frame: {floppy:.1} ms on a floppy, {million:.1} ms on a million files: {:.2}",
         million / floppy
     );
-    let (down, page) = ("\x1b[B", "\x1b[6~");
+    let down = "\x1b[B";
+    let page = "\x1b[6~";
     keys("1m.img", &[], &[down, page]);
     keys("wide.img", &[down, "\r"], &[down, page]);
     let idle = Editor::start("1m.img").0;

@@ -42,7 +42,8 @@ impl Bits {
     /// Adds `n`, and tells whether it is new.
     #[inline]
     pub fn insert(&mut self, n: u64) -> bool {
-        let (word, bit) = (self.word_mut(n / 64), 1 << (n % 64));
+        let word = self.word_mut(n / 64);
+        let bit = 1 << (n % 64);
         let new = *word & bit == 0;
         *word |= bit;
         new
@@ -61,7 +62,8 @@ impl Bits {
             bytes[..chunk.len()].copy_from_slice(chunk);
             let word = u64::from_le_bytes(bytes) & low_bits(count - n);
             if word != 0 {
-                let (index, shift) = ((first + n) / 64, (first + n) % 64);
+                let index = (first + n) / 64;
+                let shift = (first + n) % 64;
                 *self.word_mut(index) |= word << shift;
                 if shift > 0 {
                     *self.word_mut(index + 1) |= word >> (64 - shift);
@@ -73,7 +75,8 @@ impl Bits {
     /// The reverse of [`Bits::insert_map`]. Bits of `map` past `count` become 0.
     pub fn write_map(&self, first: u64, map: &mut [u8], count: u64) {
         for (n, chunk) in (0..).step_by(64).zip(map.chunks_mut(8)) {
-            let (index, shift) = ((first + n) / 64, (first + n) % 64);
+            let index = (first + n) / 64;
+            let shift = (first + n) % 64;
             let pair = u128::from(self.word(index + 1)) << 64 | u128::from(self.word(index));
             let word = (pair >> shift) as u64 & low_bits(count.saturating_sub(n));
             chunk.copy_from_slice(&word.to_le_bytes()[..chunk.len()]);
@@ -125,7 +128,8 @@ impl Bits {
         self.pages.is_empty()
     }
 
-    /// The words of `range` that have a number whose membership is `member`, with those as set bits.
+    /// The words of `range` that have a number whose membership is `member`, with those as set
+    /// bits.
     fn matches(
         &self,
         range: Range<u64>,
@@ -213,7 +217,8 @@ mod tests {
 
     #[test]
     fn a_map_survives_an_unaligned_round_trip() {
-        let (mut bits, mut map) = (Bits::default(), [0xff; 11]);
+        let mut bits = Bits::default();
+        let mut map = [0xff; 11];
         bits.insert_map(61, &[0xa5; 11], 83);
         bits.write_map(61, &mut map, 83);
         assert_eq!(map[..10], [0xa5; 10]);

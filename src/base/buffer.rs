@@ -1,5 +1,6 @@
 //! A buffer for large reads. It starts on a page boundary, because on some processors the kernel
-//! copies several times slower to an address just past one, which is where malloc puts large things.
+//! copies several times slower to an address just past one, which is where malloc puts large
+//! things.
 
 const PAGE: usize = 4096;
 

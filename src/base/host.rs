@@ -190,7 +190,8 @@ pub fn shell(line: &str) -> Command {
 
 static CHILD_RUNS: AtomicBool = AtomicBool::new(false);
 
-/// Runs `wait`, during which Ctrl-C is meant for a child process and must not cost the staged edits.
+/// Runs `wait`, during which Ctrl-C is meant for a child process and must not cost the staged
+/// edits.
 pub fn while_child_runs<T>(wait: impl FnOnce() -> T) -> T {
     CHILD_RUNS.store(true, Relaxed);
     let result = wait();

@@ -52,7 +52,8 @@ pub fn typed(bytes: &[u8]) -> String {
 
 /// The bytes that a typed name stands for.
 pub fn unescape(text: &str) -> Vec<u8> {
-    let (mut rest, mut bytes) = (text.as_bytes(), Vec::new());
+    let mut rest = text.as_bytes();
+    let mut bytes = Vec::new();
     while let Some((&first, tail)) = rest.split_first() {
         let escaped = rest
             .strip_prefix(b"\\x")

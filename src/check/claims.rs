@@ -23,7 +23,8 @@ pub fn examine(
         return Ok(());
     }
     let format = &volume.format;
-    let (mut first_owner, mut entered) = (HashMap::<u64, Ino>::new(), HashSet::new());
+    let mut first_owner = HashMap::<u64, Ino>::new();
+    let mut entered = HashSet::new();
     // Runs of blocks that are free as well, by owner; the file system's own have none.
     let own = format
         .empty_usage()
@@ -82,10 +83,22 @@ pub fn examine(
             at.unwrap_or(format.block_at(Block(run.start))),
             Fix::FreeSpace,
         );
-        faults.add(Fault { ino: owner, ..fault.blocks(Block(run.start), run.end - run.start) }, || {
-            let owner = owner.map_or("the file system itself".into(), |ino| format!("inode {ino}"));
-            format!("{} marked free but held by {owner}, so the next file written could overwrite that", super::free::blocks_are(format, &run))
-        });
+        faults.add(
+            Fault {
+                ino: owner,
+                ..fault.blocks(Block(run.start), run.end - run.start)
+            },
+            || {
+                let owner = owner.map_or("the file system itself".into(), |ino| {
+                    format!("inode {ino}")
+                });
+                format!(
+                    "{} marked free but held by {owner}, so the next file written could overwrite \
+                     that",
+                    super::free::blocks_are(format, &run)
+                )
+            },
+        );
     }
     Ok(())
 }
@@ -98,32 +111,31 @@ fn second_claim(
     run: Range<u64>,
     faults: &mut Faults,
 ) {
-    let (
-        Pointer {
-            at,
-            width,
-            block,
-            units,
-            ..
-        },
-        ino,
-    ) = (*pointer, inode.ino);
+    let Pointer {
+        at,
+        width,
+        block,
+        units,
+        ..
+    } = *pointer;
+    let ino = inode.ino;
     // An address beyond the file's size was never part of the file, so there is nothing to copy.
-    let fix = match !pointer.attribute && volume.covered(pointer).start >= inode.size {
-        true => Fix::Set {
+    let fix = if !pointer.attribute && volume.covered(pointer).start >= inode.size {
+        Fix::Set {
             phase: Phase::Sharing,
             what: "that address",
             at,
             width,
             value: 0,
-        },
-        false => Fix::Unshare {
+        }
+    } else {
+        Fix::Unshare {
             ino,
             at,
             width,
             block,
             units,
-        },
+        }
     };
     let fault = Fault::error(Kind::DupBlock, at, fix)
         .ino(ino)

@@ -34,7 +34,8 @@ pub fn applicable(volume: &Volume) -> Vec<Kind> {
 
 /// Plants one fault of each of `kinds`; with none named, three that the seed picks.
 pub fn plant(volume: &mut Volume, seed: u64, kinds: &[Kind]) -> Result<Vec<Planted>> {
-    let (possible, mut rng) = (applicable(volume), Rng::with_seed(seed));
+    let possible = applicable(volume);
+    let mut rng = Rng::with_seed(seed);
     if let Some(kind) = kinds.iter().find(|kind| !possible.contains(kind)) {
         let names: Vec<String> = possible.iter().map(|kind| kind.name()).collect();
         refuse!(
@@ -52,8 +53,10 @@ pub fn plant(volume: &mut Volume, seed: u64, kinds: &[Kind]) -> Result<Vec<Plant
         .filter(|kind| *kind != Kind::BadSuperblock)
         .collect();
     rng.shuffle(&mut kinds);
-    // Every seed must give a student a disk, so a kind that this volume has no files for is passed over.
-    let (mark, mut drawn) = (volume.image.mark(), Vec::new());
+    // Every seed must give a student a disk, so a kind that this volume has no files for is passed
+    // over.
+    let mark = volume.image.mark();
+    let mut drawn = Vec::new();
     for kind in kinds {
         drawn.push(kind);
         match plant_all(volume, rng.clone(), drawn.clone()) {
@@ -250,7 +253,8 @@ impl Vandal<'_> {
     }
 
     fn in_directory(&mut self, kind: Kind) -> Result<String> {
-        let (format, codec) = (self.volume.format.clone(), self.volume.format.dir);
+        let format = self.volume.format.clone();
+        let codec = self.volume.format.dir;
         let (path, inode) = if matches!(kind, Kind::OrphanInode | Kind::BadDirent) {
             self.file()?
         } else {
@@ -329,14 +333,17 @@ impl Vandal<'_> {
 
     fn in_free_space(&mut self, kind: Kind) -> Result<String> {
         let format = self.volume.format.clone();
-        let (image, sb, off) = (&mut self.volume.image, &format.sb, self.rng.u64(3..40));
+        let image = &mut self.volume.image;
+        let sb = &format.sb;
+        let off = self.rng.u64(3..40);
         Ok(match kind {
             Kind::MissingBlock => format!(
                 "block {} was taken from free space and given to no file",
                 format.alloc(image, Block(self.rng.u64(..format.size)), format.frag())?
             ),
             Kind::UsedAndFree | Kind::DupFree => {
-                // A full list would be written into the block that is freed, and destroy what it holds.
+                // A full list would be written into the block that is freed, and destroy what it
+                // holds.
                 let full = format.classic().is_some_and(|classic| {
                     classic.nicfree() > 0
                         && format
@@ -427,7 +434,8 @@ impl Vandal<'_> {
         let byte = self.volume.image.bytes(at, 1)?[0];
         self.volume.image.write(at, &[!byte])?;
         Ok(format!(
-            "the check-hash of cylinder group {group} was spoilt; setting any field of that group mends it"
+            "the check-hash of cylinder group {group} was spoilt; setting any field of that group \
+             mends it"
         ))
     }
 }

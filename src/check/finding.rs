@@ -203,10 +203,9 @@ impl Faults {
             group.later_fixes.extend(fault.fix);
         }
         if fault.severity == Severity::Error {
-            [fault.ino, fault.other]
-                .into_iter()
-                .flatten()
-                .for_each(|ino| self.inodes.insert_all(ino.number()..ino.number() + 1));
+            for ino in [fault.ino, fault.other].into_iter().flatten() {
+                self.inodes.insert_all(ino.number()..ino.number() + 1);
+            }
             if let Some(block) = fault.block.filter(|_| fault.kind != Kind::BadBlock) {
                 self.blocks.insert_all(block.run(fault.count.unwrap_or(1)));
             }
@@ -217,7 +216,8 @@ impl Faults {
     pub fn merge(&mut self, other: Faults) {
         for (key, theirs) in other.groups {
             let ours = self.groups.entry(key).or_default();
-            (ours.faults, ours.weight) = (ours.faults + theirs.faults, ours.weight + theirs.weight);
+            ours.faults += theirs.faults;
+            ours.weight += theirs.weight;
             ours.first.extend(theirs.first);
             ours.first.sort_by_key(|(fault, _)| fault.ino);
             ours.later_fixes.extend(theirs.later_fixes);
@@ -281,7 +281,8 @@ impl Faults {
             }
             report.findings.extend(findings);
         }
-        (report.marked_inodes, report.marked_blocks) = (self.inodes, self.blocks);
+        report.marked_inodes = self.inodes;
+        report.marked_blocks = self.blocks;
         Ok(())
     }
 }

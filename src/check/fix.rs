@@ -168,7 +168,8 @@ impl Fix {
                 "work out free space and its counts again from what the files hold".into()
             }
             Fix::Unshare { ino, block, .. } => format!(
-                "give inode {ino} its own copy of block {block}; one of the two files has the other's bytes there"
+                "give inode {ino} its own copy of block {block}; one of the two files has the \
+                 other's bytes there"
             ),
             Fix::DropBadAddresses(ino) => {
                 format!("turn the bad addresses of inode {ino} into holes")

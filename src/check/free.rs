@@ -117,7 +117,8 @@ fn list(volume: &Volume, usage: &Usage, space: &FreeSpace, faults: &mut Faults) 
         ),
     ];
     for (kind, name, what, counted, truth) in totals {
-        let (slot, stored) = (classic.total(format, name), sb.get(name));
+        let slot = classic.total(format, name);
+        let stored = sb.get(name);
         let Some(counted) = counted.filter(|&counted| slot.exists() && stored != counted) else {
             continue;
         };
@@ -145,7 +146,12 @@ fn list(volume: &Volume, usage: &Usage, space: &FreeSpace, faults: &mut Faults) 
             sb.at + slot.at as u64,
             Fix::set(Phase::Counts, "ninode", sb.at, slot, 0),
         );
-        faults.add(fault, || format!("the super-block's cache of free inodes names {stale} that are not free; the kernel tests each before use"));
+        faults.add(fault, || {
+            format!(
+                "the super-block's cache of free inodes names {stale} that are not free; the \
+                 kernel tests each before use"
+            )
+        });
     }
     Ok(())
 }

@@ -2,7 +2,8 @@
 //!
 //! Too large an isize makes data look like bad inodes; too small a one hides real ones; and a wrong
 //! fsize cuts off blocks, or invents them. When a check shows such symptoms, it is run again with
-//! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far fewer faults wins.
+//! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far
+//! fewer faults wins.
 
 use super::finding::Kind::*;
 use super::finding::{Fault, Faults};
@@ -30,7 +31,8 @@ fn by_a_copy(volume: &Volume, faults: &Faults) -> Result<Opinion> {
             BadSuperblock | BadChecksum | FreeBlockCount | FreeInodeCount
         )
     };
-    let (format, symptoms) = (&volume.format, faults.weight(structural));
+    let format = &volume.format;
+    let symptoms = faults.weight(structural);
     let copy = (symptoms > 0)
         .then(|| ffs::detect::from_copy(&volume.image, format.start, format.end()))
         .flatten();
@@ -100,7 +102,8 @@ fn by_the_files(
     ];
     let mut firsts = vec![stated.first_data, inferred.first_data];
     firsts.dedup();
-    let (mut best, mut least) = (None, faults.weight(|_| true));
+    let mut best = None;
+    let mut least = faults.weight(|_| true);
     for (first_data, fsize) in firsts
         .into_iter()
         .flat_map(|first| sizes.into_iter().flatten().map(move |fsize| (first, fsize)))
@@ -120,7 +123,8 @@ fn by_the_files(
             rival.format(),
             volume.progress.clone(),
         ))?;
-        // The rival's own disagreement with the stored sizes is the finding, not a count against it.
+        // The rival's own disagreement with the stored sizes is the finding, not a count against
+        // it.
         let weight = found.weight(|kind| kind != BadSuperblock);
         let hides_files = other.usage.inodes.count() < report.usage.inodes.count()
             && faults.weight(|kind| kind == BadBlock) == 0;
@@ -132,10 +136,24 @@ fn by_the_files(
             && !swallows_lost_blocks
         {
             found.forget(BadSuperblock);
-            found.add(Fault::error(BadSuperblock, format.sb_at, Fix::Geometry { first_data, fsize }), || {
-                format!("the super-block puts data in blocks {} to {}, but the files and the free list fit blocks {first_data} to {}", stated.first_data, stated.fsize - 1, fsize - 1)
-            });
-            (best, least) = (Some((found, other)), weight + 1);
+            found.add(
+                Fault::error(
+                    BadSuperblock,
+                    format.sb_at,
+                    Fix::Geometry { first_data, fsize },
+                ),
+                || {
+                    format!(
+                        "the super-block puts data in blocks {} to {}, but the files and the free \
+                         list fit blocks {first_data} to {}",
+                        stated.first_data,
+                        stated.fsize - 1,
+                        fsize - 1
+                    )
+                },
+            );
+            best = Some((found, other));
+            least = weight + 1;
         }
     }
     Ok(best)

@@ -37,7 +37,8 @@ fn fingerprint(volume: &Volume, inode: &Inode) -> Result<Fingerprint> {
         };
         return Ok((inode.kind as u8, major << 32 | minor, [0; 32]));
     }
-    let (mut hash, problems) = (Sha256::new(), &mut Problems::default());
+    let mut hash = Sha256::new();
+    let problems = &mut Problems::default();
     volume.read_stored(
         inode,
         0..volume.readable_size(inode, problems),
@@ -85,12 +86,12 @@ pub fn compare(original: &Volume, copy: &Volume) -> Result<Vec<Verdict>> {
     // Empty files and directories are all alike, so only their i-numbers tell them apart.
     let key = |ino: Ino, print: &Fingerprint| (if print.1 == 0 { ino } else { Ino(0) }, *print);
     let mut by_contents: HashMap<_, Vec<(Ino, &String)>> = HashMap::new();
-    now.iter().for_each(|(path, ino, print)| {
+    for (path, ino, print) in &now {
         by_contents
             .entry(key(*ino, print))
             .or_default()
-            .push((*ino, path))
-    });
+            .push((*ino, path));
+    }
     let before = inventory(original)?;
     let old_paths: std::collections::HashSet<&String> =
         before.iter().map(|(path, ..)| path).collect();

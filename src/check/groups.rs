@@ -38,11 +38,13 @@ pub fn examine(
         .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
     volume.progress.begin("checking groups", ffs.ncg.into());
     let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
-        let (mut faults, mut unmapped, mut sum) =
-            (Faults::default(), Bits::default(), Readings::default());
+        let mut faults = Faults::default();
+        let mut unmapped = Bits::default();
+        let mut sum = Readings::default();
         for &index in indexes {
             volume.progress.advance(1)?;
-            let (stored, at) = (ffs.group(&volume.image, index), ffs.group_at(index));
+            let stored = ffs.group(&volume.image, index);
+            let at = ffs.group_at(index);
             if !stored.as_ref().is_ok_and(Group::is_recognisable) {
                 let why = if stored.is_ok() {
                     "has lost its magic number or the places of its maps"
@@ -80,7 +82,8 @@ pub fn examine(
         }
         Ok((faults, unmapped, sum))
     })?;
-    let (mut unmapped, mut sum) = (Bits::default(), Readings::default());
+    let mut unmapped = Bits::default();
+    let mut sum = Readings::default();
     for (found, fragments, part) in parts {
         faults.merge(found);
         unmapped.absorb(fragments);
@@ -91,15 +94,15 @@ pub fn examine(
         let wrong = ffs
             .totals(&volume.format)
             .find(|&first| !sum.contains(&ffs.read_counts(&sb.bytes, first)));
-        wrong.into_iter().for_each(|first| {
+        if let Some(first) = wrong {
             counts(
                 &|| "the super-block".into(),
                 (sb.at + first.at as u64, first.width),
                 ffs.read_counts(&sb.bytes, first),
                 sum,
                 faults,
-            )
-        });
+            );
+        }
     }
     Ok(unmapped)
 }
@@ -138,7 +141,8 @@ fn group<'a>(
     by_maps: impl FnOnce() -> Group<'a>,
     faults: &mut Faults,
 ) -> Counts {
-    let (index, at) = (stored.index, ffs.group_at(stored.index));
+    let index = stored.index;
+    let at = ffs.group_at(stored.index);
     if !ffs::is_sealed(ffs.group_hash, &stored.bytes) {
         let fault = Fault::error(
             Kind::BadChecksum,
@@ -168,7 +172,8 @@ fn group<'a>(
         faults,
     );
     for n in (0..ffs.ipg).filter(|&n| stored.inode_used(n) != right.inode_used(n)) {
-        let (ino, used) = (Ino(index * ffs.ipg + n), right.inode_used(n));
+        let ino = Ino(index * ffs.ipg + n);
+        let used = right.inode_used(n);
         let fault = Fault::error(
             if used { Kind::UsedAndFree } else { Kind::BadCg },
             at + (ffs.maps.iused + n as usize / 8) as u64,

@@ -70,7 +70,8 @@ impl<'a> Examiner<'a> {
     /// straight from its bytes; whatever it is not sure of, it leaves to the full examination.
     #[inline(always)]
     fn ordinary(&mut self, ino: Ino, mode: u16, bytes: &[u8]) -> bool {
-        let (format, codec) = (&*self.volume.format, &self.volume.format.inode);
+        let format = &*self.volume.format;
+        let codec = &self.volume.format.inode;
         let size = codec.size.get(bytes);
         let count = (size.saturating_add(format.block_size - 1)
             >> format.block_size.trailing_zeros()) as usize;
@@ -115,7 +116,8 @@ impl<'a> Examiner<'a> {
 
     #[inline(never)]
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
-        let (format, ino) = (&*self.volume.format, stored.ino);
+        let format = &*self.volume.format;
+        let ino = stored.ino;
         self.survey.usage.inodes.insert(ino.number());
         if !ffs::is_sealed(format.inode.ckhash, bytes) {
             let fault = Fault::error(
@@ -123,7 +125,12 @@ impl<'a> Examiner<'a> {
                 stored.at + format.inode.ckhash.at as u64,
                 Fix::Reseal { at: stored.at },
             );
-            self.faults.add(fault.ino(ino), || format!("the check-hash of inode {ino} does not match its bytes, so one of its fields may be wrong"));
+            self.faults.add(fault.ino(ino), || {
+                format!(
+                    "the check-hash of inode {ino} does not match its bytes, so one of its fields \
+                     may be wrong"
+                )
+            });
         }
         let mut report = |kind, fix: Fix, message: &dyn Fn() -> String| {
             let at = if let Fix::Set { at, .. } = fix {
@@ -171,7 +178,8 @@ impl<'a> Examiner<'a> {
 
     #[inline]
     fn claim(&mut self, inode: &Inode) -> Result<Holdings> {
-        let (format, mut found) = (&*self.volume.format, Holdings::default());
+        let format = &*self.volume.format;
+        let mut found = Holdings::default();
         let blocks =
             inode.size.saturating_add(format.block_size - 1) >> format.block_size.trailing_zeros();
         format.walk_holdings(&self.volume.image, inode, &mut |pointer| {
@@ -198,7 +206,8 @@ impl<'a> Examiner<'a> {
                 return Ok(first);
             }
             if !pointer.attribute {
-                (found.data_blocks, found.end) = (found.data_blocks + 1, pointer.lbn + 1);
+                found.data_blocks += 1;
+                found.end = pointer.lbn + 1;
                 if pointer.lbn >= blocks && found.past_size.is_none() {
                     found.past_size = Some(*pointer);
                 }
@@ -210,7 +219,8 @@ impl<'a> Examiner<'a> {
 
     #[cold]
     fn bad_addresses(&mut self, inode: &Inode, holdings: &Holdings) {
-        let (ino, many) = (inode.ino, holdings.bad_count > MAX_BAD_LISTED as u64);
+        let ino = inode.ino;
+        let many = holdings.bad_count > MAX_BAD_LISTED as u64;
         for pointer in holdings
             .bad
             .iter()
@@ -249,7 +259,9 @@ impl<'a> Examiner<'a> {
 
     #[inline]
     fn size(&mut self, inode: &Inode, holdings: &Holdings) {
-        let (format, ino, size) = (&*self.volume.format, inode.ino, inode.size);
+        let format = &*self.volume.format;
+        let ino = inode.ino;
+        let size = inode.size;
         let depths = format.inode.depths_of(inode);
         if depths.is_empty() || inode.kind == FileType::Fifo {
             self.survey
@@ -257,7 +269,8 @@ impl<'a> Examiner<'a> {
                 .extend((size > 0 && inode.kind != FileType::Symlink).then_some(ino));
             return;
         }
-        let (end, chunk) = (holdings.end * format.block_size, format.dir.chunk as u64);
+        let end = holdings.end * format.block_size;
+        let chunk = format.dir.chunk as u64;
         if size <= end
             && holdings.past_size.is_none()
             && holdings.idle.is_none()
@@ -368,7 +381,8 @@ impl<'a> Examiner<'a> {
         if inode.extsize == 0 && inode.extb == [Block::HOLE; 2] {
             return;
         }
-        let (mut problems, block_size) = (Problems::default(), self.volume.format.block_size);
+        let mut problems = Problems::default();
+        let block_size = self.volume.format.block_size;
         self.volume.attributes(inode, &mut problems);
         if inode.extsize.div_ceil(block_size)
             != inode

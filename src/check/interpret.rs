@@ -18,7 +18,8 @@ type Reporter<'a> = &'a mut dyn FnMut(Kind, Fix, &dyn Fn() -> String);
 /// wrong wherever that differs from what is stored.
 #[inline]
 pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -> Option<Inode> {
-    let (format, ino) = (&*volume.format, inode.ino);
+    let format = &*volume.format;
+    let ino = inode.ino;
     let mut inode = inode;
     if let Some((kind, why)) = truer_type(volume, &inode) {
         let meant = kind.and_then(|kind| format.inode.retyped(&inode, kind));
@@ -33,10 +34,8 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         && format.inode.is_large(&inode) != (inode.size > 4096)
         && !inode.kind.is_device()
     {
-        let (large, indirect) = (
-            format.inode.is_large(&inode),
-            looks_indirect(volume, inode.addr[0]),
-        );
+        let large = format.inode.is_large(&inode);
+        let indirect = looks_indirect(volume, inode.addr[0]);
         if indirect == Some(!large) {
             format.inode.set_large(&mut inode, !large);
             let what = if large {
@@ -50,7 +49,8 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         }
     }
     if let Some((last, held)) = tail_by_count(format, &inode) {
-        // Size and block count disagree about the last block. The count wins if the size is implausible.
+        // Size and block count disagree about the last block. The count wins if the size is
+        // implausible.
         let extra = last.block.0.saturating_add(held.into())..last.run().end;
         let misplaced = inode.size.div_ceil(format.block_size) != last.lbn + 1;
         if held < last.units
@@ -59,10 +59,8 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
                 || !format.is_data(last.block, last.units.into())
                 || free.count_in(extra) > 0)
         {
-            let (stated, size) = (
-                inode.size,
-                last.lbn * format.block_size + u64::from(held) * format.unit,
-            );
+            let stated = inode.size;
+            let size = last.lbn * format.block_size + u64::from(held) * format.unit;
             let fix = Fix::set(Phase::Inodes, "the size", inode.at, format.inode.size, size);
             report(Kind::BadSize, fix, &|| {
                 format!("inode {ino} has size {stated}, but its last block ends at byte {size}")
@@ -194,7 +192,8 @@ fn is_garbage(format: &Format, inode: &Inode) -> bool {
 
 #[cold]
 fn holds_no_entries(volume: &Volume, inode: &Inode) -> bool {
-    let (format, head) = (&volume.format, volume.head(inode));
+    let format = &volume.format;
+    let head = volume.head(inode);
     let live: Vec<_> = format
         .dir
         .list(&head)

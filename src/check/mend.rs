@@ -40,7 +40,8 @@ impl<'a> Mender<'a> {
             .filter(|block| self.report.shared.has(block.0))
         {
             refuse!(
-                "block {block} has two owners, and must be copied before it is edited; mend its dup-block first"
+                "block {block} has two owners, and must be copied before it is edited; mend its \
+                 dup-block first"
             );
         }
         Ok(())
@@ -104,16 +105,14 @@ impl<'a> Mender<'a> {
         let Some(old) = Geometry::of(&self.volume.format) else {
             return Ok(());
         };
-        let (format, now) = (
-            Geometry {
-                first_data,
-                fsize,
-                outboard: old.outboard && fsize == old.fsize,
-                ..old
-            }
-            .format(),
-            self.volume.now(),
-        );
+        let format = Geometry {
+            first_data,
+            fsize,
+            outboard: old.outboard && fsize == old.fsize,
+            ..old
+        }
+        .format();
+        let now = self.volume.now();
         let image = &mut self.volume.image;
         let blank = format.sb_get(image, "time")? == 0;
         format.classic().map_or(Ok(()), |classic| {
@@ -127,12 +126,14 @@ impl<'a> Mender<'a> {
     }
 
     fn revive_directory(&mut self, ino: Ino, block: Block, units: u8) -> Result<()> {
-        let (format, now) = (self.volume.format.clone(), self.volume.now());
+        let format = self.volume.format.clone();
+        let now = self.volume.now();
         let bytes = self
             .volume
             .image
             .bytes(format.block_at(block), u64::from(units) * format.unit)?;
-        // The directory ends with its last sound entry. On FFS it must also reach its last fragment.
+        // The directory ends with its last sound entry. On FFS it must also reach its last
+        // fragment.
         let entries = format.dir.list(&bytes);
         let sound = entries
             .iter()
@@ -153,20 +154,16 @@ impl<'a> Mender<'a> {
             ctime: now,
             ..Inode::default()
         };
-        (inode.size, inode.addr[0], inode.blocks) = (
-            end.next_multiple_of(format.dir.chunk) as u64,
-            block,
-            bytes.len() as u64 / 512,
-        );
+        inode.size = end.next_multiple_of(format.dir.chunk) as u64;
+        inode.addr[0] = block;
+        inode.blocks = bytes.len() as u64 / 512;
         self.volume.put_inode(&inode)
     }
 
     fn drop_bad_addresses(&mut self, ino: Ino) -> Result<()> {
-        let (format, before, inode) = (
-            self.volume.format.clone(),
-            self.volume.image.snapshot(),
-            self.volume.inode(ino)?,
-        );
+        let format = self.volume.format.clone();
+        let before = self.volume.image.snapshot();
+        let inode = self.volume.inode(ino)?;
         format.walk_holdings(&before, &inode, &mut |pointer| {
             let unreachable = self.volume.covered(pointer).start >= format.max_file_size();
             if unreachable
@@ -194,8 +191,10 @@ impl<'a> Mender<'a> {
     }
 
     fn fill_holes(&mut self, ino: Ino) -> Result<()> {
-        let (format, mut dir) = (self.volume.format.clone(), self.volume.inode(ino)?);
-        // A directory needs no particular order, so one stray block far out is moved up, not padded to.
+        let format = self.volume.format.clone();
+        let mut dir = self.volume.inode(ino)?;
+        // A directory needs no particular order, so one stray block far out is moved up, not padded
+        // to.
         let mut blocks = Vec::new();
         self.volume
             .directory_blocks(&dir, 0, &mut Problems::default(), |pointer, bytes| {
@@ -230,7 +229,8 @@ impl<'a> Mender<'a> {
     }
 
     fn mend_entry(&mut self, at: Offset) -> Result<()> {
-        let (format, codec) = (self.volume.format.clone(), self.volume.format.dir);
+        let format = self.volume.format.clone();
+        let codec = self.volume.format.dir;
         let start = at - (at - format.start) % codec.chunk as u64;
         let chunk = self.volume.image.bytes(start, codec.chunk)?;
         let Some(entry) = codec
@@ -263,10 +263,8 @@ impl<'a> Mender<'a> {
 
     fn dots(&mut self, ino: Ino, parent: Ino) -> Result<()> {
         let mut dir = self.volume.inode(ino)?;
-        let (names, dots) = (
-            self.volume.list(&dir, false, &mut Problems::default())?,
-            self.volume.dot_entries(&dir, parent),
-        );
+        let names = self.volume.list(&dir, false, &mut Problems::default())?;
+        let dots = self.volume.dot_entries(&dir, parent);
         names
             .first()
             .map_or(Ok(()), |first| self.need_unshared(first.at))?;

@@ -64,12 +64,14 @@ impl Report {
     pub fn permit_changes(&self, volume: &Volume, force: bool) -> Result<()> {
         if let Some(why) = &volume.format.barrier {
             refuse!(
-                "inumber can read this volume and patch its bytes, but not repair it or change its files: {why}"
+                "inumber can read this volume and patch its bytes, but not repair it or change \
+                 its files: {why}"
             );
         }
         if let Some(why) = self.hazard.as_ref().filter(|_| !force) {
             refuse!(
-                "a write could do harm here: {why}. Work on a copy (`save NEWFILE`), or add --force"
+                "a write could do harm here: {why}. Work on a copy (`save NEWFILE`), or add \
+                 --force"
             );
         }
         Ok(())
@@ -78,16 +80,19 @@ impl Report {
 
 pub fn check(volume: &Volume) -> Result<Report> {
     let (mut faults, mut report) = examine(volume)?;
-    // Wrong sizes in the super-block make sound files look broken, and mending those would ruin them.
+    // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
+    // them.
     if let Some((other_faults, other)) = geometry::second_opinion(volume, &faults, &report)? {
-        (faults, report) = (other_faults, other);
+        faults = other_faults;
+        report = other;
     }
     faults.conclude(volume, &mut report)?;
     Ok(report)
 }
 
 fn examine(volume: &Volume) -> Result<(Faults, Report)> {
-    let (format, mut faults) = (&volume.format, Faults::default());
+    let format = &volume.format;
+    let mut faults = Faults::default();
     let space = format.free_space(&volume.image);
     let mut report = Report {
         free_blocks: space.free.count(),

@@ -89,7 +89,8 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
 
 impl Reader<'_> {
     fn directory(&mut self, ino: Ino) -> Result<()> {
-        let (volume, codec) = (self.volume, self.volume.format.dir);
+        let volume = self.volume;
+        let codec = volume.format.dir;
         volume.progress.advance(1)?;
         let Some(dir) = volume
             .inode(ino)
@@ -98,14 +99,12 @@ impl Reader<'_> {
         else {
             return Ok(());
         };
-        let (mut dots, mut problems, mut position) = (
-            Dots {
-                dir: ino,
-                found: [None; 2],
-            },
-            Problems::default(),
-            0,
-        );
+        let mut dots = Dots {
+            dir: ino,
+            found: [None; 2],
+        };
+        let mut problems = Problems::default();
+        let mut position = 0;
         volume.directory_blocks(&dir, 0, &mut problems, |pointer, bytes| {
             let base = volume.format.block_at(pointer.block);
             codec.entries(bytes, |entry| {
@@ -117,10 +116,11 @@ impl Reader<'_> {
                             && entry.fault.is_none()
                             && !entry.is_dot() =>
                     {
-                        state.count_name()
+                        state.count_name();
                     }
                     _ => {
-                        // BSD's fsck wants the dots first; the old systems find them anywhere, in either order.
+                        // BSD's fsck wants the dots first; the old systems find them anywhere, in
+                        // either order.
                         let in_place = codec.is_fixed()
                             || position + 1 == entry.name.len() && pointer.lbn == 0;
                         self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
@@ -147,7 +147,9 @@ impl Reader<'_> {
 
     #[inline(never)]
     fn entry(&mut self, dots: &mut Dots, entry: &Entry, at: Offset, in_place: bool) {
-        let (format, dir, ino) = (&self.volume.format, dots.dir, entry.ino);
+        let format = &self.volume.format;
+        let dir = dots.dir;
+        let ino = entry.ino;
         let name = || text::shown(entry.name);
         let bad_entry = |fix| Fault::error(Kind::BadDirent, at, fix).ino(dir);
         if let Some(fault) = entry.fault {

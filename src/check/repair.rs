@@ -35,7 +35,8 @@ pub fn repair(
     force: bool,
 ) -> Result<Outcome> {
     let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
-    let (mut mended, mut stuck) = (Vec::new(), HashMap::<Fix, Option<String>>::new());
+    let mut mended = Vec::new();
+    let mut stuck = HashMap::<Fix, Option<String>>::new();
     for _ in 0..MAX_ROUNDS {
         let pending = |finding: &Finding, fix: &Fix| {
             let by_default = finding.severity == Severity::Error
@@ -71,8 +72,9 @@ pub fn repair(
         }
         let checked = volume.image.version();
         volume.progress.begin("repairing", due.len() as u64);
-        let (mut mender, mut applied, mut done) =
-            (Mender::new(volume, &report), HashSet::new(), Vec::new());
+        let mut mender = Mender::new(volume, &report);
+        let mut applied = HashSet::new();
+        let mut done = Vec::new();
         for (n, fix) in due.into_iter().filter(|(_, fix)| fix.phase() == phase) {
             let before = mender.version();
             match if applied.contains(&fix) || stuck.contains_key(&fix) {
@@ -82,7 +84,7 @@ pub fn repair(
             } {
                 Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
                 Err(error) => {
-                    drop(stuck.insert(fix, Some(format!("cannot {}: {error}", fix.describe()))))
+                    drop(stuck.insert(fix, Some(format!("cannot {}: {error}", fix.describe()))));
                 }
                 Ok(()) if mender.version() != before || applied.contains(&fix) => {
                     applied.insert(fix);

@@ -8,7 +8,7 @@ use super::names::Graph;
 use super::survey::Survey;
 use crate::base::{Bits, Result};
 use crate::format::{FileType, Inode};
-use crate::layout::Block;
+use crate::layout::{Block, Ino};
 use crate::volume::{InodeReader, Volume};
 
 /// How many lost blocks are read in search of a cleared directory.
@@ -21,7 +21,8 @@ pub fn examine(
     missing: &Bits,
     faults: &mut Faults,
 ) -> Result<()> {
-    let (format, mut revived) = (&volume.format, Bits::default());
+    let format = &volume.format;
+    let mut revived = Bits::default();
     let mut reader = InodeReader::new(volume);
     for &ino in &survey.suspects {
         let inode = reader.read(ino)?;
@@ -46,7 +47,8 @@ pub fn examine(
             revived.insert(ino.number());
             let message = || {
                 format!(
-                    "inode {ino} is typed {}, but its size and addresses are those of a {} whose blocks nothing else holds",
+                    "inode {ino} is typed {}, but its size and addresses are those of a {} whose \
+                     blocks nothing else holds",
                     inode.kind.name(),
                     file.kind.name()
                 )
@@ -58,17 +60,21 @@ pub fn examine(
         } else if let Some((last, held)) = tail_by_count(format, &inode)
             .filter(|(last, held)| *held > last.units && format.is_data(last.block, (*held).into()))
         {
-            let (rest, size) = (
-                last.run().end..last.block.run(held.into()).end,
-                last.lbn * format.block_size + u64::from(held) * format.unit,
-            );
+            let rest = last.run().end..last.block.run(held.into()).end;
+            let size = last.lbn * format.block_size + u64::from(held) * format.unit;
             if rest.clone().all(|n| missing.has(n)) {
                 let fault = Fault::error(
                     Kind::BadSize,
                     inode.at + format.inode.size.at as u64,
                     Fix::set(Phase::Inodes, "the size", inode.at, format.inode.size, size),
                 );
-                faults.add(fault.ino(ino), || format!("inode {ino} has size {}, but its block count and the free map say that it reaches byte {size}", inode.size));
+                faults.add(fault.ino(ino), || {
+                    format!(
+                        "inode {ino} has size {}, but its block count and the free map say that \
+                         it reaches byte {size}",
+                        inode.size
+                    )
+                });
             }
         } else if inode.is_free() && format.ffs().is_some() {
             faults.add(
@@ -86,14 +92,13 @@ pub fn examine(
 
 /// Whether a file has blocks, and all of them are among `blocks`.
 fn holds_only(volume: &Volume, file: &Inode, blocks: &Bits) -> bool {
-    let (mut any, mut all) = (false, true);
+    let mut any = false;
+    let mut all = true;
     let walked = volume
         .format
         .walk_holdings(&volume.image, file, &mut |pointer| {
-            (any, all) = (
-                true,
-                all && pointer.fault.is_none() && pointer.run().all(|n| blocks.has(n)),
-            );
+            any = true;
+            all = all && pointer.fault.is_none() && pointer.run().all(|n| blocks.has(n));
             Ok(all)
         });
     walked.is_ok() && any && all && file.size > 0
@@ -108,13 +113,14 @@ fn directories(
     revived: &Bits,
     faults: &mut Faults,
 ) -> Result<()> {
-    let (format, mut candidates, mut seen) = (&volume.format, Bits::default(), revived.clone());
-    missing
-        .iter()
-        .take(MAX_READ)
-        .for_each(|n| candidates.insert_all(n..n + 1));
+    let format = &volume.format;
+    let mut candidates = Bits::default();
+    let mut seen = revived.clone();
+    for n in missing.iter().take(MAX_READ) {
+        candidates.insert_all(n..n + 1);
+    }
     for stray in volume.strays(&candidates, MAX_READ)? {
-        let named = |ino: &crate::layout::Ino| {
+        let named = |ino: &Ino| {
             graph.dangling.has(ino.number())
                 || *ino == format.root && survey.states.get(*ino).is_none()
         };
@@ -146,13 +152,11 @@ fn directories(
 }
 
 fn continues_directory(volume: &Volume, block: Block) -> bool {
-    let (codec, bytes) = (
-        volume.format.dir,
-        volume
-            .image
-            .bytes(volume.format.block_at(block), volume.format.unit)
-            .unwrap_or_default(),
-    );
+    let codec = volume.format.dir;
+    let bytes = volume
+        .image
+        .bytes(volume.format.block_at(block), volume.format.unit)
+        .unwrap_or_default();
     codec
         .list(&bytes)
         .first()
@@ -161,7 +165,8 @@ fn continues_directory(volume: &Volume, block: Block) -> bool {
 
 /// One bad address and one lost block of just its size most likely belong together.
 fn lone_block(volume: &Volume, missing: &Bits, faults: &mut Faults) {
-    let (format, mut runs) = (&volume.format, missing.runs());
+    let format = &volume.format;
+    let mut runs = missing.runs();
     let (Some(run), None, Some((fault, message))) =
         (runs.next(), runs.next(), faults.sole(Kind::BadBlock))
     else {

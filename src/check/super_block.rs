@@ -103,7 +103,10 @@ fn classic_fields(volume: &Volume, classic: &Classic, sb: &Record, faults: &mut 
     }
     if let Some(field) = sb.layout.field("valid").filter(|_| sb.get("valid") != 1) {
         let fault = Fault::error(Kind::BadSuperblock, sb.at + field.at as u64, Fix::FreeSpace);
-        faults.add(fault, || "the bitmap is marked invalid, as after a crash, so the volume mounts only for reading".into());
+        faults.add(fault, || {
+            "the bitmap is marked invalid, as after a crash, so the volume mounts only for reading"
+                .into()
+        });
     }
 }
 
@@ -149,11 +152,18 @@ fn ffs_fields(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> b
                 to: sb.at,
             },
         );
-        faults.add(fault, || format!("the super-block differs from all its copies in {}; nothing else can be judged until that is mended", names.join(", ")));
+        faults.add(fault, || {
+            format!(
+                "the super-block differs from all its copies in {}; nothing else can be judged \
+                 until that is mended",
+                names.join(", ")
+            )
+        });
         return false;
     }
     for (group, theirs) in copies.iter().filter(|(_, theirs)| *theirs != own) {
-        let (at, names) = (ffs.copy_at(*group), differing(theirs));
+        let at = ffs.copy_at(*group);
+        let names = differing(theirs);
         let fault = Fault::error(
             Kind::BadSuperblock,
             at + sb.layout.slot(names[0]).at as u64,
@@ -162,17 +172,20 @@ fn ffs_fields(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> b
                 to: at,
             },
         );
-        faults.add(fault, || match theirs[0] == own[0] {
-            true => format!(
-                "the super-block's copy in group {group} differs from it in {}",
-                names.join(", ")
-            ),
-            false => format!("the super-block's copy in group {group} is gone"),
+        faults.add(fault, || {
+            if theirs[0] == own[0] {
+                format!(
+                    "the super-block's copy in group {group} differs from it in {}",
+                    names.join(", ")
+                )
+            } else {
+                format!("the super-block's copy in group {group} is gone")
+            }
         });
     }
-    ffs.derived_fields()
-        .into_iter()
-        .for_each(|(name, value)| expect(sb, name, value, faults));
+    for (name, value) in ffs.derived_fields() {
+        expect(sb, name, value, faults);
+    }
     if hash_fails {
         let fault = Fault::error(
             Kind::BadChecksum,

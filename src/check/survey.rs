@@ -89,11 +89,15 @@ impl States {
         self.0.resize_with(self.0.len().max(other.0.len()), || None);
         for (ours, theirs) in self.0.iter_mut().zip(other.0) {
             match (ours, theirs) {
-                (Some(ours), Some(theirs)) => ours
-                    .iter_mut()
-                    .zip(theirs)
-                    .filter(|(_, state)| state.kind != FileType::Free)
-                    .for_each(|(slot, state)| *slot = state),
+                (Some(ours), Some(theirs)) => {
+                    for (slot, state) in ours
+                        .iter_mut()
+                        .zip(theirs)
+                        .filter(|(_, state)| state.kind != FileType::Free)
+                    {
+                        *slot = state;
+                    }
+                }
                 (ours, theirs @ Some(_)) => *ours = theirs,
                 _ => {}
             }
@@ -187,18 +191,19 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
     // In long stretches, so that few pages of the tables are made by both threads.
     let stretches: Vec<_> = chunks.chunks(chunks.len() / 64 + 1).collect();
     let parts = in_parallel(&stretches, |stretches| {
-        let (mut examiner, mut buffer) = (Examiner::new(volume, free), Buffer::default());
+        let mut examiner = Examiner::new(volume, free);
+        let mut buffer = Buffer::default();
         for chunk in stretches.copied().flatten() {
             for lost in volume.scan_chunk(chunk.clone(), &mut buffer, |ino, at, bytes| {
                 examiner.examine(ino, at, bytes)
             })? {
                 // They may be in use, so no entry that names one is called dangling.
-                lost.clone().for_each(|n| {
+                for n in lost.clone() {
                     examiner
                         .survey
                         .states
-                        .set(Ino(n), State::new(FileType::Invalid, 0, 0))
-                });
+                        .set(Ino(n), State::new(FileType::Invalid, 0, 0));
+                }
                 examiner.survey.unreadable = true;
                 let fault = Fault::error(
                     Kind::BadInode,

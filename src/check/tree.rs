@@ -34,7 +34,8 @@ impl Tree<'_> {
         Some((*self.reached.get(&dir)?)?.parent)
     }
 
-    /// Reaches all that it can from `top`. Of two names, the one that ".." agrees with is the real one.
+    /// Reaches all that it can from `top`. Of two names, the one that ".." agrees with is the real
+    /// one.
     fn grow(&mut self, top: Ino) {
         let mut queue = VecDeque::from([(top, None)]);
         while let Some((dir, by)) = queue.pop_front() {
@@ -53,9 +54,9 @@ impl Tree<'_> {
             {
                 let next = (edge.child, Some(*edge));
                 if self.dotdot(edge.child) == Some(dir) {
-                    queue.push_front(next)
+                    queue.push_front(next);
                 } else {
-                    queue.push_back(next)
+                    queue.push_back(next);
                 }
             }
         }
@@ -68,13 +69,11 @@ pub fn examine(
     survey: &mut Survey,
     faults: &mut Faults,
 ) -> Result<()> {
-    let (format, mut tree) = (
-        &volume.format,
-        Tree {
-            graph,
-            reached: HashMap::new(),
-        },
-    );
+    let format = &volume.format;
+    let mut tree = Tree {
+        graph,
+        reached: HashMap::new(),
+    };
     if survey.states.get(format.root).is_none() {
         faults.add(
             Fault::error(Kind::BadInode, format.inode_at(format.root), Fix::NewRoot)
@@ -85,11 +84,9 @@ pub fn examine(
     tree.grow(format.root);
     let tops = cut_off_trees(volume, &mut tree, faults);
     let count = |ino| {
-        survey
-            .states
-            .get(ino)
-            .into_iter()
-            .for_each(|state| state.count_name())
+        if let Some(state) = survey.states.get(ino) {
+            state.count_name();
+        }
     };
     for dots in &graph.dots {
         let dir = dots.dir;
@@ -156,7 +153,8 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
     let mut tops = HashSet::new();
     for dots in &graph.dots {
         // Going up ends at a directory with no name, or goes round a loop.
-        let (mut top, mut passed) = (dots.dir, HashSet::new());
+        let mut top = dots.dir;
+        let mut passed = HashSet::new();
         while !tree.reached.contains_key(&top)
             && passed.insert(top)
             && let Some(&parent) = named_by.get(&top)
@@ -173,10 +171,22 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
                 Fix::Reconnect(top),
             )
             .ino(top);
-            faults.add(Fault { other: tree.dotdot(top).filter(|&ino| volume.format.has_inode(ino)), ..fault }, || {
-                let was = tree.dotdot(top).map_or(String::new(), |parent| format!("; its \"..\" names inode {parent}"));
-                format!("directory {top} cannot be reached from the root, nor can the {} below it{was}", text::count(below, "directory"))
-            });
+            faults.add(
+                Fault {
+                    other: tree.dotdot(top).filter(|&ino| volume.format.has_inode(ino)),
+                    ..fault
+                },
+                || {
+                    let was = tree.dotdot(top).map_or(String::new(), |parent| {
+                        format!("; its \"..\" names inode {parent}")
+                    });
+                    format!(
+                        "directory {top} cannot be reached from the root, nor can the {} below \
+                         it{was}",
+                        text::count(below, "directory")
+                    )
+                },
+            );
         }
     }
     tops
@@ -204,10 +214,18 @@ fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Fault
         } else {
             Fault::error(Kind::DirLoop, at, Fix::RemoveEntry { at })
         };
-        state.into_iter().for_each(|state| state.count_name());
-        faults.add(fault.ino(child).with(parent), || match looped {
-            true => format!("directory {parent} has an entry for directory {child}, which it lies in, so the tree has a loop"),
-            false => format!("directory {child} has a second name, in directory {parent}"),
+        if let Some(state) = state {
+            state.count_name();
+        }
+        faults.add(fault.ino(child).with(parent), || {
+            if looped {
+                format!(
+                    "directory {parent} has an entry for directory {child}, which it lies in, so \
+                     the tree has a loop"
+                )
+            } else {
+                format!("directory {child} has a second name, in directory {parent}")
+            }
         });
     }
 }
@@ -218,10 +236,12 @@ fn link_counts(
     tops: &HashSet<Ino>,
     faults: &mut Faults,
 ) -> Result<()> {
-    let (format, slot) = (&volume.format, volume.format.inode.nlink);
+    let format = &volume.format;
+    let slot = format.inode.nlink;
     let mut reader = InodeReader::new(volume);
     for (ino, state) in survey.states.miscounted() {
-        let (names, nlink) = (state.names(), u32::from(state.nlink));
+        let names = state.names();
+        let nlink = u32::from(state.nlink);
         // Inode 1, where the root is 2, holds the bad blocks.
         let bad_block_file = names == 0
             && ino < format.root
@@ -257,18 +277,16 @@ fn link_counts(
             });
             continue;
         }
-        let (at, fix) = (
-            inode.at + slot.at as u64,
-            (u64::from(names) <= slot.max()).then(|| {
-                Fix::set(
-                    Phase::Counts,
-                    "the link count",
-                    inode.at,
-                    slot,
-                    names.into(),
-                )
-            }),
-        );
+        let at = inode.at + slot.at as u64;
+        let fix = (u64::from(names) <= slot.max()).then(|| {
+            Fix::set(
+                Phase::Counts,
+                "the link count",
+                inode.at,
+                slot,
+                names.into(),
+            )
+        });
         let coherent_root = ino == format.root
             && nlink == names + 1
             && format

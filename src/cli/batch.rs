@@ -19,19 +19,20 @@ pub enum Job {
 impl Job {
     /// The lines of a script, all parsed before any runs.
     pub fn script(name: &str, script: &str, blank_steps: bool) -> Result<Vec<Job>> {
-        let (mut jobs, mut after_blank) = (Vec::new(), false);
+        let mut jobs = Vec::new();
+        let mut after_blank = false;
         for (number, line) in (1..).zip(script.lines()) {
-            let (job, blank) = (
-                Job::Line {
-                    origin: Some(format!("{name}, line {number}")),
-                    text: line.into(),
-                },
-                line.trim().is_empty(),
-            );
-            // In fsdb a blank line steps on. If this store relied on that, it would hit the wrong bytes.
+            let job = Job::Line {
+                origin: Some(format!("{name}, line {number}")),
+                text: line.into(),
+            };
+            let blank = line.trim().is_empty();
+            // In fsdb a blank line steps on. If this store relied on that, it would hit the wrong
+            // bytes.
             if after_blank && !blank_steps && line.trim_start().starts_with('=') {
                 refuse!(
-                    "{name}, line {number}: a bare store after a blank line is ambiguous; write + for the step, or give --blank-steps"
+                    "{name}, line {number}: a bare store after a blank line is ambiguous; write + \
+                     for the step, or give --blank-steps"
                 );
             }
             Session::parse_only(line).map_err(|error| job.explain(error))?;
@@ -67,9 +68,8 @@ impl Job {
         } else {
             String::new()
         };
-        let (line, shown) = (self.text(), |text: &str| {
-            text::harmless(text.as_bytes()).replace(['\t', '\n'], " ")
-        });
+        let line = self.text();
+        let shown = |text: &str| text::harmless(text.as_bytes()).replace(['\t', '\n'], " ");
         match error {
             Error::Syntax { message, column } if line.len() < 200 => {
                 let indent = shown(line.get(..column).unwrap_or(&line)).width();
@@ -134,10 +134,9 @@ impl Batch {
 
     /// Tells whether damage was found.
     pub fn run(mut self, jobs: &[Job]) -> Result<bool> {
-        self.session
-            .opening_notes()
-            .iter()
-            .for_each(|note| say(note));
+        for note in &self.session.opening_notes() {
+            say(note);
+        }
         if let Some(why) = self.session.unrecognised().filter(|_| jobs.is_empty()) {
             refuse!("{why}");
         }
@@ -148,10 +147,10 @@ impl Batch {
             match (damaged, self.write) {
                 (Ok(damaged), true) => {
                     progress.begin("writing", 1);
-                    self.session
-                        .write()
-                        .map(|notes| notes.iter().for_each(|note| say(note)))
-                        .map(|()| damaged)
+                    for note in self.session.write()? {
+                        say(&note);
+                    }
+                    Ok(damaged)
                 }
                 (Err(error), true) if staged > 0 => refuse!("{error}\nnothing was written"),
                 (Ok(damaged), false) if staged > 0 => {
@@ -172,7 +171,8 @@ impl Batch {
     }
 
     fn run_jobs(&mut self, jobs: &[Job]) -> Result<bool> {
-        let (mut damaged, screen) = (false, self.out.get_ref().screen);
+        let mut damaged = false;
+        let screen = self.out.get_ref().screen;
         let color = screen && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         for job in jobs {
             let mut io = Io {
@@ -205,7 +205,9 @@ impl Batch {
     fn print(&mut self, reply: &Reply) -> Result<()> {
         reply.print(&mut self.out, self.json)?;
         self.out.flush().printing()?;
-        reply.notes.iter().for_each(|note| say(note));
+        for note in &reply.notes {
+            say(note);
+        }
         Ok(())
     }
 }

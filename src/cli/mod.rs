@@ -5,7 +5,7 @@ mod manual;
 mod options;
 
 use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
-use crate::command::{Opening, Session, reference};
+use crate::command::{Io, Opening, Session, reference};
 use crate::tui;
 use batch::{Batch, Job};
 use clap::Parser;
@@ -37,7 +37,8 @@ fn clear_bar() {
         .inspect(|bar| bar.finish_and_clear());
 }
 
-/// Prints a message on standard error. Messages quote names from the disk, so they are made harmless.
+/// Prints a message on standard error. Messages quote names from the disk, so they are made
+/// harmless.
 fn say(message: &str) {
     clear_bar();
     let _ = writeln!(
@@ -159,7 +160,7 @@ fn open(options: &Options, opening: &Opening, making: bool, unchecked: bool) -> 
     })?;
     opening.progress.reset();
     if unchecked {
-        session.run("O", &mut crate::command::Io::plain(&mut std::io::sink()))?;
+        session.run("O", &mut Io::plain(&mut std::io::sink()))?;
     }
     Ok(session)
 }

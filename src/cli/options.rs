@@ -31,11 +31,13 @@ fn block_size(text: &str) -> Result<u64, &'static str> {
         .ok_or("expected a power of two from 512 to 65536")
 }
 
-/// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V and BSD FFS
+/// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V and BSD
+/// FFS
 #[derive(Parser, Default)]
 #[command(name = "inumber", version, after_help = AFTER_HELP, arg_required_else_help = true)]
 pub struct Options {
-    /// A disk image or a device. With no command the editor opens; if stdin is no terminal, its lines run
+    /// A disk image or a device. With no command the editor opens; if stdin is no terminal, its
+    /// lines run
     #[arg(value_hint = ValueHint::FilePath)]
     pub image: Option<PathBuf>,
     /// One command and its arguments
@@ -63,16 +65,32 @@ pub struct Options {
     pub json: bool,
 
     /// Take the volume for this format
-    #[arg(short = 'F', long, value_parser = PossibleValuesParser::new(format_names()), help_heading = "Overriding detection")]
+    #[arg(
+        short = 'F',
+        long,
+        value_parser = PossibleValuesParser::new(format_names()),
+        help_heading = "Overriding detection"
+    )]
     pub format: Option<String>,
     /// Take it to have this byte order
     #[arg(long, value_name = "ORDER", help_heading = "Overriding detection")]
     pub byte_order: Option<Order>,
     /// Take it to have this block size
-    #[arg(long, value_name = "BYTES", value_parser = block_size, help_heading = "Overriding detection")]
+    #[arg(
+        long,
+        value_name = "BYTES",
+        value_parser = block_size,
+        help_heading = "Overriding detection"
+    )]
     pub block_size: Option<u64>,
     /// Where the file system starts
-    #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "volume", help_heading = "Overriding detection")]
+    #[arg(
+        long,
+        value_name = "BYTES",
+        value_parser = bytes,
+        conflicts_with = "volume",
+        help_heading = "Overriding detection"
+    )]
     pub offset: Option<u64>,
     /// Which of the volumes found, from 1
     #[arg(long, value_name = "N", help_heading = "Overriding detection")]
@@ -85,13 +103,27 @@ pub struct Options {
     pub swap_bytes: Option<bool>,
 
     /// Use a built-in volume; no file is touched
-    #[arg(long, value_name = "FORMAT", num_args = 0..=1, default_missing_value = "v7", value_parser = PossibleValuesParser::new(format_names()), help_heading = "The editor")]
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        num_args = 0..=1,
+        default_missing_value = "v7",
+        value_parser = PossibleValuesParser::new(format_names()),
+        help_heading = "The editor"
+    )]
     pub demo: Option<String>,
     /// Give the built-in volume some faults
     #[arg(long, requires = "demo", help_heading = "The editor")]
     pub damaged: bool,
     /// Take the guided lessons: all, from lesson N on, or those of a file
-    #[arg(long, value_name = "N|FILE", num_args = 0..=1, default_missing_value = "1", conflicts_with_all = ["demo", "image"], help_heading = "The editor")]
+    #[arg(
+        long,
+        value_name = "N|FILE",
+        num_args = 0..=1,
+        default_missing_value = "1",
+        conflicts_with_all = ["demo", "image"],
+        help_heading = "The editor"
+    )]
     pub tutorial: Option<String>,
     /// default, vi, emacs, or a file of your own
     #[arg(long, value_name = "NAME|FILE", help_heading = "The editor")]
@@ -104,7 +136,12 @@ pub struct Options {
     #[arg(long, help_heading = "For fsdb's recipes")]
     pub blank_steps: bool,
     /// BSD fsdb's -d and -f, which change nothing here
-    #[arg(short = 'f', short_alias = 'd', action = clap::ArgAction::Count, help_heading = "For fsdb's recipes")]
+    #[arg(
+        short = 'f',
+        short_alias = 'd',
+        action = clap::ArgAction::Count,
+        help_heading = "For fsdb's recipes"
+    )]
     pub ignored: u8,
     /// Never mark the volume dirty, as with NetBSD's fsdb -N
     #[arg(short = 'N', help_heading = "For fsdb's recipes")]
@@ -132,7 +169,8 @@ impl Options {
         } else {
             None
         };
-        let (mut words, mut literal) = (Vec::new(), false);
+        let mut words = Vec::new();
+        let mut literal = false;
         for word in first
             .into_iter()
             .chain(self.command.drain(..))

@@ -87,7 +87,8 @@ pub struct Usage {
 
 impl Usage {
     pub fn of(command: &Command) -> Usage {
-        let (mut usage, mut parts) = (Usage::default(), command.usage.split_whitespace());
+        let mut usage = Usage::default();
+        let mut parts = command.usage.split_whitespace();
         while let Some(part) = parts.next() {
             let bare = part.trim_matches(['[', ']', '.']);
             if bare.starts_with("--") {
@@ -110,16 +111,15 @@ impl Usage {
 impl Args {
     /// `words` begins with the command's name.
     pub fn new(command: &Command, words: Vec<Word>, line: &str) -> Result<Args> {
-        let (usage, mut words) = (Usage::of(command), words.into_iter());
+        let usage = Usage::of(command);
+        let mut words = words.into_iter();
         let name = words.next().unwrap_or_default();
-        let (mut args, mut end, mut literal) = (
-            Args {
-                name: name.text,
-                ..Args::default()
-            },
-            name.end,
-            command.takes_rest_of_line(),
-        );
+        let mut args = Args {
+            name: name.text,
+            ..Args::default()
+        };
+        let mut end = name.end;
+        let mut literal = command.takes_rest_of_line();
         let how = format!("usage: {} {}", args.name, command.usage);
         while let Some(word) = words.next() {
             end = word.end;
@@ -129,7 +129,7 @@ impl Args {
                 .map_or((&word.text[..], None), |(key, value)| (key, Some(value)));
             match usage.options.iter().find(|(option, _)| *option == key) {
                 _ if literal || word.quoted || !word.text.starts_with("--") => {
-                    args.words.push(word)
+                    args.words.push(word);
                 }
                 _ if word.text == "--" => literal = true,
                 Some(&(option, true)) => {

@@ -5,7 +5,8 @@ use super::places::PLACE_WORDS;
 use super::{Session, parse, table};
 use crate::base::{host, text};
 use crate::check::Kind;
-use crate::volume::view::{Place, Shape};
+use crate::layout::Field;
+use crate::volume::view::Shape;
 
 const MOST: usize = 5000;
 
@@ -103,14 +104,9 @@ fn place_words(session: &Session, arguments: &[Word], typed: &str, suffix: &str)
         _ => {
             let record = session
                 .place(place)
-                .and_then(|(spot, _)| {
-                    session.volume.record(&Place {
-                        part: None,
-                        ..spot.place
-                    })
-                })
+                .and_then(|(spot, _)| session.volume.record(&spot.place.whole()))
                 .unwrap_or_default();
-            let field = |field: &crate::layout::Field| {
+            let field = |field: &Field| {
                 format!(
                     "{}{}",
                     field.name,
@@ -145,7 +141,8 @@ fn typable(folder: &str, name: &[u8], is_folder: bool) -> String {
 
 fn paths(session: &Session, typed: &str) -> Vec<String> {
     let (folder, stem) = typed.split_at(typed.rfind('/').map_or(0, |at| at + 1));
-    let (volume, stem) = (&session.volume, text::unescape(stem));
+    let volume = &session.volume;
+    let stem = text::unescape(stem);
     let dir = session.namei(folder).ok().filter(|dir| dir.is_dir());
     let names = dir
         .and_then(|dir| volume.list(&dir, false, &mut Default::default()).ok())

@@ -84,16 +84,15 @@ impl Opening {
             format::locate(&disk.image(swapped), &self.hints, reach, &self.progress)
         };
         let is_sound = |found: &[Found]| found.iter().any(|found| found.format.evidence.strong);
-        let (mut swapped, mut found) = (
-            self.swap_bytes == Some(true),
-            look(self.swap_bytes == Some(true), reach)?,
-        );
+        let mut swapped = self.swap_bytes == Some(true);
+        let mut found = look(self.swap_bytes == Some(true), reach)?;
         // A dump made across a 16-bit bus of the other byte order has every pair exchanged.
         if self.swap_bytes.is_none()
             && !is_sound(&found)
             && is_sound(&look(true, self.offset.map_or(Reach::Glance, Reach::At))?)
         {
-            (swapped, found) = (true, look(true, reach)?);
+            swapped = true;
+            found = look(true, reach)?;
         }
         disk.swapped = swapped;
         if self.read_only {
@@ -135,10 +134,15 @@ impl Session {
 
     /// What the user should hear on opening.
     pub fn opening_notes(&self) -> Vec<String> {
-        let (format, mut notes) = (&self.volume.format, Vec::new());
+        let format = &self.volume.format;
+        let mut notes = Vec::new();
         notes.extend(self.disk.journal().err().map(|error| error.to_string()));
         if let Some((_, step)) = self.disk.interrupted() {
-            notes.push(format!("the write of `{}` was cut short, or is still under way. The volume is shown as it was before; `recover` finishes it or rolls it back", step.label));
+            notes.push(format!(
+                "the write of `{}` was cut short, or is still under way. The volume is shown as \
+                 it was before; `recover` finishes it or rolls it back",
+                step.label
+            ));
         }
         notes.extend(self.disk.swapped.then(|| {
             "every pair of bytes in this image is exchanged; it is read and written accordingly"

@@ -39,7 +39,8 @@ fn quoted(input: &str) -> IResult<&str, String> {
 
 /// One word. Quotes count at its start and after `=`, so that `it's` needs none.
 fn word(input: &str, literal: bool) -> IResult<&str, String> {
-    let (mut rest, mut word) = (input, String::new());
+    let mut rest = input;
+    let mut word = String::new();
     loop {
         let (after, part) = opt(quoted).parse(rest)?;
         // In a name that runs to the end of the line, only a `;` before a blank separates.
@@ -66,7 +67,8 @@ fn word(input: &str, literal: bool) -> IResult<&str, String> {
 
 /// The words of one statement, from byte `from` of the line, and where it ends.
 pub fn words(line: &str, from: usize, literal: bool) -> Result<(Vec<Word>, usize)> {
-    let (mut rest, mut words) = (line[from..].trim_start(), Vec::new());
+    let mut rest = line[from..].trim_start();
+    let mut words = Vec::new();
     // fsck names files `#123`, so in such a name only a `#` that stands alone starts a comment.
     let is_comment = |rest: &str| {
         rest.strip_prefix('#')
@@ -88,7 +90,8 @@ pub fn words(line: &str, from: usize, literal: bool) -> Result<(Vec<Word>, usize
 }
 
 pub fn line(line: &str) -> Result<Vec<Statement>> {
-    let (mut statements, mut rest) = (Vec::new(), line);
+    let mut statements = Vec::new();
+    let mut rest = line;
     loop {
         // illumos marks its commands with a colon, and it is also what opens our prompt.
         rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == ';' || c == ':');

@@ -21,7 +21,8 @@ pub const PLACE_HELP: &[(&str, &str)] = &[
     ("here", "the cursor"),
     (
         "... as TYPE",
-        "the same bytes, taken for: bytes data dir inode indirect double triple chain sb cg summary bitmap xattr",
+        "the same bytes, taken for: bytes data dir inode indirect double triple chain sb cg \
+         summary bitmap xattr",
     ),
 ];
 
@@ -31,7 +32,8 @@ impl Session {
         let Some((first, mut rest)) = words.split_first() else {
             return Ok((self.cursor, words));
         };
-        let (volume, format) = (&self.volume, &self.volume.format);
+        let volume = &self.volume;
+        let format = &volume.format;
         if !["byte", "block", "here", "as"].contains(&first.text.as_str())
             && let Some(why) = self.unrecognised()
         {
@@ -90,7 +92,8 @@ impl Session {
                 }
             }
             "byte" => {
-                let (word, end) = (next("an offset")?, volume.image.len().max(format.end()));
+                let word = next("an offset")?;
+                let end = volume.image.len().max(format.end());
                 match word.number()? {
                     at if at < end => at_byte(at)?,
                     at => {
@@ -103,7 +106,8 @@ impl Session {
             }
             "entry" => self.entry_spot(next("a path")?)?,
             "file" => {
-                let (path, offset) = (next("a path and a byte")?, next("a byte after the path")?);
+                let path = next("a path and a byte")?;
+                let offset = next("a byte after the path")?;
                 volume.byte_spot(
                     &self.namei(&path.text).map_err(|error| path.blame(error))?,
                     Some(offset.number()?),
@@ -143,14 +147,12 @@ impl Session {
             let place = volume
                 .view_as(spot.place, spot.at, shape)
                 .map_err(|error| word.blame(error))?;
-            (spot, rest) = (
-                if place.range().contains(&spot.at) {
-                    place.spot(spot.at)
-                } else {
-                    place.start()
-                },
-                &tail[1..],
-            );
+            spot = if place.range().contains(&spot.at) {
+                place.spot(spot.at)
+            } else {
+                place.start()
+            };
+            rest = &tail[1..];
         }
         Ok((spot, rest))
     }
@@ -182,10 +184,7 @@ impl Session {
         match self.place(words)? {
             (spot, []) => Ok(spot),
             (spot, [field]) => {
-                let place = Place {
-                    part: None,
-                    ..spot.place
-                };
+                let place = spot.place.whole();
                 let record = self.volume.record(&place)?;
                 if let [array] = record.named(&field.text)[..]
                     && array.count > 1

@@ -4,9 +4,9 @@ use super::args::Args;
 use super::parse::{self, Statement};
 use super::table::{Command, Effect};
 use super::{Io, Opening, Reply, Request, sysv};
-use crate::base::{Result, refuse, text};
+use crate::base::{Error, Result, refuse, text};
 use crate::check::{self, Report};
-use crate::disk::Disk;
+use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode};
 use crate::layout::Ino;
 use crate::volume::view::{Shape, Spot};
@@ -76,12 +76,13 @@ impl Session {
     /// Turns to another volume of the same image.
     pub(super) fn adopt(&mut self, volume: Volume) {
         let root = volume.format.root;
-        (self.current, self.previous, self.cwd, self.trusted) = (root, root, root, 0);
-        (self.cursor, self.report, self.sysv) = (
-            volume.inode_place(root).start(),
-            Cache::default(),
-            sysv::State::default(),
-        );
+        self.current = root;
+        self.previous = root;
+        self.cwd = root;
+        self.trusted = 0;
+        self.cursor = volume.inode_place(root).start();
+        self.report = Cache::default();
+        self.sysv = sysv::State::default();
         self.volume = volume;
     }
 
@@ -89,10 +90,9 @@ impl Session {
     pub fn point_at(&mut self, spot: Spot) {
         self.cursor = spot;
         self.sysv.follow_cursor(&self.volume, &spot);
-        spot.place
-            .owner
-            .into_iter()
-            .for_each(|ino| self.select(ino));
+        if let Some(ino) = spot.place.owner {
+            self.select(ino);
+        }
     }
 
     pub(super) fn select(&mut self, ino: Ino) {
@@ -153,7 +153,10 @@ impl Session {
         label: &str,
         io: &mut Io,
     ) -> Result<Vec<Reply>> {
-        let history = |statement: &Statement| matches!(statement, Statement::Words(command, _) if command.effect == Effect::History);
+        let history = |statement: &Statement| match statement {
+            Statement::Words(command, _) => command.effect == Effect::History,
+            _ => false,
+        };
         if statements.iter().any(history) {
             let [Statement::Words(command, args)] = &statements[..] else {
                 refuse!("undo, redo, write and the like need a line of their own")
@@ -163,11 +166,9 @@ impl Session {
             return Ok(vec![reply?]);
         }
         let notes = self.settle_interrupted_write()?;
-        let (mark, sysv, mut replies) = (
-            self.volume.image.mark(),
-            self.sysv.clone(),
-            Vec::<Reply>::new(),
-        );
+        let mark = self.volume.image.mark();
+        let sysv = self.sysv.clone();
+        let mut replies = Vec::<Reply>::new();
         for statement in &statements {
             let version = self.volume.image.version();
             // This statement may write straight to the output, so the one before is printed first.
@@ -179,7 +180,7 @@ impl Session {
                 Statement::Shell(line) if io.typed => {
                     Ok(Reply::default().asking(Request::Shell(line.clone())))
                 }
-                Statement::Shell(_) => Err(crate::base::Error::syntax(
+                Statement::Shell(_) => Err(Error::syntax(
                     0,
                     "a `!` shell escape works only when typed at the editor's prompt",
                 )),
@@ -244,7 +245,8 @@ impl Session {
             .find(|finding| finding.kind.endangers_allocation())
         {
             Some(finding) if !force => refuse!(
-                "the volume is damaged in a way that makes changing its files unsafe. {} Run `repair` first, or add --force",
+                "the volume is damaged in a way that makes changing its files unsafe. {} Run \
+                 `repair` first, or add --force",
                 finding.message
             ),
             None if !force => self.trusted = self.volume.image.version(),
@@ -265,7 +267,7 @@ impl Session {
         self.disk.recover(&mut self.volume.image, false, false)?;
         Ok(Some(format!(
             "the interrupted write has been rolled back; `{}` makes it again",
-            if direction == crate::disk::Direction::Forward {
+            if direction == Direction::Forward {
                 "redo"
             } else {
                 "undo"
@@ -276,7 +278,8 @@ impl Session {
     /// Writes what is staged. Returns what the user should know.
     pub fn write(&mut self) -> Result<Vec<String>> {
         let mut notes = Vec::new();
-        // BSD's fsdb marks a volume dirty after any risky command. We can look, and do so only if need be.
+        // BSD's fsdb marks a volume dirty after any risky command. We can look, and do so only if
+        // need be.
         let flagged_clean = self.volume.format.ffs().is_some()
             && self
                 .volume
@@ -296,7 +299,11 @@ impl Session {
                 .clone()
                 .set_clean(&mut self.volume.image, false)?;
             self.disk.record(&self.volume.image, mark, "mark dirty");
-            notes.push("the volume now has errors, so it is marked dirty; run `repair`, or end with `quitclean` to leave the flag alone".into());
+            notes.push(
+                "the volume now has errors, so it is marked dirty; run `repair`, or end with \
+                 `quitclean` to leave the flag alone"
+                    .into(),
+            );
         }
         self.disk.write(&mut self.volume.image)?;
         self.volume.refresh();

@@ -10,10 +10,18 @@ const MARGIN: usize = 24;
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart, and greys.
 fn colour(role: Role) -> &'static str {
-    [
-        "#9aa5b1", "#cc79a7", "#009e73", "#e69f00", "#0072b2", "#f0e442", "#56b4e9", "#edf0f3",
-        "#d55e00", INK,
-    ][role as usize]
+    match role {
+        Role::Boot => "#9aa5b1",
+        Role::Super => "#cc79a7",
+        Role::Maps => "#009e73",
+        Role::Inodes => "#e69f00",
+        Role::Directory => "#0072b2",
+        Role::Indirect => "#f0e442",
+        Role::Data => "#56b4e9",
+        Role::Free => "#edf0f3",
+        Role::Damaged => "#d55e00",
+        Role::File => INK,
+    }
 }
 
 struct Canvas(String);
@@ -80,7 +88,8 @@ impl Canvas {
 }
 
 pub fn map(title: &str, rows: &[(u64, &[Role])], legend: &[(Role, u64)]) -> String {
-    let (left, top) = (MARGIN + 72, 2 * MARGIN + 8);
+    let left = MARGIN + 72;
+    let top = 2 * MARGIN + 8;
     let below = top + 14 * rows.len() + 20;
     let mut canvas = Canvas::new(
         left + 14 * 64 + MARGIN,
@@ -97,13 +106,13 @@ pub fn map(title: &str, rows: &[(u64, &[Role])], legend: &[(Role, u64)]) -> Stri
                 &first.to_string(),
             );
         }
-        roles
-            .iter()
-            .enumerate()
-            .for_each(|(column, &role)| canvas.cell(left + 14 * column, top + 14 * row, role));
+        for (column, &role) in roles.iter().enumerate() {
+            canvas.cell(left + 14 * column, top + 14 * row, role);
+        }
     }
     for (n, &(role, count)) in legend.iter().enumerate() {
-        let (x, y) = (left + 180 * (n % 5), below + 24 * (n / 5));
+        let x = left + 180 * (n % 5);
+        let y = below + 24 * (n / 5);
         canvas.cell(x, y, role);
         canvas.text(
             x + 20,
@@ -120,31 +129,29 @@ pub fn tree(title: &str, branches: &[Branch]) -> String {
     const ROW: usize = 34;
     const INDENT: usize = 130;
     const BOX: usize = 230;
-    let (top, levels) = (
-        2 * MARGIN + 8,
-        branches
-            .iter()
-            .map(|branch| branch.last.len())
-            .max()
-            .unwrap_or(1),
-    );
+    let top = 2 * MARGIN + 8;
+    let levels = branches
+        .iter()
+        .map(|branch| branch.last.len())
+        .max()
+        .unwrap_or(1);
     let ranges = MARGIN + INDENT * levels + BOX + 20;
     let mut canvas = Canvas::new(ranges + 330, top + ROW * branches.len() + MARGIN / 2, title);
     // By level, how far down the line from the parent has been drawn.
     let mut drawn = [top - 12; 5];
     for (row, branch) in branches.iter().enumerate() {
-        let (level, y) = (branch.last.len(), top + ROW * row);
-        let (stem, x, middle) = (
-            MARGIN + INDENT * (level - 1) + 12,
-            MARGIN + INDENT * level,
-            y + 13,
-        );
+        let level = branch.last.len();
+        let y = top + ROW * row;
+        let stem = MARGIN + INDENT * (level - 1) + 12;
+        let x = MARGIN + INDENT * level;
+        let middle = y + 13;
         let _ = writeln!(
             canvas.0,
             r#"<path d="M{stem} {}V{middle}H{x}" fill="none" stroke="{FAINT}"/>"#,
             drawn[level - 1]
         );
-        (drawn[level - 1], drawn[level]) = (middle, y + 26);
+        drawn[level - 1] = middle;
+        drawn[level] = y + 26;
         canvas.text(
             stem + 8,
             middle - 4,

@@ -2,8 +2,8 @@
 
 use super::args::Args;
 use super::verbs::{
-    bsd, bsd_blocks, checking, compare, draw, dump, edit, exercise, files, history, info, inspect,
-    listing, meta, owners, rescue, trace, transfer,
+    bsd, bsd_blocks, checking, compare, contents, draw, dump, edit, exercise, files, history, info,
+    inspect, listing, meta, owners, rescue, trace, transfer,
 };
 use super::{Io, Reply, Session};
 use crate::base::Result;
@@ -114,87 +114,488 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
 ];
 
 const LOOKING: &[Command] = &[
-    row("info", "", info::info, "the format and geometry, and the evidence for them", &["info"]),
-    row("ls", "[PATH]", listing::ls, "list a directory in disk order, deleted names included", &["ls /docs"])
-        .more("With no PATH, after a BSD fsdb command, it lists the current inode as BSD's fsdb does."),
-    row("find", "[PATH] [--long] [--sha256]", listing::find, "every name from PATH down", &["find /usr", "find / --sha256"])
-        .more("--sha256 leaves out files above 256 MiB."),
-    row("stat", "FILE", listing::stat, "what an inode says of its file", &["stat /hello", "stat <2>"]),
-    row("cat", "FILE [--from BYTE] [--length N]", listing::cat, "a file's bytes", &["cat /hello", "cat /docs/b --from 512 --length 64"])
-        .more("On a terminal, control characters are shown as \\xNN."),
-    row("xattr", "FILE", listing::xattr, "extended attributes, with ACLs decoded", &["xattr /hello"]),
-    row("show", "[PLACE]...", inspect::show, "every field of a structure, with its meaning", &["show sb", "show sb free", "show inode 2", "show block 40 as indirect"]).raw(),
-    row("go", "PLACE...", inspect::go, "move the cursor", &["go /usr/bin", "go file /docs/b 1000", "go sb nfree"]).raw(),
-    row("follow", "[PLACE]...", inspect::follow, "go where a field leads, as Enter does", &["follow /triple addr[12]"]).raw(),
-    row("hex", "[PLACE]... [--from BYTE] [--length N]", dump::hex, "dump a place, or the contents of a file", &["hex sb", "hex /hello", "hex byte 1024 --length 64"]).raw(),
-    row("bmap", "FILE BYTE", owners::bmap, "the way from an inode to one byte of its file", &["bmap /double 140000"]),
-    row("whatis", "PLACE...", owners::whatis, "who owns a byte or a block", &["whatis block 40", "whatis byte 1090"]),
-    row("help ?", "[TOPIC]", meta::help, "the commands, or one of them; also `places` and `fsdb`", &["help set"]).raw(),
-    row("quit q exit quitclean", "", meta::quit, "leave; in a script, stop here", &["quit"]).raw()
-        .more("After BSD commands that leave errors, an FFS volume is marked dirty when written. quitclean leaves the flag alone."),
+    row(
+        "info",
+        "",
+        info::info,
+        "the format and geometry, and the evidence for them",
+        &["info"],
+    ),
+    row(
+        "ls",
+        "[PATH]",
+        listing::ls,
+        "list a directory in disk order, deleted names included",
+        &["ls /docs"],
+    )
+    .more("With no PATH, after a BSD fsdb command, it lists the current inode as BSD's fsdb does."),
+    row(
+        "find",
+        "[PATH] [--long] [--sha256]",
+        listing::find,
+        "every name from PATH down",
+        &["find /usr", "find / --sha256"],
+    )
+    .more("--sha256 leaves out files above 256 MiB."),
+    row(
+        "stat",
+        "FILE",
+        listing::stat,
+        "what an inode says of its file",
+        &["stat /hello", "stat <2>"],
+    ),
+    row(
+        "cat",
+        "FILE [--from BYTE] [--length N]",
+        contents::cat,
+        "a file's bytes",
+        &["cat /hello", "cat /docs/b --from 512 --length 64"],
+    )
+    .more("On a terminal, control characters are shown as \\xNN."),
+    row(
+        "xattr",
+        "FILE",
+        contents::xattr,
+        "extended attributes, with ACLs decoded",
+        &["xattr /hello"],
+    ),
+    row(
+        "show",
+        "[PLACE]...",
+        inspect::show,
+        "every field of a structure, with its meaning",
+        &[
+            "show sb",
+            "show sb free",
+            "show inode 2",
+            "show block 40 as indirect",
+        ],
+    )
+    .raw(),
+    row(
+        "go",
+        "PLACE...",
+        inspect::go,
+        "move the cursor",
+        &["go /usr/bin", "go file /docs/b 1000", "go sb nfree"],
+    )
+    .raw(),
+    row(
+        "follow",
+        "[PLACE]...",
+        inspect::follow,
+        "go where a field leads, as Enter does",
+        &["follow /triple addr[12]"],
+    )
+    .raw(),
+    row(
+        "hex",
+        "[PLACE]... [--from BYTE] [--length N]",
+        dump::hex,
+        "dump a place, or the contents of a file",
+        &["hex sb", "hex /hello", "hex byte 1024 --length 64"],
+    )
+    .raw(),
+    row(
+        "bmap",
+        "FILE BYTE",
+        owners::bmap,
+        "the way from an inode to one byte of its file",
+        &["bmap /double 140000"],
+    ),
+    row(
+        "whatis",
+        "PLACE...",
+        owners::whatis,
+        "who owns a byte or a block",
+        &["whatis block 40", "whatis byte 1090"],
+    ),
+    row(
+        "help ?",
+        "[TOPIC]",
+        meta::help,
+        "the commands, or one of them; also `places` and `fsdb`",
+        &["help set"],
+    )
+    .raw(),
+    row(
+        "quit q exit quitclean",
+        "",
+        meta::quit,
+        "leave; in a script, stop here",
+        &["quit"],
+    )
+    .raw()
+    .more(
+        "After BSD commands that leave errors, an FFS volume is marked dirty when written. \
+         quitclean leaves the flag alone.",
+    ),
 ];
 
 const EDITING: &[Command] = &[
-    row("set", "PLACE FIELD=VALUE...", edit::set, "change fields, and the check-hashes over them", &["set inode 2 nlink=9", "set /hello mode=0100600 mtime=1979-01-10", "set entry /docs/a name=b2", "set sb nfree+=1"])
-        .more("A value that does not fit is refused; one that is implausible is taken with a warning. += and -= add and subtract."),
-    row("poke", "AT HEXBYTES...", edit::poke, "change bytes of the image, and nothing else", &["poke 0 c0ffee"]).raw(),
-    row("undo", "", history::travel, "take back one step, staged or written", &[]).history(),
-    row("redo", "", history::travel, "make an undone step again", &[]).history(),
-    row("write w", "", history::write, "show the staged changes and write them, by way of the journal", &[]).history(),
-    row("history", "", history::history, "the steps in the journal, and those staged", &["history"]).history(),
-    row("recover", "[finish|rollback] [--force]", history::recover, "settle a write that was cut short", &["recover"]).history(),
-    row("diff", "[OTHER]", compare::diff, "what is staged, or how OTHER differs, by structure", &["diff"]).raw(),
-    row("patch", "HOSTFILE [--step N] [--all] [--overwrite]", compare::patch, "save the staged edits, or written ones, as a patch file", &[]).raw()
-        .more("--step takes one step of `history`, and --all every applied step with what is staged. HOSTFILE may be - for the output."),
-    row("apply", "HOSTFILE [--reverse]", compare::apply, "stage a patch file, if its old bytes are there", &[]).raw(),
+    row(
+        "set",
+        "PLACE FIELD=VALUE...",
+        edit::set,
+        "change fields, and the check-hashes over them",
+        &[
+            "set inode 2 nlink=9",
+            "set /hello mode=0100600 mtime=1979-01-10",
+            "set entry /docs/a name=b2",
+            "set sb nfree+=1",
+        ],
+    )
+    .more(
+        "A value that does not fit is refused; one that is implausible is taken with a warning. \
+         += and -= add and subtract.",
+    ),
+    row(
+        "poke",
+        "AT HEXBYTES...",
+        edit::poke,
+        "change bytes of the image, and nothing else",
+        &["poke 0 c0ffee"],
+    )
+    .raw(),
+    row(
+        "undo",
+        "",
+        history::travel,
+        "take back one step, staged or written",
+        &[],
+    )
+    .history(),
+    row(
+        "redo",
+        "",
+        history::travel,
+        "make an undone step again",
+        &[],
+    )
+    .history(),
+    row(
+        "write w",
+        "",
+        history::write,
+        "show the staged changes and write them, by way of the journal",
+        &[],
+    )
+    .history(),
+    row(
+        "history",
+        "",
+        history::history,
+        "the steps in the journal, and those staged",
+        &["history"],
+    )
+    .history(),
+    row(
+        "recover",
+        "[finish|rollback] [--force]",
+        history::recover,
+        "settle a write that was cut short",
+        &["recover"],
+    )
+    .history(),
+    row(
+        "diff",
+        "[OTHER]",
+        compare::diff,
+        "what is staged, or how OTHER differs, by structure",
+        &["diff"],
+    )
+    .raw(),
+    row(
+        "patch",
+        "HOSTFILE [--step N] [--all] [--overwrite]",
+        compare::patch,
+        "save the staged edits, or written ones, as a patch file",
+        &[],
+    )
+    .raw()
+    .more(
+        "--step takes one step of `history`, and --all every applied step with what is staged. \
+         HOSTFILE may be - for the output.",
+    ),
+    row(
+        "apply",
+        "HOSTFILE [--reverse]",
+        compare::apply,
+        "stage a patch file, if its old bytes are there",
+        &[],
+    )
+    .raw(),
 ];
 
 const CHECKING: &[Command] = &[
-    row("check", "", checking::check, "find every fault, and propose a fix for each", &["check"]),
-    row("repair", "[FINDING]... [--force]", checking::repair, "stage fixes until the volume is sound", &["repair", "repair link-count"])
-        .more("FINDING is a number from `check`, or a kind; fixes that those depend on are made too. --force goes ahead where a write could do harm."),
-    row("names", "FILE", rescue::names, "every path of an inode", &["names /hello", "names 2"]),
-    row("search", "TEXT [--hex] [--free] [--ignore-case] [--limit N]", rescue::search, "find text or bytes, and their owners", &["search world", "search deleted --free", "search --hex 2a2a2a"]).raw()
-        .more("--free looks only in blocks that no file owns. Text is found where it lies in one piece on the disk."),
-    row("scan", "[--limit N]", rescue::scan, "unowned blocks that look like directories or indirect blocks", &["scan"]),
-    row("deleted", "[PATH]", rescue::deleted, "deleted names, and what survives of them", &["deleted"]),
+    row(
+        "check",
+        "",
+        checking::check,
+        "find every fault, and propose a fix for each",
+        &["check"],
+    ),
+    row(
+        "repair",
+        "[FINDING]... [--force]",
+        checking::repair,
+        "stage fixes until the volume is sound",
+        &["repair", "repair link-count"],
+    )
+    .more(
+        "FINDING is a number from `check`, or a kind; fixes that those depend on are made too. \
+         --force goes ahead where a write could do harm.",
+    ),
+    row(
+        "names",
+        "FILE",
+        rescue::names,
+        "every path of an inode",
+        &["names /hello", "names 2"],
+    ),
+    row(
+        "search",
+        "TEXT [--hex] [--free] [--ignore-case] [--limit N]",
+        rescue::search,
+        "find text or bytes, and their owners",
+        &[
+            "search world",
+            "search deleted --free",
+            "search --hex 2a2a2a",
+        ],
+    )
+    .raw()
+    .more(
+        "--free looks only in blocks that no file owns. Text is found where it lies in one piece \
+         on the disk.",
+    ),
+    row(
+        "scan",
+        "[--limit N]",
+        rescue::scan,
+        "unowned blocks that look like directories or indirect blocks",
+        &["scan"],
+    ),
+    row(
+        "deleted",
+        "[PATH]",
+        rescue::deleted,
+        "deleted names, and what survives of them",
+        &["deleted"],
+    ),
 ];
 
 const FILES: &[Command] = &[
-    row("get", "FILE [HOSTPATH] [--overwrite]", transfer::get, "copy a file or a tree out, even from a damaged volume", &[])
-        .more("Into HOSTPATH if that is a folder, or else as HOSTPATH. Modes, times, links and holes are kept; owners and devices need `tar`."),
-    row("tar", "[PATH]", transfer::tar, "a tree as a tar stream, with owners, devices and attributes", &[]),
-    row("put", "HOSTFILE PATH [--owner UID:GID] [--overwrite]", transfer::put, "copy a file or a tree in", &[]).allocates()
-        .more("Into PATH if that is a directory, or else as PATH. Modes, times, links and holes are kept. The owner is 0:0 unless given."),
-    row("mkdir", "PATH...", files::mkdir, "make directories", &["mkdir /new"]).allocates(),
-    row("rmdir", "PATH...", files::remove, "remove empty directories", &["mkdir /new; rmdir /new"]).allocates(),
-    row("link", "FILE PATH", files::link, "give a file another name", &["link /hello /hi"]).allocates(),
-    row("unlink", "PATH...", files::remove, "remove names, and a file with its last one", &["unlink /docs/a"]).allocates(),
-    row("rename", "FILE PATH", files::rename, "move a name, replacing what is there", &["rename /docs/old /tmp/new"]).allocates(),
-    row("symlink", "TARGET PATH", files::symlink, "make a symbolic link", &["symlink docs/a /a"]).allocates(),
-    row("mknod", "PATH c|b|p|s|f [MAJOR] [MINOR]", files::mknod, "make a device, a fifo, a socket or an empty file", &["mknod /dev/mem c 8 0"]).allocates(),
-    row("truncate", "FILE SIZE", files::truncate, "cut a file, or extend it with a hole", &["truncate /docs/b 100", "truncate /docs/a 9M"]).allocates(),
-    row("setxattr", "FILE NAME VALUE [--hex]", files::attribute, "set an extended attribute", &["setxattr /hello user.mood glad"]).allocates(),
-    row("rmxattr", "FILE NAME", files::attribute, "remove an extended attribute", &["rmxattr /hello user.comment"]).allocates(),
+    row(
+        "get",
+        "FILE [HOSTPATH] [--overwrite]",
+        transfer::get,
+        "copy a file or a tree out, even from a damaged volume",
+        &[],
+    )
+    .more(
+        "Into HOSTPATH if that is a folder, or else as HOSTPATH. Modes, times, links and holes \
+         are kept; owners and devices need `tar`.",
+    ),
+    row(
+        "tar",
+        "[PATH]",
+        transfer::tar,
+        "a tree as a tar stream, with owners, devices and attributes",
+        &[],
+    ),
+    row(
+        "put",
+        "HOSTFILE PATH [--owner UID:GID] [--overwrite]",
+        transfer::put,
+        "copy a file or a tree in",
+        &[],
+    )
+    .allocates()
+    .more(
+        "Into PATH if that is a directory, or else as PATH. Modes, times, links and holes are \
+         kept. The owner is 0:0 unless given.",
+    ),
+    row(
+        "mkdir",
+        "PATH...",
+        files::mkdir,
+        "make directories",
+        &["mkdir /new"],
+    )
+    .allocates(),
+    row(
+        "rmdir",
+        "PATH...",
+        files::remove,
+        "remove empty directories",
+        &["mkdir /new; rmdir /new"],
+    )
+    .allocates(),
+    row(
+        "link",
+        "FILE PATH",
+        files::link,
+        "give a file another name",
+        &["link /hello /hi"],
+    )
+    .allocates(),
+    row(
+        "unlink",
+        "PATH...",
+        files::remove,
+        "remove names, and a file with its last one",
+        &["unlink /docs/a"],
+    )
+    .allocates(),
+    row(
+        "rename",
+        "FILE PATH",
+        files::rename,
+        "move a name, replacing what is there",
+        &["rename /docs/old /tmp/new"],
+    )
+    .allocates(),
+    row(
+        "symlink",
+        "TARGET PATH",
+        files::symlink,
+        "make a symbolic link",
+        &["symlink docs/a /a"],
+    )
+    .allocates(),
+    row(
+        "mknod",
+        "PATH c|b|p|s|f [MAJOR] [MINOR]",
+        files::mknod,
+        "make a device, a fifo, a socket or an empty file",
+        &["mknod /dev/mem c 8 0"],
+    )
+    .allocates(),
+    row(
+        "truncate",
+        "FILE SIZE",
+        files::truncate,
+        "cut a file, or extend it with a hole",
+        &["truncate /docs/b 100", "truncate /docs/a 9M"],
+    )
+    .allocates(),
+    row(
+        "setxattr",
+        "FILE NAME VALUE [--hex]",
+        files::attribute,
+        "set an extended attribute",
+        &["setxattr /hello user.mood glad"],
+    )
+    .allocates(),
+    row(
+        "rmxattr",
+        "FILE NAME",
+        files::attribute,
+        "remove an extended attribute",
+        &["rmxattr /hello user.comment"],
+    )
+    .allocates(),
 ];
 
 const IMAGES: &[Command] = &[
-    row("volumes", "[--scan]", meta::volumes, "the file systems in the image; --scan searches every sector", &["volumes"]).raw(),
-    row("volume", "N", meta::volume, "work on another of those", &["volume 1"]).history(),
-    row("save", "HOSTFILE", meta::save, "write a raw copy of the image, with the staged edits", &[]).raw(),
-    row("mkfs", "FORMAT SIZE [--block-size N] [--fragment-size N] [--byte-order ORDER] [--inodes N] [--packed] [--check-hashes]", meta::mkfs, "make the image, which must not exist", &[]).history()
-        .more("SIZE is in bytes, ends in K, M, G or T, or is a drive: rk05 rl01 rl02 rp03 rm03 rp04 rp06 rx50 floppy360 floppy720 floppy1200 floppy1440. --packed gives s5 2-byte alignment; --check-hashes is for ufs2."),
+    row(
+        "volumes",
+        "[--scan]",
+        meta::volumes,
+        "the file systems in the image; --scan searches every sector",
+        &["volumes"],
+    )
+    .raw(),
+    row(
+        "volume",
+        "N",
+        meta::volume,
+        "work on another of those",
+        &["volume 1"],
+    )
+    .history(),
+    row(
+        "save",
+        "HOSTFILE",
+        meta::save,
+        "write a raw copy of the image, with the staged edits",
+        &[],
+    )
+    .raw(),
+    row(
+        "mkfs",
+        "FORMAT SIZE [--block-size N] [--fragment-size N] [--byte-order ORDER] [--inodes N] \
+         [--packed] [--check-hashes]",
+        meta::mkfs,
+        "make the image, which must not exist",
+        &[],
+    )
+    .history()
+    .more(
+        "SIZE is in bytes, ends in K, M, G or T, or is a drive: rk05 rl01 rl02 rp03 rm03 rp04 \
+         rp06 rx50 floppy360 floppy720 floppy1200 floppy1440. --packed gives s5 2-byte alignment; \
+         --check-hashes is for ufs2.",
+    ),
 ];
 
 const TEACHING: &[Command] = &[
-    row("explain", "[PLACE]...", inspect::explain, "what a field is for, how it decodes and how it is found", &["explain /hello mode", "explain sb time"]).raw(),
-    row("trace", "WHAT... [--stop N]", trace::trace, "step through namei, bmap or a file operation", &["trace /usr/bin/ls", "trace /double 140000", "trace mkdir /new", "trace unlink /docs/b --stop 2"])
-        .more("A traced operation changes nothing. --stop N stages what a crash after step N would leave, and checks it."),
-    row("map", "[FILE] [--from BLOCK] [--to BLOCK] [--svg HOSTFILE] [--overwrite]", draw::map, "draw the volume by role, with one file lit up", &["map", "map /single --from 30 --to 400"]),
-    row("tree", "[FILE] [--svg HOSTFILE] [--overwrite]", draw::tree, "draw a file's direct and indirect addresses", &["tree /triple"]),
-    row("damage", "[KIND]... [--seed N] [--key HOSTFILE] [--out HOSTFILE] [--overwrite]", exercise::damage, "plant faults for an exercise, reproducibly", &["damage --seed 7", "damage --seed 7 link-count dup-block"])
-        .more("--out writes a damaged copy, which has no journal to undo, and leaves this image alone. The answer key is printed, or goes to --key."),
-    row("grade", "ORIGINAL", exercise::grade, "is this image sound, and did every file of ORIGINAL survive?", &[]),
+    row(
+        "explain",
+        "[PLACE]...",
+        inspect::explain,
+        "what a field is for, how it decodes and how it is found",
+        &["explain /hello mode", "explain sb time"],
+    )
+    .raw(),
+    row(
+        "trace",
+        "WHAT... [--stop N]",
+        trace::trace,
+        "step through namei, bmap or a file operation",
+        &[
+            "trace /usr/bin/ls",
+            "trace /double 140000",
+            "trace mkdir /new",
+            "trace unlink /docs/b --stop 2",
+        ],
+    )
+    .more(
+        "A traced operation changes nothing. --stop N stages what a crash after step N would \
+         leave, and checks it.",
+    ),
+    row(
+        "map",
+        "[FILE] [--from BLOCK] [--to BLOCK] [--svg HOSTFILE] [--overwrite]",
+        draw::map,
+        "draw the volume by role, with one file lit up",
+        &["map", "map /single --from 30 --to 400"],
+    ),
+    row(
+        "tree",
+        "[FILE] [--svg HOSTFILE] [--overwrite]",
+        draw::tree,
+        "draw a file's direct and indirect addresses",
+        &["tree /triple"],
+    ),
+    row(
+        "damage",
+        "[KIND]... [--seed N] [--key HOSTFILE] [--out HOSTFILE] [--overwrite]",
+        exercise::damage,
+        "plant faults for an exercise, reproducibly",
+        &["damage --seed 7", "damage --seed 7 link-count dup-block"],
+    )
+    .more(
+        "--out writes a damaged copy, which has no journal to undo, and leaves this image alone. \
+         The answer key is printed, or goes to --key.",
+    ),
+    row(
+        "grade",
+        "ORIGINAL",
+        exercise::grade,
+        "is this image sound, and did every file of ORIGINAL survive?",
+        &[],
+    ),
 ];
 
 const BSD: &[Command] = &[

@@ -41,7 +41,8 @@ pub fn expand(
     let within_limit = |len: u64| {
         if len > limit {
             refuse!(
-                "{name} expands to more than {}; expand it with {packing} yourself, or raise INUMBER_MAX_EXPANDED",
+                "{name} expands to more than {}; expand it with {packing} yourself, or raise \
+                 INUMBER_MAX_EXPANDED",
                 text::size(limit)
             );
         }
@@ -66,13 +67,16 @@ pub fn expand(
     };
     let cannot = || format!("cannot expand {name} into a temporary file (see TMPDIR)");
     let expanded = tempfile::tempfile().doing(cannot)?;
-    let (mut len, mut consumed, mut chunk) = (0, 0, Vec::new());
+    let mut len = 0;
+    let mut consumed = 0;
+    let mut chunk = Vec::new();
     progress.begin("expanding", packed_len);
     loop {
         chunk.clear();
         let broken = || {
             format!(
-                "{name} is damaged or cut short after {} of {packing} data; `{packing} -dc` saves what comes before",
+                "{name} is damaged or cut short after {} of {packing} data; `{packing} -dc` saves \
+                 what comes before",
                 text::size(len)
             )
         };

@@ -156,7 +156,9 @@ impl Journal {
         image: &Image,
         label: &str,
     ) -> Result<u64> {
-        let (original, old_len, depth) = (image.original(), raw.len(), self.state.applied);
+        let original = image.original();
+        let old_len = raw.len();
+        let depth = self.state.applied;
         let label = label.chars().take(200).collect();
         let mut step = Step {
             depth,
@@ -167,7 +169,8 @@ impl Journal {
             swapped,
             ..Step::default()
         };
-        let (mut writer, mut first) = (StepWriter::new(&*self.file, self.state.end), None);
+        let mut writer = StepWriter::new(&*self.file, self.state.end);
+        let mut first = None;
         image.changes_since(&original, |change| {
             let end = change.at + change.new.len() as u64;
             if end > step.new_len {
@@ -217,8 +220,14 @@ impl Journal {
         let image = Image::new(view(raw, step.swapped));
         self.changes(step, direction, |change| {
             let now = image.bytes(change.at, change.old.len())?;
-            if let Some(i) = (0..now.len()).find(|&i| now[i] != change.old[i] && now[i] != change.new[i]) {
-                refuse!("byte {} has changed since the write was cut short; `recover rollback --force` overwrites it all the same", change.at + i as u64);
+            if let Some(i) =
+                (0..now.len()).find(|&i| now[i] != change.old[i] && now[i] != change.new[i])
+            {
+                refuse!(
+                    "byte {} has changed since the write was cut short; `recover rollback \
+                     --force` overwrites it all the same",
+                    change.at + i as u64
+                );
             }
             Ok(())
         })
@@ -267,7 +276,8 @@ impl Journal {
 
 fn unusable(name: &str, why: Error) -> Error {
     Error::Refused(format!(
-        "the journal {name} cannot be used: {why}. It is left as it is; move it aside to start a new one"
+        "the journal {name} cannot be used: {why}. It is left as it is; move it aside to start a \
+         new one"
     ))
 }
 

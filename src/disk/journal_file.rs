@@ -51,11 +51,9 @@ impl State {
     fn decode(slot: &[u8]) -> Option<State> {
         let moves = [None, Some(Direction::Forward), Some(Direction::Back)];
         let moving = *moves.get(little(&slot[20..24]) as usize)?;
-        let (generation, end, applied) = (
-            little(&slot[..8]),
-            little(&slot[8..16]),
-            little(&slot[16..20]) as usize,
-        );
+        let generation = little(&slot[..8]);
+        let end = little(&slot[8..16]);
+        let applied = little(&slot[16..20]) as usize;
         (little(&slot[24..]) == u64::from(crc32c(&slot[..24]))).then_some(State {
             generation,
             end,
@@ -132,7 +130,8 @@ pub fn load(file: &dyn Source) -> Result<(State, Vec<Step>)> {
             state.end
         );
     }
-    let (mut at, mut steps) = (HEADER_LEN as u64, Vec::new());
+    let mut at = HEADER_LEN as u64;
+    let mut steps = Vec::new();
     while at < state.end {
         let found = load_step(file, at, state.end)?.filter(|(step, _)| step.depth <= steps.len());
         let Some((step, next)) = found else {
@@ -225,7 +224,8 @@ impl<'a> StepWriter<'a> {
     /// Completes `step` and the record, and returns where the record ends.
     pub fn finish(mut self, step: &mut Step) -> Result<Offset> {
         self.flush()?;
-        (step.body, step.checksum) = (self.start + 8..self.at, self.checksum);
+        step.body = self.start + 8..self.at;
+        step.checksum = self.checksum;
         let json = serde_json::to_vec(step)
             .map_err(std::io::Error::from)
             .doing(|| "cannot describe the step".into())?;
@@ -274,7 +274,8 @@ pub fn changes(
         pending.extend(chunk?);
         let mut rest = &pending[..];
         while let Some((head, tail)) = rest.split_at_checked(12) {
-            let (at, len) = (little(&head[..8]), little(&head[8..]) as usize);
+            let at = little(&head[..8]);
+            let len = little(&head[8..]) as usize;
             if len > CHUNK || at.saturating_add(len as u64) > step.new_len {
                 damage!(
                     "step {} of the journal holds an impossible change",

@@ -50,7 +50,8 @@ impl Disk {
                 Disk::transient(&name, Arc::new(HostFile::new(expanded, PathBuf::new())));
             disk.packing = Some(packing);
             disk.barrier = Some(format!(
-                "it is compressed with {packing}; `save NEWFILE` writes a raw copy, with the staged edits"
+                "it is compressed with {packing}; `save NEWFILE` writes a raw copy, with the \
+                 staged edits"
             ));
             return Ok(disk);
         }
@@ -191,7 +192,8 @@ fn copy_sparsely(
 ) -> Result<Vec<String>> {
     file.set_len(len).doing(cannot)?;
     progress.begin("copying", len);
-    let (mut from, mut notes) = (0, Vec::new());
+    let mut from = 0;
+    let mut notes = Vec::new();
     while let Some(at) = image.next_data(from) {
         let mut chunk = vec![0; 1 << 16];
         for lost in image.salvage(at, &mut chunk) {

@@ -71,7 +71,8 @@ pub fn apply(image: &mut Image, patch: &str, reverse: bool) -> Result<usize> {
         }
         let Some(change) = parse_line(line) else {
             refuse!(
-                "line {number} of the patch should read `OFFSET: OLD -> NEW`, with as many hex digits on each side"
+                "line {number} of the patch should read `OFFSET: OLD -> NEW`, with as many hex \
+                 digits on each side"
             );
         };
         changes.push((number, change));

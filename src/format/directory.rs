@@ -167,10 +167,8 @@ impl DirCodec {
     }
 
     fn slot<'a>(&self, bytes: &'a [u8]) -> Entry<'a> {
-        let (ino, name) = (
-            Ino(self.ino.get(bytes) as u32),
-            until_nul(&bytes[self.name_at..]),
-        );
+        let ino = Ino(self.ino.get(bytes) as u32);
+        let name = until_nul(&bytes[self.name_at..]);
         let fault = (ino.0 != 0 && (name.is_empty() || name.contains(&b'/')))
             .then_some("a name that is empty or holds a slash");
         Entry {
@@ -200,11 +198,9 @@ impl DirCodec {
     #[inline(always)]
     fn record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
         let bytes = &chunk[offset..];
-        let (ino, len, namlen) = (
-            Ino(self.ino.get(bytes) as u32),
-            self.reclen.get(bytes) as usize,
-            self.namlen.get(bytes) as usize,
-        );
+        let ino = Ino(self.ino.get(bytes) as u32);
+        let len = self.reclen.get(bytes) as usize;
+        let namlen = self.namlen.get(bytes) as usize;
         let name = bytes
             .get(self.name_at..self.name_at + namlen)
             .unwrap_or_default();
@@ -274,11 +270,9 @@ impl DirCodec {
     pub fn remnants<'a>(&self, bytes: &'a [u8], entry: &Entry) -> Vec<Entry<'a>> {
         let base = entry.offset - entry.offset % self.chunk;
         let chunk = &bytes[base..base + self.chunk];
-        let (mut at, end, mut found) = (
-            entry.offset + self.needs(entry.name.len()),
-            entry.offset + entry.len,
-            Vec::new(),
-        );
+        let mut at = entry.offset + self.needs(entry.name.len());
+        let end = entry.offset + entry.len;
+        let mut found = Vec::new();
         while !self.is_fixed() && at + self.needs(1) <= end {
             let old = self.record(chunk, at - base);
             let whole =
@@ -313,9 +307,9 @@ impl DirCodec {
     /// `len` bytes of a directory with no names in it.
     pub fn blank(&self, len: usize) -> Vec<u8> {
         let mut bytes = vec![0; len];
-        bytes
-            .chunks_mut(self.chunk)
-            .for_each(|chunk| self.reclen.put(chunk, self.chunk as u64));
+        for chunk in bytes.chunks_mut(self.chunk) {
+            self.reclen.put(chunk, self.chunk as u64);
+        }
         bytes
     }
 
@@ -347,13 +341,15 @@ impl DirCodec {
                     "ino",
                     self.ino,
                     Kind::Ino,
-                    "The inode that this name stands for. 0 marks an unused entry, whose old name stays.",
+                    "The inode that this name stands for. 0 marks an unused entry, whose old name \
+                     stays.",
                 ),
                 (
                     "reclen",
                     self.reclen,
                     Kind::Number,
-                    "Bytes from this record to the next. The last of a chunk takes all that is left.",
+                    "Bytes from this record to the next. The last of a chunk takes all that is \
+                     left.",
                 ),
                 (
                     "type",
@@ -375,7 +371,8 @@ impl DirCodec {
                         ..self.ino
                     },
                     Kind::Text,
-                    "The name, padded with NULs. An inode does not know its names: they are only here.",
+                    "The name, padded with NULs. An inode does not know its names: they are only \
+                     here.",
                 ),
             ] {
                 fields.extend(slot.exists().then(|| {

@@ -27,15 +27,38 @@ pub enum FileType {
 
 impl FileType {
     pub fn name(self) -> &'static str {
-        [
-            "free", "file", "dir", "symlink", "char", "block", "fifo", "socket", "special",
-            "shadow", "attrdir", "invalid",
-        ][self as usize]
+        match self {
+            FileType::Free => "free",
+            FileType::File => "file",
+            FileType::Dir => "dir",
+            FileType::Symlink => "symlink",
+            FileType::Char => "char",
+            FileType::Block => "block",
+            FileType::Fifo => "fifo",
+            FileType::Socket => "socket",
+            FileType::Special => "special",
+            FileType::Shadow => "shadow",
+            FileType::AttrDir => "attrdir",
+            FileType::Invalid => "invalid",
+        }
     }
 
     /// The first letter of `ls -l`.
     pub fn letter(self) -> char {
-        b" -dlcbpsmSD?"[self as usize].into()
+        match self {
+            FileType::Free => ' ',
+            FileType::File => '-',
+            FileType::Dir => 'd',
+            FileType::Symlink => 'l',
+            FileType::Char => 'c',
+            FileType::Block => 'b',
+            FileType::Fifo => 'p',
+            FileType::Socket => 's',
+            FileType::Special => 'm',
+            FileType::Shadow => 'S',
+            FileType::AttrDir => 'D',
+            FileType::Invalid => '?',
+        }
     }
 
     pub fn is_device(self) -> bool {
@@ -44,13 +67,12 @@ impl FileType {
 
     /// What each value of the mode's top four bits means, given the values that a format knows.
     pub const fn table(known: &[(usize, FileType)]) -> [FileType; 16] {
-        let (mut table, mut n) = ([FileType::Invalid; 16], 0);
-        (table[2], table[4], table[6], table[8]) = (
-            FileType::Char,
-            FileType::Dir,
-            FileType::Block,
-            FileType::File,
-        );
+        let mut table = [FileType::Invalid; 16];
+        let mut n = 0;
+        table[2] = FileType::Char;
+        table[4] = FileType::Dir;
+        table[6] = FileType::Block;
+        table[8] = FileType::File;
         while n < known.len() {
             table[known[n].0] = known[n].1;
             n += 1;
@@ -355,11 +377,11 @@ impl InodeCodec {
     pub fn set_rdev(&self, inode: &mut Inode, major: u64, minor: u64) -> Result<()> {
         match self.device {
             DeviceStyle::Coherent if major.max(minor) <= 0xff => {
-                inode.addr[0] = Block(minor << 16 | major)
+                inode.addr[0] = Block(minor << 16 | major);
             }
             _ if major.max(minor) <= 0xff => inode.addr[0] = Block(major << 8 | minor),
             DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
-                inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block))
+                inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block));
             }
             _ => refuse!("the device number {major},{minor} is too large for this format"),
         }

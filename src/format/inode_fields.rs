@@ -37,7 +37,8 @@ const ADDR: Field = Field::new(
     "addr",
     3,
     Address,
-    "Where the data lies: direct addresses, then a single, a double and a triple indirect one. A device keeps its number here.",
+    "Where the data lies: direct addresses, then a single, a double and a triple indirect one. A \
+     device keeps its number here.",
 );
 const GEN: Field = Field::new(
     "gen",
@@ -67,15 +68,31 @@ const CHFLAGS: &[(u64, &str)] = &[
 ];
 
 pub fn v6() -> Layout {
-    Layout::pack("i_", Order::Pdp, 1, 32, [
-        MODE.also("flags").means("Allocated (0100000), the type, large (010000) and the permissions. 0 means that the inode is free."),
-        NLINK.wide(1), UID.wide(1), GID.wide(1),
-        SIZE.wide(3).means("The file's length in bytes: size0 and size1 read as one 24-bit number."),
-        Field::new("size0", 1, Number, "The high byte of the size.").at(5),
-        Field::new("size1", 2, Number, "The low word of the size.").at(6),
-        ADDR.wide(2).times(8).means("In a small file, eight data blocks. In a large one, indirect blocks; V6 makes the last a double indirect one. A device keeps its number here."),
-        ATIME, MTIME,
-    ])
+    Layout::pack(
+        "i_",
+        Order::Pdp,
+        1,
+        32,
+        [
+            MODE.also("flags").means(
+                "Allocated (0100000), the type, large (010000) and the permissions. 0 means that \
+                 the inode is free.",
+            ),
+            NLINK.wide(1),
+            UID.wide(1),
+            GID.wide(1),
+            SIZE.wide(3)
+                .means("The file's length in bytes: size0 and size1 read as one 24-bit number."),
+            Field::new("size0", 1, Number, "The high byte of the size.").at(5),
+            Field::new("size1", 2, Number, "The low word of the size.").at(6),
+            ADDR.wide(2).times(8).means(
+                "In a small file, eight data blocks. In a large one, indirect blocks; V6 makes \
+                 the last a double indirect one. A device keeps its number here.",
+            ),
+            ATIME,
+            MTIME,
+        ],
+    )
 }
 
 /// The 64-byte inode of V7 and its descendants. `addresses` counts the three indirect ones too.
@@ -109,7 +126,15 @@ pub fn bsd211() -> Layout {
     Layout::pack("di_", Order::Pdp, 2, 64, fields)
 }
 
-const DB: Field = Field::new("db", 4, Address, "The first twelve blocks, as fragment numbers. A device keeps its number here, and a short symbolic link its target.").times(12).also("addr");
+const DB: Field = Field::new(
+    "db",
+    4,
+    Address,
+    "The first twelve blocks, as fragment numbers. A device keeps its number here, and a short \
+     symbolic link its target.",
+)
+.times(12)
+.also("addr");
 const IB: Field = Field::new(
     "ib",
     4,
@@ -133,7 +158,14 @@ const FREELINK: Field = Field::new(
 .also("dirdepth");
 
 const fn nanoseconds(name: &'static str) -> Field {
-    Field::new(name, 4, Number, "The fraction of a second in that time: nanoseconds since 4.4BSD, before then microseconds or nothing.").most(999_999_999)
+    Field::new(
+        name,
+        4,
+        Number,
+        "The fraction of a second in that time: nanoseconds since 4.4BSD, before then \
+         microseconds or nothing.",
+    )
+    .most(999_999_999)
 }
 
 /// Which of the three ways a UFS1 inode keeps its owner.

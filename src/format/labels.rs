@@ -55,7 +55,8 @@ impl Sectors {
 
 /// The starts that the image's own labels and headers name.
 pub fn labelled(image: &Image) -> Vec<Hint> {
-    let (first, mut hints) = (Sectors::read(image, 0), Vec::new());
+    let first = Sectors::read(image, 0);
+    let mut hints = Vec::new();
     // DiskCopy 4.2: a counted name, the lengths of the data and of the tags, and 0x0100 at 82.
     if first.0[0] < 64
         && first.get(Big, 82, 2) == 0x100
@@ -88,7 +89,9 @@ pub fn labelled(image: &Image) -> Vec<Hint> {
 }
 
 fn mbr(image: &Image) -> Vec<Hint> {
-    let (mut hints, mut tables, mut extended) = (Vec::new(), vec![0], None);
+    let mut hints = Vec::new();
+    let mut tables = vec![0];
+    let mut extended = None;
     for _ in 0..MAX_PARTITIONS {
         let Some(table) = tables.pop() else { break };
         let sector = Sectors::read(image, table * SECTOR);
@@ -123,10 +126,8 @@ fn gpt(image: &Image) -> Vec<Hint> {
     else {
         return Vec::new();
     };
-    let (table, stride) = (
-        header.get(Little, 72, 8).saturating_mul(sector),
-        header.get(Little, 84, 4),
-    );
+    let table = header.get(Little, 72, 8).saturating_mul(sector);
+    let stride = header.get(Little, 84, 4);
     let entries = (0..header.get(Little, 80, 4))
         .take(MAX_PARTITIONS)
         .map(|n| Sectors::read(image, table.saturating_add(n * stride)));
@@ -174,10 +175,8 @@ fn disklabel(image: &Image, slice: Offset) -> Vec<Hint> {
 
 /// Solaris keeps its table in sector 1 of its partition, and System V/386 in sector 29.
 fn vtoc(image: &Image, slice: Offset) -> Vec<Hint> {
-    let (solaris, svr4) = (
-        Sectors::read(image, slice + SECTOR),
-        Sectors::read(image, slice + 29 * SECTOR),
-    );
+    let solaris = Sectors::read(image, slice + SECTOR);
+    let svr4 = Sectors::read(image, slice + 29 * SECTOR);
     let slices = |table: &Sectors, first: usize| -> Vec<Offset> {
         (first..)
             .step_by(12)

@@ -62,9 +62,9 @@ pub fn locate(
         .chain(labelled)
         .collect();
     // A named format is taken on trust, but only once the evidence has had its say on the place.
-    starts
-        .iter()
-        .for_each(|&(start, via)| search.try_at(start, via, true));
+    for &(start, via) in &starts {
+        search.try_at(start, via, true);
+    }
     let by_label = search.found.iter().any(|found| found.format.start > 0);
     let stranger =
         foreign::identify(image).filter(|_| search.found.is_empty() && hints.format.is_none());
@@ -77,13 +77,13 @@ pub fn locate(
         .filter(|&(start, _)| !by_label && start < image.len())
         .collect();
     if reach != Reach::Glance {
-        starts
-            .iter()
-            .for_each(|&(start, via)| search.try_gap(start, via, false));
+        for &(start, via) in &starts {
+            search.try_gap(start, via, false);
+        }
     }
-    customary
-        .iter()
-        .for_each(|&(start, via)| search.try_gap(start, via, true));
+    for &(start, via) in &customary {
+        search.try_gap(start, via, true);
+    }
     if reach != Reach::Glance {
         for (n, &(start, via)) in starts.iter().enumerate() {
             let next = search
@@ -121,9 +121,9 @@ pub fn locate(
             )?;
         }
         if search.found.is_empty() {
-            customary
-                .iter()
-                .for_each(|&(start, via)| search.try_gap(start, via, false));
+            for &(start, via) in &customary {
+                search.try_gap(start, via, false);
+            }
         }
         if search.found.is_empty() && hints.format.is_some() {
             search
@@ -182,7 +182,8 @@ impl Search<'_> {
     /// Looks at every sector that no known volume covers, until `budget` bytes have been read.
     fn scan(&mut self, mut budget: u64, progress: &Progress) -> Result<()> {
         const CHUNK: u64 = 1 << 20;
-        let (mut at, mut chunk) = (0, Vec::new());
+        let mut at = 0;
+        let mut chunk = Vec::new();
         progress.begin("looking for volumes", self.image.len().min(budget));
         while budget > 0 {
             while let Some(end) = self.covering(at) {
@@ -217,15 +218,14 @@ impl Search<'_> {
                 }
             }
             progress.advance(chunk.len() as u64)?;
-            (at, budget) = (
-                at + chunk.len() as u64,
-                budget.saturating_sub(chunk.len() as u64),
-            );
+            at += chunk.len() as u64;
+            budget = budget.saturating_sub(chunk.len() as u64);
         }
         Ok(())
     }
 
-    /// A cheap test before the full one: is there a super-block's magic, or something like its sizes?
+    /// A cheap test before the full one: is there a super-block's magic, or something like its
+    /// sizes?
     fn may_start(&self, start: Offset) -> bool {
         let word = |at, len| self.image.bytes(start + at, len).unwrap_or_default();
         let sizes = |at| {
@@ -281,11 +281,13 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
             stranger.advice.replace("{}", name)
         ),
         None if image.len() < 16 << 10 => format!(
-            "{name} is only {} long and holds no volume that can be recognised (tried {tried}); it may have been cut short",
+            "{name} is only {} long and holds no volume that can be recognised (tried {tried}); \
+             it may have been cut short",
             text::size(image.len())
         ),
         None => format!(
-            "no file system found in {name}: tried {tried} {place}. If you know what it is, give --format and --offset"
+            "no file system found in {name}: tried {tried} {place}. If you know what it is, give \
+             --format and --offset"
         ),
     }
 }

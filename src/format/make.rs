@@ -45,13 +45,11 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
 }
 
 fn make_classic(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-    let (name, hints) = (
-        &recipe.format,
-        Hints {
-            format: Some(recipe.format.clone()),
-            ..Hints::default()
-        },
-    );
+    let name = &recipe.format;
+    let hints = Hints {
+        format: Some(recipe.format.clone()),
+        ..Hints::default()
+    };
     let mut rows = VARIANTS
         .iter()
         .filter(|variant| hints.allows(variant.id, variant.name))

@@ -119,11 +119,9 @@ impl Format {
                 } else {
                     self.frag() as u8
                 };
-                let (at, width, block) = (
-                    inode.at + slot.at as u64,
-                    slot.width as u8,
-                    inode.addr[index],
-                );
+                let at = inode.at + slot.at as u64;
+                let width = slot.width as u8;
+                let block = inode.addr[index];
                 Pointer {
                     at,
                     width,
@@ -150,16 +148,12 @@ impl Format {
             0
         })
             .map(move |index: u16| {
-                let (slot, lbn, block) = (
-                    self.inode.extb.nth(index.into()),
-                    index.into(),
-                    inode.extb[usize::from(index)],
-                );
-                let (at, width, units) = (
-                    inode.at + slot.at as u64,
-                    slot.width as u8,
-                    self.units_at(inode.extsize, lbn),
-                );
+                let slot = self.inode.extb.nth(index.into());
+                let lbn = index.into();
+                let block = inode.extb[usize::from(index)];
+                let at = inode.at + slot.at as u64;
+                let width = slot.width as u8;
+                let units = self.units_at(inode.extsize, lbn);
                 self.judged(Pointer {
                     at,
                     width,
@@ -186,11 +180,10 @@ impl Format {
 
     /// Entry `index` of the indirect block that `parent` names.
     pub fn entry_below(&self, parent: &Pointer, index: u64, block: Block) -> Pointer {
-        let (depth, width) = (parent.depth - 1, self.indirect.width as u8);
-        let (at, lbn) = (
-            self.block_at(parent.block) + index * u64::from(width),
-            parent.lbn + index * self.span(depth),
-        );
+        let depth = parent.depth - 1;
+        let width = self.indirect.width as u8;
+        let at = self.block_at(parent.block) + index * u64::from(width);
+        let lbn = parent.lbn + index * self.span(depth);
         self.judged(Pointer {
             at,
             width,
@@ -338,13 +331,14 @@ impl Walk<'_> {
         pointer: Pointer,
         visit: &mut impl FnMut(&Pointer) -> Result<bool>,
     ) -> Result<()> {
-        let (format, depth) = (self.format, usize::from(pointer.depth));
-        let read = match self.entered.insert(pointer.block) {
-            false => Err(Fault::Repeated),
-            true => self
-                .image
+        let format = self.format;
+        let depth = usize::from(pointer.depth);
+        let read = if !self.entered.insert(pointer.block) {
+            Err(Fault::Repeated)
+        } else {
+            self.image
                 .bytes(format.block_at(pointer.block), format.block_size)
-                .map_err(|_| Fault::Unreadable),
+                .map_err(|_| Fault::Unreadable)
         };
         let wanted = visit(&Pointer {
             fault: read.as_ref().err().copied(),

@@ -172,7 +172,8 @@ impl Format {
         let len = self.inode.len();
         match &self.family {
             Family::Ffs(ffs) => {
-                let (group, index) = (ino.0 / ffs.ipg, ino.0 % ffs.ipg);
+                let group = ino.0 / ffs.ipg;
+                let index = ino.0 % ffs.ipg;
                 (
                     self.block_at(Block(ffs.cgstart(group) + ffs.iblkno)) + u64::from(index) * len,
                     ffs.ipg - index,
@@ -270,9 +271,9 @@ impl Format {
         };
         let mut bytes = image.bytes(start, len)?;
         if inode.is_some() {
-            self.inode.seal(&mut bytes)
+            self.inode.seal(&mut bytes);
         } else {
-            ffs::seal(hash, &mut bytes)
+            ffs::seal(hash, &mut bytes);
         }
         image.write(start, &bytes)
     }

@@ -117,9 +117,9 @@ impl Format {
     /// The usage of a volume that holds no file.
     pub fn empty_usage(&self) -> Usage {
         let mut usage = Usage::default();
-        self.metadata()
-            .into_iter()
-            .for_each(|run| usage.blocks.insert_all(run));
+        for run in self.metadata() {
+            usage.blocks.insert_all(run);
+        }
         if self.ffs().is_some() {
             usage.inodes.insert_all(0..self.root.number());
         }

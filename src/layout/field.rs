@@ -221,7 +221,8 @@ impl Layout {
         len: usize,
         members: impl IntoIterator<Item = Field>,
     ) -> Layout {
-        let (mut fields, mut end) = (Vec::new(), 0usize);
+        let mut fields = Vec::new();
+        let mut end = 0usize;
         for mut field in members {
             if field.at == NEXT {
                 let natural = field.is_number() && field.width.is_power_of_two();

@@ -105,10 +105,8 @@ impl Record {
         };
         let signed =
             cell.field.kind == Kind::Signed || (cell.field.kind == Kind::Time && bits == 64);
-        let (least, most) = (
-            if signed { -(1 << (bits - 1)) } else { 0 },
-            (1i128 << bits) - 1,
-        );
+        let least = if signed { -(1 << (bits - 1)) } else { 0 };
+        let most = (1i128 << bits) - 1;
         if !(least..=most).contains(&value) {
             refuse!(
                 "{value} does not fit in {}, which holds {least} to {most}",
@@ -141,7 +139,8 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
     {
         Some(value) => Ok(value),
         None if cell.field.kind == Kind::Time => refuse!(
-            "`{typed}` is not a time; write 1979-01-10, \"1979-01-10 15:30:00\" (UTC), now, or seconds since 1970"
+            "`{typed}` is not a time; write 1979-01-10, \"1979-01-10 15:30:00\" (UTC), now, or \
+             seconds since 1970"
         ),
         None => refuse!(
             "`{typed}` is not a number; write 31, 037 (octal) or 0x1f for {}",

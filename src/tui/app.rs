@@ -114,7 +114,8 @@ pub struct App {
 
 impl App {
     pub fn new(session: Session, keymap: Keymap, theme: Theme, course: Option<Course>) -> App {
-        let (cursor, raw) = (session.cursor, session.volume.format.is_raw());
+        let cursor = session.cursor;
+        let raw = session.volume.format.is_raw();
         let focus = if raw { Pane::Hex } else { Pane::Inodes };
         let mut app = App {
             in_super: session.volume.super_place().start(),

@@ -1,7 +1,7 @@
-//! From keys and the mouse to actions, and what each action does.
+//! From keys to actions, and what each action does.
 
 use super::action::{Action, moved};
-use super::app::{App, Dialog, Pane, Target, Tone, Typing};
+use super::app::{App, Dialog, Pane, Tone};
 use super::keymap::{Key, Match};
 use super::panel::Content;
 use super::prompt::{Prompt, Purpose};
@@ -9,10 +9,7 @@ use crate::base::{Result, refuse};
 use crate::command::reference;
 use crate::layout::Radix;
 use crate::volume::view::Shape;
-use crossterm::event::{
-    Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
-};
-use ratatui::layout::Position;
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 impl App {
     pub fn handle(&mut self, event: Event) {
@@ -131,7 +128,7 @@ impl App {
                 self.prompt = Some(Prompt::new(
                     Purpose::Command,
                     &format!("go file <{}> ", self.file()?.ino),
-                ))
+                ));
             }
             Action::ViewAs => {
                 let mut prompt = Prompt::new(Purpose::Command, "go here as ");
@@ -166,7 +163,11 @@ impl App {
                     .start(),
             ),
             Action::Radix => {
-                self.radix = [Radix::Octal, Radix::Hex, Radix::Decimal][self.radix as usize]
+                self.radix = match self.radix {
+                    Radix::Decimal => Radix::Octal,
+                    Radix::Octal => Radix::Hex,
+                    Radix::Hex => Radix::Decimal,
+                };
             }
             Action::Filter => {
                 self.table.filter = self.table.filter.next();
@@ -228,17 +229,19 @@ impl App {
     fn step(&mut self, forward: bool) -> Result<()> {
         let spot = self.volume().step(&self.cursor(), forward)?;
         if self.focus == Pane::Super {
-            self.jump(spot)
+            self.jump(spot);
         } else {
-            self.put_cursor(spot)
+            self.put_cursor(spot);
         }
         Ok(())
     }
 
     /// In a file's data, how that byte is found; anywhere else, how the file's path is.
     fn trace_here(&mut self) -> Result<()> {
-        let (inode, place) = (self.file()?, self.cursor().place);
-        let (number, volume) = (format!("<{}>", inode.ino), &self.session.volume);
+        let inode = self.file()?;
+        let place = self.cursor().place;
+        let number = format!("<{}>", inode.ino);
+        let volume = &self.session.volume;
         if place.shape == Shape::Data {
             let offset = (place.lbn * volume.format.block_size + (self.cursor().at - place.at))
                 .min(inode.size.saturating_sub(1));
@@ -246,157 +249,5 @@ impl App {
         }
         let path = volume.names()?.path(inode.ino).unwrap_or(number);
         self.command(&["trace", &path])
-    }
-
-    fn edit(&mut self, toggle: bool) -> Result<()> {
-        if matches!(self.focus, Pane::Inodes | Pane::Panel) {
-            self.focus_on(Pane::Detail);
-        }
-        let (cursor, record) = (self.cursor(), self.volume().record(&self.cursor().place)?);
-        match cursor.cell_in(&record) {
-            Some(cell) if cursor.place.folds(&cell.field) && self.focus != Pane::Hex => {
-                self.follow()?
-            }
-            Some(cell) if toggle && cell.bit().is_some() => self.set_field(
-                &cell.name(),
-                if record.number(&cell) == 1 { "0" } else { "1" },
-            )?,
-            _ if toggle => refuse!(
-                "there is no bit of a map here; {} edits other fields",
-                self.keymap.label(Action::Edit)
-            ),
-            Some(cell) if self.focus != Pane::Hex => {
-                self.prompt = Some(Prompt::new(
-                    Purpose::Value(cell.name()),
-                    &record.text(&cell, self.radix),
-                ))
-            }
-            _ => (self.focus, self.typing) = (Pane::Hex, Some(Typing::default())),
-        }
-        Ok(())
-    }
-
-    /// Takes a key while bytes are being typed over. False if it is for the keymap after all.
-    fn type_over(&mut self, typing: Typing, key: Key) -> Result<bool> {
-        let (at, mut next) = (
-            self.cursor().at,
-            Typing {
-                low_nibble: false,
-                ..typing
-            },
-        );
-        match (key.0, key.1.is_empty()) {
-            (KeyCode::Char(c), true) => {
-                let old = self.volume().image.bytes(at, 1)?[0];
-                let bytes = match c.to_digit(16).map(|digit| digit as u8) {
-                    _ if typing.characters => c.to_string().into_bytes(),
-                    Some(digit) => vec![if typing.low_nibble {
-                        old & 0xf0 | digit
-                    } else {
-                        old & 0x0f | digit << 4
-                    }],
-                    None => refuse!("type hex digits; Tab switches to characters, and Esc stops"),
-                };
-                self.command(&["poke", &at.to_string(), &hex::encode(&bytes)])?;
-                next.low_nibble = !typing.characters && !typing.low_nibble;
-                self.move_bytes(if next.low_nibble {
-                    0
-                } else {
-                    bytes.len() as i64
-                });
-            }
-            (KeyCode::Tab, _) => next.characters = !typing.characters,
-            (KeyCode::Backspace, _) => self.move_bytes(-i64::from(!typing.low_nibble)),
-            (
-                KeyCode::Up
-                | KeyCode::Down
-                | KeyCode::Left
-                | KeyCode::Right
-                | KeyCode::PageUp
-                | KeyCode::PageDown,
-                true,
-            ) => {
-                self.typing = Some(next);
-                return Ok(false);
-            }
-            (code, _) => {
-                self.typing = None;
-                return Ok(matches!(code, KeyCode::Esc | KeyCode::Enter));
-            }
-        }
-        self.typing = Some(next);
-        Ok(true)
-    }
-
-    /// The wheel moves in the pane under it. A click selects, and a click on the selection follows.
-    fn mouse(&mut self, mouse: MouseEvent) -> Result<()> {
-        let position = Position::new(mouse.column, mouse.row);
-        let target = self
-            .drawn
-            .targets
-            .borrow()
-            .iter()
-            .rfind(|(area, _)| area.contains(position))
-            .map(|(_, target)| *target);
-        let wheel = [
-            (MouseEventKind::ScrollUp, Action::Up),
-            (MouseEventKind::ScrollDown, Action::Down),
-        ]
-        .into_iter()
-        .find(|(kind, _)| *kind == mouse.kind);
-        if let (Some(dialog), Some((_, action))) = (&self.dialog, wheel) {
-            dialog.top.set(moved(
-                dialog.top.get(),
-                3 * action.rows(1).unwrap_or(0),
-                1 << 40,
-            ));
-        }
-        let clicked = mouse.kind == MouseEventKind::Down(MouseButton::Left);
-        let Some(target) = target.filter(|_| {
-            self.dialog.is_none() && self.prompt.is_none() && (clicked || wheel.is_some())
-        }) else {
-            return Ok(());
-        };
-        let pane = match target {
-            Target::Pane(pane) | Target::Spot(pane, _) => pane,
-            Target::Entry(_) => Pane::Detail,
-            Target::Row(_) => Pane::Panel,
-        };
-        let before = (
-            self.focus,
-            self.cursor().at,
-            self.cursor().cell,
-            self.panel.as_ref().map(|panel| panel.row),
-        );
-        (self.typing, self.message) = (None, None);
-        if pane != self.focus {
-            self.focus_on(pane);
-        }
-        match (wheel, target) {
-            (Some((_, action)), _) => return self.motion(action),
-            (_, Target::Pane(_)) => return Ok(()),
-            (_, Target::Spot(Pane::Hex, spot)) => {
-                self.move_bytes(spot.at as i64 - self.cursor().at as i64)
-            }
-            (_, Target::Spot(_, spot)) => self.put_cursor(spot),
-            (_, Target::Entry(row)) => self
-                .listing()
-                .spot(self.volume(), row, 0)
-                .into_iter()
-                .for_each(|spot| self.put_cursor(spot)),
-            (_, Target::Row(row)) => self.choose_row(row),
-        }
-        let again = before
-            == (
-                self.focus,
-                self.cursor().at,
-                self.cursor().cell,
-                self.panel.as_ref().map(|panel| panel.row),
-            );
-        if again {
-            self.act(Action::Follow)
-        } else {
-            Ok(())
-        }
     }
 }

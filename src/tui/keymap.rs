@@ -150,7 +150,8 @@ impl Keymap {
                 .filter(|keys| !keys.is_empty());
             let Some(keys) = keys else {
                 refuse!(
-                    "{name}: `{spelled}` is not a key; write x, X, ctrl-x, alt-x, enter, f1, or several with blanks between"
+                    "{name}: `{spelled}` is not a key; write x, X, ctrl-x, alt-x, enter, f1, or \
+                     several with blanks between"
                 )
             };
             let action = action.as_str().unwrap_or_default();

@@ -97,7 +97,8 @@ impl Lesson {
 impl Course {
     /// The built-in lessons from a number on, or the lesson in a file, or those in a folder.
     pub fn load(choice: &str) -> Result<Course> {
-        let (path, mut lessons) = (std::path::Path::new(choice), Vec::new());
+        let path = std::path::Path::new(choice);
+        let mut lessons = Vec::new();
         let first = match choice.parse::<usize>() {
             Ok(number) if (1..=BUILT_IN.len()).contains(&number) => number - 1,
             Ok(_) => refuse!("the lessons run from 1 to {}", BUILT_IN.len()),
@@ -139,7 +140,8 @@ impl Course {
         })
     }
 
-    /// A fresh volume for this lesson. Its set-up is no part of the history, so it cannot be undone.
+    /// A fresh volume for this lesson. Its set-up is no part of the history, so it cannot be
+    /// undone.
     pub fn session(&self) -> Result<Session> {
         let lesson = &self.lessons[self.lesson];
         let mut session = Opening::default().demo(&lesson.format, false)?;
@@ -208,7 +210,8 @@ impl Course {
 
 impl App {
     fn holds(&self, condition: &Condition, last_command: &str) -> bool {
-        let (volume, cursor) = (self.volume(), self.cursor());
+        let volume = self.volume();
+        let cursor = self.cursor();
         let cell = || {
             volume
                 .record(&cursor.place)
@@ -297,7 +300,8 @@ impl App {
         else {
             refuse!("there is no further lesson")
         };
-        (course.lesson, course.task) = (course.lesson + 1, 0);
+        course.lesson += 1;
+        course.task = 0;
         course.last_command.clear();
         self.session = course.session()?;
         self.start_over();

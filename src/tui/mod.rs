@@ -6,10 +6,12 @@
 mod action;
 mod app;
 mod draw;
+mod edit;
 mod input;
 mod keymap;
 mod lesson;
 mod motion;
+mod mouse;
 mod navigate;
 mod panel;
 mod prompt;
@@ -31,10 +33,8 @@ pub fn run(
     tutorial: Option<&str>,
     open: impl FnOnce() -> Result<Session>,
 ) -> Result<()> {
-    let (keymap, theme) = (
-        keymap::Keymap::load(keymap)?,
-        theme::Theme::from_environment(),
-    );
+    let keymap = keymap::Keymap::load(keymap)?;
+    let theme = theme::Theme::from_environment();
     let course = tutorial.map(lesson::Course::load).transpose()?;
     let session = course.as_ref().map_or_else(open, lesson::Course::session)?;
     terminal::run(app::App::new(session, keymap, theme, course))

@@ -13,7 +13,11 @@ impl App {
         let rows = action.rows(self.page(self.focus));
         match (self.focus, self.cursor().place.shape) {
             (Pane::Panel, _) => self.panel_motion(action),
-            (Pane::Inodes, _) => rows.into_iter().for_each(|rows| self.move_in_table(rows)),
+            (Pane::Inodes, _) => {
+                if let Some(rows) = rows {
+                    self.move_in_table(rows);
+                }
+            }
             (Pane::Hex, _) => self.move_bytes(rows.map_or(sideways, |rows| {
                 rows * self.drawn.bytes_per_row.get().max(1) as i64
             })),
@@ -35,11 +39,10 @@ impl App {
 
     /// Another inode starts another trail. The cursor stays on the same field, for comparing.
     fn move_in_table(&mut self, rows: i64) {
-        let (place, cursor) = (
-            self.volume()
-                .inode_place(self.table.moved(self.volume(), rows)),
-            self.cursor(),
-        );
+        let place = self
+            .volume()
+            .inode_place(self.table.moved(self.volume(), rows));
+        let cursor = self.cursor();
         let spot = place.spot(
             place.at
                 + if cursor.place.shape == Shape::Inode {
@@ -53,14 +56,13 @@ impl App {
     }
 
     fn move_in_directory(&mut self, rows: Option<i64>, sideways: i64) -> Result<()> {
-        let (listing, cursor) = (self.listing(), self.cursor());
+        let listing = self.listing();
+        let cursor = self.cursor();
         let record = self.volume().record(&cursor.place)?;
-        let (row, cell) = (
-            listing.row_at(cursor.at).unwrap_or(0),
-            cursor
-                .cell_in(&record)
-                .filter(|cell| cell.subscript().is_some()),
-        );
+        let row = listing.row_at(cursor.at).unwrap_or(0);
+        let cell = cursor
+            .cell_in(&record)
+            .filter(|cell| cell.subscript().is_some());
         let columns: Vec<u64> = record
             .cells()
             .filter(|other| cell.is_some_and(|cell| other.subscript() == cell.subscript()))
@@ -80,13 +82,16 @@ impl App {
                 within(moved(column, sideways, columns.len())),
             ),
         };
-        spot.into_iter().for_each(|spot| self.put_cursor(spot));
+        if let Some(spot) = spot {
+            self.put_cursor(spot);
+        }
         Ok(())
     }
 
     /// In a block without fields, up and down go by the lines that pane 3 shows.
     fn move_in_text(&mut self, rows: Option<i64>, sideways: i64, bytes: &[u8]) {
-        let (cursor, starts) = (self.cursor(), text_lines(bytes));
+        let cursor = self.cursor();
+        let starts = text_lines(bytes);
         let line = starts
             .partition_point(|&start| cursor.place.at + start as u64 <= cursor.at)
             .saturating_sub(1);
@@ -102,7 +107,9 @@ impl App {
 
     /// Moves by bytes. A step past the edge of the block goes on into the next.
     pub fn move_bytes(&mut self, by: i64) {
-        let (volume, cursor, extent) = (self.volume(), self.cursor(), self.hex_extent().range());
+        let volume = self.volume();
+        let cursor = self.cursor();
+        let extent = self.hex_extent().range();
         let end = volume.image.len().max(volume.format.end()).max(extent.end);
         let (low, high) = if by.unsigned_abs() > 1 << 30 {
             (extent.start, extent.end)

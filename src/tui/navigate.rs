@@ -191,11 +191,10 @@ impl App {
 
     /// What the hex view shows: the cursor's structure, and the rest of the block around it.
     pub fn hex_extent(&self) -> Place {
-        let (place, unit) = (
-            self.cursor().place,
-            self.volume()
-                .unit_place(Shape::Bytes, self.cursor().place.at),
-        );
+        let place = self.cursor().place;
+        let unit = self
+            .volume()
+            .unit_place(Shape::Bytes, self.cursor().place.at);
         if place.shape == Shape::Inode && unit.range().end >= place.range().end {
             Place {
                 at: unit.at,

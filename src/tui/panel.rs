@@ -42,7 +42,8 @@ pub type MapKey = ([usize; 2], Option<Ino>, Range<u64>, u64);
 impl Map {
     /// The blocks of the chosen cell.
     pub fn cell(&self, size: u64) -> Range<u64> {
-        let (per_cell, block) = (self.per_cell.get().max(1), self.block.min(size - 1));
+        let per_cell = self.per_cell.get().max(1);
+        let block = self.block.min(size - 1);
         block / per_cell * per_cell..size.min((block / per_cell + 1) * per_cell)
     }
 }
@@ -62,7 +63,8 @@ impl App {
     }
 
     pub fn close_panel(&mut self) {
-        (self.panel, self.preview) = (None, None);
+        self.panel = None;
+        self.preview = None;
         if self.focus == Pane::Panel {
             self.focus = if self.volume().format.is_raw() {
                 Pane::Hex
@@ -169,10 +171,8 @@ impl App {
     }
 
     pub fn panel_motion(&mut self, action: Action) {
-        let (rows, size) = (
-            action.rows(self.page(Pane::Panel)),
-            self.volume().format.size,
-        );
+        let rows = action.rows(self.page(Pane::Panel));
+        let size = self.volume().format.size;
         let sideways = if action == Action::Left { -1 } else { 1 };
         let row = match self.content() {
             Some(Content::Map(map)) => {
@@ -209,7 +209,8 @@ impl App {
 
     /// What Enter does in the panel.
     pub fn panel_follow(&mut self) -> Result<()> {
-        let (row, volume) = (self.panel_row(), &self.session.volume);
+        let row = self.panel_row();
+        let volume = &self.session.volume;
         let at = match self.content() {
             Some(Content::Findings) => self
                 .session
@@ -217,11 +218,9 @@ impl App {
                 .latest()
                 .and_then(|report| report.findings.get(row)?.at),
             Some(Content::Map(map)) => {
-                let (atlas, report, blocks) = (
-                    volume.atlas()?,
-                    self.session.report.latest().unwrap_or_default(),
-                    map.cell(volume.format.size),
-                );
+                let atlas = volume.atlas()?;
+                let report = self.session.report.latest().unwrap_or_default();
+                let blocks = map.cell(volume.format.size);
                 let chart = Chart::new(
                     volume,
                     &atlas,

@@ -72,7 +72,8 @@ impl Prompt {
 
 impl App {
     pub fn prompt_key(&mut self, mut prompt: Prompt, event: KeyEvent) {
-        let (key, choices) = (Key::from(event), prompt.choices.take());
+        let key = Key::from(event);
+        let choices = prompt.choices.take();
         let cancels = matches!(
             self.keymap.find(&[key]),
             Match::Action(Action::Cancel | Action::Quit)
@@ -89,10 +90,10 @@ impl App {
                 return;
             }
             KeyCode::Up | KeyCode::Down if prompt.purpose == Purpose::Command => {
-                prompt.recall(&self.history, key.0 == KeyCode::Up)
+                prompt.recall(&self.history, key.0 == KeyCode::Up);
             }
             KeyCode::Tab | KeyCode::BackTab => {
-                self.complete(&mut prompt, choices, key.0 == KeyCode::Tab)
+                self.complete(&mut prompt, choices, key.0 == KeyCode::Tab);
             }
             KeyCode::Char(c) if text::is_dangerous(c) => {}
             KeyCode::Char(c) if fresh && key.1.is_empty() => prompt.input = Input::new(c.into()),
@@ -165,7 +166,8 @@ impl App {
         let Err(error) = outcome else { return };
         self.say(Tone::Error, error.to_string());
         if let Error::Syntax { column, .. } = error {
-            (prompt.fault, prompt.fresh) = (Some(column.saturating_sub(lead)), true);
+            prompt.fault = Some(column.saturating_sub(lead));
+            prompt.fresh = true;
             self.prompt = Some(prompt);
         }
     }

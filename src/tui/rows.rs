@@ -1,6 +1,7 @@
 //! The rows of a structure: one for each value, or for a directory one for each entry.
 
 use super::app::App;
+use crate::base::Result;
 use crate::layout::{Cell, Field, Ino, Record};
 use crate::volume::view::{Place, Spot};
 use crate::volume::{Name, Problems, Volume};
@@ -66,7 +67,8 @@ pub struct Listing {
 
 impl Listing {
     fn read(volume: &Volume, spot: &Spot) -> Listing {
-        let (place, version) = (spot.place, volume.image.version());
+        let place = spot.place;
+        let version = volume.image.version();
         let dir = place
             .owner
             .and_then(|ino| volume.inode(ino).ok())
@@ -83,13 +85,11 @@ impl Listing {
         if whole.row_at(spot.at).is_some() {
             return whole;
         }
-        let (mut names, bytes) = (
-            Vec::new(),
-            volume
-                .image
-                .bytes(place.at, volume.directory_len(&place))
-                .unwrap_or_default(),
-        );
+        let mut names = Vec::new();
+        let bytes = volume
+            .image
+            .bytes(place.at, volume.directory_len(&place))
+            .unwrap_or_default();
         volume.list_block(&bytes, place.at, 0, true, &mut names);
         Listing {
             dir: None,
@@ -122,7 +122,7 @@ impl Listing {
 }
 
 impl App {
-    pub fn rows(&self, place: Place) -> crate::base::Result<Rows> {
+    pub fn rows(&self, place: Place) -> Result<Rows> {
         Ok(Rows {
             place,
             record: self.volume().record(&place)?,
@@ -131,7 +131,8 @@ impl App {
 
     /// The listing for pane 3, read again only when the bytes or the directory have changed.
     pub fn listing(&self) -> Arc<Listing> {
-        let (volume, spot) = (self.volume(), &self.in_detail);
+        let volume = self.volume();
+        let spot = &self.in_detail;
         let fits = |listing: &Arc<Listing>| {
             let same = if listing.dir.is_some() {
                 listing.dir == spot.place.owner && listing.row_at(spot.at).is_some()

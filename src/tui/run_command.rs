@@ -47,7 +47,9 @@ impl App {
 
     /// Sets the field under the cursor. The history names the place, where a command can.
     pub fn set_field(&mut self, field: &str, value: &str) -> Result<()> {
-        let (cursor, focus, assignment) = (self.cursor(), self.focus, format!("{field}={value}"));
+        let cursor = self.cursor();
+        let focus = self.focus;
+        let assignment = format!("{field}={value}");
         match (cursor.place.shape, cursor.place.owner) {
             _ if field == "pad" => self.command(&["set", "here", &assignment]),
             (Shape::Inode, Some(ino)) => {
@@ -72,11 +74,9 @@ impl App {
         if self.preview.is_some() {
             self.close_panel();
         }
-        let (before, volume, mut capture) = (
-            self.cursor(),
-            self.session.volume.format.clone(),
-            Capture::default(),
-        );
+        let before = self.cursor();
+        let volume = self.session.volume.format.clone();
+        let mut capture = Capture::default();
         let outcome = run(
             &mut self.session,
             &mut Io {
@@ -101,14 +101,15 @@ impl App {
             )])],
             outcome => outcome?,
         };
-        self.course
-            .iter_mut()
-            .for_each(|course| course.last_command = title.into());
+        if let Some(course) = &mut self.course {
+            course.last_command = title.into();
+        }
         let mut lines: Vec<String> = String::from_utf8_lossy(&capture.0)
             .lines()
             .map(String::from)
             .collect();
-        let (mut notes, mut last) = (Vec::new(), Reply::default());
+        let mut notes = Vec::new();
+        let mut last = Reply::default();
         for mut reply in replies {
             notes.append(&mut reply.notes);
             last = reply;
@@ -125,15 +126,14 @@ impl App {
         );
         match last.request.take() {
             Some(Request::List(name)) if lines.len() == last.lines.len() && !lines.is_empty() => {
-                self.open_panel(Content::List(name, last.lines))
+                self.open_panel(Content::List(name, last.lines));
             }
             Some(Request::List(_)) | None => return self.present(title, lines, notes),
             Some(request) => self.grant(request)?,
         }
-        notes
-            .first()
-            .into_iter()
-            .for_each(|note| self.say(Tone::Warning, note));
+        if let Some(note) = notes.first() {
+            self.say(Tone::Warning, note);
+        }
         Ok(())
     }
 
@@ -171,7 +171,7 @@ impl App {
             Request::ConfirmWrite => self.review()?,
             Request::Shell(line) => self.shell = Some(line),
             Request::Findings if matches!(self.content(), Some(Content::Findings)) => {
-                self.focus = Pane::Panel
+                self.focus = Pane::Panel;
             }
             Request::Findings => self.open_findings(),
             Request::Map(file) => self.open_map(file),
@@ -191,11 +191,9 @@ impl App {
         } else {
             volume.inode_place(volume.format.root).start()
         };
-        (self.in_super, self.table, self.worker) = (
-            volume.super_place().start(),
-            super::table::Table::new(volume.format.root),
-            Default::default(),
-        );
+        self.in_super = volume.super_place().start();
+        self.table = super::table::Table::new(volume.format.root);
+        self.worker = Default::default();
         self.focus = if volume.format.is_raw() {
             Pane::Hex
         } else {
@@ -274,9 +272,9 @@ impl App {
                 self.session.volume.progress.begin("writing", 1);
                 let notes = terminal::uninterrupted(|| self.session.write());
                 self.session.volume.progress.reset();
-                self.course
-                    .iter_mut()
-                    .for_each(|course| course.last_command = "written".into());
+                if let Some(course) = &mut self.course {
+                    course.last_command = "written".into();
+                }
                 let note = notes?.first().cloned().unwrap_or(format!(
                     "{} takes it back, even after a restart",
                     self.keymap.label(Action::Undo)

@@ -52,7 +52,8 @@ fn give_back() {
 pub fn run(mut app: App) -> Result<()> {
     if !io::stdout().is_terminal() {
         refuse!(
-            "the editor needs a terminal; to capture output, name a command, as in `inumber IMAGE info`"
+            "the editor needs a terminal; to capture output, name a command, as in `inumber IMAGE \
+             info`"
         );
     }
     let report = std::panic::take_hook();
@@ -80,7 +81,8 @@ fn event_loop(app: &mut App) -> io::Result<()> {
             io::stdout(),
         )))
     };
-    let (mut terminal, mut queue) = (screen()?, VecDeque::new());
+    let mut terminal = screen()?;
+    let mut queue = VecDeque::new();
     terminal.draw(|frame| draw::frame(app, frame))?;
     // The scans take every core, so the terminal gets a moment to show that frame first.
     event::poll(TICK / 5)?;
@@ -142,7 +144,7 @@ fn watched(
                             || (key.code, key.modifiers)
                                 == (KeyCode::Char('c'), KeyModifiers::CONTROL) =>
                     {
-                        progress.cancel()
+                        progress.cancel();
                     }
                     other => queue.push_back(other),
                 }

@@ -74,11 +74,12 @@ impl Editor {
     fn play<S: AsRef<str>>(&mut self, steps: impl IntoIterator<Item = S>) -> String {
         let keys = |app: &App, action| app.keymap.keys(action).next().unwrap().to_vec();
         for step in steps {
-            let (step, plain) = (step.as_ref(), |code| Key(code, KeyModifiers::NONE));
+            let step = step.as_ref();
+            let plain = |code| Key(code, KeyModifiers::NONE);
             let Some(text) = step.strip_prefix([':', '=']) else {
-                keys(&self.app, Action::named(step).unwrap())
-                    .into_iter()
-                    .for_each(|key| self.press(key));
+                for key in keys(&self.app, Action::named(step).unwrap()) {
+                    self.press(key);
+                }
                 continue;
             };
             let opener = if step.starts_with(':') {
@@ -86,16 +87,15 @@ impl Editor {
             } else {
                 Vec::new()
             };
-            opener
-                .into_iter()
-                .chain(text.chars().map(|c| {
-                    plain(if c == '\t' {
-                        KeyCode::Tab
-                    } else {
-                        KeyCode::Char(c)
-                    })
-                }))
-                .for_each(|key| self.press(key));
+            for key in opener.into_iter().chain(text.chars().map(|c| {
+                plain(if c == '\t' {
+                    KeyCode::Tab
+                } else {
+                    KeyCode::Char(c)
+                })
+            })) {
+                self.press(key);
+            }
             if self.app.prompt.is_some() {
                 self.press(plain(KeyCode::Enter));
             }
@@ -313,10 +313,8 @@ fn random_keys_at_random_sizes_never_panic() {
         "volumes",
     ];
     for seed in 0..std::env::var("CASES").map_or(16, |cases| cases.parse().unwrap()) {
-        let (mut rng, mut editor) = (
-            fastrand::Rng::with_seed(seed),
-            Editor::new(FORMATS[seed as usize % 8], seed % 3 == 0),
-        );
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut editor = Editor::new(FORMATS[seed as usize % 8], seed % 3 == 0);
         let mut panes = std::collections::BTreeSet::new();
         for _ in 0..500 {
             match rng.u8(..20) {
@@ -326,7 +324,7 @@ fn random_keys_at_random_sizes_never_panic() {
                         (rng.u16(1..12), rng.u16(1..12)),
                         (rng.u16(1..250), rng.u16(1..70)),
                         (80, 24),
-                    ][rng.usize(..4)]
+                    ][rng.usize(..4)];
                 }
                 1 | 2 => {
                     let kind = [

@@ -67,7 +67,8 @@ impl Theme {
         }
     }
 
-    /// A field's colour, the same in its pane and in the hex view. Neighbours of one kind alternate.
+    /// A field's colour, the same in its pane and in the hex view. Neighbours of one kind
+    /// alternate.
     pub fn field(self, kind: Kind, odd: bool) -> Style {
         let pair = match kind {
             Kind::Address | Kind::Block | Kind::Ino => [BLUE, CYAN],
@@ -91,23 +92,26 @@ impl Theme {
     }
 
     pub fn role(self, role: Role) -> Style {
-        match role {
-            Role::Damaged if !self.color => Style::new().bold().reversed(),
-            Role::Damaged => self.ink(WHITE).bg(Color::Indexed(RED)).bold(),
-            Role::File => self.ink(ORANGE),
-            Role::Data | Role::Free => self.ink(if role == Role::Data { CYAN } else { GREY }),
-            _ if !self.color => Style::new(),
-            _ => {
-                let (ink, paper) = [
-                    (BLACK, GREY),
-                    (BLACK, MAGENTA),
-                    (BLACK, GREEN),
-                    (BLACK, YELLOW),
-                    (WHITE, BLUE),
-                    (WHITE, VIOLET),
-                ][role as usize];
+        let on = |ink, paper| {
+            if self.color {
                 self.ink(ink).bg(Color::Indexed(paper))
+            } else {
+                Style::new()
             }
+        };
+        match role {
+            Role::Boot => on(BLACK, GREY),
+            Role::Super => on(BLACK, MAGENTA),
+            Role::Maps => on(BLACK, GREEN),
+            Role::Inodes => on(BLACK, YELLOW),
+            Role::Directory => on(WHITE, BLUE),
+            Role::Indirect => on(WHITE, VIOLET),
+            Role::Data => self.ink(CYAN),
+            Role::Free => self.ink(GREY),
+            Role::Damaged if !self.color => Style::new().bold().reversed(),
+            Role::Damaged => on(WHITE, RED).bold(),
+            // The terminal's own ink stands out from every colour, on any background.
+            Role::File => Style::new(),
         }
     }
 }

@@ -22,11 +22,14 @@ impl Worker {
             return;
         }
         self.cancel();
-        let (mut volume, report) = (session.volume.snapshot(), session.report.clone());
-        (self.started, self.progress) = (wanted, Arc::default());
+        let mut volume = session.volume.snapshot();
+        let report = session.report.clone();
+        self.started = wanted;
+        self.progress = Arc::default();
         volume.progress = self.progress.clone();
         let scan = move || {
-            // An error leaves the result missing; the command that needs it will meet and report it.
+            // An error leaves the result missing; the command that needs it will meet and report
+            // it.
             let _ = report.get(&volume.image, || check::check(&volume));
             let _ = volume.atlas().and_then(|_| volume.names());
         };
@@ -57,9 +60,8 @@ impl Worker {
 
     #[cfg(test)]
     pub fn wait(&mut self) {
-        self.thread
-            .take()
-            .into_iter()
-            .for_each(|thread| thread.join().unwrap());
+        if let Some(thread) = self.thread.take() {
+            thread.join().unwrap();
+        }
     }
 }

@@ -39,16 +39,15 @@ pub struct Atlas {
 
 impl Atlas {
     fn build(volume: &Volume) -> Result<Atlas> {
-        let (format, mut entered) = (&volume.format, HashSet::new());
+        let format = &volume.format;
+        let mut entered = HashSet::new();
         let mut atlas = Atlas {
             space: format.free_space(&volume.image),
             ..Atlas::default()
         };
-        atlas
-            .space
-            .chain
-            .iter()
-            .for_each(|block| atlas.chain.insert_all(block.run(1)));
+        for block in &atlas.space.chain {
+            atlas.chain.insert_all(block.run(1));
+        }
         volume.each_inode("mapping blocks", |inode| {
             atlas.in_use.insert(inode.ino.number());
             atlas.kinds[inode.kind as usize].insert(inode.ino.number());
@@ -108,7 +107,8 @@ impl Atlas {
 
     /// The block of each file that holds `block`.
     pub fn owners(&self, volume: &Volume, block: Block) -> Vec<Place> {
-        let (format, frag) = (&volume.format, volume.format.frag());
+        let format = &volume.format;
+        let frag = format.frag();
         let near = self
             .runs
             .partition_point(|run| run.start + MAX_RUN <= block.0)

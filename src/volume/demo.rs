@@ -91,7 +91,12 @@ impl Demo {
             let mut to = self.0.destination(self.0.format.root, path)?;
             self.0.link(self.0.inode(hello.ino)?, &mut to)?;
         }
-        self.file("/README", 0o444, b"This volume lives in memory, so nothing you do to it can do harm.\nEnter follows a pointer, x explains it, and ? lists the keys.\n")?;
+        self.file(
+            "/README",
+            0o444,
+            b"This volume lives in memory, so nothing you do to it can do harm.\n\
+              Enter follows a pointer, x explains it, and ? lists the keys.\n",
+        )?;
         self.file(
             "/etc/passwd",
             0o644,
@@ -133,10 +138,8 @@ impl Demo {
     /// A file for each depth of indirection that the format can reach, and one with holes.
     fn indirect_files(&mut self) -> Result<()> {
         let format = self.0.format.clone();
-        let (block, depths) = (
-            format.block_size,
-            format.inode.large_depths.unwrap_or(format.inode.depths),
-        );
+        let block = format.block_size;
+        let depths = format.inode.large_depths.unwrap_or(format.inode.depths);
         for (path, depth) in [("/single", 1), ("/double", 2), ("/triple", 3)] {
             let before: u64 = depths
                 .iter()

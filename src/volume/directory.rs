@@ -30,7 +30,8 @@ impl Name {
         let Entry {
             ino, len, fault, ..
         } = *entry;
-        let (at, offset) = (at + entry.offset as u64, offset + entry.offset as u64);
+        let at = at + entry.offset as u64;
+        let offset = offset + entry.offset as u64;
         Name {
             name: entry.name.to_vec(),
             live: entry.is_live() && slot.is_some(),
@@ -79,8 +80,10 @@ impl Volume {
         problems: &mut Problems,
         mut each: impl FnMut(&Pointer, &[u8]) -> Result<bool>,
     ) -> Result<()> {
-        let (format, mut seen, mut bytes, mut going) =
-            (&self.format, BTreeSet::new(), Vec::new(), true);
+        let format = &self.format;
+        let mut seen = BTreeSet::new();
+        let mut bytes = Vec::new();
+        let mut going = true;
         let size = dir
             .size
             .min(format.max_file_size())
@@ -208,11 +211,13 @@ impl Volume {
             );
         }
         let mut problems = Problems::default();
-        let (found, shown) = (self.find_name(dir, name, &mut problems)?, text::shown(name));
+        let found = self.find_name(dir, name, &mut problems)?;
+        let shown = text::shown(name);
         match (found, problems.first.first()) {
             (Some(entry), _) if self.format.has_inode(entry.ino) => self.inode(entry.ino),
             (Some(entry), _) => damage!(
-                "`{shown}` in {dir_path} names inode {}, which does not exist (the entry is at byte {})",
+                "`{shown}` in {dir_path} names inode {}, which does not exist (the entry is at \
+                 byte {})",
                 entry.ino,
                 entry.at
             ),
@@ -269,8 +274,9 @@ impl Volume {
         } else {
             format!("<{start}>")
         };
-        let (mut inode, mut pending, mut links) =
-            (self.inode(start)?, parts(&text::unescape(rest)), 0);
+        let mut inode = self.inode(start)?;
+        let mut pending = parts(&text::unescape(rest));
+        let mut links = 0;
         while let Some(name) = pending.pop() {
             let next = self.lookup(&inode, if walked.is_empty() { "/" } else { &walked }, &name)?;
             watch(&inode, &name, &next)?;
@@ -282,7 +288,8 @@ impl Volume {
             links += 1;
             if links > MAX_SYMLINKS {
                 refuse!(
-                    "{path} passes through more than {MAX_SYMLINKS} symbolic links; they may form a loop"
+                    "{path} passes through more than {MAX_SYMLINKS} symbolic links; they may form \
+                     a loop"
                 );
             }
             let target = self.link_target(&next, &mut Problems::default())?;

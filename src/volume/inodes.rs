@@ -14,10 +14,8 @@ impl Volume {
     /// Every inode that can be in use, from `from` on. FFS reserves 0 and 1, and UFS2 leaves the
     /// end of a group's table uninitialised.
     pub fn inode_chunks(&self, from: Ino) -> impl Iterator<Item = InodeChunk> + '_ {
-        let (format, per_chunk) = (
-            &self.format,
-            (128 << 10) / self.format.inode.len().max(1) as u32,
-        );
+        let format = &self.format;
+        let per_chunk = (128 << 10) / self.format.inode.len().max(1) as u32;
         let (groups, per_group) = format
             .ffs()
             .map_or((1, format.inodes.end), |ffs| (ffs.ncg, ffs.ipg));
@@ -47,10 +45,8 @@ impl Volume {
         buffer: &mut Buffer,
         mut each: impl FnMut(Ino, Offset, &[u8]) -> Result<()>,
     ) -> Result<Vec<InodeChunk>> {
-        let (at, len) = (
-            self.format.inode_at(Ino(chunk.start)),
-            self.format.inode.layout.len,
-        );
+        let at = self.format.inode_at(Ino(chunk.start));
+        let len = self.format.inode.layout.len;
         self.progress.advance(chunk.len() as u64)?;
         if self.image.is_hole(at..at + (chunk.len() * len) as u64) {
             return Ok(Vec::new());
@@ -75,7 +71,8 @@ impl Volume {
         label: &'static str,
         mut each: impl FnMut(&Inode) -> Result<()>,
     ) -> Result<()> {
-        let (codec, mut buffer) = (&self.format.inode, Buffer::default());
+        let codec = &self.format.inode;
+        let mut buffer = Buffer::default();
         self.progress.begin(label, self.format.inodes.len() as u64);
         self.inode_chunks(Ino(0)).try_for_each(|chunk| {
             let in_use = |ino, at, bytes: &[u8]| {
@@ -109,7 +106,8 @@ impl<'a> InodeReader<'a> {
     }
 
     pub fn read(&mut self, ino: Ino) -> Result<Inode> {
-        let (format, len) = (&self.volume.format, self.volume.format.inode.layout.len);
+        let format = &self.volume.format;
+        let len = format.inode.layout.len;
         let (held, at, bytes) = &mut self.windows[(ino.0 / Self::WINDOW) as usize % Self::WINDOWS];
         if !held.contains(&ino.0) && format.has_inode(ino) {
             let table_start = format.ffs().map_or(1, |ffs| ino.0 - ino.0 % ffs.ipg);
@@ -117,14 +115,12 @@ impl<'a> InodeReader<'a> {
             let (start, run) = format.inode_run(Ino(first));
             let count = run.min(Self::WINDOW);
             bytes.resize(count as usize * len, 0);
-            (*held, *at) = (
-                if self.volume.image.read(start, bytes).is_ok() {
-                    first..first + count
-                } else {
-                    0..0
-                },
-                start,
-            );
+            *held = if self.volume.image.read(start, bytes).is_ok() {
+                first..first + count
+            } else {
+                0..0
+            };
+            *at = start;
         }
         if !held.contains(&ino.0) {
             return self.volume.inode(ino);

@@ -23,7 +23,7 @@ pub use inodes::{InodeChunk, InodeReader};
 pub use names::Names;
 pub use walk::Visit;
 
-use crate::base::{Progress, Result, time};
+use crate::base::{Error, Progress, Result, time};
 use crate::disk::Image;
 use crate::format::{self, Format, Inode};
 use crate::layout::{Block, Ino};
@@ -142,6 +142,6 @@ impl Problems {
         self.first
             .into_iter()
             .next()
-            .map_or(Ok(()), |message| Err(crate::base::Error::Damage(message)))
+            .map_or(Ok(()), |message| Err(Error::Damage(message)))
     }
 }

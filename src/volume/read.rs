@@ -3,7 +3,8 @@
 use super::{Problems, Volume};
 use crate::base::{Buffer, Result, text};
 use crate::disk::Offset;
-use crate::format::{Inode, Pointer};
+use crate::format::ffs::xattr;
+use crate::format::{Inode, Pointer, WHOLE_FILE};
 use crate::layout::Block;
 use std::ops::Range;
 
@@ -27,10 +28,8 @@ impl Volume {
     }
 
     pub(super) fn fault_text(&self, pointer: &Pointer) -> String {
-        let (why, from) = (
-            pointer.fault.map_or("", |fault| fault.text()),
-            text::grouped(self.covered(pointer).start),
-        );
+        let why = pointer.fault.map_or("", |fault| fault.text());
+        let from = text::grouped(self.covered(pointer).start);
         format!(
             "block {}, for the bytes from {from} on, {why} (the address is at byte {})",
             pointer.block, pointer.at
@@ -51,24 +50,27 @@ impl Volume {
             return inode.size;
         }
         let end = self.allocated_end(inode);
-        problems.add(|| format!("its size, {}, is more than its addresses can reach; the blocks that it has end at byte {end}", inode.size));
+        problems.add(|| {
+            format!(
+                "its size, {}, is more than its addresses can reach; the blocks that it has end \
+                 at byte {end}",
+                inode.size
+            )
+        });
         end
     }
 
     /// Where the last block that a file has ends.
     pub fn allocated_end(&self, inode: &Inode) -> u64 {
         let mut end = 0;
-        let _ = self.format.walk_map(
-            &self.image,
-            inode,
-            crate::format::WHOLE_FILE,
-            &mut |pointer| {
+        let _ = self
+            .format
+            .walk_map(&self.image, inode, WHOLE_FILE, &mut |pointer| {
                 if pointer.depth == 0 && pointer.fault.is_none() {
                     end = self.covered(pointer).start + u64::from(pointer.units) * self.format.unit;
                 }
                 Ok(true)
-            },
-        );
+            });
         end.min(self.format.max_file_size())
     }
 
@@ -112,7 +114,7 @@ impl Volume {
                             if run.offset + run.len == next.offset
                                 && run.at + run.len == next.at =>
                         {
-                            run.len += next.len
+                            run.len += next.len;
                         }
                         _ => run.replace(next).map_or(Ok(()), &mut each)?,
                     }
@@ -233,9 +235,9 @@ impl Volume {
         &self,
         inode: &Inode,
         problems: &mut Problems,
-    ) -> (Vec<crate::format::ffs::xattr::Attribute>, Vec<u8>) {
+    ) -> (Vec<xattr::Attribute>, Vec<u8>) {
         let area = self.attribute_area(inode, problems);
-        let (attributes, fault) = crate::format::ffs::xattr::parse(self.format.order, &area);
+        let (attributes, fault) = xattr::parse(self.format.order, &area);
         if let Some(offset) = fault {
             problems.add(|| format!("its attributes make no sense from their byte {offset} on"));
         }

@@ -34,11 +34,9 @@ impl Volume {
         overlap: usize,
         mut each: impl FnMut(Offset, &[u8]) -> bool,
     ) -> Result<bool> {
-        let (start, end, mut chunk) = (
-            self.format.block_at(Block(blocks.start)),
-            self.format.block_at(Block(blocks.end)),
-            Buffer::default(),
-        );
+        let start = self.format.block_at(Block(blocks.start));
+        let end = self.format.block_at(Block(blocks.end));
+        let mut chunk = Buffer::default();
         for at in (start..end).step_by(CHUNK as usize) {
             let len = (end - at).min(CHUNK + overlap as u64);
             self.progress.advance(len)?;
@@ -63,7 +61,8 @@ impl Volume {
     ) -> Result<Vec<Offset>> {
         let folded = |bytes: &[u8]| ignore_case.then(|| bytes.to_ascii_lowercase());
         let needle = folded(pattern).unwrap_or_else(|| pattern.to_vec());
-        let (finder, mut hits) = (memchr::memmem::Finder::new(&needle), Vec::new());
+        let finder = memchr::memmem::Finder::new(&needle);
+        let mut hits = Vec::new();
         let runs: Vec<_> = if only_unowned {
             self.unowned(&*self.atlas()?).runs().collect()
         } else {
@@ -95,7 +94,8 @@ impl Volume {
 
     /// Those of `blocks` that look like directories or indirect blocks, `limit` at most.
     pub fn strays(&self, blocks: &Bits, limit: usize) -> Result<Vec<Stray>> {
-        let (format, mut found) = (&self.format, Vec::new());
+        let format = &self.format;
+        let mut found = Vec::new();
         self.progress
             .begin("scanning", blocks.count() * format.unit);
         for run in blocks.runs() {
@@ -184,7 +184,8 @@ impl Volume {
                     .then_some(address)?,
             );
         }
-        let (first, count) = (*addresses.first()?, addresses.len());
+        let first = *addresses.first()?;
+        let count = addresses.len();
         addresses.sort_unstable();
         addresses.dedup();
         let summary = format!(

@@ -34,10 +34,13 @@ impl Volume {
         problems: &mut Problems,
         mut visit: impl FnMut(Visit, &mut Problems) -> Result<bool>,
     ) -> Result<()> {
-        let (mut reader, mut path) = (InodeReader::new(self), top_path.to_vec());
-        let (mut stack, mut above, mut entered) =
-            (Vec::<Level>::new(), HashSet::new(), Bits::default());
-        let (mut next, mut revisits) = (Some(*top), 0);
+        let mut reader = InodeReader::new(self);
+        let mut path = top_path.to_vec();
+        let mut stack = Vec::<Level>::new();
+        let mut above = HashSet::new();
+        let mut entered = Bits::default();
+        let mut next = Some(*top);
+        let mut revisits = 0;
         let below = top_path.len() + usize::from(!top_path.ends_with(b"/"));
         self.progress
             .begin("walking the tree", self.format.inodes.len() as u64);
@@ -104,9 +107,9 @@ impl Volume {
                 path.push(b'/');
             }
             if name.fault.is_some() {
-                path.extend(name.legal())
+                path.extend(name.legal());
             } else {
-                path.extend_from_slice(&name.name)
+                path.extend_from_slice(&name.name);
             }
             match reader.read(name.ino) {
                 Ok(inode) => next = Some(inode),

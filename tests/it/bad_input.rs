@@ -50,10 +50,8 @@ fn noise_zeros_ext4_and_fat_are_never_taken_for_ours() {
     for seed in seeds(40) {
         let mut rng = Rng::with_seed(seed);
         // Small numbers and many zeros look far more like a super-block than even noise does.
-        let (zeros, largest) = (
-            [0, 2, 3, 7][seed as usize % 4],
-            [255, 100, 4][seed as usize % 3],
-        );
+        let zeros = [0, 2, 3, 7][seed as usize % 4];
+        let largest = [255, 100, 4][seed as usize % 3];
         let noise = std::iter::repeat_with(|| {
             if rng.u8(..8) < zeros {
                 0
@@ -63,7 +61,8 @@ fn noise_zeros_ext4_and_fat_are_never_taken_for_ours() {
         })
         .take(300_000)
         .collect();
-        // Without its signature, or from another start, a foreign volume must fail on the evidence alone.
+        // Without its signature, or from another start, a foreign volume must fail on the evidence
+        // alone.
         let mut other = others[seed as usize % 3][512 * (seed as usize / 3 % 5)..].to_vec();
         [54, 82, 1080].into_iter().for_each(|at| other[at] = 0);
         for bytes in [noise, other] {
@@ -79,7 +78,8 @@ fn noise_zeros_ext4_and_fat_are_never_taken_for_ours() {
 fn loops_are_reported_where_they_lie_and_the_rest_is_listed() {
     for format in CORE {
         let mut disk = open(format);
-        let (usr, count) = (disk.number("stat /usr", "ino"), disk.files().len());
+        let usr = disk.number("stat /usr", "ino");
+        let count = disk.files().len();
         let size = disk.number("stat /single", "size");
         let block = disk.json(&format!("bmap /single {}", size - 1))["indirect"][0].clone();
         disk.text(&format!(
@@ -99,7 +99,8 @@ fn loops_are_reported_where_they_lie_and_the_rest_is_listed() {
 
 #[test]
 fn no_control_character_of_a_disk_reaches_the_output() {
-    let (mut disk, name) = (open("ufs1"), r"\x1b]0\x3bx\x07\xc2\x9b\x7f\xff\x5c\x0a");
+    let mut disk = open("ufs1");
+    let name = r"\x1b]0\x3bx\x07\xc2\x9b\x7f\xff\x5c\x0a";
     disk.text(&format!(
         "symlink {name} /{name}; set sb fsmnt={name}; set /{name} nlink=2"
     ));
@@ -165,13 +166,18 @@ fn a_tree_ten_thousand_deep_is_no_danger() {
 
 #[test]
 fn random_lines_on_mangled_volumes_never_panic() {
-    const WORDS: &str = "show set go follow hex explain whatis tree map trace ls cat bmap stat names search scan deleted diff undo redo repair mkdir unlink rename truncate \
-        sb inode cg block byte entry file here as dir triple chain xattr summary bitmap / /docs/b /triple /hello <1> 0 1 2 40 99999999999 18446744073709551615 size=0xffffff \
-        mode=040755 nlink=0 addr[0]=2 isize=3 bsize=4096 name=é free[0] 2i a0b d1 nm=x ln=+1 p0i fd f99c +99 -99 O 99999999999b D=7 *99999999999 blocks rm chinum findblk ; \" = --length";
+    const WORDS: &str = "show set go follow hex explain whatis tree map trace ls cat bmap stat \
+                         names search scan deleted diff undo redo repair mkdir unlink rename \
+                         truncate sb inode cg block byte entry file here as dir triple chain \
+                         xattr summary bitmap / /docs/b /triple /hello <1> 0 1 2 40 99999999999 \
+                         18446744073709551615 size=0xffffff mode=040755 nlink=0 addr[0]=2 isize=3 \
+                         bsize=4096 name=é free[0] 2i a0b d1 nm=x ln=+1 p0i fd f99c +99 -99 O \
+                         99999999999b D=7 *99999999999 blocks rm chinum findblk ; \" = --length";
     let words: Vec<&str> = WORDS.split_whitespace().collect();
     let mut answered = 0;
     for (seed, format) in seeds(32).zip(every_format().collect::<Vec<_>>().into_iter().cycle()) {
-        let (mut rng, mut bytes) = (Rng::with_seed(seed), image(format));
+        let mut rng = Rng::with_seed(seed);
+        let mut bytes = image(format);
         let live: Vec<usize> = (0..300_000)
             .filter(|&at| bytes[at] != 0 && !bytes[at].is_ascii_graphic())
             .collect();

@@ -37,10 +37,8 @@ pub fn keep_current(path: &str, contents: &str) {
 }
 
 pub fn unpack(name: &str) -> Vec<u8> {
-    let (file, mut bytes) = (
-        std::fs::File::open(project(&format!("tests/images/{name}.xz"))).unwrap(),
-        Vec::new(),
-    );
+    let file = std::fs::File::open(project(&format!("tests/images/{name}.xz"))).unwrap();
+    let mut bytes = Vec::new();
     lzma_rust2::XzReader::new(std::io::BufReader::new(file), true)
         .read_to_end(&mut bytes)
         .unwrap();

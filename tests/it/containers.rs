@@ -254,7 +254,8 @@ fn a_dump_with_its_byte_pairs_exchanged_opens_and_is_written_so() {
             .collect::<Vec<u8>>()
     };
     for format in CORE {
-        let (bench, mut straight) = (Bench::with(&swab(image(format))), open(format));
+        let bench = Bench::with(&swab(image(format)));
+        let mut straight = open(format);
         bench
             .run("-w disk.img set /hello uid=7")
             .says(0, "exchanged");

@@ -5,7 +5,9 @@ use std::process::Command;
 
 /// Runs the `$` lines of a page's console blocks in one folder, and puts their output under them.
 fn replay(page: &str) {
-    let (bench, mut text, mut in_block) = (Bench::empty(), String::new(), false);
+    let bench = Bench::empty();
+    let mut text = String::new();
+    let mut in_block = false;
     bench.put(
         "v7-kernel.img.xz",
         &std::fs::read(project("tests/images/v7-kernel.img.xz")).unwrap(),

@@ -116,7 +116,8 @@ fn the_journal_goes_to_the_state_folder_when_it_cannot_lie_beside_the_image() {
 fn a_journal_refuses_another_image_and_is_kept() {
     let bench = Bench::with(&image("v7"));
     bench.run("-w disk.img poke 0 ff").gives(0);
-    let (journal, mut other) = (bench.get("disk.img.inumber-journal"), image("v6"));
+    let journal = bench.get("disk.img.inumber-journal");
+    let mut other = image("v6");
     other[0] = 0xff;
     bench.put("disk.img", &other);
     bench.run("-w disk.img undo").says(2, "another image");
@@ -135,14 +136,12 @@ fn a_process_killed_in_mid_write_leaves_the_image_wholly_old_or_wholly_new() {
     let old = bench.get("disk.img");
     // The kill follows the first change to the image; if the write ends first, it is tried again.
     let cut = (0..10).any(|_| {
-        let (mut writer, file, start) = (
-            bench
-                .command(&["-w", "disk.img", "put", "big", "/big"])
-                .spawn()
-                .unwrap(),
-            std::fs::File::open(bench.path("disk.img")).unwrap(),
-            Instant::now(),
-        );
+        let mut writer = bench
+            .command(&["-w", "disk.img", "put", "big", "/big"])
+            .spawn()
+            .unwrap();
+        let file = std::fs::File::open(bench.path("disk.img")).unwrap();
+        let start = Instant::now();
         let mut sb = [0; 1376];
         while file.read_exact_at(&mut sb, 65536).is_ok() && sb == old[65536..][..1376] {
             assert!(start.elapsed() < Duration::from_secs(120));

@@ -36,10 +36,8 @@ fn what_a_format_cannot_hold_is_refused_by_name() {
 fn files_grow_through_every_level_and_give_it_all_back() {
     for format in every_format() {
         let mut disk = open(format);
-        let (free, mut contents) = (
-            disk.number("check", "free_blocks"),
-            disk.bytes("cat /docs/b"),
-        );
+        let free = disk.number("check", "free_blocks");
+        let mut contents = disk.bytes("cat /docs/b");
         let largest = ["/triple", "/double", "/single"]
             .iter()
             .find_map(|path| disk.run_json(&format!("stat {path}")).ok().map(|_| path))
@@ -67,7 +65,8 @@ fn a_volume_filled_to_the_last_block_stays_sound() {
         bench
             .run(&format!("disk.img mkfs {format} 600K --inodes 100"))
             .gives(0);
-        let (mut disk, mut made) = (bench.open(), 0);
+        let mut disk = bench.open();
+        let mut made = 0;
         for size in [100_000, 10_000, 500] {
             bench.put("host", &vec![7; size]);
             while disk
@@ -87,8 +86,12 @@ fn a_volume_filled_to_the_last_block_stays_sound() {
 #[test]
 fn attributes_span_two_blocks_and_can_be_removed() {
     let mut disk = open("ufs2");
-    let (free, value) = (disk.number("check", "free_blocks"), "v".repeat(5000));
-    disk.text(&format!("setxattr /docs/a user.one {value}; setxattr /docs/a user.two {value}; setxattr /docs/a user.one {value}x"));
+    let free = disk.number("check", "free_blocks");
+    let value = "v".repeat(5000);
+    disk.text(&format!(
+        "setxattr /docs/a user.one {value}; setxattr /docs/a user.two {value}; setxattr /docs/a \
+         user.one {value}x"
+    ));
     assert_eq!(
         disk.json("xattr /docs/a")["xattrs"]["user.one"],
         hex::encode(value.clone() + "x")

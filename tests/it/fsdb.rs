@@ -140,10 +140,8 @@ fn field(disk: &mut Session, name: &str) -> serde_json::Value {
 fn both_languages_work_on_every_format() {
     for format in every_format() {
         let mut disk = open(format);
-        let (root, b) = (
-            disk.number("stat /", "ino"),
-            disk.number("stat /docs/b", "ino"),
-        );
+        let root = disk.number("stat /", "ino");
+        let b = disk.number("stat /docs/b", "ino");
         for (line, name, value) in [
             ("uplink; uplink; downlink", "nlink", 2),
             ("linkcount 010", "nlink", 8),
@@ -210,7 +208,10 @@ fn both_languages_work_on_every_format() {
 #[test]
 fn bsd_commands_print_and_set_as_bsd_does() {
     let bench = Bench::with(&image("ufs2"));
-    let script = "lookup /hello\nchflags 0x2\nchgen 0x51ef81\nchblocks 8\nbtime 20220531120154.5\nmtime 20220531120154.545059000\nsaveblks data\nsaveea ea\nchextsize 8\nchextb 1 9\nchib 2 7\nchfreelink 3\niptrs\ncd /\nchreclen 0 12\nls\nquit\nnot read\n";
+    let script = "lookup /hello\nchflags 0x2\nchgen 0x51ef81\nchblocks 8\nbtime \
+                  20220531120154.5\nmtime 20220531120154.545059000\nsaveblks data\nsaveea \
+                  ea\nchextsize 8\nchextb 1 9\nchib 2 7\nchfreelink 3\niptrs\ncd /\nchreclen 0 \
+                  12\nls\nquit\nnot read\n";
     let output = bench.feed(&["-f", "disk.img"], script.as_bytes()).gives(0);
     for line in [
         "current inode: regular file",

@@ -75,7 +75,8 @@ impl Model {
                 known
             }
         };
-        let (a, b) = (path(), path());
+        let a = path();
+        let b = path();
         let size = [
             rng.usize(..600),
             rng.usize(..20_000),
@@ -130,11 +131,9 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
         .chain(others.map(String::from))
     {
         for seed in seeds(1) {
-            let (bench, mut rng, mut model) = (
-                Bench::empty(),
-                Rng::with_seed(seed + recipe.len() as u64 * 1000),
-                Model::default(),
-            );
+            let bench = Bench::empty();
+            let mut rng = Rng::with_seed(seed + recipe.len() as u64 * 1000);
+            let mut model = Model::default();
             bench
                 .run(&format!("disk.img mkfs {recipe} --inodes 200"))
                 .gives(0);
@@ -165,7 +164,8 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
                 ));
             }
             // The root may have grown, and directories do not shrink.
-            let (grown, now) = (disk.number("stat /", "blocks") - 1, disk.json("check"));
+            let grown = disk.number("stat /", "blocks") - 1;
+            let now = disk.json("check");
             assert_eq!(
                 (
                     now["free_blocks"].as_u64().unwrap() + grown,

@@ -29,10 +29,8 @@ fn size(cols: u16, rows: u16) -> PtySize {
 impl Terminal {
     /// Starts the program. A word with `=` in it sets a variable.
     pub fn start(bench: &Bench, words: &str, (cols, rows): (u16, u16)) -> Terminal {
-        let (pair, mut command) = (
-            native_pty_system().openpty(size(cols, rows)).unwrap(),
-            CommandBuilder::new(env!("CARGO_BIN_EXE_inumber")),
-        );
+        let pair = native_pty_system().openpty(size(cols, rows)).unwrap();
+        let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_inumber"));
         command.cwd(bench.0.path());
         command.env_remove("NO_COLOR");
         bench
@@ -45,11 +43,9 @@ impl Terminal {
                 Some((name, value)) => command.env(name, value),
                 None => command.arg(word),
             });
-        let (child, mut reader, (sender, output)) = (
-            pair.slave.spawn_command(command).unwrap(),
-            pair.master.try_clone_reader().unwrap(),
-            channel(),
-        );
+        let child = pair.slave.spawn_command(command).unwrap();
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let (sender, output) = channel();
         std::thread::spawn(move || {
             let mut buffer = [0; 1 << 16];
             while let Ok(len @ 1..) = reader.read(&mut buffer)
@@ -95,7 +91,8 @@ impl Terminal {
         self.master.resize(size(cols, rows)).unwrap();
     }
 
-    /// Waits for the end, checks that the terminal is as it was found, and tells whether all went well.
+    /// Waits for the end, checks that the terminal is as it was found, and tells whether all went
+    /// well.
     pub fn finish(&mut self, keys: &str) -> bool {
         self.press(keys, "");
         let status = self.child.wait().unwrap();

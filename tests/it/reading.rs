@@ -10,7 +10,9 @@ fn real_images_read_as_their_systems_saw_them() {
             serde_json::from_slice(&unpack(&format!("{name}.json"))).unwrap(),
             open(&name),
         );
-        let (info, check, files) = (disk.json("info"), disk.json("check"), disk.files());
+        let info = disk.json("info");
+        let check = disk.json("check");
+        let files = disk.files();
         for key in ["format", "byte_order", "block_size", "offset"] {
             assert_eq!(info[key], truth[key], "{name} {key}");
         }

@@ -74,11 +74,14 @@ fn random_damage_is_repaired_without_harm_and_undone() {
         .into_iter()
         .chain(every_format())
     {
-        let (original, mut sound) = (image(name), open(name));
-        let (files, places) = (contents(&mut sound), metadata(&mut sound));
+        let original = image(name);
+        let mut sound = open(name);
+        let files = contents(&mut sound);
+        let places = metadata(&mut sound);
         for seed in seeds(40) {
-            let (mut rng, mut bytes, mut touched) =
-                (Rng::with_seed(seed), original.clone(), BTreeSet::new());
+            let mut rng = Rng::with_seed(seed);
+            let mut bytes = original.clone();
+            let mut touched = BTreeSet::new();
             for _ in 0..1 << rng.u8(..4) {
                 let class = &places[rng.usize(..places.len())];
                 let (at, len, ino) = class[rng.usize(..class.len())];
@@ -89,10 +92,8 @@ fn random_damage_is_repaired_without_harm_and_undone() {
                     [0, 0xff, rng.u8(..), rng.u8(..8)][rng.usize(..4)];
                 touched.extend(ino);
             }
-            let (context, mut disk) = (
-                format!("{name}, seed {seed}"),
-                Session::from_bytes(bytes.clone()).unwrap(),
-            );
+            let context = format!("{name}, seed {seed}");
+            let mut disk = Session::from_bytes(bytes.clone()).unwrap();
             let repaired = match disk.run("repair --force") {
                 // With both the super-block and the root gone, the user has to name the format.
                 Err(error)
@@ -409,10 +410,8 @@ fn a_wrong_isize_does_not_change_the_format_of_a_small_volume() {
         "bsd211",
         "v6",
     ] {
-        let (bench, (id, options)) = (
-            Bench::empty(),
-            format.split_once(' ').unwrap_or((format, "")),
-        );
+        let bench = Bench::empty();
+        let (id, options) = format.split_once(' ').unwrap_or((format, ""));
         bench
             .run(format!("disk.img mkfs {id} 64K --inodes 30 {options}").trim())
             .gives(0);

@@ -46,13 +46,13 @@ fn strokes(c: char) -> Option<(&'static str, f32)> {
 }
 
 fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
-    let (rows, columns) = (screen.size().0.get(), screen.size().1.get());
-    let (width, height) = (
-        f32::from(columns) * CELL.0 + 2.0 * MARGIN,
-        f32::from(rows) * CELL.1 + 2.0 * MARGIN,
-    );
+    let rows = screen.size().0.get();
+    let columns = screen.size().1.get();
+    let width = f32::from(columns) * CELL.0 + 2.0 * MARGIN;
+    let height = f32::from(rows) * CELL.1 + 2.0 * MARGIN;
     let mut out = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" font-family=\"DejaVu Sans Mono, Menlo, Consolas, monospace\" font-size=\"15\">\n"
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+         font-family=\"DejaVu Sans Mono, Menlo, Consolas, monospace\" font-size=\"15\">\n"
     );
     writeln!(
         out,
@@ -62,7 +62,8 @@ fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
     for row in 0..rows {
         let look = |column| {
             let cell = screen.cell(row, column).unwrap();
-            let (fore, back) = (colour(cell.fgcolor(), ink), colour(cell.bgcolor(), paper));
+            let fore = colour(cell.fgcolor(), ink);
+            let back = colour(cell.bgcolor(), paper);
             let style = [
                 (cell.bold(), r#" font-weight="bold""#),
                 (cell.italic(), r#" font-style="italic""#),
@@ -82,10 +83,8 @@ fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
                 f32::from(column) * CELL.0 + MARGIN,
             )
         };
-        let (cells, y) = (
-            (0..columns).map(look).collect::<Vec<_>>(),
-            f32::from(row) * CELL.1 + MARGIN,
-        );
+        let cells = (0..columns).map(look).collect::<Vec<_>>();
+        let y = f32::from(row) * CELL.1 + MARGIN;
         for run in cells
             .chunk_by(|a, b| a.0[1] == b.0[1])
             .filter(|run| run[0].0[1] != paper)
@@ -100,7 +99,8 @@ fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
             .chunk_by(|a, b| (&a.0, &a.1) == (&b.0, &b.1) && joins(a.2, b.2))
             .filter(|run| run[0].2 != ' ')
         {
-            let (([fore, _], style, first, x), wide) = (&run[0], run.len() as f32 * CELL.0);
+            let ([fore, _], style, first, x) = &run[0];
+            let wide = run.len() as f32 * CELL.0;
             let text = run
                 .iter()
                 .map(|cell| cell.2)

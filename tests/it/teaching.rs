@@ -27,14 +27,13 @@ fn number(bytes: &[u8], order: &str) -> u64 {
 fn every_traced_figure_is_where_the_bytes_really_are() {
     let real = real_images();
     for name in real.iter().map(String::as_str).chain(CORE).chain(RELATED) {
-        let (raw, mut disk) = (image(name), open(name));
+        let raw = image(name);
+        let mut disk = open(name);
         let info = disk.json("info");
-        let (format, order, start, unit) = (
-            info["format"].as_str().unwrap(),
-            info["byte_order"].as_str().unwrap(),
-            info["offset"].as_u64().unwrap(),
-            info["fragment_size"].as_u64().unwrap(),
-        );
+        let format = info["format"].as_str().unwrap();
+        let order = info["byte_order"].as_str().unwrap();
+        let start = info["offset"].as_u64().unwrap();
+        let unit = info["fragment_size"].as_u64().unwrap();
         let (in_inode, in_block, ino_width, name_at) = match format {
             "v6" => (2, 2, 2, 2),
             "bsd211" => (4, 4, 2, 6),
@@ -124,7 +123,8 @@ fn a_traced_operation_changes_nothing_and_can_crash_at_any_step() {
     for format in CORE {
         for operation in ["mkdir /new", "unlink /docs/b", "rename /docs/old /etc/new"] {
             let mut disk = open(format);
-            let (count, mut hurt) = (steps(&mut disk, &format!("trace {operation}")).len(), 0);
+            let count = steps(&mut disk, &format!("trace {operation}")).len();
+            let mut hurt = 0;
             assert_eq!(disk.text("diff"), "");
             for stop in 1..=count {
                 let crashed = disk
@@ -150,15 +150,20 @@ fn a_traced_operation_changes_nothing_and_can_crash_at_any_step() {
 
 #[test]
 fn damage_plants_what_check_then_finds_and_grade_notices() {
-    const KINDS: &str = "link-count orphan-inode dangling-entry bad-dot bad-dotdot dir-loop bad-dirent bad-inode bad-size bad-block dup-block used-and-free missing-block dup-free bad-free-list free-block-count free-inode-count bad-superblock bad-cg bad-checksum";
+    const KINDS: &str = "link-count orphan-inode dangling-entry bad-dot bad-dotdot dir-loop \
+                         bad-dirent bad-inode bad-size bad-block dup-block used-and-free \
+                         missing-block dup-free bad-free-list free-block-count free-inode-count \
+                         bad-superblock bad-cg bad-checksum";
     for format in every_format() {
-        let (bench, mut planted) = (Bench::with(&image(format)), 0);
+        let bench = Bench::with(&image(format));
+        let mut planted = 0;
         let grade = format!("grade {}", bench.path("disk.img").display());
         for (kind, seed) in KINDS
             .split(' ')
             .flat_map(|kind| seeds(1).map(move |seed| (kind, seed)))
         {
-            let (mut disk, context) = (bench.open(), format!("{format} {kind} {seed}"));
+            let mut disk = bench.open();
+            let context = format!("{format} {kind} {seed}");
             match disk.run(&format!("damage --seed {seed} {kind}")) {
                 Ok(_) => planted += 1,
                 Err(error) if error.to_string().contains("cannot be planted") => continue,
@@ -171,7 +176,8 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
             );
             assert_eq!(disk.json(&grade)["passed"], false);
             disk.text("repair");
-            // Copying a shared block makes the volume sound, but only a person can tell whose it was.
+            // Copying a shared block makes the volume sound, but only a person can tell whose it
+            // was.
             let verdict = disk.json(&grade);
             assert_eq!(
                 (

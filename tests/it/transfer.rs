@@ -11,10 +11,8 @@ fn a_tree_survives_the_round_trip_with_modes_times_links_and_holes() {
     bench
         .run("disk.img get / out")
         .says(0, "3 special files left out");
-    let (stat, mut disk) = (
-        |path: &str| fs::symlink_metadata(bench.path(path)).unwrap(),
-        bench.open(),
-    );
+    let stat = |path: &str| fs::symlink_metadata(bench.path(path)).unwrap();
+    let mut disk = bench.open();
     assert_eq!(
         (stat("out/hello").ino(), stat("out/usr/bin/su").mode()),
         (stat("out/docs/hi").ino(), 0o104755)
@@ -30,12 +28,10 @@ fn a_tree_survives_the_round_trip_with_modes_times_links_and_holes() {
             b"mkfs ufs1 8M --block-size 16384\nput out /copy\ncheck",
         )
         .gives(0);
-    let (before, after) = (
-        disk.files(),
-        inumber::Session::open(bench.path("new.img"))
-            .unwrap()
-            .files(),
-    );
+    let before = disk.files();
+    let after = inumber::Session::open(bench.path("new.img"))
+        .unwrap()
+        .files();
     for (path, file) in before
         .iter()
         .filter(|(path, file)| *path != "/" && file["rdev"].is_null())
@@ -52,13 +48,21 @@ fn a_tree_survives_the_round_trip_with_modes_times_links_and_holes() {
 
 #[test]
 fn nothing_escapes_the_folder_and_nothing_is_overwritten_unasked() {
-    let (bench, mut disk) = (Bench::empty(), open("ufs1"));
+    let bench = Bench::empty();
+    let mut disk = open("ufs1");
     fs::create_dir_all(bench.path("safe/out")).unwrap();
     bench.put("safe/victim", b"untouched");
     let outside = bench.path("safe").display().to_string();
     // A link and then a directory of the same name, a link and then a file, and names with slashes.
-    disk.text(&format!("mkdir /t; symlink {outside} /t/a; mkdir /t/b; link /hello /t/b/victim; symlink {outside}/victim /t/c; link /hello /t/d; link /hello /t/0123456789; mkdir /t/up; link /hello /t/up/victim"));
-    disk.text("set entry /t/b name=a; set entry /t/d name=c; set entry /t/0123456789 name=../victim; set entry /t/up name=..");
+    disk.text(&format!(
+        "mkdir /t; symlink {outside} /t/a; mkdir /t/b; link /hello /t/b/victim; symlink \
+         {outside}/victim /t/c; link /hello /t/d; link /hello /t/0123456789; mkdir /t/up; link \
+         /hello /t/up/victim"
+    ));
+    disk.text(
+        "set entry /t/b name=a; set entry /t/d name=c; set entry /t/0123456789 name=../victim; \
+         set entry /t/up name=..",
+    );
     bench.put("disk.img", &disk.saved());
     for flag in ["", "--overwrite", ""] {
         bench
@@ -84,10 +88,8 @@ fn nothing_escapes_the_folder_and_nothing_is_overwritten_unasked() {
 #[test]
 fn damage_makes_a_copy_partial_but_does_not_stop_it() {
     let mut disk = open("v7");
-    let (orphan, whole) = (
-        disk.number("stat /docs/a", "ino"),
-        disk.bytes("cat /docs/b"),
-    );
+    let orphan = disk.number("stat /docs/a", "ino");
+    let whole = disk.bytes("cat /docs/b");
     disk.text(
         "set entry /docs/a ino=0; set /docs/b addr[1]=99999; set entry /docs/empty ino=60000",
     );
@@ -113,7 +115,8 @@ fn tar_keeps_owners_devices_attributes_and_holes() {
     );
     let mut members = std::collections::BTreeMap::new();
     for entry in tar::Archive::new(&stream[..]).entries().unwrap() {
-        let (mut entry, mut contents) = (entry.unwrap(), Vec::new());
+        let mut entry = entry.unwrap();
+        let mut contents = Vec::new();
         let pax: Vec<String> = entry
             .pax_extensions()
             .unwrap()

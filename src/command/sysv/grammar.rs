@@ -131,10 +131,12 @@ fn bare_name(input: &str) -> IResult<&str, Term> {
 
 /// The terms of one statement, from byte `from` of the line, and where it ends.
 pub fn parse(line: &str, from: usize) -> Result<(Vec<(usize, Term)>, usize)> {
-    let (mut rest, mut terms) = (&line[from..], Vec::<(usize, Term)>::new());
+    let mut rest = &line[from..];
+    let mut terms = Vec::<(usize, Term)>::new();
     loop {
         rest = rest.trim_start_matches(['.', ' ', '\t']);
-        let (column, last) = (line.len() - rest.len(), terms.last().map(|(_, term)| term));
+        let column = line.len() - rest.len();
+        let last = terms.last().map(|(_, term)| term);
         if rest.is_empty() || rest.starts_with(['#', ';']) {
             // These would parse, and end at a byte, which nobody means.
             if let [

@@ -4,7 +4,7 @@ use super::{Term, print};
 use crate::base::{Error, Result, refuse};
 use crate::command::{Reply, Session};
 use crate::disk::Offset;
-use crate::layout::{Block, Ino, Order};
+use crate::layout::{Block, Ino, Order, Slot};
 use crate::volume::view::{Place, Shape, Spot};
 use crate::volume::{Name, Volume};
 use serde_json::json;
@@ -26,7 +26,8 @@ pub(super) struct Position {
     pub address: u64,
     pub object: Object,
     value: u64,
-    /// The block that `b` or `f` last went to. On FFS an address alone does not say where that began.
+    /// The block that `b` or `f` last went to. On FFS an address alone does not say where that
+    /// began.
     pub block: Option<Place>,
 }
 
@@ -94,10 +95,8 @@ pub(super) struct Machine<'a> {
 }
 
 pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
-    let (at, current) = (
-        session.sysv.position,
-        (session.current, session.previous, session.cwd),
-    );
+    let at = session.sysv.position;
+    let current = (session.current, session.previous, session.cwd);
     let mut machine = Machine {
         session,
         at,
@@ -126,14 +125,19 @@ pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
         (session.current, session.previous, session.cwd) = current;
         return Err(error);
     }
-    let (
-        spot,
-        Machine {
-            at, lines, notes, ..
-        },
-    ) = (machine.spot(), machine);
-    (session.sysv.position, session.cursor) = (at, spot);
-    let json = json!({ "address": at.address, "at": spot.at, "value": at.value, "ino": session.current, "output": lines });
+    let spot = machine.spot();
+    let Machine {
+        at, lines, notes, ..
+    } = machine;
+    session.sysv.position = at;
+    session.cursor = spot;
+    let json = json!({
+        "address": at.address,
+        "at": spot.at,
+        "value": at.value,
+        "ino": session.current,
+        "output": lines,
+    });
     Ok(Reply::new(lines, json).note(notes))
 }
 
@@ -161,7 +165,8 @@ impl Machine<'_> {
 
     /// The entries of that block, taken for a directory.
     pub fn slots(&self) -> Result<Vec<Name>> {
-        let (block, mut names) = (self.block(), Vec::new());
+        let block = self.block();
+        let mut names = Vec::new();
         self.volume().list_block(
             &self
                 .volume()
@@ -184,7 +189,8 @@ impl Machine<'_> {
     }
 
     fn spot(&self) -> Spot {
-        let (volume, at) = (self.volume(), self.offset());
+        let volume = self.volume();
+        let at = self.offset();
         let known = volume.fixed_place(at).or(self
             .at
             .block
@@ -239,7 +245,8 @@ impl Machine<'_> {
         let Some(address) = address else {
             refuse!("block out of range: that lies outside the volume")
         };
-        (self.at.address, self.at.object) = (address, object);
+        self.at.address = address;
+        self.at.object = object;
         self.fetch().map(drop)
     }
 
@@ -286,10 +293,8 @@ impl Machine<'_> {
 
     /// What the address under the position names, if it is one of the current inode's.
     fn pointer_here(&self) -> Option<Place> {
-        let (volume, inode) = (
-            self.volume(),
-            self.volume().inode(self.session.current).ok()?,
-        );
+        let volume = self.volume();
+        let inode = self.volume().inode(self.session.current).ok()?;
         let pointer = volume
             .format
             .inode_pointers(&inode)
@@ -300,21 +305,19 @@ impl Machine<'_> {
     fn step(&mut self, term: &Term) -> Result<()> {
         let format = self.volume().format.clone();
         let numbered = std::mem::take(&mut self.after_number);
-        let (operand, offset) = (
-            if numbered {
-                self.at.address
-            } else {
-                self.at.value
-            },
-            i128::from(self.offset()),
-        );
+        let operand = if numbered {
+            self.at.address
+        } else {
+            self.at.value
+        };
+        let offset = i128::from(self.offset());
         self.printed = self.printed
             && !matches!(term, Term::Store(_) | Term::Add(_) | Term::Text(_))
             || matches!(term, Term::Print(..) | Term::FileBlock(..) | Term::Checks);
         match *term {
             Term::Number(address) => {
                 (self.at.address, self.at.object, self.after_number) =
-                    (address.min(1 << 56), Object::Number(2), true)
+                    (address.min(1 << 56), Object::Number(2), true);
             }
             Term::Inode => self.go_to_inode(operand.into())?,
             Term::CurrentInode => self.go_to_inode(self.session.current.0.into())?,
@@ -342,27 +345,27 @@ impl Machine<'_> {
             Term::Move(n) => match self.at.object {
                 Object::Inode => self.go_to_inode(i128::from(self.at.value) + n)?,
                 Object::Slot | Object::Name if format.dir.is_fixed() => {
-                    self.go(offset + n * format.dir.chunk as i128, self.at.object)?
+                    self.go(offset + n * format.dir.chunk as i128, self.at.object)?;
                 }
                 Object::Slot | Object::Name => {
-                    self.go_to_slot(i128::from(self.slot_here()?.slot.unwrap_or(0)) + n)?
+                    self.go_to_slot(i128::from(self.slot_here()?.slot.unwrap_or(0)) + n)?;
                 }
                 object => self.go(offset + n * self.width() as i128, object)?,
             },
             Term::Multiply(n) => {
                 (self.at.address, self.after_number) =
-                    (self.at.address.saturating_mul(n).min(1 << 56), numbered)
+                    (self.at.address.saturating_mul(n).min(1 << 56), numbered);
             }
             Term::Divide(0) => refuse!("division by zero"),
             Term::Divide(n) => {
-                (self.at.address, self.after_number) = (self.at.address / n, numbered)
+                (self.at.address, self.after_number) = (self.at.address / n, numbered);
             }
             Term::Width(width) => {
                 (self.at.address, self.at.object, self.after_number) = (
                     self.at.address & if width > 1 { !1 } else { !0 },
                     Object::Number(width),
                     numbered,
-                )
+                );
             }
             Term::Save => self.session.sysv.saved = self.at,
             Term::Restore => self.at = self.session.sysv.saved,
@@ -398,10 +401,8 @@ impl Machine<'_> {
     }
 
     fn go_to_field(&mut self, mnemonic: &str) -> Result<()> {
-        let (format, at) = (
-            self.volume().format.clone(),
-            self.volume().format.inode_at(self.session.current),
-        );
+        let format = self.volume().format.clone();
+        let at = self.volume().format.inode_at(self.session.current);
         let codec = &format.inode;
         let slot = match mnemonic {
             "md" => codec.mode,
@@ -416,18 +417,17 @@ impl Machine<'_> {
                 refuse!("not char or block device")
             }
             _ => {
-                // One byte of address 0. Coherent keeps the two as a plain word, whatever its order.
-                let (order, power) = (
-                    if format.id == "coherent" {
-                        Order::Little
-                    } else {
-                        format.order
-                    },
-                    usize::from(mnemonic == "maj"),
-                );
+                // One byte of address 0. Coherent keeps the two as a plain word, whatever its
+                // order.
+                let order = if format.id == "coherent" {
+                    Order::Little
+                } else {
+                    format.order
+                };
+                let power = usize::from(mnemonic == "maj");
                 let byte = (0..codec.addr.width)
                     .find(|&byte| order.significance(byte, codec.addr.width) == power);
-                crate::layout::Slot {
+                Slot {
                     at: codec.addr.at + byte.unwrap_or(0),
                     width: 1,
                     order,
@@ -441,7 +441,8 @@ impl Machine<'_> {
     }
 
     fn go_to_file_block(&mut self, lbn: u64) -> Result<()> {
-        let (volume, inode) = (self.volume(), self.volume().inode(self.session.current)?);
+        let volume = self.volume();
+        let inode = self.volume().inode(self.session.current)?;
         let depths = volume.format.inode.depths_of(&inode);
         if depths.is_empty() {
             refuse!("special device: inode {} has no blocks", inode.ino);

@@ -1,7 +1,7 @@
 //! System V fsdb's output formats, column for column.
 
 use super::machine::{Machine, Object};
-use crate::base::{Result, refuse, time};
+use crate::base::{Result, refuse, text, time};
 use crate::format::{FileType, Format, Inode};
 use crate::layout::Ino;
 use crate::volume::Name;
@@ -61,7 +61,7 @@ fn inode(format: &Format, inode: &Inode) -> Vec<String> {
         .collect();
     match format.inode.rdev(inode) {
         (major, minor) if inode.kind.is_device() => {
-            lines.push(format!("maj:{major:06o}  min:{minor:06o}"))
+            lines.push(format!("maj:{major:06o}  min:{minor:06o}"));
         }
         _ => lines.extend(addresses.chunks(7).map(|row| row.join("  "))),
     }
@@ -82,7 +82,8 @@ fn inode(format: &Format, inode: &Inode) -> Vec<String> {
 /// Prints `count` objects from the address on, or with 0 all to the end of the block. It never
 /// goes past that end, and leaves the address on the last object.
 pub(super) fn objects(machine: &mut Machine, count: u64, style: char) -> Result<()> {
-    let (format, block) = (machine.volume().format.clone(), machine.block());
+    let format = machine.volume().format.clone();
+    let block = machine.block();
     let most = if count == 0 {
         usize::MAX
     } else {
@@ -135,13 +136,12 @@ pub(super) fn objects(machine: &mut Machine, count: u64, style: char) -> Result<
             .map_or(Ok(()), |last| machine.go_to_inode(last.ino.0.into()));
     }
     machine.lines.push(String::new());
-    let (rows, mut starred) = (bytes.chunks(16).collect::<Vec<_>>(), false);
+    let rows = bytes.chunks(16).collect::<Vec<_>>();
+    let mut starred = false;
     for (n, row) in rows.iter().enumerate() {
-        let (at, words) = (
-            address + 16 * n as u64,
-            row.chunks(2).map(|word| format.order.get(word)),
-        );
-        let blank = width == 2 && n > 0 && n + 1 < rows.len() && crate::base::text::is_zero(row);
+        let at = address + 16 * n as u64;
+        let words = row.chunks(2).map(|word| format.order.get(word));
+        let blank = width == 2 && n > 0 && n + 1 < rows.len() && text::is_zero(row);
         let line = match style {
             _ if blank => "*".into(),
             'c' => format!(
@@ -195,7 +195,7 @@ pub(super) fn current(machine: &mut Machine) -> Result<()> {
                 machine.lines.push(format!(
                     "{:06o}{mark}: {value:06o} ({value})",
                     machine.at.address
-                ))
+                ));
             })
         }
     }

@@ -6,7 +6,9 @@ use crate::layout::Ino;
 
 impl Machine<'_> {
     pub fn store(&mut self, value: i128) -> Result<()> {
-        let (format, width, at) = (self.volume().format.clone(), self.width(), self.offset());
+        let format = self.volume().format.clone();
+        let width = self.width();
+        let at = self.offset();
         match self.at.object {
             Object::Inode => {
                 refuse!("that would overwrite a whole inode; name a field first, as in ln=1")
@@ -17,7 +19,8 @@ impl Machine<'_> {
             }
             _ => {}
         }
-        let (old, volume) = (self.fetch()?, &mut self.session.volume);
+        let old = self.fetch()?;
+        let volume = &mut self.session.volume;
         match self.at.object {
             Object::Slot if value > 0 => volume.repoint(at, Ino(value as u32))?,
             _ => format.put_number(&mut volume.image, at, width, value as u64)?,
@@ -29,13 +32,19 @@ impl Machine<'_> {
                 .inode_of(at)
                 .is_some_and(|ino| format.inode_at(ino) == at)
         {
-            self.notes.push(format!("warning: the mode is now 0{value:o}, which changes the type from {} to {}; md takes all 16 bits, in decimal unless they start with 0", was.name(), now.name()));
+            self.notes.push(format!(
+                "warning: the mode is now 0{value:o}, which changes the type from {} to {}; md \
+                 takes all 16 bits, in decimal unless they start with 0",
+                was.name(),
+                now.name()
+            ));
         }
         self.fetch().map(drop)
     }
 
     pub fn store_text(&mut self, bytes: &[u8]) -> Result<()> {
-        let (format, at) = (self.volume().format.clone(), self.offset());
+        let format = self.volume().format.clone();
+        let at = self.offset();
         self.fetch()?;
         match self.at.object {
             Object::Name => self
@@ -43,7 +52,8 @@ impl Machine<'_> {
                 .volume
                 .rename_in_place(at.saturating_sub(format.dir.name_at as u64), bytes)?,
             Object::Slot | Object::Inode => refuse!(
-                "that would overwrite the i-number or the mode; a name goes in nm, as in d7.nm=\"name\""
+                "that would overwrite the i-number or the mode; a name goes in nm, as in \
+                 d7.nm=\"name\""
             ),
             _ if at + bytes.len() as u64 > self.block().range().end => {
                 refuse!("block overflow: the text would run into the next block")

@@ -4,7 +4,7 @@
 use crate::base::{Error, Result, host, refuse, text, time};
 use crate::command::args::{Args, Word};
 use crate::command::{Io, Reply, Session};
-use crate::format::{FileType, Inode};
+use crate::format::{FileType, Format, Inode};
 use crate::layout::Ino;
 use crate::volume::{Name, Problems};
 use serde_json::json;
@@ -60,7 +60,8 @@ pub fn current_directory(session: &Session) -> Result<Inode> {
 fn print(session: &mut Session) -> Result<Reply> {
     let inode = current(session)?;
     let place = session.volume.inode_place(inode.ino);
-    let (volume, record) = (&session.volume, session.volume.record(&place)?);
+    let volume = &session.volume;
+    let record = volume.record(&place)?;
     let detail = match (inode.kind, volume.format.inode.rdev(&inode)) {
         (FileType::Symlink, _) => format!(
             " to `{}'",
@@ -97,7 +98,16 @@ fn print(session: &mut Session) -> Result<Reply> {
         record.get("gen")
     ));
     session.point_at(place.start());
-    let json = json!({ "ino": inode.ino, "type": inode.kind.name(), "mode": inode.mode, "nlink": inode.nlink, "uid": inode.uid, "gid": inode.gid, "size": inode.size, "mtime": inode.mtime });
+    let json = json!({
+        "ino": inode.ino,
+        "type": inode.kind.name(),
+        "mode": inode.mode,
+        "nlink": inode.nlink,
+        "uid": inode.uid,
+        "gid": inode.gid,
+        "size": inode.size,
+        "mtime": inode.mtime,
+    });
     Ok(Reply::new(lines, json))
 }
 
@@ -121,13 +131,9 @@ pub fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                     Ok(())
                 });
             // On failure the last part that was found stays current, as in the original.
-            found
-                .as_ref()
-                .ok()
-                .map(|inode| inode.ino)
-                .or(reached)
-                .into_iter()
-                .for_each(|ino| session.select(ino));
+            if let Some(ino) = found.as_ref().ok().map(|inode| inode.ino).or(reached) {
+                session.select(ino);
+            }
             found.map_err(|error| args[0].blame(error))?;
         }
         _ => {}
@@ -136,11 +142,9 @@ pub fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, format, name) = (
-        current(session)?,
-        session.volume.format.clone(),
-        args.name.as_str(),
-    );
+    let inode = current(session)?;
+    let format = session.volume.format.clone();
+    let name = args.name.as_str();
     let blame = |error| match args.words.last() {
         Some(word) => word.blame(error),
         None => error,
@@ -205,12 +209,13 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .volume
             .record(&session.volume.inode_place(inode.ino))?;
         let cell = record.find(&field).map_err(|error| {
-            match record
+            if record
                 .named(field.split('[').next().unwrap_or(""))
                 .is_empty()
             {
-                true => Error::Refused(format!("an inode of {} has no field {field}", format.name)),
-                false => blame(error),
+                Error::Refused(format!("an inode of {} has no field {field}", format.name))
+            } else {
+                blame(error)
             }
         })?;
         session
@@ -247,7 +252,7 @@ fn retype(session: &Session, inode: &Inode, word: &Word) -> Result<u16> {
         .mode)
 }
 
-fn times(name: &str, word: &Word, format: &crate::format::Format) -> Result<Vec<(String, i128)>> {
+fn times(name: &str, word: &Word, format: &Format) -> Result<Vec<(String, i128)>> {
     let (whole, fraction) = word.text.split_once('.').unwrap_or((&word.text, "0"));
     let parsed =
         time::parse_compact(whole).zip(fraction.parse::<u32>().ok().filter(|&n| n < 1_000_000_000));
@@ -270,17 +275,16 @@ pub fn clri(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .volume
         .image
         .write(inode.at, &vec![0; session.volume.format.inode.layout.len])?;
-    (session.bsd_style, session.bsd_meddled) = (true, true);
+    session.bsd_style = true;
+    session.bsd_meddled = true;
     Ok(Reply::said(format!("inode {} cleared", inode.ino))
         .note(["its names and its blocks are left as they were; `check` shows them".into()]))
 }
 
 pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (dir, inode, name) = (
-        current_directory(session)?,
-        numbered(session, &args[0])?,
-        args[1].bytes(),
-    );
+    let dir = current_directory(session)?;
+    let inode = numbered(session, &args[0])?;
+    let name = args[1].bytes();
     if session
         .volume
         .find_name(&dir, &name, &mut Problems::default())?
@@ -289,12 +293,13 @@ pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         return Err(args[1].error("that name already exists here; `chinum` repoints an entry"));
     }
     // `ln` is for damaged volumes, so free space is checked only if the directory needs more.
-    let (mark, held) = (session.volume.image.mark(), |session: &Session| {
+    let mark = session.volume.image.mark();
+    let held = |session: &Session| {
         session
             .volume
             .inode(dir.ino)
             .map(|dir| session.volume.allocated_end(&dir))
-    });
+    };
     let before = held(session)?;
     session.volume.enter(dir.ino, &name, inode.ino, 0)?;
     if held(session)? != before {
@@ -304,7 +309,8 @@ pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         })?;
         session.volume.image.replay(entered);
     }
-    (session.bsd_style, session.bsd_meddled) = (true, true);
+    session.bsd_style = true;
+    session.bsd_meddled = true;
     let note = format!(
         "ln leaves the link count at {}; `link` adds a name and counts it",
         inode.nlink
@@ -319,11 +325,10 @@ pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 
 /// `rm`, `chinum`, `chname` and `chreclen`.
 pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (dir, codec) = (current_directory(session)?, session.volume.format.dir);
-    let (by_name, names) = (
-        args.words.len() == 1,
-        session.volume.list(&dir, false, &mut Problems::default())?,
-    );
+    let dir = current_directory(session)?;
+    let codec = session.volume.format.dir;
+    let by_name = args.words.len() == 1;
+    let names = session.volume.list(&dir, false, &mut Problems::default())?;
     let slot = if by_name {
         None
     } else {
@@ -342,14 +347,24 @@ pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             dir.ino
         ))
     })?;
-    let (volume, mut note) = (&mut session.volume, None);
+    let volume = &mut session.volume;
+    let mut note = None;
     match args.name.as_str() {
         "chinum" => volume.repoint(entry.at, Ino::clamped(args[1].number()?)),
-        "chname" => volume.check_name(&args[1].bytes()).and_then(|()| volume.rename_in_place(entry.at, &args[1].bytes())),
-        "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!("{} has no record length that could hold that", volume.format.name),
+        "chname" => volume
+            .check_name(&args[1].bytes())
+            .and_then(|()| volume.rename_in_place(entry.at, &args[1].bytes())),
+        "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!(
+            "{} has no record length that could hold that",
+            volume.format.name
+        ),
         "chreclen" => volume.set_entry_field(entry.at, codec.reclen, args[1].number()?),
         _ => {
-            note = Some(format!("{} leaves the link count of inode {} as it was; `unlink` removes a name and counts it", args.name, entry.ino));
+            note = Some(format!(
+                "{} leaves the link count of inode {} as it was; `unlink` removes a name and \
+                 counts it",
+                args.name, entry.ino
+            ));
             volume.set_entry_field(entry.at, codec.ino, 0)
         }
     }
@@ -363,6 +378,7 @@ pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .unwrap_or_default();
     let spot = volume.byte_spot(&dir, Some(entry.offset))?;
     session.point_at(spot);
-    (session.bsd_style, session.bsd_meddled) = (true, session.bsd_meddled || args.name != "chname");
+    session.bsd_style = true;
+    session.bsd_meddled = session.bsd_meddled || args.name != "chname";
     Ok(Reply::new([line], json!({ "slot": entry.slot, "at": entry.at })).note(note))
 }

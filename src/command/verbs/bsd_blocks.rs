@@ -13,22 +13,23 @@ use serde_json::json;
 use std::io::Write;
 
 pub fn blocks(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, volume, mut problems) = (current(session)?, &session.volume, Problems::default());
-    let (format, mut data, mut indirect) = (&volume.format, Vec::new(), Vec::new());
-    let (mut lines, mut on_line) = (
-        vec![format!(
-            "Blocks for inode {}, in {}s of {} bytes:",
-            inode.ino,
-            format.unit_name(),
-            format.unit
-        )],
-        0,
-    );
+    let inode = current(session)?;
+    let volume = &session.volume;
+    let mut problems = Problems::default();
+    let format = &volume.format;
+    let mut data = Vec::new();
+    let mut indirect = Vec::new();
+    let mut lines = vec![format!(
+        "Blocks for inode {}, in {}s of {} bytes:",
+        inode.ino,
+        format.unit_name(),
+        format.unit
+    )];
+    let mut on_line = 0;
     format.walk_map(&volume.image, &inode, WHOLE_FILE, &mut |pointer| {
-        pointer
-            .fault
-            .into_iter()
-            .for_each(|fault| problems.add(|| format!("block {} {}", pointer.block, fault.text())));
+        if let Some(fault) = pointer.fault {
+            problems.add(|| format!("block {} {}", pointer.block, fault.text()));
+        }
         if pointer.depth > 0 {
             indirect.push(pointer.block);
             lines.push(format!(
@@ -63,7 +64,8 @@ pub fn blocks(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, codec) = (current(session)?, &session.volume.format.inode);
+    let inode = current(session)?;
+    let codec = &session.volume.format.inode;
     let (direct, indirect) = inode.addr[..codec.depths.len()].split_at(if codec.is_large(&inode) {
         0
     } else {
@@ -94,8 +96,10 @@ pub fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (volume, format) = (&session.volume, &session.volume.format);
-    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    let volume = &session.volume;
+    let format = &volume.format;
+    let mut lines = Vec::new();
+    let mut found = Vec::new();
     for word in &args.words {
         let sector = word.number()?;
         let at = format.start.saturating_add(sector.saturating_mul(512));
@@ -123,19 +127,24 @@ pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
                 (shape, None) => format!("block {sector}: {}", shape.name()),
             };
             lines.push((line, Some(place.spot(at))));
-            found.push(json!({ "sector": sector, "block": block, "role": place.shape.name(), "ino": place.owner }));
+            found.push(json!({
+                "sector": sector,
+                "block": block,
+                "role": place.shape.name(),
+                "ino": place.owner,
+            }));
         }
     }
-    lines
-        .first()
-        .and_then(|(_, spot)| *spot)
-        .into_iter()
-        .for_each(|spot| session.cursor = spot);
+    if let Some(spot) = lines.first().and_then(|(_, spot)| *spot) {
+        session.cursor = spot;
+    }
     Ok(Reply::linked(lines, json!({ "sectors": found })))
 }
 
 pub fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, volume, mut problems) = (current(session)?, &session.volume, Problems::default());
+    let inode = current(session)?;
+    let volume = &session.volume;
+    let mut problems = Problems::default();
     let mut file = create_host_file(session, &args[0], false)?;
     let mut write = |bytes: &[u8]| {
         file.write_all(bytes)

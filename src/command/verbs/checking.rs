@@ -1,5 +1,6 @@
 //! `check` and `repair`.
 
+use super::drop_nulls;
 use crate::base::{Result, text};
 use crate::check::{self, Finding, Kind, Report, Severity};
 use crate::command::args::Args;
@@ -9,15 +10,26 @@ use crate::volume::view::Differ;
 use serde_json::{Value, json};
 
 fn finding_json(number: usize, finding: &Finding) -> Value {
-    let inodes = finding.inodes.iter().map(|(ino, paths)| json!({ "ino": ino, "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>() }));
-    let mut json = json!({
-        "number": number, "kind": finding.kind.name(), "severity": finding.severity, "message": finding.message,
-        "ino": finding.ino, "block": finding.block, "count": finding.count, "at": finding.at, "fix": finding.remedy(),
-        "inodes": inodes.collect::<Vec<_>>(), "examples": Some(&finding.examples).filter(|examples| !examples.is_empty()),
+    let inodes = finding.inodes.iter().map(|(ino, paths)| {
+        json!({
+            "ino": ino,
+            "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>(),
+        })
     });
-    json.as_object_mut()
-        .into_iter()
-        .for_each(|object| object.retain(|_, value| !value.is_null()));
+    let mut json = json!({
+        "number": number,
+        "kind": finding.kind.name(),
+        "severity": finding.severity,
+        "message": finding.message,
+        "ino": finding.ino,
+        "block": finding.block,
+        "count": finding.count,
+        "at": finding.at,
+        "fix": finding.remedy(),
+        "inodes": inodes.collect::<Vec<_>>(),
+        "examples": Some(&finding.examples).filter(|examples| !examples.is_empty()),
+    });
+    drop_nulls(&mut json);
     json
 }
 
@@ -76,7 +88,12 @@ pub fn check(session: &mut Session, _: &Args, io: &mut Io) -> Result<Reply> {
         verdict(&report),
         text::count(report.free_inodes, "free inode")
     ));
-    let json = json!({ "findings": findings, "free_blocks": report.free_blocks, "free_inodes": report.free_inodes, "caution": report.hazard });
+    let json = json!({
+        "findings": findings,
+        "free_blocks": report.free_blocks,
+        "free_inodes": report.free_inodes,
+        "caution": report.hazard,
+    });
     let caution = report
         .hazard
         .as_ref()
@@ -90,7 +107,8 @@ pub fn check(session: &mut Session, _: &Args, io: &mut Io) -> Result<Reply> {
 }
 
 pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (report, mut chosen) = (session.check()?, Vec::new());
+    let report = session.check()?;
+    let mut chosen = Vec::new();
     for word in &args.words {
         match (Kind::named(&word.text), text::number(&word.text)) {
             (Some(kind), _) => chosen.extend(
@@ -128,7 +146,8 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         (!args.words.is_empty()).then_some(&chosen),
         args.has("--force"),
     )?;
-    let (mut lines, mut last_remedy) = (Vec::new(), None);
+    let mut lines = Vec::new();
+    let mut last_remedy = None;
     // Several findings may share one fix, which is then told once, after them.
     for mended in outcome.mended.iter().rev() {
         let remedy = mended.finding.remedy();
@@ -187,10 +206,8 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 impl Session {
     /// What the fix of one finding would change, field by field. Nothing is staged.
     pub fn preview_fix(&self, index: usize) -> Result<Vec<(Offset, String)>> {
-        let (report, mut trial) = (
-            self.check()?,
-            self.volume.with_image(self.volume.image.snapshot()),
-        );
+        let report = self.check()?;
+        let mut trial = self.volume.with_image(self.volume.image.snapshot());
         let chosen = Vec::from_iter(report.findings.get(index));
         let outcome = check::repair(&mut trial, report.clone(), Some(&chosen), true)?;
         let failures = outcome.failures.into_iter().map(|failure| (0, failure));

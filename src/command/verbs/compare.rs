@@ -23,12 +23,14 @@ pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         None => session.staged_changes()?,
         Some(word) => {
             let other = open_other(session, word)?.volume;
-            let (ours, theirs) = (&session.volume.format, &other.format);
+            let ours = &session.volume.format;
+            let theirs = &other.format;
             if (ours.id, ours.order, ours.block_size, ours.unit)
                 != (theirs.id, theirs.order, theirs.block_size, theirs.unit)
             {
                 refuse!(
-                    "{} is {} with {}-byte blocks, and this is {} with {}; only two states of one volume can be compared by structure",
+                    "{} is {} with {}-byte blocks, and this is {} with {}; only two states of one \
+                     volume can be compared by structure",
                     word.text,
                     theirs.name,
                     theirs.block_size,
@@ -39,13 +41,16 @@ pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             Differ::images(&session.volume, &other)?
         }
     };
-    let json = json!({ "changes": changes.iter().map(|(at, text)| json!({ "at": at, "text": text })).collect::<Vec<_>>() });
-    let (volume, none) = (
-        &session.volume,
-        changes
-            .is_empty()
-            .then(|| "there are no differences".into()),
-    );
+    let json = json!({
+        "changes": changes.iter().map(|(at, text)| json!({
+            "at": at,
+            "text": text,
+        })).collect::<Vec<_>>(),
+    });
+    let volume = &session.volume;
+    let none = changes
+        .is_empty()
+        .then(|| "there are no differences".into());
     let atlas = volume.known_atlas();
     Ok(Reply::linked(
         changes
@@ -57,13 +62,12 @@ pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
-    let (disk, volume) = (&session.disk, &session.volume);
+    let disk = &session.disk;
+    let volume = &session.volume;
     let (before, after) = match args.option("--step") {
         Some(word) => {
-            let (step, steps) = (
-                word.number()? as usize,
-                disk.journal()?.map_or(0, |journal| journal.steps.len()),
-            );
+            let step = word.number()? as usize;
+            let steps = disk.journal()?.map_or(0, |journal| journal.steps.len());
             if !(1..=steps).contains(&step) {
                 return Err(word.error(format!(
                     "there is no step {step}; the journal has {steps} (see `history`)"
@@ -77,7 +81,8 @@ pub fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         }
         None => (volume.image.original(), volume.image.snapshot()),
     };
-    let (before, after) = (volume.with_image(before), volume.with_image(after));
+    let before = volume.with_image(before);
+    let after = volume.with_image(after);
     let comments: Vec<String> = Differ::staged(&before, &after)?
         .into_iter()
         .map(|(_, line)| line)
@@ -103,12 +108,13 @@ pub fn apply(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .volume
         .image
         .changes_since(&before.image, |change| {
-            match change.at + change.new.len() as u64 > end {
-                true => refuse!(
+            if change.at + change.new.len() as u64 > end {
+                refuse!(
                     "the patch changes byte {}, past the end of both the image and the volume",
                     change.at.max(end)
-                ),
-                false => Ok(()),
+                )
+            } else {
+                Ok(())
             }
         })?;
     session.volume.refresh();

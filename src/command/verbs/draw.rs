@@ -1,7 +1,7 @@
 //! Pictures: the volume as a map, and a file as a tree.
 
 use super::deliver;
-use crate::base::{Result, text};
+use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session, svg};
 use crate::volume::view::{Chart, Role};
@@ -22,25 +22,25 @@ pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     {
         return Ok(Reply::default().asking(Request::Map(file)));
     }
-    let (volume, format) = (&session.volume, &session.volume.format);
+    let volume = &session.volume;
+    let format = &volume.format;
     let blocks = args.number("--from")?.unwrap_or(0)
         ..args
             .number("--to")?
             .map_or(format.size, |last| format.size.min(last.saturating_add(1)));
     if blocks.is_empty() {
-        crate::base::refuse!(
+        refuse!(
             "there are no blocks in that range; they run from 0 to {}",
             format.size - 1
         );
     }
-    let (atlas, report) = (volume.atlas()?, session.check()?);
+    let atlas = volume.atlas()?;
+    let report = session.check()?;
     let chart = Chart::new(volume, &atlas, &report.marked_blocks, file);
     let per_cell =
         (blocks.end - blocks.start).div_ceil(COLUMNS * if args.has("--svg") { 24 } else { 16 });
-    let (cells, counts) = (
-        chart.cells(blocks.clone(), per_cell),
-        chart.counts(blocks.clone()),
-    );
+    let cells = chart.cells(blocks.clone(), per_cell);
+    let counts = chart.counts(blocks.clone());
     let legend: Vec<(Role, u64)> = Role::ALL
         .into_iter()
         .zip(counts)
@@ -94,7 +94,12 @@ pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         .collect();
     Ok(Reply::new(
         lines,
-        json!({ "first": blocks.start, "blocks_per_cell": per_cell, "cells": cells.iter().map(|role| role.name()).collect::<Vec<_>>(), "counts": counts }),
+        json!({
+            "first": blocks.start,
+            "blocks_per_cell": per_cell,
+            "cells": cells.iter().map(|role| role.name()).collect::<Vec<_>>(),
+            "counts": counts,
+        }),
     ))
 }
 
@@ -149,7 +154,16 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             Some(branch.spot),
         )
     }));
-    let json = branches.iter().map(|branch| json!({ "level": branch.last.len(), "slots": branch.slots, "what": branch.what, "from": branch.bytes.start, "to": branch.bytes.end, "at": branch.spot.at }));
+    let json = branches.iter().map(|branch| {
+        json!({
+            "level": branch.last.len(),
+            "slots": branch.slots,
+            "what": branch.what,
+            "from": branch.bytes.start,
+            "to": branch.bytes.end,
+            "at": branch.spot.at,
+        })
+    });
     Ok(Reply::linked(
         lines,
         json!({ "ino": inode.ino, "branches": json.collect::<Vec<_>>() }),

@@ -11,13 +11,15 @@ use std::io::Write;
 
 pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     const MOST: u64 = 16 << 20;
-    let (from, length, mut problems) = (
-        args.number("--from")?.unwrap_or(0),
-        args.number("--length")?,
-        Problems::default(),
-    );
-    let (spot, volume) = (session.place_and_field(&args.words)?, &session.volume);
-    let contents = matches!(&args.words[..], [word] if !PLACE_WORDS.contains(&word.text.as_str()) && spot.place.shape == Shape::Inode);
+    let from = args.number("--from")?.unwrap_or(0);
+    let length = args.number("--length")?;
+    let mut problems = Problems::default();
+    let spot = session.place_and_field(&args.words)?;
+    let volume = &session.volume;
+    // A bare path means the file's bytes, and `inode PATH` its inode's.
+    let contents = args.words.len() == 1
+        && !PLACE_WORDS.contains(&args[0].text.as_str())
+        && spot.place.shape == Shape::Inode;
     let inode = spot
         .place
         .owner
@@ -40,28 +42,30 @@ pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             text::size(MOST)
         );
     }
-    let (mut bytes, mut lost) = (vec![0; len as usize], Vec::new());
+    let mut bytes = vec![0; len as usize];
+    let mut lost = Vec::new();
     match inode {
         Some(inode) => bytes = volume.read_to_vec(&inode, start..start + len, &mut problems)?,
         None => lost = volume.image.salvage(start, &mut bytes),
     }
-    lost.iter().for_each(|part| {
+    for part in &lost {
         problems.add(|| {
             format!(
                 "bytes {} to {} are unreadable",
                 start + part.start as u64,
                 start + part.end as u64 - 1
             )
-        })
-    });
+        });
+    }
     if io.json {
         let mut digits = hex::encode(&bytes);
-        lost.iter().for_each(|part| {
-            digits.replace_range(2 * part.start..2 * part.end, &"??".repeat(part.len()))
-        });
+        for part in &lost {
+            digits.replace_range(2 * part.start..2 * part.end, &"??".repeat(part.len()));
+        }
         return Ok(Reply::new([""; 0], json!({ "at": start, "hex": digits })).despite(problems));
     }
-    let (mut done, mut dump) = (0, Vec::new());
+    let mut done = 0;
+    let mut dump = Vec::new();
     for gap in lost
         .into_iter()
         .chain(std::iter::once(bytes.len()..bytes.len()))

@@ -22,12 +22,11 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     {
         return Err(word.error("expected FIELD=VALUE, with no blanks around the ="));
     }
-    let (mut lines, mut changes, mut warnings, mut last) =
-        (Vec::new(), Vec::new(), Vec::new(), spot);
-    let whole = Place {
-        part: None,
-        ..spot.place
-    };
+    let mut lines = Vec::new();
+    let mut changes = Vec::new();
+    let mut warnings = Vec::new();
+    let mut last = spot;
+    let whole = spot.place.whole();
     for word in &args.words[named..] {
         let (cell, old, new, warning) = assign(
             &mut session.volume,
@@ -44,7 +43,13 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             subject.split(" · ").next().unwrap_or_default(),
             cell.name()
         ));
-        changes.push(json!({ "field": cell.name(), "at": cell.at, "old": old, "new": new, "warning": warning }));
+        changes.push(json!({
+            "field": cell.name(),
+            "at": cell.at,
+            "old": old,
+            "new": new,
+            "warning": warning,
+        }));
         warnings.extend(
             warning.map(|warning| format!("warning: {} is now {new}, but {warning}", cell.name())),
         );
@@ -67,7 +72,8 @@ fn assign(
     let Some((name, value)) = word.text.split_once('=') else {
         refuse!("expected FIELD=VALUE")
     };
-    let (format, record) = (volume.format.clone(), volume.record(&spot.place)?);
+    let format = volume.format.clone();
+    let record = volume.record(&spot.place)?;
     let cell = field_of(spot, &record, name.trim_end_matches(['+', '-']))?;
     let was_clean = format
         .cleanliness(&volume.image)
@@ -131,7 +137,8 @@ fn assign(
 }
 
 pub fn poke(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (at, volume) = (args[0].number()?, &mut session.volume);
+    let at = args[0].number()?;
+    let volume = &mut session.volume;
     let new = args.words[1..]
         .iter()
         .map(Word::hex)

@@ -5,7 +5,7 @@ use super::{deliver, open_other};
 use crate::base::{Result, refuse, text};
 use crate::check::grade::{self, Fate};
 use crate::check::{Kind, damage};
-use crate::command::args::Args;
+use crate::command::args::{Args, Word};
 use crate::command::{Io, Reply, Session};
 use crate::disk::create_image;
 use serde_json::json;
@@ -14,7 +14,7 @@ pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> 
     let Some(seed) = args.number("--seed")? else {
         refuse!("give --seed N; the same seed on the same image always plants the same faults")
     };
-    let kind = |word: &crate::command::args::Word| {
+    let kind = |word: &Word| {
         let near = text::suggestion(&word.text, Kind::all().iter().map(|kind| kind.name()));
         Kind::named(&word.text)
             .ok_or_else(|| word.error(format!("`{}` is not a kind of fault{near}", word.text)))
@@ -46,10 +46,19 @@ pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> 
     match args.option("--out") {
         Some(word) => {
             let image = &mut session.volume.image;
-            reply.notes = create_image(&word.host_path(), image, image.len(), &session.opening.progress)?;
+            reply.notes = create_image(
+                &word.host_path(),
+                image,
+                image.len(),
+                &session.opening.progress,
+            )?;
             image.rewind(mark);
         }
-        None if session.path.is_some() => reply.notes.push("hand out the image without its journal, which could undo this; --out makes such a copy".into()),
+        None if session.path.is_some() => reply.notes.push(
+            "hand out the image without its journal, which could undo this; --out makes such a \
+             copy"
+                .into(),
+        ),
         None => {}
     }
     Ok(reply)
@@ -60,18 +69,16 @@ pub fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if let Some(why) = original.unrecognised() {
         refuse!("{why}");
     }
-    let (report, verdicts) = (
-        session.check()?,
-        grade::compare(&original.volume, &session.volume)?,
-    );
+    let report = session.check()?;
+    let verdicts = grade::compare(&original.volume, &session.volume)?;
     let count = |fate| {
         verdicts
             .iter()
             .filter(|verdict| verdict.fate == fate)
             .count()
     };
-    let (survived, (mut lines, found)) =
-        (count(Fate::Intact) + count(Fate::Moved), findings(&report));
+    let survived = count(Fate::Intact) + count(Fate::Moved);
+    let (mut lines, found) = findings(&report);
     let others: Vec<_> = verdicts
         .iter()
         .filter(|verdict| verdict.fate != Fate::Intact)
@@ -96,9 +103,16 @@ pub fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         text::count(verdicts.len(), "file")
     ));
     let json = json!({
-        "passed": passed, "sound": report.is_sound(), "files": verdicts.len(), "survived": survived,
-        "intact": count(Fate::Intact), "moved": count(Fate::Moved), "changed": count(Fate::Changed), "lost": count(Fate::Lost),
-        "differences": others, "findings": found,
+        "passed": passed,
+        "sound": report.is_sound(),
+        "files": verdicts.len(),
+        "survived": survived,
+        "intact": count(Fate::Intact),
+        "moved": count(Fate::Moved),
+        "changed": count(Fate::Changed),
+        "lost": count(Fate::Lost),
+        "differences": others,
+        "findings": found,
     });
     Ok(Reply {
         damaged: !passed,

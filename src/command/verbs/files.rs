@@ -26,7 +26,12 @@ pub fn addr7_warning(session: &Session, size: u64) -> Option<String> {
     } else {
         ("PWB", "V6")
     };
-    (!settled && size > 7 * 256 * 512).then(|| format!("a file above 917,504 bytes is laid out as {ours} does it, which {theirs} would misread; --addr7 chooses"))
+    (!settled && size > 7 * 256 * 512).then(|| {
+        format!(
+            "a file above 917,504 bytes is laid out as {ours} does it, which {theirs} would \
+             misread; --addr7 chooses"
+        )
+    })
 }
 
 fn create(session: &mut Session, word: &Word, new: &NewFile) -> Result<Reply> {
@@ -104,25 +109,22 @@ pub fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn link(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, mut to) = (
-        session.namei(&args[0].text)?,
-        destination(session, &args[1])?,
-    );
+    let inode = session.namei(&args[0].text)?;
+    let mut to = destination(session, &args[1])?;
     session.volume.link(inode, &mut to)?;
     Ok(done(json!({ "ino": inode.ino })))
 }
 
 pub fn rename(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (from, to) = (
-        destination(session, &args[0])?,
-        destination(session, &args[1])?,
-    );
+    let from = destination(session, &args[0])?;
+    let to = destination(session, &args[1])?;
     session.volume.rename(&from, &to)?;
     Ok(done(json!({ "ino": from.existing.map(|entry| entry.ino) })))
 }
 
 pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, size) = (session.namei(&args[0].text)?, args[1].number()?);
+    let inode = session.namei(&args[0].text)?;
+    let size = args[1].number()?;
     session.volume.rewrite(inode, size, &[])?;
     Ok(done(json!({ "ino": inode.ino, "size": size })).note(addr7_warning(session, size)))
 }

@@ -55,7 +55,9 @@ pub fn write(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn history(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let (mut lines, mut steps, mut damaged) = (Vec::new(), Vec::new(), false);
+    let mut lines = Vec::new();
+    let mut steps = Vec::new();
+    let mut damaged = false;
     let journal = session.disk.journal()?;
     for (journal, step) in journal
         .iter()
@@ -75,7 +77,13 @@ pub fn history(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             text::count(step.bytes, "byte"),
             step.label
         ));
-        steps.push(json!({ "step": step.depth + 1, "time": step.time, "state": state, "bytes": step.bytes, "label": step.label }));
+        steps.push(json!({
+            "step": step.depth + 1,
+            "time": step.time,
+            "state": state,
+            "bytes": step.bytes,
+            "label": step.label,
+        }));
     }
     let staged: Vec<&str> = session.disk.staged().collect();
     lines.extend(
@@ -91,7 +99,11 @@ pub fn history(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
         damaged,
         ..Reply::new(
             lines,
-            json!({ "journal": journal.map(|journal| &journal.name), "steps": steps, "staged": staged }),
+            json!({
+                "journal": journal.map(|journal| &journal.name),
+                "steps": steps,
+                "staged": staged,
+            }),
         )
     })
 }
@@ -110,7 +122,8 @@ pub fn recover(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
             return Ok(Reply {
                 damaged: true,
                 ..Reply::said(format!(
-                    "the write of `{label}` was cut short; `recover finish` completes it, and `recover rollback` takes it back"
+                    "the write of `{label}` was cut short; `recover finish` completes it, and \
+                     `recover rollback` takes it back"
                 ))
             });
         }

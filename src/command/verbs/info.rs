@@ -16,17 +16,25 @@ pub fn format_json(format: &Format) -> Value {
         .map(|(passed, test)| json!({ "passed": passed, "test": test }))
         .collect();
     json!({
-        "format": format.id, "name": format.name, "byte_order": format.order, "block_size": format.block_size, "offset": format.start,
-        "fragment_size": format.unit, "blocks": format.size, "inodes": format.inodes.len(), "root": format.root, "evidence": evidence,
+        "format": format.id,
+        "name": format.name,
+        "byte_order": format.order,
+        "block_size": format.block_size,
+        "offset": format.start,
+        "fragment_size": format.unit,
+        "blocks": format.size,
+        "inodes": format.inodes.len(),
+        "root": format.root,
+        "evidence": evidence,
     })
 }
 
 pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let (format, image, disk) = (&session.volume.format, &session.volume.image, &session.disk);
-    let (state, sb) = (
-        format.cleanliness(image),
-        format.super_block(image).unwrap_or_default(),
-    );
+    let format = &session.volume.format;
+    let image = &session.volume.image;
+    let disk = &session.disk;
+    let state = format.cleanliness(image);
+    let sb = format.super_block(image).unwrap_or_default();
     let blocks = format!(
         "{} bytes{}",
         format.block_size,

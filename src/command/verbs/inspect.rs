@@ -10,24 +10,21 @@ use serde_json::{Map, json};
 pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let spot = session.place_and_field(&args.words)?;
     session.point_at(spot);
-    let (volume, place) = (&session.volume, spot.place);
+    let volume = &session.volume;
+    let place = spot.place;
     let record = volume.record(&place)?;
     let title = volume.title(&place, &volume.known_names());
-    let (mut lines, mut values, mut described) = (
-        vec![(format!("{title}, at byte {}", place.at), Some(spot))],
-        Map::new(),
-        Vec::new(),
-    );
-    let (width, mut last_meaning) = (
-        record
-            .layout
-            .fields
-            .iter()
-            .map(|field| field.name.len() + if field.first.is_some() { 5 } else { 0 })
-            .max()
-            .unwrap_or(0),
-        "",
-    );
+    let mut lines = vec![(format!("{title}, at byte {}", place.at), Some(spot))];
+    let mut values = Map::new();
+    let mut described = Vec::new();
+    let width = record
+        .layout
+        .fields
+        .iter()
+        .map(|field| field.name.len() + if field.first.is_some() { 5 } else { 0 })
+        .max()
+        .unwrap_or(0);
+    let mut last_meaning = "";
     for field in &record.layout.fields {
         let cells: Vec<_> = record.cells_of(field).collect();
         let value = if field.count > 1 {
@@ -35,7 +32,13 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         } else {
             record.json(&cells[0])
         };
-        described.push(json!({ "name": field.name, "index": field.first, "at": cells[0].at, "length": field.len(), "meaning": field.meaning }));
+        described.push(json!({
+            "name": field.name,
+            "index": field.first,
+            "at": cells[0].at,
+            "length": field.len(),
+            "meaning": field.meaning,
+        }));
         values
             .entry(if field.count > 1 {
                 field.name.into()
@@ -48,7 +51,8 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             record.number(a) == record.number(b) && (field.is_bitmap() || record.number(a) == 0)
         });
         for run in runs.take(if place.folds(field) { 1 } else { usize::MAX }) {
-            let (cell, remark) = (&run[0], volume.remark(&place, &record, &run[0]));
+            let cell = &run[0];
+            let remark = volume.remark(&place, &record, &run[0]);
             let (name, value, note) = match run[run.len() - 1].subscript() {
                 _ if place.folds(field) => (
                     format!("{}[{}]", field.name, field.count),
@@ -101,7 +105,15 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     }
     Ok(Reply::linked(
         lines,
-        json!({ "title": title, "type": place.shape.name(), "at": place.at, "length": place.len, "ino": place.owner, "fields": values, "layout": described }),
+        json!({
+            "title": title,
+            "type": place.shape.name(),
+            "at": place.at,
+            "length": place.len,
+            "ino": place.owner,
+            "fields": values,
+            "layout": described,
+        }),
     ))
 }
 
@@ -129,7 +141,8 @@ pub fn follow(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn explain(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
-    let (spot, volume) = (session.place_and_field(&args.words)?, &session.volume);
+    let spot = session.place_and_field(&args.words)?;
+    let volume = &session.volume;
     let lines = volume.explain(
         &spot,
         &*if io.typed {

@@ -1,13 +1,13 @@
-//! Looking at files.
+//! Names and what their inodes say: `ls`, `find` and `stat`.
 
 use super::bsd;
-use crate::base::{IoContext, Result, refuse, text, time};
+use crate::base::{IoContext, Result, text, time};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session, json_text};
 use crate::format::{FileType, Inode};
-use crate::layout::{Ino, Layout, Radix, Record};
+use crate::layout::Ino;
 use crate::volume::{InodeReader, Problems, Volume};
-use serde_json::{Map, json};
+use serde_json::json;
 use sha2::{Digest, Sha256};
 
 const MAX_HASHED: u64 = 256 << 20;
@@ -39,10 +39,9 @@ fn describe(
     hash: bool,
     all_problems: &mut Problems,
 ) -> Result<Described> {
-    let (mut hasher, mut problems) = (
-        (hash && inode.kind == FileType::File && inode.size <= MAX_HASHED).then(Sha256::new),
-        Problems::default(),
-    );
+    let mut hasher =
+        (hash && inode.kind == FileType::File && inode.size <= MAX_HASHED).then(Sha256::new);
+    let mut problems = Problems::default();
     if let Some(hasher) = &mut hasher {
         volume.read(inode, 0..inode.size, &mut problems, |bytes| {
             hasher.update(bytes);
@@ -115,9 +114,9 @@ pub fn full_path(session: &Session, typed: &str) -> Result<Vec<u8>> {
             .next()
             .unwrap_or(format!("<{start}>").into()),
     };
-    rest.split('/')
-        .filter(|part| !matches!(*part, "" | "."))
-        .for_each(|part| path.extend([b"/", &text::unescape(part)[..]].concat()));
+    for part in rest.split('/').filter(|part| !matches!(*part, "" | ".")) {
+        path.extend([b"/", &text::unescape(part)[..]].concat());
+    }
     Ok(if path.is_empty() { b"/".into() } else { path })
 }
 
@@ -136,7 +135,8 @@ struct Listed {
 
 pub fn ls(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let as_bsd = args.words.is_empty() && session.bsd_style;
-    let (volume, mut problems) = (&session.volume, Problems::default());
+    let volume = &session.volume;
+    let mut problems = Problems::default();
     let dir = if as_bsd {
         bsd::current_directory(session)?
     } else {
@@ -156,21 +156,21 @@ pub fn ls(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         )
         .despite(problems));
     }
-    let (mut reader, mut lines, mut entries) = (InodeReader::new(volume), Vec::new(), Vec::new());
+    let mut reader = InodeReader::new(volume);
+    let mut lines = Vec::new();
+    let mut entries = Vec::new();
     for name in volume
         .list(&dir, !as_bsd, &mut problems)?
         .into_iter()
         .filter(|name| as_bsd || !name.name.is_empty() || name.live)
     {
-        let (shown, path) = (
-            text::shown(&name.name),
-            [
-                prefix.strip_suffix(b"/").unwrap_or(&prefix),
-                b"/",
-                &name.name,
-            ]
-            .concat(),
-        );
+        let shown = text::shown(&name.name);
+        let path = [
+            prefix.strip_suffix(b"/").unwrap_or(&prefix),
+            b"/",
+            &name.name,
+        ]
+        .concat();
         let inode = name.live.then(|| reader.read(name.ino));
         let (file, line) = match &inode {
             Some(Ok(inode)) if !inode.is_free() => {
@@ -246,12 +246,13 @@ pub fn ls(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
 }
 
 pub fn find(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
-    let (volume, mut problems, mut separator) = (&session.volume, Problems::default(), "");
-    let (top, path) = (
-        session.namei(args.path_or_here(0))?,
-        full_path(session, args.path_or_here(0))?,
-    );
-    let (hash, long) = (args.has("--sha256"), args.has("--long"));
+    let volume = &session.volume;
+    let mut problems = Problems::default();
+    let mut separator = "";
+    let top = session.namei(args.path_or_here(0))?;
+    let path = full_path(session, args.path_or_here(0))?;
+    let hash = args.has("--sha256");
+    let long = args.has("--long");
     if io.json {
         write!(io.out, "{{\"files\":[").printing()?;
     }
@@ -299,12 +300,11 @@ pub fn find(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
 }
 
 pub fn stat(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (volume, inode, mut problems) = (
-        &session.volume,
-        session.namei(&args[0].text)?,
-        Problems::default(),
-    );
-    let (path, mut held) = (full_path(session, &args[0].text)?, [0u64; 2]);
+    let volume = &session.volume;
+    let inode = session.namei(&args[0].text)?;
+    let mut problems = Problems::default();
+    let path = full_path(session, &args[0].text)?;
+    let mut held = [0u64; 2];
     let file = describe(volume, &path, &inode, false, &mut problems)?;
     volume
         .format
@@ -367,82 +367,4 @@ pub fn stat(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let spot = volume.inode_place(inode.ino).start();
     session.point_at(spot);
     Ok(Reply::new(lines, json).despite(problems))
-}
-
-pub fn cat(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
-    let (inode, mut problems) = (session.namei(&args[0].text)?, Problems::default());
-    if inode.is_free() || inode.kind.is_device() {
-        refuse!(
-            "inode {} is of type {}, and has no contents",
-            inode.ino,
-            inode.kind.name()
-        );
-    }
-    let from = args.number("--from")?.unwrap_or(0);
-    let range = from..from.saturating_add(args.number("--length")?.unwrap_or(u64::MAX));
-    session
-        .volume
-        .read(&inode, range, &mut problems, |bytes| match io.screen {
-            true => io
-                .out
-                .write_all(text::harmless(bytes).as_bytes())
-                .printing(),
-            false => io.out.write_all(bytes).printing(),
-        })?;
-    Ok(Reply::default().despite(problems))
-}
-
-pub fn xattr(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, order, mut problems) = (
-        session.namei(&args[0].text)?,
-        session.volume.format.order,
-        Problems::default(),
-    );
-    let (attributes, area) = session.volume.attributes(&inode, &mut problems);
-    let record = Record {
-        layout: Layout {
-            order,
-            ..Layout::default()
-        },
-        at: 0,
-        bytes: area,
-    };
-    let (mut lines, mut values, mut acls) = (Vec::new(), Map::new(), Map::new());
-    for attribute in &attributes {
-        let (value, name) = (
-            &record.bytes[attribute.value.clone()],
-            text::shown(&attribute.name),
-        );
-        values.insert(text::name(&attribute.name), hex::encode(value).into());
-        let Some((_, entries)) = attribute.acl(order, &record.bytes) else {
-            lines.push(format!("{name} = \"{}\"", text::shown(value)));
-            continue;
-        };
-        let words = |fields: &Vec<crate::layout::Field>| {
-            let named = matches!(record.number(&record.cell(&fields[0], 0)), 2 | 8);
-            let cells = fields
-                .iter()
-                .filter(|field| named || field.name != "id")
-                .map(|field| record.cell(field, 0));
-            let words = cells.map(|cell| {
-                if cell.field.name == "id" {
-                    record.text(&cell, Radix::Decimal)
-                } else {
-                    record.names(&cell)
-                }
-            });
-            words
-                .filter(|word| !word.is_empty())
-                .collect::<Vec<_>>()
-                .join(": ")
-        };
-        let entries: Vec<String> = entries.iter().map(words).collect();
-        lines.push(format!(
-            "{name}, an ACL of {}",
-            text::count(entries.len(), "entry")
-        ));
-        lines.extend(entries.iter().map(|entry| format!("  {entry}")));
-        acls.insert(text::name(&attribute.name), entries.into());
-    }
-    Ok(Reply::new(lines, json!({ "xattrs": values, "acls": acls })).despite(problems))
 }

@@ -26,14 +26,12 @@ impl Session {
     /// A line for each volume found.
     pub fn volume_lines(&self) -> Vec<String> {
         let line = |(n, found): (usize, &format::Found)| {
-            let (format, mark) = (
-                &found.format,
-                if found.format.start == self.volume.format.start {
-                    '*'
-                } else {
-                    ' '
-                },
-            );
+            let format = &found.format;
+            let mark = if found.format.start == self.volume.format.start {
+                '*'
+            } else {
+                ' '
+            };
             let state = if format.evidence.strong {
                 ""
             } else {
@@ -133,7 +131,8 @@ pub fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     };
     if path.symlink_metadata().is_ok() {
         refuse!(
-            "{} already exists, and mkfs only makes new images; choose another name, or remove it first",
+            "{} already exists, and mkfs only makes new images; choose another name, or remove it \
+             first",
             path.display()
         );
     }

@@ -4,6 +4,7 @@ pub mod bsd;
 pub mod bsd_blocks;
 pub mod checking;
 pub mod compare;
+pub mod contents;
 pub mod draw;
 pub mod dump;
 pub mod edit;
@@ -23,6 +24,13 @@ use super::args::Word;
 use super::{Io, Opening, Reply, Session};
 use crate::base::{IoContext, Result, host, refuse};
 use std::io::Write;
+
+/// Takes out of a JSON object the keys that do not apply.
+fn drop_nulls(json: &mut serde_json::Value) {
+    if let Some(object) = json.as_object_mut() {
+        object.retain(|_, value| !value.is_null());
+    }
+}
 
 /// Opens a second image for reading, at the same volume where it has several.
 fn open_other(session: &Session, word: &Word) -> Result<Session> {
@@ -67,7 +75,8 @@ fn create_host_file(session: &Session, word: &Word, overwrite: bool) -> Result<s
         }
         if !overwrite {
             refuse!(
-                "{} already exists; choose another name, or add --overwrite where the command has it",
+                "{} already exists; choose another name, or add --overwrite where the command has \
+                 it",
                 path.display()
             );
         }

@@ -1,5 +1,6 @@
 //! From a file's byte to the disk, and from the disk's byte to its file.
 
+use super::drop_nulls;
 use crate::base::{Result, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
@@ -9,10 +10,13 @@ use crate::volume::view::{Place, Shape};
 use serde_json::json;
 
 pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (inode, offset) = (session.namei(&args[0].text)?, args[1].number()?);
-    let (volume, format, mut problems) =
-        (&session.volume, &session.volume.format, Problems::default());
-    let (lbn, within) = (offset / format.block_size, offset % format.block_size);
+    let inode = session.namei(&args[0].text)?;
+    let offset = args[1].number()?;
+    let volume = &session.volume;
+    let format = &volume.format;
+    let mut problems = Problems::default();
+    let lbn = offset / format.block_size;
+    let within = offset % format.block_size;
     let inline = format.inode.is_fast_symlink(&inode);
     let way = if inline {
         Vec::new()
@@ -25,9 +29,12 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             && last.fault.is_none()
             && within < u64::from(last.units) * format.unit
     });
-    way.iter()
+    for (block, fault) in way
+        .iter()
         .filter_map(|pointer| Some((pointer.block, pointer.fault?)))
-        .for_each(|(block, fault)| problems.add(|| format!("block {block} {}", fault.text())));
+    {
+        problems.add(|| format!("block {block} {}", fault.text()));
+    }
     let at = (data.is_some() || inline && offset < inode.size).then_some(spot.at);
     let mut lines = vec![format!(
         "byte {offset} is in block {offset} / {} = {lbn} of inode {}, at byte {within}",
@@ -45,7 +52,13 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .filter(|pointer| pointer.depth > 0 && pointer.block != Block::HOLE)
         .map(|pointer| pointer.block)
         .collect();
-    let json = json!({ "ino": inode.ino, "lbn": lbn, "indirect": indirect, "block": data.map(|pointer| pointer.block), "at": at });
+    let json = json!({
+        "ino": inode.ino,
+        "lbn": lbn,
+        "indirect": indirect,
+        "block": data.map(|pointer| pointer.block),
+        "at": at,
+    });
     session.point_at(spot);
     Ok(Reply::new(lines, json)
         .note(
@@ -55,8 +68,10 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (spot, volume) = (session.place_and_field(&args.words)?, &session.volume);
-    let (format, block) = (&volume.format, volume.format.block_of(spot.at));
+    let spot = session.place_and_field(&args.words)?;
+    let volume = &session.volume;
+    let format = &volume.format;
+    let block = format.block_of(spot.at);
     let owners = match block {
         Some(block) if volume.fixed_place(spot.at).is_none() => {
             volume.atlas()?.owners(volume, block)
@@ -73,7 +88,8 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     } else {
         volume.known_names()
     };
-    let (mut lines, mut described) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut described = Vec::new();
     for place in &places {
         let cell = volume
             .record(place)
@@ -129,12 +145,18 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .map(|path| text::name(&path))
             .collect();
         let mut json = json!({
-            "at": spot.at, "block": block, "role": shape.name(), "ino": place.owner, "path": paths.first(), "paths": place.owner.map(|_| &paths),
-            "field": cell.map(|cell| cell.name()), "meaning": cell.map(|cell| cell.field.meaning), "offset": offset, "level": level,
+            "at": spot.at,
+            "block": block,
+            "role": shape.name(),
+            "ino": place.owner,
+            "path": paths.first(),
+            "paths": place.owner.map(|_| &paths),
+            "field": cell.map(|cell| cell.name()),
+            "meaning": cell.map(|cell| cell.field.meaning),
+            "offset": offset,
+            "level": level,
         });
-        json.as_object_mut()
-            .into_iter()
-            .for_each(|object| object.retain(|_, value| !value.is_null()));
+        drop_nulls(&mut json);
         described.push(json);
     }
     let mut json = described[0].clone();

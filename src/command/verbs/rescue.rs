@@ -5,8 +5,8 @@ use crate::base::{Result, text, time};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session};
 use crate::layout::Ino;
-use crate::volume::Problems;
 use crate::volume::view::Shape;
+use crate::volume::{Problems, Volume};
 use serde_json::json;
 
 fn limit(args: &Args) -> Result<usize> {
@@ -27,7 +27,10 @@ pub fn names(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         |n| session.volume.inode(Ino::clamped(n)),
     )?;
     let paths: Vec<Vec<u8>> = session.volume.names()?.paths(inode.ino).collect();
-    let json = json!({ "ino": inode.ino, "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>() });
+    let json = json!({
+        "ino": inode.ino,
+        "paths": paths.iter().map(|path| text::name(path)).collect::<Vec<_>>(),
+    });
     Ok(
         Reply::new(paths.iter().map(|path| text::shown(path)), json).note(
             paths
@@ -46,15 +49,18 @@ pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if pattern.is_empty() {
         return Err(args[0].error("there is nothing to search for"));
     }
-    let (volume, limit) = (&session.volume, limit(args)?);
-    let (mut lines, mut hits) = (Vec::new(), Vec::new());
+    let volume = &session.volume;
+    let limit = limit(args)?;
+    let mut lines = Vec::new();
+    let mut hits = Vec::new();
     for at in volume.search(
         &pattern,
         args.has("--free"),
         args.has("--ignore-case"),
         limit,
     )? {
-        let (place, names) = (volume.place_at(at)?, volume.names()?);
+        let place = volume.place_at(at)?;
+        let names = volume.names()?;
         let offset = matches!(place.shape, Shape::Data | Shape::Directory).then(|| {
             place
                 .lbn
@@ -86,7 +92,14 @@ pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .owner
             .and_then(|ino| names.paths(ino).next())
             .map(|path| text::name(&path));
-        hits.push(json!({ "at": at, "block": volume.format.block_of(at), "role": place.shape.name(), "ino": place.owner, "path": path, "offset": offset }));
+        hits.push(json!({
+            "at": at,
+            "block": volume.format.block_of(at),
+            "role": place.shape.name(),
+            "ino": place.owner,
+            "path": path,
+            "offset": offset,
+        }));
     }
     let note = ending(hits.len(), limit);
     Ok(Reply::linked(lines, json!({ "hits": hits }))
@@ -95,8 +108,10 @@ pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (volume, limit) = (&session.volume, limit(args)?);
-    let (atlas, format) = (volume.atlas()?, &volume.format);
+    let volume = &session.volume;
+    let limit = limit(args)?;
+    let atlas = volume.atlas()?;
+    let format = &volume.format;
     let unowned = volume.unowned(&atlas);
     // Lost blocks come first: they are what a cleared inode leaves behind.
     let lost = unowned.combine(&atlas.space.free, 0..format.size, |unowned, free| {
@@ -105,7 +120,8 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let free = unowned
         .combine(&lost, 0..format.size, |unowned, lost| unowned & !lost)
         .combine(&atlas.chain, 0..format.size, |free, chain| free & !chain);
-    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut found = Vec::new();
     for (state, blocks) in [("lost", lost), ("free", free)] {
         for stray in volume.strays(&blocks, limit - found.len())? {
             let block = format.block_of(stray.place.at).unwrap_or_default();
@@ -118,7 +134,14 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             } else {
                 "indirect"
             };
-            found.push(json!({ "block": block, "at": stray.place.at, "state": state, "type": kind, "ino": stray.dot, "summary": stray.summary }));
+            found.push(json!({
+                "block": block,
+                "at": stray.place.at,
+                "state": state,
+                "type": kind,
+                "ino": stray.dot,
+                "summary": stray.summary,
+            }));
         }
     }
     let note = ending(found.len(), limit);
@@ -127,28 +150,56 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .asking(Request::List("Unowned blocks")))
 }
 
+/// What is left of the file that a deleted name stood for.
+fn survivors(volume: &Volume, ino: Ino) -> String {
+    match volume.inode(ino).ok().filter(|_| ino.0 != 0) {
+        None => "only the name survives".into(),
+        Some(inode) if !inode.is_free() => {
+            format!("it named inode {ino}, which is in use: under another name, or by another file")
+        }
+        Some(inode) if inode.addr.iter().any(|block| block.0 != 0) => {
+            format!("inode {ino} is free, but still has addresses; `show inode {ino}` lists them")
+        }
+        Some(inode) => format!(
+            "inode {ino} keeps its owner, {}, and its time, {}, but no block list",
+            inode.uid,
+            time::short_date(inode.mtime)
+        ),
+    }
+}
+
 pub fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (volume, mut problems) = (&session.volume, Problems::default());
-    let (mut lines, mut found) = (Vec::new(), Vec::new());
-    volume.walk(&session.namei(args.path_or_here(0))?, &full_path(session, args.path_or_here(0))?, &mut problems, |visit, _| {
-        let names = if visit.inode.is_dir() { volume.list(visit.inode, true, &mut Problems::default())? } else { Vec::new() };
+    let volume = &session.volume;
+    let top = session.namei(args.path_or_here(0))?;
+    let top_path = full_path(session, args.path_or_here(0))?;
+    let mut problems = Problems::default();
+    let mut lines = Vec::new();
+    let mut found = Vec::new();
+    volume.walk(&top, &top_path, &mut problems, |visit, _| {
+        if !visit.inode.is_dir() {
+            return Ok(true);
+        }
+        let folder = visit.path.strip_suffix(b"/").unwrap_or(visit.path);
+        let names = volume.list(visit.inode, true, &mut Problems::default())?;
         for name in names.into_iter().filter(|name| name.is_deleted()) {
-            let path = [visit.path.strip_suffix(b"/").unwrap_or(visit.path), b"/", &name.name].concat();
-            let survives = match volume.inode(name.ino).ok().filter(|_| name.ino.0 != 0) {
-                None => "only the name survives".into(),
-                Some(inode) if !inode.is_free() => format!("it named inode {}, which is in use: under another name, or by another file", name.ino),
-                Some(inode) if inode.addr.iter().any(|block| block.0 != 0) => format!("inode {} is free, but still has addresses; `show inode {0}` lists them", name.ino),
-                Some(inode) => format!("inode {} keeps its owner, {}, and its time, {}, but no block list", name.ino, inode.uid, time::short_date(inode.mtime)),
-            };
-            lines.push((format!("{}  {survives}", text::shown(&path)), volume.byte_spot(visit.inode, Some(name.offset)).ok()));
-            found.push(json!({ "path": text::name(&path), "ino": Some(name.ino).filter(|ino| ino.0 != 0), "at": name.at, "survives": survives }));
+            let path = [folder, b"/", &name.name].concat();
+            let survives = survivors(volume, name.ino);
+            let spot = volume.byte_spot(visit.inode, Some(name.offset)).ok();
+            lines.push((format!("{}  {survives}", text::shown(&path)), spot));
+            found.push(json!({
+                "path": text::name(&path),
+                "ino": Some(name.ino).filter(|ino| ino.0 != 0),
+                "at": name.at,
+                "survives": survives,
+            }));
         }
         Ok(true)
     })?;
     let note = if found.is_empty() {
         "no deleted names were found"
     } else {
-        "deleting wipes a file's block list, so there is no undelete; `search TEXT --free` and `scan` look for what its blocks held"
+        "deleting wipes a file's block list, so there is no undelete; `search TEXT --free` and \
+         `scan` look for what its blocks held"
     };
     Ok(Reply::linked(lines, json!({ "deleted": found }))
         .note([note.into()])

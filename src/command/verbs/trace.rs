@@ -32,17 +32,18 @@ pub struct Trace {
 pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let operation =
         table::find(&args[0].text).filter(|command| command.effect == Effect::Allocates);
-    let steps =
-        match (operation, &args.words[..]) {
-            (Some(command), words) => operation_steps(session, command, words, io)?,
-            (None, [path]) => namei_steps(session, path)?,
-            (None, [path, byte]) => {
-                bmap_steps(&session.volume, &session.namei(&path.text)?, byte.number()?)?
-            }
-            (None, _) => return Err(args[0].error(
+    let steps = match (operation, &args.words[..]) {
+        (Some(command), words) => operation_steps(session, command, words, io)?,
+        (None, [path]) => namei_steps(session, path)?,
+        (None, [path, byte]) => {
+            bmap_steps(&session.volume, &session.namei(&path.text)?, byte.number()?)?
+        }
+        (None, _) => {
+            return Err(args[0].error(
                 "trace takes a PATH, a FILE and a BYTE, or a file operation such as `mkdir /new`",
-            )),
-        };
+            ));
+        }
+    };
     let mut trace = Trace {
         words: args.words.iter().map(|word| word.text.clone()).collect(),
         steps,
@@ -56,7 +57,8 @@ pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         });
     let stop = stop.transpose()?;
     trace.steps.truncate(stop.unwrap_or(usize::MAX));
-    let (mut lines, mut steps) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut steps = Vec::new();
     for (n, step) in (1..).zip(&trace.steps) {
         lines.push(format!(
             "{} {n}: {}",
@@ -64,7 +66,15 @@ pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             step.text
         ));
         lines.extend(step.details.iter().map(|detail| format!("    {detail}")));
-        steps.push(json!({ "step": n, "text": step.text, "details": step.details, "at": step.spot.at, "block": session.volume.format.block_of(step.spot.at), "type": step.spot.place.shape.name(), "ino": step.spot.place.owner }));
+        steps.push(json!({
+            "step": n,
+            "text": step.text,
+            "details": step.details,
+            "at": step.spot.at,
+            "block": session.volume.format.block_of(step.spot.at),
+            "type": step.spot.place.shape.name(),
+            "ino": step.spot.place.owner,
+        }));
     }
     let mut json =
         json!({ "steps": steps, "reads": if trace.writes { 0 } else { trace.steps.len() } });
@@ -77,12 +87,9 @@ pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         } else {
             text::count(trace.steps.len(), "disk read")
         });
-        trace
-            .steps
-            .last()
-            .filter(|_| !trace.writes && !io.typed)
-            .into_iter()
-            .for_each(|step| session.point_at(step.spot));
+        if let Some(step) = trace.steps.last().filter(|_| !trace.writes && !io.typed) {
+            session.point_at(step.spot);
+        }
         return Ok(Reply::new(lines, json).asking(Request::Trace(Box::new(trace))));
     };
     let before = session.volume.image.snapshot();
@@ -144,8 +151,10 @@ fn read_indirect(
 }
 
 fn namei_steps(session: &Session, path: &Word) -> Result<Vec<Step>> {
-    let (volume, format) = (&session.volume, &session.volume.format);
-    let (mut steps, mut held) = (Vec::new(), None);
+    let volume = &session.volume;
+    let format = &volume.format;
+    let mut steps = Vec::new();
+    let mut held = None;
     let start = |dir: &Inode| {
         read_inode(
             volume,
@@ -159,17 +168,42 @@ fn namei_steps(session: &Session, path: &Word) -> Result<Vec<Step>> {
     };
     let found = volume.namei_watched(session.cwd, &path.text, |dir, name, inode| {
         steps.extend((held != Some(dir.ino)).then(|| start(dir)));
-        let (shown, mut cached) = (text::shown(name), Vec::new());
+        let shown = text::shown(name);
+        let mut cached = Vec::new();
         volume.directory_blocks(dir, 0, &mut Problems::default(), |pointer, bytes| {
             let way = format.bmap(&volume.image, dir, pointer.lbn)?;
             steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
-            let (entries, place) = (format.dir.list(bytes), volume.pointer_place(pointer, Some(dir.ino)));
-            let hit = entries.iter().enumerate().find(|(_, entry)| entry.is_live() && entry.name == name);
+            let entries = format.dir.list(bytes);
+            let place = volume.pointer_place(pointer, Some(dir.ino));
+            let hit = entries
+                .iter()
+                .enumerate()
+                .find(|(_, entry)| entry.is_live() && entry.name == name);
             let mut details = vec![volume.pointer_arithmetic(pointer, pointer.lbn)];
-            details.extend(hit.map(|(slot, entry)| format!("the names are compared in turn; `{shown}` is entry {slot}, at byte {} of the block", entry.offset)));
-            let outcome = hit.map_or(format!("no `{shown}` among its {}", text::count(entries.len(), "entry")), |_| format!("`{shown}` is inode {}", inode.ino));
+            details.extend(hit.map(|(slot, entry)| {
+                format!(
+                    "the names are compared in turn; `{shown}` is entry {slot}, at byte {} of the \
+                     block",
+                    entry.offset
+                )
+            }));
+            let outcome = hit.map_or(
+                format!(
+                    "no `{shown}` among its {}",
+                    text::count(entries.len(), "entry")
+                ),
+                |_| format!("`{shown}` is inode {}", inode.ino),
+            );
             let spot = place.spot(place.at + hit.map_or(0, |(_, entry)| entry.offset as u64));
-            steps.push(Step { text: format!("block {}, of directory {}: {outcome}", pointer.block, dir.ino), details, spot, image: None });
+            steps.push(Step {
+                text: format!(
+                    "block {}, of directory {}: {outcome}",
+                    pointer.block, dir.ino
+                ),
+                details,
+                spot,
+                image: None,
+            });
             cached = way;
             Ok(hit.is_none())
         })?;
@@ -183,7 +217,8 @@ fn namei_steps(session: &Session, path: &Word) -> Result<Vec<Step>> {
 }
 
 fn bmap_steps(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
-    let (format, size) = (&volume.format, volume.format.block_size);
+    let format = &volume.format;
+    let size = format.block_size;
     if offset >= inode.size || format.inode.depths_of(inode).is_empty() {
         refuse!(
             "inode {} keeps no byte {offset} in a block; it is a {} of {}",
@@ -192,7 +227,8 @@ fn bmap_steps(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> 
             text::count(inode.size, "byte")
         );
     }
-    let (lbn, within) = (offset / size, offset % size);
+    let lbn = offset / size;
+    let within = offset % size;
     let way = format.bmap(&volume.image, inode, lbn)?;
     let details = vec![
         format!(
@@ -208,14 +244,12 @@ fn bmap_steps(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> 
     steps.extend(read_indirect(volume, inode, &way, lbn, &[]));
     match way.last() {
         Some(data) if data.block != Block::HOLE && data.fault.is_none() => {
-            let (spot, start) = (
-                volume.byte_spot(inode, Some(offset))?,
-                if format.start > 0 {
-                    format!("{} + ", format.start)
-                } else {
-                    String::new()
-                },
-            );
+            let spot = volume.byte_spot(inode, Some(offset))?;
+            let start = if format.start > 0 {
+                format!("{} + ", format.start)
+            } else {
+                String::new()
+            };
             let details = vec![format!(
                 "{start}{} × {} + {within} = byte {} of the image",
                 data.block, format.unit, spot.at
@@ -232,10 +266,9 @@ fn bmap_steps(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> 
                 "a hole needs no further read: the kernel supplies zeros".into(),
                 |fault| format!("that block {}", fault.text()),
             );
-            steps
-                .last_mut()
-                .into_iter()
-                .for_each(|step| step.details.push(ending.clone()));
+            if let Some(step) = steps.last_mut() {
+                step.details.push(ending.clone());
+            }
         }
     }
     Ok(steps)
@@ -249,10 +282,8 @@ fn operation_steps(
     io: &mut Io,
 ) -> Result<Vec<Step>> {
     let args = Args::new(command, words.to_vec(), "")?;
-    let (before, mark) = (
-        session.volume.with_image(session.volume.image.snapshot()),
-        session.volume.image.mark(),
-    );
+    let before = session.volume.with_image(session.volume.image.snapshot());
+    let mark = session.volume.image.mark();
     session.volume.image.record_milestones();
     let outcome = session.call(command, &args, io);
     let mut milestones = session.volume.image.take_milestones();
@@ -263,11 +294,13 @@ fn operation_steps(
         "the rest of the operation follows in the same way".into(),
         after.image.snapshot(),
     ));
-    let (mut steps, mut previous) = (Vec::new(), before.with_image(before.image.snapshot()));
+    let mut steps = Vec::new();
+    let mut previous = before.with_image(before.image.snapshot());
     for (text, image) in milestones {
         let next = before.with_image(image);
         let changes = Differ::midway(&previous, &next, [&before, &after])?;
-        // Counts change with most things and are the least of them; a map's bit is the heart of a step.
+        // Counts change with most things and are the least of them; a map's bit is the heart of a
+        // step.
         let interest = |(at, _): &&(u64, String)| match after.fixed_place(*at).map(|place| {
             (
                 place.shape,

@@ -22,11 +22,9 @@ fn copied(tally: &Tally) -> Reply {
 }
 
 pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let (top, path, mut problems) = (
-        session.namei(&args[0].text)?,
-        full_path(session, &args[0].text)?,
-        Problems::default(),
-    );
+    let top = session.namei(&args[0].text)?;
+    let path = full_path(session, &args[0].text)?;
+    let mut problems = Problems::default();
     if top.is_free() {
         refuse!("inode {} is free, so there is nothing to get", top.ino);
     }
@@ -71,14 +69,13 @@ pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 pub fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     if io.screen {
         refuse!(
-            "a tar stream is not for a screen; from the shell, use `inumber IMAGE tar PATH >FILE.tar`"
+            "a tar stream is not for a screen; from the shell, use `inumber IMAGE tar PATH \
+             >FILE.tar`"
         );
     }
-    let (top, path, mut problems) = (
-        session.namei(args.path_or_here(0))?,
-        full_path(session, args.path_or_here(0))?,
-        Problems::default(),
-    );
+    let top = session.namei(args.path_or_here(0))?;
+    let path = full_path(session, args.path_or_here(0))?;
+    let mut problems = Problems::default();
     let skipped = session.volume.tar(&top, &path, io.out, &mut problems)?;
     Ok(Reply::default()
         .note((skipped > 0).then(|| {

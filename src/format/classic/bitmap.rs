@@ -91,12 +91,13 @@ impl Classic {
         free: bool,
     ) -> Result<()> {
         let (at, first, _) = self.bitmap(format);
-        let (at, mask) = (at + (block.0 - first) / 8, 1 << ((block.0 - first) % 8));
+        let at = at + (block.0 - first) / 8;
+        let mask = 1 << ((block.0 - first) % 8);
         let byte = image.bytes(at, 1)?[0];
         image.write(at, &[if free { byte | mask } else { byte & !mask }])?;
         format.edit_super(image, |bytes| {
             self.total(format, "tfree")
-                .add(bytes, if free { 1 } else { -1 })
+                .add(bytes, if free { 1 } else { -1 });
         })?;
         image.milestone(|| {
             format!(

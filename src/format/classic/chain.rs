@@ -26,9 +26,11 @@ pub fn layout(variant: &Variant, order: Order, address_width: usize, block_size:
     Layout::pack("df_", order, count_width, block_size as usize, fields)
 }
 
-/// The used entries of the list in a super-block or a chain block, or its count if that is impossible.
+/// The used entries of the list in a super-block or a chain block, or its count if that is
+/// impossible.
 pub fn read_list(layout: &Layout, bytes: &[u8]) -> Result<Vec<u64>, u64> {
-    let (count, free) = (layout.slot("nfree").get(bytes), layout.slot("free"));
+    let count = layout.slot("nfree").get(bytes);
+    let free = layout.slot("free");
     let fits = layout
         .field("free")
         .is_some_and(|field| count <= field.count as u64);
@@ -44,9 +46,9 @@ pub fn read_list(layout: &Layout, bytes: &[u8]) -> Result<Vec<u64>, u64> {
 fn write_list(layout: &Layout, bytes: &mut [u8], list: &[u64]) {
     layout.slot("nfree").put(bytes, list.len() as u64);
     let free = layout.slot("free");
-    list.iter()
-        .enumerate()
-        .for_each(|(n, &block)| free.nth(n).put(bytes, block));
+    for (n, &block) in list.iter().enumerate() {
+        free.nth(n).put(bytes, block);
+    }
 }
 
 impl Classic {
@@ -83,7 +85,8 @@ impl Classic {
         };
         if !format.is_data(block, 1) {
             damage!(
-                "the free list names block {block}, which lies outside the data area; `repair` rebuilds it"
+                "the free list names block {block}, which lies outside the data area; `repair` \
+                 rebuilds it"
             );
         }
         let refill = list.is_empty();
@@ -91,9 +94,16 @@ impl Classic {
             list = self.list_at(image, &self.chain, format.block_at(block))?;
         }
         self.store(format, image, &list, -1)?;
-        image.milestone(|| match refill {
-            true => format!("alloc takes block {block}, the last in the super-block's list. It is a chain block, so the free list refills from it first: {} entries", list.len()),
-            false => format!("alloc takes block {block} from the top of the super-block's free list"),
+        image.milestone(|| {
+            if refill {
+                format!(
+                    "alloc takes block {block}, the last in the super-block's list. It is a chain \
+                     block, so the free list refills from it first: {} entries",
+                    list.len()
+                )
+            } else {
+                format!("alloc takes block {block} from the top of the super-block's free list")
+            }
         });
         Ok(Some(block))
     }
@@ -113,7 +123,12 @@ impl Classic {
             let mut bytes = image.bytes(format.block_at(block), self.chain.len)?;
             write_list(&self.chain, &mut bytes, list);
             image.write(format.block_at(block), &bytes)?;
-            image.milestone(|| format!("the super-block's free list is full, so it is copied into block {block}, which joins the chain"));
+            image.milestone(|| {
+                format!(
+                    "the super-block's free list is full, so it is copied into block {block}, \
+                     which joins the chain"
+                )
+            });
             list.clear();
         }
         list.push(block.0);
@@ -138,7 +153,9 @@ impl Classic {
         links: usize,
         space: &mut FreeSpace,
     ) -> Result<()> {
-        let (mut layout, mut at, mut passed) = (&format.sb, format.sb_at, Bits::default());
+        let mut layout = &format.sb;
+        let mut at = format.sb_at;
+        let mut passed = Bits::default();
         for _ in 0..links {
             let holder = Block((at - format.start) / format.unit);
             let place = || {
@@ -154,7 +171,7 @@ impl Classic {
                     block,
                     duplicate,
                     message,
-                })
+                });
             };
             let list = match read_list(layout, &image.bytes(at, layout.len)?) {
                 Ok(list)
@@ -178,7 +195,8 @@ impl Classic {
                     return Ok(());
                 }
             };
-            let (free, mut link) = (layout.slot("free"), None);
+            let free = layout.slot("free");
+            let mut link = None;
             for (n, &block) in list.iter().enumerate().filter(|&entry| entry != (0, &0)) {
                 if !self.data.contains(&block) {
                     fault(
@@ -208,7 +226,8 @@ impl Classic {
                             Block(block),
                             true,
                             format!(
-                                "block {block} is on the free list twice, the second time in entry {n} of {}",
+                                "block {block} is on the free list twice, the second time in \
+                                 entry {n} of {}",
                                 place()
                             ),
                         );
@@ -220,7 +239,8 @@ impl Classic {
                 return Ok(());
             };
             space.chain.push(link);
-            (layout, at) = (&self.chain, format.block_at(link));
+            layout = &self.chain;
+            at = format.block_at(link);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::detect::{Evidence, Hints, root_evidence};
 use crate::format::{Addr7, Format, FreeSpace};
-use crate::layout::{Block, Ino, Record};
+use crate::layout::{Block, Ino, Order, Record};
 
 /// 1972 to 2038.
 const PLAUSIBLE_TIMES: std::ops::Range<u64> = 63_000_000..1 << 31;
@@ -19,7 +19,8 @@ pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
         .iter()
         .filter(|variant| hints.allows(variant.id, variant.name))
     {
-        // A named format takes any order or size that it is told; otherwise these only narrow the search.
+        // A named format takes any order or size that it is told; otherwise these only narrow the
+        // search.
         let named = hints.format.is_some() && variant.tail != super::super_fields::tail::UNIX_PC;
         let flexible = named
             && !matches!(variant.inodes, Inodes::V6 | Inodes::Bsd211)
@@ -126,7 +127,8 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
             first_data, fsize, ..
         } = inferred.geometry;
         let wound = format!(
-            "the sizes in the super-block are impossible; the i-list and the files show that data runs from block {first_data} to {}",
+            "the sizes in the super-block are impossible; the i-list and the files show that data \
+             runs from block {first_data} to {}",
             fsize - 1
         );
         let format = inferred.geometry.format();
@@ -196,7 +198,8 @@ fn tail_evidence(format: &Format, sb: &Record, evidence: &mut Evidence) -> Optio
     if sb.layout.field("tfree").is_none() {
         return Some(());
     }
-    let (tfree, tinode) = (sb.get("tfree"), sb.get("tinode"));
+    let tfree = sb.get("tfree");
+    let tinode = sb.get("tinode");
     let totals = tfree <= format.size && tinode <= format.inodes.len() as u64 && tfree + tinode > 0;
     evidence.weigh(totals, 1, || {
         format!("the totals, {tfree} free blocks and {tinode} free inodes, are possible")
@@ -234,7 +237,7 @@ fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bo
 
 /// Relatives of s5 whose free space or names we cannot keep right.
 fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> {
-    if format.id != "s5" || format.order != crate::layout::Order::Little {
+    if format.id != "s5" || format.order != Order::Little {
         return None;
     }
     let root = format

@@ -12,10 +12,8 @@ const NICINOD: usize = 100;
 impl Classic {
     /// The i-numbers in the super-block's cache, bottom first.
     pub fn cached_inodes(&self, format: &Format, image: &Image) -> Result<Vec<Ino>> {
-        let (bytes, slot) = (
-            image.bytes(format.sb_at, format.sb.len)?,
-            format.sb.slot("inode"),
-        );
+        let bytes = image.bytes(format.sb_at, format.sb.len)?;
+        let slot = format.sb.slot("inode");
         let count =
             Some(format.sb.slot("ninode").get(&bytes) as usize).filter(|&count| count <= NICINOD);
         Ok((0..count.unwrap_or(0))
@@ -33,16 +31,16 @@ impl Classic {
         format.edit_super(image, |bytes| {
             format.sb.slot("ninode").put(bytes, cache.len() as u64);
             let slot = format.sb.slot("inode");
-            cache
-                .iter()
-                .enumerate()
-                .for_each(|(n, ino)| slot.nth(n).put(bytes, ino.number()));
+            for (n, ino) in cache.iter().enumerate() {
+                slot.nth(n).put(bytes, ino.number());
+            }
             self.total(format, "tinode").add(bytes, change);
         })
     }
 
     fn search_ilist(&self, format: &Format, image: &Image) -> Result<Vec<Ino>> {
-        let (mut found, len) = (Vec::new(), format.inode.layout.len);
+        let mut found = Vec::new();
+        let len = format.inode.layout.len;
         for first in (format.root.0 + 1..format.inodes.end).step_by(512) {
             let bytes = image.bytes(
                 format.inode_at(Ino(first)),
@@ -91,7 +89,13 @@ impl Classic {
                         return Ok(None);
                     }
                     self.store_cache(format, image, &cache, 0)?;
-                    image.milestone(|| format!("the cache of free inodes is empty, so ialloc searches the i-list and notes {}", cache.len()));
+                    image.milestone(|| {
+                        format!(
+                            "the cache of free inodes is empty, so ialloc searches the i-list and \
+                             notes {}",
+                            cache.len()
+                        )
+                    });
                 }
             }
         };

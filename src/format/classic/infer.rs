@@ -48,7 +48,9 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
         ..known
     }
     .format();
-    let (mut held, mut highest, mut chain_blocks) = (Bits::default(), first_data, 0);
+    let mut held = Bits::default();
+    let mut highest = first_data;
+    let mut chain_blocks = 0;
     for inode in &inodes {
         let _ = format.walk_map(image, inode, WHOLE_FILE, &mut |pointer| {
             highest = highest.max(if pointer.fault.is_none() {
@@ -109,10 +111,12 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
 
 /// Where the i-list ends, and the inodes in use on it.
 fn ilist(image: &Image, format: &Format) -> (u64, Vec<Inode>) {
-    let (len, mut inodes) = (format.inode.layout.len, Vec::new());
+    let len = format.inode.layout.len;
+    let mut inodes = Vec::new();
     let per_block = format.block_size / len as u64;
-    let (mut lowest, mut junk_from, mut block) =
-        (format.size.min(2 + 0x1_0000 / per_block), None, 2);
+    let mut lowest = format.size.min(2 + 0x1_0000 / per_block);
+    let mut junk_from = None;
+    let mut block = 2;
     while block < lowest {
         let bytes = image
             .bytes(format.block_at(Block(block)), format.block_size)

@@ -103,7 +103,8 @@ impl Geometry {
 
     fn inode_codec(&self) -> InodeCodec {
         const SEVEN: &[u8] = &[0, 0, 0, 0, 1, 2, 3];
-        let (variant, order) = (self.variant, self.order);
+        let variant = self.variant;
+        let order = self.order;
         let (layout, depths) = match variant.inodes {
             Inodes::V6 => (inode_fields::v6(), &[0; 8][..]),
             Inodes::Bsd29 => (inode_fields::v7(order, 7, false), SEVEN),
@@ -121,7 +122,8 @@ impl Geometry {
                 } else {
                     &[1; 8]
                 });
-                (codec.max_links, codec.max_size) = (127, (1 << 24) - 1);
+                codec.max_links = 127;
+                codec.max_size = (1 << 24) - 1;
             }
             Inodes::Svr4 => (codec.device, codec.max_links) = (DeviceStyle::Svr4, 1000),
             Inodes::Coherent => codec.device = DeviceStyle::Coherent,

@@ -15,7 +15,8 @@ const ISIZE: Field = Field::new(
     "isize",
     2,
     Number,
-    "The first block after the i-list, which starts in block 2. Despite its name it is not a length.",
+    "The first block after the i-list, which starts in block 2. Despite its name it is not a \
+     length.",
 );
 const FSIZE: Field = Field::new(
     "fsize",
@@ -37,7 +38,14 @@ pub const FREE: Field = Field::new(
 );
 const NINODE: Field =
     Field::new("ninode", 2, Number, "How many entries of inode are in use.").most(100);
-const INODE: Field = Field::new("inode", 2, Ino, "Some free i-numbers, to save searching the i-list. Only a hint: an inode is free when its mode is 0.").times(100);
+const INODE: Field = Field::new(
+    "inode",
+    2,
+    Ino,
+    "Some free i-numbers, to save searching the i-list. Only a hint: an inode is free when its \
+     mode is 0.",
+)
+.times(100);
 const FLOCK: Field = Field::new(
     "flock",
     1,
@@ -159,10 +167,28 @@ pub mod tail {
     pub const BSD41: &[Field] = &[TFREE, TINODE, M, N, FNAME, FPACK, LASTI, NBEHIND];
     pub const SYS3: &[Field] = &[DINFO, TFREE, TINODE, FNAME, FPACK];
     pub const S5: &[Field] = &[
-        DINFO, TFREE, TINODE, FNAME, FPACK,
-        Field::new("fill", 4, Hex, "Spare words that bring the super-block to 512 bytes.").times(12),
-        Field::new("state", 4, Hex, "The volume is clean when state + time is 0x7c269d38. So a change of time alone makes it dirty.").at(500),
-        MAGIC, TYPE,
+        DINFO,
+        TFREE,
+        TINODE,
+        FNAME,
+        FPACK,
+        Field::new(
+            "fill",
+            4,
+            Hex,
+            "Spare words that bring the super-block to 512 bytes.",
+        )
+        .times(12),
+        Field::new(
+            "state",
+            4,
+            Hex,
+            "The volume is clean when state + time is 0x7c269d38. So a change of time alone makes \
+             it dirty.",
+        )
+        .at(500),
+        MAGIC,
+        TYPE,
     ];
     pub const UNIX_PC: &[Field] = &[DINFO, TFREE, TINODE, FNAME, FPACK, MAGIC.at(496), TYPE];
     pub const XENIX: &[Field] = &[
@@ -195,10 +221,18 @@ pub mod tail {
         ),
     ];
     pub const RESEARCH: &[Field] = &[
-        TFREE, TINODE,
-        DINFO.times(1).also("m cylsize").means("s_m, the step of the free list's interleave. With a bitmap it is s_cylsize, the blocks in a cylinder."),
-        DINFO.times(1).from(1).also("n aspace").means("s_n, the blocks in a cylinder. With a bitmap it is s_aspace, the blocks to skip."),
-        FSMNT.wide(14), LASTI, NBEHIND,
+        TFREE,
+        TINODE,
+        DINFO.times(1).also("m cylsize").means(
+            "s_m, the step of the free list's interleave. With a bitmap it is s_cylsize, the \
+             blocks in a cylinder.",
+        ),
+        DINFO.times(1).from(1).also("n aspace").means(
+            "s_n, the blocks in a cylinder. With a bitmap it is s_aspace, the blocks to skip.",
+        ),
+        FSMNT.wide(14),
+        LASTI,
+        NBEHIND,
     ];
 }
 

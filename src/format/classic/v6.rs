@@ -21,7 +21,8 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
     let large: Vec<Inode> = all
         .filter(|inode| !format.inode.depths_of(inode).is_empty())
         .collect();
-    let (mut owned, mut votes) = (None, 0);
+    let mut owned = None;
+    let mut votes = 0;
     let words = |block| -> Result<Vec<u64>> {
         Ok(image
             .bytes(format.block_at(block), 512)?
@@ -32,10 +33,8 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
     for inode in large.iter().filter(|inode| {
         format.inode.is_large(inode) && inode.size > FIRST * 512 && format.is_data(inode.addr[7], 1)
     }) {
-        let (k, top) = (
-            ((inode.size - 1) / 512 - FIRST) as usize,
-            words(inode.addr[7])?,
-        );
+        let k = ((inode.size - 1) / 512 - FIRST) as usize;
+        let top = words(inode.addr[7])?;
         let double = match k {
             256.. => true,
             1.. => top[k] == 0,

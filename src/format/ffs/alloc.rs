@@ -23,9 +23,11 @@ impl Ffs {
         let after = group.counts();
         group.store(image)?;
         format.edit_super(image, |bytes| {
-            self.totals(format).for_each(|first| {
-                (0..4).for_each(|n| first.nth(n).add(bytes, after[n] as i64 - before[n] as i64))
-            });
+            for first in self.totals(format) {
+                for n in 0..4 {
+                    first.nth(n).add(bytes, after[n] as i64 - before[n] as i64);
+                }
+            }
         })?;
         Ok(result)
     }
@@ -76,7 +78,8 @@ impl Ffs {
 
     /// The place in a group for `units` fragments, looking from fragment `near` on.
     fn search(&self, group: &Group, near: u64, units: u64) -> Option<u64> {
-        let (first, within) = (near / self.frag, near % self.frag);
+        let first = near / self.frag;
+        let within = near % self.frag;
         // A tail that is growing stays where it is, if the fragments after it are free.
         if within + units <= self.frag
             && (group.pattern(first) >> within).trailing_ones() as u64 >= units
@@ -109,7 +112,7 @@ impl Ffs {
         let index = self.group_of(block);
         let start = block.0 - self.cgbase(index);
         self.update(format, image, self.sound_group(image, index)?, |group| {
-            group.mark(start..start + units, true)
+            group.mark(start..start + units, true);
         })?;
         image.milestone(|| {
             format!(
@@ -120,7 +123,8 @@ impl Ffs {
         Ok(())
     }
 
-    /// dirpref(): of the groups with at least their share of free inodes, that with fewest directories.
+    /// dirpref(): of the groups with at least their share of free inodes, that with fewest
+    /// directories.
     fn group_for_directory(&self, image: &Image) -> Result<u32> {
         let rows = (0..self.ncg)
             .map(|index| self.summary(image, index))
@@ -186,7 +190,7 @@ impl Ffs {
     ) -> Result<()> {
         let index = ino.0 / self.ipg;
         self.update(format, image, self.sound_group(image, index)?, |group| {
-            group.mark_inode(ino.0 % self.ipg, false, dir)
+            group.mark_inode(ino.0 % self.ipg, false, dir);
         })?;
         image.milestone(|| {
             format!("group {index} takes back inode {ino}: map, counts and totals change")

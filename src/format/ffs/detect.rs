@@ -209,7 +209,8 @@ fn is_sane(ffs: &Ffs) -> bool {
         size,
         ..
     } = *ffs;
-    let (ncg, ipg) = (u64::from(ffs.ncg), u64::from(ffs.ipg));
+    let ncg = u64::from(ffs.ncg);
+    let ipg = u64::from(ffs.ipg);
     let sizes = bsize.is_power_of_two()
         && (4096..=65536).contains(&bsize)
         && [1, 2, 4, 8].contains(&frag)
@@ -259,7 +260,8 @@ fn maps(image: &Image, ffs: &Ffs) -> Option<Maps> {
 pub fn primary(image: &Image, start: Offset) -> Option<Format> {
     PLACES.into_iter().find_map(|place| {
         let (sb, ffs) = read(image, start, start + place)?;
-        // With large blocks a copy can lie in one of these places, and must not pass for the primary.
+        // With large blocks a copy can lie in one of these places, and must not pass for the
+        // primary.
         let in_place = if ffs.ufs2 {
             sb.get("sblockloc") == place
         } else {
@@ -272,7 +274,8 @@ pub fn primary(image: &Image, start: Offset) -> Option<Format> {
 /// The volume at `start`, read from a copy of its super-block. Searches up to byte `end`.
 pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
     const CHUNK: u64 = 1 << 18;
-    let (mut from, mut chunk) = (start, vec![0; CHUNK as usize]);
+    let mut from = start;
+    let mut chunk = vec![0; CHUNK as usize];
     while let Some(data) = image
         .next_data(from)
         .filter(|&data| data < end.min(start + COPY_SEARCH))
@@ -296,7 +299,8 @@ pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
             let place = if ffs.ufs2 { sb.get("sblockloc") } else { 8192 };
             if PLACES.contains(&place) && at != start + place {
                 let wound = format!(
-                    "the primary super-block is unusable; the geometry comes from the copy in group {group}, at byte {at}"
+                    "the primary super-block is unusable; the geometry comes from the copy in \
+                     group {group}, at byte {at}"
                 );
                 return Some(Format {
                     wound: Some(wound),

@@ -109,11 +109,14 @@ impl Ffs {
             sum = std::array::from_fn(|n| sum[n] + group.counts()[n]);
         }
         format.edit_super(image, |bytes| {
-            self.totals(format)
-                .for_each(|first| (0..4).for_each(|n| first.nth(n).put(bytes, sum[n])));
-            ["pendingblocks", "pendinginodes"]
-                .into_iter()
-                .for_each(|name| format.sb.slot(name).put(bytes, 0));
+            for first in self.totals(format) {
+                for (n, &count) in sum.iter().enumerate() {
+                    first.nth(n).put(bytes, count);
+                }
+            }
+            for name in ["pendingblocks", "pendinginodes"] {
+                format.sb.slot(name).put(bytes, 0);
+            }
         })
     }
 }
@@ -134,7 +137,8 @@ impl<'a> Group<'a> {
     }
 
     fn set_bit(&mut self, map: usize, n: u64, value: bool) {
-        let (byte, mask) = (&mut self.bytes[map + n as usize / 8], 1 << (n % 8));
+        let byte = &mut self.bytes[map + n as usize / 8];
+        let mask = 1 << (n % 8);
         *byte = if value { *byte | mask } else { *byte & !mask };
     }
 
@@ -176,7 +180,9 @@ impl<'a> Group<'a> {
 
     /// Adds what `blocks` contribute to the counts, or with a `sign` of -1 takes it away.
     fn tally(&mut self, blocks: Range<u64>, sign: i64) {
-        let (slots, mut nbfree, mut runs) = (self.ffs.slots, 0, [0; 8]);
+        let slots = self.ffs.slots;
+        let mut nbfree = 0;
+        let mut runs = [0; 8];
         for block in blocks {
             match self.pattern(block) {
                 0 => {}
@@ -185,7 +191,9 @@ impl<'a> Group<'a> {
                     self.tally_rotation(block, sign);
                 }
                 pattern => {
-                    free_runs(pattern).for_each(|run| runs[(run.end - run.start) as usize] += sign)
+                    for run in free_runs(pattern) {
+                        runs[(run.end - run.start) as usize] += sign;
+                    }
                 }
             }
         }
@@ -214,7 +222,8 @@ impl<'a> Group<'a> {
             return;
         };
         let sector = block * frag * drive.nspf;
-        let (cylinder, within) = (sector / drive.spc, sector % drive.spc);
+        let cylinder = sector / drive.spc;
+        let within = sector % drive.spc;
         let angle = (within / drive.nsect * drive.trackskew
             + within % drive.nsect * drive.interleave)
             % drive.nsect;
@@ -240,18 +249,16 @@ impl<'a> Group<'a> {
 
     /// Frees or takes fragments of one block, and keeps every summary in step.
     pub(super) fn mark(&mut self, fragments: Range<u64>, free: bool) {
-        let (block, maps, most) = (
-            fragments.start / self.ffs.frag,
-            self.ffs.maps,
-            self.ffs.contigsumsize,
-        );
+        let block = fragments.start / self.ffs.frag;
+        let maps = self.ffs.maps;
+        let most = self.ffs.contigsumsize;
         self.tally(block..block + 1, -1);
-        fragments.for_each(|n| self.set_bit(maps.free, n, free));
+        for n in fragments {
+            self.set_bit(maps.free, n, free);
+        }
         self.tally(block..block + 1, 1);
-        let (now_free, blocks) = (
-            self.pattern(block) == self.whole(),
-            self.ffs.ndblk(self.index) / self.ffs.frag,
-        );
+        let now_free = self.pattern(block) == self.whole();
+        let blocks = self.ffs.ndblk(self.index) / self.ffs.frag;
         if most > 0 && block < blocks && self.bit(maps.cluster, block) != now_free {
             // The block joins the runs on either side of it into one, or splits them.
             let before = (0..block)
@@ -272,7 +279,8 @@ impl<'a> Group<'a> {
     }
 
     pub(super) fn mark_inode(&mut self, index: u32, used: bool, dir: bool) {
-        let (counts, sign) = (self.ffs.slots.counts, if used { 1 } else { -1 });
+        let counts = self.ffs.slots.counts;
+        let sign = if used { 1 } else { -1 };
         self.set_bit(self.ffs.maps.iused, index.into(), used);
         counts.nth(NIFREE).add(&mut self.bytes, -sign);
         counts.nth(NDIR).add(&mut self.bytes, sign * i64::from(dir));
@@ -280,12 +288,11 @@ impl<'a> Group<'a> {
 
     /// The group as it should be, given what is really free. Hints and times are kept.
     pub fn corrected(&self, free: &Bits, usage: &Usage) -> Group<'a> {
-        let (ffs, mut group) = (self.ffs, self.clone());
-        let (layout, maps, ndblk) = (
-            ffs.group_layout(self.index),
-            ffs.maps,
-            ffs.ndblk(self.index),
-        );
+        let ffs = self.ffs;
+        let mut group = self.clone();
+        let layout = ffs.group_layout(self.index);
+        let maps = ffs.maps;
+        let ndblk = ffs.ndblk(self.index);
         let first = u64::from(self.index * ffs.ipg);
         let inodes = first..first + u64::from(ffs.ipg);
         let recognisable = self.is_recognisable();
@@ -332,9 +339,9 @@ impl<'a> Group<'a> {
         ]
         .iter()
         .chain(tables);
-        counted
-            .filter_map(|name| layout.field(name))
-            .for_each(|field| group.bytes[field.at..field.end()].fill(0));
+        for field in counted.filter_map(|name| layout.field(name)) {
+            group.bytes[field.at..field.end()].fill(0);
+        }
         usage.inodes.write_map(
             first,
             &mut group.bytes[maps.iused..][..ffs.ipg.div_ceil(8) as usize],

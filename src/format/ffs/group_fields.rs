@@ -41,7 +41,8 @@ impl Maps {
             ..Maps::default()
         };
         if !ffs.ufs2 {
-            (maps.btot, maps.b) = (HEADER_LEN, HEADER_LEN + 4 * ffs.cpg as usize);
+            maps.btot = HEADER_LEN;
+            maps.b = HEADER_LEN + 4 * ffs.cpg as usize;
             maps.iused = maps.b + 2 * (ffs.cpg * ffs.nrpos) as usize;
         }
         maps.free = maps.iused + bytes_for(ffs.ipg.into());
@@ -108,10 +109,8 @@ impl Maps {
 
     /// Whether the maps follow one another inside the block, each with the room that it needs.
     pub fn fit(&self, ffs: &Ffs) -> bool {
-        let (cpg, fpg) = (
-            if ffs.ufs2 { 0 } else { ffs.cpg as usize },
-            ffs.fpg as usize,
-        );
+        let cpg = if ffs.ufs2 { 0 } else { ffs.cpg as usize };
+        let fpg = ffs.fpg as usize;
         let mut spans = vec![
             (self.btot, 4 * cpg),
             (self.b, 2 * cpg * ffs.nrpos as usize),
@@ -242,7 +241,8 @@ const UFS2: &[Field] = &[
     int("niblk", "Inodes in this group."),
     int(
         "initediblk",
-        "How many of this group's inodes have ever been initialised. Those after them may hold anything.",
+        "How many of this group's inodes have ever been initialised. Those after them may hold \
+         anything.",
     ),
     int(
         "unrefs",
@@ -263,7 +263,8 @@ const STAMPS: &[Field] = &[
 
 impl Ffs {
     pub fn group_layout(&self, group: u32) -> Layout {
-        let (maps, base) = (self.maps, self.cgbase(group));
+        let maps = self.maps;
+        let base = self.cgbase(group);
         let cylinders = if self.ufs2 { 0 } else { self.cpg as usize };
         let mut fields = if self.old_groups {
             HEAD.to_vec()

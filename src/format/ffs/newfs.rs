@@ -22,14 +22,16 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
     }
     if !fsize.is_power_of_two() || !(bsize / 8..=bsize).contains(&fsize) {
         refuse!(
-            "a fragment is a whole, a half, a quarter or an eighth of a {bsize}-byte block, not {fsize} bytes"
+            "a fragment is a whole, a half, a quarter or an eighth of a {bsize}-byte block, not \
+             {fsize} bytes"
         );
     }
     let order = recipe.order.unwrap_or_default();
     if order == Order::Pdp {
         refuse!("FFS is little-endian or big-endian, never in PDP-11 order");
     }
-    let (frag, size) = (bsize / fsize, recipe.bytes / bsize * (bsize / fsize));
+    let frag = bsize / fsize;
+    let size = recipe.bytes / bsize * (bsize / fsize);
     if size > if ufs2 { 1 << 34 } else { i32::MAX as u64 } {
         refuse!(
             "{} is too large for this format with {fsize}-byte fragments",
@@ -70,12 +72,11 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
             .div_ceil(ncg)
             .next_multiple_of(bsize / ffs.inode_len());
         ffs.fpg = size.div_ceil(ncg).next_multiple_of(frag).max(frag);
-        (ffs.ncg, ffs.ipg) = (
-            size.div_ceil(ffs.fpg).max(1) as u32,
-            ipg.min(1 << 30) as u32,
-        );
+        ffs.ncg = size.div_ceil(ffs.fpg).max(1) as u32;
+        ffs.ipg = ipg.min(1 << 30) as u32;
         ffs.dblkno = ffs.iblkno + ipg * ffs.inode_len() / fsize;
-        (ffs.csaddr, ffs.cssize) = (ffs.dblkno, (16 * ncg).next_multiple_of(fsize));
+        ffs.csaddr = ffs.dblkno;
+        ffs.cssize = (16 * ncg).next_multiple_of(fsize);
         ffs.maps = Maps::usual(&ffs);
         ffs.cgsize = (ffs.maps.end as u64 + 12).next_multiple_of(fsize);
         let roomy = ffs.ndblk(ffs.ncg - 1) >= ffs.dblkno + frag
@@ -87,25 +88,24 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
             && ncg * ipg < u32::MAX.into()
         {
             if recipe.check_hashes && ufs2 {
-                (ffs.super_hash, ffs.group_hash, ffs.inode_hashes) = (
-                    Slot {
-                        at: 1304,
-                        width: 4,
-                        order,
-                    },
-                    Slot {
-                        at: 132,
-                        width: 4,
-                        order,
-                    },
-                    true,
-                );
+                ffs.super_hash = Slot {
+                    at: 1304,
+                    width: 4,
+                    order,
+                };
+                ffs.group_hash = Slot {
+                    at: 132,
+                    width: 4,
+                    order,
+                };
+                ffs.inode_hashes = true;
             }
             return Ok(ffs);
         }
     }
     refuse!(
-        "{} cannot hold an FFS with {bsize}-byte blocks and {} inodes; make it larger, or ask for fewer",
+        "{} cannot hold an FFS with {bsize}-byte blocks and {} inodes; make it larger, or ask for \
+         fewer",
         text::size(recipe.bytes),
         inodes - 2
     )
@@ -127,7 +127,9 @@ pub fn make(image: &mut Image, recipe: &Recipe, ufs2: bool) -> Result<Format> {
         csaddr,
         ..
     } = *ffs;
-    let (ncg, now, nspf) = (u64::from(ffs.ncg), recipe.now as u64, fsize / 512);
+    let ncg = u64::from(ffs.ncg);
+    let now = recipe.now as u64;
+    let nspf = fsize / 512;
     let dsize = size - ffs.sblkno - ncg * (ffs.dblkno - ffs.sblkno) - ffs.cssize / fsize;
     let mut fields = vec![
         ("magic", if ufs2 { UFS2_MAGIC } else { UFS1_MAGIC }),
@@ -194,9 +196,9 @@ pub fn make(image: &mut Image, recipe: &Recipe, ufs2: bool) -> Result<Format> {
         ]);
     }
     format.edit_super(image, |bytes| {
-        fields
-            .into_iter()
-            .for_each(|(name, value)| format.sb.slot(name).put(bytes, value))
+        for (name, value) in fields {
+            format.sb.slot(name).put(bytes, value);
+        }
     })?;
     format.rebuild_free_space(image, &format.empty_usage())?;
     for index in (0..ffs.ncg).filter(|_| ufs2) {
@@ -216,10 +218,8 @@ pub fn make(image: &mut Image, recipe: &Recipe, ufs2: bool) -> Result<Format> {
 impl Ffs {
     /// Copies a super-block from one of its places to another.
     pub fn copy_super(&self, format: &Format, image: &mut Image, from: u64, to: u64) -> Result<()> {
-        let (mut bytes, own_place) = (
-            image.bytes(from, self.sbsize)?,
-            format.sb.slot("sblockactualloc"),
-        );
+        let mut bytes = image.bytes(from, self.sbsize)?;
+        let own_place = format.sb.slot("sblockactualloc");
         if own_place.get(&bytes) != 0 {
             own_place.put(&mut bytes, to - self.start);
         }

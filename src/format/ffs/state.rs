@@ -73,16 +73,17 @@ impl Ffs {
 
     /// Why a write could do harm that cannot be judged from the file system alone.
     pub(super) fn hazard(&self, sb: &Record) -> Option<&'static str> {
-        let (flags, dirty) = (
-            sb.get("flags"),
-            self.cleanliness(sb).is_some_and(|state| !state.clean),
-        );
+        let flags = sb.get("flags");
+        let dirty = self.cleanliness(sb).is_some_and(|state| !state.clean);
         let spare = sb
             .layout
             .field("unrefs")
             .map_or(&[][..], |field| &sb.bytes[field.at..field.at + 2]);
         if self.sun_state().is_some() {
-            (sb.get("clean") == SUN_LOGGING).then_some("it has a Solaris log, whose blocks belong to no inode and which may not have been applied")
+            (sb.get("clean") == SUN_LOGGING).then_some(
+                "it has a Solaris log, whose blocks belong to no inode and which may not have \
+                 been applied",
+            )
         } else if !self.old_inodes && sb.get("snapinum") != 0 {
             Some("it has snapshots, which a write would silently change")
         } else if self.wide && dirty && flags & (JOURNAL | GJOURNAL) != 0 {

@@ -42,43 +42,139 @@ const FLAGS: Kind = Flags(&[
 ]);
 
 const HEAD: &[Field] = &[
-    of(Hex, int("firstfield", "Once a link in the kernel's list of file systems. Old SunOS keeps its state here.")),
-    of(Hex, int("unused_1", "Once a second link. Solaris says here whether its log has been applied: 1 yes, 2 no.")),
-    int("sblkno", "Where a group keeps its copy of the super-block, in fragments from the group's start."),
-    int("cblkno", "Where a group keeps its group block, in fragments from the group's start."),
-    int("iblkno", "Where a group's inodes begin, in fragments from the group's start.").also("iblkn0"),
-    int("dblkno", "Where a group's data begins after the inodes, in fragments from the group's start."),
-    int("old_cgoffset", "UFS1: by how many fragments each group's metadata is shifted from that of the one before."),
-    of(Hex, int("old_cgmask", "UFS1: the bits of a group's number that do not count toward that shift.")),
-    of(Time, int("old_time", "UFS1: when the super-block was last written.")),
+    of(
+        Hex,
+        int(
+            "firstfield",
+            "Once a link in the kernel's list of file systems. Old SunOS keeps its state here.",
+        ),
+    ),
+    of(
+        Hex,
+        int(
+            "unused_1",
+            "Once a second link. Solaris says here whether its log has been applied: 1 yes, 2 no.",
+        ),
+    ),
+    int(
+        "sblkno",
+        "Where a group keeps its copy of the super-block, in fragments from the group's start.",
+    ),
+    int(
+        "cblkno",
+        "Where a group keeps its group block, in fragments from the group's start.",
+    ),
+    int(
+        "iblkno",
+        "Where a group's inodes begin, in fragments from the group's start.",
+    )
+    .also("iblkn0"),
+    int(
+        "dblkno",
+        "Where a group's data begins after the inodes, in fragments from the group's start.",
+    ),
+    int(
+        "old_cgoffset",
+        "UFS1: by how many fragments each group's metadata is shifted from that of the one before.",
+    ),
+    of(
+        Hex,
+        int(
+            "old_cgmask",
+            "UFS1: the bits of a group's number that do not count toward that shift.",
+        ),
+    ),
+    of(
+        Time,
+        int("old_time", "UFS1: when the super-block was last written."),
+    ),
     int("old_size", "UFS1: fragments in the volume."),
     int("old_dsize", "UFS1: fragments that can hold data."),
     int("ncg", "How many cylinder groups there are."),
     int("bsize", "Bytes in a block."),
-    int("fsize", "Bytes in a fragment, the unit of every disk address."),
+    int(
+        "fsize",
+        "Bytes in a fragment, the unit of every disk address.",
+    ),
     int("frag", "Fragments in a block.").most(8),
-    int("minfree", "The share of the space, in per cent, that only the super-user may fill.").most(99),
-    int("old_rotdelay", "Milliseconds of rotation to leave between one block of a file and the next."),
+    int(
+        "minfree",
+        "The share of the space, in per cent, that only the super-user may fill.",
+    )
+    .most(99),
+    int(
+        "old_rotdelay",
+        "Milliseconds of rotation to leave between one block of a file and the next.",
+    ),
     int("old_rps", "How many times a second the disk turns."),
-    of(Hex, int("bmask", "Masks a file offset down to the start of its block.")),
-    of(Hex, int("fmask", "Masks a file offset down to the start of its fragment.")),
+    of(
+        Hex,
+        int(
+            "bmask",
+            "Masks a file offset down to the start of its block.",
+        ),
+    ),
+    of(
+        Hex,
+        int(
+            "fmask",
+            "Masks a file offset down to the start of its fragment.",
+        ),
+    ),
     int("bshift", "log2 of bsize."),
     int("fshift", "log2 of fsize."),
-    int("maxcontig", "The most blocks to lay down one after another."),
-    int("maxbpg", "The most blocks that one file takes in a group before it moves on to another."),
+    int(
+        "maxcontig",
+        "The most blocks to lay down one after another.",
+    ),
+    int(
+        "maxbpg",
+        "The most blocks that one file takes in a group before it moves on to another.",
+    ),
     int("fragshift", "log2 of frag."),
     int("fsbtodb", "log2 of the sectors in a fragment."),
-    int("sbsize", "Bytes of the super-block that are written, and hashed.").most(8192),
-    of(Hex, int("spare1", "Once csmask and csshift, for finding a group's summary.")).times(2),
+    int(
+        "sbsize",
+        "Bytes of the super-block that are written, and hashed.",
+    )
+    .most(8192),
+    of(
+        Hex,
+        int(
+            "spare1",
+            "Once csmask and csshift, for finding a group's summary.",
+        ),
+    )
+    .times(2),
     int("nindir", "Addresses in an indirect block."),
     int("inopb", "Inodes in a block."),
     int("old_nspf", "Sectors in a fragment."),
-    of(Choice(&[(0, "time"), (1, "space")]), int("optim", "Whether allocation saves time (0) or space (1).")).most(1),
-    int("old_npsect", "Sectors on a track, spares included. Solaris x86 keeps its state here."),
+    of(
+        Choice(&[(0, "time"), (1, "space")]),
+        int("optim", "Whether allocation saves time (0) or space (1)."),
+    )
+    .most(1),
+    int(
+        "old_npsect",
+        "Sectors on a track, spares included. Solaris x86 keeps its state here.",
+    ),
     int("old_interleave", "The drive's own sector interleave."),
-    int("old_trackskew", "How far sector 0 moves from one track to the next."),
-    of(Hex, int("id", "A number that tells this file system from others.")).times(2),
-    of(Block, int("old_csaddr", "UFS1: the fragment at which the array of group summaries begins.")),
+    int(
+        "old_trackskew",
+        "How far sector 0 moves from one track to the next.",
+    ),
+    of(
+        Hex,
+        int("id", "A number that tells this file system from others."),
+    )
+    .times(2),
+    of(
+        Block,
+        int(
+            "old_csaddr",
+            "UFS1: the fragment at which the array of group summaries begins.",
+        ),
+    ),
     int("cssize", "Bytes in the array of group summaries."),
     int("cgsize", "Bytes in a group block, maps included."),
     int("spare2", "Once ntrak, the tracks in a cylinder.").also("ntrak"),
@@ -88,19 +184,56 @@ const HEAD: &[Field] = &[
     int("old_cpg", "Cylinders in a group."),
     int("ipg", "Inodes in a group."),
     int("fpg", "Fragments in a group."),
-    int("old_cstotal.ndir", NDIR), int("old_cstotal.nbfree", NBFREE), int("old_cstotal.nifree", NIFREE), int("old_cstotal.nffree", NFFREE),
-    int("fmod", "In memory, says that the super-block needs writing.").wide(1),
-    int("clean", "1 when the volume was cleanly unmounted. 4.3BSD and 386BSD leave it 0.").wide(1),
-    int("ronly", "In memory, says that the volume is mounted read-only.").wide(1),
-    of(FLAGS, int("old_flags", "The flags, until they outgrew a byte. 0x80 says that they have moved, and that the 64-bit fields count.")).wide(1),
+    int("old_cstotal.ndir", NDIR),
+    int("old_cstotal.nbfree", NBFREE),
+    int("old_cstotal.nifree", NIFREE),
+    int("old_cstotal.nffree", NFFREE),
+    int(
+        "fmod",
+        "In memory, says that the super-block needs writing.",
+    )
+    .wide(1),
+    int(
+        "clean",
+        "1 when the volume was cleanly unmounted. 4.3BSD and 386BSD leave it 0.",
+    )
+    .wide(1),
+    int(
+        "ronly",
+        "In memory, says that the volume is mounted read-only.",
+    )
+    .wide(1),
+    of(
+        FLAGS,
+        int(
+            "old_flags",
+            "The flags, until they outgrew a byte. 0x80 says that they have moved, and that the \
+             64-bit fields count.",
+        ),
+    )
+    .wide(1),
     Field::new("fsmnt", 468, Text, "Where the volume was last mounted."),
     Field::new("volname", 32, Text, "The volume's label."),
     long("swuid", "An identifier for the whole system."),
     int("pad", "Fills the gap that swuid's alignment leaves."),
-    int("cgrotor", "The group in which the kernel last looked for space."),
-    Field::new("ocsp", 96, Bytes, "Once the kernel's pointers to the group summaries. On disk they mean nothing."),
-    of(Hex, long("contigdirs", IN_CORE)), of(Hex, long("csp", IN_CORE)), of(Hex, long("maxcluster", IN_CORE)), of(Hex, long("active", IN_CORE)),
-    int("old_cpc", "After how many cylinders the rotational pattern repeats."),
+    int(
+        "cgrotor",
+        "The group in which the kernel last looked for space.",
+    ),
+    Field::new(
+        "ocsp",
+        96,
+        Bytes,
+        "Once the kernel's pointers to the group summaries. On disk they mean nothing.",
+    ),
+    of(Hex, long("contigdirs", IN_CORE)),
+    of(Hex, long("csp", IN_CORE)),
+    of(Hex, long("maxcluster", IN_CORE)),
+    of(Hex, long("active", IN_CORE)),
+    int(
+        "old_cpc",
+        "After how many cylinders the rotational pattern repeats.",
+    ),
 ];
 
 const WIDE: &[Field] = &[
@@ -174,7 +307,8 @@ const TUNING: &[Field] = &[
         Time,
         long(
             "mtime",
-            "When the volume was last mounted or checked. Journal records count only while they carry this time.",
+            "When the volume was last mounted or checked. Journal records count only while they \
+             carry this time.",
         ),
     ),
     of(
@@ -206,13 +340,41 @@ const TUNING: &[Field] = &[
 ];
 
 const BSD44: &[Field] = &[
-    int("contigsumsize", "The longest run of free blocks that a group counts separately; 0 if it keeps no cluster map.").at(1316).most(16),
-    int("maxsymlinklen", "A symbolic link shorter than this is kept in its inode.").most(120),
-    of(Signed, int("old_inodefmt", "2 for 4.4BSD inodes and directories; less for those of 4.2BSD.")),
-    long("maxfilesize", "The largest file that the block map can describe."),
-    of(Hex, long("qbmask", "The offset within a block, as a 64-bit mask.")),
-    of(Hex, long("qfmask", "The offset within a fragment, as a 64-bit mask.")),
-    of(Hex, int("state", "Meant to validate clean. BSD does not use it.")),
+    int(
+        "contigsumsize",
+        "The longest run of free blocks that a group counts separately; 0 if it keeps no cluster \
+         map.",
+    )
+    .at(1316)
+    .most(16),
+    int(
+        "maxsymlinklen",
+        "A symbolic link shorter than this is kept in its inode.",
+    )
+    .most(120),
+    of(
+        Signed,
+        int(
+            "old_inodefmt",
+            "2 for 4.4BSD inodes and directories; less for those of 4.2BSD.",
+        ),
+    ),
+    long(
+        "maxfilesize",
+        "The largest file that the block map can describe.",
+    ),
+    of(
+        Hex,
+        long("qbmask", "The offset within a block, as a 64-bit mask."),
+    ),
+    of(
+        Hex,
+        long("qfmask", "The offset within a fragment, as a 64-bit mask."),
+    ),
+    of(
+        Hex,
+        int("state", "Meant to validate clean. BSD does not use it."),
+    ),
 ];
 
 const SUN: &[Field] = &[

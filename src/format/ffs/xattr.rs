@@ -106,18 +106,17 @@ pub struct Attribute {
 
 /// The attributes in an area, and the offset at which it stops making sense, if it does.
 pub fn parse(order: Order, area: &[u8]) -> (Vec<Attribute>, Option<usize>) {
-    let (mut found, mut at) = (Vec::new(), 0);
+    let mut found = Vec::new();
+    let mut at = 0;
     while at < area.len() {
         let Some(&[a, b, c, d, space, padding, name_len]) = area.get(at..at + NAME_AT) else {
             return (found, Some(at));
         };
-        let (end, name_len) = (
-            at + order.get(&[a, b, c, d]) as usize,
-            usize::from(name_len),
-        );
+        let end = at + order.get(&[a, b, c, d]) as usize;
+        let name_len = usize::from(name_len);
         let value =
             (at + NAME_AT + name_len).next_multiple_of(8)..end.saturating_sub(padding.into());
-        if end % 8 != 0 || end > area.len() || value.start > value.end {
+        if !end.is_multiple_of(8) || end > area.len() || value.start > value.end {
             // The kernel may leave the rest of the last fragment as zeros.
             return (found, (!text::is_zero(&area[at..])).then_some(at));
         }
@@ -166,10 +165,8 @@ impl Attribute {
             (b"system.nfs4.acl", 4088) => (4, 24, 16, NFS4_ENTRY),
             _ => return None,
         };
-        let (count_at, room) = (
-            self.value.start + count_at,
-            (self.value.len() - first) / stride,
-        );
+        let count_at = self.value.start + count_at;
+        let room = (self.value.len() - first) / stride;
         let places = (0..room.min(order.get(&area[count_at..][..4]) as usize))
             .map(|n| self.value.start + first + n * stride);
         let entries = places.map(|at| entry.iter().map(|field| field.at(at + field.at)).collect());
@@ -179,7 +176,8 @@ impl Attribute {
 
 /// The fields of every attribute in an area.
 pub fn fields(order: Order, area: &[u8]) -> Vec<Field> {
-    let (mut fields, mut entry_number) = (Vec::new(), 0..);
+    let mut fields = Vec::new();
+    let mut entry_number = 0..;
     for (n, attribute) in (0..).zip(parse(order, area).0) {
         let header = [
             Field::new("length", 4, Number, "Bytes from this record to the next.").at(0),

@@ -1,13 +1,11 @@
-//! The lines around the panes: the header, the lesson, the trail, messages, the prompt and the keys.
+//! The lines around the panes: the header, the lesson, the trail and messages.
 
 use super::{Canvas, fit, fit_end, wrap};
 use crate::base::text;
 use crate::tui::action::Action;
-use crate::tui::app::{App, Pane, Tone};
-use crate::tui::panel::Content;
-use crate::tui::prompt::Prompt;
+use crate::tui::app::{App, Tone};
 use crate::volume::view::{Shape, Spot};
-use ratatui::layout::{Position, Rect};
+use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Padding, Widget};
@@ -15,7 +13,8 @@ use unicode_width::UnicodeWidthStr;
 
 /// The message, or the choices for the word being completed.
 pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
-    let (theme, width) = (app.theme, usize::from(width).saturating_sub(1));
+    let theme = app.theme;
+    let width = usize::from(width).saturating_sub(1);
     if let Some((_, words, index)) = app
         .prompt
         .as_ref()
@@ -102,8 +101,10 @@ pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
 
 impl Canvas<'_> {
     pub(super) fn header(&mut self, area: Rect) {
-        let (app, theme) = (self.app, self.app.theme);
-        let (session, format) = (&app.session, &app.session.volume.format);
+        let app = self.app;
+        let theme = app.theme;
+        let session = &app.session;
+        let format = &session.volume.format;
         let mut state = Vec::new();
         state.extend(
             session
@@ -126,14 +127,14 @@ impl Canvas<'_> {
             app.worker.stage(),
         ) {
             (Some(report), _) if report.is_sound() => {
-                state.push(Span::styled("sound", theme.good()))
+                state.push(Span::styled("sound", theme.good()));
             }
             (Some(report), _) => state.push(Span::styled(
                 text::count(report.errors().count(), "finding"),
                 theme.bad(),
             )),
             (None, Some((label, percent))) => {
-                state.push(Span::styled(format!("{label} {percent}%"), theme.faint()))
+                state.push(Span::styled(format!("{label} {percent}%"), theme.faint()));
             }
             (None, None) => {}
         }
@@ -203,7 +204,8 @@ impl Canvas<'_> {
     }
 
     pub(super) fn trail(&mut self, area: Rect) {
-        let (trail, width) = (&self.app.trail, usize::from(area.width).saturating_sub(2));
+        let trail = &self.app.trail;
+        let width = usize::from(area.width).saturating_sub(2);
         let stops = &trail.stops[trail.here.saturating_sub(20)..=trail.here];
         let mut words: Vec<String> = stops
             .iter()
@@ -231,7 +233,8 @@ impl Canvas<'_> {
 
     /// A stop of the trail: the place, and the field by which it was left.
     fn stop(&self, spot: &Spot, last: bool) -> Vec<String> {
-        let (volume, place) = (self.app.volume(), &spot.place);
+        let volume = self.app.volume();
+        let place = &spot.place;
         let block = || format!("block {}", volume.block_number(place).unwrap_or_default());
         let name = match (place.shape, place.owner) {
             (Shape::Inode, Some(ino)) => match self.app.session.volume.known_names().path(ino) {
@@ -248,13 +251,7 @@ impl Canvas<'_> {
             (Shape::Super | Shape::Group, _) if place.part.is_some() && !last => {
                 return place.part.map(String::from).into_iter().collect();
             }
-            (Shape::Super | Shape::Group, _) => volume.title(
-                &crate::volume::view::Place {
-                    part: None,
-                    ..*place
-                },
-                &Default::default(),
-            ),
+            (Shape::Super | Shape::Group, _) => volume.title(&place.whole(), &Default::default()),
             _ if volume.block_number(place).is_none() => format!("byte {}", place.at),
             _ => block(),
         };
@@ -272,169 +269,5 @@ impl Canvas<'_> {
                 }
             });
         [name].into_iter().chain(field).collect()
-    }
-
-    /// The prompt, or the keys that matter now. Returns where the terminal's cursor belongs.
-    pub(super) fn bottom(&mut self, area: Rect) -> Option<Position> {
-        if let Some(prompt) = &self.app.prompt {
-            return self.prompt(area, prompt);
-        }
-        let (theme, mut line) = (self.app.theme, Line::raw(" "));
-        let keys = self.keys();
-        // The last two are the way to everything else, so they are the ones never dropped.
-        let (width, kept) = (
-            |(key, what): &(String, &str)| key.width() + what.width() + 3,
-            keys.len().saturating_sub(2),
-        );
-        let mut room = usize::from(area.width).saturating_sub(keys[kept..].iter().map(width).sum());
-        for (n, entry) in keys.iter().enumerate() {
-            if n >= kept || room >= width(entry) {
-                room = room.saturating_sub(if n < kept { width(entry) } else { 0 });
-                line.extend([
-                    Span::styled(entry.0.clone(), theme.accent()),
-                    Span::styled(format!(" {}  ", entry.1), theme.faint()),
-                ]);
-            }
-        }
-        self.row(area, 0, line);
-        None
-    }
-
-    fn keys(&self) -> Vec<(String, &'static str)> {
-        use Action::*;
-        let app = self.app;
-        let bound = |list: &[(Action, &'static str)]| {
-            list.iter()
-                .filter_map(|&(action, what)| Some((app.keymap.labels(action).next()?, what)))
-                .collect::<Vec<_>>()
-        };
-        if let Some(dialog) = &app.dialog {
-            let choices = dialog
-                .choices
-                .iter()
-                .map(|(key, what, _)| (key.to_string(), *what));
-            return choices
-                .chain(bound(&[
-                    (Down, "scroll"),
-                    (PageDown, "page"),
-                    (
-                        Cancel,
-                        if dialog.choices.is_empty() {
-                            "close"
-                        } else {
-                            "not now"
-                        },
-                    ),
-                ]))
-                .collect();
-        }
-        if let Some(typing) = app.typing {
-            let (typed, other) = if typing.characters {
-                ("any key", "hex digits")
-            } else {
-                ("0-9 a-f", "characters")
-            };
-            return vec![
-                (typed.into(), "type over the byte"),
-                ("Tab".into(), other),
-                ("Esc".into(), "done"),
-            ];
-        }
-        let staged: &[_] = if app.session.disk.staged().len() > 0 {
-            &[(Write, "write"), (Undo, "undo")]
-        } else {
-            &[]
-        };
-        let own: &[_] = match (app.focus, app.content()) {
-            (Pane::Panel, Some(Content::Findings)) => &[
-                (Follow, "go there"),
-                (Preview, "preview"),
-                (Fix, "fix"),
-                (Repair, "fix all"),
-                (Cancel, "close"),
-            ],
-            (Pane::Panel, Some(Content::Trace(trace))) if trace.writes => &[
-                (Down, "next write"),
-                (Up, "back"),
-                (Fix, "crash here"),
-                (Cancel, "close"),
-            ],
-            (Pane::Panel, Some(Content::Trace(_))) => &[
-                (Down, "next read"),
-                (Up, "back"),
-                (Explain, "explain"),
-                (Cancel, "close"),
-            ],
-            (Pane::Panel, Some(Content::Map(_))) => &[
-                (Follow, "go there"),
-                (ZoomIn, "zoom in"),
-                (ZoomOut, "zoom out"),
-                (Cancel, "close"),
-            ],
-            (Pane::Panel, _) => &[(Follow, "choose"), (Cancel, "close")],
-            (Pane::Inodes, _) => &[
-                (Follow, "open"),
-                (Go, "go to"),
-                (Filter, "filter"),
-                (NextPane, "pane"),
-                (Findings, "check"),
-                (Map, "map"),
-                (Quit, "quit"),
-            ],
-            (Pane::Hex, _) => &[
-                (Edit, "type over"),
-                (Follow, "follow"),
-                (Back, "back"),
-                (ViewAs, "view as"),
-                (Next, "next block"),
-                (Radix, "radix"),
-            ],
-            _ => &[
-                (Follow, "follow"),
-                (Back, "back"),
-                (Edit, "edit"),
-                (Explain, "explain"),
-                (Next, "next"),
-                (Tree, "tree"),
-                (Radix, "radix"),
-                (Findings, "check"),
-                (Quit, "quit"),
-            ],
-        };
-        let (first, rest) =
-            own.split_at(own.len().min(if app.focus == Pane::Panel { 5 } else { 3 }));
-        bound(&[first, staged, rest, &[(Prompt, "command"), (Help, "help")]].concat())
-    }
-
-    fn prompt(&mut self, area: Rect, prompt: &Prompt) -> Option<Position> {
-        let (theme, label) = (self.app.theme, format!(" {}", prompt.label()));
-        let field = Rect {
-            x: area.x + label.width() as u16,
-            ..area
-        }
-        .intersection(area);
-        let scroll = prompt
-            .input
-            .visual_scroll(usize::from(field.width).saturating_sub(1));
-        self.row(area, 0, Line::styled(label, theme.accent()));
-        let value = Span::styled(
-            prompt.input.value(),
-            if prompt.fresh {
-                Style::new().reversed()
-            } else {
-                Style::new()
-            },
-        );
-        ratatui::widgets::Paragraph::new(value)
-            .scroll((0, scroll as u16))
-            .render(field, self.buffer);
-        (!field.is_empty()).then(|| {
-            Position::new(
-                field.x
-                    + (prompt.input.visual_cursor().saturating_sub(scroll) as u16)
-                        .min(field.width - 1),
-                field.y,
-            )
-        })
     }
 }

@@ -13,24 +13,21 @@ use unicode_width::UnicodeWidthStr;
 
 impl Canvas<'_> {
     pub(super) fn directory(&mut self, area: Rect, title: &str, spot: Spot) {
-        let (app, theme, volume, listing) = (
-            self.app,
-            self.app.theme,
-            self.app.volume(),
-            self.app.listing(),
-        );
-        let (chosen, codec) = (listing.row_at(spot.at).unwrap_or(0), volume.format.dir);
+        let app = self.app;
+        let theme = app.theme;
+        let volume = app.volume();
+        let listing = app.listing();
+        let chosen = listing.row_at(spot.at).unwrap_or(0);
+        let codec = volume.format.dir;
         let inner = self.border(
             area,
             Pane::Detail,
             title,
             &format!("{}/{}", chosen + 1, listing.names.len()),
         );
-        let (mut reader, original, width) = (
-            InodeReader::new(volume),
-            volume.image.original(),
-            usize::from(inner.width),
-        );
+        let mut reader = InodeReader::new(volume);
+        let original = volume.image.original();
+        let width = usize::from(inner.width);
         let digits = app.radix.show(volume.format.inodes.end.into()).len().max(3);
         for (n, row) in self
             .window(

@@ -1,6 +1,7 @@
 //! Panes 1 and 3: a structure, field by field.
 
 use super::{Canvas, fit, wrap};
+use crate::base::text;
 use crate::layout::{Cell, Record};
 use crate::tui::app::{Pane, Target};
 use crate::tui::motion::text_lines;
@@ -14,7 +15,8 @@ use unicode_width::UnicodeWidthStr;
 
 impl Canvas<'_> {
     pub(super) fn structure(&mut self, area: Rect, pane: Pane, spot: Spot) {
-        let (app, place) = (self.app, spot.place);
+        let app = self.app;
+        let place = spot.place;
         if area.is_empty() {
             return;
         }
@@ -73,7 +75,9 @@ impl Canvas<'_> {
     }
 
     fn fields(&mut self, area: Rect, pane: Pane, title: &str, rows: &Rows, spot: Spot) {
-        let (app, theme, Rows { place, record }) = (self.app, self.app.theme, rows);
+        let app = self.app;
+        let theme = app.theme;
+        let Rows { place, record } = rows;
         let chosen = rows.row_of(&spot);
         let inner = self.border(
             area,
@@ -85,10 +89,8 @@ impl Canvas<'_> {
                 String::new()
             },
         );
-        let (old, width) = (
-            self.unstaged(record),
-            usize::from(inner.width).saturating_sub(3),
-        );
+        let old = self.unstaged(record);
+        let width = usize::from(inner.width).saturating_sub(3);
         let shown: Vec<(usize, Cell)> = self
             .window(pane, chosen, rows.len(), inner.height.into())
             .filter_map(|row| Some((row, rows.cell(row)?)))
@@ -178,7 +180,8 @@ impl Canvas<'_> {
                 theme.accent(),
             ));
             let room = usize::from(inner.width).saturating_sub(line.width());
-            // Where a note does not fit, its first part says the most; where there is none, the meaning fills in.
+            // Where a note does not fit, its first part says the most; where there is none, the
+            // meaning fills in.
             let note = match note
                 .split(", ")
                 .flat_map(|part| part.split(": "))
@@ -218,7 +221,9 @@ impl Canvas<'_> {
 
     /// Bytes that have no fields, as lines of text.
     fn text(&mut self, area: Rect, pane: Pane, title: &str, record: &Record, spot: Spot) {
-        let (app, place, starts) = (self.app, spot.place, text_lines(&record.bytes));
+        let app = self.app;
+        let place = spot.place;
+        let starts = text_lines(&record.bytes);
         let first = place.lbn.saturating_mul(app.volume().format.block_size);
         let aside = if place.owner.is_some() {
             format!(
@@ -229,7 +234,7 @@ impl Canvas<'_> {
             String::new()
         };
         let inner = self.border(area, pane, title, &aside);
-        if crate::base::text::is_zero(&record.bytes) {
+        if text::is_zero(&record.bytes) {
             self.row(
                 inner,
                 0,

@@ -37,13 +37,11 @@ pub fn letter(byte: u8) -> char {
 
 impl Canvas<'_> {
     pub(super) fn hex(&mut self, area: Rect) {
-        let (app, theme, volume, cursor, extent) = (
-            self.app,
-            self.app.theme,
-            self.app.volume(),
-            self.app.cursor(),
-            self.app.hex_extent(),
-        );
+        let app = self.app;
+        let theme = app.theme;
+        let volume = app.volume();
+        let cursor = app.cursor();
+        let extent = self.app.hex_extent();
         let title = volume
             .format
             .block_of(extent.at)
@@ -63,12 +61,7 @@ impl Canvas<'_> {
             &format!("{title}{mode}"),
             &format!("byte {}", app.radix.show(cursor.at)),
         );
-        let record = volume
-            .record(&crate::volume::view::Place {
-                part: None,
-                ..cursor.place
-            })
-            .unwrap_or_default();
+        let record = volume.record(&cursor.place.whole()).unwrap_or_default();
         let below = if inner.height >= 16 {
             5
         } else if inner.height >= 9 {
@@ -95,7 +88,8 @@ impl Canvas<'_> {
         );
         let start = extent.at + (rows.start * per_row) as u64;
         let mut bytes = vec![0; (rows.len() * per_row).min((extent.range().end - start) as usize)];
-        let (mut old, lost) = (bytes.clone(), volume.image.salvage(start, &mut bytes));
+        let mut old = bytes.clone();
+        let lost = volume.image.salvage(start, &mut bytes);
         volume.image.original().salvage(start, &mut old);
         let lit = cursor
             .cell_in(&record)
@@ -109,11 +103,12 @@ impl Canvas<'_> {
             } else {
                 format!("{offset:5} ")
             };
-            let (mut digits, mut letters) =
-                (Line::from(Span::styled(label, theme.faint())), Vec::new());
+            let mut digits = Line::from(Span::styled(label, theme.faint()));
+            let mut letters = Vec::new();
             let place = grid.rows().nth(n).unwrap_or_default();
             for (column, &byte) in row.iter().enumerate() {
-                let (index, at) = (n * per_row + column, start + (n * per_row + column) as u64);
+                let index = n * per_row + column;
+                let at = start + (n * per_row + column) as u64;
                 let unreadable = lost.iter().any(|part| part.contains(&index));
                 let mut style = match record.cell_at(at) {
                     _ if unreadable => theme.bad(),
@@ -183,12 +178,12 @@ impl Canvas<'_> {
 
     /// The field under the cursor with its value and meaning, and the bytes there as numbers.
     fn decoded(&mut self, area: Rect, record: &Record, cursor: Spot) {
-        let (app, theme, volume) = (self.app, self.app.theme, self.app.volume());
-        let (width, order, radix) = (
-            usize::from(area.width).saturating_sub(2),
-            volume.format.order,
-            app.radix,
-        );
+        let app = self.app;
+        let theme = app.theme;
+        let volume = app.volume();
+        let width = usize::from(area.width).saturating_sub(2);
+        let order = volume.format.order;
+        let radix = app.radix;
         let mut lines: Vec<(String, Style)> = Vec::new();
         let numbers = match (
             volume.image.bytes(cursor.at, 8),
@@ -216,11 +211,9 @@ impl Canvas<'_> {
         };
         let cell = cursor.cell_in(record);
         if let Some(cell) = cell {
-            let (remark, value, old) = (
-                volume.remark(&cursor.place, record, &cell),
-                record.text(&cell, radix),
-                self.unstaged(record).text(&cell, radix),
-            );
+            let remark = volume.remark(&cursor.place, record, &cell);
+            let value = record.text(&cell, radix);
+            let old = self.unstaged(record).text(&cell, radix);
             let was = if old != value {
                 format!(" (was {old})")
             } else {
@@ -234,7 +227,11 @@ impl Canvas<'_> {
                 "{} = {}{was} {}{note}",
                 cell.name(),
                 fit(&value, 24),
-                if remark.leads { "→ " } else { "" }
+                if remark.leads && !note.is_empty() {
+                    "→ "
+                } else {
+                    ""
+                }
             );
             let style = if remark.warning.is_some() {
                 theme.bad()
@@ -255,7 +252,8 @@ impl Canvas<'_> {
                 .flat_map(|cell| wrap(cell.field.meaning, width))
                 .map(|line| (line, theme.faint())),
         );
-        let (rule, room) = (usize::from(area.height > 2), usize::from(area.height));
+        let rule = usize::from(area.height > 2);
+        let room = usize::from(area.height);
         self.row(
             area,
             0,

@@ -5,6 +5,7 @@ use crate::base::{text, time};
 use crate::format::{FileType, Inode};
 use crate::layout::Radix;
 use crate::tui::app::{Pane, Target};
+use crate::tui::table::Filter;
 use crate::volume::{InodeReader, Volume};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
@@ -12,7 +13,8 @@ use ratatui::text::{Line, Span};
 
 /// A file's size in a narrow column, or a device's numbers.
 pub fn size(volume: &Volume, inode: &Inode, radix: Radix) -> String {
-    let ((major, minor), exact) = (volume.format.inode.rdev(inode), radix.show(inode.size));
+    let (major, minor) = volume.format.inode.rdev(inode);
+    let exact = radix.show(inode.size);
     if inode.kind.is_device() {
         format!("{major},{minor}")
     } else if exact.len() > 8 {
@@ -24,8 +26,10 @@ pub fn size(volume: &Volume, inode: &Inode, radix: Radix) -> String {
 
 impl Canvas<'_> {
     pub(super) fn inodes(&mut self, area: Rect) {
-        let (app, theme, volume, table) =
-            (self.app, self.app.theme, self.app.volume(), &self.app.table);
+        let app = self.app;
+        let theme = app.theme;
+        let volume = app.volume();
+        let table = &app.table;
         let aside = format!(
             "{} of {}",
             table.selected,
@@ -37,10 +41,8 @@ impl Canvas<'_> {
             &format!("inodes · {}", table.filter.name()),
             &aside,
         );
-        let (width, height) = (
-            usize::from(inner.width),
-            usize::from(inner.height).saturating_sub(1),
-        );
+        let width = usize::from(inner.width);
+        let height = usize::from(inner.height).saturating_sub(1);
         let digits = app.radix.show(volume.format.inodes.end.into()).len().max(3);
         // Each column appears once the pane is wide enough to leave room for the name too.
         let columns = |[ino, mode, links, uid, gid, size, date]: [&str; 7]| {
@@ -71,22 +73,18 @@ impl Canvas<'_> {
             ),
         );
         app.drawn.heights[Pane::Inodes as usize].set(height);
-        let (mut reader, original, names, report) = (
-            InodeReader::new(volume),
-            volume.image.original(),
-            volume.known_names(),
-            app.session.report.latest(),
-        );
+        let mut reader = InodeReader::new(volume);
+        let original = volume.image.original();
+        let names = volume.known_names();
+        let report = app.session.report.latest();
         for (n, ino) in table.window(volume, height).into_iter().enumerate() {
-            let (place, number, read) = (
-                volume.inode_place(ino),
-                app.radix.show(ino.number()),
-                reader.read(ino),
-            );
+            let place = volume.inode_place(ino);
+            let number = app.radix.show(ino.number());
+            let read = reader.read(ino);
             let staged = original.bytes(place.at, place.len).ok()
                 != volume.image.bytes(place.at, place.len).ok();
             let unused = volume.format.ffs().is_some_and(|ffs| {
-                table.filter != crate::tui::table::Filter::InUse
+                table.filter != Filter::InUse
                     && ino.0 % ffs.ipg >= ffs.initialised(&volume.image, ino.0 / ffs.ipg)
             });
             let wrong = !unused

@@ -12,16 +12,14 @@ use std::sync::Arc;
 
 impl Canvas<'_> {
     pub(super) fn map(&mut self, area: Rect, map: &Map) {
-        let (app, theme, volume) = (self.app, self.app.theme, &self.app.session.volume);
-        let (size, unit, file) = (
-            volume.format.size,
-            volume.format.unit_name(),
-            map.file.or(app.cursor().place.owner),
-        );
-        let (digits, legend) = (
-            app.radix.show(size).len(),
-            self.legend(area.width.saturating_sub(3).into(), file),
-        );
+        let app = self.app;
+        let theme = app.theme;
+        let volume = &app.session.volume;
+        let size = volume.format.size;
+        let unit = volume.format.unit_name();
+        let file = map.file.or(app.cursor().place.owner);
+        let digits = app.radix.show(size).len();
+        let legend = self.legend(area.width.saturating_sub(3).into(), file);
         let columns = (usize::from(area.width).saturating_sub(digits + 5) / 8 * 8).max(1) as u64;
         let height = usize::from(area.height)
             .saturating_sub(2 + legend.len())
@@ -29,7 +27,8 @@ impl Canvas<'_> {
         let per_cell = (size.div_ceil(columns * height as u64) >> map.zoom.min(63)).max(1);
         map.columns.set(columns);
         map.per_cell.set(per_cell);
-        let (chosen, blocks) = (map.block.min(size - 1) / per_cell, map.cell(size));
+        let chosen = map.block.min(size - 1) / per_cell;
+        let blocks = map.cell(size);
         let rows = self.window(
             Pane::Panel,
             (chosen / columns) as usize,
@@ -38,11 +37,9 @@ impl Canvas<'_> {
         );
         let shown =
             rows.start as u64 * columns * per_cell..size.min(rows.end as u64 * columns * per_cell);
-        let (atlas, report, mut kept) = (
-            volume.known_atlas(),
-            app.session.report.latest(),
-            map.cells.borrow_mut(),
-        );
+        let atlas = volume.known_atlas();
+        let report = app.session.report.latest();
+        let mut kept = map.cells.borrow_mut();
         let key = (
             [
                 atlas.as_ref().map_or(0, |atlas| Arc::as_ptr(atlas).addr()),
@@ -117,7 +114,8 @@ impl Canvas<'_> {
     }
 
     fn legend(&self, width: usize, file: Option<Ino>) -> Vec<Line<'static>> {
-        let (format, mut lines) = (&self.app.volume().format, vec![Line::default()]);
+        let format = &self.app.volume().format;
+        let mut lines = vec![Line::default()];
         let grouped = format.classic().is_none_or(|classic| classic.outboard);
         for role in Role::ALL.into_iter().filter(|&role| {
             (role != Role::File || file.is_some()) && (role != Role::Maps || grouped)
@@ -133,13 +131,13 @@ impl Canvas<'_> {
             {
                 lines.push(Line::default());
             }
-            lines.last_mut().into_iter().for_each(|line| {
+            if let Some(line) = lines.last_mut() {
                 line.extend([
                     " ".into(),
                     Span::styled(role.glyph().to_string(), self.app.theme.role(role)),
                     format!(" {name} ").into(),
-                ])
-            });
+                ]);
+            }
         }
         lines
     }

@@ -1,6 +1,7 @@
 //! Drawing. A file for each pane; this one shares out the screen.
 
 mod bars;
+mod bottom;
 mod dialog;
 mod directory;
 mod fields;
@@ -34,12 +35,10 @@ pub fn frame(app: &App, frame: &mut Frame) {
             area.width.saturating_sub(4).into(),
         )
     });
-    let (banner, status) = (
-        lesson
-            .as_ref()
-            .map_or(0, |lines| lines.len().max(2) as u16 + 2),
-        bars::status_lines(app, area.width),
-    );
+    let banner = lesson
+        .as_ref()
+        .map_or(0, |lines| lines.len().max(2) as u16 + 2);
+    let status = bars::status_lines(app, area.width);
     let heights = [
         Constraint::Length(1),
         Constraint::Length(banner),
@@ -49,9 +48,9 @@ pub fn frame(app: &App, frame: &mut Frame) {
     ];
     let [header, banner, body, trail, bottom] = Layout::vertical(heights).areas(area);
     canvas.header(header);
-    lesson
-        .into_iter()
-        .for_each(|lines| canvas.lesson(banner, lines));
+    if let Some(lines) = lesson {
+        canvas.lesson(banner, lines);
+    }
     canvas.panes(body);
     canvas.dialog(body);
     canvas.trail(trail);
@@ -113,10 +112,8 @@ impl Canvas<'_> {
     /// Draws a pane's border and title, and returns the room inside. The pane with the keys has a
     /// heavier border, which shows without colour too.
     fn border(&mut self, area: Rect, pane: Pane, title: &str, aside: &str) -> Rect {
-        let (theme, focused) = (
-            self.app.theme,
-            self.app.focus == pane && self.app.dialog.is_none(),
-        );
+        let theme = self.app.theme;
+        let focused = self.app.focus == pane && self.app.dialog.is_none();
         let number = if pane == Pane::Panel {
             String::new()
         } else {
@@ -193,7 +190,8 @@ impl Canvas<'_> {
 
     /// The rows of a list to show, scrolled no more than it takes to keep the chosen one in view.
     fn window(&self, pane: Pane, chosen: usize, len: usize, height: usize) -> Range<usize> {
-        let (kept, margin) = (&self.app.drawn.tops[pane as usize], usize::from(height > 4));
+        let kept = &self.app.drawn.tops[pane as usize];
+        let margin = usize::from(height > 4);
         // After a jump there is no position worth keeping, so the row goes near the top.
         if !(kept.get().saturating_sub(2)..kept.get() + height + 2).contains(&chosen) {
             kept.set(chosen.saturating_sub(height / 3));

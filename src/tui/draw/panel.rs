@@ -22,7 +22,7 @@ impl Canvas<'_> {
             Some(Content::Trace(trace)) => self.trace(area, trace),
             Some(Content::Map(map)) => self.map(area, map),
             Some(Content::List(title, lines)) => {
-                self.list(area, title, &|row| plain(&lines[row].text), &[])
+                self.list(area, title, &|row| plain(&lines[row].text), &[]);
             }
             Some(Content::Volumes) => {
                 let lines = app.session.volume_lines();
@@ -55,7 +55,8 @@ impl Canvas<'_> {
         row: &dyn Fn(usize) -> Row,
         details: &[(String, Style)],
     ) {
-        let (len, chosen) = (self.app.panel_len(), self.app.panel_row());
+        let len = self.app.panel_len();
+        let chosen = self.app.panel_row();
         let inner = self.border(
             area,
             Pane::Panel,
@@ -118,14 +119,14 @@ impl Canvas<'_> {
     }
 
     fn findings(&mut self, area: Rect) {
-        let (app, theme) = (self.app, self.app.theme);
-        let (report, current) = (
-            app.session.report.latest().unwrap_or_default(),
-            app.session
-                .report
-                .current(&app.session.volume.image)
-                .is_some(),
-        );
+        let app = self.app;
+        let theme = app.theme;
+        let report = app.session.report.latest().unwrap_or_default();
+        let current = app
+            .session
+            .report
+            .current(&app.session.volume.image)
+            .is_some();
         let title = match app.worker.stage().filter(|_| !current) {
             Some((label, percent)) => format!(
                 "findings · {label} {}{} {percent}%",
@@ -184,7 +185,8 @@ impl Canvas<'_> {
     }
 
     fn trace(&mut self, area: Rect, trace: &Trace) {
-        let (chosen, theme) = (self.app.panel_row(), self.app.theme);
+        let chosen = self.app.panel_row();
+        let theme = self.app.theme;
         let verb = if trace.writes { "write" } else { "read" };
         let title = format!(
             "trace {} · {} so far",

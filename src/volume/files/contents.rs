@@ -115,7 +115,8 @@ impl Volume {
             let (part, rest) =
                 bytes.split_at(bytes.len().min((block_size - offset % block_size) as usize));
             self.write_block(inode, offset / block_size, offset % block_size, part)?;
-            (offset, bytes) = (offset + part.len() as u64, rest);
+            offset += part.len() as u64;
+            bytes = rest;
         }
         Ok(())
     }
@@ -148,11 +149,13 @@ impl Volume {
             self.trim(inode, size.div_ceil(format.block_size))?;
         }
         let kept = size.min(inode.size);
-        let (lbn, used) = (kept / format.block_size, kept % format.block_size);
+        let lbn = kept / format.block_size;
+        let used = kept % format.block_size;
         if used > 0
             && let Some(tail) = format.data_pointer(&self.image, inode, lbn)?
         {
-            let (units, at) = (format.units_at(size, lbn), format.block_at(tail.block));
+            let units = format.units_at(size, lbn);
+            let at = format.block_at(tail.block);
             if units < tail.units {
                 self.release(
                     inode,
@@ -205,7 +208,9 @@ impl Volume {
     /// itrunc(): frees all of a file from block `keep` on.
     fn trim(&mut self, inode: &mut Inode, keep: Lbn) -> Result<()> {
         // Freeing a block may write a free list into it, so the map is read from a snapshot.
-        let (format, before, original) = (self.format.clone(), self.image.snapshot(), *inode);
+        let format = self.format.clone();
+        let before = self.image.snapshot();
+        let original = *inode;
         format.walk_map(&before, &original, keep..Lbn::MAX, &mut |pointer| {
             if pointer.fault.is_some() {
                 damage!(
@@ -243,7 +248,8 @@ impl Volume {
         {
             self.release(inode, pointer.block, pointer.units)?;
         }
-        (inode.extsize, inode.extb) = (area.len() as u64, Default::default());
+        inode.extsize = area.len() as u64;
+        inode.extb = Default::default();
         for (n, bytes) in area.chunks(format.block_size as usize).enumerate() {
             inode.extb[n] =
                 self.new_block(inode, None, format.units_at(inode.extsize, n as u64), bytes)?;

@@ -84,8 +84,11 @@ impl Volume {
     /// Returns where it went, so that filling a directory need not search it again and again.
     pub fn enter(&mut self, dir: Ino, name: &[u8], ino: Ino, from: u64) -> Result<u64> {
         self.check_name(name)?;
-        let (format, mut dir) = (self.format.clone(), self.inode(dir)?);
-        let (codec, kind, mut room) = (format.dir, self.entry_kind(ino), None);
+        let format = self.format.clone();
+        let mut dir = self.inode(dir)?;
+        let codec = format.dir;
+        let kind = self.entry_kind(ino);
+        let mut room = None;
         let used = |live: bool, name: &[u8]| if live { codec.needs(name.len()) } else { 0 };
         self.directory_blocks(&dir, from, &mut Problems::default(), |pointer, bytes| {
             codec.entries(bytes, |entry| {
@@ -138,10 +141,8 @@ impl Volume {
     pub fn erase(&mut self, entry: &Name) -> Result<()> {
         let codec = self.format.dir;
         let within = (entry.offset % codec.chunk as u64) as usize;
-        let (start, chunk) = (
-            entry.at - within as u64,
-            self.image.bytes(entry.at - within as u64, codec.chunk)?,
-        );
+        let start = entry.at - within as u64;
+        let chunk = self.image.bytes(entry.at - within as u64, codec.chunk)?;
         match codec
             .list(&chunk)
             .into_iter()
@@ -165,7 +166,8 @@ impl Volume {
 
     /// The first bytes of a new directory: "." and "..".
     pub fn dot_entries(&self, dir: &Inode, parent: Ino) -> Vec<u8> {
-        let (codec, kind) = (self.format.dir, (dir.mode >> 12) as u8);
+        let codec = self.format.dir;
+        let kind = (dir.mode >> 12) as u8;
         let first = codec.needs(1);
         let len = if codec.is_fixed() {
             2 * first

@@ -143,14 +143,12 @@ impl Export<'_> {
                 return Ok(());
             }
             FileType::Symlink => {
-                host::symlink(&self.volume.link_target(inode, problems)?, place).doing(cannot)?
+                host::symlink(&self.volume.link_target(inode, problems)?, place).doing(cannot)?;
             }
             FileType::Fifo => host::make_fifo(place).doing(cannot)?,
             _ => {
-                let (file, size) = (
-                    host::create_private(place).doing(cannot)?,
-                    self.volume.readable_size(inode, problems),
-                );
+                let file = host::create_private(place).doing(cannot)?;
+                let size = self.volume.readable_size(inode, problems);
                 self.volume
                     .read_stored(inode, 0..size, problems, |offset, bytes| {
                         host::write_at(&file, bytes, offset).doing(cannot)

@@ -74,9 +74,8 @@ impl Import<'_> {
     }
 
     fn copy(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
-        let (stat, cannot) = (host::stat(metadata), || {
-            format!("cannot read {}", path.display())
-        });
+        let stat = host::stat(metadata);
+        let cannot = || format!("cannot read {}", path.display());
         self.tally.files += 1;
         self.volume.progress.advance(0)?;
         if let Some(&ino) = self.linked.get(&stat.identity) {
@@ -124,7 +123,8 @@ impl Import<'_> {
     ) -> Result<()> {
         self.volume.resize(inode, len)?;
         self.volume.progress.begin("copying in", len);
-        let (mut from, mut buffer) = (0, Vec::new());
+        let mut from = 0;
+        let mut buffer = Vec::new();
         while let Some(data) = host::next_data(file, from, len) {
             file.seek(SeekFrom::Start(data.start)).doing(cannot)?;
             for offset in data.clone().step_by(1 << 18) {
@@ -135,15 +135,14 @@ impl Import<'_> {
             }
             from = data.end;
         }
-        (self.tally.bytes, self.tally.largest) = (
-            self.tally.bytes.saturating_add(len),
-            self.tally.largest.max(len),
-        );
+        self.tally.bytes = self.tally.bytes.saturating_add(len);
+        self.tally.largest = self.tally.largest.max(len);
         self.volume.hold_last_block(inode)
     }
 
     fn stamp(&mut self, inode: &mut Inode, metadata: &Metadata) -> Result<()> {
-        let (stat, slot) = (host::stat(metadata), self.volume.format.inode.times[1]);
+        let stat = host::stat(metadata);
+        let slot = self.volume.format.inode.times[1];
         let fits = |seconds: i64| slot.width == 8 || u32::try_from(seconds).is_ok();
         if !fits(stat.mtime) {
             refuse!(
@@ -152,14 +151,12 @@ impl Import<'_> {
                 self.volume.format.name
             );
         }
-        (inode.atime, inode.mtime) = (
-            if fits(stat.atime) {
-                stat.atime
-            } else {
-                stat.mtime
-            },
-            stat.mtime,
-        );
+        inode.atime = if fits(stat.atime) {
+            stat.atime
+        } else {
+            stat.mtime
+        };
+        inode.mtime = stat.mtime;
         self.volume
             .update(inode, "it has its size, addresses and times")
     }

@@ -21,7 +21,8 @@ pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
         .classic()
         .filter(|classic| format.root == Ino(2) && classic.variant.free != Free::Bitmap)
     {
-        let (now, empty) = (recipe.now, volume.inode(Ino(1))?);
+        let now = recipe.now;
+        let empty = volume.inode(Ino(1))?;
         volume.put_inode(&Inode {
             mode: 0o100000,
             atime: now,
@@ -30,7 +31,7 @@ pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
             ..empty
         })?;
         format.edit_super(&mut volume.image, |bytes| {
-            classic.total(&format, "tinode").add(bytes, -1)
+            classic.total(&format, "tinode").add(bytes, -1);
         })?;
     }
     Ok(volume)

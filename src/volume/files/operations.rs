@@ -143,7 +143,9 @@ impl Volume {
 
     /// Allocates and fills an inode that has no name yet. With no parent, the root.
     pub fn new_inode(&mut self, parent: Option<Ino>, new: &NewFile) -> Result<Inode> {
-        let (format, now, is_dir) = (self.format.clone(), self.now(), new.kind == FileType::Dir);
+        let format = self.format.clone();
+        let now = self.now();
+        let is_dir = new.kind == FileType::Dir;
         let Some(mode) = format.inode.mode_for(new.kind, new.perm) else {
             refuse!("{} has no files of type {}", format.name, new.kind.name())
         };
@@ -164,10 +166,8 @@ impl Volume {
         if !old.is_free() {
             damage!("inode {ino} is marked free but is in use; `repair` mends that");
         }
-        let (generation, mut bytes) = (
-            format.inode.layout.slot("gen"),
-            vec![0; format.inode.layout.len],
-        );
+        let generation = format.inode.layout.slot("gen");
+        let mut bytes = vec![0; format.inode.layout.len];
         generation.put(
             &mut bytes,
             generation.get(&self.image.bytes(old.at, format.inode.len())?) + 1,
@@ -268,7 +268,8 @@ impl Volume {
     }
 
     fn removable(&self, entry: &Name, directory: bool) -> Result<Inode> {
-        let (inode, name) = (self.inode(entry.ino)?, text::shown(&entry.name));
+        let inode = self.inode(entry.ino)?;
+        let name = text::shown(&entry.name);
         match (inode.is_dir(), directory) {
             _ if inode.is_free() => damage!(
                 "`{name}` names inode {}, which is free; `repair` removes such entries",
@@ -287,7 +288,8 @@ impl Volume {
                 }
                 if inode.nlink > 2 {
                     refuse!(
-                        "the directory `{name}` has {} links, so it has another name; `check` tells more",
+                        "the directory `{name}` has {} links, so it has another name; `check` \
+                         tells more",
                         inode.nlink
                     );
                 }
@@ -308,20 +310,18 @@ impl Volume {
             );
         }
         // Owner and times stay, as the kernels leave them; the addresses do not.
-        let (mut gone, dir) = (
-            Inode {
-                mode: 0,
-                nlink: 0,
-                size: 0,
-                flags: 0,
-                addr: Default::default(),
-                blocks: 0,
-                extsize: 0,
-                extb: Default::default(),
-                ..inode
-            },
-            inode.is_dir(),
-        );
+        let mut gone = Inode {
+            mode: 0,
+            nlink: 0,
+            size: 0,
+            flags: 0,
+            addr: Default::default(),
+            blocks: 0,
+            extsize: 0,
+            extb: Default::default(),
+            ..inode
+        };
+        let dir = inode.is_dir();
         self.update(
             &mut gone,
             "that was its last name, so its mode, size and addresses become 0",

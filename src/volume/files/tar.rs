@@ -26,14 +26,12 @@ impl Volume {
         out: &'a mut dyn Write,
         problems: &mut Problems,
     ) -> Result<u64> {
-        let (mut archive, mut skipped) = (
-            Archive {
-                volume: self,
-                builder: Builder::new(out),
-                linked: HashMap::new(),
-            },
-            0,
-        );
+        let mut archive = Archive {
+            volume: self,
+            builder: Builder::new(out),
+            linked: HashMap::new(),
+        };
+        let mut skipped = 0;
         let last = top_path
             .rsplit(|&byte| byte == b'/')
             .next()
@@ -63,7 +61,8 @@ impl Volume {
 
 impl Archive<'_> {
     fn member(&mut self, name: &[u8], inode: &Inode, problems: &mut Problems) -> Result<bool> {
-        let (volume, first) = (self.volume, self.linked.get(&inode.ino).cloned());
+        let volume = self.volume;
+        let first = self.linked.get(&inode.ino).cloned();
         let (kind, target) = match (first, inode.kind) {
             (Some(first), _) => (EntryType::Link, first),
             (_, FileType::Symlink) => (EntryType::Symlink, volume.link_target(inode, problems)?),
@@ -93,7 +92,8 @@ impl Archive<'_> {
             Ok(())
         })?;
         let stored: u64 = runs.iter().map(|(_, len)| len).sum();
-        let (mut pax, mut map) = (Vec::<(String, Vec<u8>)>::new(), Vec::new());
+        let mut pax = Vec::<(String, Vec<u8>)>::new();
+        let mut map = Vec::new();
         if stored < size {
             runs.push((size, 0));
             map = runs
@@ -170,10 +170,9 @@ fn header(
     let mut header = Header::new_ustar();
     let old = header.as_old_mut();
     for (field, value) in [(&mut old.name, name), (&mut old.linkname, target)] {
-        field
-            .iter_mut()
-            .zip(value)
-            .for_each(|(to, from)| *to = *from);
+        for (to, from) in field.iter_mut().zip(value) {
+            *to = *from;
+        }
     }
     header.set_entry_type(kind);
     header.set_mode(inode.perm().into());

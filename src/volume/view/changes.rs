@@ -3,7 +3,7 @@
 use super::{Place, Shape};
 use crate::base::{Result, text};
 use crate::disk::{Change, Offset, differences};
-use crate::layout::{Cell, Ino, Radix, Record};
+use crate::layout::{Cell, Ino, Kind, Radix, Record};
 use crate::volume::{Name, Volume};
 use std::collections::BTreeMap;
 
@@ -66,19 +66,16 @@ impl<'a> Differ<'a> {
             .map(|volume| volume.format.end() - volume.format.start)
             .into_iter()
             .fold(0, u64::max);
-        let (mut differ, shift) = (
-            Differ::new(old, new),
-            old.format.start as i64 - new.format.start as i64,
-        );
+        let mut differ = Differ::new(old, new);
+        let shift = old.format.start as i64 - new.format.start as i64;
         new.progress.begin("comparing", len);
         for done in (0..len).step_by(CHUNK as usize) {
-            let (piece, [from, at]) = (
-                CHUNK.min(len - done),
-                [old, new].map(|volume| volume.format.start + done),
-            );
+            let piece = CHUNK.min(len - done);
+            let [from, at] = [old, new].map(|volume| volume.format.start + done);
             new.progress.advance(piece)?;
             if !(old.image.is_hole(from..from + piece) && new.image.is_hole(at..at + piece)) {
-                let (before, after) = (old.image.bytes(from, piece)?, new.image.bytes(at, piece)?);
+                let before = old.image.bytes(from, piece)?;
+                let after = new.image.bytes(at, piece)?;
                 differences(at, &before, &after)
                     .try_for_each(|change| differ.feed(change, shift))?;
             }
@@ -92,10 +89,8 @@ impl<'a> Differ<'a> {
         let mut from = self.told.saturating_sub(change.at) as usize;
         while let Some(i) = (from..change.old.len()).find(differs) {
             let at = change.at + i as u64;
-            let (now, was) = (
-                self.guides[1].place_at(at)?,
-                self.guides[0].place_at(at.saturating_add_signed(shift))?,
-            );
+            let now = self.guides[1].place_at(at)?;
+            let was = self.guides[0].place_at(at.saturating_add_signed(shift))?;
             let was = Place {
                 at: was.at.saturating_add_signed(-shift),
                 ..was
@@ -181,7 +176,7 @@ impl<'a> Differ<'a> {
                 })
                 .collect();
             if runs.len() > MAX_ELEMENTS
-                || field.kind == crate::layout::Kind::Bytes && field.width > 16
+                || field.kind == Kind::Bytes && field.width > 16
                 || runs.is_empty()
             {
                 let how = if runs.len() > 1 {
@@ -196,13 +191,11 @@ impl<'a> Differ<'a> {
                 continue;
             }
             for run in runs {
-                let (first, upto) = (
-                    &run[0],
-                    run[1..]
-                        .last()
-                        .and_then(Cell::subscript)
-                        .map_or(String::new(), |last| format!(" to [{last}]")),
-                );
+                let first = &run[0];
+                let upto = run[1..]
+                    .last()
+                    .and_then(Cell::subscript)
+                    .map_or(String::new(), |last| format!(" to [{last}]"));
                 self.lines.push((
                     first.at,
                     format!(

@@ -35,23 +35,34 @@ impl Role {
     ];
 
     pub fn name(self) -> &'static str {
-        [
-            "boot",
-            "super-block",
-            "groups",
-            "inodes",
-            "directory",
-            "indirect",
-            "data",
-            "free",
-            "damaged",
-            "this file",
-        ][self as usize]
+        match self {
+            Role::Boot => "boot",
+            Role::Super => "super-block",
+            Role::Maps => "groups",
+            Role::Inodes => "inodes",
+            Role::Directory => "directory",
+            Role::Indirect => "indirect",
+            Role::Data => "data",
+            Role::Free => "free",
+            Role::Damaged => "damaged",
+            Role::File => "this file",
+        }
     }
 
     /// Each role has a sign of its own, so that a map reads without colour.
     pub fn glyph(self) -> char {
-        ['B', 'S', 'G', 'i', 'd', '+', '▒', '·', '!', '█'][self as usize]
+        match self {
+            Role::Boot => 'B',
+            Role::Super => 'S',
+            Role::Maps => 'G',
+            Role::Inodes => 'i',
+            Role::Directory => 'd',
+            Role::Indirect => '+',
+            Role::Data => '▒',
+            Role::Free => '·',
+            Role::Damaged => '!',
+            Role::File => '█',
+        }
     }
 }
 
@@ -77,9 +88,9 @@ impl<'a> Chart<'a> {
             damaged,
             file: Bits::default(),
         };
-        file.into_iter()
-            .flat_map(|ino| atlas.blocks_of(ino))
-            .for_each(|run| chart.file.insert_all(run));
+        for run in file.into_iter().flat_map(|ino| atlas.blocks_of(ino)) {
+            chart.file.insert_all(run);
+        }
         let [boot, sb, maps, inodes] = &mut chart.own;
         let first = (format.sb_at - format.start) / format.unit;
         boot.insert_all(0..first);
@@ -149,13 +160,14 @@ impl<'a> Chart<'a> {
 
     /// The first block of `blocks` that has `role`, for Enter to go to.
     pub fn first(&self, blocks: Range<u64>, role: Role) -> u64 {
-        let (mut low, mut high) = (blocks.start, blocks.end);
+        let mut low = blocks.start;
+        let mut high = blocks.end;
         while high - low > 1 && self.counts(blocks.clone())[role as usize] > 0 {
             let middle = low.midpoint(high);
             if self.counts(low..middle)[role as usize] > 0 {
-                high = middle
+                high = middle;
             } else {
-                low = middle
+                low = middle;
             }
         }
         low

@@ -3,12 +3,14 @@
 
 use super::{Place, Shape, Spot};
 use crate::base::{Result, text, time};
+use crate::format::Pointer;
 use crate::layout::{Block, Cell, Ino, Kind, Order, Radix, Record};
 use crate::volume::{Names, Volume};
 
 impl Volume {
     pub fn explain(&self, spot: &Spot, names: &Names) -> Result<Vec<String>> {
-        let (place, record) = (&spot.place, self.record(&spot.place)?);
+        let place = &spot.place;
+        let record = self.record(&spot.place)?;
         let cell = spot.cell_in(&record);
         let mut lines = vec![
             self.title(place, names),
@@ -70,23 +72,29 @@ impl Volume {
 
     /// How the place of an inode follows from its number.
     pub fn inode_arithmetic(&self, ino: Ino) -> Vec<String> {
-        let (format, n, len) = (&self.format, ino.number(), self.format.inode.len());
+        let format = &self.format;
+        let n = ino.number();
+        let len = format.inode.len();
         let Some(ffs) = format.ffs() else {
             let per_block = format.block_size / len;
             let sum = n + 2 * per_block - 1;
-            let (block, within) = (sum / per_block, sum % per_block * len);
+            let block = sum / per_block;
+            let within = sum % per_block * len;
             return vec![
                 format!(
                     "inode {n} is in block ({n} + {}) / {per_block} = {block}, at byte {within}",
                     2 * per_block - 1
                 ),
                 format!(
-                    "the i-list starts in block 2 with inode 1, {per_block} inodes a block; ({sum} mod {per_block}) × {len} = {within}"
+                    "the i-list starts in block 2 with inode 1, {per_block} inodes a block; \
+                     ({sum} mod {per_block}) × {len} = {within}"
                 ),
             ];
         };
-        let (group, index) = (ino.0 / ffs.ipg, u64::from(ino.0 % ffs.ipg));
-        let (table, into) = (ffs.cgstart(group) + ffs.iblkno, index * len);
+        let group = ino.0 / ffs.ipg;
+        let index = u64::from(ino.0 % ffs.ipg);
+        let table = ffs.cgstart(group) + ffs.iblkno;
+        let into = index * len;
         vec![
             format!(
                 "inode {n} is in fragment {table} + {into} / {} = {}, at byte {}",
@@ -95,7 +103,8 @@ impl Volume {
                 into % ffs.fsize
             ),
             format!(
-                "its group is {n} / {0} = {group}, and it is {n} mod {0} = {index} inodes, or {into} bytes, into that group's table",
+                "its group is {n} / {0} = {group}, and it is {n} mod {0} = {index} inodes, or \
+                 {into} bytes, into that group's table",
                 ffs.ipg
             ),
             format!(
@@ -107,7 +116,8 @@ impl Volume {
     }
 
     fn arithmetic(&self, place: &Place, lbn: u64) -> Vec<String> {
-        let (format, group) = (&self.format, self.group_index(place));
+        let format = &self.format;
+        let group = self.group_index(place);
         let Some(block) = self.block_number(place) else {
             return Vec::new();
         };
@@ -123,10 +133,12 @@ impl Volume {
                 } else {
                     ("sblkno", ffs.sblkno)
                 };
-                let (base, start) = (ffs.cgbase(group), ffs.cgstart(group));
+                let base = ffs.cgbase(group);
+                let start = ffs.cgstart(group);
                 vec![
                     format!(
-                        "group {group} starts at fragment {group} × {} = {base}; a stagger of {} makes cgstart {start}",
+                        "group {group} starts at fragment {group} × {} = {base}; a stagger of {} \
+                         makes cgstart {start}",
                         ffs.fpg,
                         start - base
                     ),
@@ -149,14 +161,12 @@ impl Volume {
             }
             _ => Vec::new(),
         };
-        let (start, within) = (
-            if format.start > 0 {
-                format!("{} + ", format.start)
-            } else {
-                String::new()
-            },
-            place.at - format.block_at(block),
-        );
+        let start = if format.start > 0 {
+            format!("{} + ", format.start)
+        } else {
+            String::new()
+        };
+        let within = place.at - format.block_at(block);
         let plus = if within > 0 {
             format!(" + {within}")
         } else {
@@ -172,8 +182,9 @@ impl Volume {
     }
 
     /// Why this address is the one on the way to block `lbn` of its file.
-    pub fn pointer_arithmetic(&self, pointer: &crate::format::Pointer, lbn: u64) -> String {
-        let (span, index) = (self.format.span(pointer.depth), u64::from(pointer.index));
+    pub fn pointer_arithmetic(&self, pointer: &Pointer, lbn: u64) -> String {
+        let span = self.format.span(pointer.depth);
+        let index = u64::from(pointer.index);
         let holds = match pointer.block {
             Block::HOLE => "0, a hole".into(),
             block => format!(
@@ -204,16 +215,15 @@ impl Volume {
     }
 
     fn decoding(&self, place: &Place, record: &Record, cell: &Cell) -> Vec<String> {
-        let (bytes, value, order) = (
-            record.bytes_of(cell),
-            record.number(cell),
-            record.layout.order,
-        );
+        let bytes = record.bytes_of(cell);
+        let value = record.number(cell);
+        let order = record.layout.order;
         if let Some(bit) = cell.bit() {
             let index = cell.index;
             return vec![
                 format!(
-                    "bit {index} of the map is in byte {index} / 8 = {}, as bit {index} mod 8 = {bit}, counted from the right",
+                    "bit {index} of the map is in byte {index} / 8 = {}, as bit {index} mod 8 = \
+                     {bit}, counted from the right",
                     index / 8
                 ),
                 format!("{:08b}", bytes.first().unwrap_or(&0)),
@@ -295,7 +305,8 @@ impl Volume {
 
     fn mode_drawing(&self, place: &Place, record: &Record) -> Vec<String> {
         let inode = self.inode_in(place, record);
-        let (bits, letters) = (format!("{:016b}", inode.mode), inode.mode_string());
+        let bits = format!("{:016b}", inode.mode);
+        let letters = inode.mode_string();
         let kind = if self.format.inode.large_depths.is_some() {
             "allocated, type (2 bits), large"
         } else {

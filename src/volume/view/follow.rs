@@ -84,14 +84,16 @@ impl Volume {
 
     /// What Enter leads to.
     pub fn follow(&self, spot: &Spot) -> Result<Spot> {
-        let (place, record) = (spot.place, self.record(&spot.place)?);
+        let place = spot.place;
+        let record = self.record(&spot.place)?;
         let Some(cell) = spot.cell_in(&record) else {
             return place.owner.map_or_else(
                 || Err(Error::Refused("there is no pointer here".into())),
                 |ino| self.inode_spot(ino.number()),
             );
         };
-        let (value, subscript) = (record.number(&cell), cell.subscript().unwrap_or(0));
+        let value = record.number(&cell);
+        let subscript = cell.subscript().unwrap_or(0);
         if place.folds(&cell.field) {
             return self.part_spot(place, cell.field.name);
         }
@@ -140,13 +142,7 @@ impl Volume {
                 self.block_spot(classic.data.end)
             }
             (_, _, name) => match linked_part(name) {
-                Some(part) => self.part_spot(
-                    Place {
-                        part: None,
-                        ..place
-                    },
-                    part,
-                ),
+                Some(part) => self.part_spot(place.whole(), part),
                 None => refuse!("{} is not a pointer", cell.name()),
             },
         }
@@ -223,7 +219,8 @@ impl Volume {
 
     /// The next or the previous of the same: block of this file, inode, group, link of the chain.
     pub fn step(&self, spot: &Spot, forward: bool) -> Result<Spot> {
-        let (place, way) = (spot.place, if forward { "later" } else { "earlier" });
+        let place = spot.place;
+        let way = if forward { "later" } else { "earlier" };
         let beside = |n: u64| {
             n.checked_add_signed(if forward { 1 } else { -1 })
                 .ok_or_else(|| Error::Refused("this is the first".into()))

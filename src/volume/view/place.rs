@@ -108,6 +108,11 @@ impl Place {
         self.at..self.at + self.len
     }
 
+    /// The structure itself, where this is one of its arrays.
+    pub fn whole(self) -> Place {
+        Place { part: None, ..self }
+    }
+
     pub fn start(self) -> Spot {
         self.spot(self.at)
     }
@@ -191,10 +196,8 @@ impl Volume {
     pub fn pointer_place(&self, pointer: &Pointer, owner: Option<Ino>) -> Place {
         let in_directory =
             owner.is_some_and(|ino| self.inode(ino).is_ok_and(|inode| inode.is_dir()));
-        let (at, len) = (
-            self.format.block_at(pointer.block),
-            u64::from(pointer.units) * self.format.unit,
-        );
+        let at = self.format.block_at(pointer.block);
+        let len = u64::from(pointer.units) * self.format.unit;
         Place {
             owner,
             lbn: pointer.lbn,
@@ -339,7 +342,8 @@ impl Volume {
 
     /// A place in a few words: `block 1249 · triple indirect of /triple`.
     pub fn title(&self, place: &Place, names: &Names) -> String {
-        let (what, group) = (place.shape.name(), self.group_index(place));
+        let what = place.shape.name();
+        let group = self.group_index(place);
         let block = self
             .block_number(place)
             .map_or(format!("byte {}", place.at), |block| {

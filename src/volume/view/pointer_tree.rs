@@ -61,7 +61,8 @@ impl Grower<'_> {
         parent: Option<Pointer>,
         above: &[bool],
     ) -> Result<()> {
-        let (volume, format) = (self.volume, &self.volume.format);
+        let volume = self.volume;
+        let format = &volume.format;
         let is_hole = |pointer: &Pointer| pointer.block == Block::HOLE;
         let is_good = |pointer: &Pointer| format.is_data(pointer.block, pointer.units.into());
         pointers
@@ -75,7 +76,8 @@ impl Grower<'_> {
             if self.branches.len() >= MAX_BRANCHES {
                 break;
             }
-            let (first, end) = (run[0], run[run.len() - 1]);
+            let first = run[0];
+            let end = run[run.len() - 1];
             let (name, base) = match (first.in_inode, format.ffs()) {
                 (false, _) => ("", 0),
                 (_, None) => ("addr", 0),
@@ -128,7 +130,8 @@ impl Grower<'_> {
                     &Vec::from_iter(parent.into_iter().chain([first])),
                 )
             };
-            let (from, to) = (volume.covered(&first).start, volume.covered(&end).end);
+            let from = volume.covered(&first).start;
+            let to = volume.covered(&end).end;
             let last = [above, &[n + 1 == runs.len()]].concat();
             self.branches.push(Branch {
                 last: last.clone(),

@@ -9,7 +9,8 @@ use crate::volume::{Problems, Volume};
 impl Volume {
     /// The fields of a place, laid on its bytes.
     pub fn record(&self, place: &Place) -> Result<Record> {
-        let (format, bytes) = (&self.format, self.image.bytes(place.at, place.len)?);
+        let format = &self.format;
+        let bytes = self.image.bytes(place.at, place.len)?;
         let from = |prefix, fields| Layout::pack(prefix, format.order, 1, bytes.len(), fields);
         let mut layout = match place.shape {
             _ if format.is_raw() => Layout::default(),
@@ -121,7 +122,8 @@ impl Volume {
             None => (bytes.to_vec(), 0),
         };
         let clipped = |field: Field| {
-            let (start, end) = (field.at.max(base), field.end().min(base + bytes.len()));
+            let start = field.at.max(base);
+            let end = field.end().min(base + bytes.len());
             (start < end && (!field.is_number() || end - start == field.width))
                 .then(|| field.at(start - base).wide(end - start))
         };

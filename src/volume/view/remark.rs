@@ -37,7 +37,8 @@ impl Remark {
 
 impl Volume {
     pub fn remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
-        let (format, value) = (&self.format, record.number(cell));
+        let format = &self.format;
+        let value = record.number(cell);
         // Entries at or above a list's count are leftovers.
         let count = [("free", "nfree"), ("inode", "ninode")]
             .into_iter()
@@ -172,7 +173,8 @@ impl Volume {
     }
 
     fn number_remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
-        let (format, value) = (&self.format, record.number(cell));
+        let format = &self.format;
+        let value = record.number(cell);
         let primary = place.at == format.sb_at;
         match (place.shape, cell.field.name) {
             (Shape::Inode, "nlink") => {
@@ -187,7 +189,8 @@ impl Volume {
             }
             (Shape::Inode, "size") => {
                 let inode = self.inode_in(place, record);
-                let (depths, chunk) = (format.inode.depths_of(&inode), format.dir.chunk as u64);
+                let depths = format.inode.depths_of(&inode);
+                let chunk = format.dir.chunk as u64;
                 let remark = Remark::new(if value >= 1024 {
                     text::size(value)
                 } else {
@@ -237,7 +240,8 @@ impl Volume {
                 }),
             (Shape::Directory, "reclen" | "name") => {
                 // Only this entry's chunk is parsed, since a pane asks about every row.
-                let (within, chunk) = ((cell.at - place.at) as usize, format.dir.chunk);
+                let within = (cell.at - place.at) as usize;
+                let chunk = format.dir.chunk;
                 let bytes = record
                     .bytes
                     .get(within - within % chunk..)

@@ -24,10 +24,8 @@ fn path(name: &str) -> String {
 }
 
 fn base(format: &str) -> Base {
-    let (file, small) = (
-        path(format),
-        ["v6", "v7", "coherent", "s5", "xenix", "bsd211", "v10-1k"].contains(&format),
-    );
+    let file = path(format);
+    let small = ["v6", "v7", "coherent", "s5", "xenix", "bsd211", "v10-1k"].contains(&format);
     let size = if small { "64K" } else { "256K" };
     let made = std::process::Command::new(std::env::var("INUMBER").unwrap_or("inumber".into()))
         .args([&file, "mkfs", format, size, "--inodes", "30"])
