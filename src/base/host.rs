@@ -93,7 +93,20 @@ pub fn path_from(bytes: Vec<u8>) -> PathBuf {
 
 /// Standard output without the standard library's line buffering.
 pub fn raw_stdout() -> io::Result<File> {
-    Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
+    let file = io::stdout().as_fd().try_clone_to_owned()?.into();
+    #[cfg(target_os = "linux")]
+    widen_pipe(&file);
+    Ok(file)
+}
+
+/// In the usual pipe of 64 KiB, a writer of large files and its reader mostly wait for each
+/// other. If `file` is no pipe, or may not grow, it stays as it is.
+#[cfg(target_os = "linux")]
+fn widen_pipe(file: &File) {
+    const ROOMY: usize = 256 << 10;
+    if rustix::pipe::fcntl_getpipe_size(file).is_ok_and(|size| size < ROOMY) {
+        let _ = rustix::pipe::fcntl_setpipe_size(file, ROOMY);
+    }
 }
 
 /// What stat(2) says of a host file.
