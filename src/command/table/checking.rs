@@ -1,0 +1,62 @@
+//! Commands that find and mend faults, and look for what was lost.
+
+use super::{Command, row};
+use crate::command::verbs::{checking, rescue};
+
+pub const ROWS: &[Command] = &[
+    row(
+        "check",
+        "",
+        checking::check,
+        "find every fault, and propose a fix for each",
+        &["check"],
+    ),
+    row(
+        "repair",
+        "[FINDING]... [--force]",
+        checking::repair,
+        "stage fixes until the volume is sound",
+        &["repair", "repair link-count"],
+    )
+    .more(
+        "FINDING is a number from `check`, or a kind; fixes that those depend on are made too. \
+         --force goes ahead where a write could do harm.",
+    ),
+    row(
+        "names",
+        "FILE",
+        rescue::names,
+        "every path of an inode",
+        &["names /hello", "names 2"],
+    ),
+    row(
+        "search",
+        "TEXT [--hex] [--free] [--ignore-case] [--limit N]",
+        rescue::search,
+        "find text or bytes, and their owners",
+        &[
+            "search world",
+            "search deleted --free",
+            "search --hex 2a2a2a",
+        ],
+    )
+    .raw()
+    .more(
+        "--free looks only in blocks that no file owns. Text is found where it lies in one piece \
+         on the disk.",
+    ),
+    row(
+        "scan",
+        "[--limit N]",
+        rescue::scan,
+        "unowned blocks that look like directories or indirect blocks",
+        &["scan"],
+    ),
+    row(
+        "deleted",
+        "[PATH]",
+        rescue::deleted,
+        "deleted names, and what survives of them",
+        &["deleted"],
+    ),
+];
