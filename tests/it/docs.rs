@@ -128,6 +128,15 @@ fn the_program_prints_its_manual_page_and_completions() {
     assert!(bench.run("help set").gives(0).contains("Examples"));
 }
 
+/// With a second binary anywhere in the repository, `cargo install --git` asks which is meant.
+#[test]
+fn the_fuzzer_does_not_stand_in_the_way_of_installing() {
+    // `cargo package` leaves the fuzzer out.
+    let manifest = std::fs::read_to_string(project("tests/fuzz/Cargo.toml")).unwrap_or_default();
+    assert!(!manifest.contains("[[bin]]"));
+    assert!(!project("tests/fuzz/src/main.rs").exists());
+}
+
 /// Each layer may name only those before it.
 #[test]
 fn layers_point_one_way() {
