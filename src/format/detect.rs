@@ -1,9 +1,9 @@
 //! Which format is the volume that starts at a given byte?
 
 use super::classic::{self, Geometry, variants::VARIANTS};
-use super::{Format, ffs};
+use super::{FileType, Format, Inode, ffs};
 use crate::disk::{Image, Offset};
-use crate::layout::Order;
+use crate::layout::{Ino, Order};
 
 /// What the last address of a large V6 file names.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, clap::ValueEnum)]
@@ -71,12 +71,23 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
     evidence.weigh(shaped, 2, || {
         format!("inode {} is a directory of a possible size", format.root)
     });
-    let first = format
+    let dots = dots_of(format, image, &root);
+    let named = dots == [Some(format.root); 2]
+        || shaped && dots.contains(&Some(format.root)) && !dots.contains(&None);
+    evidence.weigh(named, 8, || {
+        "its \".\" and \"..\" name the root itself".into()
+    })
+}
+
+/// What "." and ".." name in the first block of `inode`, whatever its mode says.
+pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2] {
+    // Retyping gives a long V6 directory its "large" bit back, should it have lost it.
+    let retyped = format
         .inode
-        .retyped(&root, super::FileType::Dir)
-        .filter(|_| shaped || root.is_dir());
+        .retyped(inode, FileType::Dir)
+        .filter(|_| inode.is_dir());
     let pointer = format
-        .data_pointer(image, &first.unwrap_or(root), 0)
+        .data_pointer(image, &retyped.unwrap_or(*inode), 0)
         .ok()
         .flatten();
     let bytes = pointer.and_then(|pointer| {
@@ -84,12 +95,7 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
             .bytes(format.block_at(pointer.block), format.dir.chunk.max(512))
             .ok()
     });
-    let dots = format.dir.dots(&bytes.unwrap_or_default());
-    let named = dots == [Some(format.root); 2]
-        || shaped && dots.contains(&Some(format.root)) && !dots.contains(&None);
-    evidence.weigh(named, 8, || {
-        "its \".\" and \"..\" name the root itself".into()
-    })
+    format.dir.dots(&bytes.unwrap_or_default())
 }
 
 /// The likeliest reading of the volume at `start`, if there is any.

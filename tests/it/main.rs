@@ -6,6 +6,7 @@
 mod bad_input;
 mod common;
 mod containers;
+mod detection;
 mod docs;
 mod editing;
 mod files;

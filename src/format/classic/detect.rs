@@ -5,12 +5,15 @@
 use super::{Free, Geometry, Inodes, Variant, chain, infer, v6, variants::VARIANTS};
 use crate::base::text;
 use crate::disk::{Image, Offset};
-use crate::format::detect::{Evidence, Hints, root_evidence};
+use crate::format::detect::{Evidence, Hints, dots_of, root_evidence};
 use crate::format::{Addr7, Format, FreeSpace};
 use crate::layout::{Block, Ino, Order, Record};
 
 /// 1972 to 2038.
 const PLAUSIBLE_TIMES: std::ops::Range<u64> = 63_000_000..1 << 31;
+
+/// How much of the i-list is searched for evidence.
+const FIRST_INODES: u64 = 256;
 
 /// Every reading of the bytes at `start` that could be a volume.
 pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
@@ -76,7 +79,8 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let mut evidence = Evidence::default();
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
-    if !(rooted || stated.is_sane() || insist) {
+    let confirmed = rooted || directory_evidence(&widest, image, &mut evidence);
+    if !(confirmed || stated.is_sane() || insist) {
         return None;
     }
     if !variant.magics.is_empty() {
@@ -101,16 +105,19 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         )
     });
     // A size read two bytes off, by a row with the other alignment, is 65536 times too large.
-    if stated.is_sane() && stated.fsize * guess.block_size / 4096 > image.len() {
+    let absurd = stated.is_sane() && stated.fsize * guess.block_size / 4096 > image.len();
+    if absurd {
         evidence.weigh(false, 0, || "the image is of the order of that size".into());
         evidence.score = evidence.score.saturating_sub(3);
     }
     let mut format = if stated.is_sane() {
         let format = stated.format();
-        let listed = free_space_evidence(&format, image, &mut evidence);
+        // In a volume of absurd size, almost any number is a possible free block.
+        let listed = free_space_evidence(&format, image, &mut evidence) && !absurd;
         tail_evidence(&format, &sb, &mut evidence)?;
-        if !(rooted || insist || (magic || listed) && ilist_evidence(&format, image, &mut evidence))
-        {
+        // A full volume has no free list to show, but may fit its image to the byte.
+        let orderly = magic || listed || format.end() == image.len();
+        if !(confirmed || insist || orderly && ilist_evidence(&format, image, &mut evidence)) {
             return None;
         }
         evidence.strong = rooted;
@@ -144,6 +151,23 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         .map(String::from);
     format.evidence = evidence;
     Some(format)
+}
+
+/// For a volume whose root is damaged. Any directory that names itself proves as much as the root
+/// would: the place and layout of the inodes, the byte order and the block size.
+fn directory_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let len = format.inode.layout.len;
+    let ilist = image
+        .bytes(format.block_at(Block(2)), FIRST_INODES * len as u64)
+        .unwrap_or_default();
+    let witness = (1..)
+        .zip(ilist.chunks(len))
+        .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes))
+        .filter(|inode| inode.is_dir() && infer::is_plausible(format, inode))
+        .find(|inode| dots_of(format, image, inode).contains(&Some(inode.ino)));
+    witness.is_some_and(|inode| {
+        evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
+    })
 }
 
 /// Tells whether the free list is too orderly to be chance.
@@ -221,7 +245,7 @@ fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bo
     let inodes = format
         .inodes
         .clone()
-        .take(256)
+        .take(FIRST_INODES as usize)
         .filter_map(|n| format.read_inode(image, Ino(n)).ok());
     let (good, bad): (Vec<_>, Vec<_>) = inodes
         .filter(|inode| !inode.is_free())
