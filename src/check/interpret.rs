@@ -7,6 +7,7 @@
 use super::finding::Kind;
 use super::fix::{Fix, Phase};
 use crate::base::{Bits, text};
+use crate::format::classic::noise::is_noise;
 use crate::format::{FileType, Format, Inode, Pointer};
 use crate::layout::Block;
 use crate::volume::Volume;
@@ -126,6 +127,9 @@ fn truer_type(volume: &Volume, inode: &Inode) -> Option<(Option<FileType>, &'sta
         inode.nlink >= 2 && inode.size > 0 && inode.size.is_multiple_of(format.dir.chunk as u64);
     let odd_links = inode.nlink == 0 || inode.nlink > 1000;
     match inode.kind {
+        _ if is_noise(format, &volume.image, inode) => {
+            Some((None, "holds garbage, like the rest of its block"))
+        }
         FileType::Dir if inode.ino == format.root => None,
         _ if inode.ino == format.root
             && (volume.looks_like_directory(inode) || !is_garbage(format, inode)) =>

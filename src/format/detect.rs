@@ -119,10 +119,17 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
     let rival = ranked
         .find(|other| other.evidence.score == best.evidence.score && shape(other) != shape(&best));
     if let Some(rival) = rival.filter(|_| hints.format.is_none() && !best.evidence.strong) {
-        best.doubt = Some(format!(
-            "the format is in doubt: it fits {} as well as {}; name the right one with --format",
-            rival.id, best.id
-        ));
+        best.doubt = Some(if rival.id == best.id {
+            format!(
+                "the format is in doubt: it fits {} in either alignment",
+                best.id
+            )
+        } else {
+            format!(
+                "the format is in doubt: it fits {} as well as {}; name the right one with --format",
+                rival.id, best.id
+            )
+        });
     }
     Some(classic::detect::settle_addr7(best, image, hints.addr7))
 }

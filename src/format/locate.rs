@@ -155,7 +155,7 @@ impl Search<'_> {
         };
         let credible =
             || self.hints.format.is_none() || probe(self.image, start, &Hints::default()).is_some();
-        // Seen from a wrong start, a copy of an FFS super-block has neither root nor group 0.
+        // Seen from a wrong start, a copy of an FFS super-block has neither root nor groups.
         let placed = format.ffs().is_none()
             || format
                 .evidence

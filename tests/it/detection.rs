@@ -89,3 +89,69 @@ fn a_wrong_isize_does_not_change_the_format_of_a_small_volume() {
         }
     }
 }
+
+/// A built-in volume whose first bytes have been written over, with noise or with text.
+fn overwritten(format: &str, range: std::ops::Range<usize>, seed: u64) -> Session {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut bytes = image(format);
+    bytes[range].fill_with(|| {
+        if seed % 3 == 2 {
+            rng.u8(b' '..=b'z')
+        } else {
+            rng.u8(..)
+        }
+    });
+    Session::from_bytes(bytes).unwrap()
+}
+
+#[test]
+fn noise_over_the_super_block_and_the_root_costs_no_other_file() {
+    for format in ["v6", "v7", "v10-4k", "s5", "bsd211", "ufs1", "ufs2"] {
+        let mut sound = open(format);
+        let lost = (sound.number("show /", "at") as usize + 1).next_multiple_of(512);
+        let ino = sound.number("stat /docs/b", "ino");
+        let contents = sound.text("cat /docs/b");
+        assert!(
+            sound.number("show /docs/b", "at") as usize >= lost,
+            "{format}"
+        );
+        for seed in seeds(9) {
+            let mut disk = overwritten(format, 0..lost, seed);
+            assert_eq!(identity(&mut disk), identity(&mut sound), "{format} {seed}");
+            disk.text("repair --force");
+            disk.assert_sound(&format!("{format} {seed}"));
+            assert_eq!(
+                disk.text(&format!("cat <{ino}>")),
+                contents,
+                "{format} {seed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn noise_is_not_taken_for_files_where_every_address_is_possible() {
+    let bench = Bench::empty();
+    bench.run("disk.img mkfs v6 31M --inodes 100").gives(0);
+    for seed in seeds(9) {
+        let mut disk = bench.open();
+        let mut noise = [0; 512];
+        fastrand::Rng::with_seed(seed).fill(&mut noise);
+        disk.text(&format!("poke 1536 {}; repair", hex::encode(noise)));
+        disk.assert_sound("noise");
+        // Now and then one of the sixteen happens to look real, and is kept.
+        let kept = disk.text("find /").matches("/lost+found/").count();
+        assert!(kept <= 3, "seed {seed}: {kept}");
+    }
+}
+
+#[test]
+fn an_ffs_that_has_lost_all_of_its_first_group_opens_from_the_next() {
+    let mut sound = open("ufs1-43bsd");
+    let lost = sound.number("show sb 1", "at") as usize;
+    let mut disk = overwritten("ufs1-43bsd", 0..lost, 0);
+    assert_eq!(identity(&mut disk), identity(&mut sound));
+    disk.text("repair --force");
+    disk.assert_sound("group 0");
+    assert!(disk.text("find /lost+found").lines().count() > 10);
+}

@@ -80,7 +80,8 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
     let confirmed = rooted || directory_evidence(&widest, image, &mut evidence);
-    if !(confirmed || stated.is_sane() || insist) {
+    let sane = stated.is_sane() && !(confirmed && sane_by_chance(image, stated, &sb));
+    if !(confirmed || sane || insist) {
         return None;
     }
     if !variant.magics.is_empty() {
@@ -93,11 +94,11 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
             format!("s_type is {}, for {size}-byte blocks", sb.get("type"))
         });
         // With neither, a whole super-block is better explained by a relative that never had them.
-        if !magic && !typed && stated.is_sane() {
+        if !magic && !typed && sane {
             evidence.score = evidence.score.saturating_sub(2);
         }
     }
-    evidence.weigh(stated.is_sane(), 4, || {
+    evidence.weigh(sane, 4, || {
         format!(
             "isize {} and fsize {} leave room for inodes and data",
             sb.get("isize"),
@@ -105,12 +106,12 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         )
     });
     // A size read two bytes off, by a row with the other alignment, is 65536 times too large.
-    let absurd = stated.is_sane() && stated.fsize * guess.block_size / 4096 > image.len();
+    let absurd = sane && stated.fsize * guess.block_size / 4096 > image.len();
     if absurd {
         evidence.weigh(false, 0, || "the image is of the order of that size".into());
         evidence.score = evidence.score.saturating_sub(3);
     }
-    let mut format = if stated.is_sane() {
+    let mut format = if sane {
         let format = stated.format();
         // In a volume of absurd size, almost any number is a possible free block.
         let listed = free_space_evidence(&format, image, &mut evidence) && !absurd;
@@ -124,12 +125,16 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         format
     } else {
         let inferred = infer::geometry(image, guess);
-        evidence.weigh(inferred.chain_blocks > 0, 2, || {
-            format!(
-                "{} of this format's free chain can be found",
-                text::count(inferred.chain_blocks, "block")
-            )
-        });
+        if variant.free == Free::Bitmap {
+            evidence.weigh(true, 2, || "this format needs no free chain".into());
+        } else {
+            evidence.weigh(inferred.chain_blocks > 0, 2, || {
+                format!(
+                    "{} of this format's free chain can be found",
+                    text::count(inferred.chain_blocks, "block")
+                )
+            });
+        }
         let Geometry {
             first_data, fsize, ..
         } = inferred.geometry;
@@ -151,6 +156,14 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         .map(String::from);
     format.evidence = evidence;
     Some(format)
+}
+
+/// Two random words make a possible isize and fsize half of the time, on V6. They are not believed
+/// if both counts are impossible too, and files hold blocks of the i-list that they describe.
+fn sane_by_chance(image: &Image, stated: Geometry, sb: &Record) -> bool {
+    stated.variant.inodes == Inodes::V6
+        && sb.get("nfree").min(sb.get("ninode")) > 100
+        && infer::geometry(image, stated).geometry.first_data < stated.first_data
 }
 
 /// For a volume whose root is damaged. Any directory that names itself proves as much as the root

@@ -3,7 +3,7 @@
 //! The i-list starts in block 2 and must end before the lowest block that any inode names. The
 //! volume reaches at least to the highest block that a file or an old free list names.
 
-use super::{Geometry, chain};
+use super::{Geometry, chain, noise};
 use crate::base::Bits;
 use crate::disk::Image;
 use crate::format::{FileType, Format, Inode, WHOLE_FILE};
@@ -23,6 +23,7 @@ pub fn is_plausible(format: &Format, inode: &Inode) -> bool {
     inode.kind != FileType::Invalid
         && (inode.nlink > 0 || inode.ino.0 == 1)
         && inode.nlink <= 1000
+        && !noise::looks_like_noise(format, inode)
         && inode.size <= format.max_file_size()
         && format
             .inode_pointers(inode)

@@ -13,6 +13,7 @@ mod chain;
 pub mod detect;
 mod ilist;
 pub mod infer;
+pub mod noise;
 mod super_fields;
 mod v6;
 pub mod variants;

@@ -4,6 +4,7 @@
 //! disk says which, so the files that reach it are asked. A file's last block was written, so it
 //! is no hole, and only one reading leads to it.
 
+use super::noise::is_noise;
 use crate::base::{Bits, Result};
 use crate::disk::Image;
 use crate::format::{Addr7, Format, Inode, WHOLE_FILE};
@@ -20,6 +21,7 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
         .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes));
     let large: Vec<Inode> = all
         .filter(|inode| !format.inode.depths_of(inode).is_empty())
+        .filter(|inode| !is_noise(format, image, inode))
         .collect();
     let mut owned = None;
     let mut votes = 0;

@@ -17,6 +17,8 @@ const MAX_FRAGMENTS: u64 = 1 << 34;
 const MAX_GROUPS: u32 = 1 << 20;
 /// How far into a volume copies are looked for, sector by sector.
 const COPY_SEARCH: u64 = 1 << 30;
+/// How many groups are asked to confirm a super-block, since the first may be lost with it.
+const GROUPS_TRIED: u32 = 64;
 
 /// The fields on which a super-block and its copies must agree. Kernels never update a copy's
 /// counts, so those are left out.
@@ -339,11 +341,17 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
     let mut format = ffs.format(sb_at);
     let rooted = root_evidence(&format, image, &mut evidence);
     if let Some(ffs) = format.ffs() {
-        let first = ffs
-            .group(image, 0)
-            .is_ok_and(|group| group.is_recognisable() && group.bytes[12..16] == [0; 4]);
-        evidence.weigh(first, 4, || {
-            "cylinder group 0 is where the super-block says".into()
+        // Seen from a wrong start, a group is either not there or bears another number.
+        let placed = (0..ffs.ncg.min(GROUPS_TRIED)).find(|&c| {
+            ffs.group(image, c).is_ok_and(|group| {
+                group.is_recognisable() && ffs.order.get(&group.bytes[12..16]) == u64::from(c)
+            })
+        });
+        evidence.weigh(placed.is_some(), 4, || {
+            format!(
+                "cylinder group {} is where the super-block says",
+                placed.unwrap_or(0)
+            )
         });
         evidence.strong = rooted && ffs.copy_used.is_none();
         let own = Record {
