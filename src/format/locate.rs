@@ -2,7 +2,7 @@
 //! put them, and by scanning whatever is left.
 
 use super::detect::{Hints, names, probe, suits};
-use super::{Format, ffs, foreign, labels};
+use super::{Format, classic, ffs, foreign, labels};
 use crate::base::{Progress, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::layout::Order;
@@ -225,7 +225,7 @@ impl Search<'_> {
     }
 
     /// A cheap test before the full one: is there a super-block's magic, or something like its
-    /// sizes?
+    /// sizes and a root?
     fn may_start(&self, start: Offset) -> bool {
         let word = |at, len| self.image.bytes(start + at, len).unwrap_or_default();
         let sizes = |at| {
@@ -233,6 +233,7 @@ impl Search<'_> {
             bytes.len() == 8 && bytes[..2] != [0, 0] && bytes[2..] != [0; 6]
         };
         [512, 1024, 4096, 8192].into_iter().any(sizes)
+            && classic::detect::has_root(self.image, start, self.hints)
             || ffs::detect::PLACES
                 .iter()
                 .any(|place| ffs::detect::magic_order(&word(place + 1372, 4)).is_some())

@@ -17,6 +17,32 @@ const FIRST_INODES: u64 = 256;
 
 /// Every reading of the bytes at `start` that could be a volume.
 pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
+    guesses(start, hints)
+        .into_iter()
+        .filter_map(|guess| probe(image, guess, hints.format.is_some()))
+        .collect()
+}
+
+/// Whether any reading finds a sound root. This is far cheaper than weighing them all.
+pub fn has_root(image: &Image, start: Offset, hints: &Hints) -> bool {
+    guesses(start, hints)
+        .into_iter()
+        .any(|guess| root_evidence(&widest(guess), image, &mut Evidence::default()))
+}
+
+/// The volume with as much room for data as it could have, for reading it before its sizes are
+/// believed.
+fn widest(guess: Geometry) -> Format {
+    Geometry {
+        first_data: 3,
+        fsize: guess.variant.max_blocks(),
+        ..guess
+    }
+    .format()
+}
+
+/// Each variant, in each byte order and block size that it may have.
+fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
     let mut found = Vec::new();
     for variant in VARIANTS
         .iter()
@@ -42,11 +68,7 @@ pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
             .iter()
             .flat_map(|order| sizes.iter().map(move |size| (*order, *size)))
         {
-            found.extend(probe(
-                image,
-                Geometry::new(variant, order, size, start),
-                hints.format.is_some(),
-            ));
+            found.push(Geometry::new(variant, order, size, start));
         }
     }
     found
@@ -62,12 +84,7 @@ fn choices<T: Copy + PartialEq>(usual: &[T], hint: Option<T>, anything: bool) ->
 /// Reads the volume as one variant. Unless `insist`, gives up when too little fits.
 pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let variant = guess.variant;
-    let widest = Geometry {
-        first_data: 3,
-        fsize: variant.max_blocks(),
-        ..guess
-    }
-    .format();
+    let widest = widest(guess);
     let sb = widest.super_block(image).unwrap_or_default();
     let first_data = sb.get("isize") + if variant.inodes == Inodes::V6 { 2 } else { 0 };
     let stated = Geometry {
