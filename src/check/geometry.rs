@@ -95,10 +95,21 @@ fn by_the_files(
                 last_known
             }
         });
+    // One stray entry of the free list is enough to make a wild size look used. The files know
+    // better, and believing the size would grow the image many times over.
+    let files_fit = report
+        .usage
+        .blocks
+        .runs()
+        .all(|run| run.end <= inferred.fsize);
+    let wild = files_fit && volume.shortfall() / 16 > volume.image.len();
+    let present = volume.image.len().saturating_sub(format.start) / format.block_size;
     let sizes = [
         Some(stated.fsize),
         Some(inferred.fsize).filter(|&fsize| fsize > stated.fsize),
         smaller,
+        wild.then_some(inferred.fsize),
+        wild.then_some(present),
     ];
     let mut firsts = vec![stated.first_data, inferred.first_data];
     firsts.dedup();

@@ -155,3 +155,15 @@ fn an_ffs_that_has_lost_all_of_its_first_group_opens_from_the_next() {
     disk.assert_sound("group 0");
     assert!(disk.text("find /lost+found").lines().count() > 10);
 }
+
+#[test]
+fn a_wild_fsize_is_not_borne_out_by_one_stray_free_block() {
+    for format in ["v7", "s5"] {
+        let mut disk = open(format);
+        let blocks = disk.number("info", "blocks");
+        disk.text("set sb fsize=16000000 free[1]=15000000; repair --force");
+        disk.assert_sound(format);
+        assert!(disk.number("info", "blocks") <= blocks, "{format}");
+        assert_eq!(disk.files(), open(format).files());
+    }
+}

@@ -97,7 +97,9 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
     let confirmed = rooted || directory_evidence(&widest, image, &mut evidence);
-    let sane = stated.is_sane() && !(confirmed && sane_by_chance(image, stated, &sb));
+    // The test reads the whole i-list, which the wrong guesses at a sound volume must not do.
+    let suspect = confirmed && (!rooted || variant.inodes == Inodes::V6);
+    let sane = stated.is_sane() && !(suspect && sane_by_chance(image, stated, &sb));
     if !(confirmed || sane || insist) {
         return None;
     }
@@ -175,11 +177,10 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     Some(format)
 }
 
-/// Two random words make a possible isize and fsize half of the time, on V6. They are not believed
+/// Noise can make a possible isize and fsize; on V6, half of the time. They are not believed
 /// if both counts are impossible too, and files hold blocks of the i-list that they describe.
 fn sane_by_chance(image: &Image, stated: Geometry, sb: &Record) -> bool {
-    stated.variant.inodes == Inodes::V6
-        && sb.get("nfree").min(sb.get("ninode")) > 100
+    sb.get("nfree").min(sb.get("ninode")) > 100
         && infer::geometry(image, stated).geometry.first_data < stated.first_data
 }
 
