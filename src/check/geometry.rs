@@ -104,20 +104,27 @@ fn by_the_files(
         .all(|run| run.end <= inferred.fsize);
     let wild = files_fit && volume.shortfall() / 16 > volume.image.len();
     let present = volume.image.len().saturating_sub(format.start) / format.block_size;
-    let sizes = [
+    let candidates = [
         Some(stated.fsize),
         Some(inferred.fsize).filter(|&fsize| fsize > stated.fsize),
         smaller,
         wild.then_some(inferred.fsize),
         wild.then_some(present),
     ];
+    // These often agree, and each one tried costs a whole check.
+    let mut sizes = Vec::new();
+    for fsize in candidates.into_iter().flatten() {
+        if !sizes.contains(&fsize) {
+            sizes.push(fsize);
+        }
+    }
     let mut firsts = vec![stated.first_data, inferred.first_data];
     firsts.dedup();
     let mut best = None;
     let mut least = faults.weight(|_| true);
     for (first_data, fsize) in firsts
         .into_iter()
-        .flat_map(|first| sizes.into_iter().flatten().map(move |fsize| (first, fsize)))
+        .flat_map(|first| sizes.iter().map(move |&fsize| (first, fsize)))
         .skip(1)
     {
         let rival = Geometry {

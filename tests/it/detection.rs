@@ -90,11 +90,11 @@ fn a_wrong_isize_does_not_change_the_format_of_a_small_volume() {
     }
 }
 
-/// A built-in volume whose first bytes have been written over, with noise or with text.
-fn overwritten(format: &str, range: std::ops::Range<usize>, seed: u64) -> Session {
+/// A volume whose first `len` bytes have been written over, with noise or with text.
+fn overwritten(format: &str, len: usize, seed: u64) -> Session {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut bytes = image(format);
-    bytes[range].fill_with(|| {
+    bytes[..len].fill_with(|| {
         if seed % 3 == 2 {
             rng.u8(b' '..=b'z')
         } else {
@@ -116,7 +116,7 @@ fn noise_over_the_super_block_and_the_root_costs_no_other_file() {
             "{format}"
         );
         for seed in seeds(9) {
-            let mut disk = overwritten(format, 0..lost, seed);
+            let mut disk = overwritten(format, lost, seed);
             assert_eq!(identity(&mut disk), identity(&mut sound), "{format} {seed}");
             disk.text("repair --force");
             disk.assert_sound(&format!("{format} {seed}"));
@@ -149,7 +149,7 @@ fn noise_is_not_taken_for_files_where_every_address_is_possible() {
 fn an_ffs_that_has_lost_all_of_its_first_group_opens_from_the_next() {
     let mut sound = open("ufs1-43bsd");
     let lost = sound.number("show sb 1", "at") as usize;
-    let mut disk = overwritten("ufs1-43bsd", 0..lost, 0);
+    let mut disk = overwritten("ufs1-43bsd", lost, 0);
     assert_eq!(identity(&mut disk), identity(&mut sound));
     disk.text("repair --force");
     disk.assert_sound("group 0");

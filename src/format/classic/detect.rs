@@ -97,7 +97,7 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
     let confirmed = rooted || directory_evidence(&widest, image, &mut evidence);
-    // The test reads the whole i-list, which the wrong guesses at a sound volume must not do.
+    // `sane_by_chance` walks every file: too dear for the wrong guesses at a sound volume.
     let suspect = confirmed && (!rooted || variant.inodes == Inodes::V6);
     let sane = stated.is_sane() && !(suspect && sane_by_chance(image, stated, &sb));
     if !(confirmed || sane || insist) {
