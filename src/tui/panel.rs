@@ -212,11 +212,16 @@ impl App {
         let row = self.panel_row();
         let volume = &self.session.volume;
         let at = match self.content() {
-            Some(Content::Findings) => self
-                .session
-                .report
-                .latest()
-                .and_then(|report| report.findings.get(row)?.at),
+            Some(Content::Findings) => {
+                // A row on the screen stands even if the list is old; with none, wait for the check.
+                let listed = self.session.report.latest();
+                let listed = listed.filter(|report| row < report.findings.len());
+                let report = listed.map_or_else(|| self.session.check(), Ok)?;
+                match report.findings.get(row) {
+                    Some(finding) => finding.at,
+                    None => refuse!("there are no findings to go to"),
+                }
+            }
             Some(Content::Map(map)) => {
                 let atlas = volume.atlas()?;
                 let report = self.session.report.latest().unwrap_or_default();

@@ -256,6 +256,19 @@ fn the_first_frame_and_scrolling_need_no_scan() {
 }
 
 #[test]
+fn enter_in_the_findings_goes_there_even_before_the_check_has_ended() {
+    let [mut hasty, mut patient] = [(); 2].map(|()| Editor::new("v7", true));
+    patient.play(["findings", "follow"]);
+    hasty.app.act(Action::Findings).unwrap();
+    hasty.app.act(Action::Follow).unwrap();
+    assert!(hasty.app.cursor().place.owner != Some(hasty.app.volume().format.root));
+    assert_eq!(hasty.screen(), patient.screen());
+
+    let sound = Editor::new("v7", false).play(["findings", "follow"]);
+    assert!(sound.contains("there are no findings"));
+}
+
+#[test]
 fn a_keymap_changes_single_keys_and_says_what_is_wrong() {
     let map = Keymap::parse(
         "mine",
