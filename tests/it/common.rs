@@ -25,9 +25,13 @@ pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("CASES").map_or(usual, |cases| cases.parse().unwrap())
 }
 
+pub fn updating() -> bool {
+    std::env::var_os("UPDATE").is_some()
+}
+
 /// Compares a generated file with the one in the project, or under `UPDATE` rewrites it.
 pub fn keep_current(path: &str, contents: &str) {
-    if std::env::var_os("UPDATE").is_some() {
+    if updating() {
         std::fs::write(project(path), contents).unwrap();
     }
     assert!(

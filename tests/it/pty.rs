@@ -65,12 +65,17 @@ impl Terminal {
     #[track_caller]
     pub fn press(&mut self, keys: &str, expected: &str) -> &mut Self {
         self.keys.write_all(keys.as_bytes()).unwrap();
-        while !self.parser.screen().contents().contains(expected) {
+        self.wait_for(&format!("`{expected}` after {keys:?}"), |screen| {
+            screen.contents().contains(expected)
+        })
+    }
+
+    /// Reads until the screen is as `wanted`. Only a failure depends on the clock.
+    #[track_caller]
+    pub fn wait_for(&mut self, what: &str, wanted: impl Fn(&vt100::Screen) -> bool) -> &mut Self {
+        while !wanted(self.parser.screen()) {
             let Ok(bytes) = self.output.recv_timeout(Duration::from_secs(60)) else {
-                panic!(
-                    "no `{expected}` after {keys:?} on:\n{}",
-                    self.parser.screen().contents()
-                )
+                panic!("no {what} on:\n{}", self.parser.screen().contents())
             };
             self.parser.process(&bytes);
         }
@@ -79,7 +84,7 @@ impl Terminal {
 
     /// Reads until the program has been quiet for a moment.
     pub fn settle(&mut self) {
-        while let Ok(bytes) = self.output.recv_timeout(Duration::from_millis(400)) {
+        while let Ok(bytes) = self.output.recv_timeout(Duration::from_secs(1)) {
             self.parser.process(&bytes);
         }
     }

@@ -121,22 +121,29 @@ fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
 fn shoot(name: &str, words: &str, size: (u16, u16), steps: &[(&str, &str)]) {
     let bench = Bench::empty();
     let mut editor = Terminal::start(&bench, words, size);
-    // A path in the table shows that the background scans have all ended.
-    editor.press("", "  /");
-    steps
-        .iter()
-        .fold(&mut editor, |editor, (keys, expected)| {
-            editor.press(keys, expected)
-        })
-        .settle();
+    // Names are scanned last. The root's path is known from the start, so wait for a longer one.
+    editor.wait_for("path in the inode table", |screen| {
+        let text = screen.contents();
+        let mut tails = text.split("  /").skip(1);
+        tails.any(|tail| tail.starts_with(char::is_alphabetic))
+    });
+    for (keys, expected) in steps {
+        editor.press(keys, expected);
+    }
     let colours = if ["explain", "tutorial"].contains(&name) {
         ["#ffffff", "#1c1c1c"]
     } else {
         ["#16181d", "#d8dce3"]
     };
-    keep_current(
-        &format!("screenshots/{name}.svg"),
-        &svg(editor.parser.screen(), colours),
+    let path = format!("screenshots/{name}.svg");
+    if updating() {
+        editor.settle();
+        keep_current(&path, &svg(editor.parser.screen(), colours));
+    }
+    let picture = std::fs::read_to_string(project(&path)).unwrap();
+    editor.wait_for(
+        &format!("match for {path} (if it is stale, run UPDATE=1 cargo test)"),
+        |screen| svg(screen, colours) == picture,
     );
 }
 
