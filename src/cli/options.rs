@@ -5,7 +5,7 @@ use crate::command::{Opening, Writes};
 use crate::disk::Access;
 use crate::format::{Addr7, Hints, format_names};
 use crate::layout::Order;
-use clap::builder::PossibleValuesParser;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueHint};
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -83,6 +83,14 @@ pub struct Options {
         help_heading = "Overriding detection"
     )]
     pub block_size: Option<u64>,
+    /// System V: align the super-block's numbers to 2 bytes (68000, 286) or 4 (3B2, 386, VAX)
+    #[arg(
+        long,
+        value_name = "BYTES",
+        value_parser = PossibleValuesParser::new(["2", "4"]).try_map(|word| word.parse::<usize>()),
+        help_heading = "Overriding detection"
+    )]
+    pub alignment: Option<usize>,
     /// Where the file system starts
     #[arg(
         long,
@@ -209,6 +217,7 @@ impl Options {
                 format: self.format.clone(),
                 order: self.byte_order,
                 block_size: self.block_size,
+                alignment: self.alignment,
                 addr7: self.addr7,
             },
             offset: self.offset,

@@ -20,6 +20,8 @@ pub struct Hints {
     pub format: Option<String>,
     pub order: Option<Order>,
     pub block_size: Option<u64>,
+    /// To how many bytes the super-block of a classic format aligns its 32-bit numbers.
+    pub alignment: Option<usize>,
     pub addr7: Option<Addr7>,
 }
 
@@ -110,28 +112,44 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
     candidates.sort_by_key(|format| std::cmp::Reverse(format.evidence.score));
     let mut ranked = candidates.into_iter();
     let mut best = ranked.next()?;
-    // Rivals matter only if they would keep their free space in another way.
-    let shape = |format: &Format| {
-        format
-            .classic()
-            .map(|classic| (classic.variant.free, classic.variant.space_last))
-    };
-    let rival = ranked
-        .find(|other| other.evidence.score == best.evidence.score && shape(other) != shape(&best));
-    if let Some(rival) = rival.filter(|_| hints.format.is_none() && !best.evidence.strong) {
-        best.doubt = Some(if rival.id == best.id {
-            format!(
-                "the format is in doubt: it fits {} in either alignment",
-                best.id
-            )
-        } else {
-            format!(
-                "the format is in doubt: it fits {} as well as {}; name the right one with --format",
-                rival.id, best.id
-            )
-        });
+    let equals = ranked.take_while(|other| other.evidence.score == best.evidence.score);
+    if let Some(doubt) = doubt(&best, equals).filter(|_| !best.evidence.strong) {
+        best.doubt = Some(format!("the format is in doubt: {doubt}"));
     }
     Some(classic::detect::settle_addr7(best, image, hints.addr7))
+}
+
+/// What the user must settle, if a reading as good as the best keeps its free space in another way
+/// or another place: the real system could not use what a repair wrote.
+fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> {
+    let shape = |format: &Format| {
+        let variant = format.classic()?.variant;
+        Some((
+            variant.sb_at,
+            variant.align,
+            variant.free,
+            variant.space_last,
+        ))
+    };
+    let mut rivals = Vec::new();
+    for other in equals.filter(|other| shape(other) != shape(best)) {
+        if !rivals.contains(&other.id) {
+            rivals.push(other.id);
+        }
+    }
+    let others: Vec<_> = rivals.iter().copied().filter(|&id| id != best.id).collect();
+    match (&rivals[..], &others[..]) {
+        ([], _) => None,
+        (_, []) => Some(format!(
+            "it fits {} in either alignment; name the right one with --alignment 2 or 4",
+            best.id
+        )),
+        _ => Some(format!(
+            "it fits {} as well as {}; name the right one with --format",
+            others.join(" and "),
+            best.id
+        )),
+    }
 }
 
 pub fn suits(format: &Format, hints: &Hints) -> bool {

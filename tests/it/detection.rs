@@ -167,3 +167,75 @@ fn a_wild_fsize_is_not_borne_out_by_one_stray_free_block() {
         assert_eq!(disk.files(), open(format).files());
     }
 }
+
+/// The format and the place of s_time, which shows the alignment; and any caution.
+fn layout(bench: &Bench, flags: &str) -> (serde_json::Value, String) {
+    let json = |command| -> serde_json::Value {
+        let ran = bench.run(&format!("{flags}--json disk.img {command}"));
+        serde_json::from_slice(&ran.stdout).unwrap_or_else(|_| panic!("{}", ran.stderr))
+    };
+    let info = json("info");
+    let facts = ["format", "byte_order", "block_size"].map(|key| info[key].clone());
+    let caution = info["caution"].as_str().unwrap_or_default().into();
+    (
+        serde_json::json!([facts, json("go sb time")["at"]]),
+        caution,
+    )
+}
+
+#[test]
+fn a_wholly_lost_super_block_is_rebuilt_in_the_right_format_or_the_user_is_asked() {
+    // How to make the volume, and the flags that settle what nothing else on it can.
+    for (recipe, flags) in [
+        ("v6 4M", ""),
+        ("v7 4M", ""),
+        ("v10-4k 4M", ""),
+        ("v9 20M", ""),
+        ("s5 4M", ""),
+        ("s5 4M --byte-order little --packed", ""),
+        ("s5 4M --block-size 4096", ""),
+        ("xenix 4M", ""),
+        ("coherent 4M", ""),
+        ("bsd29 4M", ""),
+        ("bsd211 4M", ""),
+        ("v10-1k 4M", "-F v10-1k "),
+        ("bsd41 4M", "-F bsd41 "),
+        ("s5 4M --byte-order big", "--alignment 4 "),
+        ("s5 4M --byte-order big --packed", "--alignment 2 "),
+    ] {
+        let bench = Bench::empty();
+        bench.put("file", &[7; 30_000]);
+        bench.run(&format!("disk.img mkfs {recipe}")).gives(0);
+        let mut disk = bench.open();
+        disk.text(&format!("mkdir /d; put {:?} /d/f", bench.path("file")));
+        let [at, len] = ["at", "length"].map(|key| disk.number("show sb", key) as usize);
+        let files = disk.files();
+        let sound = disk.saved();
+        bench.put("disk.img", &sound);
+        let (right, _) = layout(&bench, "");
+        for seed in seeds(5) {
+            let case = format!("{recipe}, seed {seed}");
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut bytes = sound.clone();
+            bytes[at..at + len].fill_with(|| match seed {
+                0 => 0,
+                1 => 0xff,
+                _ if seed % 3 == 2 => rng.u8(b' '..=b'z'),
+                _ => rng.u8(..),
+            });
+            let bench = Bench::with(&bytes);
+            if !flags.is_empty() {
+                bench.run("-w disk.img repair").says(2, "in doubt");
+            }
+            assert_eq!(
+                layout(&bench, flags),
+                (right.clone(), String::new()),
+                "{case}"
+            );
+            bench.run(&format!("{flags}-w disk.img repair")).gives(0);
+            assert_eq!(layout(&bench, ""), (right.clone(), String::new()), "{case}");
+            bench.open().assert_sound(&case);
+            assert!(bench.open().files() == files, "{case}");
+        }
+    }
+}

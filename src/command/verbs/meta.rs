@@ -162,7 +162,7 @@ pub fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         block_size: args.number("--block-size")?.or(hints.block_size),
         fragment_size: args.number("--fragment-size")?,
         inodes: args.number("--inodes")?,
-        packed: args.has("--packed"),
+        packed: args.has("--packed") || hints.alignment == Some(2),
         check_hashes: args.has("--check-hashes"),
         now: time::now(),
     };

@@ -47,6 +47,7 @@ fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
     for variant in VARIANTS
         .iter()
         .filter(|variant| hints.allows(variant.id, variant.name))
+        .filter(|variant| hints.alignment.is_none_or(|align| align == variant.align))
     {
         // A named format takes any order or size that it is told; otherwise these only narrow the
         // search.
@@ -143,38 +144,63 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
         evidence.strong = rooted;
         format
     } else {
-        let inferred = infer::geometry(image, guess);
-        if variant.free == Free::Bitmap {
-            evidence.weigh(true, 2, || "this format needs no free chain".into());
-        } else {
-            evidence.weigh(inferred.chain_blocks > 0, 2, || {
-                format!(
-                    "{} of this format's free chain can be found",
-                    text::count(inferred.chain_blocks, "block")
-                )
-            });
-        }
-        let Geometry {
-            first_data, fsize, ..
-        } = inferred.geometry;
-        let wound = format!(
-            "the sizes in the super-block are impossible; the i-list and the files show that data \
-             runs from block {first_data} to {}",
-            fsize - 1
-        );
-        let format = inferred.geometry.format();
-        free_space_evidence(&format, image, &mut evidence);
-        tail_evidence(&format, &sb, &mut evidence)?;
-        Format {
-            wound: Some(wound),
-            ..format
-        }
+        wounded(image, guess, &sb, &mut evidence)?
     };
     format.barrier = barrier(&format, &sb, image)
         .filter(|_| !insist)
         .map(String::from);
     format.evidence = evidence;
     Some(format)
+}
+
+/// Reads a volume whose super-block has impossible sizes.
+fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence) -> Option<Format> {
+    let inferred = infer::geometry(image, guess);
+    let format = inferred.geometry.format();
+    let nicfree = format.classic()?.nicfree() as u64;
+    // A chain that is found counts for more than one that need not be there.
+    if guess.variant.free == Free::Bitmap {
+        evidence.weigh(true, 2, || "this format needs no free chain".into());
+    } else if inferred.chain_blocks == 0 && inferred.spare_blocks < 2 * nicfree {
+        evidence.weigh(true, 2, || {
+            "the volume is too full to need a free chain".into()
+        });
+    } else {
+        evidence.weigh(inferred.chain_blocks > 0, 3, || {
+            format!(
+                "{} of this format's free chain can be found",
+                text::count(inferred.chain_blocks, "block")
+            )
+        });
+    }
+    // Zeros read as empty lists, and half of all noise as a plausible time. Counting those would
+    // favour whichever row looks for its super-block in an unused boot block.
+    let mut unheard = Evidence::default();
+    let alive = evidence.weigh(shows_life(guess.variant, sb, nicfree), 0, || {
+        "other fields of the super-block have survived".into()
+    });
+    let evidence = if alive { evidence } else { &mut unheard };
+    free_space_evidence(&format, image, evidence);
+    tail_evidence(&format, sb, evidence)?;
+    let wound = format!(
+        "the sizes in the super-block are impossible; the i-list and the files show that data \
+         runs from block {} to {}",
+        inferred.geometry.first_data,
+        inferred.geometry.fsize - 1
+    );
+    Some(Format {
+        wound: Some(wound),
+        ..format
+    })
+}
+
+/// Whether a super-block is more than zeros or noise.
+fn shows_life(variant: &Variant, sb: &Record, nicfree: u64) -> bool {
+    let (nfree, ninode) = (sb.get("nfree"), sb.get("ninode"));
+    variant.magics.contains(&sb.get("magic"))
+        || (1..=nicfree).contains(&nfree)
+        || (1..=100).contains(&ninode)
+        || (nfree, ninode) == (0, 0) && PLAUSIBLE_TIMES.contains(&sb.get("time"))
 }
 
 /// Noise can make a possible isize and fsize; on V6, half of the time. They are not believed
@@ -292,7 +318,9 @@ fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bo
 
 /// Relatives of s5 whose free space or names we cannot keep right.
 fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> {
-    if format.id != "s5" || format.order != Order::Little {
+    // An erased sector, all ones, has SCO's nfree too.
+    let erased = sb.bytes.iter().all(|&byte| byte == 0xff);
+    if format.id != "s5" || format.order != Order::Little || erased {
         return None;
     }
     let root = format

@@ -16,6 +16,8 @@ pub struct Inferred {
     pub geometry: Geometry,
     /// How many blocks look like links of this variant's free chain.
     pub chain_blocks: u64,
+    /// How many blocks of the image, past the i-list, no file holds.
+    pub spare_blocks: u64,
 }
 
 /// Whether an inode in use could be a real one, in a volume of this format.
@@ -62,6 +64,7 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
             Ok(pointer.fault.is_none() && held.insert(pointer.block.0))
         });
     }
+    let spare_blocks = (limit - first_data).saturating_sub(held.count());
     let Some(classic) = format.classic().filter(|classic| classic.nicfree() > 0) else {
         return Inferred {
             geometry: Geometry {
@@ -71,6 +74,7 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
                 ..known
             },
             chain_blocks,
+            spare_blocks,
         };
     };
     let mut block = first_data;
@@ -107,6 +111,7 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
             ..known
         },
         chain_blocks,
+        spare_blocks,
     }
 }
 
