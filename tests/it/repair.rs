@@ -156,8 +156,7 @@ fn a_dead_super_block_is_inferred_or_restored() {
         "v7",
         "v7-kernel",
         "v6-kernel",
-        "s5",
-        "s5-be-2k",
+        "s5-le-1k-packed",
         "v10-4k",
         "bsd29",
         "bsd211",
@@ -194,12 +193,20 @@ fn a_copy_of_the_super_block_shows_what_the_primary_has_instead() {
 
 #[test]
 fn a_dead_super_block_that_fits_two_formats_waits_to_be_told_which() {
-    let mut disk = open("v10-1k-kernel");
-    disk.text(&format!("poke 1024 {}", "00".repeat(1024)));
-    let bench = Bench::with(&disk.saved());
-    bench.run("-w disk.img repair").says(2, "bsd41");
-    bench.run("-w -F v10-1k disk.img repair").gives(0);
-    assert_eq!(bench.open().files(), open("v10-1k-kernel").files());
+    for (name, len, question, answer) in [
+        ("v10-1k-kernel", 1024, "bsd41", "-F v10-1k"),
+        ("s5", 512, "either alignment", "--alignment 4"),
+        ("s5-be-2k", 512, "either alignment", "--alignment 4"),
+    ] {
+        let mut disk = open(name);
+        disk.text(&format!("poke {len} {}", "00".repeat(len)));
+        let bench = Bench::with(&disk.saved());
+        assert!(bench.open().kinds().contains(&"bad-superblock".into()));
+        bench.run("-w disk.img repair").says(2, question);
+        bench.run(&format!("-w {answer} disk.img repair")).gives(0);
+        bench.open().assert_sound(name);
+        assert_eq!(bench.open().files(), open(name).files());
+    }
 }
 
 #[test]
