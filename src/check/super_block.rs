@@ -3,7 +3,7 @@
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
 use crate::base::{Result, text};
-use crate::format::classic::Classic;
+use crate::format::classic::{Classic, NICINOD};
 use crate::format::ffs::{self, Ffs, GEOMETRY_FIELDS};
 use crate::layout::{Order, Record};
 use crate::volume::Volume;
@@ -98,7 +98,7 @@ fn classic_fields(volume: &Volume, classic: &Classic, sb: &Record, faults: &mut 
             expect(sb, name, value, faults);
         }
     }
-    if sb.get("ninode") > 100 {
+    if sb.get("ninode") > NICINOD as u64 {
         expect(sb, "ninode", 0, faults);
     }
     if let Some(field) = sb.layout.field("valid").filter(|_| sb.get("valid") != 1) {

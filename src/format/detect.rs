@@ -137,19 +137,20 @@ fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> 
             rivals.push(other.id);
         }
     }
-    let others: Vec<_> = rivals.iter().copied().filter(|&id| id != best.id).collect();
-    match (&rivals[..], &others[..]) {
-        ([], _) => None,
-        (_, []) => Some(format!(
+    if rivals == [best.id] {
+        return Some(format!(
             "it fits {} in either alignment; name the right one with --alignment 2 or 4",
             best.id
-        )),
-        _ => Some(format!(
-            "it fits {} as well as {}; name the right one with --format",
-            others.join(" and "),
-            best.id
-        )),
+        ));
     }
+    rivals.retain(|&id| id != best.id);
+    (!rivals.is_empty()).then(|| {
+        format!(
+            "it fits {} as well as {}; name the right one with --format",
+            rivals.join(" and "),
+            best.id
+        )
+    })
 }
 
 pub fn suits(format: &Format, hints: &Hints) -> bool {

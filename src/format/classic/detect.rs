@@ -2,7 +2,7 @@
 //! laid over the bytes and scored by how much of it makes sense. No single test is required:
 //! a damaged volume must still open.
 
-use super::{Free, Geometry, Inodes, Variant, chain, infer, v6, variants::VARIANTS};
+use super::{Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6, variants::VARIANTS};
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::detect::{Evidence, Hints, dots_of, root_evidence};
@@ -175,13 +175,16 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     }
     // Zeros read as empty lists, and half of all noise as a plausible time. Counting those would
     // favour whichever row looks for its super-block in an unused boot block.
-    let mut unheard = Evidence::default();
     let alive = evidence.weigh(shows_life(guess.variant, sb, nicfree), 0, || {
         "other fields of the super-block have survived".into()
     });
-    let evidence = if alive { evidence } else { &mut unheard };
-    free_space_evidence(&format, image, evidence);
-    tail_evidence(&format, sb, evidence)?;
+    if alive {
+        free_space_evidence(&format, image, evidence);
+        tail_evidence(&format, sb, evidence)?;
+    } else {
+        // It earns nothing, but still rules out a row that only its tail sets apart.
+        tail_evidence(&format, sb, &mut Evidence::default())?;
+    }
     let wound = format!(
         "the sizes in the super-block are impossible; the i-list and the files show that data \
          runs from block {} to {}",
@@ -199,14 +202,14 @@ fn shows_life(variant: &Variant, sb: &Record, nicfree: u64) -> bool {
     let (nfree, ninode) = (sb.get("nfree"), sb.get("ninode"));
     variant.magics.contains(&sb.get("magic"))
         || (1..=nicfree).contains(&nfree)
-        || (1..=100).contains(&ninode)
+        || (1..=NICINOD as u64).contains(&ninode)
         || (nfree, ninode) == (0, 0) && PLAUSIBLE_TIMES.contains(&sb.get("time"))
 }
 
 /// Noise can make a possible isize and fsize; on V6, half of the time. They are not believed
 /// if both counts are impossible too, and files hold blocks of the i-list that they describe.
 fn sane_by_chance(image: &Image, stated: Geometry, sb: &Record) -> bool {
-    sb.get("nfree").min(sb.get("ninode")) > 100
+    sb.get("nfree").min(sb.get("ninode")) > NICINOD as u64
         && infer::geometry(image, stated).geometry.first_data < stated.first_data
 }
 
@@ -233,7 +236,8 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
         return false;
     };
     let cache = classic.cached_inodes(format, image).unwrap_or_default();
-    let cached = sb.get("ninode") <= 100 && cache.iter().all(|ino| ino.0 < format.inodes.end);
+    let cached =
+        sb.get("ninode") <= NICINOD as u64 && cache.iter().all(|ino| ino.0 < format.inodes.end);
     evidence.weigh(cached, 2, || {
         format!(
             "the cache holds {}",

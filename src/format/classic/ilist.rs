@@ -7,7 +7,8 @@ use crate::disk::Image;
 use crate::format::Format;
 use crate::layout::Ino;
 
-const NICINOD: usize = 100;
+/// How many free i-numbers the super-block remembers.
+pub const NICINOD: usize = 100;
 
 impl Classic {
     /// The i-numbers in the super-block's cache, bottom first.

@@ -44,13 +44,13 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
     .format();
     let (first_data, inodes) = ilist(image, &widest);
     let first_data = first_data.min(limit - 1);
-    let format = Geometry {
+    let whole_image = Geometry {
         first_data,
         fsize: limit,
         outboard: false,
         ..known
-    }
-    .format();
+    };
+    let format = whole_image.format();
     let mut held = Bits::default();
     let mut highest = first_data;
     let mut chain_blocks = 0;
@@ -67,12 +67,7 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
     let spare_blocks = (limit - first_data).saturating_sub(held.count());
     let Some(classic) = format.classic().filter(|classic| classic.nicfree() > 0) else {
         return Inferred {
-            geometry: Geometry {
-                first_data,
-                fsize: limit,
-                outboard: false,
-                ..known
-            },
+            geometry: whole_image,
             chain_blocks,
             spare_blocks,
         };

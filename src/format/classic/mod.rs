@@ -19,6 +19,7 @@ mod v6;
 pub mod variants;
 
 pub use bitmap::BITS_PER_BLOCK;
+pub use ilist::NICINOD;
 pub use super_fields::FS_OKAY;
 pub use variants::{Free, Inodes, Variant};
 

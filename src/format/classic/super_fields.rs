@@ -2,7 +2,7 @@
 //! the offsets follow from the alignment of the compiler that built the system.
 
 use super::bitmap::INBOARD_BITS;
-use super::{Free, Variant};
+use super::{Free, NICINOD, Variant};
 use crate::layout::Kind::*;
 use crate::layout::{Field, Layout, Order};
 
@@ -37,7 +37,7 @@ pub const FREE: Field = Field::new(
     "Free blocks. Entry 0 names the block that holds the next such list, or is 0 at the end.",
 );
 const NINODE: Field =
-    Field::new("ninode", 2, Number, "How many entries of inode are in use.").most(100);
+    Field::new("ninode", 2, Number, "How many entries of inode are in use.").most(NICINOD as u64);
 const INODE: Field = Field::new(
     "inode",
     2,
@@ -45,7 +45,7 @@ const INODE: Field = Field::new(
     "Some free i-numbers, to save searching the i-list. Only a hint: an inode is free when its \
      mode is 0.",
 )
-.times(100);
+.times(NICINOD);
 const FLOCK: Field = Field::new(
     "flock",
     1,
