@@ -1,5 +1,8 @@
 //! The terminal itself: taking it over, giving it back whatever happens, and the event loop.
 
+#[cfg(test)]
+mod tests;
+
 use super::app::App;
 use super::draw;
 use crate::base::{IoContext, Progress, Result, host, refuse};
@@ -49,6 +52,12 @@ fn give_back() {
     let _ = terminal::disable_raw_mode();
 }
 
+/// For a process about to end. The lock is kept, so that no other thread draws on the shell's screen.
+fn give_back_for_good() {
+    std::mem::forget(io::stdout().lock());
+    give_back();
+}
+
 pub fn run(mut app: App) -> Result<()> {
     if !io::stdout().is_terminal() {
         refuse!(
@@ -58,14 +67,14 @@ pub fn run(mut app: App) -> Result<()> {
     }
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        give_back();
+        give_back_for_good();
         report(panic);
         std::process::exit(101);
     }));
-    // Both locks are kept for good: the process is about to end, and must neither write nor draw.
     let on_signal = || {
-        std::mem::forget((WRITING.lock(), io::stdout().lock()));
-        give_back();
+        // A write under way may end, and no other may begin.
+        std::mem::forget(WRITING.lock());
+        give_back_for_good();
     };
     let outcome = host::on_fatal_signal(on_signal)
         .and_then(|()| take_over())
