@@ -395,7 +395,7 @@ impl Vandal<'_> {
                 };
                 let slot = format
                     .ffs()
-                    .and_then(|ffs| ffs.totals(&format).next())
+                    .and_then(|ffs| ffs.kept_totals(&format).next())
                     .map_or(sb.slot(name), |first| first.nth(n));
                 format!(
                     "the super-block's total at byte {} was raised by {off}; it was {}",

@@ -240,6 +240,11 @@ impl Faults {
             .sum()
     }
 
+    pub fn has_fixes(&self) -> bool {
+        let mut faults = self.groups.values().flat_map(|group| &group.first);
+        faults.any(|(fault, _)| fault.fix.is_some())
+    }
+
     pub fn forget(&mut self, kind: Kind) {
         self.groups.remove(&(Severity::Error, kind));
     }

@@ -33,8 +33,9 @@ fn by_a_copy(volume: &Volume, faults: &Faults) -> Result<Opinion> {
     };
     let format = &volume.format;
     let symptoms = faults.weight(structural);
+    let named = format.ffs().and_then(ffs::Ffs::named_dialect);
     let copy = (symptoms > 0)
-        .then(|| ffs::detect::from_copy(&volume.image, format.start, format.end()))
+        .then(|| ffs::detect::from_copy(&volume.image, format.start, format.end(), named))
         .flatten();
     let Some(copy) = copy.filter(|copy| {
         copy.ffs()

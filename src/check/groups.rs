@@ -47,7 +47,7 @@ pub fn examine(
             let at = ffs.group_at(index);
             if !stored.as_ref().is_ok_and(Group::is_recognisable) {
                 let why = if stored.is_ok() {
-                    "has lost its magic number or the places of its maps"
+                    "has lost its magic number, its own number or the places of its maps"
                 } else {
                     "lies in unreadable sectors"
                 };
@@ -92,7 +92,7 @@ pub fn examine(
     // A primary that is gone has no totals to be wrong.
     if let (Ok(sb), None) = (volume.format.super_block(&volume.image), ffs.copy_used) {
         let wrong = ffs
-            .totals(&volume.format)
+            .kept_totals(&volume.format)
             .find(|&first| !sum.contains(&ffs.read_counts(&sb.bytes, first)));
         if let Some(first) = wrong {
             counts(

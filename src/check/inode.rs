@@ -84,7 +84,8 @@ impl<'a> Examiner<'a> {
         let plain = codec.kind_of(mode) == FileType::File
             && codec.nlink.get(bytes) == 1
             && ino != format.root
-            && codec.large_depths.is_none();
+            && codec.large_depths.is_none()
+            && !codec.long_mode.exists();
         let small = plain && codec.depths.get(count) == Some(&0) && codec.uses_only(bytes, count);
         let bare = small
             && codec.flags.get(bytes)
@@ -95,7 +96,8 @@ impl<'a> Examiner<'a> {
         let counted = bare
             && (!codec.blocks.exists()
                 || codec.blocks.get(bytes)
-                    == ((size + format.unit - 1) & !(format.unit - 1)) / 512);
+                    == ((size + format.unit - 1) & !(format.unit - 1))
+                        >> codec.sector.trailing_zeros());
         if !counted || !ffs::is_sealed(codec.ckhash, bytes) {
             return false;
         }
@@ -153,6 +155,9 @@ impl<'a> Examiner<'a> {
         if inode.is_dir() {
             self.survey.usage.dirs.insert(ino.number());
         }
+        if inode.kind == FileType::AttrDir {
+            self.survey.usage.attribute_dirs.insert(ino.number());
+        }
         if matches!(inode.kind, FileType::Shadow | FileType::AttrDir)
             || format.ffs().is_some() && inode.flags & ffs::LOG != 0
         {
@@ -197,7 +202,7 @@ impl<'a> Examiner<'a> {
                 }
             }
             self.survey.claim(pointer.run());
-            found.sectors += u64::from(pointer.units) * (format.unit / 512);
+            found.sectors += format.sectors(pointer.units.into());
             if pointer.depth > 0 {
                 found.idle = found.idle.or((pointer.lbn >= blocks).then_some(*pointer));
                 // However many files name an indirect block, what is below it is claimed once.
@@ -330,15 +335,15 @@ impl<'a> Examiner<'a> {
             ),
             _ if size > end
                 && (inode.is_dir()
-                    || format.ffs().is_some()
-                        && (size > 12 * format.block_size || inode.kind == FileType::Symlink)) =>
+                    || format.customs.solid_above.is_some_and(|most| size > most)
+                    || format.customs.bare_specials && inode.kind == FileType::Symlink) =>
             {
                 (
                     resize(end),
                     format!("but its last block ends at byte {end}"),
                 )
             }
-            _ if inode.is_dir() && !size.is_multiple_of(chunk) => (
+            _ if inode.is_dir() && !format.dir_size_fits(&self.volume.image, inode) => (
                 resize(size.next_multiple_of(chunk)),
                 format!("but a directory's size is a multiple of {chunk}"),
             ),

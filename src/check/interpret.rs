@@ -76,7 +76,8 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
 /// this is not what its size says.
 #[inline]
 pub fn tail_by_count(format: &Format, inode: &Inode) -> Option<(Pointer, u8)> {
-    let usual = inode.blocks.checked_mul(512) == inode.size.checked_next_multiple_of(format.unit);
+    let usual = inode.blocks.checked_mul(format.inode.sector)
+        == inode.size.checked_next_multiple_of(format.unit);
     if usual || format.frag() == 1 || inode.addr[12..] != [Block::HOLE; 3] {
         return None;
     }
@@ -88,7 +89,7 @@ pub fn tail_by_count(format: &Format, inode: &Inode) -> Option<(Pointer, u8)> {
         .filter(held)
         .map(|pointer| u64::from(pointer.units))
         .sum();
-    let left = (inode.blocks / (format.unit / 512)).checked_sub(whole + attributes)?;
+    let left = (inode.blocks / format.sectors(1)).checked_sub(whole + attributes)?;
     ((1..=format.frag()).contains(&left) && left != u64::from(last.units))
         .then_some((last, left as u8))
 }

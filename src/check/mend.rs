@@ -105,16 +105,22 @@ impl<'a> Mender<'a> {
         let Some(old) = Geometry::of(&self.volume.format) else {
             return Ok(());
         };
-        let format = Geometry {
-            first_data,
-            fsize,
-            outboard: old.outboard && fsize == old.fsize,
-            ..old
-        }
-        .format();
+        let format = if self.volume.format.wound.is_some() {
+            self.volume.format.clone()
+        } else {
+            Geometry {
+                first_data,
+                fsize,
+                outboard: old.outboard && fsize == old.fsize,
+                ..old
+            }
+            .format()
+            .into()
+        };
         let now = self.volume.now();
         let image = &mut self.volume.image;
-        let blank = format.sb_get(image, "time")? == 0;
+        let dead = format.classic().is_some_and(|classic| classic.dead_super);
+        let blank = dead || format.sb_get(image, "time")? == 0;
         format.classic().map_or(Ok(()), |classic| {
             classic.write_geometry(&format, image, blank.then_some(now))
         })?;
@@ -156,7 +162,7 @@ impl<'a> Mender<'a> {
         };
         inode.size = end.next_multiple_of(format.dir.chunk) as u64;
         inode.addr[0] = block;
-        inode.blocks = bytes.len() as u64 / 512;
+        inode.blocks = format.sectors(units.into());
         self.volume.put_inode(&inode)
     }
 

@@ -28,7 +28,7 @@ pub use fix::Fix;
 pub use repair::repair;
 
 use crate::base::{Bits, Result, refuse};
-use crate::format::Usage;
+use crate::format::{self, Usage};
 use crate::volume::Volume;
 use finding::Faults;
 
@@ -86,8 +86,31 @@ pub fn check(volume: &Volume) -> Result<Report> {
         faults = other_faults;
         report = other;
     }
+    report.hazard = report.hazard.take().or(rival_fits_better(volume, &faults)?);
     faults.conclude(volume, &mut report)?;
     Ok(report)
+}
+
+/// The user has named a format, and another fits the super-block as well. Then the one under which
+/// less is wrong is the likelier.
+fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>> {
+    let rival = volume.format.rival.as_deref();
+    let Some(rival) = rival.filter(|rival| rival.evidence.confirmed && faults.has_fixes()) else {
+        return Ok(None);
+    };
+    let other = Volume::new(
+        volume.image.snapshot(),
+        rival.clone(),
+        volume.progress.clone(),
+    );
+    let [ours, theirs] = [faults, &examine(&other)?.0].map(|faults| faults.weight(|_| true));
+    // With its super-block dead, a volume has about as much wrong under each of its relatives.
+    let better = if rival.wound.is_none() {
+        theirs < ours || ours == 0
+    } else {
+        theirs * 2 < ours
+    };
+    Ok(better.then(|| format::fits_better(rival).to_string()))
 }
 
 fn examine(volume: &Volume) -> Result<(Faults, Report)> {
@@ -96,7 +119,11 @@ fn examine(volume: &Volume) -> Result<(Faults, Report)> {
     let space = format.free_space(&volume.image);
     let mut report = Report {
         free_blocks: space.free.count(),
-        hazard: format.doubt.clone(),
+        hazard: format.doubt.as_ref().map(ToString::to_string).or(format
+            .upkeep
+            .iter()
+            .find(|upkeep| upkeep.bars_repair())
+            .map(|upkeep| upkeep.text().into())),
         ..Report::default()
     };
     if !super_block::examine(volume, &mut faults)? {

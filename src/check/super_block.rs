@@ -46,8 +46,16 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
         .cleanliness(&volume.image)
         .filter(|state| !state.clean)
     {
-        faults.add(Fault::note(Kind::Unclean, state.at, Fix::MarkClean), || {
-            format!("the volume is {}", state.text)
+        let (fix, advice) = if format.customs.vouches_for_itself {
+            (
+                None,
+                "; its own system's fsck checks more than inumber does, and will mark it clean",
+            )
+        } else {
+            (Some(Fix::MarkClean), "")
+        };
+        faults.add(Fault::note(Kind::Unclean, state.at, fix), || {
+            format!("the volume is {}{advice}", state.text)
         });
     }
     if let Some(classic) = format.classic() {

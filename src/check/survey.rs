@@ -3,7 +3,7 @@
 use super::finding::{Fault, Faults, Kind};
 use super::inode::Examiner;
 use crate::base::{Bits, Buffer, Result, text};
-use crate::format::{FileType, Usage};
+use crate::format::{FileType, Upkeep, Usage};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -142,7 +142,7 @@ impl Survey {
                     .into(),
             )
         } else if self.snapshots {
-            Some("it has snapshots, which a write would silently change".into())
+            Some(Upkeep::Snapshots.text().into())
         } else {
             (cut_off > 0).then(|| {
                 format!(
@@ -234,6 +234,7 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
             .absorb(all.usage.blocks.absorb(part.usage.blocks));
         all.usage.inodes.absorb(part.usage.inodes);
         all.usage.dirs.absorb(part.usage.dirs);
+        all.usage.attribute_dirs.absorb(part.usage.attribute_dirs);
         all.suspects.extend(part.suspects);
         all.nameless.extend(part.nameless);
         all.snapshots |= part.snapshots;

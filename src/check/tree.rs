@@ -253,6 +253,7 @@ fn link_counts(
             || state.kind == FileType::Invalid
             || tops.contains(&ino)
             || survey.nameless.contains(&ino)
+            || format.customs.nameless.contains(&ino)
         {
             continue;
         }

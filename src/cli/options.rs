@@ -3,7 +3,7 @@
 use crate::base::{Result, host, refuse, text};
 use crate::command::{Opening, Writes};
 use crate::disk::Access;
-use crate::format::{Addr7, Hints, format_names};
+use crate::format::{Addr7, Hints, dialect_names, format_names};
 use crate::layout::Order;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueHint};
@@ -72,6 +72,9 @@ pub struct Options {
         help_heading = "Overriding detection"
     )]
     pub format: Option<String>,
+    /// FFS: take it to have been written by this system
+    #[arg(long, value_name = "SYSTEM", value_parser = PossibleValuesParser::new(dialect_names()), help_heading = "Overriding detection")]
+    pub dialect: Option<String>,
     /// Take it to have this byte order
     #[arg(long, value_name = "ORDER", help_heading = "Overriding detection")]
     pub byte_order: Option<Order>,
@@ -219,6 +222,7 @@ impl Options {
                 block_size: self.block_size,
                 alignment: self.alignment,
                 addr7: self.addr7,
+                dialect: self.dialect.clone(),
             },
             offset: self.offset,
             volume: self.volume,

@@ -7,7 +7,7 @@ use super::{Io, Opening, Reply, Request, sysv};
 use crate::base::{Error, Result, refuse, text};
 use crate::check::{self, Report};
 use crate::disk::{Direction, Disk};
-use crate::format::{Found, Inode};
+use crate::format::{Found, Inode, Upkeep};
 use crate::layout::Ino;
 use crate::volume::view::{Shape, Spot};
 use crate::volume::{Cache, Volume};
@@ -44,6 +44,8 @@ pub struct Session {
     pub(super) bsd_meddled: bool,
     /// The version of the image at which allocation was last known to be safe.
     pub(super) trusted: u64,
+    /// What the user has been warned that an edit leaves stale.
+    pub(super) warned: Vec<Upkeep>,
 }
 
 impl Session {
@@ -70,6 +72,7 @@ impl Session {
             bsd_style: false,
             bsd_meddled: false,
             trusted: 0,
+            warned: Vec::new(),
         }
     }
 
@@ -80,6 +83,7 @@ impl Session {
         self.previous = root;
         self.cwd = root;
         self.trusted = 0;
+        self.warned.clear();
         self.cursor = volume.inode_place(root).start();
         self.report = Cache::default();
         self.sysv = sysv::State::default();
@@ -161,9 +165,16 @@ impl Session {
             let [Statement::Words(command, args)] = &statements[..] else {
                 refuse!("undo, redo, write and the like need a line of their own")
             };
+            let (version, start) = (self.volume.image.version(), self.volume.format.start);
             let reply = self.call(command, args, io);
             self.volume.refresh();
-            return Ok(vec![reply?]);
+            let edited =
+                self.volume.image.version() != version && self.volume.format.start == start;
+            return Ok(vec![reply?.note(if edited {
+                self.upkeep_warnings()
+            } else {
+                Vec::new()
+            })]);
         }
         let notes = self.settle_interrupted_write()?;
         let mark = self.volume.image.mark();
@@ -209,7 +220,23 @@ impl Session {
         if let Some(first) = replies.first_mut() {
             first.notes.splice(0..0, notes);
         }
+        if let Some(last) = replies
+            .last_mut()
+            .filter(|_| self.volume.image.touched_since(mark))
+        {
+            last.notes.extend(self.upkeep_warnings());
+        }
         Ok(replies)
+    }
+
+    /// After an edit of any kind: what it has not kept right. Each thing is said once.
+    fn upkeep_warnings(&mut self) -> Vec<String> {
+        let mut new = self.volume.format.upkeep.clone();
+        new.retain(|upkeep| !self.warned.contains(upkeep));
+        self.warned.extend(&new);
+        new.iter()
+            .map(|upkeep| format!("warning: this volume was edited, but {}", upkeep.text()))
+            .collect()
     }
 
     fn need_volume(&self) -> Result<()> {
@@ -240,6 +267,16 @@ impl Session {
         }
         let report = self.check()?;
         report.permit_changes(&self.volume, force)?;
+        let upkeep = &self.volume.format.upkeep;
+        if let Some(upkeep) = upkeep
+            .iter()
+            .find(|upkeep| upkeep.bars_allocation() && !force)
+        {
+            refuse!(
+                "a write could do harm here: {}. Work on a copy (`save NEWFILE`), or add --force",
+                upkeep.text()
+            );
+        }
         match report
             .errors()
             .find(|finding| finding.kind.endangers_allocation())

@@ -1,7 +1,7 @@
 //! Which format is the volume that starts at a given byte?
 
 use super::classic::{self, Geometry, variants::VARIANTS};
-use super::{FileType, Format, Inode, ffs};
+use super::{Doubt, FileType, Format, Inode, ffs};
 use crate::disk::{Image, Offset};
 use crate::layout::{Ino, Order};
 
@@ -23,9 +23,23 @@ pub struct Hints {
     /// To how many bytes the super-block of a classic format aligns its 32-bit numbers.
     pub alignment: Option<usize>,
     pub addr7: Option<Addr7>,
+    pub dialect: Option<String>,
 }
 
 impl Hints {
+    /// Whether the user has said what the volume is, and not only how to read its details.
+    pub fn overrule(&self) -> bool {
+        self.format.is_some()
+            || self.order.is_some()
+            || self.block_size.is_some()
+            || self.alignment.is_some()
+            || self.dialect.is_some()
+    }
+
+    pub fn dialect(&self) -> ffs::detect::Named {
+        ffs::Dialect::named(self.dialect.as_deref()?)
+    }
+
     /// Whether a format with this id, or this name (`pwb`), is wanted.
     pub fn allows(&self, id: &str, name: &str) -> bool {
         self.format
@@ -43,12 +57,21 @@ pub fn names() -> Vec<&'static str> {
     names
 }
 
+/// Everything that `--dialect` takes.
+pub fn dialects() -> Vec<&'static str> {
+    ffs::DIALECTS.iter().map(|dialect| dialect.id).collect()
+}
+
 /// The tests that were made, for `info` to show.
 #[derive(Clone, Default)]
 pub struct Evidence {
     pub score: u32,
     /// Whether the super-block and the root directory confirm each other.
     pub strong: bool,
+    /// Whether anything beyond the super-block bears the format out.
+    pub confirmed: bool,
+    /// Whether a magic number or an orderly free list vouches for the super-block's sizes.
+    pub orderly: bool,
     pub tests: Vec<(bool, String)>,
 }
 
@@ -69,7 +92,9 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
     let shaped = root.is_dir()
         && root.size > 0
         && root.size <= format.max_file_size()
-        && root.size.is_multiple_of(16);
+        && root
+            .size
+            .is_multiple_of(if format.dir.is_fixed() { 16 } else { 4 });
     evidence.weigh(shaped, 2, || {
         format!("inode {} is a directory of a possible size", format.root)
     });
@@ -102,9 +127,10 @@ pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2
 
 /// The likeliest reading of the volume at `start`, if there is any.
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-    let fast = ffs::detect::primary(image, start).filter(|format| suits(format, hints));
+    let fast =
+        ffs::detect::primary(image, start, hints.dialect()).filter(|format| suits(format, hints));
     // A sound FFS outscores anything else, and opening it should not wait for the other tests.
-    if fast.as_ref().is_some_and(|format| format.evidence.strong) {
+    if hints.dialect.is_some() || fast.as_ref().is_some_and(|format| format.evidence.strong) {
         return fast;
     }
     let mut candidates = classic::detect::candidates(image, start, hints);
@@ -114,7 +140,7 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
     let mut best = ranked.next()?;
     let equals = ranked.take_while(|other| other.evidence.score == best.evidence.score);
     if let Some(doubt) = doubt(&best, equals).filter(|_| !best.evidence.strong) {
-        best.doubt = Some(format!("the format is in doubt: {doubt}"));
+        best.doubt = Some(Doubt::Tie(doubt));
     }
     Some(classic::detect::settle_addr7(best, image, hints.addr7))
 }
@@ -155,7 +181,12 @@ fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> 
 
 pub fn suits(format: &Format, hints: &Hints) -> bool {
     hints.allows(format.id, format.name)
-        && hints.order.is_none_or(|order| order == format.order)
+        && hints
+            .order
+            .is_none_or(|order| order == format.order.plain())
+        && hints
+            .dialect()
+            .is_none_or(|dialect| format.ffs().is_some_and(|ffs| ffs.dialect == dialect))
         && hints
             .block_size
             .is_none_or(|size| size == format.block_size)
@@ -163,18 +194,24 @@ pub fn suits(format: &Format, hints: &Hints) -> bool {
 
 /// The same volume, read again because its super-block has been edited.
 pub fn probe_again(image: &Image, old: &Format) -> Option<Format> {
-    if let Some(geometry) = Geometry::of(old) {
-        let new = classic::detect::probe(image, geometry, true)?;
-        let doubt = old.doubt.clone().filter(|_| !new.evidence.strong);
-        return Some(Format {
-            doubt,
-            barrier: old.barrier.clone(),
-            ..new
-        });
-    }
-    match old.ffs() {
-        Some(_) => ffs::detect::primary(image, old.start)
-            .or_else(|| ffs::detect::from_copy(image, old.start, old.end())),
-        None => probe(image, old.start, &Hints::default()),
-    }
+    let (new, barrier) = match (Geometry::of(old), old.ffs().map(ffs::Ffs::named_dialect)) {
+        (Some(geometry), _) => (
+            classic::detect::probe_again(image, geometry)?,
+            old.barrier.clone(),
+        ),
+        (_, Some(named)) => {
+            let new = ffs::detect::primary(image, old.start, named)
+                .or_else(|| ffs::detect::from_copy(image, old.start, old.end(), named))?;
+            let barrier = new.barrier.clone();
+            (new, barrier)
+        }
+        _ => return probe(image, old.start, &Hints::default()),
+    };
+    let stands = |doubt: &Doubt| !(new.evidence.strong && matches!(doubt, Doubt::Tie(_)));
+    Some(Format {
+        doubt: old.doubt.clone().filter(stands),
+        rival: old.rival.clone(),
+        barrier,
+        ..new
+    })
 }

@@ -83,6 +83,10 @@ impl FileType {
 
 /// The mode bit that says, on V6, that the addresses name indirect blocks.
 const V6_LARGE: u16 = 0o10000;
+/// SVR4 marks with this the inodes whose mode and owner lie in its wider fields.
+pub const EFT_MAGIC: u64 = 0x9090_9090;
+/// The bytes of a UFS1 inode's addresses.
+const UFS1_ADDRESSES: u64 = 60;
 
 #[derive(Clone, Copy, Default, Debug)]
 pub struct Inode {
@@ -100,7 +104,7 @@ pub struct Inode {
     pub ctime: Seconds,
     /// Direct addresses, then indirect ones. The older formats use only the first few.
     pub addr: [Block; 15],
-    /// FFS: 512-byte sectors held.
+    /// FFS: sectors held.
     pub blocks: u64,
     /// UFS2: the extended attributes' bytes and blocks.
     pub extsize: u64,
@@ -154,6 +158,10 @@ pub enum DeviceStyle {
     Svr4,
     /// Two plain bytes where address 0 begins.
     Coherent,
+    /// As `Plain`, but address 1 holds major * 2^18 + minor, and counts if it is set.
+    Svr4Ufs,
+    /// One address holds either form, whichever fits.
+    Solaris { index: usize },
 }
 
 #[derive(Clone, Default)]
@@ -167,14 +175,23 @@ pub struct InodeCodec {
     pub device: DeviceStyle,
     /// A symbolic link shorter than this is kept in place of the addresses.
     pub maxsymlinklen: u64,
+    /// The same for the links that we make; some systems keep them so without saying it.
+    pub short_links: u64,
+    /// The bytes that `blocks` counts.
+    pub sector: u64,
+    /// Solaris: whether a file may hold blocks that were never written, by negative addresses.
+    pub preallocates: bool,
     pub max_links: u16,
     pub max_size: u64,
     pub mode: Slot,
     pub nlink: Slot,
     pub uid: Slot,
     pub gid: Slot,
-    /// Solaris: where an owner or a group of 65535 and above is kept.
+    /// Solaris and SVR4: where the owner and the group are kept in full.
     long_ids: [Slot; 2],
+    /// SVR4: the mode again, and the mark that makes it and `long_ids` count.
+    pub long_mode: Slot,
+    eftflag: Slot,
     pub size: Slot,
     pub times: [Slot; 3],
     pub addr: Slot,
@@ -197,6 +214,9 @@ impl InodeCodec {
             gid: slot("gid"),
             size: slot("size"),
             long_ids: [slot("luid"), slot("lgid")],
+            long_mode: slot("lmode"),
+            eftflag: slot("eftflag"),
+            sector: 512,
             times: [slot("atime"), slot("mtime"), slot("ctime")],
             addr: if slot("db").exists() {
                 slot("db")
@@ -256,7 +276,37 @@ impl InodeCodec {
     }
 
     pub fn is_fast_symlink(&self, inode: &Inode) -> bool {
-        inode.kind == FileType::Symlink && inode.size < self.maxsymlinklen
+        inode.kind == FileType::Symlink
+            && (inode.size < self.maxsymlinklen || self.is_unannounced_link(inode))
+    }
+
+    /// Where maxsymlinklen is 0, a link that holds no block has its target in the inode. A small
+    /// address has a NUL among its bytes, and so is not taken for one.
+    #[cold]
+    fn is_unannounced_link(&self, inode: &Inode) -> bool {
+        let start = self.addr.order.encode(4, inode.addr[0].0);
+        self.blocks.exists()
+            && (self.maxsymlinklen, inode.blocks) == (0, 0)
+            && (1..UFS1_ADDRESSES).contains(&inode.size)
+            && start
+                .iter()
+                .take(inode.size as usize)
+                .all(|&byte| byte != 0)
+    }
+
+    /// Whether SVR4's wider fields count in this inode.
+    #[inline]
+    pub fn is_expanded(&self, bytes: &[u8]) -> bool {
+        self.eftflag.get(bytes) == EFT_MAGIC
+    }
+
+    /// How many of a device's addresses its number may take.
+    pub fn device_addresses(&self) -> usize {
+        if self.device == DeviceStyle::Plain {
+            1
+        } else {
+            2
+        }
     }
 
     /// The depth of each of an inode's addresses; none if they are not addresses at all.
@@ -276,9 +326,10 @@ impl InodeCodec {
 
     #[inline]
     pub fn decode(&self, ino: Ino, at: Offset, bytes: &[u8]) -> Inode {
-        let mode = self.mode.get(bytes) as u16;
+        let expanded = self.is_expanded(bytes) && self.mode.get(bytes) != 0;
+        let mode = if expanded { self.long_mode } else { self.mode }.get(bytes) as u16;
         let id = |short: Slot, long: Slot| {
-            if long.exists() && short.get(bytes) == 0xffff {
+            if expanded || long.exists() && !self.eftflag.exists() && short.get(bytes) == 0xffff {
                 long
             } else {
                 short
@@ -335,6 +386,7 @@ impl InodeCodec {
         let [atime, mtime, ctime] = self.times;
         for (slot, value) in [
             (self.mode, inode.mode.into()),
+            (self.long_mode, inode.mode.into()),
             (self.nlink, inode.nlink.into()),
             (self.size, inode.size),
             (self.uid, self.uid.max().min(inode.uid.into())),
@@ -370,6 +422,11 @@ impl InodeCodec {
         match self.device {
             DeviceStyle::Svr4 if flag & 1 == 1 => (major, minor),
             DeviceStyle::Coherent => (first & 0xff, first >> 16),
+            DeviceStyle::Svr4Ufs if flag != 0 => (flag >> 18, flag & 0x3_ffff),
+            DeviceStyle::Solaris { index } => match inode.addr[index].0 {
+                old if matches!(old >> 16, 0 | 0xffff) => (old >> 8 & 0xff, old & 0xff),
+                new => (new >> 18, new & 0x3_ffff),
+            },
             _ => (first >> 8 & 0xff, first & 0xffff_00ff),
         }
     }
@@ -379,7 +436,17 @@ impl InodeCodec {
             DeviceStyle::Coherent if major.max(minor) <= 0xff => {
                 inode.addr[0] = Block(minor << 16 | major);
             }
-            _ if major.max(minor) <= 0xff => inode.addr[0] = Block(major << 8 | minor),
+            DeviceStyle::Solaris { index } if major < 0x80 && minor <= 0xff => {
+                inode.addr[index] = Block(major << 8 | minor)
+            }
+            DeviceStyle::Solaris { index } if (1..1 << 14).contains(&major) && minor < 1 << 18 => {
+                inode.addr[index] = Block(major << 18 | minor)
+            }
+            _ if major.max(minor) <= 0xff
+                && !matches!(self.device, DeviceStyle::Solaris { .. }) =>
+            {
+                inode.addr[0] = Block(major << 8 | minor)
+            }
             DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
                 inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block));
             }

@@ -67,10 +67,10 @@ const CHFLAGS: &[(u64, &str)] = &[
     (0x40_0000, "log"),
 ];
 
-pub fn v6() -> Layout {
+pub fn v6(order: Order) -> Layout {
     Layout::pack(
         "i_",
-        Order::Pdp,
+        order,
         1,
         32,
         [
@@ -146,7 +146,8 @@ const BLOCKS: Field = Field::new(
     "blocks",
     4,
     Number,
-    "512-byte sectors held, for data, indirect blocks and attributes together.",
+    "Sectors held, for data, indirect blocks and attributes together: of 512 bytes, or 1024 on \
+     NeXTSTEP.",
 );
 const MODREV: Field = Field::new("modrev", 8, Number, "Counts modifications, for NFSv4.");
 const FREELINK: Field = Field::new(
@@ -168,11 +169,40 @@ const fn nanoseconds(name: &'static str) -> Field {
     .most(999_999_999)
 }
 
-/// Which of the three ways a UFS1 inode keeps its owner.
+/// SVR4's "expanded fundamental types".
+const EFT: &[Field] = &[
+    Field::new(
+        "lmode",
+        4,
+        Mode,
+        "The mode that SVR4 reads, once eftflag is set.",
+    ),
+    Field::new(
+        "luid",
+        4,
+        Number,
+        "The owner that SVR4 reads, once eftflag is set.",
+    ),
+    Field::new(
+        "lgid",
+        4,
+        Number,
+        "The group that SVR4 reads, once eftflag is set.",
+    ),
+    Field::new(
+        "eftflag",
+        4,
+        Hex,
+        "0x90909090 says that lmode, luid and lgid count, and not mode, uid and gid.",
+    ),
+];
+
+/// In which way a UFS1 inode keeps its owner.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Owners {
     Bsd42,
     Bsd44,
+    Svr4,
     Solaris,
 }
 
@@ -180,6 +210,7 @@ pub fn ufs1(order: Order, owners: Owners) -> Layout {
     let (head, tail): (&[Field], &[Field]) = match owners {
         Owners::Bsd42 => (&[UID, GID], &[]),
         Owners::Bsd44 => (&[FREELINK], &[UID.wide(4), GID.wide(4), MODREV]),
+        Owners::Svr4 => (&[UID, GID], EFT),
         Owners::Solaris => (
             &[UID, GID],
             &[

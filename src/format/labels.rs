@@ -88,6 +88,17 @@ pub fn labelled(image: &Image) -> Vec<Hint> {
     hints
 }
 
+/// The type of the primary MBR partition in which a byte lies.
+pub fn partition_type(image: &Image, at: Offset) -> Option<u8> {
+    let table = Sectors::read(image, 0);
+    let covers = |entry: &usize| {
+        let start = table.get(Little, entry + 8, 4);
+        (start..start + table.get(Little, entry + 12, 4)).contains(&(at / SECTOR))
+    };
+    let entry = (446..510).step_by(16).find(covers)?;
+    (table.get(Little, 510, 2) == 0xaa55).then_some(table.0[entry + 4])
+}
+
 fn mbr(image: &Image) -> Vec<Hint> {
     let mut hints = Vec::new();
     let mut tables = vec![0];

@@ -2,7 +2,7 @@
 //! put them, and by scanning whatever is left.
 
 use super::detect::{Hints, names, probe, suits};
-use super::{Format, classic, ffs, foreign, labels};
+use super::{Format, classic, ffs, foreign, labels, overrule};
 use crate::base::{Progress, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::layout::Order;
@@ -42,6 +42,17 @@ pub fn locate(
     reach: Reach,
     progress: &Progress,
 ) -> Result<Vec<Found>> {
+    let mut found = search(image, hints, reach, progress)?;
+    if hints.overrule() && !found.is_empty() {
+        let unasked = search(image, &Hints::default(), reach, progress)?;
+        for found in &mut found {
+            overrule::question(image, &mut found.format, &unasked);
+        }
+    }
+    Ok(found)
+}
+
+fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Vec<Found>> {
     let mut search = Search {
         image,
         hints,
@@ -175,7 +186,7 @@ impl Search<'_> {
     }
 
     fn rescue(&self, start: Offset, end: Offset) -> Option<Format> {
-        ffs::detect::from_copy(self.image, start, end)
+        ffs::detect::from_copy(self.image, start, end, self.hints.dialect())
             .filter(|format| suits(format, self.hints) && format.evidence.score > 20)
     }
 
@@ -267,6 +278,16 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
         return format!("{name} is empty; to make a file system, remove it and use `mkfs`");
     }
     let tried = hints.format.clone().unwrap_or_else(|| names().join(", "));
+    let unasked = hints
+        .overrule()
+        .then(|| search(image, &Hints::default(), reach, &Progress::default()).ok());
+    if let Some(found) = unasked.flatten().unwrap_or_default().first() {
+        return format!(
+            "{name} holds no volume of the kind that the options ask for; it has {} ({}), which opens without them",
+            found.format.name,
+            found.format.options()
+        );
+    }
     let place = match reach {
         Reach::At(start) => format!("at byte {start}"),
         _ if image.len() > SCAN_BOUND => format!(

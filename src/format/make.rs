@@ -61,7 +61,9 @@ fn make_classic(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         );
     }
     let row = rows.find(|row| {
-        recipe.order.is_none_or(|order| row.orders.contains(&order))
+        recipe
+            .order
+            .is_none_or(|order| row.orders.iter().any(|own| own.plain() == order))
             && (!recipe.packed || row.align == 2)
     });
     let Some(variant) = row else {
@@ -111,7 +113,10 @@ fn make_classic(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         addr7,
         ..Geometry::new(
             variant,
-            recipe.order.unwrap_or(variant.orders[0]),
+            recipe
+                .order
+                .filter(|order| variant.orders.contains(order))
+                .unwrap_or(variant.orders[0]),
             block_size,
             0,
         )

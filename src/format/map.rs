@@ -16,6 +16,9 @@ pub const WHOLE_FILE: Range<Lbn> = 0..Lbn::MAX;
 
 /// FFS: only the blocks named in the inode itself may be cut down to fragments.
 const NDADDR: Lbn = 12;
+/// Solaris: IFALLOCATE is 2. The next flag up is taken too, as a negative address can mean nothing
+/// else there.
+const PREALLOCATED: u32 = 0x2 | 0x4;
 
 /// One address in a file's map.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +38,10 @@ pub struct Pointer {
     pub units: u8,
     /// Whether it belongs to the extended attributes and not to the contents.
     pub attribute: bool,
+    /// Solaris: whether the file may have negative addresses, and whether this is one. Such a block
+    /// is allocated but was never written, and reads as zeros.
+    pub signed: bool,
+    pub unwritten: bool,
     pub fault: Option<Fault>,
 }
 
@@ -131,8 +138,8 @@ impl Format {
                     depth,
                     lbn,
                     units,
-                    attribute: false,
-                    fault: None,
+                    signed: self.inode.preallocates && inode.flags & PREALLOCATED != 0,
+                    ..Pointer::default()
                 }
             })
     }
@@ -169,7 +176,11 @@ impl Format {
     }
 
     #[inline]
-    fn judged(&self, pointer: Pointer) -> Pointer {
+    fn judged(&self, mut pointer: Pointer) -> Pointer {
+        if pointer.signed && pointer.depth == 0 && (pointer.block.0 as i32) < 0 {
+            pointer.block = Block((pointer.block.0 as i32).unsigned_abs().into());
+            pointer.unwritten = true;
+        }
         let bad =
             pointer.block != Block::HOLE && !self.is_data(pointer.block, pointer.units.into());
         Pointer {
@@ -192,6 +203,7 @@ impl Format {
             depth,
             lbn,
             units: self.frag() as u8,
+            signed: parent.signed,
             ..Pointer::default()
         })
     }

@@ -5,7 +5,9 @@
 //! with its own inodes and maps. A [`Format`] is one member of a family with the numbers of one
 //! volume filled in, and it is all that the layers above need to know.
 
+mod caution;
 pub mod classic;
+mod customs;
 mod detect;
 mod directory;
 pub mod ffs;
@@ -16,14 +18,20 @@ mod labels;
 mod locate;
 mod make;
 mod map;
+mod overrule;
 mod space;
 
-pub use detect::{Addr7, Evidence, Hints, names as format_names, probe_again};
+pub use caution::{Doubt, Upkeep};
+pub use customs::{Customs, DirSizes};
+pub use detect::{
+    Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
+};
 pub use directory::{DirCodec, Entry};
 pub use inode::{FileType, Inode, InodeCodec};
 pub use locate::{Found, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};
+pub use overrule::fits_better;
 pub use space::{Cleanliness, FreeSpace, ListFault, Usage};
 
 use crate::base::{Result, refuse};
@@ -67,8 +75,12 @@ pub struct Format {
     pub evidence: Evidence,
     /// Set when the super-block is unusable: says where the geometry came from instead.
     pub wound: Option<String>,
-    /// Set when a write might do harm that we cannot judge; `--force` overrules it.
-    pub doubt: Option<String>,
+    /// Set when it may be another format altogether; `--force` overrules it.
+    pub doubt: Option<Doubt>,
+    /// How the volume would be read if the user had not said, where that differs.
+    pub rival: Option<Box<Format>>,
+    pub upkeep: Vec<Upkeep>,
+    pub customs: Customs,
     /// Set for a variant whose free space or names we cannot keep right; nothing overrules it.
     pub barrier: Option<String>,
 }
@@ -105,6 +117,21 @@ impl Format {
         } else {
             None
         }
+    }
+
+    /// The weightiest reason, if there is any, to think twice before a write.
+    pub fn caution(&self) -> Option<String> {
+        let upkeep = self.upkeep.first().map(|upkeep| upkeep.text().into());
+        self.barrier
+            .clone()
+            .or(self.doubt.as_ref().map(Doubt::to_string))
+            .or(upkeep)
+    }
+
+    /// What an inode's block count says of `units` units.
+    #[inline]
+    pub fn sectors(&self, units: u64) -> u64 {
+        (units * self.unit) >> self.inode.sector.trailing_zeros()
     }
 
     /// What a disk address counts.
@@ -158,6 +185,7 @@ impl Format {
             Family::Ffs(ffs) => (0..ffs.ncg)
                 .map(|c| ffs.metadata(c))
                 .chain([ffs.summary_area()])
+                .chain(ffs.log.iter().cloned())
                 .collect(),
             Family::Raw => Vec::new(),
         }

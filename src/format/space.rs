@@ -33,6 +33,8 @@ pub struct Usage {
     pub blocks: Bits,
     pub inodes: Bits,
     pub dirs: Bits,
+    /// Solaris counts these among its directories, though they are no part of the tree.
+    pub attribute_dirs: Bits,
 }
 
 /// What a volume's clean flag says.

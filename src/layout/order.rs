@@ -15,12 +15,25 @@ pub enum Order {
     Little,
     Big,
     Pdp,
+    /// Little-endian, on an 8086 that kept V6's 24-bit size as a high byte and a low word.
+    #[value(skip)]
+    #[serde(rename = "little")]
+    Venix,
 }
 
 impl Order {
+    /// The order as a user names it.
+    pub fn plain(self) -> Order {
+        if self == Order::Venix {
+            Order::Little
+        } else {
+            self
+        }
+    }
+
     pub fn title(self) -> &'static str {
         match self {
-            Order::Little => "little-endian",
+            Order::Little | Order::Venix => "little-endian",
             Order::Big => "big-endian",
             Order::Pdp => "PDP-11 order",
         }
@@ -32,8 +45,9 @@ impl Order {
         let from_top = width - 1 - index;
         match self {
             Order::Little => index,
+            Order::Venix if width != 3 => index,
             Order::Big => from_top,
-            Order::Pdp => (from_top ^ 1).min(width - 1),
+            Order::Pdp | Order::Venix => (from_top ^ 1).min(width - 1),
         }
     }
 
@@ -87,6 +101,8 @@ mod tests {
             (Pdp, 0x01_0468, &[0x01, 0x68, 0x04]),
             (Pdp, 0x0c1c_03e9, &[0x1c, 0x0c, 0xe9, 0x03]),
             (Little, 0x01_0468, &[0x68, 0x04, 0x01]),
+            (Venix, 0x01_0468, &[0x01, 0x68, 0x04]),
+            (Venix, 0x0102_0304, &[4, 3, 2, 1]),
             (Big, 0x0102_0304, &[1, 2, 3, 4]),
         ] {
             assert_eq!(order.get(bytes), value);

@@ -112,6 +112,13 @@ impl Record {
         self.layout.slot(name).get(&self.bytes)
     }
 
+    /// The 32-bit number at a byte of the record, whichever field that is on this system.
+    pub fn word(&self, at: usize) -> u64 {
+        self.bytes
+            .get(at..at + 4)
+            .map_or(0, |bytes| self.layout.order.get(bytes))
+    }
+
     /// Finds `nlink`, `di_nlink`, `addr[3]` or `cstotal.cs_nbfree`.
     pub fn find(&self, typed: &str) -> Result<Cell> {
         let (name, subscript) = match typed

@@ -225,6 +225,11 @@ impl App {
                 .is_empty()
                 .then(|| "The edits cancel out; no byte changes.".into()),
         );
+        let upkeep = self.session.volume.format.upkeep.iter();
+        lines.splice(
+            0..0,
+            upkeep.map(|upkeep| format!("! Take care: {}.", upkeep.text())),
+        );
         let title = match disk.staged().last() {
             Some(last) if disk.is_travelling() => format!("Write this to {}: {last}?", disk.name),
             _ => format!(

@@ -29,7 +29,7 @@ impl Volume {
             let end = first
                 + format
                     .ffs()
-                    .map_or(per_group, |ffs| ffs.initialised(&self.image, group));
+                    .map_or(per_group, |ffs| self.initialised(ffs, group));
             (first.max(least)..end)
                 .step_by(per_chunk as usize)
                 .map(move |start| start..end.min(start.saturating_add(per_chunk)))

@@ -13,6 +13,7 @@ mod inodes;
 mod names;
 mod read;
 pub mod rescue;
+mod uninitialised;
 pub mod view;
 mod walk;
 
@@ -23,7 +24,7 @@ pub use inodes::{InodeChunk, InodeReader};
 pub use names::Names;
 pub use walk::Visit;
 
-use crate::base::{Error, Progress, Result, time};
+use crate::base::{Bits, Error, Progress, Result, time};
 use crate::disk::Image;
 use crate::format::{self, Format, Inode};
 use crate::layout::{Block, Ino};
@@ -41,6 +42,8 @@ pub struct Volume {
     rotor: (Ino, Block),
     atlas: Cache<Atlas>,
     names: Cache<Names>,
+    /// The inodes that the root leads to.
+    named: Cache<Bits>,
 }
 
 impl Volume {
@@ -56,6 +59,7 @@ impl Volume {
             rotor: Default::default(),
             atlas: Cache::default(),
             names: Cache::default(),
+            named: Cache::default(),
         }
     }
 

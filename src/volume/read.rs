@@ -101,7 +101,7 @@ impl Volume {
             &mut |pointer| {
                 if pointer.fault.is_some() {
                     problems.add(|| self.fault_text(pointer));
-                } else if pointer.depth == 0 {
+                } else if pointer.depth == 0 && !pointer.unwritten {
                     let block = self.covered(pointer);
                     let offset = block.start.max(range.start);
                     let next = Extent {

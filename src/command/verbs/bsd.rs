@@ -218,10 +218,15 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 blame(error)
             }
         })?;
-        session
-            .volume
-            .image
-            .write(cell.at, &record.encode_number(&cell, value).map_err(blame)?)?;
+        // SVR4 keeps these twice, and reads the wider copy.
+        let wide = record
+            .find(&format!("l{field}"))
+            .ok()
+            .filter(|_| format.inode.is_expanded(&record.bytes));
+        for cell in std::iter::once(cell).chain(wide) {
+            let bytes = record.encode_number(&cell, value).map_err(blame)?;
+            session.volume.image.write(cell.at, &bytes)?;
+        }
         format.reseal(&mut session.volume.image, cell.at)?;
     }
     session.bsd_meddled |=

@@ -124,6 +124,13 @@ fn assign(
         {
             Some("the state depends on the time, so the volume now counts as dirty".into())
         }
+        _ if spot.place.shape == Shape::Inode
+            && format.inode.is_expanded(&after.bytes)
+            && let Ok(wide) = after.find(&format!("l{}", cell.field.name))
+            && after.number(&wide) != after.number(&now) =>
+        {
+            Some(format!("SVR4 reads {} instead; set that too", wide.name()))
+        }
         _ if spot.place.at == format.sb_at && format.wound.is_none() => volume.format.wound.clone(),
         _ => None,
     };

@@ -18,6 +18,7 @@ pub fn format_json(format: &Format) -> Value {
     json!({
         "format": format.id,
         "name": format.name,
+    "dialect": format.ffs().map(|ffs| ffs.dialect.id),
         "byte_order": format.order,
         "block_size": format.block_size,
         "offset": format.start,
@@ -84,6 +85,13 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let rows = [
         ("format", Some(format!("{} ({})", format.name, format.id))),
         (
+            "dialect",
+            format.ffs().map(|ffs| {
+                let why = ffs.sign.unwrap_or("--dialect says so");
+                format!("{} ({}): {why}", ffs.dialect.name, ffs.dialect.id)
+            }),
+        ),
+        (
             "byte order",
             Some(format!(
                 "{}{}",
@@ -143,7 +151,7 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
         ),
         ("state", state.as_ref().map(|state| state.text.into())),
         ("damage", format.wound.clone()),
-        ("caution", format.barrier.clone().or(format.doubt.clone())),
+        ("caution", format.caution()),
     ];
     let mut lines: Vec<String> = rows
         .into_iter()
@@ -163,10 +171,7 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
         ("addr7", json!(addr7_name)),
         ("swapped", json!(disk.swapped)),
         ("compression", json!(disk.packing)),
-        (
-            "caution",
-            json!(format.barrier.as_ref().or(format.doubt.as_ref())),
-        ),
+        ("caution", json!(format.caution())),
     ] {
         json[key] = value;
     }

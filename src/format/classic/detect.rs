@@ -2,25 +2,53 @@
 //! laid over the bytes and scored by how much of it makes sense. No single test is required:
 //! a damaged volume must still open.
 
+use super::belief::{self, PLAUSIBLE_TIMES};
 use super::{Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6, variants::VARIANTS};
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::detect::{Evidence, Hints, dots_of, root_evidence};
-use crate::format::{Addr7, Format, FreeSpace};
+use crate::format::{Addr7, Family, Format, FreeSpace};
 use crate::layout::{Block, Ino, Order, Record};
-
-/// 1972 to 2038.
-const PLAUSIBLE_TIMES: std::ops::Range<u64> = 63_000_000..1 << 31;
 
 /// How much of the i-list is searched for evidence.
 const FIRST_INODES: u64 = 256;
 
 /// Every reading of the bytes at `start` that could be a volume.
 pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
-    guesses(start, hints)
-        .into_iter()
-        .filter_map(|guess| probe(image, guess, hints.format.is_some()))
-        .collect()
+    best_of(image, &guesses(start, hints), hints.format.is_some())
+}
+
+/// The same volume, read again.
+pub fn probe_again(image: &Image, known: Geometry) -> Option<Format> {
+    best_of(image, &[known], true).pop()
+}
+
+/// Bearing a super-block out means reading the whole i-list for each guess. That is spared when the
+/// best reading vouches for itself, as on any sound volume that is not full.
+fn best_of(image: &Image, guesses: &[Geometry], insist: bool) -> Vec<Format> {
+    let read = |trust| -> Vec<Format> {
+        guesses
+            .iter()
+            .filter_map(|&guess| probe(image, guess, insist, trust))
+            .collect()
+    };
+    let trusting = read(Trust::Sizes);
+    let best = trusting
+        .iter()
+        .rev()
+        .max_by_key(|format| format.evidence.score);
+    if best.is_none_or(|best| best.evidence.orderly || !best.evidence.confirmed) {
+        trusting
+    } else {
+        read(Trust::Files)
+    }
+}
+
+/// What is taken at its word.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Trust {
+    Sizes,
+    Files,
 }
 
 /// Whether any reading finds a sound root. This is far cheaper than weighing them all.
@@ -55,11 +83,18 @@ fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
         let flexible = named
             && !matches!(variant.inodes, Inodes::V6 | Inodes::Bsd211)
             && variant.free != Free::Bitmap;
-        let orders = choices(
-            variant.orders,
-            hints.order,
-            flexible && variant.orders.len() == 1 && variant.magics.is_empty(),
-        );
+        let kin = VARIANTS.iter().filter(|other| other.id == variant.id);
+        let has_row = kin
+            .flat_map(|other| other.orders)
+            .any(|order| Some(order.plain()) == hints.order);
+        let orders = match hints.order {
+            Some(Order::Little) if variant.orders == [Order::Venix] => vec![Order::Venix],
+            hint => choices(
+                variant.orders,
+                hint,
+                flexible && !has_row && variant.magics.is_empty(),
+            ),
+        };
         let sizes = choices(
             variant.block_sizes,
             hints.block_size,
@@ -83,7 +118,7 @@ fn choices<T: Copy + PartialEq>(usual: &[T], hint: Option<T>, anything: bool) ->
 }
 
 /// Reads the volume as one variant. Unless `insist`, gives up when too little fits.
-pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
+fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<Format> {
     let variant = guess.variant;
     let widest = widest(guess);
     let sb = widest.super_block(image).unwrap_or_default();
@@ -97,26 +132,32 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     let mut evidence = Evidence::default();
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
-    let confirmed = rooted || directory_evidence(&widest, image, &mut evidence);
-    // `sane_by_chance` walks every file: too dear for the wrong guesses at a sound volume.
-    let suspect = confirmed && (!rooted || variant.inodes == Inodes::V6);
-    let sane = stated.is_sane() && !(suspect && sane_by_chance(image, stated, &sb));
+    // A format that is named gets a longer hearing.
+    let asked = if insist {
+        u16::MAX.into()
+    } else {
+        FIRST_INODES
+    };
+    let confirmed = rooted || directory_evidence(&widest, image, asked, &mut evidence);
+    let sane = stated.is_sane()
+        && (trust == Trust::Sizes
+            || !confirmed
+            || magic
+            || free_space_evidence(&stated.format(), image, &mut Evidence::default())
+            || belief::sizes_fit_files(image, stated, &sb));
     if !(confirmed || sane || insist) {
         return None;
     }
-    if !variant.magics.is_empty() {
-        evidence.weigh(magic, 6, || format!("s_magic is {:#x}", sb.get("magic")));
-        let size = guess.block_size;
-        let typed = [1, 16]
-            .map(|scale| scale * (u64::from(size.ilog2()) - 8))
-            .contains(&sb.get("type"));
-        evidence.weigh(typed, 2, || {
-            format!("s_type is {}, for {size}-byte blocks", sb.get("type"))
+    evidence.confirmed = confirmed;
+    if guess.order == Order::Venix {
+        evidence.weigh(v6::has_little_times(&widest, image), 2, || {
+            "its times have the low word first".into()
         });
-        // With neither, a whole super-block is better explained by a relative that never had them.
-        if !magic && !typed && sane {
-            evidence.score = evidence.score.saturating_sub(2);
-        }
+        // Without that it must lose to V6, and it is left to be asked for.
+        evidence.score = evidence.score.saturating_sub(1);
+    }
+    if !variant.magics.is_empty() {
+        magic_evidence(image, stated, &sb, sane, &mut evidence);
     }
     evidence.weigh(sane, 4, || {
         format!(
@@ -142,6 +183,7 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
             return None;
         }
         evidence.strong = rooted;
+        evidence.orderly = magic || listed;
         format
     } else {
         wounded(image, guess, &sb, &mut evidence)?
@@ -153,10 +195,44 @@ pub fn probe(image: &Image, guess: Geometry, insist: bool) -> Option<Format> {
     Some(format)
 }
 
+fn magic_evidence(
+    image: &Image,
+    stated: Geometry,
+    sb: &Record,
+    sane: bool,
+    evidence: &mut Evidence,
+) {
+    let word = sb.get("magic");
+    let magics = stated.variant.magics;
+    evidence.weigh(magics.contains(&word), 6, || {
+        format!("s_magic is {word:#x}")
+    });
+    // The rest of a V7 super-block may hold anything, so s_type counts only beside the magic number,
+    // or what damage has left of it, or beside a total that is kept up where System V has it.
+    let marked = magics.iter().any(|magic| (magic ^ word).count_ones() <= 8)
+        || sane && evidence.confirmed && {
+            let free = stated.format().free_space(image).free.count();
+            evidence.weigh(free > 0 && free == sb.get("tfree"), 1, || {
+                format!("s_tfree is the length of the free list, {free}")
+            })
+        };
+    let size = stated.block_size;
+    let typed = [1, 16]
+        .map(|scale| scale * (u64::from(size.ilog2()) - 8))
+        .contains(&sb.get("type"));
+    evidence.weigh(marked && typed, 2, || {
+        format!("s_type is {}, for {size}-byte blocks", sb.get("type"))
+    });
+    // Then a whole super-block is better explained by a relative that never had them.
+    if sane && !magics.contains(&word) && !(marked && typed) {
+        evidence.score = evidence.score.saturating_sub(2);
+    }
+}
+
 /// Reads a volume whose super-block has impossible sizes.
 fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence) -> Option<Format> {
     let inferred = infer::geometry(image, guess);
-    let format = inferred.geometry.format();
+    let mut format = inferred.geometry.format();
     let nicfree = format.classic()?.nicfree() as u64;
     // A chain that is found counts for more than one that need not be there.
     if guess.variant.free == Free::Bitmap {
@@ -175,7 +251,7 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     }
     // Zeros read as empty lists, and half of all noise as a plausible time. Counting those would
     // favour whichever row looks for its super-block in an unused boot block.
-    let alive = evidence.weigh(shows_life(guess.variant, sb, nicfree), 0, || {
+    let alive = evidence.weigh(belief::shows_life(guess.variant, &format, sb), 0, || {
         "other fields of the super-block have survived".into()
     });
     if alive {
@@ -184,6 +260,9 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     } else {
         // It earns nothing, but still rules out a row that only its tail sets apart.
         tail_evidence(&format, sb, &mut Evidence::default())?;
+    }
+    if let Family::Classic(classic) = &mut format.family {
+        classic.dead_super = !alive;
     }
     let wound = format!(
         "the sizes in the super-block are impossible; the i-list and the files show that data \
@@ -197,28 +276,17 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     })
 }
 
-/// Whether a super-block is more than zeros or noise.
-fn shows_life(variant: &Variant, sb: &Record, nicfree: u64) -> bool {
-    let (nfree, ninode) = (sb.get("nfree"), sb.get("ninode"));
-    variant.magics.contains(&sb.get("magic"))
-        || (1..=nicfree).contains(&nfree)
-        || (1..=NICINOD as u64).contains(&ninode)
-        || (nfree, ninode) == (0, 0) && PLAUSIBLE_TIMES.contains(&sb.get("time"))
-}
-
-/// Noise can make a possible isize and fsize; on V6, half of the time. They are not believed
-/// if both counts are impossible too, and files hold blocks of the i-list that they describe.
-fn sane_by_chance(image: &Image, stated: Geometry, sb: &Record) -> bool {
-    sb.get("nfree").min(sb.get("ninode")) > NICINOD as u64
-        && infer::geometry(image, stated).geometry.first_data < stated.first_data
-}
-
 /// For a volume whose root is damaged. Any directory that names itself proves as much as the root
 /// would: the place and layout of the inodes, the byte order and the block size.
-fn directory_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+fn directory_evidence(
+    format: &Format,
+    image: &Image,
+    inodes: u64,
+    evidence: &mut Evidence,
+) -> bool {
     let len = format.inode.layout.len;
     let ilist = image
-        .bytes(format.block_at(Block(2)), FIRST_INODES * len as u64)
+        .bytes(format.block_at(Block(2)), inodes * len as u64)
         .unwrap_or_default();
     let witness = (1..)
         .zip(ilist.chunks(len))

@@ -32,16 +32,22 @@ pub fn is_plausible(format: &Format, inode: &Inode) -> bool {
             .all(|pointer| pointer.block == Block::HOLE || format.is_data(pointer.block, 1))
 }
 
-pub fn geometry(image: &Image, known: Geometry) -> Inferred {
+/// The volume with all of the image for its data.
+pub(super) fn widest(image: &Image, known: Geometry) -> Format {
     let limit = (image.len().saturating_sub(known.start) / known.block_size)
         .clamp(4, known.variant.max_blocks());
-    let widest = Geometry {
+    Geometry {
         first_data: 3,
         fsize: limit,
         outboard: false,
         ..known
     }
-    .format();
+    .format()
+}
+
+pub fn geometry(image: &Image, known: Geometry) -> Inferred {
+    let widest = widest(image, known);
+    let limit = widest.size;
     let (first_data, inodes) = ilist(image, &widest);
     let first_data = first_data.min(limit - 1);
     let whole_image = Geometry {
@@ -111,7 +117,7 @@ pub fn geometry(image: &Image, known: Geometry) -> Inferred {
 }
 
 /// Where the i-list ends, and the inodes in use on it.
-fn ilist(image: &Image, format: &Format) -> (u64, Vec<Inode>) {
+pub(super) fn ilist(image: &Image, format: &Format) -> (u64, Vec<Inode>) {
     let len = format.inode.layout.len;
     let mut inodes = Vec::new();
     let per_block = format.block_size / len as u64;

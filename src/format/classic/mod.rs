@@ -8,6 +8,7 @@
 //! They differ in block size, byte order, the compiler's alignment, and in what was added to the
 //! end of the super-block. Each is a row in [`variants`].
 
+pub mod belief;
 mod bitmap;
 mod chain;
 pub mod detect;
@@ -20,12 +21,13 @@ pub mod variants;
 
 pub use bitmap::BITS_PER_BLOCK;
 pub use ilist::NICINOD;
-pub use super_fields::FS_OKAY;
+pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
 pub use variants::{Free, Inodes, Variant};
 
 use super::inode::DeviceStyle;
 use super::{
-    Addr7, Cleanliness, DirCodec, Family, Format, FreeSpace, InodeCodec, Usage, inode_fields,
+    Addr7, Cleanliness, Customs, DirCodec, Family, Format, FreeSpace, InodeCodec, Usage,
+    inode_fields,
 };
 use crate::base::{Bits, Result, time};
 use crate::disk::{Image, Offset};
@@ -45,6 +47,8 @@ pub struct Classic {
     pub outboard: bool,
     /// V6: what the last address of a large file means, and whether anything settled that.
     pub addr7: (Addr7, bool),
+    /// Set when no field of the super-block is to be believed.
+    pub dead_super: bool,
 }
 
 /// The numbers from which all else about a classic volume follows.
@@ -108,7 +112,7 @@ impl Geometry {
         let variant = self.variant;
         let order = self.order;
         let (layout, depths) = match variant.inodes {
-            Inodes::V6 => (inode_fields::v6(), &[0; 8][..]),
+            Inodes::V6 => (inode_fields::v6(order), &[0; 8][..]),
             Inodes::Bsd29 => (inode_fields::v7(order, 7, false), SEVEN),
             Inodes::Bsd211 => (inode_fields::bsd211(), SEVEN),
             style => (
@@ -159,6 +163,7 @@ impl Geometry {
                 };
         let sb = super_fields::layout(variant, order, block_size, outboard);
         let v6 = variant.inodes == Inodes::V6;
+        let svr4 = variant.inodes == Inodes::Svr4;
         let indirect = Slot {
             at: 0,
             width: if v6 { 2 } else { 4 },
@@ -174,6 +179,7 @@ impl Geometry {
                 chain,
                 outboard,
                 addr7,
+                dead_super: false,
             })),
             unit: block_size,
             size: fsize,
@@ -184,6 +190,13 @@ impl Geometry {
                 DirCodec::bsd211()
             } else {
                 DirCodec::fixed(order)
+            },
+            customs: Customs {
+                // SVR4's fsck is stricter on these than its forebears.
+                no_idle_indirect: svr4,
+                no_empty_last_indirect: svr4,
+                padded_names: svr4,
+                ..Customs::default()
             },
             order,
             start,
@@ -226,6 +239,9 @@ impl Classic {
         fresh: Option<time::Seconds>,
     ) -> Result<()> {
         format.edit_super(image, |bytes| {
+            if self.dead_super {
+                bytes.fill(0);
+            }
             for (name, value) in self.defining_fields(format) {
                 // Either magic number will do, and one is never rewritten as the other.
                 if name != "magic"
@@ -276,6 +292,10 @@ impl Classic {
 
     pub(super) fn free_space(&self, format: &Format, image: &Image) -> FreeSpace {
         let mut space = FreeSpace::default();
+        if self.dead_super {
+            space.incomplete = true;
+            return space;
+        }
         let read = match self.variant.free {
             Free::Bitmap => self.read_bitmap(format, image, &mut space),
             Free::Chain { .. } => self.read_chain(format, image, usize::MAX, &mut space),
@@ -328,6 +348,8 @@ impl Classic {
             (_, state) if (state + sb.get("time")) & 0xffff_ffff == FS_OKAY => {
                 (true, "clean: state + time = FsOKAY")
             }
+            // As the manual has it, and as no disk that we have seen does.
+            (_, FS_OKAY) => (true, "clean: state is FsOKAY"),
             // Ports that lack the field leave it 0.
             (_, 0) => return None,
             (_, super_fields::FS_ACTIVE) => (false, "FsACTIVE: mounted for writing"),

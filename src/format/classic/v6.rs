@@ -1,4 +1,5 @@
-//! The two meanings of a large file's last address.
+//! What V6's relatives do differently, and no super-block says: the order of a time's two words,
+//! and the meaning of a large file's last address.
 //!
 //! V6 makes addr[7] a double indirect block; V5 and PWB make it an eighth single one. Nothing on
 //! disk says which, so the files that reach it are asked. A file's last block was written, so it
@@ -7,8 +8,9 @@
 use super::noise::is_noise;
 use crate::base::{Bits, Result};
 use crate::disk::Image;
-use crate::format::{Addr7, Format, Inode, WHOLE_FILE};
+use crate::format::{Addr7, FileType, Format, Inode, WHOLE_FILE};
 use crate::layout::{Block, Ino};
+use std::collections::BTreeSet;
 
 /// The first block of a file that addr[7] stands for.
 const FIRST: u64 = 7 * 256;
@@ -57,6 +59,37 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
     } else {
         Addr7::Single
     }))
+}
+
+/// Whether the times on a V6 volume make sense only with their low word first, as Venix has them.
+/// Files are made in bursts, so the true high words are few, and the low words all different.
+pub fn has_little_times(format: &Format, image: &Image) -> bool {
+    let table = image
+        .bytes(format.inode_at(Ino(1)), 256 * 32)
+        .unwrap_or_default();
+    let in_use = table.chunks(32).filter(|inode| {
+        format.inode.decode(Ino(0), 0, inode).kind == FileType::File
+            || format.inode.decode(Ino(0), 0, inode).is_dir()
+    });
+    let times: Vec<&[u8]> = in_use
+        .flat_map(|inode| inode[24..].chunks(4))
+        .filter(|time| time != &[0; 4])
+        .collect();
+    let distinct = |word: usize| {
+        times
+            .iter()
+            .map(|time| &time[2 * word..][..2])
+            .collect::<BTreeSet<_>>()
+            .len()
+    };
+    // No Venix disk is older than 1980 or younger than 2004.
+    let possible = |word: usize| {
+        times
+            .iter()
+            .filter(|time| (0x12..0x40).contains(&time[2 * word + 1]))
+            .count()
+    };
+    distinct(1) * 2 <= distinct(0) && possible(1) > possible(0) && possible(1) * 2 > times.len()
 }
 
 /// The free blocks, and those that files hold under either reading.

@@ -4,7 +4,7 @@ use super::super_fields::tail;
 use crate::format::FileType::{
     self, Block, Char, Dir, Fifo, File, Invalid, Socket, Special, Symlink,
 };
-use crate::layout::Order::{Big, Little, Pdp};
+use crate::layout::Order::{Big, Little, Pdp, Venix};
 use crate::layout::{Field, Order};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -158,6 +158,11 @@ pub static VARIANTS: &[Variant] = &[
         keeps_totals: true,
         ..V6
     },
+    Variant {
+        name: "Venix/86",
+        orders: &[Venix],
+        ..V6
+    },
     V7,
     S5,
     Variant {
@@ -177,6 +182,18 @@ pub static VARIANTS: &[Variant] = &[
         align: 2,
         tail: tail::UNIX_PC,
         ..S5
+    },
+    // V7 as it was ported, before System V gave these machines a magic number.
+    Variant {
+        name: "V7 (68000)",
+        orders: &[Big],
+        free: chain(50, 4),
+        ..V7
+    },
+    Variant {
+        name: "V7 (8086)",
+        orders: &[Little],
+        ..V7
     },
     Variant {
         id: "v10-4k",

@@ -1,18 +1,23 @@
 //! Finding an FFS super-block, or a copy of it, and reading the geometry from it.
 
+use super::dialects::State;
 use super::group_fields::{CG_MAGIC, Maps};
+use super::signs::{self, Signs};
 use super::super_fields::{self, LEN, MAGIC_AT};
-use super::{Dialect, Ffs, Rotation, UFS1_MAGIC, UFS2_MAGIC};
+use super::{
+    Dialect, Ffs, NETBSD_EA_MAGIC, Rotation, SOLARIS_MTB_MAGIC, UFS1_MAGIC, UFS2_MAGIC,
+    solaris_log, state,
+};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::format::Format;
-use crate::format::classic::FS_OKAY;
 use crate::format::detect::{Evidence, root_evidence};
 use crate::layout::{Order, Record, Slot};
 
+/// The dialect that the user has named, if any.
+pub type Named = Option<&'static Dialect>;
+
 /// Where a primary super-block may lie, in the order in which the kernels look.
 pub const PLACES: [u64; 4] = [65536, 8192, 0, 262_144];
-const NETBSD_EA_MAGIC: u64 = 0x1901_2038;
-const SOLARIS_MTB_MAGIC: u64 = 0x00de_cade;
 const MAX_FRAGMENTS: u64 = 1 << 34;
 const MAX_GROUPS: u32 = 1 << 20;
 /// How far into a volume copies are looked for, sector by sector.
@@ -56,7 +61,7 @@ pub fn magic_order(bytes: &[u8]) -> Option<Order> {
 }
 
 /// The super-block at `at` with every field that any generation has, and the geometry in it.
-pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, Ffs)> {
+fn read(image: &Image, start: Offset, at: Offset, named: Named) -> Option<(Record, Ffs)> {
     let order = magic_order(&image.bytes(at + MAGIC_AT, 4).ok()?)?;
     let layout = super_fields::layout(&Ffs {
         order,
@@ -68,14 +73,51 @@ pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, 
         at,
         bytes: image.bytes(at, LEN).ok()?,
     };
-    let ufs2 = [UFS2_MAGIC, NETBSD_EA_MAGIC].contains(&sb.get("magic"));
-    let old_groups = !ufs2 && sb.get("old_postblformat") as i32 == -1;
-    let dialect = if ufs2 {
-        Dialect::Bsd
-    } else {
-        dialect(image, start, &sb)
+    // Read as the oldest generation, a volume needs only the fields that every dialect has.
+    let mut plain = Some(geometry(&sb, start, Default::default(), true)).filter(is_sane)?;
+    let old_groups = has_old_groups(image, &plain, &sb);
+    plain.wide = plain.ufs2 || !old_groups && sb.get("old_flags") & 0x80 != 0;
+    plain.old_groups = old_groups;
+    let (dialect, sign) = match named.filter(|named| !plain.ufs2 || named.title.is_none()) {
+        Some(named) => (named, None),
+        None => {
+            let (dialect, sign) = Dialect::recognise(&Signs::gather(image, &sb, &plain));
+            (dialect, Some(sign))
+        }
     };
-    let sun = matches!(dialect, Dialect::Sun { .. });
+    let mut ffs = Some(geometry(&sb, start, dialect, old_groups)).filter(is_sane)?;
+    ffs.sign = sign;
+    ffs.maps = maps(image, &ffs)?;
+    if dialect.is_solaris() {
+        ffs.log = solaris_log::fragments(image, &ffs, &sb);
+    }
+    Some((sb, ffs))
+}
+
+/// The groups show their layout by where their magic number lies. The super-block's word for it is
+/// only part of the rotational table on 4.2BSD, which some drives leave all zero.
+fn has_old_groups(image: &Image, ffs: &Ffs, sb: &Record) -> bool {
+    let votes = |at| {
+        let magic = |c| {
+            image
+                .bytes(ffs.group_at(c) + at, 4)
+                .is_ok_and(|word| ffs.order.get(&word) == CG_MAGIC)
+        };
+        (0..ffs.ncg.min(4)).filter(|&c| magic(c)).count()
+    };
+    !ffs.ufs2
+        && match votes(980).cmp(&votes(4)) {
+            std::cmp::Ordering::Equal => sb.get("old_postblformat") != 1,
+            more => more.is_gt(),
+        }
+}
+
+/// What a super-block says, when it is read in one dialect.
+fn geometry(sb: &Record, start: Offset, dialect: &'static Dialect, old_groups: bool) -> Ffs {
+    let order = sb.layout.order;
+    let ufs2 = [UFS2_MAGIC, NETBSD_EA_MAGIC].contains(&sb.get("magic"));
+    let old_groups = old_groups && !ufs2;
+    let sun = dialect.sun_super;
     let old_inodes = !ufs2 && (old_groups || sun || (sb.get("old_inodefmt") as i32) < 2);
     let wide = ufs2 || !old_groups && !sun && sb.get("old_flags") & 0x80 != 0;
     let either = |name: &str| {
@@ -97,11 +139,16 @@ pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, 
             Slot::default()
         }
     };
-    let ffs = Ffs {
+    Ffs {
         order,
         start,
         ufs2,
         dialect,
+        state_at: match dialect.state {
+            State::Stamped(at) | State::StampAlone(at) => Some(at),
+            State::LateStamp => signs::stamp(sb),
+            State::Flag | State::LateFlag => None,
+        },
         old_inodes,
         old_groups,
         wide,
@@ -132,6 +179,7 @@ pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, 
         } else {
             sb.get("maxsymlinklen")
         },
+        ncyl: if ufs2 { 0 } else { sb.get("old_ncyl") },
         cpg: if ufs2 { 0 } else { sb.get("old_cpg") },
         nrpos: if old_groups {
             8
@@ -140,45 +188,11 @@ pub(super) fn read(image: &Image, start: Offset, at: Offset) -> Option<(Record, 
         } else {
             sb.get("old_nrpos")
         },
-        rotation: rotation(&sb, old_groups || sun).filter(|_| !wide),
+        rotation: rotation(sb, old_groups || sun).filter(|_| !wide),
         super_hash: hash(1, sb.layout.slot("ckhash").at),
         group_hash: hash(2, 132),
         inode_hashes: ufs2 && hashed(4),
         ..Ffs::default()
-    };
-    let mut ffs = Some(ffs).filter(is_sane)?;
-    ffs.maps = maps(image, &ffs)?;
-    Some((sb, ffs))
-}
-
-fn dialect(image: &Image, start: Offset, sb: &Record) -> Dialect {
-    let word = |at| {
-        Slot {
-            at,
-            width: 4,
-            order: sb.layout.order,
-        }
-        .get(&sb.bytes)
-    };
-    let stamped = [1336, 132, 0]
-        .into_iter()
-        .find(|&at| (word(at) + sb.get("old_time")) & 0xffff_ffff == FS_OKAY);
-    // With its state spoilt, a Sun volume still shows its two 64-bit masks at 1340 and 1348.
-    let logging =
-        (sb.get("clean") == 0xfd || sb.get("magic") == SOLARIS_MTB_MAGIC) && word(1320) < 8;
-    match stamped.or(logging.then_some(if sb.layout.order == Order::Big {
-        1336
-    } else {
-        132
-    })) {
-        Some(state_at) => Dialect::Sun { state_at },
-        None if image
-            .bytes(start + 7168, 4)
-            .is_ok_and(|label| label == b"LABL") =>
-        {
-            Dialect::Apple
-        }
-        None => Dialect::Bsd,
     }
 }
 
@@ -259,9 +273,9 @@ fn maps(image: &Image, ffs: &Ffs) -> Option<Maps> {
 }
 
 /// The volume whose primary super-block lies in one of the usual places after `start`.
-pub fn primary(image: &Image, start: Offset) -> Option<Format> {
+pub fn primary(image: &Image, start: Offset, named: Named) -> Option<Format> {
     PLACES.into_iter().find_map(|place| {
-        let (sb, ffs) = read(image, start, start + place)?;
+        let (sb, ffs) = read(image, start, start + place, named)?;
         // With large blocks a copy can lie in one of these places, and must not pass for the
         // primary.
         let in_place = if ffs.ufs2 {
@@ -274,7 +288,7 @@ pub fn primary(image: &Image, start: Offset) -> Option<Format> {
 }
 
 /// The volume at `start`, read from a copy of its super-block. Searches up to byte `end`.
-pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
+pub fn from_copy(image: &Image, start: Offset, end: Offset, named: Named) -> Option<Format> {
     const CHUNK: u64 = 1 << 18;
     let mut from = start;
     let mut chunk = vec![0; CHUNK as usize];
@@ -291,7 +305,7 @@ pub fn from_copy(image: &Image, start: Offset, end: Offset) -> Option<Format> {
             .filter(|(_, bytes)| magic_order(&bytes[(MAGIC_AT % SECTOR) as usize..][..4]).is_some())
         {
             let at = sector.saturating_sub(MAGIC_AT / SECTOR * SECTOR);
-            let Some((sb, ffs)) = read(image, start, at) else {
+            let Some((sb, ffs)) = read(image, start, at, named) else {
                 continue;
             };
             // Only a copy whose own geometry puts a copy just here belongs to this volume.
@@ -342,11 +356,7 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
     let rooted = root_evidence(&format, image, &mut evidence);
     if let Some(ffs) = format.ffs() {
         // Seen from a wrong start, a group is either not there or bears another number.
-        let placed = (0..ffs.ncg.min(GROUPS_TRIED)).find(|&c| {
-            ffs.group(image, c).is_ok_and(|group| {
-                group.is_recognisable() && ffs.order.get(&group.bytes[12..16]) == u64::from(c)
-            })
-        });
+        let placed = (0..ffs.ncg.min(GROUPS_TRIED)).find(|&c| ffs.sound_group(image, c).is_ok());
         evidence.weigh(placed.is_some(), 4, || {
             format!(
                 "cylinder group {} is where the super-block says",
@@ -354,11 +364,18 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
             )
         });
         evidence.strong = rooted && ffs.copy_used.is_none();
+        evidence.confirmed = rooted || placed.is_some();
         let own = Record {
             layout: format.sb.clone(),
             ..sb.clone()
         };
-        format.doubt = ffs.hazard(&own).map(String::from);
+        let quotas = if ffs.wide {
+            state::quota_inodes(sb)
+        } else {
+            Vec::new()
+        };
+        format.upkeep = ffs.upkeep(&own);
+        format.customs.nameless = quotas;
         // Solaris counts its sectors in fragments once a volume passes a terabyte.
         format.barrier = (sb.get("magic") == SOLARIS_MTB_MAGIC).then(|| {
             "it is a multi-terabyte Solaris volume, which counts a file's blocks differently".into()

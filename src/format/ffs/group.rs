@@ -5,7 +5,7 @@
 //! times: in the group, in the summary array, and added up in the super-block.
 
 use super::Ffs;
-use super::group_fields::{CG_MAGIC, Maps};
+use super::group_fields::{CG_MAGIC, CGX_AT, Maps};
 use crate::base::{Bits, Result, damage};
 use crate::disk::Image;
 use crate::format::{Format, FreeSpace, Usage};
@@ -58,6 +58,12 @@ impl Ffs {
         ))
     }
 
+    /// How many files a group has by its row of the summary array, if that row is possible.
+    pub fn inodes_in_use(&self, image: &Image, group: u32) -> Option<u64> {
+        let reserved = if group == 0 { 2 } else { 0 };
+        u64::from(self.ipg).checked_sub(self.summary(image, group).ok()?[NIFREE] + reserved)
+    }
+
     /// Where the super-block's live totals begin: UFS1's, UFS2's, or both.
     pub fn totals(&self, format: &Format) -> impl Iterator<Item = Slot> {
         let old = if self.ufs2 {
@@ -68,6 +74,25 @@ impl Ffs {
         [old, format.sb.slot("cstotal.ndir")]
             .into_iter()
             .filter(|slot| slot.exists())
+    }
+
+    /// Those of the totals that this system keeps up.
+    pub fn kept_totals(&self, format: &Format) -> impl Iterator<Item = Slot> {
+        let stale = self.wide && !self.ufs2 && !self.dialect.keeps_old_totals;
+        self.totals(format).skip(stale.into())
+    }
+
+    /// The values of a UFS1 group's old_ncyl that some system writes; the first is ours.
+    fn cylinders(&self, index: u32) -> Vec<u64> {
+        let by_size = self
+            .ndblk(index)
+            .div_ceil((self.fpg / self.cpg.max(1)).max(1));
+        let left_over = self.ncyl % self.cpg.max(1);
+        match (index + 1 == self.ncg, self.wide) {
+            (false, _) => vec![self.cpg],
+            (true, true) => vec![by_size, left_over, self.cpg],
+            (true, false) => vec![left_over, by_size, self.cpg],
+        }
     }
 
     pub(in crate::format) fn free_space(&self, image: &Image) -> FreeSpace {
@@ -85,14 +110,23 @@ impl Ffs {
         space
     }
 
-    /// How many of a group's inodes can be read. UFS2 leaves the rest as it found them.
-    pub fn initialised(&self, image: &Image, index: u32) -> u32 {
+    /// How many of a group's inodes can be read, if that is known. UFS2 leaves the rest as it found
+    /// them, and only the group's header says where they start.
+    pub fn initialised(&self, image: &Image, index: u32) -> Option<u32> {
         if self.ufs2 {
-            self.sound_group(image, index)
-                .map_or(self.ipg, |group| group.initialised())
+            Some(self.sound_group(image, index).ok()?.initialised())
         } else {
-            self.ipg
+            Some(self.ipg)
         }
+    }
+
+    /// The fewest inodes that UFS2 would have initialised, to have the first `count` of a group.
+    pub fn initialised_for(&self, count: u32) -> u32 {
+        let per_block = (self.bsize / self.inode_len()) as u32;
+        count
+            .next_multiple_of(per_block)
+            .max(2 * per_block)
+            .min(self.ipg)
     }
 
     pub(in crate::format) fn rebuild(
@@ -122,9 +156,11 @@ impl Ffs {
 }
 
 impl<'a> Group<'a> {
-    /// Whether it is a group block at all, with its maps where the other groups have theirs.
+    /// Whether it is this group's block, with its maps where the other groups have theirs. One that
+    /// bears another number may be a stray copy, and nothing in it is believed.
     pub fn is_recognisable(&self) -> bool {
         self.ffs.slots.magic.get(&self.bytes) == CG_MAGIC
+            && self.ffs.order.get(&self.bytes[CGX_AT..][..4]) == u64::from(self.index)
             && Maps::stated(self.ffs, &self.bytes) == self.ffs.maps
     }
 
@@ -300,18 +336,23 @@ impl<'a> Group<'a> {
             group.bytes.fill(0);
             maps.store(ffs, &mut group.bytes);
         }
+        let cylinders = ffs.cylinders(self.index);
+        let ncyl = layout.slot("old_ncyl").get(&self.bytes);
         let mut put = |name, value| layout.slot(name).put(&mut group.bytes, value);
-        if !recognisable && !ffs.ufs2 {
-            put(
-                "old_ncyl",
-                ndblk.div_ceil((ffs.fpg / ffs.cpg.max(1)).max(1)),
-            );
+        if !ffs.ufs2 {
+            let believed = recognisable && cylinders.iter().any(|&right| right & 0xffff == ncyl);
+            put("old_ncyl", if believed { ncyl } else { cylinders[0] });
             put("old_niblk", ffs.ipg.into());
         }
+        let last_used = usage
+            .inodes
+            .previous(inodes.end, true)
+            .filter(|last| inodes.contains(last));
+        let needed = last_used.map_or(0, |last| last + 1 - first) as u32;
         let initialised = if recognisable {
-            self.initialised()
+            self.initialised().max(needed)
         } else {
-            ffs.ipg
+            ffs.initialised_for(needed)
         };
         for (name, value) in [
             ("magic", CG_MAGIC),
@@ -351,10 +392,10 @@ impl<'a> Group<'a> {
             &mut group.bytes,
             u64::from(ffs.ipg) - usage.inodes.count_in(inodes.clone()),
         );
-        ffs.slots
-            .counts
-            .nth(NDIR)
-            .put(&mut group.bytes, usage.dirs.count_in(inodes));
+        ffs.slots.counts.nth(NDIR).put(
+            &mut group.bytes,
+            usage.dirs.count_in(inodes.clone()) + usage.attribute_dirs.count_in(inodes),
+        );
         free.write_map(
             ffs.cgbase(self.index),
             &mut group.bytes[maps.free..][..ffs.fpg.div_ceil(8) as usize],

@@ -6,6 +6,7 @@ use crate::layout::Kind::*;
 use crate::layout::{Field, Layout, Slot};
 
 pub const CG_MAGIC: u64 = 0x09_0255;
+pub const CGX_AT: usize = 12;
 const HEADER_LEN: usize = 168;
 /// Where the header's seven offsets begin.
 const OFFSETS_AT: usize = 84;

@@ -13,38 +13,34 @@
 
 mod alloc;
 pub mod detect;
+mod dialects;
 mod group;
 mod group_fields;
 pub mod newfs;
+mod signs;
+mod solaris_log;
 mod state;
 mod super_fields;
+mod wapbl;
 pub mod xattr;
 
 pub use detect::GEOMETRY_FIELDS;
+pub use dialects::{DIALECTS, Dialect};
 pub use group::{Counts, Group};
 
 use super::inode_fields::{self, Owners};
-use super::{DirCodec, Family, FileType, Format, InodeCodec};
+use super::{Customs, DirCodec, DirSizes, Family, FileType, Format, InodeCodec};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino, Layout, Order, Slot};
 use std::ops::Range;
 
 pub const UFS1_MAGIC: u64 = 0x01_1954;
 pub const UFS2_MAGIC: u64 = 0x1954_0119;
+const NETBSD_EA_MAGIC: u64 = 0x1901_2038;
+const SOLARIS_MTB_MAGIC: u64 = 0x00de_cade;
 /// Inode flags: a snapshot of the volume, and NetBSD's log, which has no name.
 pub const SNAPSHOT: u32 = 0x20_0000;
 pub const LOG: u32 = 0x40_0000;
-
-#[derive(Clone, Copy, PartialEq, Eq, Default)]
-pub enum Dialect {
-    #[default]
-    Bsd,
-    Apple,
-    /// SunOS, Solaris and SVR4, with the place of their `state` word.
-    Sun {
-        state_at: usize,
-    },
-}
 
 /// The geometry of one volume. Names are the super-block's.
 #[derive(Clone, Default, PartialEq)]
@@ -52,7 +48,13 @@ pub struct Ffs {
     pub order: Order,
     pub start: Offset,
     pub ufs2: bool,
-    pub dialect: Dialect,
+    pub dialect: &'static Dialect,
+    /// What gave the dialect away; `None` when the user named it.
+    pub sign: Option<&'static str>,
+    /// Where the super-block has the word that validates its clean flag.
+    pub state_at: Option<usize>,
+    /// The fragments of a log that no inode holds.
+    pub log: Vec<Range<u64>>,
     /// 4.2BSD inodes and directories.
     pub old_inodes: bool,
     /// 4.2BSD group blocks, with maps of fixed size.
@@ -78,6 +80,7 @@ pub struct Ffs {
     pub sbsize: u64,
     pub contigsumsize: u64,
     pub maxsymlinklen: u64,
+    pub ncyl: u64,
     pub cpg: u64,
     pub nrpos: u64,
     /// Set while the tables of free blocks by rotational position are kept up.
@@ -132,8 +135,14 @@ impl Ffs {
     pub fn reads_as(&self, other: &Ffs) -> bool {
         Ffs {
             copy_used: other.copy_used,
+            sign: other.sign,
             ..self.clone()
         } == *other
+    }
+
+    /// The dialect, if it is the user's choice and not ours.
+    pub fn named_dialect(&self) -> detect::Named {
+        self.sign.is_none().then_some(self.dialect)
     }
 
     pub fn cgbase(&self, group: u32) -> u64 {
@@ -202,13 +211,28 @@ impl Ffs {
     }
 
     fn name(&self) -> &'static str {
-        match self.dialect {
-            Dialect::Sun { .. } => "UFS1 (Sun)",
-            Dialect::Apple => "UFS1 (Apple)",
-            Dialect::Bsd if self.ufs2 => "UFS2",
-            Dialect::Bsd if self.old_groups => "UFS1 (4.2BSD)",
-            Dialect::Bsd if self.old_inodes => "UFS1 (4.3BSD-Tahoe)",
-            Dialect::Bsd => "UFS1 (4.4BSD)",
+        match self.dialect.title {
+            _ if self.ufs2 => "UFS2",
+            Some(title) => title,
+            None if self.old_groups => "UFS1 (4.2BSD)",
+            None if self.old_inodes => "UFS1 (4.3BSD-Tahoe)",
+            None => "UFS1 (4.4BSD)",
+        }
+    }
+
+    fn customs(&self) -> Customs {
+        Customs {
+            solid_above: (!self.dialect.ends_in_hole).then_some(12 * self.bsize),
+            no_idle_indirect: true,
+            bare_specials: true,
+            dir_sizes: match (self.dialect.ragged_dirs, self.old_inodes) {
+                (true, _) => DirSizes::Ragged,
+                // Early SunOS shows in nothing else, and only a few directories are asked.
+                (false, true) => DirSizes::Either,
+                (false, false) => DirSizes::Whole,
+            },
+            vouches_for_itself: self.dialect.is_solaris(),
+            ..Customs::default()
         }
     }
 
@@ -221,13 +245,16 @@ impl Ffs {
             (11, Shadow),
             (14, AttrDir),
         ];
-        let solaris = matches!(self.dialect, Dialect::Sun { state_at: 1.. });
-        let layout: Layout = match (self.ufs2, solaris, self.old_inodes) {
-            (true, ..) => inode_fields::ufs2(self.order),
-            (_, true, _) => inode_fields::ufs1(self.order, Owners::Solaris),
-            (_, _, old) => {
-                inode_fields::ufs1(self.order, if old { Owners::Bsd42 } else { Owners::Bsd44 })
-            }
+        let solaris = self.dialect.is_solaris();
+        let usual = if self.old_inodes {
+            Owners::Bsd42
+        } else {
+            Owners::Bsd44
+        };
+        let layout: Layout = if self.ufs2 {
+            inode_fields::ufs2(self.order)
+        } else {
+            inode_fields::ufs1(self.order, self.dialect.owners.unwrap_or(usual))
         };
         let types = FileType::table(if solaris { &types } else { &types[..3] });
         let mut codec = InodeCodec::new(
@@ -235,6 +262,10 @@ impl Ffs {
             types,
             &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3],
         );
+        codec.device = self.dialect.device;
+        codec.sector = self.dialect.sector.min(self.fsize);
+        codec.short_links = self.maxsymlinklen.max(self.dialect.short_links);
+        codec.preallocates = solaris;
         codec.maxsymlinklen = self.maxsymlinklen;
         if !self.old_groups || solaris {
             codec.max_size = i64::MAX as u64;
@@ -264,12 +295,9 @@ impl Ffs {
             dir: DirCodec::ffs(
                 self.order,
                 !self.old_inodes,
-                if self.dialect == Dialect::Apple {
-                    1024
-                } else {
-                    512
-                },
+                self.dialect.dir_chunk.min(self.fsize as usize),
             ),
+            customs: self.customs(),
             indirect: Slot {
                 at: 0,
                 width: if self.ufs2 { 8 } else { 4 },

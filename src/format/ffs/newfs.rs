@@ -1,5 +1,6 @@
 //! Laying out a new FFS volume, as FreeBSD's newfs would.
 
+use super::dialects::FREEBSD;
 use super::group_fields::Maps;
 use super::{Ffs, UFS1_MAGIC, UFS2_MAGIC, seal};
 use crate::base::{Result, refuse, text};
@@ -52,6 +53,8 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
         cblkno,
         iblkno: cblkno + frag,
         wide: true,
+        dialect: &FREEBSD,
+        sign: Some(""),
         cgmask: u32::MAX,
         sbsize: 1376u64.next_multiple_of(fsize).min(8192),
         contigsumsize: (131_072 / bsize).min(16),
@@ -73,6 +76,7 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
             .next_multiple_of(bsize / ffs.inode_len());
         ffs.fpg = size.div_ceil(ncg).next_multiple_of(frag).max(frag);
         ffs.ncg = size.div_ceil(ffs.fpg).max(1) as u32;
+        ffs.ncyl = if ufs2 { 0 } else { ffs.ncg.into() };
         ffs.ipg = ipg.min(1 << 30) as u32;
         ffs.dblkno = ffs.iblkno + ipg * ffs.inode_len() / fsize;
         ffs.csaddr = ffs.dblkno;

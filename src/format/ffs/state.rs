@@ -1,98 +1,130 @@
 //! Whether an FFS volume is clean, and whether it holds things that a write could spoil.
 
-use super::{Dialect, Ffs};
+use super::dialects::State;
+use super::{Ffs, wapbl};
 use crate::base::time;
-use crate::format::Cleanliness;
-use crate::format::classic::FS_OKAY;
-use crate::layout::{Layout, Record, Slot};
+use crate::format::classic::{FS_ACTIVE, FS_OKAY};
+use crate::format::{Cleanliness, Upkeep};
+use crate::layout::{Ino, Layout, Record, Slot};
 
 const UNCLEAN: u64 = 0x1;
 const NEEDS_FSCK: u64 = 0x4;
 const JOURNAL: u64 = 0x8;
 const GJOURNAL: u64 = 0x40;
-const WAPBL: u64 = 0x100;
-const SUN_LOGGING: u64 = 0xfd;
+pub const WAPBL: u64 = 0x100;
+const QUOTAS: u64 = 0x200;
+const QUOTA_MAGIC: u64 = 0xb746_915e;
+const SUN_STABLE: u64 = 2;
+pub const SUN_LOGGING: u64 = 0xfd;
+/// Solaris: the word at byte 4 says so when all of the log has reached the volume.
+const ALL_ROLLED: u64 = 1;
+
+/// FreeBSD uses the same flag for its check-hashes, so NetBSD's magic number decides.
+pub fn has_quotas(sb: &Record) -> bool {
+    sb.get("flags") & QUOTAS != 0 && sb.word(904) == QUOTA_MAGIC
+}
+
+/// The inodes that hold NetBSD's user and group quotas.
+pub fn quota_inodes(sb: &Record) -> Vec<Ino> {
+    let number = |at: usize| Ino::clamped(sb.layout.order.get(&sb.bytes[at..at + 8]));
+    let numbers = [912, 920].into_iter().filter(|_| has_quotas(sb));
+    numbers.map(number).filter(|ino| ino.0 != 0).collect()
+}
 
 impl Ffs {
     fn flags(&self, sb: &Layout) -> Slot {
         sb.slot(if self.wide { "flags" } else { "old_flags" })
     }
 
-    fn sun_state(&self) -> Option<Slot> {
-        let Dialect::Sun { state_at } = self.dialect else {
-            return None;
-        };
-        Some(Slot {
-            at: state_at,
+    fn stamp(&self) -> Option<Slot> {
+        self.state_at.map(|at| Slot {
+            at,
             width: 4,
             order: self.order,
         })
     }
 
     pub(in crate::format) fn cleanliness(&self, sb: &Record) -> Option<Cleanliness> {
-        let (clean, text) = match (self.sun_state(), sb.get("clean")) {
-            (Some(state), _)
-                if (state.get(&sb.bytes) + sb.get("old_time")) & 0xffff_ffff != FS_OKAY =>
-            {
-                (false, "not clean: state + time is not FSOKAY")
-            }
-            (Some(_), 2) => (true, "stable"),
-            (Some(_), SUN_LOGGING) => (true, "logging"),
-            // 4.3BSD and 386BSD have no flag.
-            (None, 0) if self.old_inodes && self.dialect == Dialect::Bsd => return None,
+        let stamped = self
+            .stamp()
+            .map(|state| (state.get(&sb.bytes) + sb.get("old_time")) & 0xffff_ffff == FS_OKAY);
+        let alone = matches!(self.dialect.state, State::StampAlone(_));
+        let (clean, text) = match (stamped, sb.get("clean")) {
+            (Some(false), _) => (false, "not clean: state + time is not FSOKAY"),
+            (Some(true), _) if alone => (true, "clean: state + time = FSOKAY"),
+            (Some(true), SUN_STABLE) => (true, "stable"),
+            (Some(true), SUN_LOGGING) => (true, "logging"),
+            // 4.3BSD, 386BSD and early SunOS have no flag.
+            (None, 0) if self.old_inodes && self.dialect.state != State::Flag => return None,
             (None, _) if self.flags(&sb.layout).get(&sb.bytes) & (UNCLEAN | NEEDS_FSCK) != 0 => {
                 (false, "marked as needing fsck")
             }
             (_, 1) => (true, "clean"),
             _ => (false, "not cleanly unmounted"),
         };
+        let slot = self
+            .stamp()
+            .filter(|_| alone)
+            .unwrap_or(sb.layout.slot("clean"));
         Some(Cleanliness {
             clean,
             text,
-            at: sb.at + sb.layout.slot("clean").at as u64,
+            at: sb.at + slot.at as u64,
         })
     }
 
     pub(in crate::format) fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
-        sb.slot("clean").put(bytes, clean.into());
-        if let Some(state) = self.sun_state() {
-            state.put(bytes, FS_OKAY.wrapping_sub(sb.slot("old_time").get(bytes)));
-        } else if clean {
-            let flags = self.flags(sb).get(bytes);
-            self.flags(sb).put(bytes, flags & !(UNCLEAN | NEEDS_FSCK));
-            if flags & JOURNAL != 0 {
-                // Journal records count only while they carry mtime, so this retires them.
-                sb.slot("mtime").put(
-                    bytes,
-                    (time::now() as u64).max(sb.slot("mtime").get(bytes).saturating_add(1)),
-                );
-                sb.slot("sujfree").put(bytes, 0);
+        let okay = FS_OKAY.wrapping_sub(sb.slot("old_time").get(bytes));
+        match (self.stamp(), self.dialect.state) {
+            (Some(state), State::StampAlone(_)) => {
+                state.put(bytes, if clean { okay } else { FS_ACTIVE })
             }
+            (Some(state), _) => {
+                state.put(bytes, okay);
+                sb.slot("clean").put(bytes, clean.into());
+            }
+            (None, _) => self.set_flags(sb, bytes, clean),
         }
     }
 
-    /// Why a write could do harm that cannot be judged from the file system alone.
-    pub(super) fn hazard(&self, sb: &Record) -> Option<&'static str> {
-        let flags = sb.get("flags");
-        let dirty = self.cleanliness(sb).is_some_and(|state| !state.clean);
-        let spare = sb
-            .layout
-            .field("unrefs")
-            .map_or(&[][..], |field| &sb.bytes[field.at..field.at + 2]);
-        if self.sun_state().is_some() {
-            (sb.get("clean") == SUN_LOGGING).then_some(
-                "it has a Solaris log, whose blocks belong to no inode and which may not have \
-                 been applied",
-            )
-        } else if !self.old_inodes && sb.get("snapinum") != 0 {
-            Some("it has snapshots, which a write would silently change")
-        } else if self.wide && dirty && flags & (JOURNAL | GJOURNAL) != 0 {
-            Some("its journal has not been replayed, and may hold newer metadata than the disk")
-        } else {
-            // FreeBSD uses the same flag for ACLs; only NetBSD describes a log at byte 864.
-            (dirty && flags & WAPBL != 0 && spare.first() == Some(&1)).then_some(
-                "its WAPBL log has not been replayed, and may hold newer metadata than the disk",
-            )
+    fn set_flags(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
+        let flags = self.flags(sb).get(bytes);
+        let journalled = flags & JOURNAL != 0;
+        sb.slot("clean").put(bytes, clean.into());
+        if clean {
+            self.flags(sb).put(bytes, flags & !(UNCLEAN | NEEDS_FSCK));
+        } else if journalled {
+            // Otherwise the next boot would trust the empty journal, and mark the damage clean.
+            self.flags(sb).put(bytes, flags | NEEDS_FSCK);
         }
+        if clean && journalled {
+            // Journal records count only while they carry mtime, so this retires them.
+            let later = (time::now() as u64).max(sb.slot("mtime").get(bytes).saturating_add(1));
+            sb.slot("mtime").put(bytes, later);
+            sb.slot("sujfree").put(bytes, 0);
+        }
+    }
+
+    pub(super) fn upkeep(&self, sb: &Record) -> Vec<Upkeep> {
+        let flags = if self.wide { sb.get("flags") } else { 0 };
+        let dirty = self.cleanliness(sb).is_some_and(|state| !state.clean);
+        let logging = self.dialect.is_solaris() && sb.get("clean") == SUN_LOGGING;
+        // A journal that fsck has been told to pass over can do no harm.
+        let journalled = dirty && flags & (JOURNAL | NEEDS_FSCK) == JOURNAL;
+        [
+            (
+                !self.old_inodes && sb.get("snapinum") != 0,
+                Upkeep::Snapshots,
+            ),
+            (logging && sb.word(4) != ALL_ROLLED, Upkeep::SolarisLog),
+            (dirty && flags & GJOURNAL != 0, Upkeep::Gjournal),
+            // NetBSD replays it whatever the clean flag says.
+            (flags & WAPBL != 0 && wapbl::is_described(sb), Upkeep::Wapbl),
+            (journalled, Upkeep::SoftJournal),
+            (self.wide && has_quotas(sb), Upkeep::Quotas),
+        ]
+        .into_iter()
+        .filter_map(|(present, upkeep)| present.then_some(upkeep))
+        .collect()
     }
 }

@@ -1,7 +1,7 @@
 //! The FFS super-block. Forty years of changes were fitted into the same 1376 bytes, so which
 //! fields a volume has depends on its generation.
 
-use super::{Dialect, Ffs};
+use super::Ffs;
 use crate::layout::Kind::{self, *};
 use crate::layout::{Field, Layout};
 
@@ -156,7 +156,7 @@ const HEAD: &[Field] = &[
     .most(1),
     int(
         "old_npsect",
-        "Sectors on a track, spares included. Solaris x86 keeps its state here.",
+        "Sectors on a track, spares included. SVR4 and Solaris x86 keep their state here.",
     ),
     int("old_interleave", "The drive's own sector interleave."),
     int(
@@ -439,9 +439,9 @@ const MAGIC: Field = of(
 .at(MAGIC_AT as usize);
 
 pub fn layout(ffs: &Ffs) -> Layout {
-    let middle = match ffs.dialect {
+    let middle = match ffs.dialect.sun_super {
         _ if ffs.old_groups => vec![POSTBL],
-        Dialect::Sun { .. } => [&[POSTBL.times(128)], SUN, TAHOE].concat(),
+        true => [&[POSTBL.times(128)], SUN, TAHOE].concat(),
         _ if ffs.wide => [WIDE, TUNING, BSD44, TAHOE].concat(),
         _ => [&[POSTBL.times(128)], TUNING, BSD44, TAHOE].concat(),
     };

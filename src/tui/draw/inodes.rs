@@ -85,7 +85,10 @@ impl Canvas<'_> {
                 != volume.image.bytes(place.at, place.len).ok();
             let unused = volume.format.ffs().is_some_and(|ffs| {
                 table.filter != Filter::InUse
-                    && ino.0 % ffs.ipg >= ffs.initialised(&volume.image, ino.0 / ffs.ipg)
+                    && ino.0 % ffs.ipg
+                        >= ffs
+                            .initialised(&volume.image, ino.0 / ffs.ipg)
+                            .unwrap_or(ffs.ipg)
             });
             let wrong = !unused
                 && !read

@@ -11,7 +11,7 @@ const V6_SMALL: u64 = 4096;
 
 impl Volume {
     fn sectors(&self, units: u8) -> u64 {
-        u64::from(units) * self.format.unit / 512
+        self.format.sectors(units.into())
     }
 
     /// Allocates `units` units for a file and fills them with `bytes`, then zeros.

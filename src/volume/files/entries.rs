@@ -121,12 +121,17 @@ impl Volume {
             }
             None => {
                 let end = dir.size.next_multiple_of(codec.chunk as u64);
+                dir.size = end;
                 self.resize(&mut dir, end + codec.chunk as u64)?;
                 self.write_at(&mut dir, end, &codec.encode(codec.chunk, ino, kind, name))?;
-                self.put_inode(&dir)?;
+                dir.size = end;
                 end
             }
         };
+        let size = format.dir_size_for(offset + codec.needs(name.len()) as u64);
+        if size > dir.size {
+            self.put_inode(&Inode { size, ..dir })?;
+        }
         self.image.milestone(|| {
             format!(
                 "the entry `{}`, for inode {ino}, is written at byte {offset} of directory {}",

@@ -204,10 +204,7 @@ impl Volume {
                 contents.len()
             );
         }
-        if format.inode.is_fast_symlink(&Inode {
-            size: contents.len() as u64,
-            ..inode
-        }) {
+        if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
             self.image
                 .write(inode.at + format.inode.addr.at as u64, &contents)?;
             inode = Inode {
@@ -218,6 +215,10 @@ impl Volume {
         } else if !contents.is_empty() {
             self.resize(&mut inode, contents.len() as u64)?;
             self.write_at(&mut inode, 0, &contents)?;
+            if is_dir {
+                inode.size =
+                    format.dir_size_for((format.dir.needs(1) + format.dir.needs(2)) as u64);
+            }
             self.update(&mut inode, "it now has its size and addresses")?;
         }
         Ok(inode)

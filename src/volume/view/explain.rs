@@ -355,6 +355,7 @@ fn purpose(shape: Shape) -> &'static str {
             "Each group's counts are repeated here, so that choosing a group reads one block."
         }
         Shape::Bitmap => "The free map has a bit for each block.",
+        Shape::Log => "Solaris writes changes to its log first. No inode holds these blocks.",
         Shape::Chain => "This free block holds the next part of the list of free blocks.",
         Shape::Indirect(_) => "An indirect block holds the addresses that do not fit in the inode.",
         Shape::Directory => "A directory is a file of entries, each a name and an i-number.",

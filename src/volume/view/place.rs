@@ -18,6 +18,7 @@ pub enum Shape {
     Group,
     Summary,
     Bitmap,
+    Log,
     Chain,
     /// With its depth: 1 for a single indirect block.
     Indirect(u8),
@@ -67,6 +68,7 @@ impl Shape {
             Shape::Group => "cylinder group",
             Shape::Summary => "group summaries",
             Shape::Bitmap => "free map",
+            Shape::Log => "log",
             Shape::Chain => "free chain",
             Shape::Indirect(1) => "single indirect",
             Shape::Indirect(2) => "double indirect",
@@ -243,6 +245,7 @@ impl Volume {
             return Some(place);
         }
         let shape = match (format.ffs(), format.classic()) {
+            (Some(ffs), _) if ffs.log.iter().any(|run| run.contains(&block.0)) => Shape::Log,
             _ if format.is_data(block, 1) => return None,
             _ if at < format.sb_at => {
                 return Some(Place {

@@ -200,9 +200,10 @@ impl Volume {
                     .warn(!depths.is_empty() && value > format.reach(depths), || {
                         "its addresses cannot reach so far".into()
                     });
-                remark.warn(inode.is_dir() && !value.is_multiple_of(chunk), || {
-                    format!("a directory's size is a multiple of {chunk}")
-                })
+                remark.warn(
+                    inode.is_dir() && !format.dir_size_fits(&self.image, &inode),
+                    || format!("a directory's size is a multiple of {chunk}"),
+                )
             }
             (_, "ckhash") => {
                 let hash = match (place.shape, format.ffs()) {

@@ -1,0 +1,89 @@
+//! Where the systems disagree on what is sound. The checker and the file operations read these,
+//! and need not know the systems.
+
+use super::{Format, Inode};
+use crate::disk::Image;
+use crate::layout::Ino;
+
+#[derive(Clone, Default)]
+pub struct Customs {
+    /// The size above which a file's last block must be there, if there is one.
+    pub solid_above: Option<u64>,
+    /// Whether an indirect block wholly past the end of a file is a fault.
+    pub no_idle_indirect: bool,
+    /// Whether it is a fault when the last indirect block of a file names nothing.
+    pub no_empty_last_indirect: bool,
+    /// Whether devices, fifos and short links must have no size or addresses to spare.
+    pub bare_specials: bool,
+    /// Whether the rest of a slot must be zeros after its name.
+    pub padded_names: bool,
+    pub dir_sizes: DirSizes,
+    /// Set where the system's own checker judges structures that ours does not, so that only it
+    /// may call the volume clean unasked.
+    pub vouches_for_itself: bool,
+    /// Inodes that the super-block names, and no directory does.
+    pub nameless: Vec<Ino>,
+}
+
+/// Where a directory's size ends.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum DirSizes {
+    /// With a chunk.
+    #[default]
+    Whole,
+    /// With a chunk when we write it, but an end at the last entry is no fault.
+    Either,
+    /// With the last entry that it ever had.
+    Ragged,
+}
+
+impl Format {
+    /// Where the last name in a directory's last chunk ends, if its size ends within that chunk.
+    pub fn last_entry_end(&self, image: &Image, dir: &Inode) -> Option<u64> {
+        let chunk = self.dir.chunk as u64;
+        let start = Some(dir.size - dir.size % chunk).filter(|&start| start < dir.size)?;
+        let pointer = self
+            .data_pointer(image, dir, start / self.block_size)
+            .ok()??;
+        let bytes = image
+            .bytes(
+                self.block_at(pointer.block) + start % self.block_size,
+                chunk,
+            )
+            .ok()?;
+        let entries = self.dir.list(&bytes);
+        let last = entries
+            .iter()
+            .rfind(|entry| entry.is_live())
+            .or(entries.first())?;
+        Some(start + (last.offset + self.dir.needs(last.name.len())) as u64)
+    }
+
+    pub fn ends_at_last_entry(&self, image: &Image, dir: &Inode) -> bool {
+        self.last_entry_end(image, dir) == Some(dir.size)
+    }
+
+    /// Whether a directory may have its size on this system.
+    pub fn dir_size_fits(&self, image: &Image, dir: &Inode) -> bool {
+        dir.size.is_multiple_of(self.dir.chunk as u64)
+            || match self.customs.dir_sizes {
+                DirSizes::Whole => false,
+                DirSizes::Either => self.ends_at_last_entry(image, dir),
+                DirSizes::Ragged => {
+                    dir.size.is_multiple_of(4)
+                        && self
+                            .last_entry_end(image, dir)
+                            .is_some_and(|end| end <= dir.size)
+                }
+            }
+    }
+
+    /// The size of a directory whose last entry ends at byte `end`.
+    pub fn dir_size_for(&self, end: u64) -> u64 {
+        if self.customs.dir_sizes == DirSizes::Ragged {
+            end
+        } else {
+            end.next_multiple_of(self.dir.chunk as u64)
+        }
+    }
+}
