@@ -1,7 +1,7 @@
 //! Naming the owners of disputed blocks. The first pass only notes which blocks are claimed twice,
 //! or are both claimed and free; if there are any, the inodes are read again to see by whom.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::Survey;
@@ -90,7 +90,7 @@ pub fn examine(
             },
             || {
                 let owner = owner.map_or("the file system itself".into(), |ino| {
-                    format!("inode {ino}")
+                    format!("inode {ino}", ino = Mention(ino))
                 });
                 format!(
                     "{} marked free but held by {owner}, so the next file written could overwrite \
@@ -143,9 +143,13 @@ fn second_claim(
         .blocks(Block(run.start), run.end - run.start);
     faults.add(fault, || {
         let by = if owner == ino {
-            format!("twice by inode {ino}")
+            format!("twice by inode {ino}", ino = Mention(ino))
         } else {
-            format!("by both inode {owner} and inode {ino}")
+            format!(
+                "by both inode {owner} and inode {ino}",
+                owner = Mention(owner),
+                ino = Mention(ino)
+            )
         };
         format!(
             "{} claimed {by}",

@@ -27,6 +27,7 @@ pub fn applicable(volume: &Volume) -> Vec<Kind> {
             .is_none_or(|classic| classic.variant.keeps_totals),
         Kind::BadCg => format.ffs().is_some(),
         Kind::BadChecksum => format.ffs().is_some_and(|ffs| ffs.group_hash.exists()),
+        Kind::ProbableDialect => false,
         kind => *kind < Kind::Unclean,
     };
     Kind::all().iter().copied().filter(applies).collect()

@@ -5,7 +5,7 @@ use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino};
 use crate::volume::{Names, Volume};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 /// More faults of one kind than this are told as one finding.
 const MAX_SEPARATE: usize = 64;
@@ -15,6 +15,7 @@ const MAX_FIXES: usize = 1 << 20;
 /// In the order in which they are listed: causes before their consequences.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, clap::ValueEnum)]
 pub enum Kind {
+    ProbableDialect,
     #[default]
     BadSuperblock,
     BadCg,
@@ -57,12 +58,18 @@ impl Kind {
         clap::ValueEnum::from_str(name, false).ok()
     }
 
+    /// Whether it is about an inode, its blocks or its names, and not about the book-keeping.
+    pub fn concerns_files(self) -> bool {
+        (Kind::BadInode..=Kind::LinkCount).contains(&self)
+    }
+
     /// Whether allocating or freeing on a volume with this error could destroy something.
     pub fn endangers_allocation(self) -> bool {
         use Kind::*;
         matches!(
             self,
-            BadSuperblock
+            ProbableDialect
+                | BadSuperblock
                 | BadCg
                 | BadInode
                 | DupBlock
@@ -140,6 +147,21 @@ impl Fault {
     }
 }
 
+/// An i-number in a message. Its paths are known only when the check ends, and are then put beside
+/// it. The marks are control characters, which no name from the disk can bring into a message.
+pub struct Mention(pub Ino);
+
+impl Mention {
+    const START: char = '\x02';
+    const END: char = '\x03';
+}
+
+impl std::fmt::Display for Mention {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}{}{}", Self::START, self.0, Self::END)
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Finding {
     pub kind: Kind,
@@ -179,6 +201,8 @@ struct Group {
     faults: u64,
     /// Faults, each counted by the blocks in it.
     weight: u64,
+    /// The inodes that they are faults of.
+    culprits: Bits,
 }
 
 #[derive(Default)]
@@ -186,6 +210,10 @@ pub struct Faults {
     groups: BTreeMap<(Severity, Kind), Group>,
     inodes: Bits,
     blocks: Bits,
+    /// For each field of a cylinder group, the kind of its faults and the groups that have one.
+    pub in_groups: BTreeMap<&'static str, (Kind, BTreeSet<u32>)>,
+    /// The kinds that are told as one finding, and what is said of them.
+    dialect: Option<(Vec<Kind>, String)>,
 }
 
 impl Faults {
@@ -195,6 +223,14 @@ impl Faults {
         let group = self.groups.entry((fault.severity, fault.kind)).or_default();
         group.faults += 1;
         group.weight += fault.count.unwrap_or(1);
+        // A dangling entry is its directory's fault.
+        if let Some(ino) = if fault.kind == Kind::DanglingEntry {
+            fault.other
+        } else {
+            fault.ino
+        } {
+            group.culprits.insert(ino.number());
+        }
         if group.first.len() < MAX_SEPARATE {
             group.first.push((fault, message()));
         } else if group.later_fixes.len() < MAX_FIXES
@@ -218,6 +254,7 @@ impl Faults {
             let ours = self.groups.entry(key).or_default();
             ours.faults += theirs.faults;
             ours.weight += theirs.weight;
+            ours.culprits.absorb(theirs.culprits);
             ours.first.extend(theirs.first);
             ours.first.sort_by_key(|(fault, _)| fault.ino);
             ours.later_fixes.extend(theirs.later_fixes);
@@ -227,8 +264,37 @@ impl Faults {
                     .filter_map(|(fault, _)| fault.fix),
             );
         }
+        for (field, (kind, groups)) in other.in_groups {
+            self.in_groups
+                .entry(field)
+                .or_insert((kind, BTreeSet::new()))
+                .1
+                .extend(groups);
+        }
         self.inodes.absorb(other.inodes);
         self.blocks.absorb(other.blocks);
+    }
+
+    pub fn breach_in_group(&mut self, field: &'static str, kind: Kind, group: u32) {
+        self.in_groups
+            .entry(field)
+            .or_insert((kind, BTreeSet::new()))
+            .1
+            .insert(group);
+    }
+
+    /// The inodes that have an error of a kind.
+    pub fn culprits(&self, kind: Kind) -> Option<&Bits> {
+        Some(&self.groups.get(&(Severity::Error, kind))?.culprits)
+    }
+
+    /// Has the errors of `kinds` told once, as a probable dialect.
+    pub fn blame_dialect(&mut self, kinds: Vec<Kind>, why: String) {
+        self.dialect = Some((kinds, why));
+    }
+
+    pub fn any(&self, wanted: impl Fn(Kind) -> bool) -> bool {
+        self.weight(wanted) > 0
     }
 
     /// How much is wrong of these kinds.
@@ -286,6 +352,13 @@ impl Faults {
             }
             report.findings.extend(findings);
         }
+        if let Some((kinds, why)) = self.dialect {
+            let is_symptom = |finding: &mut Finding| {
+                finding.severity == Severity::Error && kinds.contains(&finding.kind)
+            };
+            let symptoms = report.findings.extract_if(.., is_symptom).collect();
+            report.findings.insert(0, as_dialect(symptoms, &why));
+        }
         report.marked_inodes = self.inodes;
         report.marked_blocks = self.blocks;
         Ok(())
@@ -307,16 +380,7 @@ fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
     let inodes: Vec<(Ino, Vec<Vec<u8>>)> = involved
         .map(|ino| (ino, names.paths(ino).take(100).collect()))
         .collect();
-    let mut message = format!("{}{}.", message[..1].to_uppercase(), &message[1..]);
-    for (ino, paths) in inodes.iter().filter(|(_, paths)| !paths.is_empty()) {
-        let shown: Vec<String> = paths.iter().take(8).map(|path| text::shown(path)).collect();
-        let more = if paths.len() > shown.len() {
-            format!(" and more (`names {ino}`)")
-        } else {
-            String::new()
-        };
-        message += &format!(" Inode {ino} is {}{more}.", shown.join(", "));
-    }
+    let message = with_paths(message, &inodes);
     Finding {
         kind,
         severity,
@@ -329,6 +393,22 @@ fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
         fixes: Vec::from_iter(fix),
         examples: Vec::new(),
     }
+}
+
+/// A message as a sentence, in which each inode has its paths where it is first mentioned.
+fn with_paths(message: &str, inodes: &[(Ino, Vec<Vec<u8>>)]) -> String {
+    let mut message = message.to_string();
+    for (ino, paths) in inodes.iter().filter(|(_, paths)| !paths.is_empty()) {
+        let mut shown: Vec<String> = paths.iter().take(8).map(|path| text::shown(path)).collect();
+        shown.extend((paths.len() > 8).then(|| format!("and more: `names {ino}`")));
+        message = message.replacen(
+            &Mention(*ino).to_string(),
+            &format!("{ino} ({})", shown.join(", ")),
+            1,
+        );
+    }
+    let message = message.replace([Mention::START, Mention::END], "");
+    format!("{}{}.", message[..1].to_uppercase(), &message[1..])
 }
 
 fn gathered(findings: Vec<Finding>, group: Group) -> Finding {
@@ -359,6 +439,30 @@ fn gathered(findings: Vec<Finding>, group: Group) -> Finding {
         count: Some(group.weight),
         fixes,
         examples,
+        ..first
+    }
+}
+
+fn as_dialect(symptoms: Vec<Finding>, why: &str) -> Finding {
+    let first = symptoms.first().cloned().unwrap_or_default();
+    let example = first.examples.first().unwrap_or(&first.message);
+    let mut seen = HashSet::new();
+    Finding {
+        kind: Kind::ProbableDialect,
+        message: format!("{} The first: {example}", with_paths(why, &[])),
+        count: None,
+        block: None,
+        fixes: symptoms
+            .iter()
+            .flat_map(|symptom| &symptom.fixes)
+            .copied()
+            .filter(|fix| seen.insert(*fix))
+            .collect(),
+        examples: symptoms
+            .into_iter()
+            .map(|symptom| symptom.message)
+            .take(MAX_SEPARATE)
+            .collect(),
         ..first
     }
 }

@@ -7,6 +7,8 @@ use crate::layout::{Block, Ino, Slot};
 /// A repair mends the earliest phase that has anything wrong, then checks again.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Phase {
+    /// A byte that a check-hash pins down is certain, and may be the cause of all the rest.
+    Hashes,
     /// All else is judged by the geometry.
     SuperBlock,
     /// What an inode is decides which blocks it holds, and those must not be freed.
@@ -44,6 +46,10 @@ pub enum Fix {
         from: Offset,
         to: Offset,
     },
+    Mode {
+        ino: Ino,
+        mode: u16,
+    },
     ClearInode(Ino),
     ReviveDirectory {
         ino: Ino,
@@ -66,6 +72,11 @@ pub enum Fix {
         at: Offset,
     },
     RemoveEntry {
+        at: Offset,
+    },
+    /// Give a name that another entry has already a suffix.
+    RenameEntry {
+        dir: Ino,
         at: Offset,
     },
     Dots {
@@ -92,12 +103,9 @@ impl Fix {
     }
 
     pub fn mode(inode: &Inode) -> Fix {
-        Fix::Set {
-            phase: Phase::Inodes,
-            what: "the mode",
-            at: inode.at,
-            width: 2,
-            value: inode.mode.into(),
+        Fix::Mode {
+            ino: inode.ino,
+            mode: inode.mode,
         }
     }
 
@@ -105,13 +113,13 @@ impl Fix {
         match self {
             Fix::Set { phase, .. } => *phase,
             Fix::Geometry { .. } | Fix::CopySuper { .. } => Phase::SuperBlock,
-            Fix::ClearInode(_) | Fix::ReviveDirectory { .. } => Phase::Inodes,
+            Fix::Mode { .. } | Fix::ClearInode(_) | Fix::ReviveDirectory { .. } => Phase::Inodes,
             Fix::FreeSpace => Phase::FreeSpace,
             Fix::Unshare { .. } => Phase::Sharing,
             Fix::DropBadAddresses(_) | Fix::NewRoot => Phase::Addresses,
             Fix::TrimAttributes(_) | Fix::FillHoles(_) => Phase::Sizes,
             Fix::MendEntry { .. } | Fix::RemoveEntry { .. } => Phase::Entries,
-            Fix::Dots { .. } => Phase::Dots,
+            Fix::RenameEntry { .. } | Fix::Dots { .. } => Phase::Dots,
             Fix::Reconnect(_) => Phase::Connect,
             Fix::Reseal { .. } | Fix::MarkClean => Phase::Seals,
         }
@@ -127,6 +135,7 @@ impl Fix {
                 | Unshare { .. }
                 | TrimAttributes(_)
                 | FillHoles(_)
+                | RenameEntry { .. }
                 | Dots { .. }
                 | Reconnect(_)
         )
@@ -147,11 +156,7 @@ impl Fix {
 
     pub fn describe(&self) -> String {
         match *self {
-            Fix::Set {
-                what: "the mode",
-                value,
-                ..
-            } => format!("set the mode to 0{value:o}"),
+            Fix::Mode { mode, .. } => format!("set the mode to 0{mode:o}"),
             Fix::Set { what, value, .. } => format!("set {what} to {value}"),
             Fix::Geometry { first_data, fsize } => format!(
                 "write a geometry with data from block {first_data} and {fsize} blocks in all"
@@ -180,6 +185,7 @@ impl Fix {
             Fix::FillHoles(ino) => format!("close up the holes in directory {ino}"),
             Fix::MendEntry { .. } => "mend that record, keeping the names after it".into(),
             Fix::RemoveEntry { .. } => "remove the entry".into(),
+            Fix::RenameEntry { .. } => "add the i-number to the second of those names".into(),
             Fix::Dots { dir, parent } => format!("make \".\" name {dir} and \"..\" name {parent}"),
             Fix::Reconnect(ino) => format!("give inode {ino} the name /lost+found/{ino}"),
             Fix::Reseal { .. } => "recompute the check-hash".into(),

@@ -1,13 +1,14 @@
 //! FFS: each cylinder group against the group that it should be.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::Fix;
+use super::hashes;
 use super::survey::in_parallel;
 use crate::base::{Bits, Result};
 use crate::disk::Offset;
 use crate::format::Usage;
 use crate::format::ffs::{self, Counts, Ffs, Group};
-use crate::layout::Ino;
+use crate::layout::{Ino, Record};
 use crate::volume::Volume;
 
 const COUNTS: [(&str, Kind); 4] = [
@@ -36,6 +37,12 @@ pub fn examine(
     let free = usage
         .blocks
         .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
+    // Files that have lost their blocks spoil the maps too, and say more about why.
+    let clean = volume
+        .format
+        .cleanliness(&volume.image)
+        .map(|state| state.clean);
+    let at_rest = !faults.any(Kind::concerns_files) && clean != Some(false);
     volume.progress.begin("checking groups", ffs.ncg.into());
     let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
         let mut faults = Faults::default();
@@ -55,6 +62,7 @@ pub fn examine(
                     Fault::error(Kind::BadCg, at, stored.is_ok().then_some(Fix::FreeSpace)),
                     || format!("cylinder group {index} {why}"),
                 );
+                faults.breach_in_group("magic", Kind::BadCg, index);
                 unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
             }
             let Ok(stored) = stored else { continue };
@@ -66,11 +74,23 @@ pub fn examine(
                     &stored,
                     &right,
                     || stored.corrected(mapped_free, usage),
+                    at_rest,
                     &mut faults,
                 );
             }
             sum = add(sum, readings);
             if let Ok(row) = ffs.summary(&volume.image, index) {
+                // A row of zeros or of noise is wrong throughout.
+                let wrong = |n: &usize| readings.iter().all(|reading| reading[*n] != row[*n]);
+                if at_rest
+                    && clean.is_some()
+                    && (1..=2).contains(&(0..4).filter(wrong).count())
+                    && row != [0; 4]
+                {
+                    for (name, kind) in (0..4).filter(wrong).map(|n| COUNTS[n]) {
+                        faults.breach_in_group(name, kind, index);
+                    }
+                }
                 counts(
                     &|| format!("the summary of group {index}"),
                     (ffs.summary_at(index), 4),
@@ -139,24 +159,31 @@ fn group<'a>(
     stored: &Group,
     right: &Group,
     by_maps: impl FnOnce() -> Group<'a>,
+    at_rest: bool,
     faults: &mut Faults,
 ) -> Counts {
     let index = stored.index;
     let at = ffs.group_at(stored.index);
     if !ffs::is_sealed(ffs.group_hash, &stored.bytes) {
-        let fault = Fault::error(
-            Kind::BadChecksum,
-            at + ffs.group_hash.at as u64,
-            Fix::Reseal { at },
+        let record = Record {
+            layout: ffs.group_layout(index),
+            at,
+            bytes: stored.bytes.clone(),
+        };
+        hashes::report(
+            &record,
+            ffs.group_hash,
+            None,
+            &|| format!("cylinder group {index}"),
+            faults,
         );
-        faults.add(fault, || {
-            format!("the check-hash of cylinder group {index} does not match its bytes")
-        });
+        faults.breach_in_group("ckhash", Kind::BadChecksum, index);
     }
     if stored.bytes == right.bytes {
         return right.counts();
     }
     let by_maps = by_maps();
+    let layout = ffs.group_layout(index);
     let [ndir, nbfree, _, nffree] = by_maps.counts();
     let mapped = [
         ndir,
@@ -171,6 +198,20 @@ fn group<'a>(
         [right.counts(), mapped],
         faults,
     );
+    for (n, (name, kind)) in COUNTS.into_iter().enumerate() {
+        if ![right.counts()[n], mapped[n]].contains(&stored.counts()[n]) {
+            faults.breach_in_group(name, kind, index);
+        }
+    }
+    // A crash leaves maps behind in every busy group, so they count only where there was none.
+    for (name, kind) in [("inosused", Kind::BadCg), ("blksfree", Kind::MissingBlock)] {
+        let map = layout
+            .field(name)
+            .map_or(0..0, |field| field.at..field.end());
+        if at_rest && stored.bytes[map.clone()] != right.bytes[map] {
+            faults.breach_in_group(name, kind, index);
+        }
+    }
     for n in (0..ffs.ipg).filter(|&n| stored.inode_used(n) != right.inode_used(n)) {
         let ino = Ino(index * ffs.ipg + n);
         let used = right.inode_used(n);
@@ -186,12 +227,12 @@ fn group<'a>(
                     "in use, but is marked free"
                 } else {
                     "free, but is marked in use"
-                }
+                },
+                ino = Mention(ino)
             )
         });
     }
     // The two maps and the four counts have findings of their own.
-    let layout = ffs.group_layout(index);
     let rest = layout.fields.iter().filter(|field| {
         !field.name.starts_with("cs.") && !["inosused", "blksfree", "pad"].contains(&field.name)
     });
@@ -202,6 +243,9 @@ fn group<'a>(
             })
         })
         .collect();
+    for field in &wrong {
+        faults.breach_in_group(field.name, Kind::BadCg, index);
+    }
     if let Some(first) = wrong.first() {
         let names: Vec<&str> = wrong.iter().map(|field| field.name).collect();
         faults.add(

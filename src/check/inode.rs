@@ -1,13 +1,14 @@
 //! Judging one inode: its blocks, its size and its counts.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::{State, Survey};
+use super::{hashes, size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::format::{self, FileType, Inode, Pointer, ffs};
-use crate::layout::{Block, Ino, Lbn};
+use crate::layout::{Block, Ino, Lbn, Record};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
 
@@ -16,14 +17,16 @@ const MAX_BAD_LISTED: usize = 4;
 
 /// What a walk of one file's map found.
 #[derive(Default)]
-struct Holdings {
+pub struct Holdings {
     sectors: u64,
-    data_blocks: u64,
+    pub data_blocks: u64,
     /// One past the last block of data, and the first such block that lies past the size.
-    end: Lbn,
-    past_size: Option<Pointer>,
+    pub end: Lbn,
+    pub past_size: Option<Pointer>,
     /// An indirect block that stands for nothing within the size.
-    idle: Option<Pointer>,
+    pub idle: Option<Pointer>,
+    /// The last indirect block, if it names nothing.
+    pub empty: Option<Pointer>,
     bad: Vec<Pointer>,
     bad_count: u64,
     /// Whether part of the map was left to another file that shares it.
@@ -122,17 +125,19 @@ impl<'a> Examiner<'a> {
         let ino = stored.ino;
         self.survey.usage.inodes.insert(ino.number());
         if !ffs::is_sealed(format.inode.ckhash, bytes) {
-            let fault = Fault::error(
-                Kind::BadChecksum,
-                stored.at + format.inode.ckhash.at as u64,
-                Fix::Reseal { at: stored.at },
+            let record = Record {
+                layout: format.inode.layout.clone(),
+                at: stored.at,
+                bytes: bytes.to_vec(),
+            };
+            let whose = || format!("inode {}", Mention(ino));
+            hashes::report(
+                &record,
+                format.inode.ckhash,
+                Some(ino),
+                &whose,
+                &mut self.faults,
             );
-            self.faults.add(fault.ino(ino), || {
-                format!(
-                    "the check-hash of inode {ino} does not match its bytes, so one of its fields \
-                     may be wrong"
-                )
-            });
         }
         let mut report = |kind, fix: Fix, message: &dyn Fn() -> String| {
             let at = if let Fix::Set { at, .. } = fix {
@@ -173,7 +178,10 @@ impl<'a> Examiner<'a> {
         } else if !holdings.partial {
             // The bad-block file holds blocks, not bytes.
             if !snapshot && ino >= format.root {
-                self.size(&inode, &holdings);
+                size::examine(self.volume, self.free, &inode, &holdings, &mut self.faults);
+            }
+            if special::examine(format, &inode, bytes, &mut self.faults) {
+                self.survey.suspects.push(ino);
             }
             self.block_count(&inode, &holdings);
             self.attributes(&inode);
@@ -205,6 +213,7 @@ impl<'a> Examiner<'a> {
             found.sectors += format.sectors(pointer.units.into());
             if pointer.depth > 0 {
                 found.idle = found.idle.or((pointer.lbn >= blocks).then_some(*pointer));
+                found.empty = Some(*pointer);
                 // However many files name an indirect block, what is below it is claimed once.
                 let first = self.entered.insert((pointer.block, pointer.depth));
                 found.partial |= !first || pointer.fault.is_some();
@@ -212,6 +221,7 @@ impl<'a> Examiner<'a> {
             }
             if !pointer.attribute {
                 found.data_blocks += 1;
+                found.empty = None;
                 found.end = pointer.lbn + 1;
                 if pointer.lbn >= blocks && found.past_size.is_none() {
                     found.past_size = Some(*pointer);
@@ -256,107 +266,11 @@ impl<'a> Examiner<'a> {
                 format!(
                     "inode {ino} names block {} for {what}, but that block {}{more}",
                     pointer.block,
-                    pointer.fault.map_or("", format::Fault::text)
+                    pointer.fault.map_or("", format::Fault::text),
+                    ino = Mention(ino)
                 )
             });
         }
-    }
-
-    #[inline]
-    fn size(&mut self, inode: &Inode, holdings: &Holdings) {
-        let format = &*self.volume.format;
-        let ino = inode.ino;
-        let size = inode.size;
-        let depths = format.inode.depths_of(inode);
-        if depths.is_empty() || inode.kind == FileType::Fifo {
-            self.survey
-                .suspects
-                .extend((size > 0 && inode.kind != FileType::Symlink).then_some(ino));
-            return;
-        }
-        let end = holdings.end * format.block_size;
-        let chunk = format.dir.chunk as u64;
-        if size <= end
-            && holdings.past_size.is_none()
-            && holdings.idle.is_none()
-            && !inode.is_dir()
-            && size <= format.inode.max_size
-        {
-            return;
-        }
-        let resize = |size: u64| {
-            Fix::set(
-                Phase::Sizes,
-                "the size",
-                inode.at,
-                format.inode.size,
-                size.min(format.reach(depths)),
-            )
-        };
-        let cut = |pointer: Pointer| Fix::Set {
-            phase: Phase::Inodes,
-            what: "that address",
-            at: pointer.at,
-            width: pointer.width,
-            value: 0,
-        };
-        let (fix, why) = match (holdings.past_size, holdings.idle) {
-            _ if size > format.reach(depths) => (
-                resize(end),
-                "which is more than its addresses can reach".into(),
-            ),
-            // A block that is free as well was never part of the file. Any other may be.
-            (Some(pointer), _) if pointer.in_inode && self.free.has(pointer.block.0) => (
-                cut(pointer),
-                format!("yet names the free block {} beyond that", pointer.block),
-            ),
-            (Some(pointer), _)
-                if end > format.reach(depths)
-                    && pointer.lbn * format.block_size >= format.reach(depths) =>
-            {
-                (
-                    Fix::DropBadAddresses(ino),
-                    "yet has blocks beyond the largest size that there is".into(),
-                )
-            }
-            (Some(_), _) => (resize(end), format!("but it has data up to byte {end}")),
-            (_, Some(pointer)) if format.ffs().is_some() => (
-                Fix::Set {
-                    phase: Phase::Sizes,
-                    what: "that address",
-                    at: pointer.at,
-                    width: pointer.width,
-                    value: 0,
-                },
-                format!(
-                    "yet has the empty indirect block {} beyond that",
-                    pointer.block
-                ),
-            ),
-            _ if size > end
-                && (inode.is_dir()
-                    || format.customs.solid_above.is_some_and(|most| size > most)
-                    || format.customs.bare_specials && inode.kind == FileType::Symlink) =>
-            {
-                (
-                    resize(end),
-                    format!("but its last block ends at byte {end}"),
-                )
-            }
-            _ if inode.is_dir() && !format.dir_size_fits(&self.volume.image, inode) => (
-                resize(size.next_multiple_of(chunk)),
-                format!("but a directory's size is a multiple of {chunk}"),
-            ),
-            _ if inode.is_dir() && holdings.data_blocks < holdings.end => (
-                Fix::FillHoles(ino),
-                "and is a directory with holes in it".into(),
-            ),
-            _ => return,
-        };
-        let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
-        self.faults.add(fault.ino(ino), || {
-            format!("inode {ino} has size {size}, {why}")
-        });
     }
 
     #[inline]
@@ -375,7 +289,9 @@ impl<'a> Examiner<'a> {
             self.faults.add(fault, || {
                 format!(
                     "inode {} says that it holds {} sectors, but it holds {}",
-                    inode.ino, inode.blocks, holdings.sectors
+                    Mention(inode.ino),
+                    inode.blocks,
+                    holdings.sectors
                 )
             });
         }
@@ -410,7 +326,7 @@ impl<'a> Examiner<'a> {
                 Fix::TrimAttributes(inode.ino),
             );
             self.faults.add(fault.ino(inode.ino), || {
-                format!("inode {}: {problem}", inode.ino)
+                format!("inode {}: {problem}", Mention(inode.ino))
             });
         }
     }

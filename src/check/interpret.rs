@@ -4,7 +4,7 @@
 //! good addresses look bad, and mending them would destroy the file. So every pass first
 //! interprets an inode, and sees its blocks as they will be once that is put right.
 
-use super::finding::Kind;
+use super::finding::{Kind, Mention};
 use super::fix::{Fix, Phase};
 use crate::base::{Bits, text};
 use crate::format::classic::noise::is_noise;
@@ -27,7 +27,13 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         report(
             Kind::BadInode,
             meant.as_ref().map_or(Fix::ClearInode(ino), Fix::mode),
-            &|| format!("inode {ino}, with mode 0{:o}, {why}", inode.mode),
+            &|| {
+                format!(
+                    "inode {ino}, with mode 0{:o}, {why}",
+                    inode.mode,
+                    ino = Mention(ino)
+                )
+            },
         );
         inode = meant?;
     }
@@ -45,7 +51,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
                 "is not flagged large, but its size is large and its first block holds addresses"
             };
             report(Kind::BadSize, Fix::mode(&inode), &|| {
-                format!("inode {ino} {what}")
+                format!("inode {ino} {what}", ino = Mention(ino))
             });
         }
     }
@@ -64,7 +70,10 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
             let size = last.lbn * format.block_size + u64::from(held) * format.unit;
             let fix = Fix::set(Phase::Inodes, "the size", inode.at, format.inode.size, size);
             report(Kind::BadSize, fix, &|| {
-                format!("inode {ino} has size {stated}, but its last block ends at byte {size}")
+                format!(
+                    "inode {ino} has size {stated}, but its last block ends at byte {size}",
+                    ino = Mention(ino)
+                )
             });
             inode.size = size;
         }

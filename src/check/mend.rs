@@ -53,6 +53,7 @@ impl<'a> Mender<'a> {
         if let Fix::Set { at, .. }
         | Fix::Unshare { at, .. }
         | Fix::MendEntry { at }
+        | Fix::RenameEntry { at, .. }
         | Fix::RemoveEntry { at } = *fix
         {
             self.need_unshared(at)?;
@@ -66,6 +67,18 @@ impl<'a> Mender<'a> {
             Fix::CopySuper { from, to } => format
                 .ffs()
                 .map_or(Ok(()), |ffs| ffs.copy_super(&format, image, from, to)),
+            Fix::Mode { ino, mode } => {
+                let slots = [format.inode.mode, format.inode.long_mode];
+                slots.iter().try_for_each(|slot| {
+                    format.put_number(
+                        image,
+                        format.inode_at(ino) + slot.at as u64,
+                        slot.width,
+                        mode.into(),
+                    )
+                })
+            }
+            Fix::RenameEntry { dir, at } => self.rename_entry(dir, at),
             Fix::ClearInode(ino) => {
                 image.write(format.inode_at(ino), &vec![0; format.inode.layout.len])
             }
@@ -262,9 +275,30 @@ impl<'a> Mender<'a> {
                 ),
             );
         }
+        if format.customs.padded_names {
+            return self.volume.image.write(at, &codec.blank(entry.len));
+        }
         self.volume.set_entry_field(at, codec.ino, 0)?;
         self.volume
             .set_entry_field(at, codec.reclen, entry.len as u64)
+    }
+
+    fn rename_entry(&mut self, dir: Ino, at: Offset) -> Result<()> {
+        let names = self
+            .volume
+            .list(&self.volume.inode(dir)?, false, &mut Problems::default())?;
+        let Some(entry) = names.iter().find(|name| name.at == at && name.live) else {
+            return Ok(());
+        };
+        let taken = |new: &[u8]| names.iter().any(|name| name.live && name.name == new);
+        let name = unused_name(
+            &entry.legal(),
+            &format!(".{}", entry.ino),
+            self.volume.format.dir.max_name,
+            taken,
+        );
+        self.volume.erase(entry)?;
+        self.volume.enter(dir, &name, entry.ino, 0).map(drop)
     }
 
     fn dots(&mut self, ino: Ino, parent: Ino) -> Result<()> {
@@ -342,15 +376,10 @@ impl<'a> Mender<'a> {
             Some(open) => open,
             None => self.open_lost_found()?,
         };
-        let mut names = (0..).map(|n| {
-            if n == 0 {
-                ino.to_string()
-            } else {
-                format!("{ino}.{n}")
-            }
-            .into_bytes()
+        let max = self.volume.format.dir.max_name;
+        let name = unused_name(ino.to_string().as_bytes(), "", max, |name| {
+            taken.contains(name)
         });
-        let name = names.find(|name| !taken.contains(name)).unwrap_or_default();
         let entered = self.volume.enter(home.dir, &name, ino, home.from);
         home.from = *entered.as_ref().unwrap_or(&home.from);
         let dir = self.lost_found.insert((home, taken)).0.dir;
@@ -379,4 +408,26 @@ impl<'a> Mender<'a> {
         }
         self.dots(ino, dir)
     }
+}
+
+/// `stem` and `suffix`, with the stem cut to fit, and a number added if that is `taken`.
+pub fn unused_name(
+    stem: &[u8],
+    suffix: &str,
+    max: usize,
+    taken: impl Fn(&[u8]) -> bool,
+) -> Vec<u8> {
+    let mut names = (0..).map(|n| {
+        let suffix = if n == 0 {
+            suffix.into()
+        } else {
+            format!("{suffix}.{n}")
+        };
+        [
+            &stem[..stem.len().min(max.saturating_sub(suffix.len()))],
+            suffix.as_bytes(),
+        ]
+        .concat()
+    });
+    names.find(|name| !taken(name)).unwrap_or_default()
 }

@@ -5,7 +5,9 @@
 //! what is said to be free is compared with what nothing claimed. A check only reads. Each finding
 //! carries a [`Fix`] as data, which [`repair`] applies.
 
+pub mod account;
 mod claims;
+mod copies;
 pub mod damage;
 mod finding;
 mod fix;
@@ -13,15 +15,20 @@ mod free;
 mod geometry;
 pub mod grade;
 mod groups;
+mod hashes;
 mod inode;
 mod interpret;
 mod mend;
 mod names;
 mod repair;
 mod revive;
+mod size;
+mod special;
 mod super_block;
 mod survey;
+mod systematic;
 mod tree;
+mod twins;
 
 pub use finding::{Finding, Kind, Severity};
 pub use fix::Fix;
@@ -86,7 +93,7 @@ pub fn check(volume: &Volume) -> Result<Report> {
         faults = other_faults;
         report = other;
     }
-    report.hazard = report.hazard.take().or(rival_fits_better(volume, &faults)?);
+    report.hazard = rival_fits_better(volume, &faults)?.or(report.hazard);
     faults.conclude(volume, &mut report)?;
     Ok(report)
 }
@@ -140,7 +147,8 @@ fn examine(volume: &Volume) -> Result<(Faults, Report)> {
     let missing = free::examine(volume, &survey.usage, &space, &mut faults)?;
     revive::examine(volume, &survey, &graph, &missing, &mut faults)?;
     report.free_inodes = format.inodes.len() as u64 - survey.usage.inodes.count();
-    report.hazard = report.hazard.or(survey.hazard(volume));
+    let dialect = systematic::examine(volume, &survey.states, &mut faults)?;
+    report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);
     Ok((
         faults,
         Report {

@@ -1,9 +1,10 @@
 //! The second pass: every directory is read, and every entry is counted against its inode.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::{States, Survey, in_parallel};
+use super::twins::{self, Hashes};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::format::{Entry, FileType};
@@ -40,6 +41,7 @@ struct Reader<'a> {
     graph: Graph,
     faults: Faults,
     unreadable: bool,
+    hashes: Hashes,
 }
 
 pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<Graph> {
@@ -67,6 +69,7 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
             graph: Graph::default(),
             faults: Faults::default(),
             unreadable: false,
+            hashes: Hashes::default(),
         };
         batches
             .copied()
@@ -107,7 +110,13 @@ impl Reader<'_> {
         let mut position = 0;
         volume.directory_blocks(&dir, 0, &mut problems, |pointer, bytes| {
             let base = volume.format.block_at(pointer.block);
+            if volume.format.customs.padded_names {
+                self.padding(ino, base, bytes);
+            }
             codec.entries(bytes, |entry| {
+                if entry.ino.0 != 0 {
+                    self.hashes.add(entry.name);
+                }
                 match self.states.get(entry.ino) {
                     // Nearly every entry is the sound name of a plain file.
                     Some(state)
@@ -138,11 +147,37 @@ impl Reader<'_> {
             self.unreadable = true;
             self.faults
                 .add(Fault::error(Kind::BadDirent, dir.at, None).ino(ino), || {
-                    format!("directory {ino}: {problem}")
+                    format!("directory {ino}: {problem}", ino = Mention(ino))
                 });
+        }
+        if self.hashes.any_meet() {
+            twins::examine(volume, &dir, &mut self.faults)?;
         }
         self.graph.dots.extend(dir.is_dir().then_some(dots));
         Ok(())
+    }
+
+    /// The old kernels compare all 14 bytes of a slot, so a name with more after its NUL cannot be
+    /// opened. SVR4's `fsck -D` objects to such bytes, and to a slash, in a freed slot too.
+    fn padding(&mut self, dir: Ino, base: Offset, bytes: &[u8]) {
+        let codec = self.volume.format.dir;
+        codec.entries(bytes, |entry| {
+            let rest =
+                &bytes[entry.offset + codec.name_at + entry.name.len()..entry.offset + entry.len];
+            if entry.fault.is_none() && (!text::is_zero(rest) || entry.name.contains(&b'/')) {
+                let at = base + entry.offset as u64;
+                self.faults.add(
+                    Fault::error(Kind::BadDirent, at, Fix::MendEntry { at }).ino(dir),
+                    || {
+                        format!(
+                            "in directory {}, the slot of `{}` has stray bytes in it",
+                            Mention(dir),
+                            text::shown(entry.name)
+                        )
+                    },
+                );
+            }
+        });
     }
 
     #[inline(never)]
@@ -154,7 +189,11 @@ impl Reader<'_> {
         let bad_entry = |fix| Fault::error(Kind::BadDirent, at, fix).ino(dir);
         if let Some(fault) = entry.fault {
             self.faults.add(bad_entry(Fix::MendEntry { at }), || {
-                format!("in directory {dir}, the entry `{}` has {fault}", name())
+                format!(
+                    "in directory {dir}, the entry `{}` has {fault}",
+                    name(),
+                    dir = Mention(dir)
+                )
             });
         }
         if !entry.is_live() || format.barrier.is_some() && ino.0 == 0xffff {
@@ -163,7 +202,7 @@ impl Reader<'_> {
         let state = self.states.get(ino);
         if let Some(state) = state.filter(|state| {
             entry.kind != state.type_bits
-                && entry.kind != 0
+                && (entry.kind != 0 || entry.is_dot() && format.dir.kind.exists())
                 && state.kind != FileType::Invalid
                 && entry.fault.is_none()
         }) && (!entry.is_dot() || state.kind == FileType::Dir)
@@ -180,7 +219,9 @@ impl Reader<'_> {
                     "in directory {dir}, the entry `{}` has type {}, but inode {ino} is a {}",
                     name(),
                     entry.kind,
-                    state.kind.name()
+                    state.kind.name(),
+                    dir = Mention(dir),
+                    ino = Mention(ino)
                 )
             });
         }
@@ -188,7 +229,11 @@ impl Reader<'_> {
             match &mut dots.found[entry.name.len() - 1] {
                 slot @ None if in_place => *slot = Some((ino, at)),
                 _ => self.faults.add(bad_entry(Fix::RemoveEntry { at }), || {
-                    format!("directory {dir} has a stray \"{}\"", name())
+                    format!(
+                        "directory {dir} has a stray \"{}\"",
+                        name(),
+                        dir = Mention(dir)
+                    )
                 }),
             }
             return;
@@ -214,7 +259,9 @@ impl Reader<'_> {
                     format!(
                         "the entry `{}` of directory {dir} names inode {ino}, which {}",
                         name(),
-                        if exists { "is free" } else { "does not exist" }
+                        if exists { "is free" } else { "does not exist" },
+                        dir = Mention(dir),
+                        ino = Mention(ino)
                     )
                 });
             }

@@ -3,10 +3,11 @@
 //! Checking afresh each round costs little, and means that no fix has to foresee what another
 //! does. What a fix leaves behind, such as a block to be freed, is simply found next time.
 
+use super::account::{Account, Inventory};
 use super::fix::Phase;
 use super::mend::Mender;
 use super::{Finding, Fix, Kind, Report, Severity, check};
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, refuse, text};
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -25,6 +26,8 @@ pub struct Outcome {
     /// Why some fixes could not be made.
     pub failures: Vec<String>,
     pub left: Arc<Report>,
+    /// What could be read before and after, if anything has changed.
+    pub account: Option<Account>,
 }
 
 /// Stages the fixes of the `chosen` findings of `report`, or with none chosen, of every error.
@@ -36,6 +39,9 @@ pub fn repair(
 ) -> Result<Outcome> {
     let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
     let mut mended = Vec::new();
+    let original = volume.snapshot();
+    // The findings that count are the first to be made with a sound geometry.
+    let mut diagnosis = (volume.snapshot(), report.clone());
     let mut stuck = HashMap::<Fix, Option<String>>::new();
     for _ in 0..MAX_ROUNDS {
         let pending = |finding: &Finding, fix: &Fix| {
@@ -114,6 +120,9 @@ pub fn repair(
         if volume.image.version() != checked {
             volume.refresh();
             report = Arc::new(check(volume)?);
+            if phase <= Phase::SuperBlock {
+                diagnosis = (volume.snapshot(), report.clone());
+            }
         }
     }
     let open: HashSet<&Fix> = report
@@ -131,8 +140,53 @@ pub fn repair(
     Ok(Outcome {
         mended,
         failures,
+        account: settle_account(&original, &diagnosis, volume, force)?,
         left: report,
     })
+}
+
+/// Compares what can be read, and unless forced fails if more is lost than the findings explain.
+fn settle_account(
+    original: &Volume,
+    (diagnosed, report): &(Volume, Arc<Report>),
+    repaired: &Volume,
+    force: bool,
+) -> Result<Option<Account>> {
+    if repaired.image.version() == original.image.version() {
+        return Ok(None);
+    }
+    let mut written = Vec::new();
+    repaired.image.changes_since(&diagnosed.image, |change| {
+        written.push(change.at..change.at + change.new.len() as u64);
+        Ok(())
+    })?;
+    let known = Inventory::take(diagnosed, &[])?;
+    let after = Inventory::take(repaired, &written)?;
+    let account = Account {
+        before: if diagnosed.image.version() == original.image.version() {
+            known.totals
+        } else {
+            Inventory::take(original, &[])?.totals
+        },
+        after: after.totals,
+    };
+    let why = match known.unexplained_losses(&after, &report.marked_inodes)[..] {
+        _ if force => None,
+        _ if account.loses_most() => Some("most of the volume".into()),
+        [] => None,
+        ref lost @ [first, ..] => Some(format!(
+            "names or bytes of {} that no finding is about; the first is inode {first} ({})",
+            text::count(lost.len(), "file"),
+            diagnosed.names()?.label(first)
+        )),
+    };
+    if let Some(why) = why {
+        refuse!(
+            "the repair was stopped and has changed nothing, because it would lose {why}.\n{}\nCopy the files out with `get` first; --force goes ahead",
+            account.lines().join("\n")
+        );
+    }
+    Ok(Some(account))
 }
 
 /// The chosen fixes, and those that must come before them to keep them from doing harm.

@@ -1,7 +1,7 @@
 //! Matching lost blocks with the inodes that lost them. fsck would free such blocks; where the
 //! evidence says whose they were, they are given back instead.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::tail_by_count;
 use super::names::Graph;
@@ -50,7 +50,8 @@ pub fn examine(
                     "inode {ino} is typed {}, but its size and addresses are those of a {} whose \
                      blocks nothing else holds",
                     inode.kind.name(),
-                    file.kind.name()
+                    file.kind.name(),
+                    ino = Mention(ino)
                 )
             };
             faults.add(
@@ -72,14 +73,20 @@ pub fn examine(
                     format!(
                         "inode {ino} has size {}, but its block count and the free map say that \
                          it reaches byte {size}",
-                        inode.size
+                        inode.size,
+                        ino = Mention(ino)
                     )
                 });
             }
         } else if inode.is_free() && format.ffs().is_some() {
             faults.add(
                 Fault::error(Kind::BadInode, inode.at, Fix::ClearInode(ino)).ino(ino),
-                || format!("inode {ino} is free, but still has a size or addresses"),
+                || {
+                    format!(
+                        "inode {ino} is free, but still has a size or addresses",
+                        ino = Mention(ino)
+                    )
+                },
             );
         }
     }
@@ -143,7 +150,8 @@ fn directories(
             faults.add(fault.ino(ino), || {
                 format!(
                     "inode {ino} has been cleared, but the lost block {block} holds {}",
-                    stray.summary
+                    stray.summary,
+                    ino = Mention(ino)
                 )
             });
         }

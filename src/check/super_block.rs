@@ -1,10 +1,11 @@
-//! The super-block against itself, and on FFS against its copies.
+//! The super-block against itself.
 
 use super::finding::{Fault, Faults, Kind};
 use super::fix::{Fix, Phase};
+use super::{copies, hashes};
 use crate::base::{Result, text};
 use crate::format::classic::{Classic, NICINOD};
-use crate::format::ffs::{self, Ffs, GEOMETRY_FIELDS};
+
 use crate::layout::{Order, Record};
 use crate::volume::Volume;
 
@@ -24,6 +25,17 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
         faults.add(Fault::note(Kind::Unsupported, format.sb_at, None), || {
             format!("free space was not checked: {why}")
         });
+    }
+    if let Some(ffs) = format.ffs()
+        && let Ok(sb) = format.super_block(&volume.image)
+    {
+        hashes::locate(
+            &sb,
+            ffs.super_hash,
+            None,
+            &|| "the super-block".into(),
+            faults,
+        );
     }
     if let Some(wound) = &format.wound {
         let fix = match (format.classic(), format.ffs().and_then(|ffs| ffs.copy_used)) {
@@ -63,10 +75,10 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     }
     Ok(format
         .ffs()
-        .is_none_or(|ffs| ffs_fields(volume, ffs, &sb, faults)))
+        .is_none_or(|ffs| copies::examine(volume, ffs, &sb, faults)))
 }
 
-fn expect(sb: &Record, name: &'static str, value: u64, faults: &mut Faults) {
+pub fn expect(sb: &Record, name: &'static str, value: u64, faults: &mut Faults) {
     let slot = sb.layout.slot(name);
     let fault = Fault::error(
         Kind::BadSuperblock,
@@ -116,93 +128,4 @@ fn classic_fields(volume: &Volume, classic: &Classic, sb: &Record, faults: &mut 
                 .into()
         });
     }
-}
-
-fn ffs_fields(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> bool {
-    let slots = GEOMETRY_FIELDS.map(|name| sb.layout.slot(name));
-    let geometry = |bytes: &[u8]| slots.map(|slot| slot.get(bytes));
-    let read = |group| {
-        volume
-            .image
-            .bytes(ffs.copy_at(group), 1376)
-            .ok()
-            .map(|bytes| (group, geometry(&bytes)))
-    };
-    let (own, copies): (_, Vec<_>) = (geometry(&sb.bytes), (0..ffs.ncg).filter_map(read).collect());
-    let differing = |theirs: &[u64; 22]| {
-        GEOMETRY_FIELDS
-            .into_iter()
-            .enumerate()
-            .filter(|&(n, _)| own[n] != theirs[n])
-            .map(|(_, name)| name)
-            .collect::<Vec<_>>()
-    };
-    // When no copy bears the primary out and two agree with each other, the primary is at fault.
-    let whole: Vec<_> = copies
-        .iter()
-        .filter(|(_, theirs)| theirs[0] == own[0])
-        .collect();
-    let hash_fails = !ffs::is_sealed(ffs.super_hash, &sb.bytes);
-    let outvoted = |(_, first): &&&(u32, [u64; 22])| {
-        whole.iter().all(|(_, theirs)| theirs == first) && *first != own
-    };
-    if let Some((group, theirs)) = whole
-        .first()
-        .filter(outvoted)
-        .filter(|_| whole.len() > 1 || hash_fails)
-    {
-        let names = differing(theirs);
-        let fault = Fault::error(
-            Kind::BadSuperblock,
-            sb.at + sb.layout.slot(names[0]).at as u64,
-            Fix::CopySuper {
-                from: ffs.copy_at(*group),
-                to: sb.at,
-            },
-        );
-        faults.add(fault, || {
-            format!(
-                "the super-block differs from all its copies in {}; nothing else can be judged \
-                 until that is mended",
-                names.join(", ")
-            )
-        });
-        return false;
-    }
-    for (group, theirs) in copies.iter().filter(|(_, theirs)| *theirs != own) {
-        let at = ffs.copy_at(*group);
-        let names = differing(theirs);
-        let fault = Fault::error(
-            Kind::BadSuperblock,
-            at + sb.layout.slot(names[0]).at as u64,
-            Fix::CopySuper {
-                from: sb.at,
-                to: at,
-            },
-        );
-        faults.add(fault, || {
-            if theirs[0] == own[0] {
-                format!(
-                    "the super-block's copy in group {group} differs from it in {}",
-                    names.join(", ")
-                )
-            } else {
-                format!("the super-block's copy in group {group} is gone")
-            }
-        });
-    }
-    for (name, value) in ffs.derived_fields() {
-        expect(sb, name, value, faults);
-    }
-    if hash_fails {
-        let fault = Fault::error(
-            Kind::BadChecksum,
-            sb.at + ffs.super_hash.at as u64,
-            Fix::Reseal { at: sb.at },
-        );
-        faults.add(fault, || {
-            "the check-hash of the super-block does not match its bytes".into()
-        });
-    }
-    true
 }

@@ -3,7 +3,7 @@
 //! Names are counted as they will be once the tree is mended. A wrong ".." is thus one finding,
 //! and does not also make two good link counts look wrong.
 
-use super::finding::{Fault, Faults, Kind};
+use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::names::{Edge, Graph};
 use super::survey::Survey;
@@ -132,9 +132,12 @@ pub fn examine(
             .with(should);
             faults.add(fault, || match dots.found[n] {
                 Some((ino, _)) => format!(
-                    "\"{name}\" of directory {dir} names inode {ino}, and should name {should}"
+                    "\"{name}\" of directory {dir} names inode {ino}, and should name {should}",
+                    dir = Mention(dir),
+                    ino = Mention(ino),
+                    should = Mention(should)
                 ),
-                None => format!("directory {dir} has no \"{name}\""),
+                None => format!("directory {dir} has no \"{name}\"", dir = Mention(dir)),
             });
         }
     }
@@ -178,12 +181,16 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
                 },
                 || {
                     let was = tree.dotdot(top).map_or(String::new(), |parent| {
-                        format!("; its \"..\" names inode {parent}")
+                        format!(
+                            "; its \"..\" names inode {parent}",
+                            parent = Mention(parent)
+                        )
                     });
                     format!(
                         "directory {top} cannot be reached from the root, nor can the {} below \
                          it{was}",
-                        text::count(below, "directory")
+                        text::count(below, "directory"),
+                        top = Mention(top)
                     )
                 },
             );
@@ -221,10 +228,16 @@ fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Fault
             if looped {
                 format!(
                     "directory {parent} has an entry for directory {child}, which it lies in, so \
-                     the tree has a loop"
+                     the tree has a loop",
+                    parent = Mention(parent),
+                    child = Mention(child)
                 )
             } else {
-                format!("directory {child} has a second name, in directory {parent}")
+                format!(
+                    "directory {child} has a second name, in directory {parent}",
+                    child = Mention(child),
+                    parent = Mention(parent)
+                )
             }
         });
     }
@@ -273,7 +286,8 @@ fn link_counts(
                 format!(
                     "inode {ino}, a {} of {}, is in use but has no name",
                     state.kind.name(),
-                    text::count(inode.size, "byte")
+                    text::count(inode.size, "byte"),
+                    ino = Mention(ino)
                 )
             });
             continue;
@@ -309,7 +323,8 @@ fn link_counts(
             format!(
                 "inode {ino} has a link count of {nlink}, but {} {} it{which}",
                 text::count(names, "entry"),
-                if names == 1 { "names" } else { "name" }
+                if names == 1 { "names" } else { "name" },
+                ino = Mention(ino)
             )
         });
     }

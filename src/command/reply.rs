@@ -62,6 +62,8 @@ pub struct Reply {
     /// Damage was found, or made the result partial: exit status 1.
     pub damaged: bool,
     pub request: Option<Request>,
+    /// The lines summed up in one, for where there is little room.
+    pub gist: Option<String>,
 }
 
 impl Reply {

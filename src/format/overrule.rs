@@ -3,7 +3,7 @@
 //! A format that is named is read as named, however little fits: that is how a badly damaged
 //! volume is opened. But a slip of the finger must not let `repair` make the disk fit the name.
 
-use super::{Doubt, Format, Found, foreign};
+use super::{Doubt, Format, Found, classic, foreign};
 use crate::disk::Image;
 
 impl Format {
@@ -31,6 +31,8 @@ impl Format {
 
 /// Records on `named` what speaks against it. `unasked` is what is found when nothing is named.
 pub fn question(image: &Image, named: &mut Format, unasked: &[Found]) {
+    named.evidence.confirmed =
+        named.evidence.confirmed || classic::detect::has_directory(named, image);
     let found = || {
         unasked
             .iter()

@@ -36,7 +36,7 @@ impl App {
         self.execute(line.trim(), false, |session, io| session.run(line, io))
     }
 
-    /// Runs a command on a key's behalf. Its last line is all that is said of it.
+    /// Runs a command on a key's behalf. Of a single fix, only the gist is said.
     pub fn command(&mut self, words: &[&str]) -> Result<()> {
         let owned: Vec<String> = words.iter().map(|word| word.to_string()).collect();
         let brief = words[0] == "repair" && words.len() > 1;
@@ -114,16 +114,10 @@ impl App {
             notes.append(&mut reply.notes);
             last = reply;
         }
-        lines.extend(
-            last.lines
-                .iter()
-                .map(|line| line.text.clone())
-                .skip(if brief {
-                    last.lines.len().saturating_sub(1)
-                } else {
-                    0
-                }),
-        );
+        match last.gist.take().filter(|_| brief) {
+            Some(gist) => lines.push(gist),
+            None => lines.extend(last.lines.iter().map(|line| line.text.clone())),
+        }
         match last.request.take() {
             Some(Request::List(name)) if lines.len() == last.lines.len() && !lines.is_empty() => {
                 self.open_panel(Content::List(name, last.lines));

@@ -124,7 +124,7 @@ fn mkfs_honours_its_options_and_refuses_the_impossible() {
         ("v6 40M", "at most 65535"),
         ("v7 1K", "too small"),
         ("ufs2 64K", "cannot hold"),
-        ("v7 1M --byte-order big", "never had"),
+        ("v6 1M --byte-order big", "never had"),
         ("ext4 1M", "no format"),
         ("s5 huge", "rk05"),
     ] {

@@ -161,8 +161,11 @@ fn s5_is_clean_by_state_plus_time() {
     assert!(disk.run("set sb time+=1").unwrap().notes[0].contains("dirty"));
     disk.text("repair");
     assert_eq!(disk.json("info")["clean"], true);
-    disk.text("set sb state=0x7c269d38");
+    disk.text("set sb state=0x7c269d37");
     assert_eq!(disk.json("info")["clean"], false);
+    // The manual's form of it.
+    disk.text("set sb state=0x7c269d38");
+    assert_eq!(disk.json("info")["clean"], true);
 }
 
 #[test]
@@ -272,7 +275,7 @@ fn overrides_overrule_detection() {
             .gives(0)
             .contains(r#""format":"sys3""#)
     );
-    bench.run("-F ufs2 disk.img info").says(2, "tried ufs2");
+    bench.run("-F ufs2 disk.img info").says(2, "it has 32V");
     assert!(
         Bench::with(&image("s5"))
             .run("-F s5 --byte-order big --block-size 2048 disk.img info")

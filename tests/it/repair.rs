@@ -385,7 +385,7 @@ fn chosen_fixes_leave_the_rest_and_clean_comes_last() {
 fn doubtful_writes_need_force() {
     for (damage, why) in [
         ("set sb snapinum[0]=5", "snapshots"),
-        ("set sb flags+=8 clean=0", "journal"),
+        ("set sb flags+=0x40 clean=0", "gjournal"),
     ] {
         let mut disk = open("ufs2");
         disk.text(&format!("{damage}; set /hello nlink=1"));
@@ -399,4 +399,94 @@ fn doubtful_writes_need_force() {
     let block = disk.number("bmap /hello 0", "block");
     disk.text(&format!("set sb free[1]={block}"));
     assert!(disk.refusal("mkdir /x").contains("repair"));
+}
+
+#[test]
+fn what_real_checkers_reject_is_found_and_put_back() {
+    for (format, damage, kind) in [
+        ("ufs2", "set sb qbmask=1", "bad-superblock"),
+        ("ufs2", "set sb qfmask=1", "bad-superblock"),
+        ("ufs2", "set sb maxfilesize=5", "bad-superblock"),
+        ("ufs2", "set sb optim=4", "bad-superblock"),
+        ("ufs2", "set sb minfree=200", "bad-superblock"),
+        ("ufs2", "set sb maxbsize=5", "bad-superblock"),
+        ("ufs2", "set sb sblockactualloc=4", "bad-superblock"),
+        ("ufs1", "set sb maxsymlinklen=56", "bad-superblock"),
+        ("ufs1", "set cg 1 old_ncyl=5", "bad-cg"),
+        ("ufs1", "set cg 1 old_niblk=4", "bad-cg"),
+        ("ufs2", "set /bin ib[0]=4", "bad-inode"),
+        ("ufs2", "set /dev/tty db[1]=4", "bad-inode"),
+        ("ufs2", "set /dev/tty size=4", "bad-size"),
+        ("ufs2", "set /dev/pipe size=4", "bad-size"),
+        ("ufs2", "set entry /docs/.. type=0", "bad-dirent"),
+    ] {
+        let mut disk = open(format);
+        disk.text(damage);
+        assert_eq!(disk.kinds(), [kind], "{damage}");
+        disk.text("repair");
+        assert!(disk.saved() == image(format), "{damage}");
+    }
+}
+
+#[test]
+fn system_v_slots_and_indirect_blocks_are_as_its_fsck_wants_them() {
+    let mut disk = open("s5");
+    let entry = disk.number("go entry /docs/a", "at");
+    assert_nothing_lost("s5", &format!("poke {} 58", entry + 9), "bad-dirent");
+    let freed = disk.json("deleted /tmp")["deleted"][0]["at"]
+        .as_u64()
+        .unwrap();
+    assert_nothing_lost("s5", &format!("poke {} 2f", freed + 3), "bad-dirent");
+    // Cutting a sparse file within its hole must not leave an indirect block that names nothing.
+    disk.text("truncate /double 400000");
+    disk.assert_sound("truncated");
+    assert_eq!(disk.json("show /double")["fields"]["addr"][11], 0);
+}
+
+#[test]
+fn two_entries_of_one_name_both_stay_within_reach() {
+    for format in CORE {
+        let b = open(format).number("stat /docs/b", "ino");
+        let [after, before] = mend(format, "set entry /docs/b name=a", "bad-dirent");
+        assert_eq!(after["/docs/a"], before["/docs/a"]);
+        assert_eq!(
+            after[&format!("/docs/a.{b}")]["sha256"],
+            before["/docs/b"]["sha256"]
+        );
+    }
+}
+
+#[test]
+fn the_field_behind_a_wrong_hash_is_put_back() {
+    let sound = image("ufs2");
+    let mut disk = open("ufs2");
+    let mut at = |place: &str| disk.number(&format!("go {place}"), "at") as usize;
+    for bytes in [
+        vec![at("sb avgfilesize")],
+        vec![at("sb fsize")],
+        vec![at("sb avgfilesize"), at("sb maxbpg")],
+        vec![at("/hello uid")],
+        vec![at("/docs/b size")],
+        vec![at("cg 1 rotor")],
+    ] {
+        let mut damaged = sound.clone();
+        bytes.iter().for_each(|&at| damaged[at] ^= 0x14);
+        let mut disk = Session::from_bytes(damaged).unwrap();
+        disk.text("repair");
+        assert!(disk.saved() == sound, "{bytes:?}");
+    }
+}
+
+#[test]
+fn a_journalled_volume_that_we_mark_dirty_gets_a_full_check() {
+    let mut disk = open("ufs2");
+    disk.text("set sb flags+=8");
+    disk.text("inode 2; uplink");
+    disk.text("write");
+    assert_eq!(
+        disk.json("show sb")["fields"]["flags"].as_u64().unwrap() & 4,
+        4
+    );
+    disk.text("repair");
+    assert_eq!(disk.json("info")["clean"], true);
 }

@@ -2,6 +2,7 @@
 
 use super::drop_nulls;
 use crate::base::{Result, text};
+use crate::check::account::Account;
 use crate::check::{self, Finding, Kind, Report, Severity};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session};
@@ -181,6 +182,7 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         lines.push("Still wrong:".into());
         lines.extend(left_lines);
     }
+    lines.extend(outcome.account.iter().flat_map(Account::lines));
     let state = if outcome.left.is_sound() {
         verdict(&outcome.left)
     } else {
@@ -190,14 +192,19 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         "{} mended; {state}",
         text::count(outcome.mended.len(), "finding")
     ));
+    let gist = outcome
+        .account
+        .map_or(format!("nothing changed; {state}"), |account| {
+            format!("{state}; {}", account.brief())
+        });
     let fixed: Vec<Value> = (1..)
         .zip(&outcome.mended)
         .map(|(n, mended)| finding_json(n, &mended.finding))
         .collect();
-    let json =
-        json!({ "fixed": fixed, "lost": lost, "findings": left, "sound": outcome.left.is_sound() });
+    let json = json!({ "fixed": fixed, "lost": lost, "findings": left, "sound": outcome.left.is_sound(), "account": outcome.account });
     Ok(Reply {
         damaged: !outcome.left.is_sound(),
+        gist: Some(gist),
         ..Reply::new(lines, json)
     }
     .note(outcome.failures))
@@ -210,7 +217,12 @@ impl Session {
         let mut trial = self.volume.with_image(self.volume.image.snapshot());
         let chosen = Vec::from_iter(report.findings.get(index));
         let outcome = check::repair(&mut trial, report.clone(), Some(&chosen), true)?;
-        let failures = outcome.failures.into_iter().map(|failure| (0, failure));
+        let account = outcome.account.iter().flat_map(Account::lines);
+        let failures = outcome
+            .failures
+            .into_iter()
+            .chain(account)
+            .map(|line| (0, line));
         Ok(Differ::staged(&self.volume, &trial)?
             .into_iter()
             .chain(failures)

@@ -46,7 +46,14 @@ pub fn shows_life(variant: &Variant, format: &Format, sb: &Record) -> bool {
         .iter()
         .filter(|&&block| format.is_data(Block(block), 1))
         .count();
-    let (nfree, ninode) = (sb.get("nfree"), sb.get("ninode"));
+    let ninode = sb.get("ninode");
+    let sizes = format
+        .classic()
+        .map_or(Vec::new(), |classic| classic.defining_fields(format));
+    let a_size_is_right = sizes
+        .iter()
+        .take(2)
+        .any(|&(name, value)| sb.get(name) == value);
     let dated = PLAUSIBLE_TIMES.contains(&sb.get("time"));
     let cached = (1..=NICINOD as u64).contains(&ninode) && {
         let slot = sb.layout.slot("inode");
@@ -55,6 +62,6 @@ pub fn shows_life(variant: &Variant, format: &Format, sb: &Record) -> bool {
     };
     variant.magics.contains(&sb.get("magic"))
         || listed > 1 && listed * 4 >= list.len() * 3
-        || dated && (cached || nfree <= 1 && ninode == 0)
+        || dated && (cached || a_size_is_right)
         || cached && ninode >= 8
 }

@@ -132,13 +132,8 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
     let mut evidence = Evidence::default();
     let rooted = root_evidence(&widest, image, &mut evidence);
     let magic = variant.magics.contains(&sb.get("magic"));
-    // A format that is named gets a longer hearing.
-    let asked = if insist {
-        u16::MAX.into()
-    } else {
-        FIRST_INODES
-    };
-    let confirmed = rooted || directory_evidence(&widest, image, asked, &mut evidence);
+
+    let confirmed = rooted || directory_evidence(&widest, image, FIRST_INODES, &mut evidence);
     let sane = stated.is_sane()
         && (trust == Trust::Sizes
             || !confirmed
@@ -273,6 +268,18 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     Some(Format {
         wound: Some(wound),
         ..format
+    })
+}
+
+/// Whether any directory at all names itself: the longer hearing that a named format gets.
+pub fn has_directory(format: &Format, image: &Image) -> bool {
+    Geometry::of(format).is_some_and(|geometry| {
+        directory_evidence(
+            &widest(geometry),
+            image,
+            format.inodes.len() as u64,
+            &mut Evidence::default(),
+        )
     })
 }
 

@@ -27,7 +27,7 @@ const GROUPS_TRIED: u32 = 64;
 
 /// The fields on which a super-block and its copies must agree. Kernels never update a copy's
 /// counts, so those are left out.
-pub const GEOMETRY_FIELDS: [&str; 22] = [
+const GEOMETRY_FIELDS: [&str; 22] = [
     "magic",
     "sblkno",
     "cblkno",
@@ -51,6 +51,14 @@ pub const GEOMETRY_FIELDS: [&str; 22] = [
     "csaddr",
     "contigsumsize",
 ];
+
+impl Ffs {
+    /// A kernel fills in UFS1's 64-bit fields in the primary alone, so those are left out too.
+    pub fn geometry_fields(&self) -> Vec<&'static str> {
+        let shared = |name: &&str| self.ufs2 || !["size", "csaddr"].contains(name);
+        GEOMETRY_FIELDS.into_iter().filter(shared).collect()
+    }
+}
 
 /// The byte order in which four bytes are one of the magic numbers.
 pub fn magic_order(bytes: &[u8]) -> Option<Order> {

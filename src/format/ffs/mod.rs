@@ -12,10 +12,12 @@
 //! space. Every address counts fragments.
 
 mod alloc;
+mod demands;
 pub mod detect;
 mod dialects;
 mod group;
 mod group_fields;
+mod hash;
 pub mod newfs;
 mod signs;
 mod solaris_log;
@@ -24,9 +26,9 @@ mod super_fields;
 mod wapbl;
 pub mod xattr;
 
-pub use detect::GEOMETRY_FIELDS;
 pub use dialects::{DIALECTS, Dialect};
 pub use group::{Counts, Group};
+pub use hash::{is_sealed, seal, wrong_byte};
 
 use super::inode_fields::{self, Owners};
 use super::{Customs, DirCodec, DirSizes, Family, FileType, Format, InodeCodec};
@@ -104,30 +106,6 @@ pub struct Rotation {
     pub npsect: u64,
     pub interleave: u64,
     pub trackskew: u64,
-}
-
-/// Stores the check-hash of `bytes`: a CRC-32C without its final inversion, taken with the hash
-/// itself at 0.
-pub fn seal(hash: Slot, bytes: &mut [u8]) {
-    if hash.exists() {
-        hash.put(bytes, 0);
-        hash.put(bytes, (!crc32c::crc32c(bytes)).into());
-    }
-}
-
-#[inline]
-pub fn is_sealed(hash: Slot, bytes: &[u8]) -> bool {
-    !hash.exists() || hash_matches(hash, bytes)
-}
-
-fn hash_matches(hash: Slot, bytes: &[u8]) -> bool {
-    let Some((head, tail)) = bytes.get(..hash.at).zip(bytes.get(hash.at + 4..)) else {
-        return true;
-    };
-    let crc = [&[0; 4], tail]
-        .into_iter()
-        .fold(crc32c::crc32c(head), crc32c::crc32c_append);
-    hash.get(bytes) == u64::from(!crc)
 }
 
 impl Ffs {

@@ -108,7 +108,7 @@ impl Ffs {
     pub(super) fn upkeep(&self, sb: &Record) -> Vec<Upkeep> {
         let flags = if self.wide { sb.get("flags") } else { 0 };
         let dirty = self.cleanliness(sb).is_some_and(|state| !state.clean);
-        let logging = self.dialect.is_solaris() && sb.get("clean") == SUN_LOGGING;
+        let logging = self.state_at.is_some() && sb.get("clean") == SUN_LOGGING;
         // A journal that fsck has been told to pass over can do no harm.
         let journalled = dirty && flags & (JOURNAL | NEEDS_FSCK) == JOURNAL;
         [

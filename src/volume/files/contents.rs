@@ -1,7 +1,7 @@
 //! Giving a file blocks, and taking them away.
 
 use crate::base::{Result, damage, refuse, text};
-use crate::format::{FileType, Inode, Pointer, ffs::xattr};
+use crate::format::{FileType, Inode, Pointer, WHOLE_FILE, ffs::xattr};
 use crate::layout::{Block, Lbn};
 use crate::volume::view::Shape;
 use crate::volume::{Problems, Volume};
@@ -128,6 +128,26 @@ impl Volume {
             self.write_block(inode, (inode.size - 1) / self.format.block_size, 0, &[])
         } else {
             Ok(())
+        }
+    }
+
+    /// Frees the indirect blocks at the end of a file that name nothing, where fsck trips over them.
+    pub(super) fn drop_empty_indirect(&mut self, inode: &mut Inode) -> Result<()> {
+        let format = self.format.clone();
+        if !format.customs.no_empty_last_indirect {
+            return Ok(());
+        }
+        loop {
+            let mut last = None;
+            format.walk_map(&self.image, inode, WHOLE_FILE, &mut |pointer| {
+                last = Some(*pointer);
+                Ok(true)
+            })?;
+            let Some(empty) = last.filter(|last| last.depth > 0 && last.fault.is_none()) else {
+                return Ok(());
+            };
+            self.point(inode, &empty, Block::HOLE)?;
+            self.release(inode, empty.block, empty.units)?;
         }
     }
 

@@ -414,6 +414,7 @@ impl Volume {
             .iter()
             .try_for_each(|(offset, bytes)| self.write_at(&mut inode, *offset, bytes))?;
         self.hold_last_block(&mut inode)?;
+        self.drop_empty_indirect(&mut inode)?;
         inode.mtime = self.now();
         self.update(&mut inode, "it has its new size and addresses")
     }

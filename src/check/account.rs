@@ -1,0 +1,202 @@
+//! What can be read before a repair, and what after.
+//!
+//! The checker judges a repair by its own rules, so where it has misread the volume it approves of
+//! the harm. This asks the user's question instead, and knows no rules: are the names, the files
+//! and their bytes still there?
+
+use crate::base::{Bits, Result, text};
+use crate::disk::Offset;
+use crate::format::{FileType, Inode};
+use crate::layout::Ino;
+use crate::volume::{InodeReader, Problems, Volume};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
+
+/// Losing half of fewer names than this is no sign of anything.
+const FEWEST_NAMES: u64 = 8;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Totals {
+    pub names: u64,
+    /// Inodes other than directories.
+    pub files: u64,
+    /// Stored bytes of those files; neither holes, nor any block twice.
+    pub bytes: u64,
+}
+
+impl std::fmt::Display for Totals {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let counts = [
+            (self.names, "name"),
+            (self.files, "file"),
+            (self.bytes, "byte"),
+        ];
+        f.write_str(&counts.map(|(n, noun)| text::count(n, noun)).join(", "))
+    }
+}
+
+#[derive(Clone, Copy, serde::Serialize)]
+pub struct Account {
+    pub before: Totals,
+    pub after: Totals,
+}
+
+impl Account {
+    pub fn lines(&self) -> Vec<String> {
+        if self.before == self.after {
+            vec![format!("readable before and after: {}", self.before)]
+        } else {
+            vec![
+                format!("readable before: {}", self.before),
+                format!("readable after:  {}", self.after),
+            ]
+        }
+    }
+
+    /// The same in half a line: what there is now, and by how much that has changed.
+    pub fn brief(&self) -> String {
+        let (before, after) = (self.before, self.after);
+        let part = |(was, now, noun): (u64, u64, &str)| match i128::from(now) - i128::from(was) {
+            0 => text::count(now, noun),
+            change => format!("{} ({change:+})", text::count(now, noun)),
+        };
+        [
+            (before.names, after.names, "name"),
+            (before.files, after.files, "file"),
+            (before.bytes, after.bytes, "byte"),
+        ]
+        .map(part)
+        .join(", ")
+    }
+
+    /// Whatever the findings say, no damage that is local explains this.
+    pub fn loses_most(&self) -> bool {
+        let (before, after) = (self.before, self.after);
+        before.names >= FEWEST_NAMES
+            && (after.names * 2 < before.names && after.files * 2 <= before.files)
+    }
+}
+
+/// All that the root leads to.
+#[derive(Default)]
+pub struct Inventory {
+    pub totals: Totals,
+    /// Directory, inode and a hash of the name; sorted.
+    names: Vec<(Ino, Ino, u32)>,
+    /// Each file, and a hash of its size and of where its bytes lie; sorted.
+    files: Vec<(Ino, u64)>,
+    /// The files whose bytes lie where the repair has written.
+    overwritten: Vec<Ino>,
+}
+
+fn hash_of(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Inventory {
+    /// `written` is sorted.
+    pub fn take(volume: &Volume, written: &[Range<Offset>]) -> Result<Inventory> {
+        let mut inventory = Inventory::default();
+        let mut reader = InodeReader::new(volume);
+        let (mut seen, mut counted) = (Bits::default(), Bits::default());
+        let mut dirs = Vec::from_iter(volume.inode(volume.format.root).ok().filter(Inode::is_dir));
+        seen.insert(volume.format.root.number());
+        volume.progress.begin(
+            "counting what can be read",
+            volume.format.inodes.len() as u64,
+        );
+        while let Some(dir) = dirs.pop() {
+            for name in volume.list(&dir, false, &mut Problems::default())? {
+                volume.progress.advance(1)?;
+                let inode = (name.live && !name.is_dot())
+                    .then(|| reader.read(name.ino).ok())
+                    .flatten();
+                let Some(inode) =
+                    inode.filter(|inode| !matches!(inode.kind, FileType::Free | FileType::Invalid))
+                else {
+                    continue;
+                };
+                inventory
+                    .names
+                    .push((dir.ino, inode.ino, hash_of(&name.name) as u32));
+                match (seen.insert(inode.ino.number()), inode.is_dir()) {
+                    (true, true) => dirs.push(inode),
+                    (true, false) => inventory.add(volume, &inode, written, &mut counted)?,
+                    (false, _) => {}
+                }
+            }
+        }
+        inventory.names.sort_unstable();
+        inventory.files.sort_unstable();
+        inventory.totals.names = inventory.names.len() as u64;
+        inventory.totals.files = inventory.files.len() as u64;
+        Ok(inventory)
+    }
+
+    fn add(
+        &mut self,
+        volume: &Volume,
+        file: &Inode,
+        written: &[Range<Offset>],
+        counted: &mut Bits,
+    ) -> Result<()> {
+        let format = &volume.format;
+        let size = file.size.min(format.max_file_size());
+        let mut hash = hash_of((file.kind as u8, size));
+        if format.inode.is_fast_symlink(file) {
+            hash = hash_of((hash, volume.link_target(file, &mut Problems::default())?));
+            self.totals.bytes += size;
+        }
+        format.walk_map(
+            &volume.image,
+            file,
+            0..size.div_ceil(format.block_size),
+            &mut |pointer| {
+                if pointer.fault.is_some() {
+                    return Ok(false);
+                }
+                let first_time = counted.insert(pointer.block.0);
+                if pointer.depth == 0 {
+                    let len = (size - volume.covered(pointer).start).min(format.block_size);
+                    let at = format.block_at(pointer.block);
+                    hash = hash_of((hash, pointer.lbn, at));
+                    self.totals.bytes += if first_time { len } else { 0 };
+                    let next = written.get(written.partition_point(|run| run.end <= at));
+                    self.overwritten.extend(
+                        next.is_some_and(|run| run.start < at + len)
+                            .then_some(file.ino),
+                    );
+                }
+                // What lies under a shared indirect block is counted once, which bounds the work.
+                Ok(first_time)
+            },
+        )?;
+        self.files.push((file.ino, hash));
+        Ok(())
+    }
+
+    /// The inodes that have lost a name or a byte in `after`, although no finding was about them.
+    pub fn unexplained_losses(&self, after: &Inventory, explained: &Bits) -> Vec<Ino> {
+        let known = |ino: Ino| explained.has(ino.number());
+        let names = self
+            .names
+            .iter()
+            .filter(|name| !known(name.0) && after.names.binary_search(name).is_err());
+        let files = self
+            .files
+            .iter()
+            .filter(|file| after.files.binary_search(file).is_err());
+        let had = |ino: &&Ino| self.files.binary_search_by_key(*ino, |file| file.0).is_ok();
+        let mut lost: Vec<Ino> = names
+            .map(|name| name.1)
+            .chain(files.map(|file| file.0))
+            .chain(after.overwritten.iter().filter(had).copied())
+            .filter(|&ino| !known(ino))
+            .collect();
+        lost.sort_unstable();
+        lost.dedup();
+        lost
+    }
+}

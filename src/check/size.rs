@@ -1,0 +1,180 @@
+//! An inode's size against the blocks that it holds. The first rule that is broken is reported.
+
+use super::finding::{Fault, Faults, Kind, Mention};
+use super::fix::{Fix, Phase};
+use super::inode::Holdings;
+use crate::base::Bits;
+use crate::format::{FileType, Format, Inode, Pointer};
+use crate::volume::Volume;
+
+/// A broken rule's fix, and the rest of the sentence "inode N has size S, ...".
+type Breach = Option<(Fix, String)>;
+
+struct Sized<'a> {
+    volume: &'a Volume,
+    format: &'a Format,
+    free: &'a Bits,
+    inode: &'a Inode,
+    holdings: &'a Holdings,
+    /// Where the last block ends, and how far the addresses could reach.
+    end: u64,
+    reach: u64,
+}
+
+#[inline]
+pub fn examine(
+    volume: &Volume,
+    free: &Bits,
+    inode: &Inode,
+    holdings: &Holdings,
+    faults: &mut Faults,
+) {
+    let format = &*volume.format;
+    let depths = format.inode.depths_of(inode);
+    let end = holdings.end * format.block_size;
+    let plain = inode.size <= end.min(format.inode.max_size)
+        && holdings
+            .past_size
+            .or(holdings.idle)
+            .or(holdings.empty)
+            .is_none()
+        && !inode.is_dir();
+    if plain || depths.is_empty() || inode.kind == FileType::Fifo {
+        return;
+    }
+    let file = Sized {
+        volume,
+        format,
+        free,
+        inode,
+        holdings,
+        end,
+        reach: format.reach(depths),
+    };
+    let rules = [
+        Sized::within_reach,
+        Sized::no_data_past_the_end,
+        Sized::no_idle_indirect_block,
+        Sized::last_block_is_there,
+        Sized::no_empty_last_indirect_block,
+        Sized::directory_is_whole,
+    ];
+    if let Some((fix, why)) = rules.iter().find_map(|rule| rule(&file)) {
+        let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
+        faults.add(fault.ino(inode.ino), || {
+            format!(
+                "inode {} has size {}, {why}",
+                Mention(inode.ino),
+                inode.size
+            )
+        });
+    }
+}
+
+fn cut(phase: Phase, pointer: Pointer) -> Fix {
+    Fix::Set {
+        phase,
+        what: "that address",
+        at: pointer.at,
+        width: pointer.width,
+        value: 0,
+    }
+}
+
+impl Sized<'_> {
+    fn resize(&self, size: u64) -> Fix {
+        Fix::set(
+            Phase::Sizes,
+            "the size",
+            self.inode.at,
+            self.format.inode.size,
+            size.min(self.reach),
+        )
+    }
+
+    fn within_reach(&self) -> Breach {
+        (self.inode.size > self.reach).then(|| {
+            (
+                self.resize(self.end),
+                "which is more than its addresses can reach".into(),
+            )
+        })
+    }
+
+    fn no_data_past_the_end(&self) -> Breach {
+        let pointer = self.holdings.past_size?;
+        // A block that is free as well was never part of the file. Any other may be.
+        Some(if pointer.in_inode && self.free.has(pointer.block.0) {
+            (
+                cut(Phase::Inodes, pointer),
+                format!("yet names the free block {} beyond that", pointer.block),
+            )
+        } else if pointer.lbn * self.format.block_size >= self.reach {
+            (
+                Fix::DropBadAddresses(self.inode.ino),
+                "yet has blocks beyond the largest size that there is".into(),
+            )
+        } else {
+            (
+                self.resize(self.end),
+                format!("but it has data up to byte {}", self.end),
+            )
+        })
+    }
+
+    fn no_idle_indirect_block(&self) -> Breach {
+        let pointer = self
+            .holdings
+            .idle
+            .filter(|_| self.format.customs.no_idle_indirect)?;
+        Some((
+            cut(Phase::Sizes, pointer),
+            format!(
+                "yet has the empty indirect block {} beyond that",
+                pointer.block
+            ),
+        ))
+    }
+
+    fn last_block_is_there(&self) -> Breach {
+        let (inode, customs) = (self.inode, &self.format.customs);
+        let needed = inode.is_dir()
+            || customs.bare_specials && inode.kind == FileType::Symlink
+            || customs.solid_above.is_some_and(|most| inode.size > most);
+        (needed && inode.size > self.end).then(|| {
+            (
+                self.resize(self.end),
+                format!("but its last block ends at byte {}", self.end),
+            )
+        })
+    }
+
+    fn no_empty_last_indirect_block(&self) -> Breach {
+        let pointer = self
+            .holdings
+            .empty
+            .filter(|_| self.format.customs.no_empty_last_indirect)?;
+        Some((
+            cut(Phase::Sizes, pointer),
+            format!("but its last indirect block, {}, is empty", pointer.block),
+        ))
+    }
+
+    fn directory_is_whole(&self) -> Breach {
+        let dir = Some(self.inode).filter(|inode| inode.is_dir())?;
+        let chunk = self.format.dir.chunk as u64;
+        if !self.format.dir_size_fits(&self.volume.image, dir) {
+            Some((
+                self.resize(dir.size.next_multiple_of(chunk)),
+                format!("but a directory's size is a multiple of {chunk}"),
+            ))
+        } else {
+            (self.holdings.data_blocks < self.holdings.end).then(|| {
+                (
+                    Fix::FillHoles(dir.ino),
+                    "and is a directory with holes in it".into(),
+                )
+            })
+        }
+    }
+}

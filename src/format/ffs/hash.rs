@@ -1,0 +1,78 @@
+//! FreeBSD's check-hashes.
+
+use crate::layout::Slot;
+
+/// The polynomial of CRC-32C, with its lowest power first.
+const POLYNOMIAL: u32 = 0x82f6_3b78;
+
+/// Stores the check-hash of `bytes`: a CRC-32C without its final inversion, taken with the hash
+/// itself at 0.
+pub fn seal(hash: Slot, bytes: &mut [u8]) {
+    if hash.exists() {
+        hash.put(bytes, 0);
+        hash.put(bytes, (!crc32c::crc32c(bytes)).into());
+    }
+}
+
+#[inline]
+pub fn is_sealed(hash: Slot, bytes: &[u8]) -> bool {
+    !hash.exists() || syndrome(hash, bytes) == 0
+}
+
+/// The bits in which the stored hash differs from the true one.
+fn syndrome(hash: Slot, bytes: &[u8]) -> u32 {
+    let Some((head, tail)) = bytes.get(..hash.at).zip(bytes.get(hash.at + 4..)) else {
+        return 0;
+    };
+    let crc = [&[0; 4], tail]
+        .into_iter()
+        .fold(crc32c::crc32c(head), crc32c::crc32c_append);
+    hash.get(bytes) as u32 ^ !crc
+}
+
+/// The one byte whose change explains a wrong hash, and what it was.
+///
+/// A CRC is linear, so the syndrome is the CRC of the error alone. Running the register backwards
+/// from the end therefore arrives, at the byte in error, at the bits that were changed. In a long
+/// structure chance would find some byte too often, so there only a single bit is accepted.
+pub fn wrong_byte(hash: Slot, bytes: &[u8]) -> Option<(usize, u8)> {
+    let mut register = Some(syndrome(hash, bytes)).filter(|&bits| hash.exists() && bits != 0)?;
+    let unshift = |register: u32, _| match register >> 31 {
+        1 => (register ^ POLYNOMIAL) << 1 | 1,
+        _ => register << 1,
+    };
+    for (at, byte) in bytes.iter().enumerate().rev() {
+        register = (0..8).fold(register, unshift);
+        let rare_enough = bytes.len() <= 8192 || register.is_power_of_two();
+        if register <= 0xff && rare_enough && !(hash.at..hash.at + 4).contains(&at) {
+            return Some((at, byte ^ register as u8));
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_hash_finds_any_one_changed_byte() {
+        let hash = Slot {
+            at: 244,
+            width: 4,
+            ..Slot::default()
+        };
+        let mut sound: Vec<u8> = (0..=255).collect();
+        seal(hash, &mut sound);
+        assert_eq!(wrong_byte(hash, &sound), None);
+        for at in 0..256 {
+            let mut bytes = sound.clone();
+            bytes[at] ^= at as u8 | 1;
+            let found = wrong_byte(hash, &bytes);
+            assert_eq!(
+                found,
+                (!(244..248).contains(&at)).then_some((at, sound[at]))
+            );
+        }
+    }
+}
