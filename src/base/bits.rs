@@ -55,6 +55,22 @@ impl Bits {
         }
     }
 
+    pub fn remove_all(&mut self, range: Range<u64>) {
+        for (index, mask) in masks(range) {
+            if self.word(index) & mask != 0 {
+                *self.word_mut(index) &= !mask;
+            }
+        }
+    }
+
+    pub fn has_all(&self, range: Range<u64>) -> bool {
+        masks(range).all(|(index, mask)| self.word(index) & mask == mask)
+    }
+
+    pub fn has_any(&self, range: Range<u64>) -> bool {
+        masks(range).any(|(index, mask)| self.word(index) & mask != 0)
+    }
+
     /// Adds the first `count` bits of an on-disk map whose bit 0 stands for `first`.
     pub fn insert_map(&mut self, first: u64, map: &[u8], count: u64) {
         for (n, chunk) in (0..count).step_by(64).zip(map.chunks(8)) {

@@ -5,7 +5,8 @@ use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino};
 use crate::volume::{Names, Volume};
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 
 /// More faults of one kind than this are told as one finding.
 const MAX_SEPARATE: usize = 64;
@@ -38,6 +39,8 @@ pub enum Kind {
     FreeInodeCount,
     BadChecksum,
     Unclean,
+    PendingLog,
+    Unreadable,
     ShortImage,
     StaleInodeCache,
     Unsupported,
@@ -177,6 +180,8 @@ pub struct Finding {
     pub fixes: Vec<Fix>,
     /// The first few of the faults that were gathered.
     pub examples: Vec<String>,
+    /// The bytes of the file that cannot be read.
+    pub ranges: Vec<Range<u64>>,
 }
 
 impl Finding {
@@ -214,6 +219,14 @@ pub struct Faults {
     pub in_groups: BTreeMap<&'static str, (Kind, BTreeSet<u32>)>,
     /// The kinds that are told as one finding, and what is said of them.
     dialect: Option<(Vec<Kind>, String)>,
+    /// By the byte at fault, a better fix than the one that was first proposed.
+    refixed: HashMap<Offset, Fix>,
+    /// Inodes whose bytes are not their own, so that their faults say nothing about the volume.
+    pub disowned: Bits,
+    /// The sectors that are known to hold noise, or another sector's bytes.
+    pub stray_sectors: BTreeSet<Offset>,
+    /// The bytes of each file that were not rescued.
+    pub ranges: HashMap<Ino, Vec<Range<u64>>>,
 }
 
 impl Faults {
@@ -231,7 +244,8 @@ impl Faults {
         } {
             group.culprits.insert(ino.number());
         }
-        if group.first.len() < MAX_SEPARATE {
+        // The list of the files that a bad drive has hit is the very thing that is wanted.
+        if group.first.len() < MAX_SEPARATE || fault.kind == Kind::Unreadable {
             group.first.push((fault, message()));
         } else if group.later_fixes.len() < MAX_FIXES
             && group.later_fixes.last() != fault.fix.as_ref()
@@ -315,17 +329,43 @@ impl Faults {
         self.groups.remove(&(Severity::Error, kind));
     }
 
-    /// The only error of a kind, if there is just one.
-    pub fn sole(&mut self, kind: Kind) -> Option<&mut (Fault, String)> {
-        self.groups
-            .get_mut(&(Severity::Error, kind))
-            .filter(|group| group.faults == 1)?
-            .first
-            .first_mut()
+    /// The inodes that errors are about.
+    pub fn marked_inodes(&self) -> &Bits {
+        &self.inodes
+    }
+
+    /// Gives the faults at a byte a better fix.
+    pub fn refix(&mut self, at: Offset, fix: Fix) {
+        self.refixed.insert(at, fix);
+    }
+
+    pub fn is_refixed(&self, at: Offset) -> bool {
+        self.refixed.contains_key(&at)
+    }
+
+    /// Gives what has been found at the byte of `fault` that fault's fix, and `why` as its reason. If
+    /// nothing is listed there, `fault` is added.
+    pub fn amend(&mut self, fault: Fault, why: &str, message: impl FnOnce() -> String) {
+        self.refixed.extend(fault.at.zip(fault.fix));
+        let mut listed = self.groups.values_mut().flat_map(|group| &mut group.first);
+        match listed.find(|(known, _)| known.at == fault.at) {
+            Some((_, known)) => *known += &format!("; {why}"),
+            None => self.add(fault, || format!("{}; {why}", message())),
+        }
+    }
+
+    pub fn disown(&mut self, ino: Ino) {
+        self.disowned.insert(ino.number());
     }
 
     /// Turns the faults into the report's findings, and names the files involved.
-    pub fn conclude(self, volume: &Volume, report: &mut Report) -> Result<()> {
+    pub fn conclude(mut self, volume: &Volume, report: &mut Report) -> Result<()> {
+        for (fault, _) in self.groups.values_mut().flat_map(|group| &mut group.first) {
+            fault.fix = fault
+                .at
+                .and_then(|at| self.refixed.get(&at).copied())
+                .or(fault.fix);
+        }
         let shown = self.groups.values().flat_map(|group| &group.first);
         let wanted: BTreeSet<Ino> = shown
             .flat_map(|(fault, _)| [fault.ino, fault.other])
@@ -347,7 +387,16 @@ impl Faults {
                 .iter()
                 .map(|(fault, message)| finding(fault, message, &names))
                 .collect();
-            if group.faults > MAX_SEPARATE as u64 {
+            for finding in findings
+                .iter_mut()
+                .filter(|finding| finding.kind == Kind::Unreadable)
+            {
+                finding.ranges = finding
+                    .ino
+                    .and_then(|ino| self.ranges.remove(&ino))
+                    .unwrap_or_default();
+            }
+            if group.faults > findings.len() as u64 {
                 findings = vec![gathered(findings, group)];
             }
             report.findings.extend(findings);
@@ -392,6 +441,7 @@ fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
         inodes,
         fixes: Vec::from_iter(fix),
         examples: Vec::new(),
+        ranges: Vec::new(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Proposed fixes, and the order in which they are safe.
 
+use super::rebuild::Step;
 use crate::disk::Offset;
 use crate::format::Inode;
 use crate::layout::{Block, Ino, Slot};
@@ -7,14 +8,25 @@ use crate::layout::{Block, Ino, Slot};
 /// A repair mends the earliest phase that has anything wrong, then checks again.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Phase {
+    /// Until the log is applied, the volume is not yet what its system takes it to be.
+    Log,
     /// A byte that a check-hash pins down is certain, and may be the cause of all the rest.
     Hashes,
     /// All else is judged by the geometry.
     SuperBlock,
+    /// A stray sector makes claims that would put good files in dispute.
+    Strays,
+    /// So does a wrong bit.
+    Bits,
     /// What an inode is decides which blocks it holds, and those must not be freed.
     Inodes,
+    /// Lost blocks go back to their files, which needs no new space.
+    Gaps,
     /// Nothing may be allocated until the free list is right.
     FreeSpace,
+    /// A directory that comes back brings the names that its files want.
+    Directories,
+    Files,
     /// No block may be edited while another file has it too.
     Sharing,
     Addresses,
@@ -23,6 +35,8 @@ pub enum Phase {
     Dots,
     /// Orphans are known only once every entry can be read.
     Connect,
+    /// What has found no owner by now is kept.
+    Keep,
     /// Counts follow from all the above.
     Counts,
     Seals,
@@ -51,11 +65,13 @@ pub enum Fix {
         mode: u16,
     },
     ClearInode(Ino),
-    ReviveDirectory {
-        ino: Ino,
-        block: Block,
-        units: u8,
+    /// Zero bytes that are known to be out of place.
+    Wipe {
+        at: Offset,
+        len: u16,
     },
+    /// Carry out the plan that the report has for this step.
+    Rebuild(Step),
     NewRoot,
     FreeSpace,
     Unshare {
@@ -88,6 +104,9 @@ pub enum Fix {
         at: Offset,
     },
     MarkClean,
+    Replay,
+    /// Give up a log that cannot be read.
+    RetireLog,
 }
 
 impl Fix {
@@ -113,7 +132,10 @@ impl Fix {
         match self {
             Fix::Set { phase, .. } => *phase,
             Fix::Geometry { .. } | Fix::CopySuper { .. } => Phase::SuperBlock,
-            Fix::Mode { .. } | Fix::ClearInode(_) | Fix::ReviveDirectory { .. } => Phase::Inodes,
+            Fix::Mode { .. } | Fix::ClearInode(_) => Phase::Inodes,
+            Fix::Replay | Fix::RetireLog => Phase::Log,
+            Fix::Wipe { .. } => Phase::Strays,
+            Fix::Rebuild(step) => step.phase(),
             Fix::FreeSpace => Phase::FreeSpace,
             Fix::Unshare { .. } => Phase::Sharing,
             Fix::DropBadAddresses(_) | Fix::NewRoot => Phase::Addresses,
@@ -131,6 +153,7 @@ impl Fix {
         matches!(
             self,
             FreeSpace
+                | Rebuild(Step::Directory { .. } | Step::File { .. } | Step::Keep { .. })
                 | NewRoot
                 | Unshare { .. }
                 | TrimAttributes(_)
@@ -141,11 +164,11 @@ impl Fix {
         )
     }
 
-    /// Whether something that the volume once held stays lost after it.
+    /// Whether it makes the volume sound without putting back what was there.
     pub fn admits_loss(&self) -> bool {
         matches!(
             self,
-            Fix::ClearInode(_)
+            Fix::RetireLog
                 | Fix::DropBadAddresses(_)
                 | Fix::TrimAttributes(_)
                 | Fix::RemoveEntry { .. }
@@ -165,9 +188,10 @@ impl Fix {
                 format!("copy the super-block at byte {from} to byte {to}")
             }
             Fix::ClearInode(ino) => format!("clear inode {ino}"),
-            Fix::ReviveDirectory { ino, block, .. } => {
-                format!("make inode {ino} a directory again, with block {block}")
-            }
+            Fix::Wipe { at, len } => format!("zero the {len} bytes from byte {at} on"),
+            Fix::Rebuild(step) => step.describe(),
+            Fix::Replay => "apply the log, and retire it".into(),
+            Fix::RetireLog => "retire the log without applying it".into(),
             Fix::NewRoot => "make a new, empty root directory".into(),
             Fix::FreeSpace => {
                 "work out free space and its counts again from what the files hold".into()

@@ -19,29 +19,20 @@ pub fn blocks_are(format: &Format, run: &Range<u64>) -> String {
     }
 }
 
-/// Returns the blocks that are neither in use nor free.
+/// `missing` are the blocks that are neither in use nor free, and that nothing wants kept.
 pub fn examine(
     volume: &Volume,
     usage: &Usage,
     space: &FreeSpace,
+    missing: &Bits,
     faults: &mut Faults,
-) -> Result<Bits> {
+) -> Result<()> {
     let format = &volume.format;
-    if format.barrier.is_some() {
-        return Ok(Bits::default());
-    }
-    let mut missing = usage
-        .blocks
-        .combine(&space.free, 0..format.size, |used, free| !used & !free);
     match format.ffs() {
-        Some(ffs) => {
-            let unmapped = groups::examine(volume, ffs, usage, &space.free, faults)?;
-            missing = missing.combine(&unmapped, 0..format.size, |missing, unmapped| {
-                missing & !unmapped
-            });
-        }
+        _ if format.barrier.is_some() => return Ok(()),
+        Some(ffs) => groups::examine(volume, ffs, usage, &space.free, faults)?,
         // A super-block that is gone has no free list to speak of.
-        None if format.wound.is_some() => return Ok(Bits::default()),
+        None if format.wound.is_some() => return Ok(()),
         None => list(volume, usage, space, faults)?,
     }
     // A free list that is empty while much is unaccounted for has been lost as a whole.
@@ -63,7 +54,7 @@ pub fn examine(
                 text::count(missing.count(), "block")
             )
         });
-        return Ok(missing);
+        return Ok(());
     }
     for run in missing.runs() {
         let fault = Fault::error(
@@ -76,7 +67,7 @@ pub fn examine(
             format!("{} neither in use nor free", blocks_are(format, &run))
         });
     }
-    Ok(missing)
+    Ok(())
 }
 
 /// The classic family's list or bitmap, and its totals.

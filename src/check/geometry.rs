@@ -7,7 +7,7 @@
 
 use super::finding::Kind::*;
 use super::finding::{Fault, Faults};
-use super::{Fix, Report, examine};
+use super::{Fix, Lost, Report, examine};
 use crate::base::Result;
 use crate::format::classic::{Geometry, infer};
 use crate::format::{Format, ffs};
@@ -48,11 +48,14 @@ fn by_a_copy(volume: &Volume, faults: &Faults) -> Result<Opinion> {
         .wound
         .as_ref()
         .map(|wound| wound.replace("is unusable", "does not fit the files"));
-    let (found, other) = examine(&Volume::new(
-        volume.image.snapshot(),
-        Format { wound, ..copy },
-        volume.progress.clone(),
-    ))?;
+    let (found, other) = examine(
+        &Volume::new(
+            volume.image.snapshot(),
+            Format { wound, ..copy },
+            volume.progress.clone(),
+        ),
+        Lost::Keep,
+    )?;
     Ok((found.weight(structural) < symptoms).then_some((found, other)))
 }
 
@@ -137,11 +140,14 @@ fn by_the_files(
         if !rival.is_sane() {
             continue;
         }
-        let (mut found, other) = examine(&Volume::new(
-            volume.image.snapshot(),
-            rival.format(),
-            volume.progress.clone(),
-        ))?;
+        let (mut found, other) = examine(
+            &Volume::new(
+                volume.image.snapshot(),
+                rival.format(),
+                volume.progress.clone(),
+            ),
+            Lost::Keep,
+        )?;
         // The rival's own disagreement with the stored sizes is the finding, not a count against
         // it.
         let weight = found.weight(|kind| kind != BadSuperblock);

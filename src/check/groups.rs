@@ -26,14 +26,13 @@ fn add(sum: Readings, part: Readings) -> Readings {
     std::array::from_fn(|reading| std::array::from_fn(|n| sum[reading][n] + part[reading][n]))
 }
 
-/// Returns the fragments of the groups whose maps cannot be read.
 pub fn examine(
     volume: &Volume,
     ffs: &Ffs,
     usage: &Usage,
     mapped_free: &Bits,
     faults: &mut Faults,
-) -> Result<Bits> {
+) -> Result<()> {
     let free = usage
         .blocks
         .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
@@ -46,7 +45,7 @@ pub fn examine(
     volume.progress.begin("checking groups", ffs.ncg.into());
     let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
         let mut faults = Faults::default();
-        let mut unmapped = Bits::default();
+
         let mut sum = Readings::default();
         for &index in indexes {
             volume.progress.advance(1)?;
@@ -63,7 +62,6 @@ pub fn examine(
                     || format!("cylinder group {index} {why}"),
                 );
                 faults.breach_in_group("magic", Kind::BadCg, index);
-                unmapped.insert_all(ffs.cgbase(index)..ffs.cgbase(index) + ffs.ndblk(index));
             }
             let Ok(stored) = stored else { continue };
             let right = stored.corrected(&free, usage);
@@ -100,13 +98,13 @@ pub fn examine(
                 );
             }
         }
-        Ok((faults, unmapped, sum))
+        Ok((faults, sum))
     })?;
-    let mut unmapped = Bits::default();
+
     let mut sum = Readings::default();
-    for (found, fragments, part) in parts {
+    for (found, part) in parts {
         faults.merge(found);
-        unmapped.absorb(fragments);
+
         sum = add(sum, part);
     }
     // A primary that is gone has no totals to be wrong.
@@ -124,7 +122,7 @@ pub fn examine(
             );
         }
     }
-    Ok(unmapped)
+    Ok(())
 }
 
 fn counts(

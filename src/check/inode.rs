@@ -180,6 +180,12 @@ impl<'a> Examiner<'a> {
             if !snapshot && ino >= format.root {
                 size::examine(self.volume, self.free, &inode, &holdings, &mut self.faults);
             }
+            if holdings.data_blocks < inode.size.div_ceil(format.block_size)
+                && !snapshot
+                && !format.inode.depths_of(&inode).is_empty()
+            {
+                self.survey.gappy.push(ino);
+            }
             if special::examine(format, &inode, bytes, &mut self.faults) {
                 self.survey.suspects.push(ino);
             }

@@ -6,6 +6,7 @@
 
 use super::finding::{Kind, Mention};
 use super::fix::{Fix, Phase};
+use super::rebuild::sizes;
 use crate::base::{Bits, text};
 use crate::format::classic::noise::is_noise;
 use crate::format::{FileType, Format, Inode, Pointer};
@@ -67,7 +68,11 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
                 || free.count_in(extra) > 0)
         {
             let stated = inode.size;
-            let size = last.lbn * format.block_size + u64::from(held) * format.unit;
+            let end = last.lbn * format.block_size + u64::from(held) * format.unit;
+            let exact = sizes::one_bit_away(volume, &inode, true);
+            let size = exact
+                .filter(|size| size.next_multiple_of(format.unit) == end)
+                .unwrap_or(end);
             let fix = Fix::set(Phase::Inodes, "the size", inode.at, format.inode.size, size);
             report(Kind::BadSize, fix, &|| {
                 format!(

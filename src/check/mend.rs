@@ -1,21 +1,25 @@
 //! Carrying out one fix.
 
+use super::lost_found::{LostFound, unused_name};
+use super::rebuild::install::install;
+use super::rebuild::{Draft, Work};
+use super::repair::Rebuilt;
 use super::{Fix, Report};
 use crate::base::{Result, damage, refuse};
 use crate::disk::Offset;
 use crate::format::classic::Geometry;
+use crate::format::ffs::wapbl;
 use crate::format::{self, FileType, Inode, ffs};
-use crate::layout::{Block, Ino};
-use crate::volume::files::{Destination, NewFile};
+use crate::layout::Ino;
+use crate::volume::files::NewFile;
 use crate::volume::{Name, Problems, Volume};
-use std::collections::HashSet;
 
 /// Applies fixes that come from one report.
 pub struct Mender<'a> {
     volume: &'a mut Volume,
     report: &'a Report,
-    /// Where orphans go, with the names already there.
-    lost_found: Option<(Destination, HashSet<Vec<u8>>)>,
+    lost_found: Option<LostFound>,
+    pub rebuilt: Vec<Rebuilt>,
 }
 
 impl<'a> Mender<'a> {
@@ -24,6 +28,7 @@ impl<'a> Mender<'a> {
             volume,
             report,
             lost_found: None,
+            rebuilt: Vec::new(),
         }
     }
 
@@ -82,7 +87,10 @@ impl<'a> Mender<'a> {
             Fix::ClearInode(ino) => {
                 image.write(format.inode_at(ino), &vec![0; format.inode.layout.len])
             }
-            Fix::ReviveDirectory { ino, block, units } => self.revive_directory(ino, block, units),
+            Fix::Wipe { at, len } => image.write(at, &vec![0; len.into()]),
+            Fix::Rebuild(_) => self.rebuild(fix),
+            Fix::Replay => wapbl::Pending::read(&format, image)?.apply(&format, image),
+            Fix::RetireLog => wapbl::retire(&format, image),
             Fix::NewRoot => self
                 .volume
                 .new_inode(None, &NewFile::of(FileType::Dir, 0o755))
@@ -144,39 +152,66 @@ impl<'a> Mender<'a> {
         }
     }
 
-    fn revive_directory(&mut self, ino: Ino, block: Block, units: u8) -> Result<()> {
-        let format = self.volume.format.clone();
-        let now = self.volume.now();
-        let bytes = self
-            .volume
-            .image
-            .bytes(format.block_at(block), u64::from(units) * format.unit)?;
-        // The directory ends with its last sound entry. On FFS it must also reach its last
-        // fragment.
-        let entries = format.dir.list(&bytes);
-        let sound = entries
-            .iter()
-            .take_while(|entry| entry.fault.is_none())
-            .filter(|entry| !format.dir.is_fixed() || entry.is_live());
-        let end = sound
-            .last()
-            .map_or(0, |last| last.offset + last.len)
-            .max(bytes.len() - format.unit as usize + 1);
-        let mode = format.inode.mode_for(FileType::Dir, 0o755).unwrap_or(0);
-        let mut inode = Inode {
-            ino,
-            at: format.inode_at(ino),
-            mode,
-            nlink: 2,
-            atime: now,
-            mtime: now,
-            ctime: now,
-            ..Inode::default()
+    fn rebuild(&mut self, fix: &Fix) -> Result<()> {
+        let Some(plan) = self.report.plans.get(fix) else {
+            return Ok(());
         };
-        inode.size = end.next_multiple_of(format.dir.chunk) as u64;
-        inode.addr[0] = block;
-        inode.blocks = format.sectors(units.into());
-        self.volume.put_inode(&inode)
+        let format = self.volume.format.clone();
+        // Half a file would be worse than none.
+        let mark = self.volume.image.mark();
+        let done = match &plan.work {
+            Work::Store(ino, stores) => stores
+                .iter()
+                .try_for_each(|&(at, width, value)| {
+                    format.put_number(&mut self.volume.image, at, width.into(), value)
+                })
+                .map(|()| *ino),
+            Work::Revive(ino, draft) => install(self.volume, *ino, draft).map(|()| *ino),
+            Work::Keep(name, draft) => self.keep(name, draft),
+        };
+        if done.is_err() {
+            self.volume.image.rewind(mark);
+            self.lost_found = None;
+        }
+        self.rebuilt.push(Rebuilt {
+            ino: done?,
+            confidence: plan.confidence,
+            why: plan.why.clone(),
+        });
+        Ok(())
+    }
+
+    fn keep(&mut self, name: &[u8], draft: &Draft) -> Result<Ino> {
+        let home = self.lost_found()?.dir();
+        let ino = self
+            .volume
+            .format
+            .clone()
+            .ialloc(&mut self.volume.image, Some(home), false)?;
+        if !self.volume.inode(ino)?.is_free() {
+            damage!("inode {ino} is marked free but is in use");
+        }
+        install(self.volume, ino, draft)?;
+        self.adopt(name, ino).map(|_| ino)
+    }
+
+    fn lost_found(&mut self) -> Result<&mut LostFound> {
+        let open = self
+            .lost_found
+            .take()
+            .map_or_else(|| LostFound::open(self.volume), Ok)?;
+        Ok(self.lost_found.insert(open))
+    }
+
+    /// Enters an inode in lost+found, and returns that directory.
+    fn adopt(&mut self, name: &[u8], ino: Ino) -> Result<Ino> {
+        let mut home = self
+            .lost_found
+            .take()
+            .map_or_else(|| LostFound::open(self.volume), Ok)?;
+        let entered = home.enter(self.volume, name, ino);
+        let dir = self.lost_found.insert(home).dir();
+        entered.map(|_| dir)
     }
 
     fn drop_bad_addresses(&mut self, ino: Ino) -> Result<()> {
@@ -338,52 +373,8 @@ impl<'a> Mender<'a> {
             .try_for_each(|name| self.volume.enter(ino, &name.legal(), name.ino, 0).map(drop))
     }
 
-    /// /lost+found, made if need be. If there is no room to make it, the root itself.
-    fn open_lost_found(&mut self) -> Result<(Destination, HashSet<Vec<u8>>)> {
-        let root = self.volume.inode(self.volume.format.root)?;
-        if !root.is_dir() {
-            damage!("there is no root directory to hold lost+found");
-        }
-        let found = self
-            .volume
-            .find_name(&root, b"lost+found", &mut Problems::default())?;
-        let dir = match found.map(|entry| self.volume.inode(entry.ino)) {
-            Some(Ok(dir)) if dir.is_dir() => dir,
-            Some(_) => root,
-            None => {
-                let mark = self.volume.image.mark();
-                let made = self.volume.create(
-                    &mut Destination::unused(root.ino, b"lost+found".into()),
-                    &NewFile::of(FileType::Dir, 0o700),
-                );
-                made.inspect_err(|_| drop(self.volume.image.rewind(mark)))
-                    .unwrap_or(root)
-            }
-        };
-        let taken = self
-            .volume
-            .list(&dir, false, &mut Problems::default())?
-            .into_iter()
-            .filter(|name| name.live);
-        Ok((
-            Destination::unused(dir.ino, Vec::new()),
-            taken.map(|name| name.name).collect(),
-        ))
-    }
-
     fn reconnect(&mut self, ino: Ino) -> Result<()> {
-        let (mut home, taken) = match self.lost_found.take() {
-            Some(open) => open,
-            None => self.open_lost_found()?,
-        };
-        let max = self.volume.format.dir.max_name;
-        let name = unused_name(ino.to_string().as_bytes(), "", max, |name| {
-            taken.contains(name)
-        });
-        let entered = self.volume.enter(home.dir, &name, ino, home.from);
-        home.from = *entered.as_ref().unwrap_or(&home.from);
-        let dir = self.lost_found.insert((home, taken)).0.dir;
-        entered?;
+        let dir = self.adopt(ino.to_string().as_bytes(), ino)?;
         let orphan = self.volume.inode(ino)?;
         if !orphan.is_dir() {
             return self.volume.put_inode(&Inode { nlink: 1, ..orphan });
@@ -408,26 +399,4 @@ impl<'a> Mender<'a> {
         }
         self.dots(ino, dir)
     }
-}
-
-/// `stem` and `suffix`, with the stem cut to fit, and a number added if that is `taken`.
-pub fn unused_name(
-    stem: &[u8],
-    suffix: &str,
-    max: usize,
-    taken: impl Fn(&[u8]) -> bool,
-) -> Vec<u8> {
-    let mut names = (0..).map(|n| {
-        let suffix = if n == 0 {
-            suffix.into()
-        } else {
-            format!("{suffix}.{n}")
-        };
-        [
-            &stem[..stem.len().min(max.saturating_sub(suffix.len()))],
-            suffix.as_bytes(),
-        ]
-        .concat()
-    });
-    names.find(|name| !taken(name)).unwrap_or_default()
 }

@@ -18,10 +18,12 @@ mod groups;
 mod hashes;
 mod inode;
 mod interpret;
+mod lost_found;
 mod mend;
 mod names;
+pub mod rebuild;
 mod repair;
-mod revive;
+
 mod size;
 mod special;
 mod super_block;
@@ -29,15 +31,19 @@ mod survey;
 mod systematic;
 mod tree;
 mod twins;
+mod unreadable;
 
 pub use finding::{Finding, Kind, Severity};
 pub use fix::Fix;
-pub use repair::repair;
+pub use rebuild::Lost;
+pub use repair::{Options, Outcome, repair};
 
 use crate::base::{Bits, Result, refuse};
 use crate::format::{self, Usage};
 use crate::volume::Volume;
 use finding::Faults;
+use rebuild::{Plan, Scene};
+use std::collections::HashMap;
 
 #[derive(Default)]
 pub struct Report {
@@ -46,7 +52,10 @@ pub struct Report {
     /// As counted from the free list or the maps.
     pub free_blocks: u64,
     pub free_inodes: u64,
+    /// What is in use, and the lost blocks that are being kept.
     pub usage: Usage,
+    /// The work behind each fix that rebuilds something.
+    pub plans: HashMap<Fix, Plan>,
     /// Blocks with more than one owner.
     pub shared: Bits,
     /// The inodes and the blocks that errors are about.
@@ -85,8 +94,8 @@ impl Report {
     }
 }
 
-pub fn check(volume: &Volume) -> Result<Report> {
-    let (mut faults, mut report) = examine(volume)?;
+pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
+    let (mut faults, mut report) = examine(volume, lost)?;
     // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
     // them.
     if let Some((other_faults, other)) = geometry::second_opinion(volume, &faults, &report)? {
@@ -110,7 +119,8 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
         rival.clone(),
         volume.progress.clone(),
     );
-    let [ours, theirs] = [faults, &examine(&other)?.0].map(|faults| faults.weight(|_| true));
+    let [ours, theirs] =
+        [faults, &examine(&other, Lost::Free)?.0].map(|faults| faults.weight(|_| true));
     // With its super-block dead, a volume has about as much wrong under each of its relatives.
     let better = if rival.wound.is_none() {
         theirs < ours || ours == 0
@@ -120,7 +130,7 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
     Ok(better.then(|| format::fits_better(rival).to_string()))
 }
 
-fn examine(volume: &Volume) -> Result<(Faults, Report)> {
+fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     let format = &volume.format;
     let mut faults = Faults::default();
     let space = format.free_space(&volume.image);
@@ -133,6 +143,7 @@ fn examine(volume: &Volume) -> Result<(Faults, Report)> {
             .map(|upkeep| upkeep.text().into())),
         ..Report::default()
     };
+    report.hazard = super_block::log(volume, &mut faults).or(report.hazard);
     if !super_block::examine(volume, &mut faults)? {
         return Ok((faults, report));
     }
@@ -144,8 +155,23 @@ fn examine(volume: &Volume) -> Result<(Faults, Report)> {
     claims::examine(volume, &survey, &space, &used_and_free, &mut faults)?;
     let graph = names::examine(volume, &mut survey, &mut faults)?;
     tree::examine(volume, &graph, &mut survey, &mut faults)?;
-    let missing = free::examine(volume, &survey.usage, &space, &mut faults)?;
-    revive::examine(volume, &survey, &graph, &missing, &mut faults)?;
+    let missing = format.missing(&volume.image, &space, &survey.usage);
+    let scene = Scene {
+        volume,
+        format,
+        survey: &survey,
+        graph: &graph,
+        space: &space,
+        missing: &missing,
+    };
+    let proposals = rebuild::examine(&scene, lost, &mut faults)?;
+    let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
+        missing & !kept
+    });
+    survey.usage.blocks.absorb(proposals.kept);
+    report.plans = proposals.plans;
+    free::examine(volume, &survey.usage, &space, &missing, &mut faults)?;
+    unreadable::examine(volume, &mut faults)?;
     report.free_inodes = format.inodes.len() as u64 - survey.usage.inodes.count();
     let dialect = systematic::examine(volume, &survey.states, &mut faults)?;
     report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);

@@ -33,6 +33,24 @@ pub struct Graph {
     pub dots: Vec<Dots>,
     /// Free inodes that entries name.
     pub dangling: Bits,
+    /// Those entries, sorted by i-number.
+    pub danglers: Vec<Dangling>,
+}
+
+/// An entry that names a free inode.
+pub struct Dangling {
+    pub ino: Ino,
+    pub at: Offset,
+    /// The type that a 4.4BSD entry repeats, or 0.
+    pub kind: u8,
+    pub name: Vec<u8>,
+}
+
+impl Graph {
+    pub fn dangling_entries(&self, ino: Ino) -> &[Dangling] {
+        let rest = &self.danglers[self.danglers.partition_point(|entry| entry.ino < ino)..];
+        &rest[..rest.partition_point(|entry| entry.ino == ino)]
+    }
 }
 
 struct Reader<'a> {
@@ -83,10 +101,12 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
         graph.edges.extend(part.edges);
         graph.dots.extend(part.dots);
         graph.dangling.absorb(part.dangling);
+        graph.danglers.extend(part.danglers);
         survey.unreadable |= unreadable;
     }
     graph.edges.sort_by_key(|edge| edge.parent);
     graph.dots.sort_by_key(|dots| dots.dir);
+    graph.danglers.sort_by_key(|entry| (entry.ino, entry.at));
     Ok(graph)
 }
 
@@ -251,6 +271,12 @@ impl Reader<'_> {
                 let exists = format.has_inode(ino);
                 if exists {
                     self.graph.dangling.insert(ino.number());
+                    self.graph.danglers.push(Dangling {
+                        ino,
+                        at,
+                        kind: entry.kind,
+                        name: entry.name.to_vec(),
+                    });
                 }
                 let fault = Fault::error(Kind::DanglingEntry, at, Fix::RemoveEntry { at })
                     .ino(ino)

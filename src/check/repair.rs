@@ -6,8 +6,10 @@
 use super::account::{Account, Inventory};
 use super::fix::Phase;
 use super::mend::Mender;
+use super::rebuild::{Confidence, Lost};
 use super::{Finding, Fix, Kind, Report, Severity, check};
 use crate::base::{Error, Result, refuse, text};
+use crate::layout::Ino;
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -21,7 +23,22 @@ pub struct Mended {
     pub loss: bool,
 }
 
+/// A file that has been pieced together, or has had its own put back.
+pub struct Rebuilt {
+    pub ino: Ino,
+    pub confidence: Confidence,
+    pub why: String,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Go ahead where a write could do harm.
+    pub force: bool,
+    pub lost: Lost,
+}
+
 pub struct Outcome {
+    pub rebuilt: Vec<Rebuilt>,
     pub mended: Vec<Mended>,
     /// Why some fixes could not be made.
     pub failures: Vec<String>,
@@ -35,17 +52,19 @@ pub fn repair(
     volume: &mut Volume,
     mut report: Arc<Report>,
     chosen: Option<&[&Finding]>,
-    force: bool,
+    Options { force, lost }: Options,
 ) -> Result<Outcome> {
+    let mut rebuilt = Vec::new();
     let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
     let mut mended = Vec::new();
-    let original = volume.snapshot();
+    let mut original = volume.snapshot();
     // The findings that count are the first to be made with a sound geometry.
     let mut diagnosis = (volume.snapshot(), report.clone());
     let mut stuck = HashMap::<Fix, Option<String>>::new();
     for _ in 0..MAX_ROUNDS {
         let pending = |finding: &Finding, fix: &Fix| {
             let by_default = finding.severity == Severity::Error
+                || finding.kind == Kind::PendingLog
                 || finding.kind == Kind::Unclean && report.is_sound();
             !stuck.contains_key(fix)
                 && wanted
@@ -67,7 +86,10 @@ pub fn repair(
         let Some(phase) = due.iter().map(|(_, fix)| fix.phase()).min() else {
             break;
         };
-        report.permit_changes(volume, force)?;
+        // What the volume seems to be counts for little until its log is in.
+        if due.iter().all(|(_, fix)| *fix != Fix::Replay) || volume.format.doubt.is_some() {
+            report.permit_changes(volume, force)?;
+        }
         // Without a sound geometry and free list, the later phases could only do harm.
         if stuck.iter().any(|(fix, failure)| {
             failure.is_some()
@@ -99,6 +121,7 @@ pub fn repair(
                 Ok(()) => drop(stuck.entry(fix).or_insert(None)),
             }
         }
+        rebuilt.append(&mut mender.rebuilt);
         for fixes in done.chunk_by(|a, b| a.0 == b.0) {
             let finding = Finding {
                 fixes: fixes.iter().map(|(_, fix)| *fix).collect(),
@@ -119,7 +142,10 @@ pub fn repair(
         }
         if volume.image.version() != checked {
             volume.refresh();
-            report = Arc::new(check(volume)?);
+            report = Arc::new(check(volume, lost)?);
+            if phase == Phase::Log {
+                original = volume.snapshot();
+            }
             if phase <= Phase::SuperBlock {
                 diagnosis = (volume.snapshot(), report.clone());
             }
@@ -138,6 +164,7 @@ pub fn repair(
     failures.sort();
     failures.truncate(20);
     Ok(Outcome {
+        rebuilt,
         mended,
         failures,
         account: settle_account(&original, &diagnosis, volume, force)?,
@@ -195,6 +222,11 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .iter()
         .flat_map(|finding| finding.fixes.iter().copied())
         .collect();
+    let logs = report
+        .findings
+        .iter()
+        .filter(|finding| finding.kind == Kind::PendingLog && !chosen.is_empty());
+    wanted.extend(logs.flat_map(|finding| &finding.fixes));
     let last = wanted
         .iter()
         .filter(|fix| fix.touches_free_space())

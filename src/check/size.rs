@@ -3,6 +3,7 @@
 use super::finding::{Fault, Faults, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::inode::Holdings;
+use super::rebuild::sizes;
 use crate::base::Bits;
 use crate::format::{FileType, Format, Inode, Pointer};
 use crate::volume::Volume;
@@ -57,6 +58,7 @@ pub fn examine(
         Sized::no_idle_indirect_block,
         Sized::last_block_is_there,
         Sized::no_empty_last_indirect_block,
+        Sized::last_hole_is_no_accident,
         Sized::directory_is_whole,
     ];
     if let Some((fix, why)) = rules.iter().find_map(|rule| rule(&file)) {
@@ -92,10 +94,15 @@ impl Sized<'_> {
         )
     }
 
+    /// The size that ends with the last block: the old one, if one bit is all that has changed.
+    fn fit_to_blocks(&self) -> Fix {
+        self.resize(sizes::one_bit_away(self.volume, self.inode, true).unwrap_or(self.end))
+    }
+
     fn within_reach(&self) -> Breach {
         (self.inode.size > self.reach).then(|| {
             (
-                self.resize(self.end),
+                self.fit_to_blocks(),
                 "which is more than its addresses can reach".into(),
             )
         })
@@ -116,7 +123,7 @@ impl Sized<'_> {
             )
         } else {
             (
-                self.resize(self.end),
+                self.fit_to_blocks(),
                 format!("but it has data up to byte {}", self.end),
             )
         })
@@ -143,7 +150,7 @@ impl Sized<'_> {
             || customs.solid_above.is_some_and(|most| inode.size > most);
         (needed && inode.size > self.end).then(|| {
             (
-                self.resize(self.end),
+                self.fit_to_blocks(),
                 format!("but its last block ends at byte {}", self.end),
             )
         })
@@ -157,6 +164,16 @@ impl Sized<'_> {
         Some((
             cut(Phase::Sizes, pointer),
             format!("but its last indirect block, {}, is empty", pointer.block),
+        ))
+    }
+
+    /// A file may end in a hole, but hardly in one of just 2^n bytes that starts where its data ends.
+    fn last_hole_is_no_accident(&self) -> Breach {
+        let size = (self.inode.size > self.end)
+            .then(|| sizes::one_bit_away(self.volume, self.inode, false))??;
+        Some((
+            self.resize(size),
+            format!("which is one bit from {size}, where its data ends"),
         ))
     }
 

@@ -6,8 +6,32 @@ use super::{copies, hashes};
 use crate::base::{Result, text};
 use crate::format::classic::{Classic, NICINOD};
 
+use crate::format::Upkeep;
+use crate::format::ffs::wapbl;
 use crate::layout::{Order, Record};
 use crate::volume::Volume;
+
+/// Reports a log that is still to be applied. If it cannot be, returns why.
+pub fn log(volume: &Volume, faults: &mut Faults) -> Option<String> {
+    let format = &volume.format;
+    if !format.upkeep.contains(&Upkeep::Wapbl) {
+        return None;
+    }
+    let at = format.sb_at + format.sb.slot("flags").at as u64;
+    match wapbl::Pending::read(format, &volume.image) {
+        Ok(pending) => {
+            faults.add(Fault::note(Kind::PendingLog, at, Fix::Replay), || format!(
+"the log holds {} that have not reached their places, so the other findings may be out of date", text::count(pending.bytes(), "byte")));
+            None
+        }
+        Err(error) => {
+            faults.add(Fault::error(Kind::PendingLog, at, Fix::RetireLog), || {
+                format!("the log cannot be applied: {error}")
+            });
+            Some("its log cannot be applied, and what is in it would be given up".into())
+        }
+    }
+}
 
 /// Tells whether the geometry is trustworthy enough to judge the rest by.
 pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {

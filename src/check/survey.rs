@@ -112,6 +112,8 @@ pub struct Survey {
     pub shared: Bits,
     /// Inodes that may once have held more than they now admit to.
     pub suspects: Vec<Ino>,
+    /// Inodes with fewer blocks than their sizes call for.
+    pub gappy: Vec<Ino>,
     /// Inodes that are in use and are meant to have no name.
     pub nameless: Vec<Ino>,
     pub snapshots: bool,
@@ -236,6 +238,7 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
         all.usage.dirs.absorb(part.usage.dirs);
         all.usage.attribute_dirs.absorb(part.usage.attribute_dirs);
         all.suspects.extend(part.suspects);
+        all.gappy.extend(part.gappy);
         all.nameless.extend(part.nameless);
         all.snapshots |= part.snapshots;
         all.unreadable |= part.unreadable;

@@ -103,6 +103,10 @@ fn nearly_all(some: usize, all: usize) -> bool {
 
 /// If the faults are systematic, has them told as one, and returns why a repair should wait.
 pub fn examine(volume: &Volume, states: &States, faults: &mut Faults) -> Result<Option<String>> {
+    // One stray sector can put many inodes in the wrong. What is left without it is judged next.
+    if (1..=2).contains(&faults.stray_sectors.len()) {
+        return Ok(None);
+    }
     let mut pattern = None;
     if faults.any(|kind| kind.concerns_files() || RULES.contains(&kind)) {
         pattern = among_inodes(volume, &sample(volume, states, faults)?, faults);
@@ -130,7 +134,7 @@ fn sample(volume: &Volume, states: &States, faults: &Faults) -> Result<Vec<Inode
     for chunk in volume.inode_chunks(volume.format.root) {
         volume.scan_chunk(chunk, &mut buffer, |ino: Ino, at, bytes| {
             if let Some(state) = states.get(ino).filter(|_| codec.mode.get(bytes) != 0) {
-                let list = if state.kind == FileType::Invalid {
+                let list = if state.kind == FileType::Invalid || faults.disowned.has(ino.number()) {
                     &mut garbage
                 } else {
                     &mut real
@@ -209,6 +213,15 @@ fn among_inodes(volume: &Volume, sample: &[Inode], faults: &Faults) -> Option<Pa
                 },
             )
         };
+        // Any inodes at all, laid over one sector, have the wrong number of names.
+        let in_one_sector = members
+            .windows(2)
+            .all(|pair| pair[0].at / SECTOR == pair[1].at / SECTOR)
+            && members.len() < sample.len();
+        let rules: Vec<_> = rules
+            .iter()
+            .filter(|(kind, _)| !(in_one_sector && *kind == Kind::LinkCount))
+            .collect();
         let same = rules.iter().find_map(|(kind, culprits)| {
             pattern(breaking(culprits), vec![*kind], "break the same rule")
         });

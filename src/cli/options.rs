@@ -64,6 +64,10 @@ pub struct Options {
     #[arg(long)]
     pub json: bool,
 
+    /// A GNU ddrescue map of the image: what it does not mark as rescued is unreadable
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub rescue_map: Option<PathBuf>,
+
     /// Take the volume for this format
     #[arg(
         short = 'F',
@@ -227,6 +231,7 @@ impl Options {
             offset: self.offset,
             volume: self.volume,
             swap_bytes: self.swap_bytes,
+            rescue_map: self.rescue_map.clone(),
             progress: Default::default(),
         }
     }

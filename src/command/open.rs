@@ -3,10 +3,10 @@
 use super::{Session, Writes};
 use crate::base::{Progress, Result, refuse, text};
 use crate::check::damage;
-use crate::disk::{Access, Disk, Memory, Offset};
-use crate::format::{self, Format, Found, Hints, Reach};
+use crate::disk::{Access, Disk, Memory, Offset, RescueMap};
+use crate::format::{self, Format, Found, Hints, Reach, Upkeep};
 use crate::volume::{Volume, demo};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// What the user has said about how to open an image.
@@ -22,6 +22,7 @@ pub struct Opening {
     /// Which of the volumes found, from 1.
     pub volume: Option<usize>,
     pub swap_bytes: Option<bool>,
+    pub rescue_map: Option<PathBuf>,
     pub progress: Arc<Progress>,
 }
 
@@ -69,6 +70,9 @@ impl Opening {
     }
 
     pub fn disk(&self, mut disk: Disk) -> Result<Session> {
+        if let Some(path) = &self.rescue_map {
+            disk.rescue_map = Arc::new(RescueMap::read(path)?);
+        }
         let reach = self.offset.map_or(Reach::Usual, Reach::At);
         if let Some(offset) = self
             .offset
@@ -149,6 +153,15 @@ impl Session {
                 .into()
         }));
         notes.extend(format.wound.clone());
+        notes.extend(format.upkeep.contains(&Upkeep::Wapbl).then(|| "this volume has a log that has not been applied, so what it shows may be out of date; `replay` applies it".into()));
+        if let Some(map) = self
+            .path
+            .as_deref()
+            .filter(|_| self.opening.rescue_map.is_none())
+            .and_then(RescueMap::beside)
+        {
+            notes.push(format!("{0} is a ddrescue map; without --rescue-map {0}, what was not rescued passes for data", map.display()));
+        }
         notes.extend(
             format
                 .barrier

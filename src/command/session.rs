@@ -5,7 +5,7 @@ use super::parse::{self, Statement};
 use super::table::{Command, Effect};
 use super::{Io, Opening, Reply, Request, sysv};
 use crate::base::{Error, Result, refuse, text};
-use crate::check::{self, Report};
+use crate::check::{self, Lost, Report};
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Upkeep};
 use crate::layout::Ino;
@@ -114,8 +114,9 @@ impl Session {
 
     /// The findings for the bytes as they are now.
     pub fn check(&self) -> Result<Arc<Report>> {
-        self.report
-            .get(&self.volume.image, || check::check(&self.volume))
+        self.report.get(&self.volume.image, || {
+            check::check(&self.volume, Lost::Keep)
+        })
     }
 
     pub fn run(&mut self, line: &str, io: &mut Io) -> Result<Vec<Reply>> {

@@ -19,7 +19,7 @@ fn colour(role: Role) -> &'static str {
         Role::Indirect => "#f0e442",
         Role::Data => "#56b4e9",
         Role::Free => "#edf0f3",
-        Role::Damaged => "#d55e00",
+        Role::Damaged | Role::Unreadable => "#d55e00",
         Role::File => INK,
     }
 }

@@ -7,7 +7,7 @@ use super::image::{Frozen, Mark, Rewound};
 use super::journal::Journal;
 use super::open::JournalHome;
 use super::source::view;
-use super::{Change, Direction, Image, Source, Step};
+use super::{Change, Direction, Image, RescueMap, Source, Step};
 use crate::base::{Error, IoContext, Result, refuse};
 use std::sync::Arc;
 
@@ -25,6 +25,7 @@ pub struct Disk {
     /// Why nothing may be written, if so.
     pub barrier: Option<String>,
     pub swapped: bool,
+    pub rescue_map: Arc<RescueMap>,
     raw: Arc<dyn Source>,
     home: JournalHome,
     /// No journal yet, a journal, or the reason why the one found cannot be used.
@@ -44,6 +45,7 @@ impl Disk {
             packing: None,
             barrier: None,
             swapped: false,
+            rescue_map: Arc::default(),
             raw,
             home,
             journal,
@@ -76,7 +78,7 @@ impl Disk {
                 source = view(&(Arc::new(Frozen(whole)) as Arc<dyn Source>), step.swapped);
             }
         }
-        Image::new(view(&source, swapped))
+        Image::new(view(&source, swapped)).with_gaps(self.rescue_map.clone())
     }
 
     pub fn journal(&self) -> Result<Option<&Journal>> {

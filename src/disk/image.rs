@@ -5,8 +5,8 @@
 //! page after a [`Mark`] is logged, and undo is a rewind of that log. When many pages are staged
 //! they move to a temporary file, which keeps memory bounded however much is edited.
 
-use super::{Offset, SECTOR, Source};
-use crate::base::{Error, IoContext, Result, host, refuse};
+use super::{Offset, RescueMap, SECTOR, Source};
+use crate::base::{Error, IoContext, Result, damage, host, refuse};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Seek, Write};
@@ -55,6 +55,8 @@ pub struct Change<'a> {
 
 pub struct Image {
     source: Arc<dyn Source>,
+    /// Where the source has bytes that are not the disk's. Pages hold those too, but no reader sees them.
+    rescue_map: Arc<RescueMap>,
     pages: Arc<BTreeMap<u64, Page>>,
     spill: Option<Arc<File>>,
     /// Pages brought into memory since the last spill.
@@ -77,6 +79,7 @@ impl Image {
         let version = next_version();
         Image {
             source,
+            rescue_map: Arc::default(),
             pages: Arc::default(),
             spill: None,
             held,
@@ -102,7 +105,16 @@ impl Image {
 
     /// The image without its staged edits.
     pub fn original(&self) -> Image {
-        Image::new(self.source.clone())
+        Image::new(self.source.clone()).with_gaps(self.rescue_map.clone())
+    }
+
+    pub(super) fn with_gaps(self, rescue_map: Arc<RescueMap>) -> Image {
+        Image { rescue_map, ..self }
+    }
+
+    /// The parts of `range` that a rescue map says were not rescued.
+    pub fn gaps(&self, range: Range<Offset>) -> impl Iterator<Item = Range<Offset>> + '_ {
+        self.rescue_map.gaps(range)
     }
 
     /// A number that changes whenever the bytes may have. Caches are keyed by it.
@@ -129,9 +141,26 @@ impl Image {
     pub fn is_hole(&self, range: Range<Offset>) -> bool {
         self.next_data(range.start)
             .is_none_or(|start| start >= range.end)
+            && self.rescue_map.first_gap(range).is_none()
+    }
+
+    fn need_rescued(&self, at: Offset, len: usize) -> Result<()> {
+        match self.rescue_map.first_gap(at..at.saturating_add(len as u64)) {
+            Some(gap) => damage!(
+                "sector {} is unreadable: the rescue map says that it was not rescued",
+                gap / SECTOR
+            ),
+            None => Ok(()),
+        }
     }
 
     pub fn read(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {
+        self.need_rescued(at, buffer.len())?;
+        self.read_stored(at, buffer)
+    }
+
+    /// Reads whatever is there, rescued or not.
+    fn read_stored(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {
         self.read_raw(at, buffer).map_err(|error| {
             let mut sectors = at / SECTOR..at.saturating_add(buffer.len() as u64).div_ceil(SECTOR);
             let bad = sectors.find(|n| {
@@ -154,16 +183,22 @@ impl Image {
     /// Reads what can be read, and returns the parts of `buffer` that could not.
     pub fn salvage(&self, at: Offset, buffer: &mut [u8]) -> Vec<Range<usize>> {
         let mut lost: Vec<Range<usize>> = Vec::new();
-        let mut done = if self.read_raw(at, buffer).is_ok() {
-            buffer.len()
-        } else {
-            0
-        };
+        let mut done =
+            if self.need_rescued(at, buffer.len()).is_ok() && self.read_raw(at, buffer).is_ok() {
+                buffer.len()
+            } else {
+                0
+            };
         while done < buffer.len() {
             let here = at + done as u64;
             let part = done..buffer.len().min(done + (SECTOR - here % SECTOR) as usize);
             done = part.end;
-            if self.read_raw(here, &mut buffer[part.clone()]).is_err() {
+            if self
+                .rescue_map
+                .first_gap(here..here + part.len() as u64)
+                .is_some()
+                || self.read_raw(here, &mut buffer[part.clone()]).is_err()
+            {
                 buffer[part.clone()].fill(0);
                 match lost.last_mut() {
                     Some(last) if last.end == part.start => last.end = part.end,
@@ -208,6 +243,12 @@ impl Image {
         if at.saturating_add(bytes.len() as u64) > MAX_OFFSET {
             refuse!("byte {at} is beyond any disk");
         }
+        if let Some(gap) = self.rescue_map.first_gap(at..at + bytes.len() as u64) {
+            refuse!(
+                "sector {} was not rescued, and ddrescue may yet fill it; to edit it all the same, leave out --rescue-map",
+                gap / SECTOR
+            );
+        }
         while !bytes.is_empty() {
             let (part, rest) = bytes.split_at(bytes.len().min((PAGE - at % PAGE) as usize));
             self.write_within_page(at, part)?;
@@ -232,7 +273,7 @@ impl Image {
             }) => bytes.clone(),
             _ => {
                 let mut bytes = [0; PAGE as usize];
-                self.read(n * PAGE, &mut bytes)?;
+                self.read_stored(n * PAGE, &mut bytes)?;
                 Arc::new(bytes)
             }
         };
@@ -347,8 +388,8 @@ impl Image {
         let mut old = [0; PAGE as usize];
         let mut new = [0; PAGE as usize];
         for n in numbers {
-            before.read(n * PAGE, &mut old)?;
-            self.read(n * PAGE, &mut new)?;
+            before.read_stored(n * PAGE, &mut old)?;
+            self.read_stored(n * PAGE, &mut new)?;
             differences(n * PAGE, &old, &new).try_for_each(&mut each)?;
         }
         Ok(())
@@ -356,7 +397,7 @@ impl Image {
 
     /// Fails if another program has changed the source under a staged page.
     pub(super) fn verify_source(&self) -> Result<()> {
-        let original = self.original();
+        let original = Image::new(self.source.clone());
         for (n, page) in self.pages.iter() {
             if crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?) != page.original {
                 refuse!(
@@ -371,7 +412,7 @@ impl Image {
 
     /// Takes the source as it is now for what the edits were staged over, because we changed it.
     pub(super) fn accept_source(&mut self) -> Result<()> {
-        let original = self.original();
+        let original = Image::new(self.source.clone());
         let logged = self
             .log
             .iter_mut()

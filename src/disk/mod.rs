@@ -11,6 +11,7 @@ mod journal;
 mod journal_file;
 mod open;
 pub mod patch;
+mod rescue_map;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -19,6 +20,7 @@ pub use history::Disk;
 pub use image::{Change, Image, differences};
 pub use journal::{Direction, Step};
 pub use open::{Access, create_image};
+pub use rescue_map::RescueMap;
 #[cfg(test)]
 pub use source::faulty::Faulty;
 pub use source::{Memory, Source};

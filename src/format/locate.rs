@@ -161,11 +161,16 @@ impl Search<'_> {
     }
 
     fn try_at(&mut self, start: Offset, via: &'static str, only_sound: bool) {
-        let Some(format) = probe(self.image, start, self.hints) else {
-            return;
-        };
         let credible =
             || self.hints.format.is_none() || probe(self.image, start, &Hints::default()).is_some();
+        // A named format is read whatever is there, which is slow where nothing is.
+        let worth_reading = credible() || classic::detect::has_root(self.image, start, self.hints);
+        let Some(format) = worth_reading
+            .then(|| probe(self.image, start, self.hints))
+            .flatten()
+        else {
+            return;
+        };
         // Seen from a wrong start, a copy of an FFS super-block has neither root nor groups.
         let placed = format.ffs().is_none()
             || format

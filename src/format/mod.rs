@@ -19,6 +19,7 @@ mod locate;
 mod make;
 mod map;
 mod overrule;
+mod placement;
 mod space;
 
 pub use caution::{Doubt, Upkeep};
@@ -32,7 +33,8 @@ pub use locate::{Found, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};
 pub use overrule::fits_better;
-pub use space::{Cleanliness, FreeSpace, ListFault, Usage};
+pub use placement::Placement;
+pub use space::{Cleanliness, FreeSpace, ListFault, Usage, Verdict};
 
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset, SECTOR};

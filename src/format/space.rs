@@ -12,6 +12,8 @@ pub struct FreeSpace {
     pub free: Bits,
     /// The blocks that hold the free list itself, in order. They are free too.
     pub chain: Vec<Block>,
+    /// The blocks of the list in the order in which they would be given out, if that was asked for.
+    pub order: Option<Vec<Block>>,
     pub faults: Vec<ListFault>,
     /// Whether some of the list or of the maps could not be read.
     pub incomplete: bool,
@@ -35,6 +37,15 @@ pub struct Usage {
     pub dirs: Bits,
     /// Solaris counts these among its directories, though they are no part of the tree.
     pub attribute_dirs: Bits,
+}
+
+/// What the record of free space has to say of the blocks that it leaves out.
+#[derive(Default)]
+pub struct Verdict {
+    /// Those that are free after all, by a count or by a piece of the list that was cut off.
+    pub free: Bits,
+    /// Whether it is too broken to vouch for the others.
+    pub broken: bool,
 }
 
 /// What a volume's clean flag says.
@@ -93,12 +104,24 @@ impl Format {
             .map_or(Block::HOLE, |ffs| Block(ffs.metadata(ino.0 / ffs.ipg).end))
     }
 
+    /// Whether two blocks lie in one cylinder group, or the volume has no groups.
+    pub fn same_group(&self, a: Block, b: Block) -> bool {
+        self.ffs()
+            .is_none_or(|ffs| ffs.group_of(a) == ffs.group_of(b))
+    }
+
     pub fn free_space(&self, image: &Image) -> FreeSpace {
         match &self.family {
             Family::Classic(classic) => classic.free_space(self, image),
             Family::Ffs(ffs) => ffs.free_space(image),
             Family::Raw => FreeSpace::default(),
         }
+    }
+
+    /// The free blocks in the order in which they would be given out; none where there is no list.
+    pub fn free_list(&self, image: &Image) -> Vec<Block> {
+        self.classic()
+            .map_or(Vec::new(), |classic| classic.list_in_order(self, image))
     }
 
     /// The byte that says, or would say, that `block` is free: its bit, or its entry in the list.
@@ -113,6 +136,34 @@ impl Format {
             Family::Classic(classic) => Some(classic.bitmap(self))
                 .and_then(|(at, first, _)| Some(at + block.0.checked_sub(first)? / 8)),
             Family::Raw => None,
+        }
+    }
+
+    /// The blocks that are neither in use nor free, where there is a map to say so.
+    pub fn missing(&self, image: &Image, space: &FreeSpace, usage: &Usage) -> Bits {
+        let mut missing = usage
+            .blocks
+            .combine(&space.free, 0..self.size, |used, free| !used & !free);
+        if let Some(ffs) = self.ffs().filter(|_| space.incomplete) {
+            for dead in (0..ffs.ncg).filter(|&index| ffs.sound_group(image, index).is_err()) {
+                missing.remove_all(ffs.fragments(dead));
+            }
+            missing = missing.combine(&missing, 0..self.size, |bits, _| bits);
+        }
+        missing
+    }
+
+    pub fn judge_missing(
+        &self,
+        image: &Image,
+        space: &FreeSpace,
+        usage: &Usage,
+        missing: &Bits,
+    ) -> Verdict {
+        match &self.family {
+            Family::Classic(classic) => classic.judge_missing(self, image, space, usage, missing),
+            Family::Ffs(ffs) => ffs.judge_missing(image, space, usage, missing),
+            Family::Raw => Verdict::default(),
         }
     }
 

@@ -108,8 +108,8 @@ impl Theme {
             Role::Indirect => on(WHITE, VIOLET),
             Role::Data => self.ink(CYAN),
             Role::Free => self.ink(GREY),
-            Role::Damaged if !self.color => Style::new().bold().reversed(),
-            Role::Damaged => on(WHITE, RED).bold(),
+            Role::Damaged | Role::Unreadable if !self.color => Style::new().bold().reversed(),
+            Role::Damaged | Role::Unreadable => on(WHITE, RED).bold(),
             // The terminal's own ink stands out from every colour, on any background.
             Role::File => Style::new(),
         }

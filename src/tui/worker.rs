@@ -30,7 +30,7 @@ impl Worker {
         let scan = move || {
             // An error leaves the result missing; the command that needs it will meet and report
             // it.
-            let _ = report.get(&volume.image, || check::check(&volume));
+            let _ = report.get(&volume.image, || check::check(&volume, check::Lost::Keep));
             let _ = volume.atlas().and_then(|_| volume.names());
         };
         self.thread = std::thread::Builder::new().spawn(scan).ok();

@@ -152,7 +152,9 @@ fn another_unit(rng: &mut Rng) -> fn(u64) -> u64 {
 }
 
 /// Changes one field of each of `places` in the same way: its unit, or its place with `other`.
-fn invent(disk: &mut Session, rng: &mut Rng, places: &[String], field: &str, other: &str) {
+/// Returns in how many of them that makes a difference.
+fn invent(disk: &mut Session, rng: &mut Rng, places: &[String], field: &str, other: &str) -> usize {
+    let mut changed = 0;
     let unit = another_unit(rng);
     let moves = rng.u8(..3) == 0;
     for place in places {
@@ -175,7 +177,9 @@ fn invent(disk: &mut Session, rng: &mut Rng, places: &[String], field: &str, oth
         for change in changes {
             let _ = disk.run(&format!("set {place} {change}"));
         }
+        changed += usize::from(disk.json(&format!("show {place}"))["fields"] != fields);
     }
+    changed
 }
 
 #[test]
@@ -226,7 +230,12 @@ fn an_invented_dialect_is_left_as_it_is() {
             let mut rng = Rng::with_seed(seed);
             let (places, field, other) = choices[seed as usize % choices.len()];
             let mut disk = Session::from_bytes(sound.clone()).unwrap();
-            invent(&mut disk, &mut rng, places, field, other);
+            // What shows in only one or two inodes cannot be told from damage.
+            if invent(&mut disk, &mut rng, places, field, other)
+                < if *places == groups { 2 } else { 3 }
+            {
+                continue;
+            }
             let bytes = disk.saved();
             let mut disk = Session::from_bytes(bytes.clone()).unwrap();
             let said = disk

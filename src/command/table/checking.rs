@@ -13,15 +13,24 @@ pub const ROWS: &[Command] = &[
     ),
     row(
         "repair",
-        "[FINDING]... [--force]",
+        "[FINDING]... [--force] [--free-lost]",
         checking::repair,
         "stage fixes until the volume is sound",
         &["repair", "repair link-count"],
     )
     .more(
         "FINDING is a number from `check`, or a kind; fixes that those depend on are made too. \
-         --force goes ahead where a write could do harm.",
+         --force goes ahead where a write could do harm. Lost blocks that hold data go back to \
+         their files, or into /lost+found; --free-lost frees them, as fsck does.",
     ),
+    row(
+        "replay",
+        "",
+        checking::replay,
+        "stage a pending NetBSD log, and retire it",
+        &["replay"],
+    )
+    .more("`repair` does this first. Until then, reads show the disk as it is."),
     row(
         "names",
         "FILE",

@@ -1,14 +1,18 @@
 //! `check` and `repair`.
 
 use super::drop_nulls;
-use crate::base::{Result, text};
+use crate::base::{Error, Result, refuse, text};
 use crate::check::account::Account;
-use crate::check::{self, Finding, Kind, Report, Severity};
+use crate::check::rebuild::Confidence;
+use crate::check::{self, Finding, Kind, Lost, Options, Outcome, Report, Severity};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session};
 use crate::disk::Offset;
+use crate::format::Upkeep;
+use crate::format::ffs::wapbl;
 use crate::volume::view::Differ;
 use serde_json::{Value, json};
+use std::sync::Arc;
 
 fn finding_json(number: usize, finding: &Finding) -> Value {
     let inodes = finding.inodes.iter().map(|(ino, paths)| {
@@ -28,7 +32,8 @@ fn finding_json(number: usize, finding: &Finding) -> Value {
         "at": finding.at,
         "fix": finding.remedy(),
         "inodes": inodes.collect::<Vec<_>>(),
-        "examples": Some(&finding.examples).filter(|examples| !examples.is_empty()),
+        "ranges": Some(&finding.ranges).filter(|ranges| !ranges.is_empty()),
+    "examples": Some(&finding.examples).filter(|examples| !examples.is_empty()),
     });
     drop_nulls(&mut json);
     json
@@ -108,7 +113,18 @@ pub fn check(session: &mut Session, _: &Args, io: &mut Io) -> Result<Reply> {
 }
 
 pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let report = session.check()?;
+    let options = Options {
+        force: args.has("--force"),
+        lost: if args.has("--free-lost") {
+            Lost::Free
+        } else {
+            Lost::Keep
+        },
+    };
+    let report = match options.lost {
+        Lost::Keep => session.check()?,
+        Lost::Free => Arc::new(check::check(&session.volume, Lost::Free)?),
+    };
     let mut chosen = Vec::new();
     for word in &args.words {
         match (Kind::named(&word.text), text::number(&word.text)) {
@@ -145,7 +161,7 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         &mut session.volume,
         report.clone(),
         (!args.words.is_empty()).then_some(&chosen),
-        args.has("--force"),
+        options,
     )?;
     let mut lines = Vec::new();
     let mut last_remedy = None;
@@ -172,11 +188,23 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .filter(|mended| mended.loss)
         .map(|mended| &mended.finding.message)
         .collect();
-    lines.extend(
-        (!lost.is_empty())
-            .then(|| "What the damage destroyed, and no repair can bring back:".into()),
-    );
-    lines.extend(lost.iter().map(|message| format!("    {message}")));
+    if !lost.is_empty() {
+        let kept = outcome
+            .rebuilt
+            .iter()
+            .any(|file| file.confidence == Confidence::Guess);
+        lines.push(format!(
+            "Not put back, though {}:",
+            if kept {
+                "the bytes may be among the files kept in /lost+found"
+            } else {
+                "`salvage` may find bytes in free space"
+            }
+        ));
+        lines.extend(lost.iter().map(|message| format!("    {message}")));
+    }
+    let (rebuilt_lines, rebuilt) = rebuilt(session, &outcome)?;
+    lines.extend(rebuilt_lines);
     let (left_lines, left) = findings(&outcome.left);
     if !outcome.left.is_sound() && args.words.is_empty() {
         lines.push("Still wrong:".into());
@@ -201,7 +229,7 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .zip(&outcome.mended)
         .map(|(n, mended)| finding_json(n, &mended.finding))
         .collect();
-    let json = json!({ "fixed": fixed, "lost": lost, "findings": left, "sound": outcome.left.is_sound(), "account": outcome.account });
+    let json = json!({ "fixed": fixed, "lost": lost, "rebuilt": rebuilt, "findings": left, "sound": outcome.left.is_sound(), "account": outcome.account });
     Ok(Reply {
         damaged: !outcome.left.is_sound(),
         gist: Some(gist),
@@ -210,13 +238,79 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     .note(outcome.failures))
 }
 
+pub fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let format = session.volume.format.clone();
+    if !format.upkeep.contains(&Upkeep::Wapbl) {
+        let other = format.upkeep.iter().find(|upkeep| {
+            matches!(
+                upkeep,
+                Upkeep::SolarisLog | Upkeep::Gjournal | Upkeep::SoftJournal
+            )
+        });
+        return match other {
+            Some(upkeep) => refuse!("only NetBSD's log can be replayed; here, {}", upkeep.text()),
+            None => Ok(Reply::new(
+                ["there is no log to replay"],
+                json!({ "bytes": 0, "unlinked": 0 }),
+            )),
+        };
+    }
+    let pending = wapbl::Pending::read(&format, &session.volume.image)
+        .map_err(|error| Error::Damage(format!("{error}; `repair --force` gives the log up")))?;
+    pending.apply(&format, &mut session.volume.image)?;
+    let unlinked = (pending.unlinked > 0).then(|| {
+        format!(
+            "{} had been unlinked while open; `repair` sees to that",
+            text::count(pending.unlinked, "file")
+        )
+    });
+    let line = format!(
+        "applied {} of the log, and retired it",
+        text::count(pending.bytes(), "byte")
+    );
+    Ok(Reply::new(
+        [line],
+        json!({ "bytes": pending.bytes(), "unlinked": pending.unlinked }),
+    )
+    .note(unlinked))
+}
+
+/// The files that a repair has pieced together, as lines of text and as JSON.
+fn rebuilt(session: &Session, outcome: &Outcome) -> Result<(Vec<String>, Vec<Value>)> {
+    if outcome.rebuilt.is_empty() {
+        return Ok(Default::default());
+    }
+    let names = session.volume.names()?;
+    let mut lines = vec!["Rebuilt:".to_string()];
+    let mut json = Vec::new();
+    for file in &outcome.rebuilt {
+        lines.push(format!(
+            "    {} ({}): {}",
+            names.label(file.ino),
+            file.confidence.name(),
+            file.why
+        ));
+        let path = names.paths(file.ino).next().map(|path| text::name(&path));
+        json.push(json!({ "path": path, "ino": file.ino, "confidence": file.confidence, "why": file.why }));
+    }
+    Ok((lines, json))
+}
+
 impl Session {
     /// What the fix of one finding would change, field by field. Nothing is staged.
     pub fn preview_fix(&self, index: usize) -> Result<Vec<(Offset, String)>> {
         let report = self.check()?;
         let mut trial = self.volume.with_image(self.volume.image.snapshot());
         let chosen = Vec::from_iter(report.findings.get(index));
-        let outcome = check::repair(&mut trial, report.clone(), Some(&chosen), true)?;
+        let outcome = check::repair(
+            &mut trial,
+            report.clone(),
+            Some(&chosen),
+            Options {
+                force: true,
+                lost: Lost::Keep,
+            },
+        )?;
         let account = outcome.account.iter().flat_map(Account::lines);
         let failures = outcome
             .failures

@@ -57,11 +57,11 @@ impl Classic {
     }
 
     /// Coherent ends its chain with an empty list; the others end it with a link of 0.
-    fn ends_with_empty_list(&self) -> bool {
+    pub(super) fn ends_with_empty_list(&self) -> bool {
         self.variant.inodes == Inodes::Coherent
     }
 
-    fn list_at(&self, image: &Image, layout: &Layout, at: u64) -> Result<Vec<u64>> {
+    pub(super) fn list_at(&self, image: &Image, layout: &Layout, at: u64) -> Result<Vec<u64>> {
         match read_list(layout, &image.bytes(at, layout.len)?) {
             Ok(list) => Ok(list),
             Err(count) => {
@@ -70,7 +70,13 @@ impl Classic {
         }
     }
 
-    fn store(&self, format: &Format, image: &mut Image, list: &[u64], change: i64) -> Result<()> {
+    pub(super) fn store(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        list: &[u64],
+        change: i64,
+    ) -> Result<()> {
         format.edit_super(image, |bytes| {
             write_list(&format.sb, bytes, list);
             self.total(format, "tfree").add(bytes, change);
@@ -109,7 +115,7 @@ impl Classic {
     }
 
     /// Pushes `block` on `list`. A full list first moves into that block, which becomes the link.
-    fn push(
+    pub(super) fn push(
         &self,
         format: &Format,
         image: &mut Image,
@@ -197,6 +203,14 @@ impl Classic {
             };
             let free = layout.slot("free");
             let mut link = None;
+            if let Some(order) = &mut space.order {
+                order.extend(
+                    list.iter()
+                        .rev()
+                        .filter(|block| self.data.contains(block))
+                        .map(|&block| Block(block)),
+                );
+            }
             for (n, &block) in list.iter().enumerate().filter(|&entry| entry != (0, &0)) {
                 if !self.data.contains(&block) {
                     fault(
@@ -268,38 +282,5 @@ impl Classic {
                     .position(|&entry| entry == block.0)?;
                 Some(at + layout.slot("free").nth(index).at as u64)
             })
-    }
-
-    /// Makes the list hold exactly `free`. A sound list is only added to, since every chain block
-    /// written overwrites what a deleted file may have left there.
-    pub(super) fn write_chain(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        free: &Bits,
-    ) -> Result<()> {
-        let listed = self.free_space(format, image);
-        let sound = listed.faults.is_empty()
-            && listed
-                .free
-                .combine(free, 0..format.size, |listed, free| listed & !free)
-                .is_empty();
-        let (mut list, kept) = if sound {
-            (self.list_at(image, &format.sb, format.sb_at)?, listed.free)
-        } else {
-            Default::default()
-        };
-        // The highest block goes in first, so that the lowest comes out first.
-        let runs: Vec<_> = free
-            .combine(&kept, 0..format.size, |free, kept| free & !kept)
-            .runs()
-            .collect();
-        for block in runs.into_iter().flatten().rev() {
-            self.push(format, image, &mut list, Block(block))?;
-        }
-        if !sound && list.is_empty() && !self.ends_with_empty_list() {
-            list.push(0);
-        }
-        self.store(format, image, &list, 0)
     }
 }

@@ -15,6 +15,7 @@ pub mod detect;
 mod ilist;
 pub mod infer;
 pub mod noise;
+mod relink;
 mod super_fields;
 mod v6;
 pub mod variants;

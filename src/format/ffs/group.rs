@@ -8,7 +8,7 @@ use super::Ffs;
 use super::group_fields::{CG_MAGIC, CGX_AT, Maps};
 use crate::base::{Bits, Result, damage};
 use crate::disk::Image;
-use crate::format::{Format, FreeSpace, Usage};
+use crate::format::{Format, FreeSpace, Usage, Verdict};
 use crate::layout::Slot;
 use std::ops::Range;
 
@@ -35,7 +35,7 @@ impl Ffs {
         })
     }
 
-    pub(super) fn sound_group(&self, image: &Image, index: u32) -> Result<Group<'_>> {
+    pub(in crate::format) fn sound_group(&self, image: &Image, index: u32) -> Result<Group<'_>> {
         let group = self.group(image, index)?;
         if !group.is_recognisable() {
             damage!("cylinder group {index} is damaged; `repair` rebuilds it");
@@ -108,6 +108,31 @@ impl Ffs {
             }
         }
         space
+    }
+
+    /// A group's header counts what is free apart from its map. Where the count includes the missing
+    /// fragments, it is the map that is wrong.
+    pub(in crate::format) fn judge_missing(
+        &self,
+        image: &Image,
+        space: &FreeSpace,
+        usage: &Usage,
+        missing: &Bits,
+    ) -> Verdict {
+        let mut verdict = Verdict::default();
+        for index in (0..self.ncg).filter(|&index| missing.has_any(self.fragments(index))) {
+            let fragments = self.fragments(index);
+            let counts = self
+                .group(image, index)
+                .map(|group| group.counts())
+                .unwrap_or_default();
+            let counted = counts[NBFREE] * self.frag + counts[NFFREE];
+            let unused = self.ndblk(index) - usage.blocks.count_in(fragments.clone());
+            if counted == unused && counted != space.free.count_in(fragments.clone()) {
+                verdict.free.insert_all(fragments);
+            }
+        }
+        verdict
     }
 
     /// How many of a group's inodes can be read, if that is known. UFS2 leaves the rest as it found

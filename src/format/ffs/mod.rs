@@ -23,7 +23,7 @@ mod signs;
 mod solaris_log;
 mod state;
 mod super_fields;
-mod wapbl;
+pub mod wapbl;
 pub mod xattr;
 
 pub use dialects::{DIALECTS, Dialect};
@@ -139,6 +139,10 @@ impl Ffs {
     /// Fragments in a group; the last may be short.
     pub fn ndblk(&self, group: u32) -> u64 {
         self.fpg.min(self.size - self.cgbase(group))
+    }
+
+    pub fn fragments(&self, group: u32) -> Range<u64> {
+        self.cgbase(group)..self.cgbase(group) + self.ndblk(group)
     }
 
     fn byte_of(&self, fragment: u64) -> Offset {

@@ -116,9 +116,18 @@ impl Canvas<'_> {
     fn legend(&self, width: usize, file: Option<Ino>) -> Vec<Line<'static>> {
         let format = &self.app.volume().format;
         let mut lines = vec![Line::default()];
+        let has_gaps = self
+            .app
+            .volume()
+            .image
+            .gaps(format.start..format.end())
+            .next()
+            .is_some();
         let grouped = format.classic().is_none_or(|classic| classic.outboard);
         for role in Role::ALL.into_iter().filter(|&role| {
-            (role != Role::File || file.is_some()) && (role != Role::Maps || grouped)
+            (role != Role::File || file.is_some())
+                && (role != Role::Maps || grouped)
+                && (role != Role::Unreadable || has_gaps)
         }) {
             let name = file
                 .filter(|_| role == Role::File)

@@ -44,7 +44,7 @@ impl Volume {
     }
 
     /// Stores an address. One that lies in the inode goes to the disk with the inode.
-    fn point(&mut self, inode: &mut Inode, pointer: &Pointer, block: Block) -> Result<()> {
+    pub fn point(&mut self, inode: &mut Inode, pointer: &Pointer, block: Block) -> Result<()> {
         match (pointer.in_inode, pointer.attribute) {
             (true, true) => inode.extb[usize::from(pointer.index)] = block,
             (true, false) => inode.addr[usize::from(pointer.index)] = block,

@@ -18,10 +18,12 @@ pub enum Role {
     Damaged,
     /// A block of the file that is being shown.
     File,
+    /// Not rescued from a failing drive.
+    Unreadable,
 }
 
 impl Role {
-    pub const ALL: [Role; 10] = [
+    pub const ALL: [Role; 11] = [
         Role::Boot,
         Role::Super,
         Role::Maps,
@@ -32,6 +34,7 @@ impl Role {
         Role::Free,
         Role::Damaged,
         Role::File,
+        Role::Unreadable,
     ];
 
     pub fn name(self) -> &'static str {
@@ -46,6 +49,7 @@ impl Role {
             Role::Free => "free",
             Role::Damaged => "damaged",
             Role::File => "this file",
+            Role::Unreadable => "not rescued",
         }
     }
 
@@ -62,6 +66,7 @@ impl Role {
             Role::Free => '·',
             Role::Damaged => '!',
             Role::File => '█',
+            Role::Unreadable => '?',
         }
     }
 }
@@ -72,6 +77,7 @@ pub struct Chart<'a> {
     own: [Bits; 4],
     damaged: &'a Bits,
     file: Bits,
+    unreadable: Bits,
 }
 
 impl<'a> Chart<'a> {
@@ -87,7 +93,14 @@ impl<'a> Chart<'a> {
             own: Default::default(),
             damaged,
             file: Bits::default(),
+            unreadable: Bits::default(),
         };
+        for gap in volume.image.gaps(format.start..format.end()) {
+            chart.unreadable.insert_all(
+                (gap.start - format.start) / format.unit
+                    ..(gap.end - format.start).div_ceil(format.unit),
+            );
+        }
         for run in file.into_iter().flat_map(|ino| atlas.blocks_of(ino)) {
             chart.file.insert_all(run);
         }
@@ -112,7 +125,7 @@ impl<'a> Chart<'a> {
     }
 
     /// How many of `blocks` have each role, in the order of [`Role::ALL`].
-    pub fn counts(&self, blocks: Range<u64>) -> [u64; 10] {
+    pub fn counts(&self, blocks: Range<u64>) -> [u64; 11] {
         let [boot, sb, maps, inodes] = &self.own;
         let sets = [
             boot,
@@ -125,6 +138,7 @@ impl<'a> Chart<'a> {
             &self.atlas.space.free,
             self.damaged,
             &self.file,
+            &self.unreadable,
         ];
         let mut counts = sets.map(|set| {
             if set.is_empty() {
@@ -140,7 +154,7 @@ impl<'a> Chart<'a> {
 
     /// The role that stands for `blocks`. What is rare would vanish in a vote, so it weighs more.
     pub fn role(&self, blocks: Range<u64>) -> Role {
-        const WEIGHTS: [u64; 10] = [24, 48, 48, 8, 24, 24, 2, 1, 1 << 28, 1 << 14];
+        const WEIGHTS: [u64; 11] = [24, 48, 48, 8, 24, 24, 2, 1, 1 << 28, 1 << 14, 1 << 29];
         let counts = self.counts(blocks);
         let best = Role::ALL
             .into_iter()

@@ -1,0 +1,84 @@
+//! Where files go that have no name.
+
+use crate::base::{Result, damage};
+use crate::format::FileType;
+use crate::layout::Ino;
+use crate::volume::files::{Destination, NewFile};
+use crate::volume::{Problems, Volume};
+use std::collections::HashSet;
+
+pub struct LostFound {
+    dir: Ino,
+    /// From which byte of the directory to look for room.
+    from: u64,
+    taken: HashSet<Vec<u8>>,
+}
+
+impl LostFound {
+    /// /lost+found, made if need be. If there is no room to make it, the root itself.
+    pub fn open(volume: &mut Volume) -> Result<LostFound> {
+        let root = volume.inode(volume.format.root)?;
+        if !root.is_dir() {
+            damage!("there is no root directory to hold lost+found");
+        }
+        let found = volume.find_name(&root, b"lost+found", &mut Problems::default())?;
+        let dir = match found.map(|entry| volume.inode(entry.ino)) {
+            Some(Ok(dir)) if dir.is_dir() => dir,
+            Some(_) => root,
+            None => {
+                let mark = volume.image.mark();
+                let made = volume.create(
+                    &mut Destination::unused(root.ino, b"lost+found".into()),
+                    &NewFile::of(FileType::Dir, 0o700),
+                );
+                made.inspect_err(|_| drop(volume.image.rewind(mark)))
+                    .unwrap_or(root)
+            }
+        };
+        let taken = volume
+            .list(&dir, false, &mut Problems::default())?
+            .into_iter()
+            .filter(|name| name.live);
+        Ok(LostFound {
+            dir: dir.ino,
+            from: 0,
+            taken: taken.map(|name| name.name).collect(),
+        })
+    }
+
+    pub fn dir(&self) -> Ino {
+        self.dir
+    }
+
+    /// Enters an inode under `name`, or one like it that is not taken, and returns that name.
+    pub fn enter(&mut self, volume: &mut Volume, name: &[u8], ino: Ino) -> Result<Vec<u8>> {
+        let name = unused_name(name, "", volume.format.dir.max_name, |name| {
+            self.taken.contains(name)
+        });
+        self.from = volume.enter(self.dir, &name, ino, self.from)?;
+        self.taken.insert(name.clone());
+        Ok(name)
+    }
+}
+
+/// `stem` and `suffix`, with the stem cut to fit, and a number added if that is `taken`.
+pub fn unused_name(
+    stem: &[u8],
+    suffix: &str,
+    max: usize,
+    taken: impl Fn(&[u8]) -> bool,
+) -> Vec<u8> {
+    let mut names = (0..).map(|n| {
+        let suffix = if n == 0 {
+            suffix.into()
+        } else {
+            format!("{suffix}.{n}")
+        };
+        [
+            &stem[..stem.len().min(max.saturating_sub(suffix.len()))],
+            suffix.as_bytes(),
+        ]
+        .concat()
+    });
+    names.find(|name| !taken(name)).unwrap_or_default()
+}

@@ -1,0 +1,241 @@
+//! Directories whose inodes are gone. The first block names its own inode in ".", and a
+//! subdirectory's ".." says whose the later blocks are.
+
+use super::content::Class;
+use super::draft::{Draft, Part};
+use super::indirect::{self, Rigour};
+use super::pool::Pool;
+use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use crate::base::{Bits, Result, text};
+use crate::check::finding::{Fault, Kind, Mention};
+use crate::disk::SECTOR;
+use crate::format::{FileType, Format};
+use crate::layout::{Block, Ino};
+use std::collections::{BTreeMap, HashSet};
+
+/// How many lost blocks are read in search of directories, in one round.
+const MAX_READ: usize = 1 << 20;
+
+/// Whether the first sector of `bytes` is part of a directory. Unused entries count.
+pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
+    let codec = &format.dir;
+    let sector = &bytes[..bytes.len().min(codec.chunk.max(SECTOR as usize))];
+    let entries = codec.list(sector);
+    let sound = entries.iter().all(|entry| {
+        let padded = !codec.is_fixed()
+            || text::is_zero(
+                &sector[entry.offset + codec.name_at + entry.name.len()..entry.offset + entry.len],
+            );
+        let named = !entry.is_live()
+            || format.has_inode(entry.ino) && entry.name.iter().all(|&byte| byte >= b' ');
+        entry.fault.is_none() && named && (padded || entry.is_dot())
+    });
+    // Three bytes of any file make one slot.
+    let slots = entries.iter().filter(|entry| !entry.name.is_empty());
+    sound
+        && !entries.is_empty()
+        && (!codec.is_fixed()
+            || slots.map(|entry| entry.name.len()).sum::<usize>() > 1
+                && (entries.iter().any(|entry| entry.is_live()) || sector[..2] == [0, 0]))
+}
+
+/// The blocks among `blocks` that start a directory, by the inode that each names.
+pub fn lost_heads(scene: &Scene, pool: &Pool, blocks: &Bits) -> BTreeMap<Ino, Block> {
+    let mut heads = BTreeMap::new();
+    for block in blocks.iter().take(MAX_READ).map(Block) {
+        if let [Some(ino), Some(_)] = scene.format.dir.dots(&pool.read(block, 1))
+            && scene.format.has_inode(ino)
+        {
+            heads.entry(ino).or_insert(block);
+        }
+    }
+    heads
+}
+
+/// The fragments from `block` on that are one block of a directory.
+fn extent(pool: &Pool, block: Block) -> u8 {
+    let format = &pool.volume.format;
+    let more = |next: &u64| {
+        let bytes = pool.read(Block(*next), 1);
+        pool.blocks.has(*next)
+            && holds_entries(format, &bytes)
+            && format.dir.dots(&bytes)[0].is_none()
+    };
+    1 + (block.0 + 1..(block.0 + 1).next_multiple_of(format.frag()))
+        .take_while(more)
+        .count() as u8
+}
+
+/// The bytes of a block that the directory has ever used.
+fn used(pool: &Pool, part: &Part) -> u64 {
+    let format = &pool.volume.format;
+    let bytes = pool.read(part.block, part.units.into());
+    let entries = format.dir.list(&bytes);
+    let sound = entries.iter().take_while(|entry| entry.fault.is_none());
+    let last = sound
+        .filter(|entry| !format.dir.is_fixed() || !entry.name.is_empty())
+        .last();
+    // On FFS the size must also reach the last fragment.
+    let end = last
+        .map_or(0, |last| last.offset + last.len)
+        .max(bytes.len() - format.unit as usize + 1);
+    end.next_multiple_of(format.dir.chunk) as u64
+}
+
+/// The directory that the subdirectories named in a block call their parent.
+fn parent_by_dotdot(
+    scene: &Scene,
+    pool: &Pool,
+    heads: &BTreeMap<Ino, Block>,
+    part: &Part,
+) -> Option<Ino> {
+    let bytes = pool.read(part.block, part.units.into());
+    scene
+        .format
+        .dir
+        .list(&bytes)
+        .iter()
+        .filter(|entry| entry.is_live())
+        .find_map(|entry| {
+            let head = heads.get(&entry.ino).map(|&block| pool.read(block, 1));
+            let head =
+                head.or_else(|| Some(scene.volume.head(&scene.volume.inode(entry.ino).ok()?)))?;
+            let [dot, dotdot] = scene.format.dir.dots(&head);
+            dotdot.filter(|_| dot == Some(entry.ino))
+        })
+}
+
+pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+    let format = scene.format;
+    let mut heads = lost_heads(scene, pool, &pool.blocks);
+    // Where free space is in doubt, a deleted directory looks the same, and only a name tells.
+    heads.retain(|ino, block| {
+        let wanted =
+            trusted.has(block.0) || scene.graph.dangling.has(ino.number()) || *ino == format.root;
+        wanted && scene.survey.states.get(*ino).is_none() && *ino >= format.root
+    });
+    if heads.is_empty() {
+        return Ok(());
+    }
+    let mut drafts: BTreeMap<Ino, Draft> = BTreeMap::new();
+    for (&ino, &block) in &heads {
+        let parts = vec![Part {
+            lbn: 0,
+            block,
+            units: extent(pool, block),
+        }];
+        let draft = Draft {
+            kind: FileType::Dir,
+            size: 0,
+            parts,
+            indirect: Vec::new(),
+            class: Class::Binary,
+            header: None,
+        };
+        pool.take(&draft.blocks(format));
+        drafts.insert(ino, draft);
+    }
+    later_blocks(scene, trusted, pool, &heads, &mut drafts)?;
+    for (ino, mut draft) in drafts {
+        let last = draft.parts[draft.parts.len() - 1];
+        draft.size = last.lbn * format.block_size + used(pool, &last);
+        let block = draft.first();
+        let why =
+            format!("the lost block {block} starts a directory, and its \".\" names inode {ino}");
+        let alone =
+            draft.parts.len() == 1 && draft.size < format.block_size && trusted.has(block.0);
+        let confidence = if alone {
+            Confidence::Certain
+        } else {
+            Confidence::Likely
+        };
+        let blocks = draft.blocks(format);
+        let plan = Plan {
+            work: Work::Revive(ino, draft),
+            confidence,
+            why: why.clone(),
+        };
+        let fix = book.propose(Step::Directory { ino, block }, plan, &blocks);
+        let fault = Fault::error(Kind::BadInode, format.inode_at(ino), fix).ino(ino);
+        book.faults.amend(fault, &why, || {
+            format!("inode {} has been cleared", Mention(ino))
+        });
+        for entry in scene.graph.dangling_entries(ino) {
+            book.faults.refix(entry.at, fix);
+        }
+    }
+    Ok(())
+}
+
+/// Gives each other lost block of entries to a directory whose blocks so far are full.
+fn later_blocks(
+    scene: &Scene,
+    trusted: &Bits,
+    pool: &mut Pool,
+    heads: &BTreeMap<Ino, Block>,
+    drafts: &mut BTreeMap<Ino, Draft>,
+) -> Result<()> {
+    let format = scene.format;
+    let is_later = |pool: &Pool, block: Block| {
+        let bytes = pool.read(block, 1);
+        trusted.has(block.0)
+            && holds_entries(format, &bytes)
+            && format.dir.dots(&bytes)[0].is_none()
+    };
+    let mut trees = indirect::find(pool, Rigour::Whole)?;
+    trees.retain(|tree| is_later(pool, tree.data[0].1));
+    let mut blocks: Vec<Block> = pool
+        .blocks
+        .iter()
+        .take(MAX_READ)
+        .map(Block)
+        .filter(|&block| is_later(pool, block))
+        .collect();
+    // What an indirect block names comes after the direct blocks, and in its own order.
+    let under: Vec<Block> = trees
+        .iter()
+        .flat_map(|tree| tree.data.iter().map(|&(_, block)| block))
+        .collect();
+    let listed: HashSet<&Block> = under.iter().collect();
+    blocks.retain(|block| !listed.contains(block));
+    blocks.sort_by_key(|&block| pool.rank(block));
+    // A fragment can only be the last.
+    blocks.sort_by_key(|&block| u64::from(extent(pool, block)) < format.frag());
+    for block in blocks.into_iter().chain(under.iter().copied()) {
+        if !pool.blocks.has(block.0) {
+            continue;
+        }
+        let units = if listed.contains(&block) {
+            format.frag() as u8
+        } else {
+            extent(pool, block)
+        };
+        let mut part = Part {
+            lbn: 0,
+            block,
+            units,
+        };
+        let parent = parent_by_dotdot(scene, pool, heads, &part);
+        let last = |draft: &Draft| draft.parts[draft.parts.len() - 1];
+        let open = drafts.iter_mut().filter(|(ino, draft)| {
+            used(pool, &last(draft)) == format.block_size
+                && parent.is_none_or(|parent| parent == **ino)
+        });
+        let nearest = open.min_by_key(|(_, draft)| {
+            pool.turns_between(last(draft).block, block)
+                .unwrap_or(u64::MAX)
+        });
+        if let Some((_, draft)) = nearest {
+            part.lbn = draft.parts.len() as u64;
+            draft.parts.push(part);
+            if let Some(tree) = trees.iter().find(|tree| tree.data[0].1 == block) {
+                draft.indirect.extend(&tree.indirect);
+                tree.indirect
+                    .iter()
+                    .for_each(|block| pool.blocks.remove_all(block.run(format.frag())));
+            }
+            pool.blocks.remove_all(block.run(units.into()));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,142 @@
+//! A file as it is thought to have been, before any inode says so.
+
+use super::content::Class;
+use super::headers::Header;
+use crate::base::{Bits, Result, text};
+use crate::format::{FileType, Format};
+use crate::layout::{Block, Lbn};
+use crate::volume::Volume;
+
+/// One block of a draft's contents.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Part {
+    pub lbn: Lbn,
+    pub block: Block,
+    pub units: u8,
+}
+
+#[derive(Clone)]
+pub struct Draft {
+    pub kind: FileType,
+    pub size: u64,
+    /// In the file's order.
+    pub parts: Vec<Part>,
+    /// Its old indirect blocks, in the order in which a walk meets them.
+    pub indirect: Vec<Block>,
+    pub(super) class: Class,
+    pub(super) header: Option<Header>,
+}
+
+impl Draft {
+    /// The block by which it is known.
+    pub fn first(&self) -> Block {
+        self.parts.first().map_or(Block::HOLE, |part| part.block)
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.class, Class::Text | Class::Scrap)
+    }
+
+    /// Every unit that it holds.
+    pub fn blocks(&self, format: &Format) -> Bits {
+        let mut blocks = Bits::default();
+        for part in &self.parts {
+            blocks.insert_all(part.block.run(part.units.into()));
+        }
+        for block in &self.indirect {
+            blocks.insert_all(block.run(format.frag()));
+        }
+        blocks
+    }
+
+    /// A name that says what it seems to be, and where it was found: `245.txt`.
+    pub fn plain_name(&self) -> String {
+        let suffix = match (self.header, self.class) {
+            _ if self.kind == FileType::Dir => "dir",
+            (Some(header), _) => header.suffix(),
+            (_, Class::Text | Class::Scrap) => "txt",
+            _ => "bin",
+        };
+        format!("{}.{suffix}", self.first())
+    }
+
+    /// "900 bytes of text"
+    pub fn summary(&self) -> String {
+        let what = match (self.header, self.class) {
+            _ if self.kind == FileType::Dir => "directory",
+            (Some(header), _) => header.name(),
+            (_, Class::Text | Class::Scrap) => "text",
+            _ => "binary data",
+        };
+        format!("{} of {what}", text::count(self.size, "byte"))
+    }
+
+    /// Hands its stored bytes to `sink`, each piece with its offset, until that returns false.
+    pub fn read(
+        &self,
+        volume: &Volume,
+        mut sink: impl FnMut(u64, &[u8]) -> Result<bool>,
+    ) -> Result<()> {
+        let format = &volume.format;
+        for part in &self.parts {
+            let offset = part.lbn * format.block_size;
+            let mut bytes = vec![
+                0;
+                (u64::from(part.units) * format.unit).min(self.size.saturating_sub(offset))
+                    as usize
+            ];
+            volume
+                .image
+                .salvage(format.block_at(part.block), &mut bytes);
+            volume.progress.advance(0)?;
+            if !sink(offset, &bytes)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Its first lines, or the start of a dump, for a person to judge it by.
+    pub fn preview(&self, volume: &Volume) -> Vec<String> {
+        const LINES: usize = 8;
+        let mut head = Vec::new();
+        let _ = self.read(volume, |_, bytes| {
+            head = bytes.to_vec();
+            Ok(false)
+        });
+        let printable = |row: &[u8]| -> String {
+            row.iter()
+                .map(|&byte| {
+                    if (b' '..=b'~').contains(&byte) {
+                        byte as char
+                    } else {
+                        '·'
+                    }
+                })
+                .collect()
+        };
+        if self.kind == FileType::Dir {
+            let entries = volume.format.dir.list(&head);
+            entries
+                .iter()
+                .filter(|entry| entry.is_live())
+                .take(LINES)
+                .map(|entry| text::shown(entry.name))
+                .collect()
+        } else if self.class == Class::Binary {
+            head.chunks(16)
+                .take(LINES)
+                .map(|row| format!("{:32}  {}", hex::encode(row), printable(row)))
+                .collect()
+        } else {
+            let lines = text::until_nul(&head)
+                .split_inclusive(|&byte| byte == b'\n')
+                .take(LINES);
+            lines
+                .map(|line| {
+                    text::harmless(line[..line.len().min(72)].trim_ascii_end()).replace('\t', " ")
+                })
+                .collect()
+        }
+    }
+}

@@ -1,0 +1,393 @@
+//! Files that have lost some of their addresses. What is left says how many blocks are wanted,
+//! which block came before them, and where in the last one the zeros must begin.
+//!
+//! A hole looks just like a lost address, and sparse files are sound. So a gap is filled only on
+//! evidence that it is no hole: a block count that is short, or zeros that take a whole sector.
+
+use super::content::Class;
+use super::directories::holds_entries;
+use super::indirect::Tree;
+use super::pool::Pool;
+use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use crate::base::{Bits, Result, text};
+use crate::check::finding::{Fault, Kind, Mention};
+use crate::check::fix::Fix;
+use crate::check::interpret::interpret;
+use crate::disk::SECTOR;
+use crate::format::{Inode, Pointer};
+use crate::layout::Block;
+
+/// A file with more gaps than this is sparse by design.
+const MAX_GAPS: usize = 512;
+
+/// A run of addresses that are 0, within the size of a file.
+struct Gap {
+    first: Pointer,
+    slots: u64,
+    /// The last block that a walk meets before it.
+    before: Option<Block>,
+    /// Whether it takes whole sectors of an indirect block, as far as the file goes.
+    by_sector: bool,
+    /// Whether nothing else is in its indirect block. No kernel makes one for nothing.
+    empty_block: bool,
+    ends_file: bool,
+}
+
+/// A lost block, or a lost indirect block with all that is under it.
+#[derive(Clone)]
+struct Filler {
+    block: Block,
+    last: Block,
+    /// The number of its last block, counted from its first.
+    last_lbn: u64,
+    blocks: Bits,
+}
+
+struct File<'a> {
+    scene: &'a Scene<'a>,
+    inode: Inode,
+    gaps: Vec<Gap>,
+    /// Units that its block count has and its addresses lack, where there is such a count.
+    deficit: Option<u64>,
+    held: u64,
+    last_seen: Option<Block>,
+}
+
+impl<'a> File<'a> {
+    fn survey(scene: &'a Scene, inode: Inode) -> File<'a> {
+        let format = scene.format;
+        let mut file = File {
+            scene,
+            inode,
+            gaps: Vec::new(),
+            deficit: None,
+            held: 0,
+            last_seen: None,
+        };
+        file.level(format.inode_pointers(&inode).collect());
+        let attributes = format
+            .attribute_pointers(&inode)
+            .filter(|pointer| pointer.block != Block::HOLE);
+        let held = file.held
+            + attributes
+                .map(|pointer| u64::from(pointer.units))
+                .sum::<u64>();
+        file.deficit = format
+            .inode
+            .blocks
+            .exists()
+            .then(|| (inode.blocks / format.sectors(1)).saturating_sub(held));
+        file
+    }
+
+    fn level(&mut self, pointers: Vec<Pointer>) {
+        let Scene { volume, format, .. } = *self.scene;
+        let empty_block = pointers
+            .iter()
+            .all(|pointer| !pointer.in_inode && pointer.block == Block::HOLE);
+        let size = self.inode.size;
+        let within: Vec<Pointer> = pointers
+            .into_iter()
+            .filter(|pointer| volume.covered(pointer).start < size)
+            .collect();
+        let same_gap = |a: &Pointer, b: &Pointer| {
+            (a.block, b.block, a.depth) == (Block::HOLE, Block::HOLE, b.depth)
+        };
+        for run in within.chunk_by(same_gap) {
+            let (first, last) = (run[0], run[run.len() - 1]);
+            if self.gaps.len() >= MAX_GAPS || self.held > format.size {
+                return;
+            } else if first.block == Block::HOLE {
+                let on_edge = |at: u64| (at - format.start).is_multiple_of(SECTOR);
+                let ends_file = volume.covered(&last).end >= size;
+                let by_sector = !first.in_inode
+                    && on_edge(first.at)
+                    && (ends_file || on_edge(last.at + u64::from(last.width)));
+                self.gaps.push(Gap {
+                    first,
+                    slots: run.len() as u64,
+                    before: self.last_seen,
+                    by_sector,
+                    empty_block,
+                    ends_file,
+                });
+            } else if format.is_data(first.block, first.units.into()) {
+                self.held += u64::from(first.units);
+                self.last_seen = Some(first.block);
+                if let Ok(bytes) = volume.image.bytes(
+                    format.block_at(first.block),
+                    if first.depth > 0 {
+                        format.block_size
+                    } else {
+                        0
+                    },
+                ) && first.depth > 0
+                {
+                    let slots = (0..).zip(bytes.chunks_exact(format.indirect.width));
+                    self.level(
+                        slots
+                            .map(|(n, slot)| {
+                                format.entry_below(&first, n, Block(format.order.get(slot)))
+                            })
+                            .collect(),
+                    );
+                }
+            }
+        }
+    }
+
+    /// What in the pool could fill a gap, in the order in which it would have been given out.
+    fn fillers(&self, pool: &Pool, gap: &Gap) -> Vec<Filler> {
+        let format = self.scene.format;
+        let of_tree = |tree: &Tree| {
+            let (last_lbn, last) = tree.data[tree.data.len() - 1];
+            Filler {
+                block: tree.block,
+                last,
+                last_lbn,
+                blocks: tree.blocks(format),
+            }
+        };
+        let mut fillers: Vec<Filler> = pool
+            .trees
+            .iter()
+            .filter(|tree| tree.depth == gap.first.depth)
+            .map(of_tree)
+            .collect();
+        if gap.first.depth == 0 {
+            let mut loose = pool.blocks.clone();
+            pool.trees.iter().for_each(|tree| {
+                tree.blocks(format)
+                    .runs()
+                    .for_each(|run| loose.remove_all(run))
+            });
+            let units = u64::from(gap.first.units);
+            let starts = loose.runs().flat_map(|run| {
+                let (first, step) = if units == format.frag() {
+                    (run.start.next_multiple_of(units), units)
+                } else {
+                    (run.start, run.end)
+                };
+                (first..run.end).step_by(step as usize).map(Block)
+            });
+            let suits = |block: &Block| {
+                loose.has_all(block.run(units))
+                    && format.is_data(*block, units)
+                    && (!self.inode.is_dir()
+                        || holds_entries(format, &pool.read(*block, 1))
+                        || pool.content(*block, 1).class == Class::Zeros)
+            };
+            // Each filler has a set of its own, which is left to be made when it is chosen.
+            fillers.extend(starts.filter(suits).take(1 << 20).map(|block| Filler {
+                block,
+                last: block,
+                last_lbn: 0,
+                blocks: Bits::default(),
+            }));
+        }
+        let start = gap.before.map_or(0, |before| pool.rank(before));
+        let wrapped = fillers
+            .iter()
+            .filter(|filler| pool.rank(filler.block) < start)
+            .count();
+        fillers.sort_by_key(|filler| pool.rank(filler.block));
+        fillers.rotate_left(wrapped);
+        fillers
+    }
+
+    /// Whether the file would end just where the zeros begin, with `filler` last.
+    fn ends_right(&self, pool: &Pool, gap: &Gap, filler: &Filler) -> Option<bool> {
+        let format = self.scene.format;
+        let lbn = gap.first.lbn + (gap.slots - 1) * format.span(gap.first.depth) + filler.last_lbn;
+        let room = u64::from(format.units_at(self.inode.size, lbn)) * format.unit;
+        match self
+            .inode
+            .size
+            .checked_sub(lbn * format.block_size)
+            .filter(|len| (1..=room).contains(len))
+        {
+            _ if !gap.ends_file || self.inode.is_dir() => None,
+            Some(len) => pool
+                .content(filler.last, room / format.unit)
+                .ends_at(len as usize, room as usize),
+            None => Some(false),
+        }
+    }
+
+    /// Every address of the gap is lost.
+    fn dense(&self, pool: &Pool, gap: &Gap, fillers: &[Filler]) -> Option<Filling> {
+        let chosen = fillers.get(..gap.slots as usize)?;
+        let (first, last) = (chosen.first()?, chosen.last()?);
+        let ends_right = self.ends_right(pool, gap, last);
+        let exactly = fillers.len() == chosen.len();
+        let continues = gap
+            .before
+            .is_some_and(|before| pool.is_near(before, first.block));
+        let steps = |near: &dyn Fn(Block, Block) -> bool| {
+            chosen
+                .windows(2)
+                .filter(|pair| near(pair[0].last, pair[1].block))
+                .count()
+                + 1
+        };
+        let orderly = steps(&|a, b| pool.is_near(a, b)) * 8 >= chosen.len() * 7;
+        let flipped = gap.slots == 1 && first.block.0.is_power_of_two();
+        let is_loss = self.deficit.map_or(
+            gap.by_sector || flipped || continues && ends_right == Some(true),
+            |units| units >= gap.slots && (gap.by_sector || flipped || self.gaps.len() == 1),
+        );
+        let theirs = continues
+            || exactly && (self.deficit.is_some() || self.scene.graph.dangling.is_empty());
+        if !(is_loss && theirs && orderly) || ends_right == Some(false) {
+            return None;
+        }
+        let sure = exactly
+            && continues
+            && steps(&|a, b| pool.follows(a, b)) == chosen.len()
+            && self.deficit.is_some() | (gap.slots > 1);
+        Some(Filling {
+            slots: (0..).zip(chosen.iter().cloned()).collect(),
+            confidence: if sure {
+                Confidence::Certain
+            } else {
+                Confidence::Likely
+            },
+            why: format!(
+                "it lacks {}, and {} lost{}",
+                text::count(gap.slots, "block"),
+                if exactly {
+                    "just so many blocks are"
+                } else {
+                    "the blocks that come next are"
+                },
+                if chosen.len() > 1 {
+                    ", one after another in the order that this volume gives them out"
+                } else {
+                    ""
+                }
+            ),
+        })
+    }
+
+    /// The file is sparse, but its last block was written, and so is no hole.
+    fn last_block(&self, pool: &Pool, gap: &Gap, fillers: &[Filler]) -> Option<Filling> {
+        let is_loss = self.deficit.map_or(
+            gap.empty_block || gap.first.in_inode && gap.first.depth > 0,
+            |units| units > 0,
+        );
+        let suits = |filler: &&Filler| {
+            self.ends_right(pool, gap, filler)
+                .unwrap_or(fillers.len() == 1)
+        };
+        let [only] = fillers.iter().filter(suits).take(2).collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        (is_loss && gap.ends_file).then(|| Filling {
+            slots: vec![(gap.slots - 1, only.clone())],
+            confidence: Confidence::Likely,
+            why: format!(
+                "its last block is missing, and the lost block {} ends as its size says",
+                only.last
+            ),
+        })
+    }
+}
+
+struct Filling {
+    slots: Vec<(u64, Filler)>,
+    confidence: Confidence,
+    why: String,
+}
+
+pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+    let mut proposals = Vec::new();
+    for &ino in scene
+        .survey
+        .gappy
+        .iter()
+        .take_while(|_| pool.blocks.count() > 0)
+    {
+        scene.volume.progress.advance(0)?;
+        let inode = interpret(
+            scene.volume,
+            &scene.space.free,
+            scene.volume.inode(ino)?,
+            &mut |_, _, _| (),
+        );
+        let Some(file) = inode
+            .map(|inode| File::survey(scene, inode))
+            .filter(|file| file.deficit != Some(0))
+        else {
+            continue;
+        };
+        // An indirect block with nothing in it is the place of the loss, if there is one.
+        let emptied = file.gaps.iter().any(|gap| gap.empty_block);
+        let suspect = |gap: &&Gap| {
+            if emptied {
+                gap.empty_block
+            } else {
+                file.deficit.is_some() || gap.by_sector || gap.ends_file || gap.slots == 1
+            }
+        };
+        for gap in file.gaps.iter().filter(suspect).take(32) {
+            let fillers = file.fillers(pool, gap);
+            let filling = file
+                .dense(pool, gap, &fillers)
+                .or_else(|| file.last_block(pool, gap, &fillers));
+            proposals.extend(filling.map(|filling| (ino, gap.first, filling)));
+        }
+    }
+    // Where two gaps want the same blocks, the surer and the larger has the better claim.
+    proposals.sort_by_key(|(_, _, filling)| {
+        std::cmp::Reverse((filling.confidence, filling.slots.len()))
+    });
+    for (
+        ino,
+        first,
+        Filling {
+            slots,
+            confidence,
+            why,
+        },
+    ) in proposals
+    {
+        let mut blocks = Bits::default();
+        let mut stores = Vec::new();
+        for (slot, filler) in slots {
+            blocks.insert_all(filler.block.run(first.units.into()));
+            blocks.absorb(filler.blocks);
+            stores.push((
+                first.at + slot * u64::from(first.width),
+                first.width,
+                filler.block.0,
+            ));
+        }
+        let step = Step::Gap {
+            ino,
+            blocks: blocks.count().div_ceil(scene.format.frag()),
+        };
+        if blocks.runs().all(|run| pool.blocks.has_all(run))
+            && !book.proposals.plans.contains_key(&Fix::Rebuild(step))
+        {
+            pool.take(&blocks);
+            let fix = book.propose(
+                step,
+                Plan {
+                    work: Work::Store(ino, stores),
+                    confidence,
+                    why: why.clone(),
+                },
+                &blocks,
+            );
+            let fault = Fault::error(Kind::BadBlock, first.at, fix).ino(ino);
+            book.faults.amend(fault, &why, || {
+                format!(
+                    "inode {} has a gap from byte {} on",
+                    Mention(ino),
+                    text::grouped(scene.volume.covered(&first).start)
+                )
+            });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,570 @@
+//! Sorting loose blocks into files.
+//!
+//! An indirect block gives a file its later part, and the blocks that were given out just before
+//! are its first. The others are laid out in the volume's order and cut wherever a file may end.
+//! The pieces are then joined again, the surest joins first, until there are no more files than
+//! there are names that want one.
+
+use super::content::{Class, Content, Ending};
+use super::draft::{Draft, Part};
+use super::headers::Header;
+use super::indirect::Tree;
+use super::pool::Pool;
+use crate::base::Result;
+use crate::format::FileType;
+use crate::layout::{Block, Lbn};
+
+/// One round looks at no more pieces than this; the rest wait for the next.
+const MAX_PIECES: usize = 1 << 21;
+/// How many pieces on either side are considered as the continuation of one.
+const REACH: usize = 24;
+
+/// A draft, and what can be said for it.
+pub struct Group {
+    pub draft: Draft,
+    /// Whether nothing about its order or its extent was a matter of choice.
+    pub firm: bool,
+    /// Whether a header states the very length that it has.
+    pub stated: bool,
+}
+
+/// Neighbouring units of one block, within which no file seems to end.
+#[derive(Clone, Copy)]
+struct Piece {
+    block: Block,
+    units: u64,
+    content: Content,
+    header: Option<Header>,
+}
+
+/// Pieces that are taken for one file.
+#[derive(Default)]
+struct Chain {
+    pieces: Vec<Piece>,
+    doubtful: bool,
+}
+
+/// The reasons for a join, weakest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Join {
+    /// The first seems to end, but it is binary and the second comes next.
+    PastZeros,
+    /// The second comes next, but one is text and the other is not.
+    PastChange,
+    /// The first does not end, and the second could be its continuation, though it lies elsewhere.
+    Far,
+    /// The second comes next, and the first ends in only a few zeros, or has no direct address left.
+    Faint,
+    /// The first does not end, and the second comes soon after.
+    Near,
+}
+
+/// `names` is how many files are known to be missing, or 0 if that is not known.
+pub fn files(pool: &mut Pool, names: usize) -> Result<Vec<Group>> {
+    let mut groups = with_trees(pool);
+    let pieces = pieces(pool)?;
+    let mut chains = firm_chains(pool, pieces);
+    join(
+        pool,
+        &mut chains,
+        names
+            .saturating_sub(groups.len())
+            .max(usize::from(names > 0)),
+    );
+    groups.extend(
+        chains
+            .into_iter()
+            .filter_map(|chain| chain.into_group(pool)),
+    );
+    groups.sort_by_key(|group| pool.rank(group.draft.first()));
+    Ok(groups)
+}
+
+/// How many blocks a file has before it needs an indirect one.
+fn direct_blocks(pool: &Pool) -> u64 {
+    pool.volume
+        .format
+        .inode
+        .depths
+        .iter()
+        .filter(|&&depth| depth == 0)
+        .count() as u64
+}
+
+/// Settles a draft's size and kind from its first and last blocks. Tells whether a header agrees.
+fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Draft, bool)> {
+    let format = &pool.volume.format;
+    let (first, last) = (*parts.first()?, *parts.last()?);
+    let content = |part: Part| pool.content(part.block, part.units.into());
+    let start = last.lbn * format.block_size;
+    let room = u64::from(last.units) * format.unit;
+    // A size must reach the last unit, or that would be no part of the file.
+    let least = if last.lbn < direct_blocks(pool) {
+        room - format.unit + 1
+    } else {
+        1
+    };
+    let size = start
+        + match content(last).used as u64 {
+            0 => room,
+            used => used.max(least),
+        };
+    let header = Header::of(&pool.read(first.block, 1)).filter(|_| first.lbn == 0);
+    let mut draft = Draft {
+        kind: FileType::File,
+        size,
+        parts,
+        indirect,
+        class: content(first).class.and(content(last).class),
+        header,
+    };
+    let stated =
+        header.map(|header| header.length(format.order, |at| read_at(pool, &draft.parts, at)));
+    let agrees = match stated {
+        Some((len, exact)) if (size..=start + room).contains(&len) => {
+            draft.size = len;
+            exact
+        }
+        _ => false,
+    };
+    // A tar archive is whole records, however many of them are zeros.
+    if matches!(header, Some(Header::Tar(_))) {
+        draft.size = draft.size.next_multiple_of(512);
+    }
+    (draft.size <= format.max_file_size()).then_some((draft, agrees))
+}
+
+/// Up to 512 bytes of a file from byte `at` on.
+fn read_at(pool: &Pool, parts: &[Part], at: u64) -> Option<Vec<u8>> {
+    let block_size = pool.volume.format.block_size;
+    let n = parts
+        .binary_search_by_key(&(at / block_size), |part| part.lbn)
+        .ok()?;
+    let bytes: Vec<u8> = parts[n..]
+        .iter()
+        .take(2)
+        .flat_map(|part| pool.read(part.block, part.units.into()))
+        .collect();
+    let rest = bytes
+        .get((at % block_size) as usize..)
+        .filter(|rest| !rest.is_empty())?;
+    Some(rest[..rest.len().min(512)].to_vec())
+}
+
+/// The files that have indirect blocks.
+fn with_trees(pool: &mut Pool) -> Vec<Group> {
+    let format = pool.volume.format.clone();
+    let mut trees = std::mem::take(&mut pool.trees);
+    trees
+        .iter()
+        .for_each(|tree| pool.take(&tree.blocks(&format)));
+    let mut loose: Vec<Block> = pool
+        .whole_blocks()
+        .take(if trees.is_empty() { 0 } else { MAX_PIECES })
+        .collect();
+    loose.sort_by_key(|&block| pool.rank(block));
+    let depths = format.inode.large_depths.unwrap_or(format.inode.depths);
+    let direct = depths.iter().filter(|&&depth| depth == 0).count();
+    let first_lbn = |slot: usize| {
+        depths[..slot]
+            .iter()
+            .map(|&depth| format.span(depth))
+            .sum::<Lbn>()
+    };
+    let mut groups = Vec::new();
+    // A file's trees come in rising depth, so the shallow ones choose first.
+    trees.sort_by_key(|tree| tree.depth);
+    trees.reverse();
+    while let Some(mut tree) = trees.pop() {
+        let head = head(pool, &loose, &tree, direct);
+        let mut firm =
+            head.len() == direct && head.windows(2).all(|pair| pool.is_near(pair[0], pair[1]));
+        let mut parts: Vec<Part> = (0..)
+            .zip(head)
+            .map(|(lbn, block)| Part {
+                lbn,
+                block,
+                units: format.frag() as u8,
+            })
+            .collect();
+        let (mut indirect, mut slot) = (Vec::new(), direct);
+        while let Some(skipped) = depths[slot..].iter().position(|&depth| depth == tree.depth) {
+            firm &= skipped == 0 && !tree.has_holes();
+            parts.extend(tree.parts(&format, first_lbn(slot + skipped)));
+            indirect.append(&mut tree.indirect);
+            slot += skipped + 1;
+            match continuation(pool, &trees, &tree, &depths[slot..]) {
+                Some(next) => tree = trees.remove(next),
+                None => break,
+            }
+        }
+        if let Some((draft, stated)) = finish(pool, parts, indirect) {
+            pool.take(&draft.blocks(&format));
+            groups.push(Group {
+                draft,
+                firm,
+                stated,
+            });
+        }
+    }
+    groups
+}
+
+/// Which of `trees` goes on where `tree` stops, in a file that has addresses of `depths` left.
+fn continuation(pool: &Pool, trees: &[Tree], tree: &Tree, depths: &[u8]) -> Option<usize> {
+    let format = &pool.volume.format;
+    let &(lbn, last) = tree.data.last()?;
+    let content = pool.content(last, format.frag());
+    let full = lbn + 1 == format.span(tree.depth);
+    let turns = |next: &Tree| {
+        [next.block, next.data[0].1]
+            .into_iter()
+            .filter_map(|block| pool.turns_between(last, block))
+            .min()
+    };
+    let could_follow = |(_, next): &(usize, &Tree)| {
+        let near = turns(next).is_some_and(|turns| turns <= 4);
+        let alike = || {
+            content
+                .class
+                .suits(pool.content(next.data[0].1, format.frag()).class)
+        };
+        if full {
+            depths.first() == Some(&next.depth) && (near || next.depth > tree.depth || alike())
+        } else {
+            near && (tree.has_holes() || next.has_holes() || next.depth > tree.depth)
+                && depths.contains(&next.depth)
+                && alike()
+        }
+    };
+    let next = trees
+        .iter()
+        .enumerate()
+        .rev()
+        .take(4096)
+        .filter(could_follow)
+        .min_by_key(|(_, next)| turns(next).unwrap_or(u64::MAX));
+    next.filter(|(_, next)| {
+        content.ending < Ending::Probable
+            || full && turns(next).is_some_and(|turns| turns <= 4) && content.ending < Ending::Sure
+    })
+    .map(|(n, _)| n)
+}
+
+/// The direct blocks of the file that `tree` belongs to: the last that were given out before it.
+fn head(pool: &Pool, loose: &[Block], tree: &Tree, direct: usize) -> Vec<Block> {
+    let frag = pool.volume.format.frag();
+    let first = tree.data[0].1;
+    let class = pool.content(first, frag).class;
+    let before = loose.partition_point(|&block| pool.rank(block) < pool.rank(first));
+    let mut head: Vec<Block> = Vec::new();
+    // FFS moves to another group with the indirect block, which may be round the end of the disk.
+    let candidates = loose[..before]
+        .iter()
+        .rev()
+        .chain(loose[before..].iter().rev());
+    for &block in candidates
+        .filter(|&&block| pool.has(block, frag))
+        .take(direct + 8 * REACH)
+    {
+        if head.len() == direct {
+            break;
+        }
+        let content = pool.content(block, frag);
+        let next = head.last().copied().unwrap_or(first);
+        let near = pool.is_near(block, next) || head.is_empty() && pool.is_near(block, tree.block);
+        // Programs have zeros and text within them, so a block that is in its turn is taken anyway.
+        let in_turn = near
+            && content.class != Class::Text
+            && class != Class::Text
+            && tree.data[0].0 == 0
+            && tree.depth == 1;
+        let suits = content.ending <= Ending::Faint && content.class.suits(class);
+        let dense = tree.data[0].0 == 0 && tree.depth == 1;
+        if in_turn
+            || suits && (near || dense)
+            || near && dense && content.ending == Ending::Open && !head.is_empty()
+        {
+            head.push(block);
+        } else if !dense {
+            break;
+        }
+    }
+    head.reverse();
+    head
+}
+
+fn pieces(pool: &Pool) -> Result<Vec<Piece>> {
+    let format = &pool.volume.format;
+    let mut pieces: Vec<Piece> = Vec::new();
+    pool.volume
+        .progress
+        .begin("reading unowned blocks", pool.blocks.count());
+    for block in pool.blocks.iter().map(Block) {
+        pool.volume.progress.advance(1)?;
+        let bytes = pool.read(block, 1);
+        let next = Piece {
+            block,
+            units: 1,
+            content: Content::of(&bytes),
+            header: Header::of(&bytes),
+        };
+        let full = pieces.len() >= MAX_PIECES;
+        match pieces.last_mut() {
+            Some(last) if last.runs_into(&next) && !block.0.is_multiple_of(format.frag()) => {
+                let used = (last.units * format.unit) as usize + next.content.used;
+                last.content = Content {
+                    class: last.content.class.and(next.content.class),
+                    used,
+                    ..next.content
+                };
+                last.units += 1;
+            }
+            _ if full => break,
+            _ => pieces.push(next),
+        }
+    }
+    pieces.sort_by_key(|piece| pool.rank(piece.block));
+    Ok(pieces)
+}
+
+impl Piece {
+    fn end(&self) -> u64 {
+        self.block.0 + self.units
+    }
+
+    fn runs_into(&self, next: &Piece) -> bool {
+        let goes_on =
+            self.content.ending == Ending::Open && self.content.class.suits(next.content.class);
+        let zeros = (self.content.class, next.content.class) == (Class::Zeros, Class::Zeros);
+        self.end() == next.block.0 && next.header.is_none() && (goes_on || zeros)
+    }
+}
+
+impl Chain {
+    fn units(&self) -> u64 {
+        self.pieces.iter().map(|piece| piece.units).sum()
+    }
+
+    /// Whether a file could have the pieces in this order: whole blocks, and then one tail.
+    fn can_take(&self, frag: u64, next: &[Piece]) -> bool {
+        let (Some(last), Some(first)) = (self.pieces.last(), next.first()) else {
+            return false;
+        };
+        let (ours, theirs) = (
+            self.last_block(frag),
+            next.iter()
+                .take_while(|piece| piece.block.0 / frag == first.block.0 / frag),
+        );
+        let only_a_tail = theirs.count() == next.len();
+        match ours {
+            _ if ours == frag => only_a_tail || first.block.0.is_multiple_of(frag),
+            _ => last.end() == first.block.0 && !first.block.0.is_multiple_of(frag) && only_a_tail,
+        }
+    }
+
+    /// The units in its last block.
+    fn last_block(&self, frag: u64) -> u64 {
+        let last = self.pieces.last().map_or(0, |last| last.block.0 / frag);
+        self.pieces
+            .iter()
+            .rev()
+            .take_while(|piece| piece.block.0 / frag == last)
+            .map(|piece| piece.units)
+            .sum()
+    }
+
+    fn parts(&self, frag: u64) -> Vec<Part> {
+        let blocks = self
+            .pieces
+            .chunk_by(|a, b| a.block.0 / frag == b.block.0 / frag);
+        let part = |(lbn, pieces): (Lbn, &[Piece])| Part {
+            lbn,
+            block: pieces[0].block,
+            units: pieces.iter().map(|piece| piece.units).sum::<u64>() as u8,
+        };
+        (0..).zip(blocks).map(part).collect()
+    }
+
+    /// How many more units its header says that it has.
+    fn owed(&self, pool: &Pool) -> Option<u64> {
+        let format = &pool.volume.format;
+        let parts = self.parts(format.frag());
+        let (len, _) = self
+            .pieces
+            .first()?
+            .header?
+            .length(format.order, |at| read_at(pool, &parts, at));
+        Some(len.div_ceil(format.unit).saturating_sub(self.units()))
+    }
+
+    fn into_group(self, pool: &Pool) -> Option<Group> {
+        let all_zeros = self
+            .pieces
+            .iter()
+            .all(|piece| piece.content.class == Class::Zeros);
+        let mut parts = self.parts(pool.volume.format.frag());
+        let direct = direct_blocks(pool) as usize;
+        // An indirect block that the free list has written over holds no part of the contents.
+        if parts
+            .get(direct)
+            .is_some_and(|part| pool.spoilt.has(part.block.0))
+            && pool.volume.format.inode.large_depths.is_none()
+        {
+            parts.remove(direct);
+            parts[direct..].iter_mut().for_each(|part| part.lbn -= 1);
+        }
+        let whole = parts.len();
+        parts.retain(|part| !pool.spoilt.has(part.block.0));
+        let firm = !self.doubtful && whole == parts.len() && whole <= direct;
+        let (draft, stated) = finish(pool, parts, Vec::new()).filter(|_| !all_zeros)?;
+        Some(Group {
+            draft,
+            firm,
+            stated,
+        })
+    }
+}
+
+/// Joins what must belong together: a piece that does not end and the very next, or as many as a
+/// header states.
+fn firm_chains(pool: &Pool, pieces: Vec<Piece>) -> Vec<Chain> {
+    let frag = pool.volume.format.frag();
+    let room = direct_blocks(pool) * frag;
+    let mut chains: Vec<Chain> = Vec::new();
+    let (mut units, mut owed, mut class) = (0, None, Class::Zeros);
+    for piece in pieces {
+        let open = chains
+            .last_mut()
+            .filter(|chain| chain.can_take(frag, &[piece]));
+        let joins = open
+            .as_ref()
+            .and_then(|chain| chain.pieces.last())
+            .is_some_and(|last| {
+                let start = Block(last.block.0 / frag * frag);
+                let next =
+                    last.end() == piece.block.0 && frag > 1 || pool.follows(start, piece.block);
+                let spoilt = |piece: &Piece| pool.spoilt.has(piece.block.0);
+                let goes_on = (last.content.ending == Ending::Open || spoilt(last))
+                    && class.suits(piece.content.class);
+                match owed {
+                    Some(owed) => owed > 0 && (next || pool.is_near(start, piece.block)),
+                    // A block of zeros is in no text file, and follows a full one only by chance.
+                    None => {
+                        next && goes_on
+                            && piece.header.is_none()
+                            && units != room
+                            && (piece.content.class != Class::Zeros
+                                || class != Class::Text
+                                || spoilt(&piece))
+                    }
+                }
+            });
+        match open.filter(|_| joins) {
+            Some(chain) => {
+                chain.pieces.push(piece);
+                (units, class) = (units + piece.units, class.and(piece.content.class));
+                owed = owed.and_then(|owed: u64| {
+                    owed.checked_sub(piece.units)
+                        .filter(|&left| left > 0)
+                        .or_else(|| chain.owed(pool))
+                });
+            }
+            None => {
+                let chain = Chain {
+                    pieces: vec![piece],
+                    doubtful: false,
+                };
+                (units, class, owed) = (piece.units, piece.content.class, chain.owed(pool));
+                chains.push(chain);
+            }
+        }
+    }
+    chains
+}
+
+fn reason(pool: &Pool, first: &Chain, second: &Chain) -> Option<Join> {
+    let frag = pool.volume.format.frag();
+    let (last, next) = (first.pieces.last()?, second.pieces.first()?);
+    let start = Block(last.block.0 / frag * frag);
+    let comes_next = last.end() == next.block.0 && frag > 1 || pool.follows(start, next.block);
+    let alike = last.content.class.suits(next.content.class);
+    let full = first.units() == direct_blocks(pool) * frag;
+    // A file with an indirect block has only whole blocks.
+    let possible = first.can_take(frag, &second.pieces)
+        && (first.units() + second.units() <= direct_blocks(pool) * frag
+            || second.last_block(frag) == frag);
+    match (last.content.ending, first.owed(pool)) {
+        _ if !possible => None,
+        (_, Some(0)) => None,
+        (_, Some(owed)) => {
+            (second.units() <= owed && next.header.is_none() || comes_next).then_some(Join::Near)
+        }
+        _ if next.header.is_some() => None,
+        (Ending::Open, _) if alike && next.content.class != Class::Zeros => {
+            Some(match pool.is_near(start, next.block) {
+                true if full => Join::Faint,
+                true => Join::Near,
+                false => Join::Far,
+            })
+        }
+        (Ending::Open, _) if comes_next => Some(Join::PastChange),
+        (Ending::Faint, _) if comes_next && alike => Some(Join::Faint),
+        (Ending::Faint | Ending::Probable, _) if comes_next => Some(Join::PastZeros),
+        _ => None,
+    }
+}
+
+/// Makes the joins that are a matter of judgement.
+fn join(pool: &Pool, chains: &mut Vec<Chain>, names: usize) {
+    let mut joins = Vec::new();
+    for (n, first) in chains.iter().enumerate().filter(|(_, chain)| {
+        chain
+            .pieces
+            .last()
+            .is_some_and(|last| last.content.ending < Ending::Sure)
+            || chain.pieces[0].header.is_some()
+    }) {
+        let others = (n + 1..chains.len())
+            .take(REACH)
+            .chain((0..n).rev().take(REACH));
+        joins.extend(others.enumerate().filter_map(|(distance, other)| {
+            Some((reason(pool, first, &chains[other])?, distance, n, other))
+        }));
+    }
+    joins.sort_by_key(|&(reason, distance, ..)| (std::cmp::Reverse(reason), distance));
+    let is_file = |chain: &Chain| {
+        chain
+            .pieces
+            .iter()
+            .any(|piece| piece.content.class != Class::Zeros)
+    };
+    let mut files = chains.iter().filter(|chain| is_file(chain)).count();
+    // For each chain that has been emptied, the one that it went into; and which have a successor.
+    let mut merged: Vec<usize> = (0..chains.len()).collect();
+    let mut continued = vec![false; chains.len()];
+    for (why, _, first, second) in joins {
+        let mut home = first;
+        while merged[home] != home {
+            home = merged[home];
+        }
+        let wanted = if names > 0 {
+            files > names || why == Join::Near
+        } else {
+            why >= Join::Faint
+        };
+        let free = !continued[first] && merged[second] == second && home != second;
+        if wanted && free && reason(pool, &chains[home], &chains[second]).is_some() {
+            files -= usize::from(is_file(&chains[home]) && is_file(&chains[second]));
+            let Chain {
+                mut pieces,
+                doubtful,
+            } = std::mem::take(&mut chains[second]);
+            chains[home].pieces.append(&mut pieces);
+            chains[home].doubtful |= doubtful
+                || why == Join::Far && (names != 1 || files > 1 || pool.volume.format.frag() == 1);
+            (merged[second], continued[first]) = (home, true);
+        }
+    }
+    chains.retain(|chain| !chain.pieces.is_empty());
+}

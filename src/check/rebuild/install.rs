@@ -1,0 +1,68 @@
+//! Giving a draft an inode. Its blocks stay where they are, and not a byte of them changes.
+
+use super::draft::Draft;
+use crate::base::{Result, damage};
+use crate::format::{FileType, Inode};
+use crate::layout::{Block, Ino};
+use crate::volume::Volume;
+
+/// Makes inode `ino` hold `draft`, whose blocks must not be free. The old owner and permissions are
+/// not known, so the file is root's, and nobody else may read it.
+pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
+    let format = volume.format.clone();
+    let now = volume.now();
+    let (perm, nlink) = match draft.kind {
+        FileType::Dir => (0o700, 2),
+        FileType::Symlink => (0o777, 1),
+        _ => (0o600, 1),
+    };
+    let Some(mode) = format.inode.mode_for(draft.kind, perm) else {
+        damage!("{} has no files of type {}", format.name, draft.kind.name());
+    };
+    let at = format.inode_at(ino);
+    let generation = format.inode.layout.slot("gen");
+    let mut bytes = vec![0; format.inode.layout.len];
+    generation.put(
+        &mut bytes,
+        generation.get(&volume.image.bytes(at, format.inode.len())?),
+    );
+    volume.image.write(at, &bytes)?;
+    let mut inode = Inode {
+        ino,
+        at,
+        kind: draft.kind,
+        mode,
+        nlink,
+        size: draft.size,
+        atime: now,
+        mtime: now,
+        ctime: now,
+        ..Inode::default()
+    };
+    format
+        .inode
+        .set_large(&mut inode, draft.size > format.reach(format.inode.depths));
+    let blank = vec![0; format.block_size as usize];
+    for block in &draft.indirect {
+        volume.image.write(format.block_at(*block), &blank)?;
+    }
+    let mut spare = draft.indirect.iter().copied();
+    for part in &draft.parts {
+        while let Some(hole) = format
+            .bmap(&volume.image, &inode, part.lbn)?
+            .pop()
+            .filter(|last| last.block == Block::HOLE)
+        {
+            let own = if hole.depth == 0 {
+                Some(part.block)
+            } else {
+                spare.next()
+            };
+            inode.blocks += own.map_or(0, |_| format.sectors(hole.units.into()));
+            let block =
+                own.map_or_else(|| volume.new_block(&mut inode, None, hole.units, &[]), Ok)?;
+            volume.point(&mut inode, &hole, block)?;
+        }
+    }
+    volume.put_inode(&inode)
+}

@@ -1,0 +1,32 @@
+//! Which of the missing blocks have been lost by a file, and which by the free list.
+//!
+//! A block that is neither in use nor free was a file's only if the record of free space is right.
+//! When that record is what broke, the missing blocks hold what deleted files left, and keeping
+//! them would fill the volume with it.
+
+use super::Scene;
+use crate::base::Bits;
+
+pub fn trusted(scene: &Scene, missing: &Bits) -> Bits {
+    let Scene {
+        volume,
+        format,
+        survey,
+        space,
+        ..
+    } = *scene;
+    if missing.is_empty() {
+        return Bits::default();
+    }
+    let verdict = format.judge_missing(&volume.image, space, &survey.usage, scene.missing);
+    let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {
+        missing & !free
+    });
+    // A name that dangles shows that a file has been lost, whatever else is wrong.
+    let file_is_lost = !scene.graph.dangling.is_empty();
+    if verdict.broken && !file_is_lost {
+        Bits::default()
+    } else {
+        lost
+    }
+}

@@ -1,0 +1,231 @@
+//! Piecing files together from what is still on the disk.
+//!
+//! Damage to an inode or an indirect block destroys only the way to a file's bytes. The blocks
+//! themselves are then *lost*: nothing holds them, and they are not free. fsck frees them. Here
+//! they are evidence, and each file of this folder reads one kind of it.
+//!
+//! First the false claims must go: sectors that hold another sector's bytes ([`strays`]) and
+//! addresses that have changed ([`addresses`]). What is lost then goes back, surest first: to
+//! inodes that still remember it ([`remnants`]), to directories, which name themselves
+//! ([`directories`]), into the gaps of files ([`gaps`]), and to the names that dangle ([`names`]).
+//! The rest is kept in lost+found.
+//!
+//! Nothing here runs on a sound volume, and nothing here writes but [`install`].
+
+mod addresses;
+mod content;
+pub mod deleted;
+mod directories;
+mod draft;
+mod entries;
+mod fit;
+mod gaps;
+mod grouping;
+mod headers;
+mod indirect;
+pub mod install;
+mod lost;
+mod names;
+mod pool;
+mod remnants;
+pub mod sizes;
+mod strays;
+
+pub use draft::Draft;
+
+use super::finding::{Fault, Faults, Kind};
+use super::fix::{Fix, Phase};
+use super::names::Graph;
+use super::survey::Survey;
+use crate::base::{Bits, Result, text};
+use crate::disk::Offset;
+use crate::format::{Format, FreeSpace};
+use crate::layout::{Block, Ino};
+use crate::volume::Volume;
+use pool::Pool;
+use std::collections::HashMap;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Confidence {
+    /// The bytes are kept, but their order, their grouping or their name may be wrong.
+    Guess,
+    Likely,
+    /// The evidence allows nothing else.
+    Certain,
+}
+
+impl Confidence {
+    pub fn name(self) -> &'static str {
+        match self {
+            Confidence::Guess => "a guess",
+            Confidence::Likely => "likely",
+            Confidence::Certain => "certain",
+        }
+    }
+}
+
+/// What a repair does with lost blocks that hold data.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum Lost {
+    #[default]
+    Keep,
+    Free,
+}
+
+/// The work behind a [`Fix::Rebuild`], which is too large to travel in the fix itself.
+#[derive(Clone)]
+pub struct Plan {
+    pub work: Work,
+    pub confidence: Confidence,
+    pub why: String,
+}
+
+/// A number to be stored: its place, its width and its value.
+pub type Store = (Offset, u8, u64);
+
+#[derive(Clone)]
+pub enum Work {
+    /// Mend the inode, the map or the name of a file that is still there.
+    Store(Ino, Vec<Store>),
+    /// Make this inode anew.
+    Revive(Ino, Draft),
+    /// Make a file of this name in lost+found.
+    Keep(Vec<u8>, Draft),
+}
+
+/// The part of a rebuilding that a fix names.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Step {
+    Address { ino: Ino, block: Block },
+
+    Entry { ino: Ino },
+    Directory { ino: Ino, block: Block },
+    Gap { ino: Ino, blocks: u64 },
+    File { ino: Ino, block: Block },
+    Keep { block: Block },
+}
+
+impl Step {
+    pub fn phase(self) -> Phase {
+        match self {
+            Step::Address { .. } | Step::Entry { .. } => Phase::Bits,
+            Step::Directory { .. } => Phase::Directories,
+            Step::Gap { .. } => Phase::Gaps,
+            Step::File { .. } => Phase::Files,
+            Step::Keep { .. } => Phase::Keep,
+        }
+    }
+
+    pub fn describe(self) -> String {
+        match self {
+            Step::Address {
+                block: Block::HOLE, ..
+            } => "make that address a hole again".into(),
+            Step::Address { ino, block } => format!("point inode {ino} at block {block} again"),
+
+            Step::Entry { ino } => format!("make the entry name inode {ino} again"),
+            Step::Directory { ino, block } => {
+                format!("make inode {ino} a directory again, with block {block}")
+            }
+            Step::Gap { ino, blocks } => {
+                format!("give inode {ino} back {}", text::count(blocks, "block"))
+            }
+            Step::File { ino, block } => {
+                format!("rebuild inode {ino} from the lost blocks from {block} on")
+            }
+            Step::Keep { block } => {
+                format!("keep the lost blocks from {block} on as a file in /lost+found")
+            }
+        }
+    }
+}
+
+/// What the passes before have found.
+pub struct Scene<'a> {
+    pub volume: &'a Volume,
+    pub format: &'a Format,
+    pub survey: &'a Survey,
+    pub graph: &'a Graph,
+    pub space: &'a FreeSpace,
+    /// Blocks that are neither in use nor free.
+    pub missing: &'a Bits,
+}
+
+#[derive(Default)]
+pub struct Proposals {
+    pub plans: HashMap<Fix, Plan>,
+    /// The lost blocks that must be neither freed nor written over.
+    pub kept: Bits,
+}
+
+/// Where the evidence is written down.
+struct Casebook<'a> {
+    format: &'a Format,
+    faults: &'a mut Faults,
+    proposals: Proposals,
+}
+
+impl Casebook<'_> {
+    /// Files a plan, and reports as lost the `blocks` that it would put to use.
+    fn propose(&mut self, step: Step, plan: Plan, blocks: &Bits) -> Fix {
+        let fix = Fix::Rebuild(step);
+        let owner = match plan.work {
+            Work::Store(ino, _) | Work::Revive(ino, _) => Some(ino),
+            Work::Keep(..) => None,
+        };
+        self.proposals.plans.insert(fix, plan);
+        self.hold(fix, owner, blocks);
+        fix
+    }
+
+    /// Keeps lost blocks for a fix.
+    fn hold(&mut self, fix: Fix, owner: Option<Ino>, blocks: &Bits) {
+        for run in blocks.runs() {
+            self.proposals.kept.insert_all(run.clone());
+            let fault = Fault::error(
+                Kind::MissingBlock,
+                self.format.block_at(Block(run.start)),
+                fix,
+            );
+            let fault = Fault {
+                other: owner,
+                ..fault.blocks(Block(run.start), run.end - run.start)
+            };
+            self.faults.add(fault, || {
+                format!(
+                    "{} neither in use nor free",
+                    super::free::blocks_are(self.format, &run)
+                )
+            });
+        }
+    }
+}
+
+pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Proposals> {
+    let in_trouble = !scene.missing.is_empty()
+        || faults.any(|kind| kind.concerns_files() || kind == Kind::UsedAndFree);
+    let mut book = Casebook {
+        format: scene.format,
+        faults,
+        proposals: Proposals::default(),
+    };
+    if !in_trouble && scene.survey.suspects.is_empty() || scene.format.barrier.is_some() {
+        return Ok(book.proposals);
+    }
+    let mut pool = Pool::of_lost(scene.volume, scene.missing.clone())?;
+    let doubtful = strays::examine(scene, &pool, &mut book)?;
+    if !doubtful {
+        addresses::examine(scene, &mut pool, &mut book)?;
+        entries::examine(scene, &mut book)?;
+    }
+    remnants::examine(scene, &mut pool, &mut book)?;
+    let trusted = lost::trusted(scene, &pool.blocks);
+    directories::examine(scene, &trusted, &mut pool, &mut book)?;
+    if policy == Lost::Keep {
+        pool.keep_only(&trusted)?;
+        gaps::examine(scene, &mut pool, &mut book)?;
+        names::examine(scene, &mut pool, &mut book)?;
+    }
+    Ok(book.proposals)
+}

@@ -1,0 +1,115 @@
+//! Inodes that still remember their blocks, although their mode or their size now denies them.
+
+use super::pool::Pool;
+use super::{Casebook, Scene, sizes};
+use crate::base::{Bits, Result};
+use crate::check::finding::{Fault, Kind, Mention};
+use crate::check::fix::{Fix, Phase};
+use crate::check::interpret::tail_by_count;
+use crate::format::{FileType, Inode};
+use crate::volume::InodeReader;
+
+pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+    let mut reader = InodeReader::new(scene.volume);
+    for &ino in &scene.survey.suspects {
+        let inode = reader.read(ino)?;
+        let mended = wrong_type(scene, pool, book, &inode) || short_size(scene, pool, book, &inode);
+        if !mended && inode.is_free() && scene.format.customs.bare_specials {
+            let fault = Fault::error(Kind::BadInode, inode.at, Fix::ClearInode(ino)).ino(ino);
+            book.faults.add(fault, || {
+                format!(
+                    "inode {} is free, but still has a size or addresses",
+                    Mention(ino)
+                )
+            });
+        }
+    }
+    Ok(())
+}
+
+/// The blocks of a file, if it has any and all of them are in the pool.
+fn holdings(pool: &Pool, file: &Inode) -> Option<Bits> {
+    let mut blocks = Bits::default();
+    let mut all = true;
+    let walked = pool
+        .volume
+        .format
+        .walk_holdings(&pool.volume.image, file, &mut |pointer| {
+            all = all && pointer.fault.is_none() && pool.blocks.has_all(pointer.run());
+            blocks.insert_all(if all { pointer.run() } else { 0..0 });
+            Ok(all)
+        });
+    (walked.is_ok() && all && !blocks.is_empty() && file.size > 0).then_some(blocks)
+}
+
+fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode) -> bool {
+    let (codec, ino) = (&scene.format.inode, inode.ino);
+    let wanted = !inode.is_free() || scene.graph.dangling.has(ino.number()) || inode.nlink > 0;
+    if !wanted || !codec.depths_of(inode).is_empty() || pool.blocks.is_empty() {
+        return false;
+    }
+    let kind = if scene.volume.looks_like_directory(inode) {
+        FileType::Dir
+    } else {
+        FileType::File
+    };
+    let Some((mut file, blocks)) = codec
+        .retyped(inode, kind)
+        .and_then(|file| Some((file, holdings(pool, &file)?)))
+    else {
+        return false;
+    };
+    file.mode |= if inode.is_free() { 0o700 } else { 0 };
+    let fix = Fix::mode(&file);
+    book.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
+        format!(
+            "inode {} is typed {}, but its size and addresses are those of a {} whose blocks nothing \
+             else holds",
+            Mention(ino),
+            inode.kind.name(),
+            file.kind.name()
+        )
+    });
+    for entry in scene.graph.dangling_entries(ino) {
+        book.faults.refix(entry.at, fix);
+    }
+    pool.take(&blocks);
+    book.hold(fix, Some(ino), &blocks);
+    true
+}
+
+/// FFS: the block count says that the last block has more fragments than the size does.
+fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode) -> bool {
+    let format = scene.format;
+    let longer = tail_by_count(format, inode)
+        .filter(|(last, held)| *held > last.units && format.is_data(last.block, (*held).into()));
+    let Some((last, held)) = longer else {
+        return false;
+    };
+    let mut rest = Bits::default();
+    let run = last.run().end..last.block.run(held.into()).end;
+    if pool.blocks.has_all(run.clone()) {
+        rest.insert_all(run);
+        let end = last.lbn * format.block_size + u64::from(held) * format.unit;
+        let exact = sizes::one_bit_away(scene.volume, inode, true)
+            .filter(|size| size.next_multiple_of(format.unit) == end);
+        let fix = Fix::set(
+            Phase::Inodes,
+            "the size",
+            inode.at,
+            format.inode.size,
+            exact.unwrap_or(end),
+        );
+        let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
+        book.faults.add(fault.ino(inode.ino), || {
+            format!(
+                "inode {} has size {}, but its block count and the free map say that it reaches byte {end}",
+                Mention(inode.ino),
+                inode.size
+            )
+        });
+        pool.take(&rest);
+        book.hold(fix, Some(inode.ino), &rest);
+    }
+    true
+}

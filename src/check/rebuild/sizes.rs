@@ -1,0 +1,40 @@
+//! Sizes that are one bit from the place where a file's data really ends.
+
+use super::content::Content;
+use crate::format::{Inode, WHOLE_FILE};
+use crate::volume::Volume;
+
+/// The size that differs from the inode's in one bit and ends just where the zeros in the file's
+/// last block begin. With `whole`, a size that fills that block to its last byte will do too.
+#[cold]
+pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> {
+    let format = &volume.format;
+    let mut last = None;
+    let walked = format.walk_map(&volume.image, inode, WHOLE_FILE, &mut |pointer| {
+        last = Some(*pointer);
+        Ok(true)
+    });
+    let last = last.filter(|last| walked.is_ok() && last.depth == 0 && last.fault.is_none())?;
+    let start = volume.covered(&last).start;
+    let fits = |size: &u64| {
+        let room = u64::from(format.units_at(*size, last.lbn)) * format.unit;
+        let len = size
+            .checked_sub(start)
+            .filter(|len| (1..=room).contains(len));
+        let bytes = len.and_then(|_| volume.image.bytes(format.block_at(last.block), room).ok());
+        len.zip(bytes).is_some_and(|(len, bytes)| {
+            match format
+                .dir
+                .list(&bytes)
+                .iter()
+                .rfind(|entry| !entry.name.is_empty())
+            {
+                Some(entry) if inode.is_dir() => len == (entry.offset + entry.len) as u64,
+                _ => Content::of(&bytes).used as u64 == len && (whole || len < room),
+            }
+        })
+    };
+    (0..8 * format.inode.size.width)
+        .map(|bit| inode.size ^ 1 << bit)
+        .find(fits)
+}

@@ -1,0 +1,97 @@
+//! What lies in the parts of an image that were not rescued.
+
+use super::finding::{Fault, Faults, Kind, Mention};
+use crate::base::{Result, text};
+use crate::disk::Offset;
+use crate::layout::{Block, Ino};
+use crate::volume::Volume;
+use crate::volume::view::Shape;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// A file's ranges are listed up to this many.
+const MAX_RANGES: usize = 8;
+
+pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
+    let format = &volume.format;
+    let gaps: Vec<Range<Offset>> = volume.image.gaps(format.start..format.end()).collect();
+    if gaps.is_empty() {
+        return Ok(());
+    }
+    let atlas = volume.atlas()?;
+    // For each file, the first byte of the image that is hit, and the ranges of the file.
+    let mut files = BTreeMap::<Ino, (Offset, Vec<Range<u64>>)>::new();
+    let (mut in_files, mut in_free) = (0, 0);
+    for gap in &gaps {
+        let blocks = (gap.start - format.start) / format.unit
+            ..(gap.end - format.start).div_ceil(format.unit);
+        in_free += atlas.space.free.count_in(blocks.clone());
+        for block in atlas
+            .owned
+            .combine(&atlas.owned, blocks, |owned, _| owned)
+            .iter()
+            .map(Block)
+        {
+            let at = format.block_at(block);
+            let hit = gap.start.max(at)..gap.end.min(at + format.unit);
+            in_files += 1;
+            for place in atlas
+                .owners(volume, block)
+                .into_iter()
+                .filter(|place| matches!(place.shape, Shape::Data | Shape::Directory))
+            {
+                let Some(inode) = place.owner.and_then(|ino| volume.inode(ino).ok()) else {
+                    continue;
+                };
+                let [start, end] = [hit.start, hit.end]
+                    .map(|at| (place.lbn * format.block_size + at - place.at).min(inode.size));
+                if start < end {
+                    files
+                        .entry(inode.ino)
+                        .or_insert((hit.start, Vec::new()))
+                        .1
+                        .push(start..end);
+                }
+            }
+        }
+    }
+    let hit = files.len();
+    for (ino, (at, mut ranges)) in files {
+        ranges.sort_by_key(|range| range.start);
+        ranges.dedup_by(|next, last| {
+            next.start <= last.end && {
+                last.end = last.end.max(next.end);
+                true
+            }
+        });
+        faults.add(Fault::error(Kind::Unreadable, at, None).ino(ino), || {
+            let mut shown: Vec<String> = ranges
+                .iter()
+                .take(MAX_RANGES)
+                .map(|range| format!("{} to {}", range.start, range.end - 1))
+                .collect();
+            shown.extend(
+                (ranges.len() > MAX_RANGES)
+                    .then(|| format!("{} more ranges", ranges.len() - MAX_RANGES)),
+            );
+            let bytes: u64 = ranges.iter().map(|range| range.end - range.start).sum();
+            format!(
+                "inode {} lacks {} that were not rescued: {}",
+                Mention(ino),
+                text::count(bytes, "byte"),
+                shown.join(", ")
+            )
+        });
+        faults.ranges.insert(ino, ranges);
+    }
+    let bytes: u64 = gaps.iter().map(|gap| gap.end - gap.start).sum();
+    faults.add(Fault::note(Kind::Unreadable, gaps[0].start, None), || {
+        format!(
+            "{} of the volume were not rescued. That hits the contents of {}; of the {}s, {in_files} are held and {in_free} free",
+            text::count(bytes, "byte"),
+            text::count(hit, "file"),
+            format.unit_name()
+        )
+    });
+    Ok(())
+}

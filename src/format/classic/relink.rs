@@ -1,0 +1,146 @@
+//! Making the free list anew, at the least cost to what deleted files have left in free space.
+
+use super::{Classic, chain};
+use crate::base::{Bits, Result, text};
+use crate::disk::Image;
+use crate::format::{Format, FreeSpace, Usage, Verdict};
+use crate::layout::Block;
+
+impl Classic {
+    /// The blocks of the list, in the order in which alloc() would give them out.
+    pub(in crate::format) fn list_in_order(&self, format: &Format, image: &Image) -> Vec<Block> {
+        let mut space = FreeSpace {
+            order: Some(Vec::new()),
+            ..FreeSpace::default()
+        };
+        if self.nicfree() > 0 && !self.dead_super {
+            let _ = self.read_chain(format, image, usize::MAX, &mut space);
+        }
+        let mut seen = Bits::default();
+        space
+            .order
+            .into_iter()
+            .flatten()
+            .filter(|block| seen.insert(block.0))
+            .collect()
+    }
+
+    /// The full list that a block holds, if it is or once was a link of the chain.
+    fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
+        let list = chain::read_list(&self.chain, bytes).ok()?;
+        let possible = list.len() == self.nicfree()
+            && list.iter().skip(1).all(|block| self.data.contains(block));
+        (possible && !list.is_empty()).then_some(list)
+    }
+
+    pub(in crate::format) fn judge_missing(
+        &self,
+        format: &Format,
+        image: &Image,
+        space: &FreeSpace,
+        usage: &Usage,
+        missing: &Bits,
+    ) -> Verdict {
+        let sb = format.super_block(image).unwrap_or_default();
+        let tfree = self.total(format, "tfree");
+        let counted = tfree.get(&sb.bytes);
+        let invalid_map = sb.layout.field("valid").is_some() && sb.get("valid") != 1;
+        let total_has_them = tfree.exists()
+            && counted == format.size - usage.blocks.count()
+            && counted != space.free.count();
+        if invalid_map || total_has_them {
+            return Verdict {
+                free: missing.clone(),
+                broken: true,
+            };
+        }
+        let mut verdict = Verdict {
+            free: Bits::default(),
+            broken: space.incomplete || format.wound.is_some(),
+        };
+        // A chain can end too early without any fault, but the rest of it is still there.
+        for block in missing.iter().filter(|_| self.nicfree() > 0) {
+            let bytes = image
+                .bytes(format.block_at(Block(block)), self.chain.len)
+                .unwrap_or_default();
+            let cut_off = |list: &Vec<u64>| {
+                list.iter().filter(|&&entry| missing.has(entry)).count() * 4 >= list.len() * 3
+            };
+            if let Some(list) = self.list_in(&bytes).filter(cut_off) {
+                verdict.broken = true;
+                verdict.free.insert(block);
+                for entry in list.into_iter().filter(|&entry| missing.has(entry)) {
+                    verdict.free.insert(entry);
+                }
+            }
+        }
+        verdict
+    }
+
+    /// Makes the list hold exactly `free`. A sound list is only added to. Otherwise what can be read
+    /// of it keeps its order, which is all that records where a deleted file's blocks went.
+    pub(super) fn write_chain(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        free: &Bits,
+    ) -> Result<()> {
+        let listed = self.free_space(format, image);
+        let sound = listed.faults.is_empty()
+            && !listed.incomplete
+            && listed
+                .free
+                .combine(free, 0..format.size, |listed, free| listed & !free)
+                .is_empty();
+        let unlisted = free.combine(&listed.free, 0..format.size, |free, listed| free & !listed);
+        let (mut list, mut blocks) = if sound {
+            (self.list_at(image, &format.sb, format.sb_at)?, Vec::new())
+        } else {
+            (Vec::new(), self.list_in_order(format, image))
+        };
+        blocks.retain(|block| free.has(block.0));
+        blocks.extend(unlisted.iter().map(Block));
+        let is_empty = |image: &Image, block: Block| {
+            let bytes = image.bytes(format.block_at(block), format.block_size);
+            bytes.is_ok_and(|bytes| text::is_zero(&bytes) || self.list_in(&bytes).is_some())
+        };
+        // A link is written into its block, so empty blocks are set aside for the links. They are
+        // looked for from the end, where a disk is least used.
+        let links = (list.len().max(1) + blocks.len()) / self.nicfree() + 1;
+        let mut spares = Vec::new();
+        let mut blocks: Vec<Option<Block>> = blocks.into_iter().map(Some).collect();
+        let first_link = if list.is_empty() && self.ends_with_empty_list() {
+            0
+        } else {
+            self.nicfree().saturating_sub(list.len().max(1))
+        };
+        let mut turns = blocks
+            .iter()
+            .rev()
+            .flatten()
+            .skip(first_link)
+            .step_by(self.nicfree());
+        if !turns.all(|&block| is_empty(image, block)) {
+            let empty = blocks
+                .iter_mut()
+                .rev()
+                .filter_map(|block| block.take_if(|block| is_empty(image, *block)));
+            spares.extend(empty.take(links));
+        }
+        // The last to be given out goes in first.
+        let mut blocks = blocks.into_iter().rev().flatten();
+        loop {
+            let is_link =
+                list.len() >= self.nicfree() || list.is_empty() && self.ends_with_empty_list();
+            let next = if is_link { spares.pop() } else { None };
+            let Some(block) = next.or_else(|| blocks.next()).or_else(|| spares.pop()) else {
+                break;
+            };
+            self.push(format, image, &mut list, block)?;
+        }
+        if !sound && list.is_empty() && !self.ends_with_empty_list() {
+            list.push(0);
+        }
+        self.store(format, image, &list, 0)
+    }
+}
