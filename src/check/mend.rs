@@ -1,11 +1,11 @@
 //! Carrying out one fix.
 
 use super::lost_found::{LostFound, unused_name};
-use super::rebuild::install::install;
+use super::rebuild::install::{self, install};
 use super::rebuild::{Draft, Work};
 use super::repair::Rebuilt;
 use super::{Fix, Report};
-use crate::base::{Result, damage, refuse};
+use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::format::classic::Geometry;
 use crate::format::ffs::wapbl;
@@ -183,15 +183,7 @@ impl<'a> Mender<'a> {
 
     fn keep(&mut self, name: &[u8], draft: &Draft) -> Result<Ino> {
         let home = self.lost_found()?.dir();
-        let ino = self
-            .volume
-            .format
-            .clone()
-            .ialloc(&mut self.volume.image, Some(home), false)?;
-        if !self.volume.inode(ino)?.is_free() {
-            damage!("inode {ino} is marked free but is in use");
-        }
-        install(self.volume, ino, draft)?;
+        let ino = install::anew(self.volume, home, draft)?;
         self.adopt(name, ino).map(|_| ino)
     }
 

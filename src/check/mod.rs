@@ -35,6 +35,7 @@ mod unreadable;
 
 pub use finding::{Finding, Kind, Severity};
 pub use fix::Fix;
+pub use lost_found::LostFound;
 pub use rebuild::Lost;
 pub use repair::{Options, Outcome, repair};
 

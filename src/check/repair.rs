@@ -227,6 +227,10 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .iter()
         .filter(|finding| finding.kind == Kind::PendingLog && !chosen.is_empty());
     wanted.extend(logs.flat_map(|finding| &finding.fixes));
+    // A file that has been rebuilt is not yet counted as in use.
+    if wanted.iter().any(|fix| matches!(fix, Fix::Rebuild(_))) {
+        wanted.insert(Fix::FreeSpace);
+    }
     let last = wanted
         .iter()
         .filter(|fix| fix.touches_free_space())

@@ -20,6 +20,6 @@ mod tests;
 mod verbs;
 
 pub use open::Opening;
-pub use reply::{Io, Line, Reply, Request, json_text};
+pub use reply::{Io, Line, Offer, Reply, Request, json_text};
 pub use session::{Session, Writes};
 pub use verbs::trace::Trace;

@@ -37,6 +37,14 @@ pub struct Line {
     pub text: String,
     /// Where Enter on this line goes.
     pub spot: Option<Spot>,
+    pub offer: Option<Offer>,
+}
+
+/// Something that can be done about a line: the command, and what to look at before running it.
+#[derive(Clone)]
+pub struct Offer {
+    pub command: String,
+    pub preview: Vec<String>,
 }
 
 /// What only the front end can do.
@@ -75,7 +83,11 @@ impl Reply {
         Reply {
             lines: lines
                 .into_iter()
-                .map(|(text, spot)| Line { text, spot })
+                .map(|(text, spot)| Line {
+                    text,
+                    spot,
+                    offer: None,
+                })
                 .collect(),
             json,
             ..Reply::default()

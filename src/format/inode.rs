@@ -409,6 +409,10 @@ impl InodeCodec {
         }
     }
 
+    pub fn is_sealed(&self, bytes: &[u8]) -> bool {
+        super::ffs::is_sealed(self.ckhash, bytes)
+    }
+
     /// Recomputes the check-hash. A free inode has none.
     pub fn seal(&self, bytes: &mut [u8]) {
         if self.mode.get(bytes) != 0 {

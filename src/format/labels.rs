@@ -4,6 +4,8 @@
 use crate::disk::{Image, Offset, SECTOR};
 use crate::layout::Order::{self, Big, Little, Pdp};
 
+use std::ops::Range;
+
 const BSD_MAGIC: u64 = 0x8256_4557;
 const MAX_PARTITIONS: usize = 128;
 
@@ -86,6 +88,33 @@ pub fn labelled(image: &Image) -> Vec<Hint> {
         hints.extend(vtoc(image, slice));
     }
     hints
+}
+
+/// The sectors in which the image's labels lie, if it has any.
+pub fn places(image: &Image) -> Vec<Range<Offset>> {
+    let slices = labelled(image);
+    let gpt = (!gpt(image).is_empty()).then_some(0..34 * SECTOR);
+    let starts = slices
+        .iter()
+        .map(|hint| hint.0)
+        .chain((!slices.is_empty()).then_some(0));
+    let is_label = |at: &Offset| {
+        let sectors = Sectors::read(image, *at);
+        let marked = |at| {
+            [Little, Big, Pdp]
+                .iter()
+                .any(|&order| [BSD_MAGIC, 0x600d_deee].contains(&sectors.get(order, at, 4)))
+        };
+        *at == 0 || (0..512).step_by(4).any(marked)
+    };
+    let sectors = starts
+        .filter(|&start| start < image.len())
+        .flat_map(|start| [start, start + SECTOR, start + 29 * SECTOR]);
+    sectors
+        .filter(is_label)
+        .map(|at| at..at + SECTOR)
+        .chain(gpt)
+        .collect()
 }
 
 /// The type of the primary MBR partition in which a byte lies.

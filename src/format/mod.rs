@@ -5,6 +5,7 @@
 //! with its own inodes and maps. A [`Format`] is one member of a family with the numbers of one
 //! volume filled in, and it is all that the layers above need to know.
 
+mod book_keeping;
 mod caution;
 pub mod classic;
 mod customs;
@@ -29,6 +30,7 @@ pub use detect::{
 };
 pub use directory::{DirCodec, Entry};
 pub use inode::{FileType, Inode, InodeCodec};
+pub use labels::places as label_places;
 pub use locate::{Found, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};

@@ -113,6 +113,10 @@ impl Field {
         Field { meaning, ..self }
     }
 
+    pub fn is_padding(&self) -> bool {
+        self.name == "pad" && self.kind == Kind::Bytes
+    }
+
     pub fn is_bitmap(&self) -> bool {
         matches!(self.kind, Kind::FreeMap | Kind::InodeMap | Kind::ClusterMap)
     }

@@ -8,7 +8,7 @@ use crate::base::{Error, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
 use serde::Deserialize;
 
-const BUILT_IN: [&str; 8] = [
+const BUILT_IN: [&str; 9] = [
     include_str!("lessons/1-super-block.toml"),
     include_str!("lessons/2-path-to-inode.toml"),
     include_str!("lessons/3-inode-to-bytes.toml"),
@@ -17,6 +17,7 @@ const BUILT_IN: [&str; 8] = [
     include_str!("lessons/6-free-list.toml"),
     include_str!("lessons/7-first-repair.toml"),
     include_str!("lessons/8-ffs.toml"),
+    include_str!("lessons/9-rebuilding.toml"),
 ];
 
 #[derive(Deserialize)]

@@ -3,7 +3,7 @@
 use super::action::{Action, moved};
 use super::app::{Answer, App, Dialog, Pane, Tone};
 use crate::base::{Result, refuse};
-use crate::command::{Line, Trace};
+use crate::command::{Line, Offer, Trace};
 use crate::layout::{Block, Ino};
 use crate::volume::view::{Chart, Role};
 use std::cell::{Cell, RefCell};
@@ -280,7 +280,24 @@ impl App {
         Ok(self.panel_row() + 1)
     }
 
+    /// What can be done about the chosen line of a list.
+    pub fn offer(&self) -> Option<&Offer> {
+        match self.content()? {
+            Content::List(_, lines) => lines.get(self.panel_row())?.offer.as_ref(),
+            _ => None,
+        }
+    }
+
     pub fn preview_fix(&mut self) -> Result<()> {
+        if let Some(Offer { command, preview }) = self.offer().cloned() {
+            self.dialog = Some(Dialog {
+                title: format!("`{command}` would bring back"),
+                lines: preview,
+                choices: vec![('y', "stage it", Answer::Run(command))],
+                ..Dialog::default()
+            });
+            return Ok(());
+        }
         let number = self.fixable()?;
         let lines = self
             .session
@@ -299,6 +316,9 @@ impl App {
     }
 
     pub fn fix(&mut self) -> Result<()> {
+        if let Some(offer) = self.offer().cloned() {
+            return self.answer(Answer::Run(offer.command));
+        }
         if let Some(Content::Trace(trace)) = self.content().filter(|_| self.preview.is_some()) {
             let stop = (self.panel_row() + 1).to_string();
             let words: Vec<String> = ["trace", "--stop", &stop]

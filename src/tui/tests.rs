@@ -197,7 +197,7 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
             }
             editor.play(["next-lesson"]);
         }
-        assert!(editor.screen().contains("Lesson 8 of 8"));
+        assert!(editor.screen().contains("Lesson 9 of 9"));
     }
 }
 

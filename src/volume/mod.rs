@@ -13,6 +13,7 @@ mod inodes;
 mod names;
 mod read;
 pub mod rescue;
+pub mod skeleton;
 mod uninitialised;
 pub mod view;
 mod walk;

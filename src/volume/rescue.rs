@@ -51,6 +51,26 @@ impl Volume {
         Ok(true)
     }
 
+    /// Those of `blocks` that lie in a whole block with something other than zeros in it.
+    pub fn written(&self, blocks: &Bits) -> Result<Bits> {
+        let format = &self.format;
+        let mut written = Bits::default();
+        self.progress
+            .begin("reading unowned blocks", blocks.count() * format.unit);
+        for run in blocks.runs() {
+            self.sweep(run, 0, |at, chunk| {
+                let units =
+                    ((at - format.start) / format.unit..).zip(chunk.chunks(format.unit as usize));
+                for (unit, _) in units.filter(|(_, bytes)| !text::is_zero(bytes)) {
+                    let first = unit - unit % format.frag();
+                    written.insert_all(first..first + format.frag());
+                }
+                true
+            })?;
+        }
+        Ok(written.combine(blocks, 0..format.size, |written, blocks| written & blocks))
+    }
+
     /// The places where `pattern` occurs, `limit` at most.
     pub fn search(
         &self,

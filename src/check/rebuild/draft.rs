@@ -37,6 +37,15 @@ impl Draft {
         matches!(self.class, Class::Text | Class::Scrap)
     }
 
+    pub fn holds(&self, format: &Format, block: Block) -> bool {
+        let in_part = |part: &Part| part.block.run(part.units.into()).contains(&block.0);
+        self.parts.iter().any(in_part)
+            || self
+                .indirect
+                .iter()
+                .any(|own| own.run(format.frag()).contains(&block.0))
+    }
+
     /// Every unit that it holds.
     pub fn blocks(&self, format: &Format) -> Bits {
         let mut blocks = Bits::default();

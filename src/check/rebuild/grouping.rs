@@ -445,7 +445,8 @@ fn firm_chains(pool: &Pool, pieces: Vec<Piece>) -> Vec<Chain> {
                 let next =
                     last.end() == piece.block.0 && frag > 1 || pool.follows(start, piece.block);
                 let spoilt = |piece: &Piece| pool.spoilt.has(piece.block.0);
-                let goes_on = (last.content.ending == Ending::Open || spoilt(last))
+                let goes_on = (last.content.ending == Ending::Open
+                    || spoilt(last) && class != Class::Zeros)
                     && class.suits(piece.content.class);
                 match owed {
                     Some(owed) => owed > 0 && (next || pool.is_near(start, piece.block)),
@@ -551,7 +552,9 @@ fn join(pool: &Pool, chains: &mut Vec<Chain>, names: usize) {
         let wanted = if names > 0 {
             files > names || why == Join::Near
         } else {
+            // FFS puts a file's tail wherever it fits.
             why >= Join::Faint
+                || why == Join::Far && chains[second].units() < pool.volume.format.frag()
         };
         let free = !continued[first] && merged[second] == second && home != second;
         if wanted && free && reason(pool, &chains[home], &chains[second]).is_some() {

@@ -6,6 +6,18 @@ use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
 
+/// Gives `draft` a new inode, for a name in directory `parent`.
+pub fn anew(volume: &mut Volume, parent: Ino, draft: &Draft) -> Result<Ino> {
+    let ino = volume
+        .format
+        .clone()
+        .ialloc(&mut volume.image, Some(parent), false)?;
+    if !volume.inode(ino)?.is_free() {
+        damage!("inode {ino} is marked free but is in use; `repair` mends that");
+    }
+    install(volume, ino, draft).map(|()| ino)
+}
+
 /// Makes inode `ino` hold `draft`, whose blocks must not be free. The old owner and permissions are
 /// not known, so the file is root's, and nobody else may read it.
 pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {

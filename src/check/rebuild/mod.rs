@@ -81,6 +81,22 @@ pub struct Plan {
     pub why: String,
 }
 
+impl Plan {
+    /// How sure it is and why, and the start of the contents that it would bring back.
+    pub fn preview(&self, volume: &Volume) -> Vec<String> {
+        let contents = match &self.work {
+            Work::Revive(_, draft) | Work::Keep(_, draft) => draft.preview(volume),
+            Work::Store(..) => Vec::new(),
+        };
+        let verdict = format!("This is {}: {}.", self.confidence.name(), self.why);
+        let contents = contents.into_iter().map(|line| format!("  │ {line}"));
+        std::iter::once(verdict)
+            .chain(contents)
+            .chain([String::new()])
+            .collect()
+    }
+}
+
 /// A number to be stored: its place, its width and its value.
 pub type Store = (Offset, u8, u64);
 

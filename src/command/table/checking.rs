@@ -1,7 +1,7 @@
 //! Commands that find and mend faults, and look for what was lost.
 
 use super::{Command, row};
-use crate::command::verbs::{checking, rescue};
+use crate::command::verbs::{checking, rescue, undelete};
 
 pub const ROWS: &[Command] = &[
     row(
@@ -58,7 +58,7 @@ pub const ROWS: &[Command] = &[
         "scan",
         "[--limit N]",
         rescue::scan,
-        "unowned blocks that look like directories or indirect blocks",
+        "files, directories and indirect blocks in space that no file owns",
         &["scan"],
     ),
     row(
@@ -66,6 +66,10 @@ pub const ROWS: &[Command] = &[
         "[PATH]",
         rescue::deleted,
         "deleted names, and what survives of them",
-        &["deleted"],
-    ),
+        &["deleted"], ),
+row("undelete", "NAME|BLOCK [PATH]", undelete::undelete, "bring back a file that `deleted` or `scan` lists", &["undelete /tmp/draft /tmp/again"])
+.allocates()
+.more("The file takes its old blocks. Without PATH it goes to /lost+found, unless its old name is more than a guess."),
+row("salvage", "HOSTFOLDER", undelete::salvage, "write out every file that can be pieced together from lost and free space", &[])
+.more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed."),
 ];

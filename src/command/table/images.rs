@@ -21,13 +21,10 @@ pub const ROWS: &[Command] = &[
     )
     .history(),
     row(
-        "save",
-        "HOSTFILE",
+        "save", "HOSTFILE [--metadata] [--scramble]",
         meta::save,
-        "write a raw copy of the image, with the staged edits",
-        &[],
-    )
-    .raw(),
+        "write a raw copy of the image, with the staged edits", &[], ) .raw()
+.more("--metadata makes a sparse copy with the structure and no contents, live or deleted, to send with a question. --scramble also changes every name and link target, keeping their lengths."),
     row(
         "mkfs",
         "FORMAT SIZE [--block-size N] [--fragment-size N] [--byte-order ORDER] [--inodes N] \

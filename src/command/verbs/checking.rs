@@ -317,8 +317,16 @@ impl Session {
             .into_iter()
             .chain(account)
             .map(|line| (0, line));
-        Ok(Differ::staged(&self.volume, &trial)?
-            .into_iter()
+        let plans = chosen
+            .iter()
+            .flat_map(|finding| &finding.fixes)
+            .filter_map(|fix| report.plans.get(fix));
+        let contents = plans
+            .take(1)
+            .flat_map(|plan| plan.preview(&self.volume))
+            .map(|line| (0, line));
+        Ok(contents
+            .chain(Differ::staged(&self.volume, &trial)?)
             .chain(failures)
             .collect())
     }

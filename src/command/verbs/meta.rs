@@ -4,11 +4,13 @@ use super::info::format_json;
 use crate::base::{Result, refuse, text, time};
 use crate::command::args::Args;
 use crate::command::{Io, Opening, Reply, Request, Session, reference};
-use crate::disk::create_image;
+use crate::disk::{Image, Memory, create_image};
 use crate::format::{self, Hints, PRESETS, Reach, Recipe};
 use crate::layout::Order;
+use crate::volume::skeleton::{Scrambler, Skeleton};
 use crate::volume::{Volume, files};
 use serde_json::json;
+use std::sync::Arc;
 
 pub fn help(_: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let lines = reference::help(args.words.first().map(|word| word.text.as_str()))
@@ -108,14 +110,56 @@ pub fn volume(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     Ok(reply)
 }
 
+/// The labels of the image, and the structure of each volume in it.
+fn skeleton(session: &Session, scramble: bool) -> Result<Image> {
+    if let Some(why) = session.unrecognised() {
+        refuse!("{why}");
+    }
+    let open = &session.volume;
+    let mut copy = Image::new(Arc::new(Memory::default()));
+    let mut skeleton = Skeleton {
+        copy: &mut copy,
+        scrambler: scramble.then(Scrambler::new),
+    };
+    for place in format::label_places(&open.image) {
+        skeleton.keep(open, place, |_, _| ())?;
+    }
+    skeleton.add(open)?;
+    for found in session
+        .found
+        .iter()
+        .filter(|found| found.format.start != open.format.start)
+    {
+        skeleton.add(&Volume::new(
+            open.image.snapshot(),
+            found.format.clone(),
+            open.progress.clone(),
+        ))?;
+    }
+    Ok(copy)
+}
+
 pub fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let image = &session.volume.image;
-    let notes = create_image(
+    if args.has("--scramble") && !args.has("--metadata") {
+        refuse!("--scramble goes with --metadata; the contents would give the names away");
+    }
+    let whole = &session.volume.image;
+    let bare = args
+        .has("--metadata")
+        .then(|| skeleton(session, args.has("--scramble")))
+        .transpose()?;
+    let mut notes = create_image(
         &args[0].host_path(),
-        image,
-        image.len(),
+        bare.as_ref().unwrap_or(whole),
+        whole.len(),
         &session.volume.progress,
     )?;
+    if whole.gaps(0..whole.len()).next().is_some() {
+        notes.push(
+            "what is unreadable in the image is zeros in the copy; keep the rescue map with it"
+                .into(),
+        );
+    }
     Ok(Reply {
         damaged: notes.iter().any(|note| note.contains("unreadable")),
         ..Reply::said(format!("wrote {}", args[0].text))

@@ -19,6 +19,7 @@ pub mod owners;
 pub mod rescue;
 pub mod trace;
 pub mod transfer;
+pub mod undelete;
 
 use super::args::Word;
 use super::{Io, Opening, Reply, Session};

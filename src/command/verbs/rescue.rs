@@ -1,13 +1,16 @@
 //! Finding things that have lost their names or their owners.
 
 use super::listing::full_path;
+use super::undelete::{candidate_json, offer};
 use crate::base::{Result, text, time};
+use crate::check::rebuild::deleted::{candidates, describe};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Request, Session};
+use crate::command::{Io, Line, Reply, Request, Session};
 use crate::layout::Ino;
 use crate::volume::view::Shape;
 use crate::volume::{Problems, Volume};
 use serde_json::json;
+use std::collections::HashMap;
 
 fn limit(args: &Args) -> Result<usize> {
     Ok(args.number("--limit")?.unwrap_or(1000).clamp(1, 1 << 20) as usize)
@@ -144,10 +147,28 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             }));
         }
     }
-    let note = ending(found.len(), limit);
-    Ok(Reply::linked(lines, json!({ "blocks": found }))
-        .note(note)
-        .asking(Request::List("Unowned blocks")))
+    let mut files = candidates(volume)?;
+    let note = ending(found.len().max(files.len()), limit);
+    files.truncate(limit);
+    let json =
+        json!({ "blocks": found, "files": files.iter().map(candidate_json).collect::<Vec<_>>() });
+    let mut reply = Reply::linked(lines, json);
+    reply.lines.splice(
+        0..0,
+        files.iter().map(|file| {
+            let block = file.draft.first();
+            Line {
+                text: format!("block {block:<7} {}  {}", file.state.name(), describe(file)),
+                spot: Some(
+                    volume
+                        .unit_place(Shape::Data, format.block_at(block))
+                        .start(),
+                ),
+                offer: Some(offer(volume, file)),
+            }
+        }),
+    );
+    Ok(reply.note(note).asking(Request::List("Unowned blocks")))
 }
 
 /// What is left of the file that a deleted name stood for.
@@ -173,36 +194,71 @@ pub fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
     let top = session.namei(args.path_or_here(0))?;
     let top_path = full_path(session, args.path_or_here(0))?;
     let mut problems = Problems::default();
-    let mut lines = Vec::new();
-    let mut found = Vec::new();
+    let mut names = Vec::new();
     volume.walk(&top, &top_path, &mut problems, |visit, _| {
         if !visit.inode.is_dir() {
             return Ok(true);
         }
         let folder = visit.path.strip_suffix(b"/").unwrap_or(visit.path);
-        let names = volume.list(visit.inode, true, &mut Problems::default())?;
-        for name in names.into_iter().filter(|name| name.is_deleted()) {
-            let path = [folder, b"/", &name.name].concat();
-            let survives = survivors(volume, name.ino);
+        let entries = volume.list(visit.inode, true, &mut Problems::default())?;
+        for name in entries.into_iter().filter(|name| name.is_deleted()) {
             let spot = volume.byte_spot(visit.inode, Some(name.offset)).ok();
-            lines.push((format!("{}  {survives}", text::shown(&path)), spot));
-            found.push(json!({
-                "path": text::name(&path),
-                "ino": Some(name.ino).filter(|ino| ino.0 != 0),
-                "at": name.at,
-                "survives": survives,
-            }));
+            names.push(([folder, b"/", &name.name].concat(), name, spot));
         }
         Ok(true)
     })?;
-    let note = if found.is_empty() {
-        "no deleted names were found"
+    // That reads all of free space.
+    let candidates = if names.is_empty() {
+        Vec::new()
     } else {
-        "deleting wipes a file's block list, so there is no undelete; `search TEXT --free` and \
-         `scan` look for what its blocks held"
+        candidates(volume)?
     };
-    Ok(Reply::linked(lines, json!({ "deleted": found }))
-        .note([note.into()])
-        .despite(problems)
-        .asking(Request::List("Deleted names")))
+    let by_name: HashMap<&[u8], _> = candidates
+        .iter()
+        .filter_map(|file| Some((&file.name.as_ref()?.0[..], file)))
+        .collect();
+    let (mut lines, mut found) = (Vec::new(), Vec::new());
+    for (path, name, spot) in names {
+        let survives = survivors(volume, name.ino);
+        let candidate = by_name.get(&path[..]).copied();
+        let contents = candidate.map(|file| {
+            format!(
+                "perhaps {}, from block {} on",
+                file.draft.summary(),
+                file.draft.first()
+            )
+        });
+        lines.push(Line {
+            text: format!(
+                "{}  {}",
+                text::shown(&path),
+                contents.as_ref().unwrap_or(&survives)
+            ),
+            spot,
+            offer: candidate.map(|file| offer(volume, file)),
+        });
+        found.push(json!({
+        "path": text::name(&path),
+        "ino": Some(name.ino).filter(|ino| ino.0 != 0),
+        "at": name.at,
+        "survives": survives,
+        "candidate": candidate.map(candidate_json),
+        }));
+    }
+    let note = if found.is_empty() {
+        format!(
+            "no deleted names were found below {}",
+            text::shown(&top_path)
+        )
+    } else {
+        "a name is paired with contents by its place alone; `scan` lists all that can be pieced together, and `undelete` brings one back".into()
+    };
+    Ok(Reply {
+        lines,
+        json: json!({ "deleted": found }),
+        ..Reply::default()
+    }
+    .note([note])
+    .despite(problems)
+    .asking(Request::List("Deleted names")))
 }

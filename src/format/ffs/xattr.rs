@@ -156,6 +156,11 @@ pub fn encode(order: Order, name: &[u8], value: &[u8]) -> Result<Vec<u8>> {
 }
 
 impl Attribute {
+    /// Where its name lies in the area.
+    pub fn name_range(&self) -> Range<usize> {
+        self.record.start + NAME_AT..self.record.start + NAME_AT + self.name_len
+    }
+
     /// For an ACL, its count and then the fields of each entry in use, at their places in the area.
     pub fn acl(&self, order: Order, area: &[u8]) -> Option<(Field, Vec<Vec<Field>>)> {
         let (count_at, first, stride, entry) = match (&self.name[..], self.value.len()) {

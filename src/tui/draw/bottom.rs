@@ -90,6 +90,12 @@ impl Canvas<'_> {
                 (Repair, "fix all"),
                 (Cancel, "close"),
             ],
+            (Pane::Panel, Some(Content::List(..))) if app.offer().is_some() => &[
+                (Follow, "go there"),
+                (Preview, "preview"),
+                (Fix, "bring back"),
+                (Cancel, "close"),
+            ],
             (Pane::Panel, Some(Content::Trace(trace))) if trace.writes => &[
                 (Down, "next write"),
                 (Up, "back"),

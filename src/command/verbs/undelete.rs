@@ -1,0 +1,186 @@
+//! Bringing deleted files back: out to the host, or into the volume.
+
+use super::files::destination;
+use crate::base::{IoContext, Result, host, refuse, text};
+use crate::check::LostFound;
+use crate::check::rebuild::deleted::{self, Candidate};
+use crate::check::rebuild::{Confidence, install};
+use crate::command::args::{Args, Word};
+use crate::command::reply::Offer;
+use crate::command::{Io, Reply, Session};
+use crate::layout::Block;
+use crate::volume::Volume;
+use serde_json::{Value, json};
+use std::path::Path;
+
+pub fn candidate_json(candidate: &Candidate) -> Value {
+    json!({
+        "block": candidate.draft.first(),
+        "state": candidate.state,
+        "size": candidate.draft.size,
+        "confidence": candidate.confidence,
+        "why": candidate.why(),
+        "perhaps": candidate.name.as_ref().map(|(path, _)| text::name(path)),
+    })
+}
+
+/// What the editor offers to do with a candidate.
+pub fn offer(volume: &Volume, candidate: &Candidate) -> Offer {
+    let heading = [deleted::describe(candidate), String::new()];
+    Offer {
+        command: format!("undelete {}", candidate.draft.first()),
+        preview: heading
+            .into_iter()
+            .chain(candidate.draft.preview(volume))
+            .collect(),
+    }
+}
+
+pub fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let folder = args[0].host_path();
+    if folder.exists()
+        && folder
+            .read_dir()
+            .map_or(true, |mut entries| entries.next().is_some())
+    {
+        refuse!(
+            "{} is there already and is not an empty folder; choose another name",
+            folder.display()
+        );
+    }
+    let volume = &session.volume;
+    let candidates = deleted::candidates(volume)?;
+    std::fs::create_dir_all(&folder).doing(|| format!("cannot make {}", folder.display()))?;
+    let (mut lines, mut files) = (Vec::new(), Vec::new());
+    volume.progress.begin("salvaging", candidates.len() as u64);
+    for candidate in &candidates {
+        // The name starts with a number and holds no slash, so it stays within the folder.
+        let mut name = candidate.file_name();
+        name.truncate(200);
+        write_out(
+            volume,
+            candidate,
+            &folder.join(host::path_from(name.clone())),
+        )?;
+        volume.progress.advance(1)?;
+        lines.push(format!(
+            "{:<24} {}  {}",
+            text::shown(&name),
+            candidate.state.name(),
+            deleted::describe(candidate)
+        ));
+        let mut json = candidate_json(candidate);
+        json["name"] = text::name(&name).into();
+        files.push(json);
+    }
+    let bytes = candidates
+        .iter()
+        .map(|candidate| candidate.draft.size)
+        .fold(0, u64::saturating_add);
+    lines.push(format!(
+        "wrote {}, {}, to {}",
+        text::count(files.len(), "file"),
+        text::size(bytes),
+        folder.display()
+    ));
+    Ok(Reply::new(lines, json!({ "files": files, "bytes": bytes })))
+}
+
+fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> {
+    let cannot = || format!("cannot write {}", path.display());
+    let file = host::create_private(path).doing(cannot)?;
+    candidate.draft.read(volume, |offset, bytes| {
+        host::write_at(&file, bytes, offset)
+            .doing(cannot)
+            .map(|()| true)
+    })?;
+    file.set_len(candidate.draft.size).doing(cannot)
+}
+
+/// The candidate that has a block, or that a deleted name was paired with.
+fn choose(session: &Session, word: &Word) -> Result<Candidate> {
+    let format = &session.volume.format;
+    let mut candidates = deleted::candidates(&session.volume)?.into_iter();
+    let found = match text::number(&word.text).map(Block) {
+        Some(block) => candidates.find(|candidate| candidate.draft.holds(format, block)),
+        None => {
+            let (parent, name) = word
+                .text
+                .rsplit_once('/')
+                .map_or(("", &word.text[..]), |(parent, name)| {
+                    (if parent.is_empty() { "/" } else { parent }, name)
+                });
+            let folder = super::listing::full_path(session, parent)?;
+            let path = [
+                folder.strip_suffix(b"/").unwrap_or(&folder),
+                b"/",
+                &text::unescape(name),
+            ]
+            .concat();
+            candidates
+                .find(|candidate| candidate.name.as_ref().is_some_and(|(was, _)| *was == path))
+        }
+    };
+    found.ok_or_else(|| {
+        word.error(format!(
+            "no file can be pieced together for `{}`; `scan` lists those that can, by their first blocks",
+            word.text
+        ))
+    })
+}
+
+pub fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let candidate = choose(session, &args[0])?;
+    let asked = args
+        .words
+        .get(1)
+        .map(|word| destination(session, word))
+        .transpose()?;
+    if let Some(to) = asked.as_ref().filter(|to| to.existing.is_some()) {
+        return Err(args[1].error(format!(
+            "`{}` already exists; choose another name",
+            text::shown(&to.name)
+        )));
+    }
+    // A guess never takes the original name.
+    let sure = candidate
+        .name
+        .as_ref()
+        .filter(|(_, confidence)| *confidence > Confidence::Guess);
+    let original = sure.and_then(|(path, _)| {
+        session
+            .volume
+            .destination(session.volume.format.root, &text::name(path))
+            .ok()
+    });
+    let to = asked.or(original.filter(|to| to.existing.is_none()));
+    let mut usage = session.check()?.usage.clone();
+    let volume = &mut session.volume;
+    let format = volume.format.clone();
+    // Its blocks leave free space first, so that nothing below is given one of them.
+    usage.blocks.absorb(candidate.draft.blocks(&format));
+    format.rebuild_free_space(&mut volume.image, &usage)?;
+    let ino = match to {
+        Some(to) => {
+            let ino = install::anew(volume, to.dir, &candidate.draft)?;
+            volume.enter(to.dir, &to.name, ino, 0).map(|_| ino)?
+        }
+        None => {
+            let mut home = LostFound::open(volume)?;
+            let ino = install::anew(volume, home.dir(), &candidate.draft)?;
+            let maybe = candidate.last_name().map(|name| [b"maybe-", name].concat());
+            home.enter(volume, &maybe.unwrap_or(candidate.file_name()), ino)
+                .map(|_| ino)?
+        }
+    };
+    let path = volume.names()?.paths(ino).next().unwrap_or_default();
+    let mut json = candidate_json(&candidate);
+    (json["path"], json["ino"]) = (text::name(&path).into(), ino.0.into());
+    let line = format!(
+        "{}: {} ({})",
+        text::shown(&path),
+        candidate.draft.summary(),
+        candidate.confidence.name()
+    );
+    Ok(Reply::new([line], json))
+}

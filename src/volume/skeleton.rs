@@ -1,0 +1,245 @@
+//! A volume's structure without its contents, to send with a question.
+//!
+//! Whatever is not known to be structure is left out. Damage can put a file's bytes where structure
+//! should be, so a sector of plain text is left out wherever it lies.
+
+use super::view::Shape;
+use super::{Problems, Volume};
+use crate::base::{Bits, Result, text};
+use crate::disk::{Image, Offset, SECTOR};
+use crate::format::{FileType, Inode, Pointer, WHOLE_FILE};
+use crate::layout::Ino;
+use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
+
+/// Gives each name another of the same length, always the same one, and never that of another.
+pub struct Scrambler {
+    rng: fastrand::Rng,
+    given: HashMap<Vec<u8>, Vec<u8>>,
+    taken: HashSet<Vec<u8>>,
+}
+
+impl Scrambler {
+    /// The new names are drawn at random, so nothing in them leads back to the old.
+    pub fn new() -> Scrambler {
+        let seed = RandomState::new().hash_one(0);
+        Scrambler {
+            rng: fastrand::Rng::with_seed(seed),
+            given: HashMap::new(),
+            taken: HashSet::new(),
+        }
+    }
+
+    /// Slashes and NULs stay, so that a path is still a path and a bad name is still bad.
+    fn path(&mut self, path: &mut [u8]) {
+        for name in path.split_mut(|&byte| byte == b'/' || byte == 0) {
+            if matches!(&*name, b"" | b"." | b".." | b"lost+found") {
+                continue;
+            }
+            if !self.given.contains_key(name) {
+                // Short names can use up the letters, and then any byte will do.
+                let mut tries = (0..).map(|n| -> Vec<u8> {
+                    name.iter()
+                        .map(|_| {
+                            if n < 64 {
+                                self.rng.alphanumeric() as u8
+                            } else {
+                                self.rng.u8(1..)
+                            }
+                        })
+                        .collect()
+                });
+                let usable = |new: &Vec<u8>| {
+                    !new.contains(&b'/')
+                        && !matches!(&new[..], b"." | b"..")
+                        && !self.taken.contains(new)
+                };
+                let new = tries.find(usable).unwrap_or_default();
+                self.taken.insert(new.clone());
+                self.given.insert(name.to_vec(), new);
+            }
+            name.copy_from_slice(&self.given[&*name]);
+        }
+    }
+}
+
+pub struct Skeleton<'a> {
+    pub copy: &'a mut Image,
+    pub scrambler: Option<Scrambler>,
+}
+
+fn is_prose(sector: &[u8]) -> bool {
+    let body = text::until_nul(sector);
+    body.len() >= 32
+        && text::is_zero(&sector[body.len()..])
+        && body
+            .iter()
+            .all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+}
+
+impl Skeleton<'_> {
+    /// Copies `range`, after `edit` has had its way with it.
+    pub fn keep(
+        &mut self,
+        volume: &Volume,
+        range: Range<Offset>,
+        edit: impl FnOnce(&mut Self, &mut [u8]),
+    ) -> Result<()> {
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        volume.image.salvage(range.start, &mut bytes);
+        bytes
+            .chunks_exact_mut(SECTOR as usize)
+            .filter(|sector| is_prose(sector))
+            .for_each(|sector| sector.fill(0));
+        edit(self, &mut bytes);
+        volume.progress.advance(0)?;
+        self.copy.write(range.start, &bytes)
+    }
+
+    pub fn add(&mut self, volume: &Volume) -> Result<()> {
+        let format = &volume.format;
+        let atlas = volume.atlas()?;
+        for range in format.book_keeping(&volume.image, &atlas.space, self.scrambler.is_none()) {
+            for start in range.clone().step_by(1 << 20) {
+                self.keep(volume, start..range.end.min(start + (1 << 20)), |_, _| ())?;
+            }
+        }
+        for chunk in volume.inode_chunks(Ino(0)) {
+            let at = format.inode_at(Ino(chunk.start));
+            let range = at..at + chunk.len() as u64 * format.inode.len();
+            if !volume.image.is_hole(range.clone()) {
+                self.keep(volume, range, |_, _| ())?;
+            }
+        }
+        let mut entered = Bits::default();
+        volume.each_inode("copying the structure", |inode| {
+            self.link(volume, inode)?;
+            self.attributes(volume, inode)?;
+            format.walk_map(&volume.image, inode, WHOLE_FILE, &mut |pointer| {
+                // A block that is some file's contents as well is not structure for certain.
+                let contents = atlas.shared.has(pointer.block.0)
+                    && atlas
+                        .owners(volume, pointer.block)
+                        .iter()
+                        .any(|place| place.shape == Shape::Data);
+                let wanted = pointer.fault.is_none()
+                    && !contents
+                    && (pointer.depth > 0 || inode.is_dir() || inode.kind == FileType::AttrDir);
+                let first_time = wanted && entered.insert(pointer.block.0);
+                if first_time {
+                    self.block(volume, inode, pointer)?;
+                }
+                Ok(first_time)
+            })
+        })?;
+        // What is left of a cleared inode's structure is what a helper will want most.
+        let unowned = volume.unowned(&atlas);
+        let lost = unowned.combine(&atlas.space.free, 0..format.size, |unowned, free| {
+            unowned & !free
+        });
+        for stray in volume.strays(&lost, usize::MAX)? {
+            let is_dir = stray.place.shape == Shape::Directory;
+            self.keep(volume, stray.place.range(), |skeleton, bytes| {
+                if is_dir {
+                    skeleton.entries(volume, bytes);
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, volume: &Volume, inode: &Inode, pointer: &Pointer) -> Result<()> {
+        let format = &volume.format;
+        let at = format.block_at(pointer.block);
+        let room = u64::from(pointer.units) * format.unit;
+        if pointer.depth > 0 {
+            return self.keep(volume, at..at + room, |_, _| ());
+        }
+        let used = inode
+            .size
+            .saturating_sub(volume.covered(pointer).start)
+            .min(room)
+            .next_multiple_of(format.dir.chunk as u64);
+        self.keep(volume, at..at + used.min(room), |skeleton, bytes| {
+            skeleton.entries(volume, bytes)
+        })
+    }
+
+    /// The slack between records holds whatever was in the kernel's buffer, and is cleared.
+    fn entries(&mut self, volume: &Volume, bytes: &mut [u8]) {
+        let codec = volume.format.dir;
+        let old = bytes.to_vec();
+        bytes.fill(0);
+        for entry in codec.list(&old) {
+            for entry in std::iter::once(entry).chain(codec.remnants(&old, &entry)) {
+                let len = codec
+                    .needs(entry.name.len())
+                    .min(entry.len)
+                    .max(codec.name_at);
+                let record = entry.offset..(entry.offset + len).min(old.len());
+                let name = (record.start + codec.name_at).min(record.end);
+                let end = if codec.is_fixed() {
+                    record.end
+                } else {
+                    (name + entry.name.len()).min(record.end)
+                };
+                bytes[record.start..end].copy_from_slice(&old[record.start..end]);
+                if let Some(scrambler) = &mut self.scrambler {
+                    scrambler.path(&mut bytes[name..end]);
+                }
+            }
+        }
+    }
+
+    /// A link's target is a name, and is treated as one.
+    fn link(&mut self, volume: &Volume, inode: &Inode) -> Result<()> {
+        if inode.kind != FileType::Symlink || inode.size > 1024 {
+            return Ok(());
+        }
+        let format = &volume.format;
+        let mut target = volume.link_target(inode, &mut Problems::default())?;
+        if let Some(scrambler) = &mut self.scrambler {
+            scrambler.path(&mut target);
+        }
+        volume.extents(
+            inode,
+            0..target.len() as u64,
+            &mut Problems::default(),
+            |extent| {
+                self.copy.write(
+                    extent.at,
+                    &target[extent.offset as usize..][..extent.len as usize],
+                )
+            },
+        )?;
+        let bytes = volume
+            .image
+            .bytes(inode.at, format.inode.len())
+            .unwrap_or_default();
+        if format.inode.is_sealed(&bytes) {
+            format.reseal(self.copy, inode.at)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Attributes keep their names and their lengths; their values are contents.
+    fn attributes(&mut self, volume: &Volume, inode: &Inode) -> Result<()> {
+        let format = &volume.format;
+        let (attributes, old) = volume.attributes(inode, &mut Problems::default());
+        let mut area = vec![0; old.len()];
+        for attribute in attributes {
+            let header = attribute.record.start..attribute.value.start;
+            area[header.clone()].copy_from_slice(&old[header]);
+            if let Some(scrambler) = &mut self.scrambler {
+                scrambler.path(&mut area[attribute.name_range()]);
+            }
+        }
+        let mut blocks = format
+            .attribute_pointers(inode)
+            .zip(area.chunks(format.block_size as usize));
+        blocks
+            .try_for_each(|(pointer, bytes)| self.copy.write(format.block_at(pointer.block), bytes))
+    }
+}
