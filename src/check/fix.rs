@@ -31,12 +31,13 @@ pub enum Phase {
     Sharing,
     Addresses,
     Sizes,
+    /// Names that still dangle go, and in the same round what has found no owner is kept: with the
+    /// names it can be named for what it may be, and without them it can take a free inode.
     Entries,
     Dots,
     /// Orphans are known only once every entry can be read.
     Connect,
-    /// What has found no owner by now is kept.
-    Keep,
+
     /// Counts follow from all the above.
     Counts,
     Seals,

@@ -24,11 +24,11 @@ pub fn second_opinion(volume: &Volume, faults: &Faults, report: &Report) -> Resu
 }
 
 fn by_a_copy(volume: &Volume, faults: &Faults) -> Result<Opinion> {
-    // A copy's counts are stale by design, and so are no measure of it.
+    // A copy's counts are stale by design and it knows of no log, so those are no measure of it.
     let structural = |kind| {
         !matches!(
             kind,
-            BadSuperblock | BadChecksum | FreeBlockCount | FreeInodeCount
+            BadSuperblock | BadChecksum | FreeBlockCount | FreeInodeCount | PendingLog
         )
     };
     let format = &volume.format;
@@ -77,7 +77,11 @@ fn by_the_files(
     }
     let inferred = infer::geometry(&volume.image, stated).geometry;
     let listed = format.free_space(&volume.image);
-    let last_known = [&listed.free, &report.usage.blocks]
+    let held = report
+        .usage
+        .blocks
+        .combine(&report.kept, 0..format.size, |used, kept| used & !kept);
+    let last_known = [&listed.free, &held]
         .into_iter()
         .filter_map(|blocks| blocks.runs().last())
         .map(|run| run.end)
@@ -85,8 +89,9 @@ fn by_the_files(
         .unwrap_or(0);
     // A broken chain also leaves the end of the volume unaccounted for. So a smaller size needs
     // more: a total that agrees with the list, or an image far too short for the stated size.
-    let total_agrees =
-        stated.variant.keeps_totals && format.sb_get(&volume.image, "tfree")? == report.free_blocks;
+    let total_agrees = stated.variant.keeps_totals
+        && report.free_blocks > 0
+        && format.sb_get(&volume.image, "tfree")? == report.free_blocks;
     let absurd = volume.shortfall() > volume.image.len() && stated.fsize > 2 * last_known;
     let smaller = (last_known < stated.fsize
         && (total_agrees && !listed.incomplete
@@ -101,11 +106,7 @@ fn by_the_files(
         });
     // One stray entry of the free list is enough to make a wild size look used. The files know
     // better, and believing the size would grow the image many times over.
-    let files_fit = report
-        .usage
-        .blocks
-        .runs()
-        .all(|run| run.end <= inferred.fsize);
+    let files_fit = held.runs().all(|run| run.end <= inferred.fsize);
     let wild = files_fit && volume.shortfall() / 16 > volume.image.len();
     let present = volume.image.len().saturating_sub(format.start) / format.block_size;
     let candidates = [

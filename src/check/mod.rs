@@ -55,6 +55,7 @@ pub struct Report {
     pub free_inodes: u64,
     /// What is in use, and the lost blocks that are being kept.
     pub usage: Usage,
+    pub kept: Bits,
     /// The work behind each fix that rebuilds something.
     pub plans: HashMap<Fix, Plan>,
     /// Blocks with more than one owner.
@@ -169,7 +170,8 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
         missing & !kept
     });
-    survey.usage.blocks.absorb(proposals.kept);
+    survey.usage.blocks.absorb(proposals.kept.clone());
+    report.kept = proposals.kept;
     report.plans = proposals.plans;
     free::examine(volume, &survey.usage, &space, &missing, &mut faults)?;
     unreadable::examine(volume, &mut faults)?;

@@ -241,7 +241,7 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .filter(|finding| finding.kind.endangers_allocation())
         .flat_map(|finding| &finding.fixes);
     wanted.extend(
-        dangerous.filter(|fix| Some(fix.phase()) < last || matches!(fix, Fix::Geometry { .. })),
+        dangerous.filter(|fix| Some(fix.phase()) <= last || matches!(fix, Fix::Geometry { .. })),
     );
     wanted
 }

@@ -164,6 +164,18 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
         {
             top = parent;
         }
+        // A loop is best cut at a name that ".." does not agree with.
+        let round = std::iter::successors(named_by.get(&top), |dir| {
+            named_by.get(dir).filter(|_| **dir != top)
+        });
+        let disowned = |dir: &&Ino| tree.dotdot(**dir) != named_by.get(dir).copied();
+        if !tree.reached.contains_key(&top) {
+            top = round
+                .take(passed.len())
+                .find(disowned)
+                .copied()
+                .unwrap_or(top);
+        }
         let before = tree.reached.len();
         tree.grow(top);
         if let Some(below) = (tree.reached.len() - before).checked_sub(1) {

@@ -124,6 +124,14 @@ impl Format {
             .map_or(Vec::new(), |classic| classic.list_in_order(self, image))
     }
 
+    /// Whether a block is, or once was, a link of the free chain.
+    pub fn has_held_list(&self, image: &Image, block: Block) -> bool {
+        self.classic().is_some_and(|classic| {
+            let bytes = image.bytes(self.block_at(block), classic.chain.len);
+            bytes.is_ok_and(|bytes| classic.list_in(&bytes).is_some())
+        })
+    }
+
     /// The byte that says, or would say, that `block` is free: its bit, or its entry in the list.
     pub fn free_mark_at(&self, image: &Image, space: &FreeSpace, block: Block) -> Option<Offset> {
         match &self.family {
@@ -153,15 +161,19 @@ impl Format {
         missing
     }
 
+    /// Of the `missing` blocks, only those in `written` are read.
     pub fn judge_missing(
         &self,
         image: &Image,
         space: &FreeSpace,
         usage: &Usage,
         missing: &Bits,
+        written: &Bits,
     ) -> Verdict {
         match &self.family {
-            Family::Classic(classic) => classic.judge_missing(self, image, space, usage, missing),
+            Family::Classic(classic) => {
+                classic.judge_missing(self, image, space, usage, missing, written)
+            }
             Family::Ffs(ffs) => ffs.judge_missing(image, space, usage, missing),
             Family::Raw => Verdict::default(),
         }

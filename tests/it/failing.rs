@@ -176,7 +176,8 @@ fn a_log_that_makes_no_sense_changes_nothing_unless_forced() {
         let mut bytes = sound.clone();
         bytes[at] = 0xff;
         let mut disk = Session::from_bytes(bytes.clone()).unwrap();
-        if disk.run("replay").is_err() {
+        if let Err(error) = disk.run("replay") {
+            assert!(error.to_string().contains("log"), "{error}");
             assert!(disk.refusal("repair").contains("--force") && disk.saved() == bytes);
             disk.text("repair --force");
             disk.assert_sound("retired");

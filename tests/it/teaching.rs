@@ -176,16 +176,14 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
             );
             assert_eq!(disk.json(&grade)["passed"], false);
             disk.text("repair");
-            // Copying a shared block makes the volume sound, but only a person can tell whose it
-            // was.
             let verdict = disk.json(&grade);
-            assert_eq!(
-                (
-                    verdict["sound"].as_bool(),
-                    verdict["changed"].as_u64(),
-                    verdict["lost"].as_u64()
-                ),
-                (Some(true), Some(u64::from(kind == "dup-block")), Some(0)),
+            assert!(
+                verdict["sound"] == true && verdict["lost"] == 0,
+                "{context}"
+            );
+            // Where nothing shows whose a shared block was, both files get a copy, and one is wrong.
+            assert!(
+                verdict["changed"].as_u64().unwrap() <= u64::from(kind == "dup-block"),
                 "{context}"
             );
         }

@@ -80,6 +80,21 @@ impl Scene<'_> {
     }
 }
 
+/// Whether `pointer` could be made to name `block`. A run of fragments may overlap the present one.
+fn is_available(scene: &Scene, pool: &Pool, pointer: &Pointer, block: Block) -> bool {
+    let units = u64::from(pointer.units);
+    let own = |unit: u64| {
+        pointer.run().contains(&unit)
+            && !scene.survey.shared.has(unit)
+            && !scene.space.free.has(unit)
+    };
+    block != pointer.block
+        && scene.format.is_data(block, units)
+        && block
+            .run(units)
+            .all(|unit| pool.blocks.has(unit) || own(unit))
+}
+
 fn one_bit_apart(a: Block, b: Block) -> bool {
     (a.0 ^ b.0).is_power_of_two()
 }
@@ -118,7 +133,7 @@ fn remedy(scene: &Scene, pool: &Pool, few: &[Block], setting: Setting) -> Option
         .collect();
     blocks.sort_unstable();
     blocks.dedup();
-    blocks.retain(|&block| pool.has(block, pointer.units.into()));
+    blocks.retain(|&block| is_available(scene, pool, &pointer, block));
     let only = scene.missing.count() == u64::from(pointer.units);
     let score = |block| {
         let fit = setting.fit(pool, block);
@@ -169,7 +184,9 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     });
     let mut disputes = Vec::new();
     for inode in scene.culprits(book) {
-        disputes.extend(scene.settings(&inode, |pointer| scene.is_disputed(pointer))?);
+        disputes.extend(scene.settings(&inode, |pointer| {
+            scene.is_disputed(pointer) || pointer.depth > 0 && book.mistaken.has(pointer.block.0)
+        })?);
         if disputes.len() > MAX_DISPUTES {
             return Ok(());
         }
@@ -209,7 +226,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
         }
         if remedy.lead > 0
             && (remedy.block == Block::HOLE
-                || pool.has(remedy.block, remedy.setting.pointer.units.into()))
+                || is_available(scene, pool, &remedy.setting.pointer, remedy.block))
         {
             propose(pool, book, &remedy);
         }
@@ -248,7 +265,10 @@ fn propose(
     };
     let mut blocks = Bits::default();
     if block != Block::HOLE {
-        blocks.insert_all(block.run(pointer.units.into()));
+        let lost = block
+            .run(pointer.units.into())
+            .filter(|&unit| pool.blocks.has(unit));
+        lost.for_each(|unit| blocks.insert_all(unit..unit + 1));
     }
     pool.take(&blocks);
     let work = Work::Store(ino, vec![(pointer.at, pointer.width, block.0)]);

@@ -80,8 +80,29 @@ pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let mut pool = Pool::of_lost(volume, part(|written, free| written & !free))?;
     let mut found = gather(&mut pool, State::Lost, Rigour::Whole)?;
     pool.blocks = part(|written, free| written & free);
-    pool.spoilt = atlas.chain.clone();
-    pool.listed = in_order_of_files(format.free_list(&volume.image), &pool.placement)
+    let mut list = format.free_list(&volume.image);
+    for block in pool.blocks.iter().filter(|_| !list.is_empty()) {
+        if format.has_held_list(&volume.image, Block(block)) {
+            pool.spoilt.insert(block);
+        }
+    }
+    pool.spoilt.absorb(atlas.chain.clone());
+    // A link that was put in out of turn, as a repair does, is no part of the file around it.
+    let near = |a: Option<&Block>, b: Option<&Block>| {
+        a.zip(b).is_some_and(|(a, b)| {
+            [(a, b), (b, a)]
+                .iter()
+                .any(|(a, b)| pool.placement.follows(**a, **b))
+        })
+    };
+    let in_turn = |n: usize| {
+        near(list.get(n.wrapping_sub(1)), list.get(n)) || near(list.get(n), list.get(n + 1))
+    };
+    list = (0..list.len())
+        .filter(|&n| !pool.spoilt.has(list[n].0) || in_turn(n))
+        .map(|n| list[n])
+        .collect();
+    pool.listed = in_order_of_files(list, &pool.placement)
         .into_iter()
         .zip(0..)
         .collect();

@@ -26,8 +26,12 @@ pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
             || text::is_zero(
                 &sector[entry.offset + codec.name_at + entry.name.len()..entry.offset + entry.len],
             );
-        let named = !entry.is_live()
-            || format.has_inode(entry.ino) && entry.name.iter().all(|&byte| byte >= b' ');
+        let wordy = entry.name.iter().all(|&byte| byte >= b' ');
+        let named = if entry.is_live() {
+            wordy && format.has_inode(entry.ino)
+        } else {
+            wordy || !codec.is_fixed()
+        };
         entry.fault.is_none() && named && (padded || entry.is_dot())
     });
     // Three bytes of any file make one slot.
@@ -39,10 +43,10 @@ pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
                 && (entries.iter().any(|entry| entry.is_live()) || sector[..2] == [0, 0]))
 }
 
-/// The blocks among `blocks` that start a directory, by the inode that each names.
-pub fn lost_heads(scene: &Scene, pool: &Pool, blocks: &Bits) -> BTreeMap<Ino, Block> {
+/// The lost blocks that start a directory, by the inode that each names.
+pub fn lost_heads(scene: &Scene, pool: &Pool) -> BTreeMap<Ino, Block> {
     let mut heads = BTreeMap::new();
-    for block in blocks.iter().take(MAX_READ).map(Block) {
+    for block in pool.blocks.iter().take(MAX_READ).map(Block) {
         if let [Some(ino), Some(_)] = scene.format.dir.dots(&pool.read(block, 1))
             && scene.format.has_inode(ino)
         {
@@ -107,7 +111,7 @@ fn parent_by_dotdot(
 
 pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let format = scene.format;
-    let mut heads = lost_heads(scene, pool, &pool.blocks);
+    let mut heads = lost_heads(scene, pool);
     // Where free space is in doubt, a deleted directory looks the same, and only a name tells.
     heads.retain(|ino, block| {
         let wanted =
@@ -196,11 +200,21 @@ fn later_blocks(
         .iter()
         .flat_map(|tree| tree.data.iter().map(|&(_, block)| block))
         .collect();
-    let listed: HashSet<&Block> = under.iter().collect();
+    let listed: HashSet<&Block> = under
+        .iter()
+        .chain(trees.iter().flat_map(|tree| &tree.indirect))
+        .collect();
     blocks.retain(|block| !listed.contains(block));
     blocks.sort_by_key(|&block| pool.rank(block));
     // A fragment can only be the last.
     blocks.sort_by_key(|&block| u64::from(extent(pool, block)) < format.frag());
+    let is_full = |pool: &Pool, part: &Part| used(pool, part) == format.block_size;
+    // The directories that could go on, each with its last block.
+    let mut open: BTreeMap<Ino, Block> = drafts
+        .iter()
+        .filter(|(_, draft)| is_full(pool, &draft.parts[0]))
+        .map(|(&ino, draft)| (ino, draft.first()))
+        .collect();
     for block in blocks.into_iter().chain(under.iter().copied()) {
         if !pool.blocks.has(block.0) {
             continue;
@@ -216,16 +230,20 @@ fn later_blocks(
             units,
         };
         let parent = parent_by_dotdot(scene, pool, heads, &part);
-        let last = |draft: &Draft| draft.parts[draft.parts.len() - 1];
-        let open = drafts.iter_mut().filter(|(ino, draft)| {
-            used(pool, &last(draft)) == format.block_size
-                && parent.is_none_or(|parent| parent == **ino)
-        });
-        let nearest = open.min_by_key(|(_, draft)| {
-            pool.turns_between(last(draft).block, block)
-                .unwrap_or(u64::MAX)
-        });
-        if let Some((_, draft)) = nearest {
+        let possible = open
+            .iter()
+            .filter(|(ino, _)| parent.is_none_or(|parent| parent == **ino));
+        let nearest =
+            possible.min_by_key(|(_, last)| pool.turns_between(**last, block).unwrap_or(u64::MAX));
+        if let Some((ino, draft)) = nearest
+            .map(|(&ino, _)| ino)
+            .and_then(|ino| Some((ino, drafts.get_mut(&ino)?)))
+        {
+            if is_full(pool, &part) {
+                open.insert(ino, block)
+            } else {
+                open.remove(&ino)
+            };
             part.lbn = draft.parts.len() as u64;
             draft.parts.push(part);
             if let Some(tree) = trees.iter().find(|tree| tree.data[0].1 == block) {

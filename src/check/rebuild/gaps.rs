@@ -20,12 +20,17 @@ use crate::layout::Block;
 /// A file with more gaps than this is sparse by design.
 const MAX_GAPS: usize = 512;
 
+/// Each gap is tried against every lost block, and there are no more such tries than this.
+const MAX_TRIES: u64 = 1 << 26;
+
 /// A run of addresses that are 0, within the size of a file.
 struct Gap {
     first: Pointer,
     slots: u64,
     /// The last block that a walk meets before it.
     before: Option<Block>,
+    /// The first that it meets after it.
+    after: Option<Block>,
     /// Whether it takes whole sectors of an indirect block, as far as the file goes.
     by_sector: bool,
     /// Whether nothing else is in its indirect block. No kernel makes one for nothing.
@@ -107,6 +112,7 @@ impl<'a> File<'a> {
                     first,
                     slots: run.len() as u64,
                     before: self.last_seen,
+                    after: None,
                     by_sector,
                     empty_block,
                     ends_file,
@@ -114,6 +120,9 @@ impl<'a> File<'a> {
             } else if format.is_data(first.block, first.units.into()) {
                 self.held += u64::from(first.units);
                 self.last_seen = Some(first.block);
+                if let Some(gap) = self.gaps.last_mut() {
+                    gap.after.get_or_insert(first.block);
+                }
                 if let Ok(bytes) = volume.image.bytes(
                     format.block_at(first.block),
                     if first.depth > 0 {
@@ -223,6 +232,9 @@ impl<'a> File<'a> {
         let continues = gap
             .before
             .is_some_and(|before| pool.is_near(before, first.block));
+        let leads_on = gap
+            .after
+            .is_some_and(|after| pool.is_near(last.last, after));
         let steps = |near: &dyn Fn(Block, Block) -> bool| {
             chosen
                 .windows(2)
@@ -231,12 +243,16 @@ impl<'a> File<'a> {
                 + 1
         };
         let orderly = steps(&|a, b| pool.is_near(a, b)) * 8 >= chosen.len() * 7;
-        let flipped = gap.slots == 1 && first.block.0.is_power_of_two();
+        // A file with holes elsewhere may well have one here.
+        let flipped = gap.slots == 1
+            && first.block.0.is_power_of_two()
+            && (self.gaps.len() == 1 || continues || leads_on || self.deficit.is_some());
         let is_loss = self.deficit.map_or(
             gap.by_sector || flipped || continues && ends_right == Some(true),
             |units| units >= gap.slots && (gap.by_sector || flipped || self.gaps.len() == 1),
         );
         let theirs = continues
+            || flipped && leads_on
             || exactly && (self.deficit.is_some() || self.scene.graph.dangling.is_empty());
         if !(is_loss && theirs && orderly) || ends_right == Some(false) {
             return None;
@@ -247,6 +263,7 @@ impl<'a> File<'a> {
             && self.deficit.is_some() | (gap.slots > 1);
         Some(Filling {
             slots: (0..).zip(chosen.iter().cloned()).collect(),
+            neighbours: u8::from(continues) + u8::from(leads_on),
             confidence: if sure {
                 Confidence::Certain
             } else {
@@ -284,6 +301,7 @@ impl<'a> File<'a> {
         };
         (is_loss && gap.ends_file).then(|| Filling {
             slots: vec![(gap.slots - 1, only.clone())],
+            neighbours: 0,
             confidence: Confidence::Likely,
             why: format!(
                 "its last block is missing, and the lost block {} ends as its size says",
@@ -295,18 +313,21 @@ impl<'a> File<'a> {
 
 struct Filling {
     slots: Vec<(u64, Filler)>,
+    /// On how many sides it adjoins the rest of the file.
+    neighbours: u8,
     confidence: Confidence,
     why: String,
 }
 
 pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let mut proposals = Vec::new();
-    for &ino in scene
-        .survey
-        .gappy
-        .iter()
-        .take_while(|_| pool.blocks.count() > 0)
-    {
+    let mut tries = MAX_TRIES
+        .checked_div(pool.blocks.count())
+        .map_or(0, |tries| tries.max(64));
+    for &ino in scene.survey.gappy.iter() {
+        if tries == 0 {
+            break;
+        }
         scene.volume.progress.advance(0)?;
         let inode = interpret(
             scene.volume,
@@ -330,6 +351,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
             }
         };
         for gap in file.gaps.iter().filter(suspect).take(32) {
+            tries = tries.saturating_sub(1);
             let fillers = file.fillers(pool, gap);
             let filling = file
                 .dense(pool, gap, &fillers)
@@ -339,7 +361,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     }
     // Where two gaps want the same blocks, the surer and the larger has the better claim.
     proposals.sort_by_key(|(_, _, filling)| {
-        std::cmp::Reverse((filling.confidence, filling.slots.len()))
+        std::cmp::Reverse((filling.confidence, filling.slots.len(), filling.neighbours))
     });
     for (
         ino,
@@ -348,6 +370,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
             slots,
             confidence,
             why,
+            ..
         },
     ) in proposals
     {

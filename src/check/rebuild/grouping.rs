@@ -16,6 +16,7 @@ use crate::layout::{Block, Lbn};
 
 /// One round looks at no more pieces than this; the rest wait for the next.
 const MAX_PIECES: usize = 1 << 21;
+const MAX_FOLLOWED: usize = 1024;
 /// How many pieces on either side are considered as the continuation of one.
 const REACH: usize = 24;
 
@@ -41,6 +42,7 @@ struct Piece {
 #[derive(Default)]
 struct Chain {
     pieces: Vec<Piece>,
+    units: u64,
     doubtful: bool,
 }
 
@@ -104,11 +106,9 @@ fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Draft,
     } else {
         1
     };
-    let size = start
-        + match content(last).used as u64 {
-            0 => room,
-            used => used.max(least),
-        };
+    let used = content(last).used as u64;
+    let shortest = start + used.max(least);
+    let size = if used == 0 { start + room } else { shortest };
     let header = Header::of(&pool.read(first.block, 1)).filter(|_| first.lbn == 0);
     let mut draft = Draft {
         kind: FileType::File,
@@ -121,7 +121,7 @@ fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Draft,
     let stated =
         header.map(|header| header.length(format.order, |at| read_at(pool, &draft.parts, at)));
     let agrees = match stated {
-        Some((len, exact)) if (size..=start + room).contains(&len) => {
+        Some((len, exact)) if (shortest..=start + room).contains(&len) => {
             draft.size = len;
             exact
         }
@@ -198,6 +198,9 @@ fn with_trees(pool: &mut Pool) -> Vec<Group> {
                 None => break,
             }
         }
+        let whole = parts.len();
+        parts.retain(|part| !pool.spoilt.has(part.block.0));
+        firm &= parts.len() == whole;
         if let Some((draft, stated)) = finish(pool, parts, indirect) {
             pool.take(&draft.blocks(&format));
             groups.push(Group {
@@ -342,10 +345,6 @@ impl Piece {
 }
 
 impl Chain {
-    fn units(&self) -> u64 {
-        self.pieces.iter().map(|piece| piece.units).sum()
-    }
-
     /// Whether a file could have the pieces in this order: whole blocks, and then one tail.
     fn can_take(&self, frag: u64, next: &[Piece]) -> bool {
         let (Some(last), Some(first)) = (self.pieces.last(), next.first()) else {
@@ -389,20 +388,26 @@ impl Chain {
     /// How many more units its header says that it has.
     fn owed(&self, pool: &Pool) -> Option<u64> {
         let format = &pool.volume.format;
-        let parts = self.parts(format.frag());
-        let (len, _) = self
+        // Following an archive's headers starts from its first each time, so that has a limit.
+        let header = self
             .pieces
             .first()?
-            .header?
-            .length(format.order, |at| read_at(pool, &parts, at));
-        Some(len.div_ceil(format.unit).saturating_sub(self.units()))
+            .header
+            .filter(|_| self.pieces.len() <= MAX_FOLLOWED)?;
+        let parts = self.parts(format.frag());
+        let (len, _) = header.length(format.order, |at| read_at(pool, &parts, at));
+        Some(len.div_ceil(format.unit).saturating_sub(self.units))
     }
 
-    fn into_group(self, pool: &Pool) -> Option<Group> {
-        let all_zeros = self
+    fn into_group(mut self, pool: &Pool) -> Option<Group> {
+        // Zeros at the end are a file's only if its header says so.
+        let written = self
             .pieces
             .iter()
-            .all(|piece| piece.content.class == Class::Zeros);
+            .rposition(|piece| piece.content.class != Class::Zeros)?;
+        if self.pieces[0].header.is_none() {
+            self.pieces.truncate(written + 1);
+        }
         let mut parts = self.parts(pool.volume.format.frag());
         let direct = direct_blocks(pool) as usize;
         // An indirect block that the free list has written over holds no part of the contents.
@@ -417,7 +422,7 @@ impl Chain {
         let whole = parts.len();
         parts.retain(|part| !pool.spoilt.has(part.block.0));
         let firm = !self.doubtful && whole == parts.len() && whole <= direct;
-        let (draft, stated) = finish(pool, parts, Vec::new()).filter(|_| !all_zeros)?;
+        let (draft, stated) = finish(pool, parts, Vec::new())?;
         Some(Group {
             draft,
             firm,
@@ -432,8 +437,9 @@ fn firm_chains(pool: &Pool, pieces: Vec<Piece>) -> Vec<Chain> {
     let frag = pool.volume.format.frag();
     let room = direct_blocks(pool) * frag;
     let mut chains: Vec<Chain> = Vec::new();
-    let (mut units, mut owed, mut class) = (0, None, Class::Zeros);
+    let (mut owed, mut class) = (None, Class::Zeros);
     for piece in pieces {
+        let units = chains.last().map_or(0, |chain| chain.units);
         let open = chains
             .last_mut()
             .filter(|chain| chain.can_take(frag, &[piece]));
@@ -464,7 +470,8 @@ fn firm_chains(pool: &Pool, pieces: Vec<Piece>) -> Vec<Chain> {
         match open.filter(|_| joins) {
             Some(chain) => {
                 chain.pieces.push(piece);
-                (units, class) = (units + piece.units, class.and(piece.content.class));
+                chain.units += piece.units;
+                class = class.and(piece.content.class);
                 owed = owed.and_then(|owed: u64| {
                     owed.checked_sub(piece.units)
                         .filter(|&left| left > 0)
@@ -474,9 +481,10 @@ fn firm_chains(pool: &Pool, pieces: Vec<Piece>) -> Vec<Chain> {
             None => {
                 let chain = Chain {
                     pieces: vec![piece],
+                    units: piece.units,
                     doubtful: false,
                 };
-                (units, class, owed) = (piece.units, piece.content.class, chain.owed(pool));
+                (class, owed) = (piece.content.class, chain.owed(pool));
                 chains.push(chain);
             }
         }
@@ -490,16 +498,16 @@ fn reason(pool: &Pool, first: &Chain, second: &Chain) -> Option<Join> {
     let start = Block(last.block.0 / frag * frag);
     let comes_next = last.end() == next.block.0 && frag > 1 || pool.follows(start, next.block);
     let alike = last.content.class.suits(next.content.class);
-    let full = first.units() == direct_blocks(pool) * frag;
+    let full = first.units == direct_blocks(pool) * frag;
     // A file with an indirect block has only whole blocks.
     let possible = first.can_take(frag, &second.pieces)
-        && (first.units() + second.units() <= direct_blocks(pool) * frag
+        && (first.units + second.units <= direct_blocks(pool) * frag
             || second.last_block(frag) == frag);
     match (last.content.ending, first.owed(pool)) {
         _ if !possible => None,
         (_, Some(0)) => None,
         (_, Some(owed)) => {
-            (second.units() <= owed && next.header.is_none() || comes_next).then_some(Join::Near)
+            (second.units <= owed && next.header.is_none() || comes_next).then_some(Join::Near)
         }
         _ if next.header.is_some() => None,
         (Ending::Open, _) if alike && next.content.class != Class::Zeros => {
@@ -540,7 +548,10 @@ fn join(pool: &Pool, chains: &mut Vec<Chain>, names: usize) {
             .iter()
             .any(|piece| piece.content.class != Class::Zeros)
     };
-    let mut files = chains.iter().filter(|chain| is_file(chain)).count();
+    let pieces = chains.iter().filter(|chain| is_file(chain)).count();
+    let mut files = pieces;
+    // With one name, two pieces leave no choice, and more leave little if they keep their order.
+    let forced = |first: usize, second: usize| names == 1 && (pieces == 2 || second == first + 1);
     // For each chain that has been emptied, the one that it went into; and which have a successor.
     let mut merged: Vec<usize> = (0..chains.len()).collect();
     let mut continued = vec![false; chains.len()];
@@ -554,18 +565,19 @@ fn join(pool: &Pool, chains: &mut Vec<Chain>, names: usize) {
         } else {
             // FFS puts a file's tail wherever it fits.
             why >= Join::Faint
-                || why == Join::Far && chains[second].units() < pool.volume.format.frag()
+                || why == Join::Far && chains[second].units < pool.volume.format.frag()
         };
         let free = !continued[first] && merged[second] == second && home != second;
         if wanted && free && reason(pool, &chains[home], &chains[second]).is_some() {
             files -= usize::from(is_file(&chains[home]) && is_file(&chains[second]));
             let Chain {
                 mut pieces,
+                units,
                 doubtful,
             } = std::mem::take(&mut chains[second]);
             chains[home].pieces.append(&mut pieces);
-            chains[home].doubtful |= doubtful
-                || why == Join::Far && (names != 1 || files > 1 || pool.volume.format.frag() == 1);
+            chains[home].units += units;
+            chains[home].doubtful |= doubtful || why == Join::Far && !forced(first, second);
             (merged[second], continued[first]) = (home, true);
         }
     }

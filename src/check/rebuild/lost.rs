@@ -18,7 +18,7 @@ pub fn trusted(scene: &Scene, missing: &Bits) -> Bits {
     if missing.is_empty() {
         return Bits::default();
     }
-    let verdict = format.judge_missing(&volume.image, space, &survey.usage, scene.missing);
+    let verdict = format.judge_missing(&volume.image, space, &survey.usage, scene.missing, missing);
     let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {
         missing & !free
     });

@@ -45,6 +45,8 @@ use crate::volume::Volume;
 use pool::Pool;
 use std::collections::HashMap;
 
+const MAX_WITH_ZEROS: u64 = 1 << 18;
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Confidence {
@@ -129,7 +131,7 @@ impl Step {
             Step::Directory { .. } => Phase::Directories,
             Step::Gap { .. } => Phase::Gaps,
             Step::File { .. } => Phase::Files,
-            Step::Keep { .. } => Phase::Keep,
+            Step::Keep { .. } => Phase::Entries,
         }
     }
 
@@ -180,6 +182,8 @@ struct Casebook<'a> {
     format: &'a Format,
     faults: &'a mut Faults,
     proposals: Proposals,
+    /// Blocks that a lost indirect block names. A file that reads addresses from one is misled.
+    mistaken: Bits,
 }
 
 impl Casebook<'_> {
@@ -225,11 +229,18 @@ pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Propo
         format: scene.format,
         faults,
         proposals: Proposals::default(),
+        mistaken: Bits::default(),
     };
     if !in_trouble && scene.survey.suspects.is_empty() || scene.format.barrier.is_some() {
         return Ok(book.proposals);
     }
-    let mut pool = Pool::of_lost(scene.volume, scene.missing.clone())?;
+    // A file may have blocks of zeros, but where a great many are missing they are free space.
+    let blocks = if scene.missing.count() > MAX_WITH_ZEROS {
+        scene.volume.written(scene.missing)?
+    } else {
+        scene.missing.clone()
+    };
+    let mut pool = Pool::of_lost(scene.volume, blocks)?;
     let doubtful = strays::examine(scene, &pool, &mut book)?;
     if !doubtful {
         addresses::examine(scene, &mut pool, &mut book)?;

@@ -6,8 +6,8 @@
 
 use super::fit::Setting;
 use super::pool::Pool;
-use super::{Casebook, Scene, directories};
-use crate::base::{Buffer, Result, text};
+use super::{Casebook, Scene, directories, indirect};
+use crate::base::{Bits, Buffer, Result, text};
 use crate::check::finding::{Fault, Kind, Mention};
 use crate::check::fix::Fix;
 use crate::disk::{Offset, SECTOR};
@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Tells whether any was found. The other disputes may then be its doing.
 pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
-    let heads = directories::lost_heads(scene, pool, scene.missing);
+    let heads = directories::lost_heads(scene, pool);
     let marked = book
         .faults
         .marked_inodes()
@@ -327,8 +327,31 @@ fn suspects(scene: &Scene, book: &Casebook) -> Result<Vec<Suspect>> {
     Ok(suspects)
 }
 
+/// The blocks that lost indirect blocks name.
+fn named_by_the_lost(pool: &Pool) -> Bits {
+    let format = &pool.volume.format;
+    let mut named = Bits::default();
+    for block in pool.whole_blocks().take(1 << 16) {
+        let entries = indirect::entries(format, &pool.read(block, format.frag()));
+        for (_, block) in entries.into_iter().flatten() {
+            named.insert_all(block.run(format.frag()));
+        }
+    }
+    named
+}
+
 fn addresses(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
-    let suspects = suspects(scene, book)?;
+    let mut suspects = suspects(scene, book)?;
+    if !suspects.is_empty() {
+        book.mistaken = named_by_the_lost(pool);
+    }
+    // There the sector is somebody's data, and what is wrong is the address that leads to it.
+    suspects.retain(|suspect| {
+        !scene
+            .format
+            .block_of(suspect.at)
+            .is_some_and(|block| book.mistaken.has(block.0))
+    });
     let twin_of = |suspect: &Suspect| {
         suspects
             .iter()

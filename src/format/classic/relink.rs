@@ -26,7 +26,7 @@ impl Classic {
     }
 
     /// The full list that a block holds, if it is or once was a link of the chain.
-    fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
+    pub(in crate::format) fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
         let list = chain::read_list(&self.chain, bytes).ok()?;
         let possible = list.len() == self.nicfree()
             && list.iter().skip(1).all(|block| self.data.contains(block));
@@ -40,6 +40,7 @@ impl Classic {
         space: &FreeSpace,
         usage: &Usage,
         missing: &Bits,
+        written: &Bits,
     ) -> Verdict {
         let sb = format.super_block(image).unwrap_or_default();
         let tfree = self.total(format, "tfree");
@@ -56,10 +57,13 @@ impl Classic {
         }
         let mut verdict = Verdict {
             free: Bits::default(),
-            broken: space.incomplete || format.wound.is_some(),
+            // Each entry that is wrong has displaced one that was right.
+            broken: space.incomplete
+                || format.wound.is_some()
+                || space.faults.len() as u64 >= missing.count(),
         };
         // A chain can end too early without any fault, but the rest of it is still there.
-        for block in missing.iter().filter(|_| self.nicfree() > 0) {
+        for block in written.iter().filter(|_| self.nicfree() > 0) {
             let bytes = image
                 .bytes(format.block_at(Block(block)), self.chain.len)
                 .unwrap_or_default();

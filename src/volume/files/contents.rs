@@ -227,7 +227,8 @@ impl Volume {
 
     /// itrunc(): frees all of a file from block `keep` on.
     fn trim(&mut self, inode: &mut Inode, keep: Lbn) -> Result<()> {
-        // Freeing a block may write a free list into it, so the map is read from a snapshot.
+        // Freeing a block may write a free list into it, so the whole map is read first.
+        let mut freed = Vec::new();
         let format = self.format.clone();
         let before = self.image.snapshot();
         let original = *inode;
@@ -245,10 +246,15 @@ impl Volume {
                 {
                     self.point(inode, pointer, Block::HOLE)?;
                 }
-                self.release(inode, pointer.block, pointer.units)?;
+                freed.push((pointer.block, pointer.units));
             }
             Ok(true)
-        })
+        })?;
+        // From last to first, as the kernels do, so that the next file gets them in order.
+        freed
+            .into_iter()
+            .rev()
+            .try_for_each(|(block, units)| self.release(inode, block, units))
     }
 
     /// Replaces the area that holds a file's extended attributes.
