@@ -4,13 +4,15 @@
 //! the harm. This asks the user's question instead, and knows no rules: are the names, the files
 //! and their bytes still there?
 
-use crate::base::{Bits, Result, text};
+use super::Report;
+use crate::base::{Bits, Result, refuse, text};
 use crate::disk::Offset;
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Problems, Volume};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Losing half of fewer names than this is no sign of anything.
 const FEWEST_NAMES: u64 = 8;
@@ -79,7 +81,7 @@ impl Account {
 
 /// All that the root leads to.
 #[derive(Default)]
-pub struct Inventory {
+struct Inventory {
     pub totals: Totals,
     /// Directory, inode and a hash of the name; sorted.
     names: Vec<(Ino, Ino, u32)>,
@@ -199,4 +201,48 @@ impl Inventory {
         lost.dedup();
         lost
     }
+}
+
+/// Compares what can be read, and unless forced fails if more is lost than the findings explain.
+pub fn settle(
+    original: &Volume,
+    (diagnosed, report): &(Volume, Arc<Report>),
+    repaired: &Volume,
+    force: bool,
+) -> Result<Option<Account>> {
+    if repaired.image.version() == original.image.version() {
+        return Ok(None);
+    }
+    let mut written = Vec::new();
+    repaired.image.changes_since(&diagnosed.image, |change| {
+        written.push(change.at..change.at + change.new.len() as u64);
+        Ok(())
+    })?;
+    let known = Inventory::take(diagnosed, &[])?;
+    let after = Inventory::take(repaired, &written)?;
+    let account = Account {
+        before: if diagnosed.image.version() == original.image.version() {
+            known.totals
+        } else {
+            Inventory::take(original, &[])?.totals
+        },
+        after: after.totals,
+    };
+    let why = match known.unexplained_losses(&after, &report.marked_inodes)[..] {
+        _ if force => None,
+        _ if account.loses_most() => Some("most of the volume".into()),
+        [] => None,
+        ref lost @ [first, ..] => Some(format!(
+            "names or bytes of {} that no finding is about; the first is inode {first} ({})",
+            text::count(lost.len(), "file"),
+            diagnosed.names()?.label(first)
+        )),
+    };
+    if let Some(why) = why {
+        refuse!(
+            "the repair was stopped and has changed nothing, because it would lose {why}.\n{}\nCopy the files out with `get` first; --force goes ahead",
+            account.lines().join("\n")
+        );
+    }
+    Ok(Some(account))
 }

@@ -47,6 +47,7 @@ pub fn examine(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> 
         expect(sb, name, value, faults);
     }
     comparison.demands(volume, faults);
+    comparison.flipped_constants(faults);
     if !ffs::is_sealed(ffs.super_hash, &sb.bytes)
         && ffs::wrong_byte(ffs.super_hash, &sb.bytes).is_none()
     {
@@ -152,6 +153,22 @@ impl Comparison<'_> {
                     expect(self.sb, name, theirs, faults)
                 }
                 _ => expect(self.sb, name, value, faults),
+            }
+        }
+    }
+
+    /// Some systems update these in the primary alone, so only a single wrong bit is damage.
+    fn flipped_constants(&self, faults: &mut Faults) {
+        let fixed = ["old_dsize", "dsize", "old_rps"]
+            .into_iter()
+            .chain((!self.ffs.old_inodes).then_some("old_inodefmt"));
+        for name in fixed.filter(|_| self.whole().count() > 1) {
+            let slot = self.sb.layout.slot(name);
+            let flipped = |&theirs: &u64| {
+                theirs != 0 && (theirs ^ slot.get(&self.sb.bytes)).is_power_of_two()
+            };
+            if let Some(theirs) = self.agreed(slot).filter(flipped) {
+                expect(self.sb, name, theirs, faults);
             }
         }
     }

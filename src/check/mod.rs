@@ -121,9 +121,10 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
         rival.clone(),
         volume.progress.clone(),
     );
+    // Where the super-block is dead, what is read from it counts against neither.
+    let counts = |kind: Kind| rival.wound.is_none() || kind.concerns_files();
     let [ours, theirs] =
-        [faults, &examine(&other, Lost::Free)?.0].map(|faults| faults.weight(|_| true));
-    // With its super-block dead, a volume has about as much wrong under each of its relatives.
+        [faults, &examine(&other, Lost::Free)?.0].map(|faults| faults.weight(counts));
     let better = if rival.wound.is_none() {
         theirs < ours || ours == 0
     } else {

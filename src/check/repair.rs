@@ -3,12 +3,12 @@
 //! Checking afresh each round costs little, and means that no fix has to foresee what another
 //! does. What a fix leaves behind, such as a block to be freed, is simply found next time.
 
-use super::account::{Account, Inventory};
+use super::account::{self, Account};
 use super::fix::Phase;
 use super::mend::Mender;
 use super::rebuild::{Confidence, Lost};
 use super::{Finding, Fix, Kind, Report, Severity, check};
-use crate::base::{Error, Result, refuse, text};
+use crate::base::{Error, Result};
 use crate::layout::Ino;
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
@@ -167,53 +167,9 @@ pub fn repair(
         rebuilt,
         mended,
         failures,
-        account: settle_account(&original, &diagnosis, volume, force)?,
+        account: account::settle(&original, &diagnosis, volume, force)?,
         left: report,
     })
-}
-
-/// Compares what can be read, and unless forced fails if more is lost than the findings explain.
-fn settle_account(
-    original: &Volume,
-    (diagnosed, report): &(Volume, Arc<Report>),
-    repaired: &Volume,
-    force: bool,
-) -> Result<Option<Account>> {
-    if repaired.image.version() == original.image.version() {
-        return Ok(None);
-    }
-    let mut written = Vec::new();
-    repaired.image.changes_since(&diagnosed.image, |change| {
-        written.push(change.at..change.at + change.new.len() as u64);
-        Ok(())
-    })?;
-    let known = Inventory::take(diagnosed, &[])?;
-    let after = Inventory::take(repaired, &written)?;
-    let account = Account {
-        before: if diagnosed.image.version() == original.image.version() {
-            known.totals
-        } else {
-            Inventory::take(original, &[])?.totals
-        },
-        after: after.totals,
-    };
-    let why = match known.unexplained_losses(&after, &report.marked_inodes)[..] {
-        _ if force => None,
-        _ if account.loses_most() => Some("most of the volume".into()),
-        [] => None,
-        ref lost @ [first, ..] => Some(format!(
-            "names or bytes of {} that no finding is about; the first is inode {first} ({})",
-            text::count(lost.len(), "file"),
-            diagnosed.names()?.label(first)
-        )),
-    };
-    if let Some(why) = why {
-        refuse!(
-            "the repair was stopped and has changed nothing, because it would lose {why}.\n{}\nCopy the files out with `get` first; --force goes ahead",
-            account.lines().join("\n")
-        );
-    }
-    Ok(Some(account))
 }
 
 /// The chosen fixes, and those that must come before them to keep them from doing harm.

@@ -87,7 +87,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
     let bytes: u64 = gaps.iter().map(|gap| gap.end - gap.start).sum();
     faults.add(Fault::note(Kind::Unreadable, gaps[0].start, None), || {
         format!(
-            "{} of the volume were not rescued. That hits the contents of {}; of the {}s, {in_files} are held and {in_free} free",
+            "{} of the volume were not rescued. That hits the contents of {}; {}s hit: {in_files} in use, {in_free} free",
             text::count(bytes, "byte"),
             text::count(hit, "file"),
             format.unit_name()

@@ -150,12 +150,7 @@ fn publish(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 /// Writes `image`, staged edits included, to a new sparse file of at least `len` bytes.
 /// Returns a note for each thing the user should know.
-pub fn create_image(
-    path: &Path,
-    image: &Image,
-    len: u64,
-    progress: &Progress,
-) -> Result<Vec<String>> {
+pub fn create_image(path: &Path, image: &Image, len: u64, progress: &Progress) -> Result<Created> {
     let cannot = || format!("cannot write {}", path.display());
     let file = match File::create_new(path) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => refuse!(
@@ -167,6 +162,7 @@ pub fn create_image(
     let mut notes = copy_sparsely(image, len, &file, progress, &cannot).inspect_err(|_| {
         let _ = std::fs::remove_file(path);
     })?;
+    let whole = notes.is_empty();
     // The journal of an earlier file of this name must neither be lost nor taken for ours.
     for stale in journal_places(&path.canonicalize().doing(cannot)?, false)
         .iter()
@@ -180,7 +176,13 @@ pub fn create_image(
             aside.display()
         ));
     }
-    Ok(notes)
+    Ok(Created { notes, whole })
+}
+
+pub struct Created {
+    pub notes: Vec<String>,
+    /// Whether every byte could be read.
+    pub whole: bool,
 }
 
 fn copy_sparsely(

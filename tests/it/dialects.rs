@@ -302,3 +302,16 @@ fn an_earlier_volumes_inodes_do_not_come_back_with_a_dead_group() {
     disk.assert_sound("stale");
     assert_eq!(disk.files(), files);
 }
+
+#[test]
+fn a_flipped_bit_in_a_constant_of_the_super_block_is_found_from_the_copies() {
+    for field in ["old_dsize", "old_rps", "old_inodefmt"] {
+        let mut disk = open("ufs1-openbsd-mbr");
+        let sound = disk.saved();
+        let value = disk.json("show sb")["fields"][field].as_u64().unwrap();
+        disk.text(&format!("set sb {field}={}", value ^ 1 << 21));
+        let mut disk = Session::from_bytes(disk.saved()).unwrap();
+        disk.text("repair");
+        assert!(disk.saved() == sound, "{field}");
+    }
+}

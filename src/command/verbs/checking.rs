@@ -331,3 +331,32 @@ impl Session {
             .collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::check::{self, Lost, account};
+    use crate::command::{Io, Opening};
+    use std::sync::Arc;
+
+    /// No fix is known to do these things, so commands stand in for one that has gone wrong.
+    #[test]
+    fn a_repair_that_loses_what_no_finding_is_about_is_stopped() {
+        for (harm, named) in [
+            ("set entry /docs/b ino=0", "(/docs/b)"),
+            ("set /docs/b size=1", "(/docs/b)"),
+            ("set /docs/b addr[1]=0", "(/docs/b)"),
+            ("set entry /usr ino=0", "most of the volume"),
+        ] {
+            let mut session = Opening::default().demo("v7", false).unwrap();
+            let before = session.volume.snapshot();
+            let report = Arc::new(check::check(&before, Lost::Keep).unwrap());
+            let diagnosis = (before.snapshot(), report);
+            session.run(harm, &mut Io::plain(&mut Vec::new())).unwrap();
+            let settle = |force| account::settle(&before, &diagnosis, &session.volume, force);
+            let refusal = settle(false).err().unwrap().to_string();
+            assert!(refusal.contains(named), "{harm}: {refusal}");
+            let forced = settle(true).unwrap().unwrap();
+            assert!(forced.after.bytes < forced.before.bytes, "{harm}");
+        }
+    }
+}

@@ -51,7 +51,8 @@ pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> 
                 image,
                 image.len(),
                 &session.opening.progress,
-            )?;
+            )?
+            .notes;
             image.rewind(mark);
         }
         None if session.path.is_some() => reply.notes.push(

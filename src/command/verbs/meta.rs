@@ -148,23 +148,24 @@ pub fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .has("--metadata")
         .then(|| skeleton(session, args.has("--scramble")))
         .transpose()?;
-    let mut notes = create_image(
+    let mut created = create_image(
         &args[0].host_path(),
         bare.as_ref().unwrap_or(whole),
         whole.len(),
         &session.volume.progress,
     )?;
     if whole.gaps(0..whole.len()).next().is_some() {
-        notes.push(
+        created.whole = false;
+        created.notes.push(
             "what is unreadable in the image is zeros in the copy; keep the rescue map with it"
                 .into(),
         );
     }
     Ok(Reply {
-        damaged: notes.iter().any(|note| note.contains("unreadable")),
+        damaged: !created.whole,
         ..Reply::said(format!("wrote {}", args[0].text))
     }
-    .note(notes))
+    .note(created.notes))
 }
 
 pub fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
@@ -218,7 +219,8 @@ pub fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         &files::mkfs(&recipe)?.image,
         bytes,
         &session.volume.progress,
-    )?;
+    )?
+    .notes;
     *session = Opening {
         hints: Hints {
             addr7: hints.addr7,
