@@ -112,7 +112,15 @@ pub fn repair(
             } {
                 Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
                 Err(error) => {
-                    drop(stuck.insert(fix, Some(format!("cannot {}: {error}", fix.describe()))));
+                    let advice = if matches!(fix, Fix::Rebuild(_)) {
+                        ". The blocks are left as they are, and `salvage` writes them out"
+                    } else {
+                        ""
+                    };
+                    stuck.insert(
+                        fix,
+                        Some(format!("cannot {}: {error}{advice}", fix.describe())),
+                    );
                 }
                 Ok(()) if mender.version() != before || applied.contains(&fix) => {
                     applied.insert(fix);

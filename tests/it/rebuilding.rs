@@ -390,3 +390,36 @@ fn a_file_that_we_deleted_comes_back_in_its_own_blocks() {
         }
     }
 }
+
+#[test]
+fn a_volume_whose_only_directory_lost_its_inode_opens_and_keeps_its_files() {
+    let bytes = contents(&mut Rng::with_seed(8), 3000, true);
+    for format in ["v6", "v7", "s5"] {
+        let bench = Bench::empty();
+        bench.put("f", &bytes);
+        bench.run(&format!("disk.img mkfs {format} 400K")).gives(0);
+        bench.run("-w disk.img put f /f").gives(0);
+        let mut disk = bench.open();
+        let places = ["/", "/f"].map(|path| disk.number(&format!("show {path}"), "at") as usize);
+        let mut image = disk.saved();
+        for at in places {
+            image[at / 512 * 512..][..512].fill(0);
+        }
+        let mut disk = Session::from_bytes(image).unwrap();
+        assert_eq!(disk.json("info")["format"], format);
+        rebuilt(&mut disk);
+        assert!(disk.bytes("cat /f") == bytes, "{format}");
+    }
+}
+
+#[test]
+fn the_first_blocks_of_a_large_v6_file_lie_before_its_indirect_block() {
+    let mut disk = open("v6-kernel");
+    let bytes = disk.bytes("cat /huge");
+    let at = disk.number("follow /huge addr[0]", "at") as usize;
+    let mut image = disk.saved();
+    image[at..at + 512].fill(0);
+    let mut disk = Session::from_bytes(image).unwrap();
+    assert_eq!(rebuilt(&mut disk)[0].0, "/huge");
+    assert!(disk.bytes("cat /huge") == bytes);
+}

@@ -120,7 +120,13 @@ fn as_hole(scene: &Scene, setting: &Setting) -> Option<Score> {
     }
 }
 
-fn remedy(scene: &Scene, pool: &Pool, few: &[Block], setting: Setting) -> Option<Remedy> {
+fn remedy(
+    scene: &Scene,
+    pool: &Pool,
+    mistaken: &Bits,
+    few: &[Block],
+    setting: Setting,
+) -> Option<Remedy> {
     let Setting { pointer, .. } = setting;
     let now = if pointer.fault.is_some() {
         IMPOSSIBLE
@@ -154,7 +160,10 @@ fn remedy(scene: &Scene, pool: &Pool, few: &[Block], setting: Setting) -> Option
             block,
         ))
     };
+    // Mending the addresses that it seems to hold would spoil another block's data.
+    let is_data = pointer.depth > 0 && now < 0 && mistaken.has(pointer.block.0);
     let hole = as_hole(scene, &setting)
+        .max(is_data.then_some(now + 2))
         .filter(|&score| score > now + 1)
         .map(|score| (score, Block::HOLE));
     let mut scored: Vec<(Score, Block)> =
@@ -193,7 +202,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     }
     let mut remedies: Vec<Remedy> = disputes
         .into_iter()
-        .filter_map(|setting| remedy(scene, pool, &few, setting))
+        .filter_map(|setting| remedy(scene, pool, &book.mistaken, &few, setting))
         .collect();
     // A wrong indirect block makes false claims on other files' blocks, so it goes first and alone.
     let deepest = remedies
@@ -248,7 +257,10 @@ fn propose(
     let (ino, old) = (inode.ino, pointer.block);
     let flipped = one_bit_apart(old, block);
     let why = match (block, flipped) {
-        (Block::HOLE, _) => format!(
+        (Block::HOLE, false) => {
+            format!("block {old} holds no addresses, and a lost indirect block names it")
+        }
+        (Block::HOLE, true) => format!(
             "the address {old} is one bit from a hole, and that block does not suit the file"
         ),
         (_, true) => format!(

@@ -200,7 +200,14 @@ impl<'a> File<'a> {
             .filter(|filler| pool.rank(filler.block) < start)
             .count();
         fillers.sort_by_key(|filler| pool.rank(filler.block));
-        fillers.rotate_left(wrapped);
+        // V6 makes a file's first indirect block only when the addresses in the inode run out.
+        let leads_up = |before| wrapped > 0 && pool.is_near(fillers[wrapped - 1].block, before);
+        let early = if gap.first.lbn == 0 && gap.before.is_some_and(leads_up) {
+            format.inode.depths.len().min(wrapped)
+        } else {
+            0
+        };
+        fillers.rotate_left(wrapped - early);
         fillers
     }
 
@@ -229,9 +236,17 @@ impl<'a> File<'a> {
         let (first, last) = (chosen.first()?, chosen.last()?);
         let ends_right = self.ends_right(pool, gap, last);
         let exactly = fillers.len() == chosen.len();
-        let continues = gap
-            .before
-            .is_some_and(|before| pool.is_near(before, first.block));
+        let continues = gap.before.is_some_and(|before| {
+            let early = if gap.first.lbn == 0 {
+                self.scene.format.inode.depths.len()
+            } else {
+                0
+            };
+            chosen
+                .iter()
+                .take(early + 1)
+                .any(|filler| pool.is_near(before, filler.block))
+        });
         let leads_on = gap
             .after
             .is_some_and(|after| pool.is_near(last.last, after));
@@ -260,7 +275,8 @@ impl<'a> File<'a> {
         let sure = exactly
             && continues
             && steps(&|a, b| pool.follows(a, b)) == chosen.len()
-            && self.deficit.is_some() | (gap.slots > 1);
+            && (self.deficit.is_some() || gap.slots > 1)
+            && self.gaps.len() == 1;
         Some(Filling {
             slots: (0..).zip(chosen.iter().cloned()).collect(),
             neighbours: u8::from(continues) + u8::from(leads_on),

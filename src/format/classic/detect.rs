@@ -174,7 +174,12 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
         tail_evidence(&format, &sb, &mut evidence)?;
         // A full volume has no free list to show, but may fit its image to the byte.
         let orderly = magic || listed || format.end() == image.len();
-        if !(confirmed || insist || orderly && ilist_evidence(&format, image, &mut evidence)) {
+        evidence.confirmed =
+            confirmed || orderly && root_block_evidence(&format, image, first_data, &mut evidence);
+        if !(evidence.confirmed
+            || insist
+            || orderly && ilist_evidence(&format, image, &mut evidence))
+        {
             return None;
         }
         evidence.strong = rooted;
@@ -302,6 +307,26 @@ fn directory_evidence(
         .find(|inode| dots_of(format, image, inode).contains(&Some(inode.ino)));
     witness.is_some_and(|inode| {
         evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
+    })
+}
+
+/// For a volume that has lost the inode of its only directory. mkfs gives the root one of the first
+/// blocks, and that still names it twice.
+fn root_block_evidence(
+    format: &Format,
+    image: &Image,
+    first_data: u64,
+    evidence: &mut Evidence,
+) -> bool {
+    let names_root = |block: &u64| {
+        let bytes = image.bytes(format.block_at(Block(*block)), format.unit);
+        bytes.is_ok_and(|bytes| format.dir.dots(&bytes) == [Some(format.root); 2])
+    };
+    let found = (first_data..first_data + 16).find(names_root);
+    found.is_some_and(|block| {
+        evidence.weigh(true, 4, || {
+            format!("block {block} has the dots of a root directory")
+        })
     })
 }
 
