@@ -1,7 +1,8 @@
 //! Naming the owners of disputed blocks. The first pass only notes which blocks are claimed twice,
 //! or are both claimed and free; if there are any, the inodes are read again to see by whom.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::Survey;

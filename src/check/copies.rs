@@ -1,6 +1,7 @@
 //! FFS: the super-block against its copies, and against what real systems demand of it.
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::fix::{Fix, Phase};
 use super::hashes;
 use super::super_block::expect;

@@ -1,6 +1,7 @@
 //! The last pass: what is said to be free, against what nothing claimed.
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::fix::{Fix, Phase};
 use super::groups;
 use crate::base::{Bits, Result, text};

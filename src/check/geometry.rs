@@ -5,8 +5,9 @@
 //! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far
 //! fewer faults wins.
 
+use super::faults::Faults;
+use super::finding::Fault;
 use super::finding::Kind::*;
-use super::finding::{Fault, Faults};
 use super::{Fix, Lost, Report, examine};
 use crate::base::Result;
 use crate::format::classic::{Geometry, infer};

@@ -1,6 +1,7 @@
 //! FFS: each cylinder group against the group that it should be.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::Fix;
 use super::hashes;
 use super::survey::in_parallel;

@@ -1,7 +1,8 @@
 //! A wrong check-hash means that some field is wrong. Sealing it again would hide that for good,
 //! so the field is looked for first.
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::fix::{Fix, Phase};
 use crate::format::ffs;
 use crate::layout::{Ino, Record, Slot};

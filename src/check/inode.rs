@@ -1,6 +1,7 @@
 //! Judging one inode: its blocks, its size and its counts.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::{State, Survey};

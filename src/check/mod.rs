@@ -9,6 +9,7 @@ pub mod account;
 mod claims;
 mod copies;
 pub mod damage;
+mod faults;
 mod finding;
 mod fix;
 mod free;
@@ -42,7 +43,8 @@ pub use repair::{Options, Outcome, repair};
 use crate::base::{Bits, Result, refuse};
 use crate::format::{self, Usage};
 use crate::volume::Volume;
-use finding::Faults;
+use faults::Faults;
+
 use rebuild::{Plan, Scene};
 use std::collections::HashMap;
 

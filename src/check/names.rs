@@ -1,6 +1,7 @@
 //! The second pass: every directory is read, and every entry is counted against its inode.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::{States, Survey, in_parallel};

@@ -1,6 +1,7 @@
 //! An inode's size against the blocks that it holds. The first rule that is broken is reported.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::inode::Holdings;
 use super::rebuild::sizes;

@@ -1,6 +1,7 @@
 //! Devices, fifos and short links hold no blocks, and BSD's checkers clear one that seems to.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use crate::base::text;
 use crate::format::{FileType, Format, Inode};

@@ -1,6 +1,7 @@
 //! The super-block against itself.
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::fix::{Fix, Phase};
 use super::{copies, hashes};
 use crate::base::{Result, text};

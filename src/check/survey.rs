@@ -1,6 +1,7 @@
 //! The first pass: every inode is read once, and claims its blocks. Two threads share the work.
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::inode::Examiner;
 use crate::base::{Bits, Buffer, Result, text};
 use crate::format::{FileType, Upkeep, Usage};

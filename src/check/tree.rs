@@ -3,7 +3,8 @@
 //! Names are counted as they will be once the tree is mended. A wrong ".." is thus one finding,
 //! and does not also make two good link counts look wrong.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::{Fix, Phase};
 use super::names::{Edge, Graph};
 use super::survey::Survey;

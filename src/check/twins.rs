@@ -3,7 +3,8 @@
 //! Every name on the volume passes through here, so each costs one hash and one probe of a table.
 //! Only a directory in which two hashes meet is read again to compare the names themselves.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use super::fix::Fix;
 use crate::base::{Result, text};
 use crate::format::Inode;

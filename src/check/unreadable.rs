@@ -1,6 +1,7 @@
 //! What lies in the parts of an image that were not rescued.
 
-use super::finding::{Fault, Faults, Kind, Mention};
+use super::faults::Faults;
+use super::finding::{Fault, Kind, Mention};
 use crate::base::{Result, text};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino};

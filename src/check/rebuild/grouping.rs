@@ -1,24 +1,23 @@
 //! Sorting loose blocks into files.
 //!
-//! An indirect block gives a file its later part, and the blocks that were given out just before
-//! are its first. The others are laid out in the volume's order and cut wherever a file may end.
-//! The pieces are then joined again, the surest joins first, until there are no more files than
-//! there are names that want one.
+//! The blocks that no [`large`] file takes are laid out in the volume's order, and cut wherever a
+//! file may end. The pieces are then joined again, the surest joins first, until there are no more
+//! files than there are names that want one.
 
 use super::content::{Class, Content, Ending};
 use super::draft::{Draft, Part};
 use super::headers::Header;
-use super::indirect::Tree;
+use super::large;
 use super::pool::Pool;
 use crate::base::Result;
 use crate::format::FileType;
 use crate::layout::{Block, Lbn};
 
 /// One round looks at no more pieces than this; the rest wait for the next.
-const MAX_PIECES: usize = 1 << 21;
+pub const MAX_PIECES: usize = 1 << 21;
 const MAX_FOLLOWED: usize = 1024;
 /// How many pieces on either side are considered as the continuation of one.
-const REACH: usize = 24;
+pub const REACH: usize = 24;
 
 /// A draft, and what can be said for it.
 pub struct Group {
@@ -63,7 +62,7 @@ enum Join {
 
 /// `names` is how many files are known to be missing, or 0 if that is not known.
 pub fn files(pool: &mut Pool, names: usize) -> Result<Vec<Group>> {
-    let mut groups = with_trees(pool);
+    let mut groups = large::files(pool);
     let pieces = pieces(pool)?;
     let mut chains = firm_chains(pool, pieces);
     join(
@@ -94,7 +93,7 @@ fn direct_blocks(pool: &Pool) -> u64 {
 }
 
 /// Settles a draft's size and kind from its first and last blocks. Tells whether a header agrees.
-fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Draft, bool)> {
+pub fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Draft, bool)> {
     let format = &pool.volume.format;
     let (first, last) = (*parts.first()?, *parts.last()?);
     let content = |part: Part| pool.content(part.block, part.units.into());
@@ -149,152 +148,6 @@ fn read_at(pool: &Pool, parts: &[Part], at: u64) -> Option<Vec<u8>> {
         .get((at % block_size) as usize..)
         .filter(|rest| !rest.is_empty())?;
     Some(rest[..rest.len().min(512)].to_vec())
-}
-
-/// The files that have indirect blocks.
-fn with_trees(pool: &mut Pool) -> Vec<Group> {
-    let format = pool.volume.format.clone();
-    let mut trees = std::mem::take(&mut pool.trees);
-    trees
-        .iter()
-        .for_each(|tree| pool.take(&tree.blocks(&format)));
-    let mut loose: Vec<Block> = pool
-        .whole_blocks()
-        .take(if trees.is_empty() { 0 } else { MAX_PIECES })
-        .collect();
-    loose.sort_by_key(|&block| pool.rank(block));
-    let depths = format.inode.large_depths.unwrap_or(format.inode.depths);
-    let direct = depths.iter().filter(|&&depth| depth == 0).count();
-    let first_lbn = |slot: usize| {
-        depths[..slot]
-            .iter()
-            .map(|&depth| format.span(depth))
-            .sum::<Lbn>()
-    };
-    let mut groups = Vec::new();
-    // A file's trees come in rising depth, so the shallow ones choose first.
-    trees.sort_by_key(|tree| tree.depth);
-    trees.reverse();
-    while let Some(mut tree) = trees.pop() {
-        let head = head(pool, &loose, &tree, direct);
-        let mut firm =
-            head.len() == direct && head.windows(2).all(|pair| pool.is_near(pair[0], pair[1]));
-        let mut parts: Vec<Part> = (0..)
-            .zip(head)
-            .map(|(lbn, block)| Part {
-                lbn,
-                block,
-                units: format.frag() as u8,
-            })
-            .collect();
-        let (mut indirect, mut slot) = (Vec::new(), direct);
-        while let Some(skipped) = depths[slot..].iter().position(|&depth| depth == tree.depth) {
-            firm &= skipped == 0 && !tree.has_holes();
-            parts.extend(tree.parts(&format, first_lbn(slot + skipped)));
-            indirect.append(&mut tree.indirect);
-            slot += skipped + 1;
-            match continuation(pool, &trees, &tree, &depths[slot..]) {
-                Some(next) => tree = trees.remove(next),
-                None => break,
-            }
-        }
-        let whole = parts.len();
-        parts.retain(|part| !pool.spoilt.has(part.block.0));
-        firm &= parts.len() == whole;
-        if let Some((draft, stated)) = finish(pool, parts, indirect) {
-            pool.take(&draft.blocks(&format));
-            groups.push(Group {
-                draft,
-                firm,
-                stated,
-            });
-        }
-    }
-    groups
-}
-
-/// Which of `trees` goes on where `tree` stops, in a file that has addresses of `depths` left.
-fn continuation(pool: &Pool, trees: &[Tree], tree: &Tree, depths: &[u8]) -> Option<usize> {
-    let format = &pool.volume.format;
-    let &(lbn, last) = tree.data.last()?;
-    let content = pool.content(last, format.frag());
-    let full = lbn + 1 == format.span(tree.depth);
-    let turns = |next: &Tree| {
-        [next.block, next.data[0].1]
-            .into_iter()
-            .filter_map(|block| pool.turns_between(last, block))
-            .min()
-    };
-    let could_follow = |(_, next): &(usize, &Tree)| {
-        let near = turns(next).is_some_and(|turns| turns <= 4);
-        let alike = || {
-            content
-                .class
-                .suits(pool.content(next.data[0].1, format.frag()).class)
-        };
-        if full {
-            depths.first() == Some(&next.depth) && (near || next.depth > tree.depth || alike())
-        } else {
-            near && (tree.has_holes() || next.has_holes() || next.depth > tree.depth)
-                && depths.contains(&next.depth)
-                && alike()
-        }
-    };
-    let next = trees
-        .iter()
-        .enumerate()
-        .rev()
-        .take(4096)
-        .filter(could_follow)
-        .min_by_key(|(_, next)| turns(next).unwrap_or(u64::MAX));
-    next.filter(|(_, next)| {
-        content.ending < Ending::Probable
-            || full && turns(next).is_some_and(|turns| turns <= 4) && content.ending < Ending::Sure
-    })
-    .map(|(n, _)| n)
-}
-
-/// The direct blocks of the file that `tree` belongs to: the last that were given out before it.
-fn head(pool: &Pool, loose: &[Block], tree: &Tree, direct: usize) -> Vec<Block> {
-    let frag = pool.volume.format.frag();
-    let first = tree.data[0].1;
-    let class = pool.content(first, frag).class;
-    let before = loose.partition_point(|&block| pool.rank(block) < pool.rank(first));
-    let mut head: Vec<Block> = Vec::new();
-    // FFS moves to another group with the indirect block, which may be round the end of the disk.
-    let candidates = loose[..before]
-        .iter()
-        .rev()
-        .chain(loose[before..].iter().rev());
-    for &block in candidates
-        .filter(|&&block| pool.has(block, frag))
-        .take(direct + 8 * REACH)
-    {
-        if head.len() == direct {
-            break;
-        }
-        let content = pool.content(block, frag);
-        let next = head.last().copied().unwrap_or(first);
-        let near = pool.is_near(block, next) || head.is_empty() && pool.is_near(block, tree.block);
-        // Programs have zeros and text within them, so a block that is in its turn is taken anyway.
-        let in_turn = near
-            && content.class != Class::Text
-            && class != Class::Text
-            && tree.data[0].0 == 0
-            && tree.depth == 1;
-        let suits = content.ending <= Ending::Faint && content.class.suits(class);
-        let dense = tree.data[0].0 == 0 && tree.depth == 1;
-        if in_turn
-            || suits && (near || dense)
-            || near && dense && content.ending == Ending::Open && !head.is_empty()
-        {
-            head.push(block);
-        } else if !dense {
-            break;
-        }
-    }
-    head.reverse();
-    head
 }
 
 fn pieces(pool: &Pool) -> Result<Vec<Piece>> {

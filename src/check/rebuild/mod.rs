@@ -24,6 +24,7 @@ mod grouping;
 mod headers;
 mod indirect;
 pub mod install;
+mod large;
 mod lost;
 mod names;
 mod pool;
@@ -33,7 +34,8 @@ mod strays;
 
 pub use draft::Draft;
 
-use super::finding::{Fault, Faults, Kind};
+use super::faults::Faults;
+use super::finding::{Fault, Kind};
 use super::fix::{Fix, Phase};
 use super::names::Graph;
 use super::survey::Survey;
