@@ -285,7 +285,7 @@ fn main() {
         "deep.img find /",
         "deep.img check",
         "ruined.img check",
-        "ruined.img repair",
+        "ruined.img repair --force",
         "1t.img check",
         "1t.img mkdir /new",
     ] {

@@ -201,6 +201,39 @@ fn an_indirect_block_is_made_again_whatever_lies_on_it() {
 }
 
 #[test]
+fn a_stray_copy_is_told_from_its_original_when_indirect_blocks_lie_apart() {
+    let mut rng = Rng::with_seed(9);
+    let [f, g] = [120_001, 130_007].map(|len| contents(&mut rng, len, true));
+    let mut disk = volume_with("v7", &[("f", &f), ("g", &g)]);
+    let blocks =
+        ["f", "g"].map(|file| disk.number(&format!("follow /d/{file} addr[10]"), "at") as usize);
+    // Each single indirect block changes places with the block of a small file.
+    let far = ["/hello", "/etc/motd"]
+        .map(|path| disk.number(&format!("bmap {path} 0"), "block") as usize);
+    for (n, (file, host)) in [("f", "/hello"), ("g", "/etc/motd")]
+        .into_iter()
+        .enumerate()
+    {
+        disk.text(&format!(
+            "set /d/{file} addr[10]={}; set {host} addr[0]={}",
+            far[n],
+            blocks[n] / 512
+        ));
+    }
+    let mut sound = disk.saved();
+    for n in 0..2 {
+        sound.copy_within(blocks[n]..blocks[n] + 512, far[n] * 512);
+    }
+    for (from, to) in [(0, 1), (1, 0)] {
+        let mut bytes = sound.clone();
+        bytes.copy_within(far[from] * 512..far[from] * 512 + 512, far[to] * 512);
+        let mut disk = Session::from_bytes(bytes).unwrap();
+        rebuilt(&mut disk);
+        assert!(disk.bytes("cat /d/f") == f && disk.bytes("cat /d/g") == g);
+    }
+}
+
+#[test]
 fn a_sound_hole_is_not_filled_with_a_block_that_is_lost_elsewhere() {
     for name in CORE {
         let mut disk = open(name);

@@ -271,7 +271,22 @@ impl Suspect {
         let past_end =
             self.count(|pointer| scene.volume.covered(pointer).start >= first.inode.size);
         let edges = first.fit(pool, first.pointer.block) + last.fit(pool, last.pointer.block);
-        i64::from(edges) + 4 * i64::from(ends_file || fills_sector) - 8 * i64::from(past_end > 0)
+        // Some systems put an indirect block far from its data, so the data on either side is asked too.
+        let data_at = |lbn: Option<u64>| {
+            let path = scene.format.bmap(&scene.volume.image, &first.inode, lbn?);
+            Some(path.ok()?.pop()?.block)
+        };
+        let joins = [
+            data_at(first.pointer.lbn.checked_sub(1)).zip(Some(first.pointer.block)),
+            Some(last.pointer.block).zip(data_at(last.pointer.lbn.checked_add(1))),
+        ];
+        let joined = joins
+            .into_iter()
+            .flatten()
+            .filter(|&(a, b)| pool.is_near(a, b))
+            .count();
+        i64::from(edges) + 2 * joined as i64 + 4 * i64::from(ends_file || fills_sector)
+            - 8 * i64::from(past_end > 0)
     }
 
     fn wipe(&self, book: &mut Casebook, why: &str) {
