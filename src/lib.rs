@@ -17,6 +17,8 @@ mod disk;
 
 mod layout;
 
+mod fault;
+
 mod format;
 
 mod volume;

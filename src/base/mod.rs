@@ -4,7 +4,8 @@ pub mod bits;
 mod buffer;
 pub mod error;
 pub mod host;
-pub mod progress;
+pub mod parallel;
+mod progress;
 pub mod text;
 pub mod time;
 
@@ -12,4 +13,5 @@ pub use bits::Bits;
 pub use buffer::Buffer;
 pub use error::{Error, IoContext, Result};
 pub(crate) use error::{damage, refuse};
+pub use parallel::in_parallel;
 pub use progress::Progress;

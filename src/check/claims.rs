@@ -1,12 +1,10 @@
 //! Naming the owners of disputed blocks. The first pass only notes which blocks are claimed twice,
 //! or are both claimed and free; if there are any, the inodes are read again to see by whom.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::Survey;
 use crate::base::{Bits, Result};
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{self, FreeSpace, Inode, Pointer};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;

@@ -1,11 +1,9 @@
 //! FFS: the super-block against its copies, and against what real systems demand of it.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind};
-use super::fix::{Fix, Phase};
-use super::hashes;
 use super::super_block::expect;
-use crate::format::ffs::{self, Ffs};
+use crate::fault::{Fault, Faults, Fix, Kind, Phase};
+use crate::format::ffs::Ffs;
+use crate::format::hash;
 use crate::layout::{Record, Slot};
 use crate::volume::Volume;
 
@@ -49,8 +47,8 @@ pub fn examine(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> 
     }
     comparison.demands(volume, faults);
     comparison.flipped_constants(faults);
-    if !ffs::is_sealed(ffs.super_hash, &sb.bytes)
-        && ffs::wrong_byte(ffs.super_hash, &sb.bytes).is_none()
+    if !hash::is_sealed(ffs.super_hash, &sb.bytes)
+        && hash::wrong_byte(ffs.super_hash, &sb.bytes).is_none()
     {
         comparison.explain_hash(faults);
     }
@@ -91,7 +89,7 @@ impl Comparison<'_> {
             return false;
         };
         let names = self.differing(first, &self.sb.bytes);
-        let hash_fails = !ffs::is_sealed(self.ffs.super_hash, &self.sb.bytes);
+        let hash_fails = !hash::is_sealed(self.ffs.super_hash, &self.sb.bytes);
         let outvoted = !names.is_empty()
             && self
                 .whole()
@@ -205,10 +203,10 @@ impl Comparison<'_> {
         let explains = |bits: &u32| {
             let mut bytes = sb.bytes.clone();
             chosen(*bits).for_each(|&(name, value)| sb.layout.slot(name).put(&mut bytes, value));
-            ffs::is_sealed(hash, &bytes)
+            hash::is_sealed(hash, &bytes)
         };
         let Some(bits) = choices.into_iter().find(explains) else {
-            return hashes::report(sb, hash, None, &|| "the super-block".into(), faults);
+            return hash::report(sb, hash, None, &|| "the super-block".into(), faults);
         };
         for &(name, value) in chosen(bits) {
             let slot = sb.layout.slot(name);

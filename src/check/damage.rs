@@ -1,8 +1,8 @@
 //! Planting faults for exercises. The same seed on the same image plants the same faults, and
 //! none destroys a byte of any file, so a careful student can save them all.
 
-use super::Kind;
 use crate::base::{Error, Result, refuse, text};
+use crate::fault::Kind;
 use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino, Slot};
 use crate::volume::{Name, Problems, Volume};

@@ -1,163 +1,13 @@
-//! Findings as data. A pass reports a fault, and the user is shown a finding.
+//! Findings: the faults as the user is shown them, gathered and with the paths of their files.
 
-use super::Fix;
-use crate::base::text;
+use super::Report;
+use crate::base::{Result, text};
 use crate::disk::Offset;
+use crate::fault::{Fault, Faults, Fix, Kind, MAX_SEPARATE, Mention, Pile, Severity};
 use crate::layout::{Block, Ino};
-
+use crate::volume::{Names, Volume};
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
-
-/// In the order in which they are listed: causes before their consequences.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, clap::ValueEnum)]
-pub enum Kind {
-    ProbableDialect,
-    #[default]
-    BadSuperblock,
-    BadCg,
-    BadInode,
-    BadBlock,
-    DupBlock,
-    BadSize,
-    BadDirent,
-    DanglingEntry,
-    BadDot,
-    BadDotdot,
-    DirLoop,
-    OrphanInode,
-    LinkCount,
-    BadFreeList,
-    DupFree,
-    UsedAndFree,
-    MissingBlock,
-    FreeBlockCount,
-    FreeInodeCount,
-    BadChecksum,
-    Unclean,
-    PendingLog,
-    Unreadable,
-    ShortImage,
-    StaleInodeCache,
-    Unsupported,
-}
-
-impl Kind {
-    pub fn all() -> &'static [Kind] {
-        clap::ValueEnum::value_variants()
-    }
-
-    pub fn name(self) -> String {
-        clap::ValueEnum::to_possible_value(&self)
-            .map(|value| value.get_name().into())
-            .unwrap_or_default()
-    }
-
-    pub fn named(name: &str) -> Option<Kind> {
-        clap::ValueEnum::from_str(name, false).ok()
-    }
-
-    /// Whether it is about an inode, its blocks or its names, and not about the book-keeping.
-    pub fn concerns_files(self) -> bool {
-        (Kind::BadInode..=Kind::LinkCount).contains(&self)
-    }
-
-    /// Whether allocating or freeing on a volume with this error could destroy something.
-    pub fn endangers_allocation(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            ProbableDialect
-                | BadSuperblock
-                | BadCg
-                | BadInode
-                | DupBlock
-                | BadSize
-                | DanglingEntry
-                | BadFreeList
-                | DupFree
-                | UsedAndFree
-        )
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    /// Something is wrong with the structure.
-    #[default]
-    Error,
-    /// A sound volume may show this.
-    Note,
-}
-
-/// One thing that is wrong.
-#[derive(Clone, Copy, Default)]
-pub struct Fault {
-    pub kind: Kind,
-    pub severity: Severity,
-    pub ino: Option<Ino>,
-    /// A second inode that is involved: the other owner, or the directory.
-    pub other: Option<Ino>,
-    pub block: Option<Block>,
-    pub count: Option<u64>,
-    /// The byte at fault.
-    pub at: Option<Offset>,
-    pub fix: Option<Fix>,
-}
-
-impl Fault {
-    pub fn error(kind: Kind, at: impl Into<Option<Offset>>, fix: impl Into<Option<Fix>>) -> Fault {
-        Fault {
-            kind,
-            at: at.into(),
-            fix: fix.into(),
-            ..Fault::default()
-        }
-    }
-
-    pub fn note(kind: Kind, at: impl Into<Option<Offset>>, fix: impl Into<Option<Fix>>) -> Fault {
-        Fault {
-            severity: Severity::Note,
-            ..Fault::error(kind, at, fix)
-        }
-    }
-
-    pub fn ino(self, ino: Ino) -> Fault {
-        Fault {
-            ino: Some(ino),
-            ..self
-        }
-    }
-
-    pub fn with(self, other: Ino) -> Fault {
-        Fault {
-            other: Some(other),
-            ..self
-        }
-    }
-
-    pub fn blocks(self, first: Block, count: u64) -> Fault {
-        Fault {
-            block: Some(first),
-            count: (count > 1).then_some(count),
-            ..self
-        }
-    }
-}
-
-/// An i-number in a message. Its paths are known only when the check ends, and are then put beside
-/// it. The marks are control characters, which no name from the disk can bring into a message.
-pub struct Mention(pub Ino);
-
-impl Mention {
-    pub(super) const START: char = '\x02';
-    pub(super) const END: char = '\x03';
-}
-
-impl std::fmt::Display for Mention {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(f, "{}{}{}", Self::START, self.0, Self::END)
-    }
-}
 
 #[derive(Clone, Default)]
 pub struct Finding {
@@ -190,5 +40,158 @@ impl Finding {
         } else {
             first
         })
+    }
+}
+
+/// Turns the faults into the report's findings, and names the files involved.
+pub fn conclude(mut faults: Faults, volume: &Volume, report: &mut Report) -> Result<()> {
+    faults.apply_better_fixes();
+    let shown = faults.piles.values().flat_map(|pile| &pile.first);
+    let wanted: BTreeSet<Ino> = shown
+        .flat_map(|(fault, _)| [fault.ino, fault.other])
+        .flatten()
+        .collect();
+    let dirs: Vec<Ino> = report
+        .usage
+        .dirs
+        .iter()
+        .take_while(|_| !wanted.is_empty())
+        .map(Ino::clamped)
+        .collect();
+    let names = Names::gather(volume, &dirs, |ino| {
+        wanted.contains(&ino) || report.usage.dirs.has(ino.number())
+    })?;
+    for pile in faults.piles.into_values() {
+        let mut findings: Vec<Finding> = pile
+            .first
+            .iter()
+            .map(|(fault, message)| finding(fault, message, &names))
+            .collect();
+        for finding in findings
+            .iter_mut()
+            .filter(|finding| finding.kind == Kind::Unreadable)
+        {
+            finding.ranges = finding
+                .ino
+                .and_then(|ino| faults.ranges.remove(&ino))
+                .unwrap_or_default();
+        }
+        if pile.faults > findings.len() as u64 {
+            findings = vec![gathered(findings, pile)];
+        }
+        report.findings.extend(findings);
+    }
+    if let Some((kinds, why)) = faults.dialect {
+        let is_symptom = |finding: &mut Finding| {
+            finding.severity == Severity::Error && kinds.contains(&finding.kind)
+        };
+        let symptoms = report.findings.extract_if(.., is_symptom).collect();
+        report.findings.insert(0, as_dialect(symptoms, &why));
+    }
+    report.marked_inodes = faults.inodes;
+    report.marked_blocks = faults.blocks;
+    Ok(())
+}
+
+fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
+    let Fault {
+        kind,
+        severity,
+        ino,
+        other,
+        block,
+        count,
+        at,
+        fix,
+    } = *fault;
+    let involved = [ino, other.filter(|_| other != ino)].into_iter().flatten();
+    let inodes: Vec<(Ino, Vec<Vec<u8>>)> = involved
+        .map(|ino| (ino, names.paths(ino).take(100).collect()))
+        .collect();
+    let message = with_paths(message, &inodes);
+    Finding {
+        kind,
+        severity,
+        message,
+        ino,
+        block,
+        count,
+        at,
+        inodes,
+        fixes: Vec::from_iter(fix),
+        examples: Vec::new(),
+        ranges: Vec::new(),
+    }
+}
+
+/// A message as a sentence, in which each inode has its paths where it is first mentioned.
+fn with_paths(message: &str, inodes: &[(Ino, Vec<Vec<u8>>)]) -> String {
+    let mut message = message.to_string();
+    for (ino, paths) in inodes.iter().filter(|(_, paths)| !paths.is_empty()) {
+        let mut shown: Vec<String> = paths.iter().take(8).map(|path| text::shown(path)).collect();
+        shown.extend((paths.len() > 8).then(|| format!("and more: `names {ino}`")));
+        message = message.replacen(
+            &Mention(*ino).to_string(),
+            &format!("{ino} ({})", shown.join(", ")),
+            1,
+        );
+    }
+    let message = message.replace([Mention::START, Mention::END], "");
+    format!("{}{}.", message[..1].to_uppercase(), &message[1..])
+}
+
+fn gathered(findings: Vec<Finding>, pile: Pile) -> Finding {
+    let first = findings.first().cloned().unwrap_or_default();
+    let mut fixes: Vec<Fix> = findings
+        .iter()
+        .flat_map(|finding| finding.fixes.clone())
+        .chain(pile.later_fixes)
+        .collect();
+    fixes.dedup();
+    let blocks = if pile.weight > pile.faults {
+        format!(", over {} blocks", text::grouped(pile.weight))
+    } else {
+        String::new()
+    };
+    let message = format!(
+        "{} of this kind{blocks}. The first: {}",
+        text::count(pile.faults, "fault"),
+        first.message
+    );
+    let examples = findings
+        .into_iter()
+        .map(|finding| finding.message)
+        .collect();
+    Finding {
+        message,
+        block: None,
+        count: Some(pile.weight),
+        fixes,
+        examples,
+        ..first
+    }
+}
+
+fn as_dialect(symptoms: Vec<Finding>, why: &str) -> Finding {
+    let first = symptoms.first().cloned().unwrap_or_default();
+    let example = first.examples.first().unwrap_or(&first.message);
+    let mut seen = HashSet::new();
+    Finding {
+        kind: Kind::ProbableDialect,
+        message: format!("{} The first: {example}", with_paths(why, &[])),
+        count: None,
+        block: None,
+        fixes: symptoms
+            .iter()
+            .flat_map(|symptom| &symptom.fixes)
+            .copied()
+            .filter(|fix| seen.insert(*fix))
+            .collect(),
+        examples: symptoms
+            .into_iter()
+            .map(|symptom| symptom.message)
+            .take(MAX_SEPARATE)
+            .collect(),
+        ..first
     }
 }

@@ -1,10 +1,8 @@
 //! The last pass: what is said to be free, against what nothing claimed.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind};
-use super::fix::{Fix, Phase};
 use super::groups;
 use crate::base::{Bits, Result, text};
+use crate::fault::{Fault, Faults, Fix, Kind, Phase};
 use crate::format::{Format, FreeSpace, Usage};
 use crate::layout::Block;
 use crate::volume::Volume;

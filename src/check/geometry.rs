@@ -5,11 +5,10 @@
 //! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far
 //! fewer faults wins.
 
-use super::faults::Faults;
-use super::finding::Fault;
-use super::finding::Kind::*;
-use super::{Fix, Lost, Report, examine};
+use super::{Lost, Report, examine};
 use crate::base::Result;
+use crate::fault::Kind::*;
+use crate::fault::{Fault, Faults, Fix};
 use crate::format::classic::{Geometry, infer};
 use crate::format::{Format, ffs};
 use crate::volume::Volume;

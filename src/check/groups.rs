@@ -1,14 +1,10 @@
 //! FFS: each cylinder group against the group that it should be.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::Fix;
-use super::hashes;
-use super::survey::in_parallel;
-use crate::base::{Bits, Result};
+use crate::base::{Bits, Result, in_parallel};
 use crate::disk::Offset;
-use crate::format::Usage;
-use crate::format::ffs::{self, Counts, Ffs, Group};
+use crate::fault::{Fault, Faults, Fix, Kind, Mention};
+use crate::format::ffs::{Counts, Ffs, Group};
+use crate::format::{Usage, hash};
 use crate::layout::{Ino, Record};
 use crate::volume::Volume;
 
@@ -163,13 +159,13 @@ fn group<'a>(
 ) -> Counts {
     let index = stored.index;
     let at = ffs.group_at(stored.index);
-    if !ffs::is_sealed(ffs.group_hash, &stored.bytes) {
+    if !hash::is_sealed(ffs.group_hash, &stored.bytes) {
         let record = Record {
             layout: ffs.group_layout(index),
             at,
             bytes: stored.bytes.clone(),
         };
-        hashes::report(
+        hash::report(
             &record,
             ffs.group_hash,
             None,

@@ -1,14 +1,12 @@
 //! Judging one inode: its blocks, its size and its counts.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::interpret::interpret;
 use super::survey::{State, Survey};
-use super::{hashes, size, special};
+use super::{size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
-use crate::format::{self, FileType, Inode, Pointer, ffs};
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
+use crate::format::{self, FileType, Inode, Pointer, ffs, hash};
 use crate::layout::{Block, Ino, Lbn, Record};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
@@ -102,7 +100,7 @@ impl<'a> Examiner<'a> {
                 || codec.blocks.get(bytes)
                     == ((size + format.unit - 1) & !(format.unit - 1))
                         >> codec.sector.trailing_zeros());
-        if !counted || !ffs::is_sealed(codec.ckhash, bytes) {
+        if !counted || !hash::is_sealed(codec.ckhash, bytes) {
             return false;
         }
         for n in 0..count {
@@ -125,14 +123,14 @@ impl<'a> Examiner<'a> {
         let format = &*self.volume.format;
         let ino = stored.ino;
         self.survey.usage.inodes.insert(ino.number());
-        if !ffs::is_sealed(format.inode.ckhash, bytes) {
+        if !hash::is_sealed(format.inode.ckhash, bytes) {
             let record = Record {
                 layout: format.inode.layout.clone(),
                 at: stored.at,
                 bytes: bytes.to_vec(),
             };
             let whose = || format!("inode {}", Mention(ino));
-            hashes::report(
+            hash::report(
                 &record,
                 format.inode.ckhash,
                 Some(ino),

@@ -4,10 +4,9 @@
 //! good addresses look bad, and mending them would destroy the file. So every pass first
 //! interprets an inode, and sees its blocks as they will be once that is put right.
 
-use super::finding::{Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::rebuild::sizes;
 use crate::base::{Bits, text};
+use crate::fault::{Fix, Kind, Mention, Phase};
 use crate::format::classic::noise::is_noise;
 use crate::format::{FileType, Format, Inode, Pointer};
 use crate::layout::Block;
@@ -27,7 +26,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         let meant = kind.and_then(|kind| format.inode.retyped(&inode, kind));
         report(
             Kind::BadInode,
-            meant.as_ref().map_or(Fix::ClearInode(ino), Fix::mode),
+            meant.as_ref().map_or(Fix::ClearInode(ino), Inode::mode_fix),
             &|| {
                 format!(
                     "inode {ino}, with mode 0{:o}, {why}",
@@ -51,7 +50,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
             } else {
                 "is not flagged large, but its size is large and its first block holds addresses"
             };
-            report(Kind::BadSize, Fix::mode(&inode), &|| {
+            report(Kind::BadSize, inode.mode_fix(), &|| {
                 format!("inode {ino} {what}", ino = Mention(ino))
             });
         }

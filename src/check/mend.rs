@@ -1,15 +1,16 @@
 //! Carrying out one fix.
 
+use super::Report;
 use super::lost_found::{LostFound, unused_name};
 use super::rebuild::install::{self, install};
 use super::rebuild::{Draft, Work};
 use super::repair::Rebuilt;
-use super::{Fix, Report};
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
+use crate::fault::Fix;
 use crate::format::classic::Geometry;
 use crate::format::ffs::wapbl;
-use crate::format::{self, FileType, Inode, ffs};
+use crate::format::{self, FileType, Inode, xattr};
 use crate::layout::Ino;
 use crate::volume::files::NewFile;
 use crate::volume::{Name, Problems, Volume};
@@ -228,7 +229,7 @@ impl<'a> Mender<'a> {
     fn trim_attributes(&mut self, ino: Ino) -> Result<()> {
         let mut inode = self.volume.inode(ino)?;
         let area = self.volume.attribute_area(&inode, &mut Problems::default());
-        let end = ffs::xattr::parse(self.volume.format.order, &area)
+        let end = xattr::parse(self.volume.format.order, &area)
             .0
             .last()
             .map_or(0, |last| last.record.end);

@@ -9,14 +9,14 @@ pub mod account;
 mod claims;
 mod copies;
 pub mod damage;
-mod faults;
+
 mod finding;
-mod fix;
+
 mod free;
 mod geometry;
 pub mod grade;
 mod groups;
-mod hashes;
+
 mod inode;
 mod interpret;
 mod lost_found;
@@ -34,19 +34,19 @@ mod tree;
 mod twins;
 mod unreadable;
 
-pub use finding::{Finding, Kind, Severity};
-pub use fix::Fix;
+pub use finding::Finding;
+
 pub use lost_found::LostFound;
 pub use rebuild::Lost;
 pub use repair::{Options, Outcome, repair};
 
 use crate::base::{Bits, Result, refuse};
+use crate::fault::{Faults, Fix, Kind, Severity};
 use crate::format::{self, Usage};
 use crate::volume::Volume;
-use faults::Faults;
+use std::collections::HashMap;
 
 use rebuild::{Plan, Scene};
-use std::collections::HashMap;
 
 #[derive(Default)]
 pub struct Report {
@@ -107,7 +107,7 @@ pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
         report = other;
     }
     report.hazard = rival_fits_better(volume, &faults)?.or(report.hazard);
-    faults.conclude(volume, &mut report)?;
+    finding::conclude(faults, volume, &mut report)?;
     Ok(report)
 }
 

@@ -1,13 +1,11 @@
 //! The second pass: every directory is read, and every entry is counted against its inode.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::interpret::interpret;
-use super::survey::{States, Survey, in_parallel};
+use super::survey::{States, Survey};
 use super::twins::{self, Hashes};
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, Result, in_parallel, text};
 use crate::disk::Offset;
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{Entry, FileType};
 use crate::layout::Ino;
 use crate::volume::{Problems, Volume};

@@ -4,11 +4,11 @@
 //! does. What a fix leaves behind, such as a block to be freed, is simply found next time.
 
 use super::account::{self, Account};
-use super::fix::Phase;
 use super::mend::Mender;
 use super::rebuild::{Confidence, Lost};
-use super::{Finding, Fix, Kind, Report, Severity, check};
+use super::{Finding, Report, check};
 use crate::base::{Error, Result};
+use crate::fault::{Fix, Kind, Phase, Severity};
 use crate::layout::Ino;
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};

@@ -1,11 +1,9 @@
 //! An inode's size against the blocks that it holds. The first rule that is broken is reported.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::inode::Holdings;
 use super::rebuild::sizes;
 use crate::base::Bits;
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Format, Inode, Pointer};
 use crate::volume::Volume;
 

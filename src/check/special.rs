@@ -1,9 +1,7 @@
 //! Devices, fifos and short links hold no blocks, and BSD's checkers clear one that seems to.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use crate::base::text;
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Format, Inode};
 use crate::layout::{Block, Slot};
 
@@ -17,7 +15,7 @@ pub fn examine(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults
     }
     if format.inode.is_expanded(bytes) && format.inode.mode.get(bytes) != u64::from(inode.mode) {
         faults.add(
-            Fault::error(Kind::BadInode, inode.at, Fix::mode(inode)).ino(inode.ino),
+            Fault::error(Kind::BadInode, inode.at, inode.mode_fix()).ino(inode.ino),
             || {
                 format!(
                     "inode {} has two modes that differ; SVR4 reads lmode",

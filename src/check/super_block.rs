@@ -1,14 +1,11 @@
 //! The super-block against itself.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind};
-use super::fix::{Fix, Phase};
-use super::{copies, hashes};
+use super::copies;
 use crate::base::{Result, text};
+use crate::fault::{Fault, Faults, Fix, Kind, Phase};
 use crate::format::classic::{Classic, NICINOD};
-
-use crate::format::Upkeep;
 use crate::format::ffs::wapbl;
+use crate::format::{Upkeep, hash};
 use crate::layout::{Order, Record};
 use crate::volume::Volume;
 
@@ -54,7 +51,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     if let Some(ffs) = format.ffs()
         && let Ok(sb) = format.super_block(&volume.image)
     {
-        hashes::locate(
+        hash::locate(
             &sb,
             ffs.super_hash,
             None,

@@ -1,16 +1,14 @@
 //! The first pass: every inode is read once, and claims its blocks. Two threads share the work.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind};
 use super::inode::Examiner;
-use crate::base::{Bits, Buffer, Result, text};
+use crate::base::{Bits, Buffer, Result, in_parallel, text};
+use crate::fault::{Fault, Faults, Kind};
 use crate::format::{FileType, Upkeep, Usage};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
-/// The number is fixed, so that the same volume gives the same findings on every machine.
-const THREADS: usize = 2;
 const PAGE: usize = 1024;
 
 /// What later passes need to know of an inode.
@@ -155,34 +153,6 @@ impl Survey {
             })
         }
     }
-}
-
-/// Runs `work` on alternate items in two threads, and returns what each made.
-pub fn in_parallel<T: Sync, R: Send>(
-    items: &[T],
-    work: impl Fn(&mut dyn Iterator<Item = &T>) -> Result<R> + Sync,
-) -> Result<Vec<R>> {
-    let share = |n| work(&mut items.iter().skip(n).step_by(THREADS));
-    std::thread::scope(|scope| {
-        // A thread is not worth starting for a floppy, and the work gets done without one.
-        let helper = (items.len() > 8)
-            .then(|| {
-                std::thread::Builder::new()
-                    .spawn_scoped(scope, || share(1))
-                    .ok()
-            })
-            .flatten();
-        let first = share(0);
-        let second = helper.map_or_else(
-            || share(1),
-            |helper| {
-                helper
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            },
-        );
-        Ok(vec![first?, second?])
-    })
 }
 
 pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> {

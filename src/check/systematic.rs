@@ -4,11 +4,10 @@
 //! directory or group breaks one rule, it is far likelier that the rule does not hold on the system
 //! that wrote the disk. Mending would then spoil a sound volume, so it waits for `--force`.
 
-use super::faults::Faults;
-use super::finding::Kind;
 use super::survey::States;
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::SECTOR;
+use crate::fault::{Faults, Kind};
 use crate::format::ffs::Ffs;
 use crate::format::{FileType, Format, Inode};
 use crate::layout::{Block, Ino};

@@ -3,12 +3,10 @@
 //! Names are counted as they will be once the tree is mended. A wrong ".." is thus one finding,
 //! and does not also make two good link counts look wrong.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::{Fix, Phase};
 use super::names::{Edge, Graph};
 use super::survey::Survey;
 use crate::base::{Result, text};
+use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::FileType;
 use crate::format::classic::Inodes;
 use crate::layout::Ino;

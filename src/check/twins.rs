@@ -3,10 +3,8 @@
 //! Every name on the volume passes through here, so each costs one hash and one probe of a table.
 //! Only a directory in which two hashes meet is read again to compare the names themselves.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
-use super::fix::Fix;
 use crate::base::{Result, text};
+use crate::fault::{Fault, Faults, Fix, Kind, Mention};
 use crate::format::Inode;
 use crate::volume::{Problems, Volume};
 use std::collections::HashMap;

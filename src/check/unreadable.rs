@@ -1,12 +1,11 @@
 //! What lies in the parts of an image that were not rescued.
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind, Mention};
 use crate::base::{Result, text};
 use crate::disk::Offset;
+use crate::fault::{Fault, Faults, Kind, Mention};
+use crate::format::Shape;
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
-use crate::volume::view::Shape;
 use std::collections::BTreeMap;
 use std::ops::Range;
 

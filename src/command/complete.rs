@@ -4,9 +4,9 @@ use super::args::{Usage, Word};
 use super::places::PLACE_WORDS;
 use super::{Session, parse, table};
 use crate::base::{host, text};
-use crate::check::Kind;
+use crate::fault::Kind;
+use crate::format::Shape;
 use crate::layout::Field;
-use crate::volume::view::Shape;
 
 const MOST: usize = 5000;
 

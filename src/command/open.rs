@@ -56,7 +56,7 @@ impl Opening {
     pub fn demo(&self, format: &str, damaged: bool) -> Result<Session> {
         let mut bytes = demo::build(format)?;
         if damaged {
-            use crate::check::Kind::{DupBlock, FreeBlockCount, LinkCount, OrphanInode};
+            use crate::fault::Kind::{DupBlock, FreeBlockCount, LinkCount, OrphanInode};
             let mut volume = Opening::default().bytes("", bytes)?.volume;
             let possible = damage::applicable(&volume);
             let kinds: Vec<_> = [LinkCount, OrphanInode, DupBlock, FreeBlockCount]

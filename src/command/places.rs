@@ -3,8 +3,8 @@
 use super::Session;
 use super::args::Word;
 use crate::base::{Error, Result, refuse, text};
+use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Record};
-use crate::volume::view::{Place, Shape, Spot};
 
 pub const PLACE_WORDS: [&str; 8] = [
     "sb", "inode", "cg", "block", "byte", "entry", "file", "here",

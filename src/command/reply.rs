@@ -2,9 +2,9 @@
 
 use super::Trace;
 use crate::base::{IoContext, Result, text};
+use crate::format::Spot;
 use crate::layout::Ino;
 use crate::volume::Problems;
-use crate::volume::view::Spot;
 use serde_json::Value;
 use std::io::Write;
 

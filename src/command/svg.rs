@@ -1,7 +1,8 @@
 //! The map and the tree as SVG, for slides.
 
 use crate::base::text;
-use crate::volume::view::{Branch, Role};
+use crate::format::Role;
+use crate::volume::view::Branch;
 use std::fmt::Write;
 
 const INK: &str = "#1f2933";

@@ -1,7 +1,10 @@
 //! An inode in one shape for all formats, and the codec between it and each format's bytes.
 
-use crate::base::{Result, refuse, time::Seconds};
+use super::hash;
+use crate::base::time::Seconds;
+use crate::base::{Result, refuse};
 use crate::disk::Offset;
+use crate::fault::Fix;
 use crate::layout::{Block, Ino, Layout, Slot};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -118,6 +121,14 @@ impl Inode {
 
     pub fn is_free(&self) -> bool {
         self.kind == FileType::Free
+    }
+
+    /// The fix that stores this inode's mode.
+    pub fn mode_fix(&self) -> Fix {
+        Fix::Mode {
+            ino: self.ino,
+            mode: self.mode,
+        }
     }
 
     pub fn perm(&self) -> u16 {
@@ -410,13 +421,13 @@ impl InodeCodec {
     }
 
     pub fn is_sealed(&self, bytes: &[u8]) -> bool {
-        super::ffs::is_sealed(self.ckhash, bytes)
+        hash::is_sealed(self.ckhash, bytes)
     }
 
     /// Recomputes the check-hash. A free inode has none.
     pub fn seal(&self, bytes: &mut [u8]) {
         if self.mode.get(bytes) != 0 {
-            super::ffs::seal(self.ckhash, bytes);
+            hash::seal(self.ckhash, bytes);
         }
     }
 

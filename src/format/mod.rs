@@ -13,6 +13,7 @@ mod detect;
 mod directory;
 pub mod ffs;
 mod foreign;
+pub mod hash;
 mod inode;
 mod inode_fields;
 mod labels;
@@ -20,8 +21,12 @@ mod locate;
 mod make;
 mod map;
 mod overrule;
+mod place;
 mod placement;
+mod remark;
+mod role;
 mod space;
+pub mod xattr;
 
 pub use caution::{Doubt, Upkeep};
 pub use customs::{Customs, DirSizes};
@@ -35,7 +40,10 @@ pub use locate::{Found, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};
 pub use overrule::fits_better;
+pub use place::{Place, Shape, Spot};
 pub use placement::Placement;
+pub use remark::Remark;
+pub use role::Role;
 pub use space::{Cleanliness, FreeSpace, ListFault, Usage, Verdict};
 
 use crate::base::{Result, refuse};
@@ -274,7 +282,7 @@ impl Format {
         let mut bytes = image.bytes(self.sb_at, self.sb.len)?;
         let result = edit(&mut bytes);
         if let Some(ffs) = self.ffs() {
-            ffs::seal(ffs.super_hash, &mut bytes);
+            hash::seal(ffs.super_hash, &mut bytes);
         }
         image.write(self.sb_at, &bytes)?;
         Ok(result)
@@ -305,7 +313,7 @@ impl Format {
         if inode.is_some() {
             self.inode.seal(&mut bytes);
         } else {
-            ffs::seal(hash, &mut bytes);
+            hash::seal(hash, &mut bytes);
         }
         image.write(start, &bytes)
     }

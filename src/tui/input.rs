@@ -7,8 +7,8 @@ use super::panel::Content;
 use super::prompt::{Prompt, Purpose};
 use crate::base::{Result, refuse};
 use crate::command::reference;
+use crate::format::Shape;
 use crate::layout::Radix;
-use crate::volume::view::Shape;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 impl App {

@@ -4,7 +4,7 @@ use super::action::{Action, moved};
 use super::app::{App, Pane};
 use super::navigate::Trail;
 use crate::base::Result;
-use crate::volume::view::{Place, Shape};
+use crate::format::{Place, Shape};
 
 impl App {
     /// Carries out an arrow, a page or an end key.

@@ -2,8 +2,7 @@
 
 use super::app::{App, Pane, Tone};
 use crate::base::{Result, refuse};
-use crate::format::Inode;
-use crate::volume::view::{Place, Shape, Spot};
+use crate::format::{Inode, Place, Shape, Spot};
 
 const MAX_STOPS: usize = 1000;
 

@@ -4,8 +4,9 @@ use super::action::{Action, moved};
 use super::app::{Answer, App, Dialog, Pane, Tone};
 use crate::base::{Result, refuse};
 use crate::command::{Line, Offer, Trace};
+use crate::format::Role;
 use crate::layout::{Block, Ino};
-use crate::volume::view::{Chart, Role};
+use crate::volume::view::Chart;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 

@@ -2,8 +2,8 @@
 
 use super::app::App;
 use crate::base::Result;
+use crate::format::{Place, Spot};
 use crate::layout::{Cell, Field, Ino, Record};
-use crate::volume::view::{Place, Spot};
 use crate::volume::{Name, Problems, Volume};
 use std::sync::Arc;
 

@@ -6,7 +6,7 @@ use super::panel::Content;
 use super::terminal;
 use crate::base::{Result, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
-use crate::volume::view::Shape;
+use crate::format::Shape;
 use std::io::Write;
 
 /// Output of up to this many lines goes above the panes; more gets a box that scrolls.

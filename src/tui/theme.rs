@@ -1,8 +1,8 @@
 //! Colours. They are all mid-tones, which read on a dark background and on a light one, and none
 //! carries a meaning that a sign or an attribute does not carry too.
 
+use crate::format::Role;
 use crate::layout::Kind;
-use crate::volume::view::Role;
 use ratatui::style::{Color, Style};
 
 const BLUE: u8 = 32;

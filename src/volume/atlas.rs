@@ -1,9 +1,8 @@
 //! Who owns each block. Pointers only lead away from inodes, so answering that takes a scan.
 
 use super::Volume;
-use super::view::{Place, Shape};
 use crate::base::{Bits, Result};
-use crate::format::FreeSpace;
+use crate::format::{FreeSpace, Place, Shape};
 use crate::layout::{Block, Ino, Lbn};
 use std::collections::HashSet;
 use std::ops::Range;

@@ -3,7 +3,7 @@
 use super::{Problems, Volume};
 use crate::base::{Buffer, Result, text};
 use crate::disk::Offset;
-use crate::format::ffs::xattr;
+use crate::format::xattr;
 use crate::format::{Inode, Pointer, WHOLE_FILE};
 use crate::layout::Block;
 use std::ops::Range;

@@ -1,9 +1,9 @@
 //! Looking for what no pointer leads to any more.
 
-use super::view::{Place, Shape};
 use super::{Atlas, Volume};
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::Offset;
+use crate::format::{Place, Shape};
 use crate::layout::{Block, Ino};
 use std::ops::Range;
 

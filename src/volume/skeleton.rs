@@ -3,11 +3,10 @@
 //! Whatever is not known to be structure is left out. Damage can put a file's bytes where structure
 //! should be, so a sector of plain text is left out wherever it lies.
 
-use super::view::Shape;
 use super::{Problems, Volume};
 use crate::base::{Bits, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
-use crate::format::{FileType, Inode, Pointer, WHOLE_FILE};
+use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE};
 use crate::layout::Ino;
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};

@@ -3,10 +3,10 @@
 
 use super::fit::{Score, Setting};
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result};
-use crate::check::finding::{Fault, Kind, Mention};
 use crate::check::interpret::interpret;
+use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::{Inode, Pointer};
 use crate::layout::{Block, Ino};
 use std::collections::HashMap;
@@ -30,7 +30,7 @@ struct Remedy {
 impl Scene<'_> {
     /// The inodes that the check has found fault with, as they must have been meant.
     pub(super) fn culprits(&self, book: &Casebook) -> Vec<Inode> {
-        let marked = book.faults.marked_inodes().iter().take(4 * MAX_DISPUTES);
+        let marked = book.faults.inodes.iter().take(4 * MAX_DISPUTES);
         let inodes = marked
             .filter_map(|n| self.volume.inode(Ino::clamped(n)).ok())
             .filter(|inode| !inode.is_free());

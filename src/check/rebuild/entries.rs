@@ -1,9 +1,9 @@
 //! I-numbers in directories that have changed by a bit. The file is then an orphan, and one bit
 //! from it an entry names an inode that is free, or that has a name too many.
 
-use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result, text};
-use crate::check::finding::{Fault, Kind, Mention};
+use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::FileType;
 use crate::layout::Ino;
 use crate::volume::{Name, Problems};

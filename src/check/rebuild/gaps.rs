@@ -8,12 +8,11 @@ use super::content::Class;
 use super::directories::holds_entries;
 use super::indirect::Tree;
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result, text};
-use crate::check::finding::{Fault, Kind, Mention};
-use crate::check::fix::Fix;
 use crate::check::interpret::interpret;
 use crate::disk::SECTOR;
+use crate::fault::{Fault, Fix, Kind, Mention, Step};
 use crate::format::{Inode, Pointer};
 use crate::layout::Block;
 

@@ -34,13 +34,11 @@ mod strays;
 
 pub use draft::Draft;
 
-use super::faults::Faults;
-use super::finding::{Fault, Kind};
-use super::fix::{Fix, Phase};
 use super::names::Graph;
 use super::survey::Survey;
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, Result};
 use crate::disk::Offset;
+use crate::fault::{Fault, Faults, Fix, Kind, Step};
 use crate::format::{Format, FreeSpace};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
@@ -112,53 +110,6 @@ pub enum Work {
     Revive(Ino, Draft),
     /// Make a file of this name in lost+found.
     Keep(Vec<u8>, Draft),
-}
-
-/// The part of a rebuilding that a fix names.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Step {
-    Address { ino: Ino, block: Block },
-
-    Entry { ino: Ino },
-    Directory { ino: Ino, block: Block },
-    Gap { ino: Ino, blocks: u64 },
-    File { ino: Ino, block: Block },
-    Keep { block: Block },
-}
-
-impl Step {
-    pub fn phase(self) -> Phase {
-        match self {
-            Step::Address { .. } | Step::Entry { .. } => Phase::Bits,
-            Step::Directory { .. } => Phase::Directories,
-            Step::Gap { .. } => Phase::Gaps,
-            Step::File { .. } => Phase::Files,
-            Step::Keep { .. } => Phase::Entries,
-        }
-    }
-
-    pub fn describe(self) -> String {
-        match self {
-            Step::Address {
-                block: Block::HOLE, ..
-            } => "make that address a hole again".into(),
-            Step::Address { ino, block } => format!("point inode {ino} at block {block} again"),
-
-            Step::Entry { ino } => format!("make the entry name inode {ino} again"),
-            Step::Directory { ino, block } => {
-                format!("make inode {ino} a directory again, with block {block}")
-            }
-            Step::Gap { ino, blocks } => {
-                format!("give inode {ino} back {}", text::count(blocks, "block"))
-            }
-            Step::File { ino, block } => {
-                format!("rebuild inode {ino} from the lost blocks from {block} on")
-            }
-            Step::Keep { block } => {
-                format!("keep the lost blocks from {block} on as a file in /lost+found")
-            }
-        }
-    }
 }
 
 /// What the passes before have found.

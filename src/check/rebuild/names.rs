@@ -7,10 +7,10 @@
 
 use super::grouping::{self, Group};
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Step, Work};
+use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Result, text};
-use crate::check::finding::{Fault, Kind, Mention};
 use crate::check::names::Dangling;
+use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::FileType;
 use crate::layout::{Block, Ino};
 

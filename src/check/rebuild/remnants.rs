@@ -3,9 +3,8 @@
 use super::pool::Pool;
 use super::{Casebook, Scene, sizes};
 use crate::base::{Bits, Result};
-use crate::check::finding::{Fault, Kind, Mention};
-use crate::check::fix::{Fix, Phase};
 use crate::check::interpret::tail_by_count;
+use crate::fault::{Fault, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Inode};
 use crate::volume::InodeReader;
 
@@ -60,7 +59,7 @@ fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
         return false;
     };
     file.mode |= if inode.is_free() { 0o700 } else { 0 };
-    let fix = Fix::mode(&file);
+    let fix = file.mode_fix();
     book.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
         format!(
             "inode {} is typed {}, but its size and addresses are those of a {} whose blocks nothing \

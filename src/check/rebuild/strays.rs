@@ -8,9 +8,8 @@ use super::fit::Setting;
 use super::pool::Pool;
 use super::{Casebook, Scene, directories, indirect};
 use crate::base::{Bits, Buffer, Result, text};
-use crate::check::finding::{Fault, Kind, Mention};
-use crate::check::fix::Fix;
 use crate::disk::{Offset, SECTOR};
+use crate::fault::{Fault, Fix, Kind, Mention};
 use crate::format::{FileType, Inode, Pointer};
 use crate::layout::{Block, Ino};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -18,12 +17,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 /// Tells whether any was found. The other disputes may then be its doing.
 pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
     let heads = directories::lost_heads(scene, pool);
-    let marked = book
-        .faults
-        .marked_inodes()
-        .iter()
-        .take(1 << 16)
-        .map(Ino::clamped);
+    let marked = book.faults.inodes.iter().take(1 << 16).map(Ino::clamped);
     let sectors: BTreeSet<Offset> = marked
         .chain(heads.keys().copied())
         .filter(|&ino| scene.format.has_inode(ino))

@@ -4,8 +4,8 @@ use super::{Term, print};
 use crate::base::{Error, Result, refuse};
 use crate::command::{Reply, Session};
 use crate::disk::Offset;
+use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Ino, Order, Slot};
-use crate::volume::view::{Place, Shape, Spot};
 use crate::volume::{Name, Volume};
 use serde_json::json;
 

@@ -5,10 +5,9 @@ use super::create_host_file;
 use crate::base::{IoContext, Result, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
-use crate::format::WHOLE_FILE;
+use crate::format::{Shape, WHOLE_FILE};
 use crate::layout::Block;
 use crate::volume::Problems;
-use crate::volume::view::Shape;
 use serde_json::json;
 use std::io::Write;
 

@@ -4,7 +4,8 @@ use super::deliver;
 use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session, svg};
-use crate::volume::view::{Chart, Role};
+use crate::format::Role;
+use crate::volume::view::Chart;
 use serde_json::{Map, json};
 
 pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {

@@ -4,8 +4,8 @@ use crate::base::{IoContext, Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::places::PLACE_WORDS;
 use crate::command::{Io, Reply, Session};
+use crate::format::Shape;
 use crate::volume::Problems;
-use crate::volume::view::Shape;
 use serde_json::json;
 use std::io::Write;
 

@@ -4,9 +4,9 @@ use crate::base::{Result, refuse, text};
 use crate::command::args::{Args, Word};
 use crate::command::places::field_of;
 use crate::command::{Io, Reply, Session};
+use crate::format::{Place, Shape, Spot};
 use crate::layout::{Cell, Kind, Radix};
 use crate::volume::Volume;
-use crate::volume::view::{Place, Shape, Spot};
 use serde_json::json;
 
 pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {

@@ -3,8 +3,8 @@
 use crate::base::Result;
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
+use crate::format::Spot;
 use crate::layout::Radix;
-use crate::volume::view::Spot;
 use serde_json::{Map, json};
 
 pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {

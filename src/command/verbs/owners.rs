@@ -4,9 +4,9 @@ use super::drop_nulls;
 use crate::base::{Result, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
+use crate::format::{Place, Shape};
 use crate::layout::Block;
 use crate::volume::Problems;
-use crate::volume::view::{Place, Shape};
 use serde_json::json;
 
 pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {

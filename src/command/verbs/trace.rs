@@ -6,9 +6,9 @@ use crate::command::args::{Args, Word};
 use crate::command::table::{self, Effect};
 use crate::command::{Io, Reply, Request, Session};
 use crate::disk::Image;
-use crate::format::{Inode, Pointer};
+use crate::format::{Inode, Pointer, Shape, Spot};
 use crate::layout::{Block, Lbn};
-use crate::volume::view::{Differ, Shape, Spot};
+use crate::volume::view::Differ;
 use crate::volume::{Problems, Volume};
 use serde_json::json;
 

@@ -14,6 +14,7 @@ mod chain;
 pub mod detect;
 mod ilist;
 pub mod infer;
+mod inode_fields;
 pub mod noise;
 mod relink;
 mod super_fields;
@@ -26,10 +27,7 @@ pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
 pub use variants::{Free, Inodes, Variant};
 
 use super::inode::DeviceStyle;
-use super::{
-    Addr7, Cleanliness, Customs, DirCodec, Family, Format, FreeSpace, InodeCodec, Usage,
-    inode_fields,
-};
+use super::{Addr7, Cleanliness, Customs, DirCodec, Family, Format, FreeSpace, InodeCodec, Usage};
 use crate::base::{Bits, Result, time};
 use crate::disk::{Image, Offset};
 use crate::layout::{Block, Ino, Layout, Order, Record, Slot};

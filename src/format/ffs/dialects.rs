@@ -3,9 +3,9 @@
 //! Each row lists what a *sound* volume of that system holds and the others would call damage.
 //! The three generations of UFS1 are no dialects: the super-block states them.
 
+use super::inode_fields::Owners;
 use super::signs::Signs;
 use crate::format::inode::DeviceStyle;
-use crate::format::inode_fields::Owners;
 
 /// How a system records that a volume was cleanly unmounted.
 #[derive(Clone, Copy, PartialEq, Eq)]

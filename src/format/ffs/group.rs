@@ -8,7 +8,7 @@ use super::Ffs;
 use super::group_fields::{CG_MAGIC, CGX_AT, Maps};
 use crate::base::{Bits, Result, damage};
 use crate::disk::Image;
-use crate::format::{Format, FreeSpace, Usage, Verdict};
+use crate::format::{Format, FreeSpace, Usage, Verdict, hash};
 use crate::layout::Slot;
 use std::ops::Range;
 
@@ -441,7 +441,7 @@ impl<'a> Group<'a> {
 
     /// Writes the group block and its row of the summary array.
     pub(super) fn store(&mut self, image: &mut Image) -> Result<()> {
-        super::seal(self.ffs.group_hash, &mut self.bytes);
+        hash::seal(self.ffs.group_hash, &mut self.bytes);
         image.write(self.ffs.group_at(self.index), &self.bytes)?;
         image.write(
             self.ffs.summary_at(self.index),

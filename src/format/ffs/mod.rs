@@ -17,23 +17,22 @@ pub mod detect;
 mod dialects;
 mod group;
 mod group_fields;
-mod hash;
+
+mod inode_fields;
 pub mod newfs;
 mod signs;
 mod solaris_log;
 mod state;
 mod super_fields;
 pub mod wapbl;
-pub mod xattr;
 
 pub use dialects::{DIALECTS, Dialect};
 pub use group::{Counts, Group};
-pub use hash::{is_sealed, seal, wrong_byte};
 
-use super::inode_fields::{self, Owners};
 use super::{Customs, DirCodec, DirSizes, Family, FileType, Format, InodeCodec};
 use crate::disk::Offset;
 use crate::layout::{Block, Ino, Layout, Order, Slot};
+use inode_fields::Owners;
 use std::ops::Range;
 
 pub const UFS1_MAGIC: u64 = 0x01_1954;

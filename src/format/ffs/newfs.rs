@@ -2,10 +2,10 @@
 
 use super::dialects::FREEBSD;
 use super::group_fields::Maps;
-use super::{Ffs, UFS1_MAGIC, UFS2_MAGIC, seal};
+use super::{Ffs, UFS1_MAGIC, UFS2_MAGIC};
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
-use crate::format::{Format, Recipe};
+use crate::format::{Format, Recipe, hash};
 use crate::layout::{Order, Slot};
 
 fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
@@ -227,7 +227,7 @@ impl Ffs {
         if own_place.get(&bytes) != 0 {
             own_place.put(&mut bytes, to - self.start);
         }
-        seal(self.super_hash, &mut bytes);
+        hash::seal(self.super_hash, &mut bytes);
         image.write(to, &bytes)
     }
 }

@@ -2,9 +2,9 @@
 
 use super::{Canvas, fit, fit_end, wrap};
 use crate::base::text;
+use crate::format::{Shape, Spot};
 use crate::tui::action::Action;
 use crate::tui::app::{App, Tone};
-use crate::volume::view::{Shape, Spot};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};

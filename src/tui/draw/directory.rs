@@ -2,9 +2,8 @@
 
 use super::{Canvas, fit};
 use crate::base::{text, time};
-use crate::format::FileType;
+use crate::format::{FileType, Spot};
 use crate::tui::app::{Pane, Target};
-use crate::volume::view::Spot;
 use crate::volume::{InodeReader, Problems};
 use ratatui::layout::Rect;
 use ratatui::style::Style;

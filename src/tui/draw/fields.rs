@@ -2,11 +2,11 @@
 
 use super::{Canvas, fit, wrap};
 use crate::base::text;
+use crate::format::{Remark, Shape, Spot};
 use crate::layout::{Cell, Record};
 use crate::tui::app::{Pane, Target};
 use crate::tui::motion::text_lines;
 use crate::tui::rows::Rows;
-use crate::volume::view::{Remark, Shape, Spot};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};

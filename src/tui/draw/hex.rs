@@ -1,9 +1,9 @@
 //! Pane 4: the bytes, coloured by field, and below them what the cursor is on.
 
 use super::{Canvas, fit, wrap};
+use crate::format::Spot;
 use crate::layout::{Radix, Record};
 use crate::tui::app::{Pane, Target};
-use crate::volume::view::Spot;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};

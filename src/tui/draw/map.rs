@@ -2,10 +2,11 @@
 
 use super::Canvas;
 use crate::base::text;
+use crate::format::Role;
 use crate::layout::Ino;
 use crate::tui::app::{Pane, Target};
 use crate::tui::panel::Map;
-use crate::volume::view::{Chart, Role};
+use crate::volume::view::Chart;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 use std::sync::Arc;

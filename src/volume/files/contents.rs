@@ -1,9 +1,8 @@
 //! Giving a file blocks, and taking them away.
 
 use crate::base::{Result, damage, refuse, text};
-use crate::format::{FileType, Inode, Pointer, WHOLE_FILE, ffs::xattr};
+use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
 use crate::layout::{Block, Lbn};
-use crate::volume::view::Shape;
 use crate::volume::{Problems, Volume};
 
 /// V6: the most that a small file's eight addresses hold.

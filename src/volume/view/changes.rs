@@ -1,8 +1,8 @@
 //! Byte changes in the file system's own terms: "inode 89 nlink 3 → 1", "entry /docs/a removed".
 
-use super::{Place, Shape};
 use crate::base::{Result, text};
 use crate::disk::{Change, Offset, differences};
+use crate::format::{Place, Shape};
 use crate::layout::{Cell, Ino, Kind, Radix, Record};
 use crate::volume::{Name, Volume};
 use std::collections::BTreeMap;

@@ -1,75 +1,10 @@
 //! The whole volume as a row of cells, each with the role of the blocks in it.
 
 use crate::base::Bits;
+use crate::format::Role;
 use crate::layout::Ino;
 use crate::volume::{Atlas, Volume};
 use std::ops::Range;
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Role {
-    Boot,
-    Super,
-    Maps,
-    Inodes,
-    Directory,
-    Indirect,
-    Data,
-    Free,
-    Damaged,
-    /// A block of the file that is being shown.
-    File,
-    /// Not rescued from a failing drive.
-    Unreadable,
-}
-
-impl Role {
-    pub const ALL: [Role; 11] = [
-        Role::Boot,
-        Role::Super,
-        Role::Maps,
-        Role::Inodes,
-        Role::Directory,
-        Role::Indirect,
-        Role::Data,
-        Role::Free,
-        Role::Damaged,
-        Role::File,
-        Role::Unreadable,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Role::Boot => "boot",
-            Role::Super => "super-block",
-            Role::Maps => "groups",
-            Role::Inodes => "inodes",
-            Role::Directory => "directory",
-            Role::Indirect => "indirect",
-            Role::Data => "data",
-            Role::Free => "free",
-            Role::Damaged => "damaged",
-            Role::File => "this file",
-            Role::Unreadable => "not rescued",
-        }
-    }
-
-    /// Each role has a sign of its own, so that a map reads without colour.
-    pub fn glyph(self) -> char {
-        match self {
-            Role::Boot => 'B',
-            Role::Super => 'S',
-            Role::Maps => 'G',
-            Role::Inodes => 'i',
-            Role::Directory => 'd',
-            Role::Indirect => '+',
-            Role::Data => '▒',
-            Role::Free => '·',
-            Role::Damaged => '!',
-            Role::File => '█',
-            Role::Unreadable => '?',
-        }
-    }
-}
 
 pub struct Chart<'a> {
     atlas: &'a Atlas,

@@ -1,9 +1,8 @@
 //! The long answer to "what is this?": what a field is for, how its bytes decode, and the
 //! arithmetic that finds it, with this volume's own numbers.
 
-use super::{Place, Shape, Spot};
 use crate::base::{Result, text, time};
-use crate::format::Pointer;
+use crate::format::{Place, Pointer, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Kind, Order, Radix, Record};
 use crate::volume::{Names, Volume};
 

@@ -1,8 +1,7 @@
 //! Where a field leads, and the ways of stepping from one place to the next.
 
-use super::{Place, Shape, Spot};
 use crate::base::{Error, Result, damage, refuse, text};
-use crate::format::{FileType, Inode, Pointer};
+use crate::format::{FileType, Inode, Place, Pointer, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Kind, Lbn, Record};
 use crate::volume::Volume;
 

@@ -10,7 +10,6 @@ mod record;
 mod remark;
 
 pub use changes::Differ;
-pub use chart::{Chart, Role};
-pub use place::{Place, Shape, Spot};
+pub use chart::Chart;
+
 pub use pointer_tree::Branch;
-pub use remark::Remark;

@@ -1,8 +1,7 @@
 //! A file's addresses as a tree, with runs and holes folded.
 
-use super::{Role, Shape, Spot};
 use crate::base::{Result, text};
-use crate::format::{Inode, Pointer};
+use crate::format::{Inode, Pointer, Role, Shape, Spot};
 use crate::layout::Block;
 use crate::volume::Volume;
 use std::collections::HashSet;

@@ -1,8 +1,8 @@
 //! Which table of fields goes with which place.
 
-use super::{Place, Shape};
 use crate::base::Result;
-use crate::format::ffs::{Ffs, xattr};
+use crate::format::ffs::Ffs;
+use crate::format::{Place, Shape, xattr};
 use crate::layout::{Field, Kind, Layout, Record};
 use crate::volume::{Problems, Volume};
 

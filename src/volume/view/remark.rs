@@ -1,39 +1,9 @@
 //! What a value means where it stands, and whether it can be right.
 
-use super::{Place, Shape};
 use crate::base::{text, time};
-use crate::format::{FileType, ffs};
+use crate::format::{FileType, Place, Remark, Shape, hash};
 use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record};
 use crate::volume::Volume;
-
-#[derive(Default)]
-pub struct Remark {
-    pub note: String,
-    /// Why the value is impossible or unlikely.
-    pub warning: Option<String>,
-    /// Whether Enter follows it.
-    pub leads: bool,
-}
-
-impl Remark {
-    fn new(note: impl Into<String>) -> Remark {
-        Remark {
-            note: note.into(),
-            ..Remark::default()
-        }
-    }
-
-    fn leading(self, leads: bool) -> Remark {
-        Remark { leads, ..self }
-    }
-
-    fn warn(self, wrong: bool, warning: impl FnOnce() -> String) -> Remark {
-        Remark {
-            warning: self.warning.or_else(|| wrong.then(warning)),
-            ..self
-        }
-    }
-}
 
 impl Volume {
     pub fn remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
@@ -213,7 +183,7 @@ impl Volume {
                     _ => format.inode.ckhash,
                 };
                 Remark::new(if hash.exists() { "" } else { "not in force" })
-                    .warn(!ffs::is_sealed(hash, &record.bytes), || {
+                    .warn(!hash::is_sealed(hash, &record.bytes), || {
                         "it does not match the bytes".into()
                     })
             }

@@ -1,8 +1,7 @@
 //! Proposed fixes, and the order in which they are safe.
 
-use super::rebuild::Step;
+use crate::base::text;
 use crate::disk::Offset;
-use crate::format::Inode;
 use crate::layout::{Block, Ino, Slot};
 
 /// A repair mends the earliest phase that has anything wrong, then checks again.
@@ -122,13 +121,6 @@ impl Fix {
         }
     }
 
-    pub fn mode(inode: &Inode) -> Fix {
-        Fix::Mode {
-            ino: inode.ino,
-            mode: inode.mode,
-        }
-    }
-
     pub fn phase(&self) -> Phase {
         match self {
             Fix::Set { phase, .. } => *phase,
@@ -215,6 +207,53 @@ impl Fix {
             Fix::Reconnect(ino) => format!("give inode {ino} the name /lost+found/{ino}"),
             Fix::Reseal { .. } => "recompute the check-hash".into(),
             Fix::MarkClean => "mark the volume clean, once nothing else is wrong".into(),
+        }
+    }
+}
+
+/// The part of a rebuilding that a fix names.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Step {
+    Address { ino: Ino, block: Block },
+
+    Entry { ino: Ino },
+    Directory { ino: Ino, block: Block },
+    Gap { ino: Ino, blocks: u64 },
+    File { ino: Ino, block: Block },
+    Keep { block: Block },
+}
+
+impl Step {
+    pub fn phase(self) -> Phase {
+        match self {
+            Step::Address { .. } | Step::Entry { .. } => Phase::Bits,
+            Step::Directory { .. } => Phase::Directories,
+            Step::Gap { .. } => Phase::Gaps,
+            Step::File { .. } => Phase::Files,
+            Step::Keep { .. } => Phase::Entries,
+        }
+    }
+
+    pub fn describe(self) -> String {
+        match self {
+            Step::Address {
+                block: Block::HOLE, ..
+            } => "make that address a hole again".into(),
+            Step::Address { ino, block } => format!("point inode {ino} at block {block} again"),
+
+            Step::Entry { ino } => format!("make the entry name inode {ino} again"),
+            Step::Directory { ino, block } => {
+                format!("make inode {ino} a directory again, with block {block}")
+            }
+            Step::Gap { ino, blocks } => {
+                format!("give inode {ino} back {}", text::count(blocks, "block"))
+            }
+            Step::File { ino, block } => {
+                format!("rebuild inode {ino} from the lost blocks from {block} on")
+            }
+            Step::Keep { block } => {
+                format!("keep the lost blocks from {block} on as a file in /lost+found")
+            }
         }
     }
 }

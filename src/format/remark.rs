@@ -1,0 +1,30 @@
+//! What a value means where it stands.
+
+#[derive(Default)]
+pub struct Remark {
+    pub note: String,
+    /// Why the value is impossible or unlikely.
+    pub warning: Option<String>,
+    /// Whether Enter follows it.
+    pub leads: bool,
+}
+
+impl Remark {
+    pub fn new(note: impl Into<String>) -> Remark {
+        Remark {
+            note: note.into(),
+            ..Remark::default()
+        }
+    }
+
+    pub fn leading(self, leads: bool) -> Remark {
+        Remark { leads, ..self }
+    }
+
+    pub fn warn(self, wrong: bool, warning: impl FnOnce() -> String) -> Remark {
+        Remark {
+            warning: self.warning.or_else(|| wrong.then(warning)),
+            ..self
+        }
+    }
+}

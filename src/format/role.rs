@@ -1,0 +1,67 @@
+//! The parts that blocks play, as a map of the volume draws them.
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Role {
+    Boot,
+    Super,
+    Maps,
+    Inodes,
+    Directory,
+    Indirect,
+    Data,
+    Free,
+    Damaged,
+    /// A block of the file that is being shown.
+    File,
+    /// Not rescued from a failing drive.
+    Unreadable,
+}
+
+impl Role {
+    pub const ALL: [Role; 11] = [
+        Role::Boot,
+        Role::Super,
+        Role::Maps,
+        Role::Inodes,
+        Role::Directory,
+        Role::Indirect,
+        Role::Data,
+        Role::Free,
+        Role::Damaged,
+        Role::File,
+        Role::Unreadable,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Role::Boot => "boot",
+            Role::Super => "super-block",
+            Role::Maps => "groups",
+            Role::Inodes => "inodes",
+            Role::Directory => "directory",
+            Role::Indirect => "indirect",
+            Role::Data => "data",
+            Role::Free => "free",
+            Role::Damaged => "damaged",
+            Role::File => "this file",
+            Role::Unreadable => "not rescued",
+        }
+    }
+
+    /// Each role has a sign of its own, so that a map reads without colour.
+    pub fn glyph(self) -> char {
+        match self {
+            Role::Boot => 'B',
+            Role::Super => 'S',
+            Role::Maps => 'G',
+            Role::Inodes => 'i',
+            Role::Directory => 'd',
+            Role::Indirect => '+',
+            Role::Data => '▒',
+            Role::Free => '·',
+            Role::Damaged => '!',
+            Role::File => '█',
+            Role::Unreadable => '?',
+        }
+    }
+}
