@@ -75,7 +75,14 @@ pub fn examine(
     for (n, (owner, run)) in free_runs.into_iter().enumerate() {
         // Finding an entry means walking the chain, so only the first few findings point at theirs.
         let at = (n < 16)
-            .then(|| format.free_mark_at(&volume.image, space, Block(run.start)))
+            .then(|| {
+                format.family.allocator().free_mark_at(
+                    format,
+                    &volume.image,
+                    space,
+                    Block(run.start),
+                )
+            })
             .flatten();
         let fault = Fault::error(
             Kind::UsedAndFree,

@@ -17,16 +17,14 @@ pub struct Planted {
 
 /// The kinds of fault that this volume's format can have.
 pub fn applicable(volume: &Volume) -> Vec<Kind> {
-    let format = &volume.format;
+    let own = volume.format.family.own_faults();
     let applies = |kind: &Kind| match kind {
-        Kind::BadFreeList | Kind::DupFree => format
-            .classic()
-            .is_some_and(|classic| classic.nicfree() > 0),
-        Kind::FreeBlockCount | Kind::FreeInodeCount => format
-            .classic()
-            .is_none_or(|classic| classic.variant.keeps_totals),
-        Kind::BadCg => format.ffs().is_some(),
-        Kind::BadChecksum => format.ffs().is_some_and(|ffs| ffs.group_hash.exists()),
+        Kind::BadFreeList
+        | Kind::DupFree
+        | Kind::FreeBlockCount
+        | Kind::FreeInodeCount
+        | Kind::BadCg
+        | Kind::BadChecksum => own.contains(kind),
         Kind::ProbableDialect => false,
         kind => *kind < Kind::Unclean,
     };
@@ -159,15 +157,9 @@ impl Vandal<'_> {
 
     /// Stores a number, with its check-hash kept right, and returns the old one.
     fn set(&mut self, base: u64, slot: Slot, value: impl FnOnce(u64) -> u64) -> Result<u64> {
-        let at = base + slot.at as u64;
-        let old = slot.order.get(&self.volume.image.bytes(at, slot.width)?);
-        self.volume.format.clone().put_number(
-            &mut self.volume.image,
-            at,
-            slot.width,
-            value(old),
-        )?;
-        Ok(old)
+        self.volume
+            .format
+            .change_number(&mut self.volume.image, base, slot, value)
     }
 
     fn plant(&mut self, kind: Kind) -> Result<String> {
@@ -181,8 +173,13 @@ impl Vandal<'_> {
             | Kind::BadDotdot
             | Kind::DirLoop
             | Kind::BadDirent => self.in_directory(kind),
-            Kind::BadSuperblock | Kind::BadCg | Kind::BadChecksum => self.in_volume(kind),
-            _ => self.in_free_space(kind),
+            Kind::MissingBlock | Kind::UsedAndFree | Kind::DupFree => self.in_free_space(kind),
+            _ => self.volume.format.family.spoil(
+                &self.volume.format,
+                &mut self.volume.image,
+                kind,
+                &mut self.rng,
+            ),
         }
     }
 
@@ -334,109 +331,34 @@ impl Vandal<'_> {
 
     fn in_free_space(&mut self, kind: Kind) -> Result<String> {
         let format = self.volume.format.clone();
-        let image = &mut self.volume.image;
-        let sb = &format.sb;
-        let off = self.rng.u64(3..40);
-        Ok(match kind {
-            Kind::MissingBlock => format!(
-                "block {} was taken from free space and given to no file",
-                format.alloc(image, Block(self.rng.u64(..format.size)), format.frag())?
-            ),
-            Kind::UsedAndFree | Kind::DupFree => {
-                // A full list would be written into the block that is freed, and destroy what it
-                // holds.
-                let full = format.classic().is_some_and(|classic| {
-                    classic.nicfree() > 0
-                        && format
-                            .sb_get(image, "nfree")
-                            .is_ok_and(|n| n.is_multiple_of(classic.nicfree() as u64))
-                });
-                let (block, whose) = match kind {
-                    Kind::DupFree => (
-                        Block(
-                            format
-                                .free_space(image)
-                                .free
-                                .runs()
-                                .last()
-                                .map_or(0, |run| run.end - 1),
-                        ),
-                        "which is free already".into(),
-                    ),
-                    _ => self
-                        .file()
-                        .map(|(path, inode)| (inode.addr[0], format!("the first of {path}")))?,
-                };
-                if full {
-                    let top = format.sb_get(&self.volume.image, "nfree")?.max(2) as usize - 1;
-                    self.set(format.sb_at, sb.slot("free").nth(top), |_| block.0)?;
-                } else {
-                    format.free(&mut self.volume.image, block, 1)?;
-                }
-                format!("block {block}, {whose}, was marked free")
+        // Every fault in free space draws this number, and a seed must keep its meaning.
+        self.rng.u64(3..40);
+        let (block, whose) = match kind {
+            Kind::MissingBlock => {
+                let block = format.alloc(
+                    &mut self.volume.image,
+                    Block(self.rng.u64(..format.size)),
+                    format.frag(),
+                )?;
+                return Ok(format!(
+                    "block {block} was taken from free space and given to no file"
+                ));
             }
-            Kind::BadFreeList => {
-                let link = format.free_space(image).chain.first().copied();
-                let (at, layout) = link
-                    .zip(format.classic())
-                    .map_or((format.sb_at, sb), |(link, classic)| {
-                        (format.block_at(link), &classic.chain)
-                    });
-                format!(
-                    "the count of the free list at byte {at} became {}; it was {}",
-                    1000 + off,
-                    self.set(at, layout.slot("nfree"), |_| 1000 + off)?
-                )
+            Kind::DupFree => {
+                let last = format
+                    .free_space(&self.volume.image)
+                    .free
+                    .previous(format.size, true);
+                (Block(last.unwrap_or(0)), "which is free already".into())
             }
-            _ => {
-                let (name, n) = if kind == Kind::FreeBlockCount {
-                    ("tfree", 1)
-                } else {
-                    ("tinode", 2)
-                };
-                let slot = format
-                    .ffs()
-                    .and_then(|ffs| ffs.kept_totals(&format).next())
-                    .map_or(sb.slot(name), |first| first.nth(n));
-                format!(
-                    "the super-block's total at byte {} was raised by {off}; it was {}",
-                    format.sb_at + slot.at as u64,
-                    self.set(format.sb_at, slot, |old| old + off)?
-                )
-            }
-        })
-    }
-
-    fn in_volume(&mut self, kind: Kind) -> Result<String> {
-        let format = self.volume.format.clone();
-        let Some(ffs) = format.ffs().filter(|_| kind != Kind::BadSuperblock) else {
-            let name = if format.ffs().is_some() {
-                "ncg"
-            } else {
-                "fsize"
-            };
-            return Ok(format!(
-                "{name} of the super-block became 0; `set sb {name}={}` mends it",
-                self.set(format.sb_at, format.sb.slot(name), |_| 0)?
-            ));
+            _ => self
+                .file()
+                .map(|(path, inode)| (inode.addr[0], format!("the first of {path}")))?,
         };
-        let group = self.rng.u32(..ffs.ncg);
-        if kind == Kind::BadCg {
-            let old = self.set(
-                ffs.group_at(group),
-                ffs.group_layout(group).slot("cgx"),
-                |old| old + 7,
-            )?;
-            return Ok(format!(
-                "cgx of cylinder group {group} was changed; `set cg {group} cgx={old}` mends it"
-            ));
-        }
-        let at = ffs.group_at(group) + ffs.group_hash.at as u64;
-        let byte = self.volume.image.bytes(at, 1)?[0];
-        self.volume.image.write(at, &[!byte])?;
-        Ok(format!(
-            "the check-hash of cylinder group {group} was spoilt; setting any field of that group \
-             mends it"
-        ))
+        format
+            .family
+            .allocator()
+            .mark_free(&format, &mut self.volume.image, block)?;
+        Ok(format!("block {block}, {whose}, was marked free"))
     }
 }

@@ -6,7 +6,7 @@ use super::{size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::{self, FileType, Inode, Pointer, ffs, hash};
+use crate::format::{self, FileType, Inode, Pointer, hash};
 use crate::layout::{Block, Ino, Lbn, Record};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
@@ -163,11 +163,11 @@ impl<'a> Examiner<'a> {
             self.survey.usage.attribute_dirs.insert(ino.number());
         }
         if matches!(inode.kind, FileType::Shadow | FileType::AttrDir)
-            || format.ffs().is_some() && inode.flags & ffs::LOG != 0
+            || inode.flags & format.customs.log_flag != 0
         {
             self.survey.nameless.push(ino);
         }
-        let snapshot = inode.flags & ffs::SNAPSHOT != 0
+        let snapshot = inode.flags & format.customs.snapshot_flag != 0
             && inode.kind == FileType::File
             && inode.size >= format.size * format.unit;
         self.survey.snapshots |= snapshot;

@@ -7,7 +7,6 @@
 use super::rebuild::sizes;
 use crate::base::{Bits, text};
 use crate::fault::{Fix, Kind, Mention, Phase};
-use crate::format::classic::noise::is_noise;
 use crate::format::{FileType, Format, Inode, Pointer};
 use crate::layout::Block;
 use crate::volume::Volume;
@@ -141,7 +140,7 @@ fn truer_type(volume: &Volume, inode: &Inode) -> Option<(Option<FileType>, &'sta
         inode.nlink >= 2 && inode.size > 0 && inode.size.is_multiple_of(format.dir.chunk as u64);
     let odd_links = inode.nlink == 0 || inode.nlink > 1000;
     match inode.kind {
-        _ if is_noise(format, &volume.image, inode) => {
+        _ if format.family.is_noise(format, &volume.image, inode) => {
             Some((None, "holds garbage, like the rest of its block"))
         }
         FileType::Dir if inode.ino == format.root => None,

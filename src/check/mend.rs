@@ -8,8 +8,6 @@ use super::repair::Rebuilt;
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
-use crate::format::classic::Geometry;
-use crate::format::ffs::wapbl;
 use crate::format::{self, FileType, Inode, xattr};
 use crate::layout::Ino;
 use crate::volume::files::NewFile;
@@ -64,15 +62,15 @@ impl<'a> Mender<'a> {
         {
             self.need_unshared(at)?;
         }
+        let now = self.volume.now();
         let image = &mut self.volume.image;
         match *fix {
             Fix::Set {
                 at, width, value, ..
             } => format.put_number(image, at, width.into(), value),
-            Fix::Geometry { first_data, fsize } => self.geometry(first_data, fsize),
-            Fix::CopySuper { from, to } => format
-                .ffs()
-                .map_or(Ok(()), |ffs| ffs.copy_super(&format, image, from, to)),
+            Fix::Geometry { .. } | Fix::CopySuper { .. } | Fix::Replay | Fix::RetireLog => {
+                format.family.mend(&format, image, *fix, now)
+            }
             Fix::Mode { ino, mode } => {
                 let slots = [format.inode.mode, format.inode.long_mode];
                 slots.iter().try_for_each(|slot| {
@@ -90,8 +88,7 @@ impl<'a> Mender<'a> {
             }
             Fix::Wipe { at, len } => image.write(at, &vec![0; len.into()]),
             Fix::Rebuild(_) => self.rebuild(fix),
-            Fix::Replay => wapbl::Pending::read(&format, image)?.apply(&format, image),
-            Fix::RetireLog => wapbl::retire(&format, image),
+
             Fix::NewRoot => self
                 .volume
                 .new_inode(None, &NewFile::of(FileType::Dir, 0o755))
@@ -120,36 +117,6 @@ impl<'a> Mender<'a> {
             Fix::Reseal { at } => format.reseal(image, at),
             Fix::MarkClean if self.report.is_sound() => format.set_clean(image, true),
             Fix::MarkClean => refuse!("the volume is not marked clean while it has errors"),
-        }
-    }
-
-    fn geometry(&mut self, first_data: u64, fsize: u64) -> Result<()> {
-        let Some(old) = Geometry::of(&self.volume.format) else {
-            return Ok(());
-        };
-        let format = if self.volume.format.wound.is_some() {
-            self.volume.format.clone()
-        } else {
-            Geometry {
-                first_data,
-                fsize,
-                outboard: old.outboard && fsize == old.fsize,
-                ..old
-            }
-            .format()
-            .into()
-        };
-        let now = self.volume.now();
-        let image = &mut self.volume.image;
-        let dead = format.classic().is_some_and(|classic| classic.dead_super);
-        let blank = dead || format.sb_get(image, "time")? == 0;
-        format.classic().map_or(Ok(()), |classic| {
-            classic.write_geometry(&format, image, blank.then_some(now))
-        })?;
-        if blank {
-            format.set_clean(image, false)
-        } else {
-            Ok(())
         }
     }
 
@@ -340,7 +307,8 @@ impl<'a> Mender<'a> {
             names
                 .iter()
                 .filter(|name| {
-                    self.volume.format.dir.is_fixed() || name.slot == Some(dot.len() as u64 - 1)
+                    !self.volume.format.customs.dots_in_order
+                        || name.slot == Some(dot.len() as u64 - 1)
                 })
                 .find(|name| name.live && name.name == dot)
         };

@@ -7,7 +7,7 @@
 
 pub mod account;
 mod claims;
-mod copies;
+
 pub mod damage;
 
 mod finding;
@@ -15,7 +15,6 @@ mod finding;
 mod free;
 mod geometry;
 pub mod grade;
-mod groups;
 
 mod inode;
 mod interpret;
@@ -118,11 +117,7 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
     let Some(rival) = rival.filter(|rival| rival.evidence.confirmed && faults.has_fixes()) else {
         return Ok(None);
     };
-    let other = Volume::new(
-        volume.image.snapshot(),
-        rival.clone(),
-        volume.progress.clone(),
-    );
+    let other = volume.read_as(rival.clone());
     // Where the super-block is dead, what is read from it counts against neither.
     let counts = |kind: Kind| rival.wound.is_none() || kind.concerns_files();
     let [ours, theirs] =
@@ -144,8 +139,8 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
         hazard: format.doubt.as_ref().map(ToString::to_string).or(format
             .upkeep
             .iter()
-            .find(|upkeep| upkeep.bars_repair())
-            .map(|upkeep| upkeep.text().into())),
+            .find(|upkeep| upkeep.bars_repair)
+            .map(|upkeep| upkeep.text.into())),
         ..Report::default()
     };
     report.hazard = super_block::log(volume, &mut faults).or(report.hazard);
@@ -160,7 +155,7 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     claims::examine(volume, &survey, &space, &used_and_free, &mut faults)?;
     let graph = names::examine(volume, &mut survey, &mut faults)?;
     tree::examine(volume, &graph, &mut survey, &mut faults)?;
-    let missing = format.missing(&volume.image, &space, &survey.usage);
+    let missing = format.missing(&space, &survey.usage);
     let scene = Scene {
         volume,
         format,
@@ -176,7 +171,7 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     survey.usage.blocks.absorb(proposals.kept.clone());
     report.kept = proposals.kept;
     report.plans = proposals.plans;
-    free::examine(volume, &survey.usage, &space, &missing, &mut faults)?;
+    free::examine(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
     unreadable::examine(volume, &mut faults)?;
     report.free_inodes = format.inodes.len() as u64 - survey.usage.inodes.count();
     let dialect = systematic::examine(volume, &survey.states, &mut faults)?;

@@ -147,9 +147,7 @@ impl Reader<'_> {
                         state.count_name();
                     }
                     _ => {
-                        // BSD's fsck wants the dots first; the old systems find them anywhere, in
-                        // either order.
-                        let in_place = codec.is_fixed()
+                        let in_place = !volume.format.customs.dots_in_order
                             || position + 1 == entry.name.len() && pointer.lbn == 0;
                         self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
                     }

@@ -132,18 +132,17 @@ impl Survey {
     pub fn hazard(&self, volume: &Volume) -> Option<String> {
         let format = &volume.format;
         let held = volume.image.len().saturating_sub(format.start) / format.unit;
-        let cut_off = match format.classic() {
-            _ if held >= format.size => 0,
-            Some(classic) => self.usage.blocks.count_in(held..classic.data.end.max(held)),
-            None => self.usage.blocks.count_in(held..format.size),
-        };
+        let cut_off = self
+            .usage
+            .blocks
+            .count_in(held.min(format.data.end)..format.data.end);
         if self.unreadable {
             Some(
                 "some of its metadata is unreadable, so files that are there may seem not to be"
                     .into(),
             )
         } else if self.snapshots {
-            Some(Upkeep::Snapshots.text().into())
+            Some(Upkeep::SNAPSHOTS.text.into())
         } else {
             (cut_off > 0).then(|| {
                 format!(

@@ -8,8 +8,7 @@ use super::survey::States;
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::SECTOR;
 use crate::fault::{Faults, Kind};
-use crate::format::ffs::Ffs;
-use crate::format::{FileType, Format, Inode};
+use crate::format::{FileType, Format, Inode, Pattern};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
 use std::collections::HashSet;
@@ -91,12 +90,6 @@ fn blocks(format: &Format, inode: &Inode, depth: u8) -> usize {
         .count()
 }
 
-struct Pattern {
-    kinds: Vec<Kind>,
-    /// "31 of the 32 directories break the same rule"
-    extent: String,
-}
-
 fn nearly_all(some: usize, all: usize) -> bool {
     some * 5 >= all * 4
 }
@@ -111,7 +104,12 @@ pub fn examine(volume: &Volume, states: &States, faults: &mut Faults) -> Result<
     if faults.any(|kind| kind.concerns_files() || RULES.contains(&kind)) {
         pattern = among_inodes(volume, &sample(volume, states, faults)?, faults);
     }
-    let by_groups = || among_groups(volume, volume.format.ffs()?, faults);
+    let by_groups = || {
+        volume
+            .format
+            .family
+            .pattern(&volume.format, &volume.image, faults)
+    };
     let Some(Pattern { kinds, extent }) = pattern.or_else(by_groups) else {
         return Ok(None);
     };
@@ -243,41 +241,6 @@ fn among_inodes(volume: &Volume, sample: &[Inode], faults: &Faults) -> Option<Pa
                 "make no sense",
             )
             .filter(|_| members.len() > class.fewest)
-        })
-    })
-}
-
-fn among_groups(volume: &Volume, ffs: &Ffs, faults: &Faults) -> Option<Pattern> {
-    let layout = ffs.group_layout(0);
-    faults.in_groups.iter().find_map(|(name, (kind, groups))| {
-        // Nothing is nothing in any unit, so a group in which the field is 0 has no say.
-        let field = layout.field(name).or(layout.field(&format!("cs.{name}")));
-        let has_say = |group: &u32| {
-            let bytes = field.and_then(|field| {
-                volume
-                    .image
-                    .bytes(ffs.group_at(*group) + field.at as u64, field.len())
-                    .ok()
-            });
-            groups.contains(group) || !bytes.is_some_and(|bytes| text::is_zero(&bytes))
-        };
-        let all = (groups.len() > 1).then(|| (0..ffs.ncg).filter(has_say).count())?;
-        // A crash can leave several maps behind, and a long stray write can wipe several headers.
-        // Nothing puts one count at odds with its own map in two groups.
-        let quarters = if ["magic", "inosused", "blksfree"].contains(name) {
-            3
-        } else {
-            2
-        };
-        (groups.len() * 4 >= all * quarters
-            && faults.any(|found| found == *kind || found == Kind::UsedAndFree))
-        .then(|| Pattern {
-            kinds: vec![*kind, Kind::UsedAndFree],
-            extent: format!(
-                "{} of the {} cylinder groups are wrong in {name}",
-                groups.len(),
-                ffs.ncg
-            ),
         })
     })
 }

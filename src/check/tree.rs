@@ -8,7 +8,6 @@ use super::survey::Survey;
 use crate::base::{Result, text};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::FileType;
-use crate::format::classic::Inodes;
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Volume};
 use std::collections::{HashMap, HashSet, VecDeque};
@@ -225,7 +224,7 @@ fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Fault
             || std::iter::successors(Some(parent), |&dir| tree.parent(dir)).any(|dir| dir == child);
         // The old systems let the super-user link a directory, and then its count says so.
         let state = survey.states.get(child).filter(|state| {
-            !looped && volume.format.ffs().is_none() && u32::from(state.nlink) > state.names()
+            !looped && volume.format.customs.linked_dirs && u32::from(state.nlink) > state.names()
         });
         let fault = if state.is_some() {
             Fault::note(Kind::DirLoop, at, None)
@@ -267,12 +266,8 @@ fn link_counts(
         let names = state.names();
         let nlink = u32::from(state.nlink);
         // Inode 1, where the root is 2, holds the bad blocks.
-        let bad_block_file = names == 0
-            && ino < format.root
-            && (nlink == 0
-                || format
-                    .classic()
-                    .is_some_and(|classic| classic.nicfree() > 0));
+        let bad_block_file =
+            names == 0 && ino < format.root && (nlink == 0 || format.customs.linked_bad_block_file);
         if bad_block_file
             || state.kind == FileType::Invalid
             || tops.contains(&ino)
@@ -313,19 +308,15 @@ fn link_counts(
                 names.into(),
             )
         });
-        let coherent_root = ino == format.root
-            && nlink == names + 1
-            && format
-                .classic()
-                .is_some_and(|classic| classic.variant.inodes == Inodes::Coherent);
-        let fault = if coherent_root {
+        let usual = ino == format.root && nlink == names + 1 && format.customs.spare_root_link;
+        let fault = if usual {
             Fault::note(Kind::LinkCount, at, None)
         } else {
             Fault::error(Kind::LinkCount, at, fix)
         };
         faults.add(fault.ino(ino), || {
-            let which = if coherent_root {
-                ", as is usual for Coherent's root"
+            let which = if usual {
+                &format!(", as is usual for {}'s root", format.name)
             } else if state.kind == FileType::Dir {
                 ", counting its \".\" and each subdirectory's \"..\""
             } else {

@@ -4,7 +4,7 @@ use super::{Session, Writes};
 use crate::base::{Progress, Result, refuse, text};
 use crate::check::damage;
 use crate::disk::{Access, Disk, Memory, Offset, RescueMap};
-use crate::format::{self, Format, Found, Hints, Reach, Upkeep};
+use crate::format::{self, Format, Found, Hints, Log, Reach};
 use crate::volume::{Volume, demo};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -153,7 +153,7 @@ impl Session {
                 .into()
         }));
         notes.extend(format.wound.clone());
-        notes.extend(format.upkeep.contains(&Upkeep::Wapbl).then(|| "this volume has a log that has not been applied, so what it shows may be out of date; `replay` applies it".into()));
+        notes.extend(format.has_log(Log::Replayable).then(|| "this volume has a log that has not been applied, so what it shows may be out of date; `replay` applies it".into()));
         if let Some(map) = self
             .path
             .as_deref()

@@ -58,23 +58,26 @@ impl Session {
                 Some(word) => {
                     rest = &rest[1..];
                     volume
+                        .format
                         .group_place(word.number()?, true)
                         .map_err(|error| word.blame(error))?
                         .start()
                 }
-                None => volume.super_place().start(),
+                None => volume.format.super_place().start(),
             },
             "inode" => {
                 let word = next("an i-number or a path")?;
                 let inode = text::number(&word.text)
                     .map_or_else(|| self.namei(&word.text), |n| volume.inode(Ino::clamped(n)));
                 volume
+                    .format
                     .inode_place(inode.map_err(|error| word.blame(error))?.ino)
                     .start()
             }
             "cg" => next("a group's number")
                 .and_then(|word| {
                     volume
+                        .format
                         .group_place(word.number()?, false)
                         .map_err(|error| word.blame(error))
                 })?
@@ -114,7 +117,7 @@ impl Session {
                 )?
             }
             path => match self.namei(path) {
-                Ok(inode) => volume.inode_place(inode.ino).start(),
+                Ok(inode) => volume.format.inode_place(inode.ino).start(),
                 Err(Error::Refused(_)) if !path.contains(['/', '<']) => {
                     let near = text::suggestion(path, PLACE_WORDS);
                     return Err(first.error(format!(

@@ -53,7 +53,7 @@ impl Session {
         let cursor = if volume.format.is_raw() {
             volume.unit_place(Shape::Bytes, opening.offset.unwrap_or(0))
         } else {
-            volume.inode_place(root)
+            volume.format.inode_place(root)
         }
         .start();
         Session {
@@ -83,7 +83,7 @@ impl Session {
         self.cwd = root;
         self.trusted = 0;
         self.warned.clear();
-        self.cursor = volume.inode_place(root).start();
+        self.cursor = volume.format.inode_place(root).start();
         self.report = Cache::default();
         self.sysv = sysv::State::default();
         self.volume = volume;
@@ -235,7 +235,7 @@ impl Session {
         new.retain(|upkeep| !self.warned.contains(upkeep));
         self.warned.extend(&new);
         new.iter()
-            .map(|upkeep| format!("warning: this volume was edited, but {}", upkeep.text()))
+            .map(|upkeep| format!("warning: this volume was edited, but {}", upkeep.text))
             .collect()
     }
 
@@ -270,11 +270,11 @@ impl Session {
         let upkeep = &self.volume.format.upkeep;
         if let Some(upkeep) = upkeep
             .iter()
-            .find(|upkeep| upkeep.bars_allocation() && !force)
+            .find(|upkeep| upkeep.bars_allocation && !force)
         {
             refuse!(
                 "a write could do harm here: {}. Work on a copy (`save NEWFILE`), or add --force",
-                upkeep.text()
+                upkeep.text
             );
         }
         match report
@@ -317,7 +317,7 @@ impl Session {
         let mut notes = Vec::new();
         // BSD's fsdb marks a volume dirty after any risky command. We can look, and do so only if
         // need be.
-        let flagged_clean = self.volume.format.ffs().is_some()
+        let flagged_clean = self.volume.format.customs.fsdb_marks_dirty
             && self
                 .volume
                 .format

@@ -18,52 +18,41 @@ impl std::fmt::Display for Doubt {
 
 /// Something on the volume that its own system keeps in step with every write, and we do not.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Upkeep {
-    Snapshots,
-    SolarisLog,
-    Gjournal,
-    /// NetBSD's log, which `replay` applies.
-    Wapbl,
-    /// FreeBSD's journal of soft updates, in place of which a full check is always valid.
-    SoftJournal,
-    Quotas,
+pub struct Upkeep {
+    pub text: &'static str,
+    pub log: Option<Log>,
+    /// Whether `repair` needs `--force`, and whether making or removing a file does.
+    pub bars_repair: bool,
+    pub bars_allocation: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Log {
+    /// `replay` applies it.
+    Replayable,
+    Foreign,
 }
 
 impl Upkeep {
-    pub fn text(self) -> &'static str {
-        match self {
-            Upkeep::Snapshots => "it has snapshots, which a write would silently change",
-            Upkeep::SolarisLog => {
-                "its Solaris log has not been applied, and Solaris will lay it over any edit"
-            }
-            Upkeep::Gjournal => {
-                "its gjournal has not been replayed, and may hold newer metadata than the disk"
-            }
-            Upkeep::Wapbl => {
-                "its WAPBL log has not been replayed, so reads may be out of date and NetBSD will \
-                 lay the log over any edit; `replay` applies it"
-            }
-            Upkeep::SoftJournal => {
-                "its journal has not been replayed, and FreeBSD may trust that over an edit; \
-                 `repair` checks everything and retires it"
-            }
-            Upkeep::Quotas => {
-                "it has quotas, whose counts an edit leaves as they are; NetBSD's `fsck -f` \
-                 recounts them"
-            }
+    pub const SNAPSHOTS: Upkeep = Upkeep {
+        text: "it has snapshots, which a write would silently change",
+        log: None,
+        bars_repair: true,
+        bars_allocation: true,
+    };
+
+    pub(super) const fn log(log: Log, bars_repair: bool, text: &'static str) -> Upkeep {
+        Upkeep {
+            text,
+            log: Some(log),
+            bars_repair,
+            bars_allocation: true,
         }
     }
+}
 
-    /// Whether `repair` needs `--force`. It deals with the other logs itself.
-    pub fn bars_repair(self) -> bool {
-        matches!(
-            self,
-            Upkeep::Snapshots | Upkeep::SolarisLog | Upkeep::Gjournal
-        )
-    }
-
-    /// Whether making or removing a file needs `--force`. Stale quotas cost no data.
-    pub fn bars_allocation(self) -> bool {
-        self != Upkeep::Quotas
+impl super::Format {
+    pub fn has_log(&self, log: Log) -> bool {
+        self.upkeep.iter().any(|upkeep| upkeep.log == Some(log))
     }
 }

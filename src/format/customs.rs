@@ -23,6 +23,23 @@ pub struct Customs {
     pub vouches_for_itself: bool,
     /// Inodes that the super-block names, and no directory does.
     pub nameless: Vec<Ino>,
+    /// The inode flags that mark a snapshot, and a log that is a file with no name.
+    pub snapshot_flag: u32,
+    pub log_flag: u32,
+    /// Whether we give a file its last block even where that is all zeros.
+    pub writes_last_block: bool,
+    /// Whether "." must be the first entry and ".." the second.
+    pub dots_in_order: bool,
+    /// Whether the super-user could give a directory a second name.
+    pub linked_dirs: bool,
+    /// Whether an inode before the root may count a link that it does not have.
+    pub linked_bad_block_file: bool,
+    /// Whether the root usually counts one link more than it has.
+    pub spare_root_link: bool,
+    /// Whether mkfs lays the free blocks out some way apart.
+    pub interleaves: bool,
+    /// Whether the system's own fsdb marks the volume dirty after an edit.
+    pub fsdb_marks_dirty: bool,
 }
 
 /// Where a directory's size ends.

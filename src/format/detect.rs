@@ -1,7 +1,7 @@
 //! Which format is the volume that starts at a given byte?
 
-use super::classic::{self, Geometry, variants::VARIANTS};
-use super::{Doubt, FileType, Format, Inode, ffs};
+use super::family::FAMILIES;
+use super::{Doubt, FileType, Format, Inode};
 use crate::disk::{Image, Offset};
 use crate::layout::{Ino, Order};
 
@@ -12,6 +12,15 @@ pub enum Addr7 {
     Single,
     /// A double indirect block, as on V6
     Double,
+}
+
+impl Addr7 {
+    pub fn name(self) -> &'static str {
+        match self {
+            Addr7::Single => "single",
+            Addr7::Double => "double",
+        }
+    }
 }
 
 /// What the user has said, to overrule a wrong guess.
@@ -36,10 +45,6 @@ impl Hints {
             || self.dialect.is_some()
     }
 
-    pub fn dialect(&self) -> ffs::detect::Named {
-        ffs::Dialect::named(self.dialect.as_deref()?)
-    }
-
     /// Whether a format with this id, or this name (`pwb`), is wanted.
     pub fn allows(&self, id: &str, name: &str) -> bool {
         self.format
@@ -50,8 +55,7 @@ impl Hints {
 
 /// Everything that `--format` takes.
 pub fn names() -> Vec<&'static str> {
-    let mut names = vec!["ufs1", "ufs2", "pwb"];
-    names.extend(VARIANTS.iter().map(|variant| variant.id));
+    let mut names: Vec<_> = FAMILIES.iter().flat_map(|kin| (kin.names)()).collect();
     names.sort_unstable();
     names.dedup();
     names
@@ -59,7 +63,7 @@ pub fn names() -> Vec<&'static str> {
 
 /// Everything that `--dialect` takes.
 pub fn dialects() -> Vec<&'static str> {
-    ffs::DIALECTS.iter().map(|dialect| dialect.id).collect()
+    FAMILIES.iter().flat_map(|kin| (kin.dialects)()).collect()
 }
 
 /// The tests that were made, for `info` to show.
@@ -72,6 +76,8 @@ pub struct Evidence {
     pub confirmed: bool,
     /// Whether a magic number or an orderly free list vouches for the super-block's sizes.
     pub orderly: bool,
+    /// Whether the super-block may be a copy, seen from a wrong start.
+    pub adrift: bool,
     pub tests: Vec<(bool, String)>,
 }
 
@@ -92,9 +98,11 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
     let shaped = root.is_dir()
         && root.size > 0
         && root.size <= format.max_file_size()
-        && root
-            .size
-            .is_multiple_of(if format.dir.is_fixed() { 16 } else { 4 });
+        && root.size.is_multiple_of(if format.dir.is_fixed() {
+            format.dir.chunk as u64
+        } else {
+            4
+        });
     evidence.weigh(shaped, 2, || {
         format!("inode {} is a directory of a possible size", format.root)
     });
@@ -127,56 +135,19 @@ pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2
 
 /// The likeliest reading of the volume at `start`, if there is any.
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-    let fast =
-        ffs::detect::primary(image, start, hints.dialect()).filter(|format| suits(format, hints));
-    // A sound FFS outscores anything else, and opening it should not wait for the other tests.
-    if hints.dialect.is_some() || fast.as_ref().is_some_and(|format| format.evidence.strong) {
-        return fast;
-    }
-    let mut candidates = classic::detect::candidates(image, start, hints);
-    candidates.extend(fast);
-    candidates.sort_by_key(|format| std::cmp::Reverse(format.evidence.score));
-    let mut ranked = candidates.into_iter();
-    let mut best = ranked.next()?;
-    let equals = ranked.take_while(|other| other.evidence.score == best.evidence.score);
-    if let Some(doubt) = doubt(&best, equals).filter(|_| !best.evidence.strong) {
-        best.doubt = Some(Doubt::Tie(doubt));
-    }
-    Some(classic::detect::settle_addr7(best, image, hints.addr7))
-}
-
-/// What the user must settle, if a reading as good as the best keeps its free space in another way
-/// or another place: the real system could not use what a repair wrote.
-fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> {
-    let shape = |format: &Format| {
-        let variant = format.classic()?.variant;
-        Some((
-            variant.sb_at,
-            variant.align,
-            variant.free,
-            variant.space_last,
-        ))
-    };
-    let mut rivals = Vec::new();
-    for other in equals.filter(|other| shape(other) != shape(best)) {
-        if !rivals.contains(&other.id) {
-            rivals.push(other.id);
+    let mut best: Option<Format> = None;
+    for kin in FAMILIES {
+        let found = (kin.probe)(image, start, hints);
+        best = best
+            .into_iter()
+            .chain(found)
+            .max_by_key(|format| format.evidence.score);
+        // Opening a sound volume should not wait for the slower tests of the families after it.
+        if best.as_ref().is_some_and(|best| best.evidence.strong) {
+            break;
         }
     }
-    if rivals == [best.id] {
-        return Some(format!(
-            "it fits {} in either alignment; name the right one with --alignment 2 or 4",
-            best.id
-        ));
-    }
-    rivals.retain(|&id| id != best.id);
-    (!rivals.is_empty()).then(|| {
-        format!(
-            "it fits {} as well as {}; name the right one with --format",
-            rivals.join(" and "),
-            best.id
-        )
-    })
+    best
 }
 
 pub fn suits(format: &Format, hints: &Hints) -> bool {
@@ -185,8 +156,9 @@ pub fn suits(format: &Format, hints: &Hints) -> bool {
             .order
             .is_none_or(|order| order == format.order.plain())
         && hints
-            .dialect()
-            .is_none_or(|dialect| format.ffs().is_some_and(|ffs| ffs.dialect == dialect))
+            .dialect
+            .as_ref()
+            .is_none_or(|id| format.dialect.is_some_and(|own| own.id == id))
         && hints
             .block_size
             .is_none_or(|size| size == format.block_size)
@@ -194,24 +166,11 @@ pub fn suits(format: &Format, hints: &Hints) -> bool {
 
 /// The same volume, read again because its super-block has been edited.
 pub fn probe_again(image: &Image, old: &Format) -> Option<Format> {
-    let (new, barrier) = match (Geometry::of(old), old.ffs().map(ffs::Ffs::named_dialect)) {
-        (Some(geometry), _) => (
-            classic::detect::probe_again(image, geometry)?,
-            old.barrier.clone(),
-        ),
-        (_, Some(named)) => {
-            let new = ffs::detect::primary(image, old.start, named)
-                .or_else(|| ffs::detect::from_copy(image, old.start, old.end(), named))?;
-            let barrier = new.barrier.clone();
-            (new, barrier)
-        }
-        _ => return probe(image, old.start, &Hints::default()),
-    };
+    let new = old.family.probe_again(old, image)?;
     let stands = |doubt: &Doubt| !(new.evidence.strong && matches!(doubt, Doubt::Tie(_)));
     Some(Format {
         doubt: old.doubt.clone().filter(stands),
         rival: old.rival.clone(),
-        barrier,
         ..new
     })
 }

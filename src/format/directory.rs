@@ -89,7 +89,8 @@ impl DirCodec {
         }
     }
 
-    pub fn bsd211() -> DirCodec {
+    /// Records whose three numbers have 16 bits each.
+    pub fn narrow_records() -> DirCodec {
         let [ino, reclen, namlen] = [0, 2, 4].map(|at| Slot {
             at,
             width: 2,
@@ -106,7 +107,7 @@ impl DirCodec {
         }
     }
 
-    pub fn ffs(order: Order, typed: bool, chunk: usize) -> DirCodec {
+    pub fn records(order: Order, typed: bool, chunk: usize) -> DirCodec {
         let slot = |at, width| Slot { at, width, order };
         let (kind, namlen) = if typed {
             (slot(6, 1), slot(7, 1))

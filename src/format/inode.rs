@@ -1,11 +1,11 @@
 //! An inode in one shape for all formats, and the codec between it and each format's bytes.
 
-use super::hash;
+use super::{Addr7, hash};
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
-use crate::layout::{Block, Ino, Layout, Slot};
+use crate::layout::{Block, Ino, Layout, Order, Slot};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 pub enum FileType {
@@ -183,6 +183,8 @@ pub struct InodeCodec {
     pub depths: &'static [u8],
     /// The same for a V6 file whose large flag is set.
     pub large_depths: Option<&'static [u8]>,
+    /// V6: what the last of those means, and whether anything settled that.
+    pub addr7: Option<(Addr7, bool)>,
     pub device: DeviceStyle,
     /// A symbolic link shorter than this is kept in place of the addresses.
     pub maxsymlinklen: u64,
@@ -229,11 +231,11 @@ impl InodeCodec {
             eftflag: slot("eftflag"),
             sector: 512,
             times: [slot("atime"), slot("mtime"), slot("ctime")],
-            addr: if slot("db").exists() {
-                slot("db")
-            } else {
-                slot("addr")
-            },
+            addr: layout
+                .fields
+                .iter()
+                .find(|field| field.answers_to("addr"))
+                .map_or(Slot::default(), |field| slot(field.name)),
             blocks: slot("blocks"),
             flags: slot("flags"),
             extsize: slot("extsize"),
@@ -309,6 +311,34 @@ impl InodeCodec {
     #[inline]
     pub fn is_expanded(&self, bytes: &[u8]) -> bool {
         self.eftflag.get(bytes) == EFT_MAGIC
+    }
+
+    /// The array that holds one of an inode's addresses, and its subscript there.
+    pub fn address_name(&self, index: u16) -> (&'static str, usize) {
+        let at = self.addr.nth(index.into()).at;
+        let field = self
+            .layout
+            .fields
+            .iter()
+            .find(|field| (field.at..field.end()).contains(&at));
+        field.map_or(("", 0), |field| (field.name, (at - field.at) / field.width))
+    }
+
+    /// The byte that holds a device's major or minor number.
+    pub fn device_slot(&self, major: bool) -> Slot {
+        // Coherent keeps the two as a plain word, whatever its order.
+        let order = if self.device == DeviceStyle::Coherent {
+            Order::Little
+        } else {
+            self.addr.order
+        };
+        let width = self.addr.width;
+        let byte = (0..width).find(|&byte| order.significance(byte, width) == usize::from(major));
+        Slot {
+            at: self.addr.at + byte.unwrap_or(0),
+            width: 1,
+            order,
+        }
     }
 
     /// How many of a device's addresses its number may take.

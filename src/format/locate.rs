@@ -2,10 +2,10 @@
 //! put them, and by scanning whatever is left.
 
 use super::detect::{Hints, names, probe, suits};
-use super::{Format, classic, ffs, foreign, labels, overrule};
+use super::family::FAMILIES;
+use super::{Format, foreign, labels, overrule};
 use crate::base::{Progress, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
-use crate::layout::Order;
 
 /// How many bytes are scanned unasked.
 const SCAN_BOUND: u64 = 256 << 20;
@@ -164,22 +164,15 @@ impl Search<'_> {
         let credible =
             || self.hints.format.is_none() || probe(self.image, start, &Hints::default()).is_some();
         // A named format is read whatever is there, which is slow where nothing is.
-        let worth_reading = credible() || classic::detect::has_root(self.image, start, self.hints);
+        let worth_reading = credible() || self.may_start(start);
         let Some(format) = worth_reading
             .then(|| probe(self.image, start, self.hints))
             .flatten()
         else {
             return;
         };
-        // Seen from a wrong start, a copy of an FFS super-block has neither root nor groups.
-        let placed = format.ffs().is_none()
-            || format
-                .evidence
-                .tests
-                .iter()
-                .skip(2)
-                .any(|(passed, _)| *passed);
-        if format.evidence.strong || !only_sound && placed && credible() {
+
+        if format.evidence.strong || !only_sound && !format.evidence.adrift && credible() {
             self.found.push(Found { format, via });
         }
     }
@@ -191,8 +184,16 @@ impl Search<'_> {
     }
 
     fn rescue(&self, start: Offset, end: Offset) -> Option<Format> {
-        ffs::detect::from_copy(self.image, start, end, self.hints.dialect())
-            .filter(|format| suits(format, self.hints) && format.evidence.score > 20)
+        let mut rescued = FAMILIES
+            .iter()
+            .filter_map(|kin| (kin.rescue)(self.image, start..end, self.hints));
+        rescued.find(|format| suits(format, self.hints))
+    }
+
+    fn may_start(&self, start: Offset) -> bool {
+        FAMILIES
+            .iter()
+            .any(|kin| (kin.may_start)(self.image, start, self.hints))
     }
 
     /// Looks at every sector that no known volume covers, until `budget` bytes have been read.
@@ -221,8 +222,9 @@ impl Search<'_> {
                 .step_by(SECTOR as usize)
                 .zip(chunk.chunks(SECTOR as usize))
             {
-                for start in distances(sector)
+                for start in FAMILIES
                     .iter()
+                    .flat_map(|kin| (kin.distances)(sector))
                     .filter_map(|distance| here.checked_sub(*distance))
                 {
                     if self.covering(here).is_none()
@@ -238,42 +240,6 @@ impl Search<'_> {
             budget = budget.saturating_sub(chunk.len() as u64);
         }
         Ok(())
-    }
-
-    /// A cheap test before the full one: is there a super-block's magic, or something like its
-    /// sizes and a root?
-    fn may_start(&self, start: Offset) -> bool {
-        let word = |at, len| self.image.bytes(start + at, len).unwrap_or_default();
-        let sizes = |at| {
-            let bytes = word(at, 8);
-            bytes.len() == 8 && bytes[..2] != [0, 0] && bytes[2..] != [0; 6]
-        };
-        [512, 1024, 4096, 8192].into_iter().any(sizes)
-            && classic::detect::has_root(self.image, start, self.hints)
-            || ffs::detect::PLACES
-                .iter()
-                .any(|place| ffs::detect::magic_order(&word(place + 1372, 4)).is_some())
-    }
-}
-
-/// If a sector could hold an FFS magic number or a root inode, how far into a volume that lies.
-fn distances(sector: &[u8]) -> &'static [u64] {
-    let small = |order: Order, at: usize| (2..1000).contains(&order.get(&sector[at..at + 2]));
-    let directory = |order: Order| {
-        order.get(&sector[64..66]) >> 12 == 4 && small(order, 66) && sector[..2] != sector[64..66]
-    };
-    if ffs::detect::magic_order(&sector[348..352]).is_some() {
-        &[65536 + 1024, 8192 + 1024, 1024, 262_144 + 1024]
-    } else if directory(Order::Little) || directory(Order::Big) {
-        &[1024, 2048, 4096, 8192, 16384]
-    } else if sector[1] >> 5 == 6
-        && sector[2] >= 2
-        && sector[5] == 0
-        && sector[6].is_multiple_of(16)
-    {
-        &[1024]
-    } else {
-        &[]
     }
 }
 

@@ -260,7 +260,7 @@ impl Format {
         visit: &mut impl FnMut(&Pointer) -> Result<bool>,
     ) -> Result<()> {
         // In a snapshot, addresses 1 and 2 are markers and name nothing.
-        let least = if self.ffs().is_some() && inode.flags & super::ffs::SNAPSHOT != 0 {
+        let least = if inode.flags & self.customs.snapshot_flag != 0 {
             3
         } else {
             1

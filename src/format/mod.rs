@@ -1,17 +1,16 @@
 //! What differs between the file systems.
 //!
-//! There are two families. In the [`classic`] one, from V6 to System V, a super-block is followed
-//! by one list of inodes and then by data. The [`ffs`] cuts the disk into cylinder groups, each
-//! with its own inodes and maps. A [`Format`] is one member of a family with the numbers of one
+//! Each [`Family`] has a folder. A [`Format`] is one member of a family with the numbers of one
 //! volume filled in, and it is all that the layers above need to know.
 
-mod book_keeping;
+mod anatomy;
 mod caution;
-pub mod classic;
+mod classic;
 mod customs;
 mod detect;
 mod directory;
-pub mod ffs;
+mod family;
+mod ffs;
 mod foreign;
 pub mod hash;
 mod inode;
@@ -23,41 +22,47 @@ mod map;
 mod overrule;
 mod place;
 mod placement;
+mod raw;
 mod remark;
 mod role;
+mod rules;
 mod space;
 pub mod xattr;
 
-pub use caution::{Doubt, Upkeep};
+pub use anatomy::{Anatomy, Groups, Lead};
+pub use caution::{Doubt, Log, Upkeep};
 pub use customs::{Customs, DirSizes};
 pub use detect::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
 };
 pub use directory::{DirCodec, Entry};
+pub use family::{Family, Member};
 pub use inode::{FileType, Inode, InodeCodec};
 pub use labels::places as label_places;
 pub use locate::{Found, Reach, locate, unrecognised};
-pub use make::{PRESETS, Recipe, make};
+pub use make::{PRESETS, Recipe, demo_recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};
 pub use overrule::fits_better;
 pub use place::{Place, Shape, Spot};
 pub use placement::Placement;
 pub use remark::Remark;
 pub use role::Role;
-pub use space::{Cleanliness, FreeSpace, ListFault, Usage, Verdict};
+pub use rules::{Cleanliness, Pattern, PendingLog, Rules};
+pub use space::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
 
 use crate::base::{Result, refuse};
-use crate::disk::{Image, Offset, SECTOR};
+use crate::disk::{Image, Offset};
 use crate::layout::{Block, Ino, Layout, Order, Record, Slot};
 use std::ops::Range;
 
-#[derive(Clone, Default)]
-pub enum Family {
-    Classic(Box<classic::Classic>),
-    Ffs(Box<ffs::Ffs>),
-    /// No file system was recognised; there are only bytes.
-    #[default]
-    Raw,
+/// Which system's way of writing a format a volume follows.
+#[derive(Clone, Copy)]
+pub struct DialectName {
+    /// The name that `--dialect` takes.
+    pub id: &'static str,
+    pub name: &'static str,
+    /// What gave it away; `None` when the user named it.
+    pub sign: Option<&'static str>,
 }
 
 #[derive(Clone, Default)]
@@ -65,7 +70,8 @@ pub struct Format {
     /// The name that `--format` takes.
     pub id: &'static str,
     pub name: &'static str,
-    pub family: Family,
+    pub family: Member,
+    pub dialect: Option<DialectName>,
     pub order: Order,
     /// Where the volume starts in the image.
     pub start: Offset,
@@ -75,6 +81,9 @@ pub struct Format {
     pub unit: u64,
     /// Units in the volume.
     pub size: u64,
+    /// The units among which files' blocks lie.
+    pub data: Range<u64>,
+    pub groups: Option<Groups>,
     pub root: Ino,
     /// The i-numbers that have an inode.
     pub inodes: Range<u32>,
@@ -98,42 +107,9 @@ pub struct Format {
 }
 
 impl Format {
-    /// An image seen as plain sectors.
-    pub fn raw(image: &Image) -> Format {
-        let size = image.len().div_ceil(SECTOR);
-        Format {
-            id: "raw",
-            name: "raw bytes",
-            block_size: SECTOR,
-            unit: SECTOR,
-            size,
-            ..Format::default()
-        }
-    }
-
-    pub fn is_raw(&self) -> bool {
-        matches!(self.family, Family::Raw)
-    }
-
-    pub fn classic(&self) -> Option<&classic::Classic> {
-        if let Family::Classic(classic) = &self.family {
-            Some(classic)
-        } else {
-            None
-        }
-    }
-
-    pub fn ffs(&self) -> Option<&ffs::Ffs> {
-        if let Family::Ffs(ffs) = &self.family {
-            Some(ffs)
-        } else {
-            None
-        }
-    }
-
     /// The weightiest reason, if there is any, to think twice before a write.
     pub fn caution(&self) -> Option<String> {
-        let upkeep = self.upkeep.first().map(|upkeep| upkeep.text().into());
+        let upkeep = self.upkeep.first().map(|upkeep| upkeep.text.into());
         self.barrier
             .clone()
             .or(self.doubt.as_ref().map(Doubt::to_string))
@@ -176,6 +152,19 @@ impl Format {
         Some(Block(at.checked_sub(self.start)? / self.unit)).filter(|block| block.0 < self.size)
     }
 
+    pub fn bytes_of(&self, blocks: Range<u64>) -> Range<Offset> {
+        self.block_at(Block(blocks.start))..self.block_at(Block(blocks.end))
+    }
+
+    /// How many bytes of the volume the image lacks.
+    pub fn shortfall(&self, image: &Image) -> u64 {
+        if self.is_raw() {
+            0
+        } else {
+            self.end().saturating_sub(image.len())
+        }
+    }
+
     pub fn end(&self) -> Offset {
         self.block_at(Block(self.size))
     }
@@ -183,23 +172,16 @@ impl Format {
     /// Whether a file may own `units` units from `block` on.
     #[inline]
     pub fn is_data(&self, block: Block, units: u64) -> bool {
-        match &self.family {
-            Family::Classic(classic) => classic.data.contains(&block.0),
-            Family::Ffs(ffs) => ffs.is_data(block, units),
-            Family::Raw => false,
-        }
+        self.family.is_data(self, block, units)
     }
 
-    /// The stretches that belong to the file system itself.
-    pub fn metadata(&self) -> Vec<Range<u64>> {
-        match &self.family {
-            Family::Classic(classic) => vec![0..classic.data.start, classic.data.end..self.size],
-            Family::Ffs(ffs) => (0..ffs.ncg)
-                .map(|c| ffs.metadata(c))
-                .chain([ffs.summary_area()])
-                .chain(ffs.log.iter().cloned())
-                .collect(),
-            Family::Raw => Vec::new(),
+    /// The lowest inode that a file may have. Where inode 0 has a slot, all before the root are
+    /// reserved.
+    pub fn first_inode(&self) -> Ino {
+        if self.inodes.start == 0 {
+            self.root
+        } else {
+            Ino(self.inodes.start)
         }
     }
 
@@ -209,21 +191,14 @@ impl Format {
 
     /// Where an inode lies, and how many inodes follow it without a gap, itself included.
     pub fn inode_run(&self, ino: Ino) -> (Offset, u32) {
-        let len = self.inode.len();
-        match &self.family {
-            Family::Ffs(ffs) => {
-                let group = ino.0 / ffs.ipg;
-                let index = ino.0 % ffs.ipg;
-                (
-                    self.block_at(Block(ffs.cgstart(group) + ffs.iblkno)) + u64::from(index) * len,
-                    ffs.ipg - index,
-                )
-            }
-            _ => (
-                self.block_at(Block(2)) + ino.number().saturating_sub(1) * len,
-                self.inodes.end.saturating_sub(ino.0),
-            ),
-        }
+        let index = ino.0.saturating_sub(self.inodes.start);
+        let (group, index) = self.groups.map_or((0, index), |groups| {
+            (index / groups.inodes, index % groups.inodes)
+        });
+        (
+            self.family.inode_table(self, group) + u64::from(index) * self.inode.len(),
+            self.groups().inodes.saturating_sub(index),
+        )
     }
 
     pub fn inode_at(&self, ino: Ino) -> Offset {
@@ -232,9 +207,12 @@ impl Format {
 
     /// The inode in which a byte of the image lies.
     pub fn inode_of(&self, at: Offset) -> Option<Ino> {
-        let first = Ino(self.ffs().map_or(Some(1), |ffs| {
-            Some(ffs.group_of(self.block_of(at)?) * ffs.ipg)
-        })?);
+        let group = if self.groups.is_some() {
+            self.group_of(self.block_of(at)?)
+        } else {
+            0
+        };
+        let first = Ino(self.inodes.start + group * self.groups().inodes);
         let (table, count) = self.inode_run(first);
         let index = at.checked_sub(table)?.checked_div(self.inode.len())?;
         (index < count.into()).then(|| Ino(first.0 + index as u32))
@@ -281,41 +259,34 @@ impl Format {
     pub fn edit_super<T>(&self, image: &mut Image, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
         let mut bytes = image.bytes(self.sb_at, self.sb.len)?;
         let result = edit(&mut bytes);
-        if let Some(ffs) = self.ffs() {
-            hash::seal(ffs.super_hash, &mut bytes);
-        }
+        hash::seal(self.family.hash(Shape::Super), &mut bytes);
         image.write(self.sb_at, &bytes)?;
         Ok(result)
     }
 
+    /// Where a structure keeps its check-hash, if one is in force.
+    pub fn hash_of(&self, shape: Shape) -> Slot {
+        if shape == Shape::Inode {
+            self.inode.ckhash
+        } else {
+            self.family.hash(shape)
+        }
+    }
+
     /// Recomputes the check-hash of the inode, group or super-block in which byte `at` lies.
     pub fn reseal(&self, image: &mut Image, at: Offset) -> Result<()> {
-        let Some(ffs) = self.ffs() else { return Ok(()) };
-        let group = self.block_of(at).map_or(0, |block| ffs.group_of(block));
-        let inode = self.inode_of(at).map(|ino| self.inode_at(ino));
-        let sealed = [
-            (
-                inode.unwrap_or(0),
-                inode.map_or(0, |_| self.inode.len()),
-                self.inode.ckhash,
-            ),
-            (self.sb_at, ffs.sbsize, ffs.super_hash),
-            (ffs.copy_at(group), ffs.sbsize, ffs.super_hash),
-            (ffs.group_at(group), ffs.cgsize, ffs.group_hash),
-        ];
-        let found = sealed
-            .into_iter()
-            .find(|&(start, len, hash)| hash.exists() && (start..start + len).contains(&at));
-        let Some((start, len, hash)) = found else {
+        let Some(place) = self
+            .structure_at(at)
+            .filter(|place| self.hash_of(place.shape).exists())
+        else {
             return Ok(());
         };
-        let mut bytes = image.bytes(start, len)?;
-        if inode.is_some() {
-            self.inode.seal(&mut bytes);
-        } else {
-            hash::seal(hash, &mut bytes);
+        let mut bytes = image.bytes(place.at, place.len)?;
+        match place.shape {
+            Shape::Inode => self.inode.seal(&mut bytes),
+            shape => hash::seal(self.family.hash(shape), &mut bytes),
         }
-        image.write(start, &bytes)
+        image.write(place.at, &bytes)
     }
 
     /// Stores one number of a structure, and keeps the structure's check-hash right.

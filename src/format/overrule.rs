@@ -3,19 +3,18 @@
 //! A format that is named is read as named, however little fits: that is how a badly damaged
 //! volume is opened. But a slip of the finger must not let `repair` make the disk fit the name.
 
-use super::{Doubt, Format, Found, classic, foreign};
+use super::{Doubt, Format, Found, foreign};
 use crate::disk::Image;
 
 impl Format {
     /// The options that open this volume as it is now read.
     pub fn options(&self) -> String {
-        let detail = match (self.ffs(), self.classic()) {
-            (Some(ffs), _) => format!(", dialect {}", ffs.dialect.id),
-            (_, Some(classic)) if classic.variant.id == "s5" => {
-                format!(", aligned to {}", classic.variant.align)
-            }
-            _ => String::new(),
-        };
+        let dialect = self
+            .dialect
+            .map(|dialect| format!("dialect {}", dialect.id));
+        let detail = dialect
+            .or(self.family.detail())
+            .map_or(String::new(), |detail| format!(", {detail}"));
         format!(
             "{}, {}, {}-byte blocks{detail}",
             self.id,
@@ -31,8 +30,7 @@ impl Format {
 
 /// Records on `named` what speaks against it. `unasked` is what is found when nothing is named.
 pub fn question(image: &Image, named: &mut Format, unasked: &[Found]) {
-    named.evidence.confirmed =
-        named.evidence.confirmed || classic::detect::has_directory(named, image);
+    named.evidence.confirmed = named.evidence.confirmed || named.family.is_borne_out(named, image);
     let found = || {
         unasked
             .iter()

@@ -2,7 +2,7 @@
 
 use super::Pointer;
 use crate::disk::Offset;
-use crate::layout::{Cell, Field, Ino, Lbn, Record};
+use crate::layout::{Cell, Field, Ino, Layout, Lbn, Order, Record};
 use std::ops::Range;
 
 /// What some bytes are, or are being taken for.
@@ -131,6 +131,20 @@ impl Place {
             at: cell.at,
             cell: Some(cell),
         }
+    }
+
+    /// Its bytes as a free map whose first bit stands for block `first`.
+    pub fn free_map(&self, first: u64) -> Layout {
+        let meaning = "A bit for each block of the volume, set when it is free.";
+        let bits = Field::new("bfree", 0, crate::layout::Kind::FreeMap, meaning)
+            .times(self.len as usize * 8);
+        Layout::pack(
+            "",
+            Order::default(),
+            1,
+            self.len as usize,
+            [bits.from(first)],
+        )
     }
 
     /// Whether a long array shows as one row, to be opened with Enter.

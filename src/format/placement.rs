@@ -56,10 +56,7 @@ impl Placement {
                 .filter(|&step| step > 0),
         );
         let frag = format.frag();
-        if format
-            .classic()
-            .is_none_or(|classic| classic.nicfree() == 0)
-        {
+        if !format.customs.interleaves {
             let stride = forward.first().copied().filter(|&step| step <= 16 * frag);
             return Placement {
                 steps: [frag, stride.unwrap_or(frag)],

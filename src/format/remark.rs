@@ -17,6 +17,10 @@ impl Remark {
         }
     }
 
+    pub(super) fn impossible_geometry() -> Remark {
+        Remark::default().warn(true, || "the super-block's geometry is impossible".into())
+    }
+
     pub fn leading(self, leads: bool) -> Remark {
         Remark { leads, ..self }
     }

@@ -1,9 +1,10 @@
 //! Free space, as the layers above see it: take and give back blocks and inodes, read what is
 //! said to be free, and write it all anew. Each family has its own way, in its own folder.
 
-use super::{Family, Format};
-use crate::base::{Bits, Result, refuse};
+use super::Format;
+use crate::base::{Bits, Progress, Result, refuse};
 use crate::disk::{Image, Offset};
+use crate::fault::Faults;
 use crate::layout::{Block, Ino};
 
 /// What the free list or the maps say.
@@ -17,6 +18,8 @@ pub struct FreeSpace {
     pub faults: Vec<ListFault>,
     /// Whether some of the list or of the maps could not be read.
     pub incomplete: bool,
+    /// The blocks whose map is gone, where the others still have theirs.
+    pub unmapped: Bits,
 }
 
 #[derive(Clone)]
@@ -48,176 +51,131 @@ pub struct Verdict {
     pub broken: bool,
 }
 
-/// What a volume's clean flag says.
-pub struct Cleanliness {
-    pub clean: bool,
-    pub text: &'static str,
-    pub at: Offset,
+/// What is said to be free, beside what is really in use.
+pub struct Audit<'a> {
+    pub format: &'a Format,
+    pub image: &'a Image,
+    pub progress: &'a Progress,
+    pub space: &'a FreeSpace,
+    pub usage: &'a Usage,
+    /// The blocks that are neither.
+    pub missing: &'a Bits,
 }
 
-impl Format {
+pub trait Allocator {
     /// Takes `units` free units that lie together, near `want` where the format cares.
-    pub fn alloc(&self, image: &mut Image, want: Block, units: u64) -> Result<Block> {
-        let found = match &self.family {
-            Family::Classic(classic) => classic.alloc(self, image, want)?,
-            Family::Ffs(ffs) => ffs.alloc(self, image, want, units)?,
-            Family::Raw => None,
-        };
-        let Some(block) = found else {
-            refuse!("the volume is full: no free block is left")
-        };
-        Ok(block)
-    }
+    fn alloc(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        want: Block,
+        units: u64,
+    ) -> Result<Option<Block>>;
 
-    pub fn free(&self, image: &mut Image, block: Block, units: u64) -> Result<()> {
-        match &self.family {
-            Family::Classic(classic) => classic.free(self, image, block),
-            Family::Ffs(ffs) => ffs.free(self, image, block, units),
-            Family::Raw => Ok(()),
-        }
-    }
+    fn free(&self, format: &Format, image: &mut Image, block: Block, units: u64) -> Result<()>;
 
     /// Takes a free inode for a file in `parent`. With no parent it takes the root's.
-    pub fn ialloc(&self, image: &mut Image, parent: Option<Ino>, dir: bool) -> Result<Ino> {
-        let found = match &self.family {
-            Family::Classic(classic) => classic.ialloc(self, image, parent.is_none())?,
-            Family::Ffs(ffs) => ffs.ialloc(self, image, parent, dir)?,
-            Family::Raw => None,
-        };
-        let Some(ino) = found else {
-            refuse!("the volume is full: no free inode is left")
-        };
-        Ok(ino)
-    }
+    fn ialloc(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        parent: Option<Ino>,
+        dir: bool,
+    ) -> Result<Option<Ino>>;
 
-    pub fn ifree(&self, image: &mut Image, ino: Ino, dir: bool) -> Result<()> {
-        match &self.family {
-            Family::Classic(classic) => classic.ifree(self, image, ino),
-            Family::Ffs(ffs) => ffs.ifree(self, image, ino, dir),
-            Family::Raw => Ok(()),
-        }
-    }
+    fn ifree(&self, format: &Format, image: &mut Image, ino: Ino, dir: bool) -> Result<()>;
+
+    fn free_space(&self, format: &Format, image: &Image) -> FreeSpace;
+
+    /// Makes the list or the maps, and every total, agree with `free` and `usage`.
+    fn rebuild(&self, format: &Format, image: &mut Image, free: &Bits, usage: &Usage)
+    -> Result<()>;
+
+    /// The byte that says, or would say, that `block` is free: its bit, or its entry in the list.
+    fn free_mark_at(
+        &self,
+        format: &Format,
+        image: &Image,
+        space: &FreeSpace,
+        block: Block,
+    ) -> Option<Offset>;
+
+    /// Whether files have lost the missing blocks, or this record has. Only `written` are read.
+    fn judge_missing(&self, audit: &Audit, written: &Bits) -> Verdict;
+
+    /// Checks the list or the maps themselves. Tells whether the missing blocks are still to be
+    /// reported.
+    fn check(&self, audit: &Audit, faults: &mut Faults) -> Result<bool>;
 
     /// Where the first block of a file is best put.
-    pub fn home_of(&self, ino: Ino) -> Block {
-        self.ffs()
-            .map_or(Block::HOLE, |ffs| Block(ffs.metadata(ino.0 / ffs.ipg).end))
-    }
-
-    /// Whether two blocks lie in one cylinder group, or the volume has no groups.
-    pub fn same_group(&self, a: Block, b: Block) -> bool {
-        self.ffs()
-            .is_none_or(|ffs| ffs.group_of(a) == ffs.group_of(b))
-    }
-
-    pub fn free_space(&self, image: &Image) -> FreeSpace {
-        match &self.family {
-            Family::Classic(classic) => classic.free_space(self, image),
-            Family::Ffs(ffs) => ffs.free_space(image),
-            Family::Raw => FreeSpace::default(),
-        }
+    fn home_of(&self, _ino: Ino) -> Block {
+        Block::HOLE
     }
 
     /// The free blocks in the order in which they would be given out; none where there is no list.
-    pub fn free_list(&self, image: &Image) -> Vec<Block> {
-        self.classic()
-            .map_or(Vec::new(), |classic| classic.list_in_order(self, image))
+    fn free_list(&self, _format: &Format, _image: &Image) -> Vec<Block> {
+        Vec::new()
     }
 
     /// Whether a block is, or once was, a link of the free chain.
-    pub fn has_held_list(&self, image: &Image, block: Block) -> bool {
-        self.classic().is_some_and(|classic| {
-            let bytes = image.bytes(self.block_at(block), classic.chain.len);
-            bytes.is_ok_and(|bytes| classic.list_in(&bytes).is_some())
-        })
+    fn has_held_list(&self, _format: &Format, _image: &Image, _block: Block) -> bool {
+        false
     }
 
-    /// The byte that says, or would say, that `block` is free: its bit, or its entry in the list.
-    pub fn free_mark_at(&self, image: &Image, space: &FreeSpace, block: Block) -> Option<Offset> {
-        match &self.family {
-            Family::Ffs(ffs) => Some(
-                ffs.group_at(ffs.group_of(block)) + ffs.maps.free as u64 + block.0 % ffs.fpg / 8,
-            ),
-            Family::Classic(classic) if classic.nicfree() > 0 => {
-                classic.entry_at(self, image, space, block)
-            }
-            Family::Classic(classic) => Some(classic.bitmap(self))
-                .and_then(|(at, first, _)| Some(at + block.0.checked_sub(first)? / 8)),
-            Family::Raw => None,
-        }
+    /// For an exercise: marks a block free without writing into it.
+    fn mark_free(&self, format: &Format, image: &mut Image, block: Block) -> Result<()> {
+        self.free(format, image, block, 1)
+    }
+}
+
+impl Format {
+    pub fn alloc(&self, image: &mut Image, want: Block, units: u64) -> Result<Block> {
+        let found = self.family.allocator().alloc(self, image, want, units)?;
+        found.map_or_else(|| refuse!("the volume is full: no free block is left"), Ok)
+    }
+
+    pub fn free(&self, image: &mut Image, block: Block, units: u64) -> Result<()> {
+        self.family.allocator().free(self, image, block, units)
+    }
+
+    pub fn ialloc(&self, image: &mut Image, parent: Option<Ino>, dir: bool) -> Result<Ino> {
+        let found = self.family.allocator().ialloc(self, image, parent, dir)?;
+        found.map_or_else(|| refuse!("the volume is full: no free inode is left"), Ok)
+    }
+
+    pub fn free_space(&self, image: &Image) -> FreeSpace {
+        self.family.allocator().free_space(self, image)
     }
 
     /// The blocks that are neither in use nor free, where there is a map to say so.
-    pub fn missing(&self, image: &Image, space: &FreeSpace, usage: &Usage) -> Bits {
-        let mut missing = usage
+    pub fn missing(&self, space: &FreeSpace, usage: &Usage) -> Bits {
+        let missing = usage
             .blocks
             .combine(&space.free, 0..self.size, |used, free| !used & !free);
-        if let Some(ffs) = self.ffs().filter(|_| space.incomplete) {
-            for dead in (0..ffs.ncg).filter(|&index| ffs.sound_group(image, index).is_err()) {
-                missing.remove_all(ffs.fragments(dead));
-            }
-            missing = missing.combine(&missing, 0..self.size, |bits, _| bits);
+        if space.unmapped.is_empty() {
+            return missing;
         }
-        missing
-    }
-
-    /// Of the `missing` blocks, only those in `written` are read.
-    pub fn judge_missing(
-        &self,
-        image: &Image,
-        space: &FreeSpace,
-        usage: &Usage,
-        missing: &Bits,
-        written: &Bits,
-    ) -> Verdict {
-        match &self.family {
-            Family::Classic(classic) => {
-                classic.judge_missing(self, image, space, usage, missing, written)
-            }
-            Family::Ffs(ffs) => ffs.judge_missing(image, space, usage, missing),
-            Family::Raw => Verdict::default(),
-        }
+        missing.combine(&space.unmapped, 0..self.size, |missing, unmapped| {
+            missing & !unmapped
+        })
     }
 
     /// The usage of a volume that holds no file.
     pub fn empty_usage(&self) -> Usage {
         let mut usage = Usage::default();
-        for run in self.metadata() {
+        for run in self.family.metadata(self) {
             usage.blocks.insert_all(run);
         }
-        if self.ffs().is_some() {
-            usage.inodes.insert_all(0..self.root.number());
-        }
+        usage
+            .inodes
+            .insert_all(self.inodes.start.into()..self.first_inode().number());
         usage
     }
 
-    /// Makes the free list or the maps, and every total, agree with `usage`.
     pub fn rebuild_free_space(&self, image: &mut Image, usage: &Usage) -> Result<()> {
         let free = usage
             .blocks
             .combine(&Bits::default(), 0..self.size, |used, _| !used);
-        match &self.family {
-            Family::Classic(classic) => classic.rebuild(self, image, &free, usage),
-            Family::Ffs(ffs) => ffs.rebuild(self, image, &free, usage),
-            Family::Raw => Ok(()),
-        }
-    }
-
-    /// The clean flag, if the format has one.
-    pub fn cleanliness(&self, image: &Image) -> Option<Cleanliness> {
-        let sb = self.super_block(image).ok()?;
-        match &self.family {
-            Family::Classic(classic) => classic.cleanliness(&sb),
-            Family::Ffs(ffs) => ffs.cleanliness(&sb),
-            Family::Raw => None,
-        }
-    }
-
-    pub fn set_clean(&self, image: &mut Image, clean: bool) -> Result<()> {
-        self.edit_super(image, |bytes| match &self.family {
-            Family::Classic(classic) => classic.set_clean(&self.sb, bytes, clean),
-            Family::Ffs(ffs) => ffs.set_clean(&self.sb, bytes, clean),
-            Family::Raw => {}
-        })
+        self.family.allocator().rebuild(self, image, &free, usage)
     }
 }

@@ -113,6 +113,10 @@ impl Field {
         Field { meaning, ..self }
     }
 
+    pub fn answers_to(&self, name: &str) -> bool {
+        self.name == name || self.aliases.split_whitespace().any(|alias| alias == name)
+    }
+
     pub fn is_padding(&self) -> bool {
         self.name == "pad" && self.kind == Kind::Bytes
     }
@@ -254,6 +258,12 @@ impl Layout {
 
     pub fn field(&self, name: &str) -> Option<&Field> {
         self.fields.iter().find(|field| field.name == name)
+    }
+
+    /// Where the fields lie, without the padding, which may hold leftover memory.
+    pub fn named_bytes(&self, at: u64) -> impl Iterator<Item = std::ops::Range<u64>> {
+        let named = self.fields.iter().filter(|field| !field.is_padding());
+        named.map(move |field| at + field.at as u64..at + field.end() as u64)
     }
 
     pub fn slot(&self, name: &str) -> Slot {

@@ -176,9 +176,7 @@ impl Record {
             .find_map(|prefix| typed.strip_prefix(prefix))
             .unwrap_or(&typed);
         let rules: [&dyn Fn(&Field) -> bool; 4] = [
-            &|field| {
-                field.name == bare || field.aliases.split_whitespace().any(|alias| alias == bare)
-            },
+            &|field| field.answers_to(bare),
             &|field| field.name.strip_prefix("old_") == Some(bare),
             &|field| {
                 !field.name.starts_with("old_")

@@ -118,7 +118,7 @@ impl App {
         let raw = session.volume.format.is_raw();
         let focus = if raw { Pane::Hex } else { Pane::Inodes };
         let mut app = App {
-            in_super: session.volume.super_place().start(),
+            in_super: session.volume.format.super_place().start(),
             in_detail: cursor,
             table: Table::new(session.volume.format.root),
             trail: Trail::new(cursor, focus),

@@ -159,6 +159,7 @@ impl App {
             Action::Open => self.open_contents()?,
             Action::Inode => self.jump(
                 self.volume()
+                    .format
                     .inode_place(self.cursor().place.owner.unwrap_or(self.table.selected))
                     .start(),
             ),

@@ -41,6 +41,7 @@ impl App {
     fn move_in_table(&mut self, rows: i64) {
         let place = self
             .volume()
+            .format
             .inode_place(self.table.moved(self.volume(), rows));
         let cursor = self.cursor();
         let spot = place.spot(

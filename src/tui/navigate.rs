@@ -31,7 +31,7 @@ impl App {
     /// Brings the panes to where the session's cursor is.
     pub fn show_cursor(&mut self) {
         let spot = self.cursor();
-        let in_pane_1 = spot.place == self.volume().super_place()
+        let in_pane_1 = spot.place == self.volume().format.super_place()
             && self.panel.is_none()
             && self.focus != Pane::Detail;
         *if in_pane_1 {
@@ -76,7 +76,9 @@ impl App {
         self.trail.here = self.trail.stops.len() - 1;
         self.focus = match spot.place.shape {
             _ if self.volume().format.is_raw() => Pane::Hex,
-            _ if spot.place == self.volume().super_place() && self.panel.is_none() => Pane::Super,
+            _ if spot.place == self.volume().format.super_place() && self.panel.is_none() => {
+                Pane::Super
+            }
             _ if cell.is_none() && self.focus == Pane::Hex => Pane::Hex,
             _ => Pane::Detail,
         };
@@ -125,9 +127,13 @@ impl App {
             Pane::Super => self.in_super,
             Pane::Detail => self.in_detail,
             Pane::Inodes
-                if self.in_detail.place != self.volume().inode_place(self.table.selected) =>
+                if self.in_detail.place
+                    != self.volume().format.inode_place(self.table.selected) =>
             {
-                self.volume().inode_place(self.table.selected).start()
+                self.volume()
+                    .format
+                    .inode_place(self.table.selected)
+                    .start()
             }
             Pane::Inodes => self.in_detail,
             Pane::Hex | Pane::Panel => self.cursor(),
@@ -183,7 +189,7 @@ impl App {
     pub fn open_contents(&mut self) -> Result<()> {
         let inode = self.file()?;
         let contents = self.volume().byte_spot(&inode, None)?;
-        self.jump(self.volume().inode_place(inode.ino).start());
+        self.jump(self.volume().format.inode_place(inode.ino).start());
         self.jump(contents);
         Ok(())
     }

@@ -183,9 +183,9 @@ impl App {
         let cursor = if volume.format.is_raw() {
             self.cursor()
         } else {
-            volume.inode_place(volume.format.root).start()
+            volume.format.inode_place(volume.format.root).start()
         };
-        self.in_super = volume.super_place().start();
+        self.in_super = volume.format.super_place().start();
         self.table = super::table::Table::new(volume.format.root);
         self.worker = Default::default();
         self.focus = if volume.format.is_raw() {
@@ -222,7 +222,7 @@ impl App {
         let upkeep = self.session.volume.format.upkeep.iter();
         lines.splice(
             0..0,
-            upkeep.map(|upkeep| format!("! Take care: {}.", upkeep.text())),
+            upkeep.map(|upkeep| format!("! Take care: {}.", upkeep.text)),
         );
         let title = match disk.staged().last() {
             Some(last) if disk.is_travelling() => format!("Write this to {}: {last}?", disk.name),

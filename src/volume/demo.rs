@@ -4,36 +4,18 @@ use super::Volume;
 use super::files::{NewFile, mkfs};
 use crate::base::Result;
 use crate::format::FileType::{self, Block, Char, Dir, Fifo, File, Symlink};
-use crate::format::{Inode, Recipe};
-use crate::layout::Order;
+use crate::format::Inode;
 
 /// The bytes of a small volume with something of everything that its format has.
 pub fn build(format: &str) -> Result<Vec<u8>> {
-    let (now, bytes) = match format {
-        "v6" | "pwb" => (169_290_000, 4872 * 512),
-        "ufs1" => (770_454_000, 4 << 20),
-        "ufs2" => (1_618_315_200, 4 << 20),
-        "v10-4k" | "v9" => (624_222_000, 4 << 20),
-        "s5" | "v10-1k" => (624_222_000, 2 << 20),
-        _ => (284_828_400, 4872 * 512),
-    };
-    let order = (format == "s5").then_some(Order::Big);
-    let recipe = Recipe {
-        format: format.into(),
-        bytes,
-        order,
-        inodes: Some(250),
-        check_hashes: true,
-        now,
-        ..Recipe::default()
-    };
+    let recipe = crate::format::demo_recipe(format)?;
     let mut demo = Demo(mkfs(&recipe)?);
     demo.everyday_files()?;
     demo.indirect_files()?;
     demo.special_files()?;
     demo.bulk()?;
     demo.deleted_files()?;
-    demo.0.image.bytes(0, bytes)
+    demo.0.image.bytes(0, recipe.bytes)
 }
 
 struct Demo(Volume);

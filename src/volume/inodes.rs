@@ -1,9 +1,9 @@
 //! Reading many inodes quickly: in large pieces, in the order of the disk.
 
-use super::Volume;
-use crate::base::{Buffer, Result};
+use super::{Problems, Volume};
+use crate::base::{Bits, Buffer, Result};
 use crate::disk::Offset;
-use crate::format::Inode;
+use crate::format::{Groups, Inode};
 use crate::layout::Ino;
 use std::ops::Range;
 
@@ -16,24 +16,53 @@ impl Volume {
     pub fn inode_chunks(&self, from: Ino) -> impl Iterator<Item = InodeChunk> + '_ {
         let format = &self.format;
         let per_chunk = (128 << 10) / self.format.inode.len().max(1) as u32;
-        let (groups, per_group) = format
-            .ffs()
-            .map_or((1, format.inodes.end), |ffs| (ffs.ncg, ffs.ipg));
-        let least = from.0.max(if format.ffs().is_some() {
-            format.root.0
-        } else {
-            1
-        });
-        (least / per_group.max(1)..groups).flat_map(move |group| {
-            let first = group * per_group;
-            let end = first
-                + format
-                    .ffs()
-                    .map_or(per_group, |ffs| self.initialised(ffs, group));
-            (first.max(least)..end)
-                .step_by(per_chunk as usize)
-                .map(move |start| start..end.min(start.saturating_add(per_chunk)))
-        })
+        let Groups {
+            count: groups,
+            inodes: per_group,
+            ..
+        } = format.groups();
+        let least = from.max(format.first_inode()).0;
+        (least.saturating_sub(format.inodes.start) / per_group.max(1)..groups).flat_map(
+            move |group| {
+                let first = format.inodes.start + group * per_group;
+                let end = first + self.initialised(group);
+                (first.max(least)..end)
+                    .step_by(per_chunk as usize)
+                    .map(move |start| start..end.min(start.saturating_add(per_chunk)))
+            },
+        )
+    }
+
+    /// How many of a group's inodes belong to this volume.
+    fn initialised(&self, group: u32) -> u32 {
+        let format = &self.format;
+        format
+            .family
+            .inodes_initialised(format, &self.image, group)
+            .unwrap_or_else(|| {
+                let per_group = u64::from(format.groups().inodes);
+                let first = u64::from(group) * per_group;
+                let named = self
+                    .named
+                    .get(&self.image, || Ok(self.named_inodes()))
+                    .unwrap_or_default();
+                let by_name = named
+                    .previous(first + per_group, true)
+                    .map_or(0, |last| (last + 1).saturating_sub(first));
+                format
+                    .family
+                    .inodes_inferred(format, &self.image, group, by_name as u32)
+            })
+    }
+
+    fn named_inodes(&self) -> Bits {
+        let mut named = Bits::default();
+        if let Ok(root) = self.inode(self.format.root) {
+            let _ = self.walk(&root, b"/", &mut Problems::default(), |visit, _| {
+                Ok(named.insert(visit.inode.ino.number()))
+            });
+        }
+        named
     }
 
     /// Calls `each` with the number, place and bytes of a chunk's inodes, and returns those that
@@ -110,7 +139,7 @@ impl<'a> InodeReader<'a> {
         let len = format.inode.layout.len;
         let (held, at, bytes) = &mut self.windows[(ino.0 / Self::WINDOW) as usize % Self::WINDOWS];
         if !held.contains(&ino.0) && format.has_inode(ino) {
-            let table_start = format.ffs().map_or(1, |ffs| ino.0 - ino.0 % ffs.ipg);
+            let table_start = ino.0 - (ino.0 - format.inodes.start) % format.groups().inodes;
             let first = table_start.max(ino.0 - ino.0 % Self::WINDOW);
             let (start, run) = format.inode_run(Ino(first));
             let count = run.min(Self::WINDOW);

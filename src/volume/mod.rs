@@ -14,7 +14,7 @@ mod names;
 mod read;
 pub mod rescue;
 pub mod skeleton;
-mod uninitialised;
+
 pub mod view;
 mod walk;
 
@@ -27,7 +27,7 @@ pub use walk::Visit;
 
 use crate::base::{Bits, Error, Progress, Result, time};
 use crate::disk::Image;
-use crate::format::{self, Format, Inode};
+use crate::format::{self, Audit, Format, FreeSpace, Inode, Usage};
 use crate::layout::{Block, Ino};
 use std::sync::Arc;
 
@@ -84,6 +84,11 @@ impl Volume {
         other
     }
 
+    /// The same bytes, taken for another format.
+    pub fn read_as(&self, format: Format) -> Volume {
+        Volume::new(self.image.snapshot(), format, self.progress.clone())
+    }
+
     /// Works the geometry out again if the super-block has been edited.
     pub fn refresh(&mut self) {
         let now = self.image.bytes(self.format.sb_at, self.format.sb.len).ok();
@@ -107,13 +112,25 @@ impl Volume {
         self.format.write_inode(&mut self.image, inode)
     }
 
+    pub fn audit<'a>(
+        &'a self,
+        space: &'a FreeSpace,
+        usage: &'a Usage,
+        missing: &'a Bits,
+    ) -> Audit<'a> {
+        Audit {
+            format: &self.format,
+            image: &self.image,
+            progress: &self.progress,
+            space,
+            usage,
+            missing,
+        }
+    }
+
     /// How many bytes of the volume the image lacks.
     pub fn shortfall(&self) -> u64 {
-        if self.format.is_raw() {
-            0
-        } else {
-            self.format.end().saturating_sub(self.image.len())
-        }
+        self.format.shortfall(&self.image)
     }
 }
 

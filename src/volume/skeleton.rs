@@ -99,7 +99,12 @@ impl Skeleton<'_> {
     pub fn add(&mut self, volume: &Volume) -> Result<()> {
         let format = &volume.format;
         let atlas = volume.atlas()?;
-        for range in format.book_keeping(&volume.image, &atlas.space, self.scrambler.is_none()) {
+        for range in format.family.book_keeping(
+            format,
+            &volume.image,
+            &atlas.space,
+            self.scrambler.is_none(),
+        ) {
             for start in range.clone().step_by(1 << 20) {
                 self.keep(volume, start..range.end.min(start + (1 << 20)), |_, _| ())?;
             }

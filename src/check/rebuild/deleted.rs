@@ -80,9 +80,13 @@ pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let mut pool = Pool::of_lost(volume, part(|written, free| written & !free))?;
     let mut found = gather(&mut pool, State::Lost, Rigour::Whole)?;
     pool.blocks = part(|written, free| written & free);
-    let mut list = format.free_list(&volume.image);
+    let mut list = format.family.allocator().free_list(format, &volume.image);
     for block in pool.blocks.iter().filter(|_| !list.is_empty()) {
-        if format.has_held_list(&volume.image, Block(block)) {
+        if format
+            .family
+            .allocator()
+            .has_held_list(format, &volume.image, Block(block))
+        {
             pool.spoilt.insert(block);
         }
     }

@@ -18,7 +18,10 @@ pub fn trusted(scene: &Scene, missing: &Bits) -> Bits {
     if missing.is_empty() {
         return Bits::default();
     }
-    let verdict = format.judge_missing(&volume.image, space, &survey.usage, scene.missing, missing);
+    let verdict = format
+        .family
+        .allocator()
+        .judge_missing(&volume.audit(space, &survey.usage, scene.missing), missing);
     let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {
         missing & !free
     });

@@ -65,7 +65,8 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
 /// Whether the file could have been this name's, by its type and by the group of its inode.
 fn suits(scene: &Scene, name: &Dangling, group: &Group) -> bool {
     let format = scene.format;
-    let at_home = format.same_group(format.home_of(name.ino), group.draft.first());
+    let at_home = format.group_of(format.family.allocator().home_of(name.ino))
+        == format.group_of(group.draft.first());
     let is_link = format.inode.types[usize::from(name.kind & 15)] == FileType::Symlink;
     let could_be_link =
         (format.inode.short_links..1024).contains(&group.draft.size) && group.draft.is_text();

@@ -5,7 +5,7 @@ use crate::base::{Error, Result, refuse};
 use crate::command::{Reply, Session};
 use crate::disk::Offset;
 use crate::format::{Place, Shape, Spot};
-use crate::layout::{Block, Ino, Order, Slot};
+use crate::layout::{Block, Ino};
 use crate::volume::{Name, Volume};
 use serde_json::json;
 
@@ -416,23 +416,7 @@ impl Machine<'_> {
             _ if self.checked() && !self.volume().inode(self.session.current)?.kind.is_device() => {
                 refuse!("not char or block device")
             }
-            _ => {
-                // One byte of address 0. Coherent keeps the two as a plain word, whatever its
-                // order.
-                let order = if format.id == "coherent" {
-                    Order::Little
-                } else {
-                    format.order
-                };
-                let power = usize::from(mnemonic == "maj");
-                let byte = (0..codec.addr.width)
-                    .find(|&byte| order.significance(byte, codec.addr.width) == power);
-                Slot {
-                    at: codec.addr.at + byte.unwrap_or(0),
-                    width: 1,
-                    order,
-                }
-            }
+            _ => codec.device_slot(mnemonic == "maj"),
         };
         if !slot.exists() {
             refuse!("an inode of {} has no {mnemonic}", format.name);

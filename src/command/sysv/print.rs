@@ -119,7 +119,7 @@ pub(super) fn objects(machine: &mut Machine, count: u64, style: char) -> Result<
     let address = start - format.start;
     if style == 'i' {
         // With checks off, an old volume's i-list is taken to go on for ever.
-        let beyond = (format.ffs().is_none() && start >= format.inode_at(Ino(1)))
+        let beyond = (format.groups.is_none() && start >= format.inode_at(Ino(1)))
             .then(|| Ino::clamped((start - format.inode_at(Ino(1))) / width + 1));
         let Some(first) = format.inode_of(start).or(beyond) else {
             refuse!("inode out of range: no inode lies at this address")

@@ -59,7 +59,7 @@ pub fn current_directory(session: &Session) -> Result<Inode> {
 /// Prints the current inode, and moves the cursor to it.
 fn print(session: &mut Session) -> Result<Reply> {
     let inode = current(session)?;
-    let place = session.volume.inode_place(inode.ino);
+    let place = session.volume.format.inode_place(inode.ino);
     let volume = &session.volume;
     let record = volume.record(&place)?;
     let detail = match (inode.kind, volume.format.inode.rdev(&inode)) {
@@ -188,7 +188,7 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             return Err(args[0].error(format!("direct addresses run from 0 to {}", direct - 1)));
         }
         "chdb" => vec![(format!("addr[{}]", number(0)?), number(1)?)],
-        "chib" if format.ffs().is_none() => vec![(
+        "chib" if format.inode.layout.field("ib").is_none() => vec![(
             format!(
                 "addr[{}]",
                 number(0)?
@@ -207,7 +207,7 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     for (field, value) in assignments {
         let record = session
             .volume
-            .record(&session.volume.inode_place(inode.ino))?;
+            .record(&session.volume.format.inode_place(inode.ino))?;
         let cell = record.find(&field).map_err(|error| {
             if record
                 .named(field.split('[').next().unwrap_or(""))

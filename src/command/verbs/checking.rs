@@ -1,16 +1,15 @@
 //! `check` and `repair`.
 
 use super::drop_nulls;
-use crate::base::{Error, Result, refuse, text};
+use crate::base::{Error, Result, refuse, text, time};
 use crate::check::account::Account;
 use crate::check::rebuild::Confidence;
 use crate::check::{self, Finding, Lost, Options, Outcome, Report};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session};
 use crate::disk::Offset;
-use crate::fault::{Kind, Severity};
-use crate::format::Upkeep;
-use crate::format::ffs::wapbl;
+use crate::fault::{Fix, Kind, Severity};
+use crate::format::Log;
 use crate::volume::view::Differ;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -241,24 +240,28 @@ pub fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 
 pub fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let format = session.volume.format.clone();
-    if !format.upkeep.contains(&Upkeep::Wapbl) {
-        let other = format.upkeep.iter().find(|upkeep| {
-            matches!(
-                upkeep,
-                Upkeep::SolarisLog | Upkeep::Gjournal | Upkeep::SoftJournal
-            )
-        });
+    let image = &mut session.volume.image;
+    let Some((_, pending)) = format.family.pending_log(&format, image) else {
+        let other = format
+            .upkeep
+            .iter()
+            .find(|upkeep| upkeep.log == Some(Log::Foreign));
         return match other {
-            Some(upkeep) => refuse!("only NetBSD's log can be replayed; here, {}", upkeep.text()),
+            Some(upkeep) => refuse!(
+                "this volume's log is not one that can be replayed: {}",
+                upkeep.text
+            ),
             None => Ok(Reply::new(
                 ["there is no log to replay"],
                 json!({ "bytes": 0, "unlinked": 0 }),
             )),
         };
-    }
-    let pending = wapbl::Pending::read(&format, &session.volume.image)
+    };
+    let pending = pending
         .map_err(|error| Error::Damage(format!("{error}; `repair --force` gives the log up")))?;
-    pending.apply(&format, &mut session.volume.image)?;
+    format
+        .family
+        .mend(&format, image, Fix::Replay, time::now())?;
     let unlinked = (pending.unlinked > 0).then(|| {
         format!(
             "{} had been unlinked while open; `repair` sees to that",
@@ -267,11 +270,11 @@ pub fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     });
     let line = format!(
         "applied {} of the log, and retired it",
-        text::count(pending.bytes(), "byte")
+        text::count(pending.bytes, "byte")
     );
     Ok(Reply::new(
         [line],
-        json!({ "bytes": pending.bytes(), "unlinked": pending.unlinked }),
+        json!({ "bytes": pending.bytes, "unlinked": pending.unlinked }),
     )
     .note(unlinked))
 }

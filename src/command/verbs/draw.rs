@@ -118,7 +118,7 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     };
     let title = format!(
         "{} · {}",
-        volume.title(&volume.inode_place(inode.ino), &names),
+        volume.title(&volume.format.inode_place(inode.ino), &names),
         text::count(inode.size, "byte")
     );
     let note = (!whole).then(|| format!("only the first {} branches are drawn", branches.len()));
@@ -141,7 +141,7 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         .map(|label| label.chars().count())
         .max()
         .unwrap_or(0);
-    let mut lines = vec![(title, Some(volume.inode_place(inode.ino).start()))];
+    let mut lines = vec![(title, Some(volume.format.inode_place(inode.ino).start()))];
     let range = |bytes: &std::ops::Range<u64>| {
         format!(
             "{} to {}",

@@ -3,7 +3,7 @@
 use crate::base::Result;
 use crate::command::args::{Args, Word};
 use crate::command::{Io, Reply, Session};
-use crate::format::{Addr7, FileType};
+use crate::format::FileType;
 use crate::volume::files::{Destination, NewFile};
 use serde_json::json;
 
@@ -12,26 +12,6 @@ pub fn destination(session: &Session, word: &Word) -> Result<Destination> {
         .volume
         .destination(session.cwd, &word.text)
         .map_err(|error| word.blame(error))
-}
-
-/// A warning for a V6 file that is the first on its volume to reach addr[7].
-pub fn addr7_warning(session: &Session, size: u64) -> Option<String> {
-    let format = &session.volume.format;
-    let (meaning, settled) = format
-        .classic()
-        .filter(|_| format.inode.large_depths.is_some())?
-        .addr7;
-    let (ours, theirs) = if meaning == Addr7::Double {
-        ("V6", "V5 and PWB")
-    } else {
-        ("PWB", "V6")
-    };
-    (!settled && size > 7 * 256 * 512).then(|| {
-        format!(
-            "a file above 917,504 bytes is laid out as {ours} does it, which {theirs} would \
-             misread; --addr7 chooses"
-        )
-    })
 }
 
 fn create(session: &mut Session, word: &Word, new: &NewFile) -> Result<Reply> {
@@ -126,7 +106,13 @@ pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply>
     let inode = session.namei(&args[0].text)?;
     let size = args[1].number()?;
     session.volume.rewrite(inode, size, &[])?;
-    Ok(done(json!({ "ino": inode.ino, "size": size })).note(addr7_warning(session, size)))
+    Ok(done(json!({ "ino": inode.ino, "size": size })).note(
+        session
+            .volume
+            .format
+            .family
+            .size_warning(&session.volume.format, size),
+    ))
 }
 
 pub fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {

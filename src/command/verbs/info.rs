@@ -3,7 +3,7 @@
 use crate::base::{Result, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
-use crate::format::{Addr7, Format};
+use crate::format::Format;
 use crate::layout::Radix;
 use serde_json::{Value, json};
 
@@ -18,7 +18,7 @@ pub fn format_json(format: &Format) -> Value {
     json!({
         "format": format.id,
         "name": format.name,
-    "dialect": format.ffs().map(|ffs| ffs.dialect.id),
+    "dialect": format.dialect.map(|dialect| dialect.id),
         "byte_order": format.order,
         "block_size": format.block_size,
         "offset": format.start,
@@ -45,36 +45,7 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             String::new()
         }
     );
-    let free_space = match (format.ffs(), format.classic()) {
-        (Some(ffs), _) => format!(
-            "bitmaps in {}, each with {} fragments and {} inodes",
-            text::count(ffs.ncg, "cylinder group"),
-            ffs.fpg,
-            ffs.ipg
-        ),
-        (_, Some(classic)) if classic.nicfree() > 0 => {
-            format!("a chain of lists of {}", classic.nicfree())
-        }
-        (_, classic) => format!(
-            "a bitmap {}",
-            if classic.is_some_and(|classic| classic.outboard) {
-                "at the end of the volume"
-            } else {
-                "in the super-block"
-            }
-        ),
-    };
-    let addr7 = format
-        .classic()
-        .filter(|_| format.inode.large_depths.is_some())
-        .map(|classic| classic.addr7);
-    let addr7_name = addr7.map(|(meaning, _)| {
-        if meaning == Addr7::Double {
-            "double"
-        } else {
-            "single"
-        }
-    });
+    let addr7_name = format.inode.addr7.map(|(meaning, _)| meaning.name());
     let labels = ["fname", "fpack", "volname", "fsmnt"]
         .into_iter()
         .filter_map(|name| Some((name, sb.text(&sb.find(name).ok()?, Radix::Decimal))));
@@ -86,9 +57,13 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
         ("format", Some(format!("{} ({})", format.name, format.id))),
         (
             "dialect",
-            format.ffs().map(|ffs| {
-                let why = ffs.sign.unwrap_or("--dialect says so");
-                format!("{} ({}): {why}", ffs.dialect.name, ffs.dialect.id)
+            format.dialect.map(|dialect| {
+                format!(
+                    "{} ({}): {}",
+                    dialect.name,
+                    dialect.id,
+                    dialect.sign.unwrap_or("--dialect says so")
+                )
             }),
         ),
         (
@@ -131,20 +106,13 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             )),
         ),
         ("largest file", Some(text::size(format.max_file_size()))),
-        (
-            "addr[7]",
-            addr7.zip(addr7_name).map(|((_, seen), name)| {
-                format!(
-                    "{name} indirect{}",
-                    if seen {
-                        ""
-                    } else {
-                        ", assumed: no file reaches it (see --addr7)"
-                    }
-                )
-            }),
-        ),
-        ("free space", Some(free_space)),
+    ];
+    let own = format
+        .family
+        .facts(format, image)
+        .into_iter()
+        .map(|(name, fact)| (name, Some(fact)));
+    let last = [
         (
             "labels",
             Some(labels.join(", ")).filter(|labels| !labels.is_empty()),
@@ -155,6 +123,8 @@ pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     ];
     let mut lines: Vec<String> = rows
         .into_iter()
+        .chain(own)
+        .chain(last)
         .filter_map(|(name, value)| Some(format!("{name:<13}{}", value?)))
         .collect();
     lines.push("evidence".into());

@@ -228,7 +228,7 @@ pub fn ls(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         lines.push((
             line,
             (name.live && volume.format.has_inode(name.ino))
-                .then(|| volume.inode_place(name.ino).start()),
+                .then(|| volume.format.inode_place(name.ino).start()),
         ));
     }
     if io.json {
@@ -364,7 +364,7 @@ pub fn stat(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     ] {
         json[key] = value;
     }
-    let spot = volume.inode_place(inode.ino).start();
+    let spot = volume.format.inode_place(inode.ino).start();
     session.point_at(spot);
     Ok(Reply::new(lines, json).despite(problems))
 }

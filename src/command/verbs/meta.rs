@@ -130,11 +130,7 @@ fn skeleton(session: &Session, scramble: bool) -> Result<Image> {
         .iter()
         .filter(|found| found.format.start != open.format.start)
     {
-        skeleton.add(&Volume::new(
-            open.image.snapshot(),
-            found.format.clone(),
-            open.progress.clone(),
-        ))?;
+        skeleton.add(&open.read_as(found.format.clone()))?;
     }
     Ok(copy)
 }
@@ -211,9 +207,7 @@ pub fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         check_hashes: args.has("--check-hashes"),
         now: time::now(),
     };
-    if recipe.check_hashes && recipe.format != "ufs2" {
-        refuse!("only ufs2 has check-hashes");
-    }
+
     let notes = create_image(
         &path,
         &files::mkfs(&recipe)?.image,

@@ -120,8 +120,11 @@ fn read_inode(volume: &Volume, inode: &Inode, why: &str) -> Step {
     );
     Step {
         text,
-        details: volume.inode_arithmetic(inode.ino),
-        spot: volume.inode_place(inode.ino).start(),
+        details: volume
+            .format
+            .family
+            .inode_arithmetic(&volume.format, inode.ino),
+        spot: volume.format.inode_place(inode.ino).start(),
         image: None,
     }
 }

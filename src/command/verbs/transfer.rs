@@ -1,6 +1,6 @@
 //! Between the volume and the host.
 
-use super::files::{addr7_warning, destination};
+use super::files::destination;
 use super::listing::full_path;
 use crate::base::{Result, host, refuse, text};
 use crate::command::args::Args;
@@ -122,5 +122,11 @@ pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let tally = session
         .volume
         .import(&source, to, owner.transpose()?.unwrap_or((0, 0)))?;
-    Ok(copied(&tally).note(addr7_warning(session, tally.largest)))
+    Ok(copied(&tally).note(
+        session
+            .volume
+            .format
+            .family
+            .size_warning(&session.volume.format, tally.largest),
+    ))
 }

@@ -3,19 +3,65 @@
 //! a damaged volume must still open.
 
 use super::belief::{self, PLAUSIBLE_TIMES};
-use super::{Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6, variants::VARIANTS};
+use super::variants::VARIANTS;
+use super::{Classic, Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6};
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::detect::{Evidence, Hints, dots_of, root_evidence};
-use crate::format::{Addr7, Family, Format, FreeSpace};
+use crate::format::{Addr7, Doubt, Format, FreeSpace, Member};
 use crate::layout::{Block, Ino, Order, Record};
 
 /// How much of the i-list is searched for evidence.
 const FIRST_INODES: u64 = 256;
 
-/// Every reading of the bytes at `start` that could be a volume.
-pub fn candidates(image: &Image, start: Offset, hints: &Hints) -> Vec<Format> {
-    best_of(image, &guesses(start, hints), hints.format.is_some())
+/// The likeliest reading of the bytes at `start`.
+pub fn best(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+    if hints.dialect.is_some() {
+        return None;
+    }
+    let mut candidates = best_of(image, &guesses(start, hints), hints.format.is_some());
+    candidates.sort_by_key(|format| std::cmp::Reverse(format.evidence.score));
+    let mut ranked = candidates.into_iter();
+    let mut best = ranked.next()?;
+    let equals = ranked.take_while(|other| other.evidence.score == best.evidence.score);
+    best.doubt = doubt(&best, equals)
+        .filter(|_| !best.evidence.strong)
+        .map(Doubt::Tie);
+    Some(settle_addr7(best, image, hints.addr7))
+}
+
+/// What the user must settle, if a reading as good as the best keeps its free space in another way
+/// or another place: the real system could not use what a repair wrote.
+fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> {
+    let shape = |format: &Format| {
+        let variant = format.classic()?.variant;
+        Some((
+            variant.sb_at,
+            variant.align,
+            variant.free,
+            variant.space_last,
+        ))
+    };
+    let mut rivals = Vec::new();
+    for other in equals.filter(|other| shape(other) != shape(best)) {
+        if !rivals.contains(&other.id) {
+            rivals.push(other.id);
+        }
+    }
+    if rivals == [best.id] {
+        return Some(format!(
+            "it fits {} in either alignment; name the right one with --alignment 2 or 4",
+            best.id
+        ));
+    }
+    rivals.retain(|&id| id != best.id);
+    (!rivals.is_empty()).then(|| {
+        format!(
+            "it fits {} as well as {}; name the right one with --format",
+            rivals.join(" and "),
+            best.id
+        )
+    })
 }
 
 /// The same volume, read again.
@@ -261,9 +307,10 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
         // It earns nothing, but still rules out a row that only its tail sets apart.
         tail_evidence(&format, sb, &mut Evidence::default())?;
     }
-    if let Family::Classic(classic) = &mut format.family {
-        classic.dead_super = !alive;
-    }
+    format.family = Member::new(Classic {
+        dead_super: !alive,
+        ..format.classic()?.clone()
+    });
     let wound = format!(
         "the sizes in the super-block are impossible; the i-list and the files show that data \
          runs from block {} to {}",
@@ -449,7 +496,7 @@ fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> 
 }
 
 /// Settles what addr[7] means on a V6 volume. That reads the whole i-list, so it is done last.
-pub fn settle_addr7(format: Format, image: &Image, hint: Option<Addr7>) -> Format {
+fn settle_addr7(format: Format, image: &Image, hint: Option<Addr7>) -> Format {
     let Some(geometry) =
         Geometry::of(&format).filter(|geometry| geometry.variant.inodes == Inodes::V6)
     else {

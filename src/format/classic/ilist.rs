@@ -63,7 +63,7 @@ impl Classic {
         Ok(found)
     }
 
-    pub(in crate::format) fn ialloc(
+    pub(super) fn take_inode(
         &self,
         format: &Format,
         image: &mut Image,
@@ -107,12 +107,7 @@ impl Classic {
         Ok(Some(ino))
     }
 
-    pub(in crate::format) fn ifree(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        ino: Ino,
-    ) -> Result<()> {
+    pub(super) fn note_inode(&self, format: &Format, image: &mut Image, ino: Ino) -> Result<()> {
         let mut cache = self.cached_inodes(format, image)?;
         if cache.len() < NICINOD {
             cache.push(ino);

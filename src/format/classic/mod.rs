@@ -8,6 +8,7 @@
 //! They differ in block size, byte order, the compiler's alignment, and in what was added to the
 //! end of the super-block. Each is a row in [`variants`].
 
+mod anatomy;
 pub mod belief;
 mod bitmap;
 mod chain;
@@ -15,8 +16,11 @@ pub mod detect;
 mod ilist;
 pub mod infer;
 mod inode_fields;
+mod make;
 pub mod noise;
 mod relink;
+mod rules;
+mod space;
 mod super_fields;
 mod v6;
 pub mod variants;
@@ -27,13 +31,12 @@ pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
 pub use variants::{Free, Inodes, Variant};
 
 use super::inode::DeviceStyle;
-use super::{Addr7, Cleanliness, Customs, DirCodec, Family, Format, FreeSpace, InodeCodec, Usage};
-use crate::base::{Bits, Result, time};
+use super::{Addr7, Customs, DirCodec, Family, Format, InodeCodec};
+use crate::base::{Result, time};
 use crate::disk::{Image, Offset};
-use crate::layout::{Block, Ino, Layout, Order, Record, Slot};
+use crate::format::{Allocator, Hints, Inode, Member, Recipe};
+use crate::layout::{Ino, Layout, Order, Slot};
 use std::ops::Range;
-
-const XENIX_CLEAN: u64 = 0x46;
 
 #[derive(Clone)]
 pub struct Classic {
@@ -100,6 +103,15 @@ impl Geometry {
         })
     }
 
+    fn resized(self, first_data: u64, fsize: u64) -> Geometry {
+        Geometry {
+            first_data,
+            fsize,
+            outboard: self.outboard && fsize == self.fsize,
+            ..self
+        }
+    }
+
     pub fn is_sane(&self) -> bool {
         2 < self.first_data
             && self.first_data < self.fsize
@@ -127,6 +139,7 @@ impl Geometry {
                 } else {
                     &[1; 8]
                 });
+                codec.addr7 = Some(self.addr7);
                 codec.max_links = 127;
                 codec.max_size = (1 << 24) - 1;
             }
@@ -172,21 +185,22 @@ impl Geometry {
         Format {
             id: variant.id,
             name: variant.name,
-            family: Family::Classic(Box::new(Classic {
+            family: Member::new(Classic {
                 variant,
-                data,
+                data: data.clone(),
                 chain,
                 outboard,
                 addr7,
                 dead_super: false,
-            })),
+            }),
+            data,
             unit: block_size,
             size: fsize,
             root: Ino(if v6 { 1 } else { 2 }),
             inodes: 1..inodes + 1,
             sb_at: start + variant.sb_at,
             dir: if variant.inodes == Inodes::Bsd211 {
-                DirCodec::bsd211()
+                DirCodec::narrow_records()
             } else {
                 DirCodec::fixed(order)
             },
@@ -195,6 +209,12 @@ impl Geometry {
                 no_idle_indirect: svr4,
                 no_empty_last_indirect: svr4,
                 padded_names: svr4,
+                writes_last_block: v6,
+                dots_in_order: variant.inodes == Inodes::Bsd211,
+                linked_dirs: true,
+                linked_bad_block_file: variant.free != Free::Bitmap,
+                spare_root_link: variant.inodes == Inodes::Coherent,
+                interleaves: variant.free != Free::Bitmap,
                 ..Customs::default()
             },
             order,
@@ -268,68 +288,6 @@ impl Classic {
         })
     }
 
-    pub(super) fn alloc(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-    ) -> Result<Option<Block>> {
-        if self.variant.free == Free::Bitmap {
-            self.take_bit(format, image, want)
-        } else {
-            self.pop_free(format, image)
-        }
-    }
-
-    pub(super) fn free(&self, format: &Format, image: &mut Image, block: Block) -> Result<()> {
-        if self.variant.free == Free::Bitmap {
-            self.flip_bit(format, image, block, true)
-        } else {
-            self.push_free(format, image, block)
-        }
-    }
-
-    pub(super) fn free_space(&self, format: &Format, image: &Image) -> FreeSpace {
-        let mut space = FreeSpace::default();
-        if self.dead_super {
-            space.incomplete = true;
-            return space;
-        }
-        let read = match self.variant.free {
-            Free::Bitmap => self.read_bitmap(format, image, &mut space),
-            Free::Chain { .. } => self.read_chain(format, image, usize::MAX, &mut space),
-        };
-        if let Err(error) = read {
-            let block = space.chain.last().copied().unwrap_or(Block(1));
-            space.faults.push(super::ListFault {
-                at: format.block_at(block),
-                block,
-                duplicate: false,
-                message: error.to_string(),
-            });
-            space.incomplete = true;
-        }
-        space
-    }
-
-    pub(super) fn rebuild(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        free: &Bits,
-        usage: &Usage,
-    ) -> Result<()> {
-        match self.variant.free {
-            Free::Bitmap => self.write_bitmap(format, image, free)?,
-            Free::Chain { .. } => self.write_chain(format, image, free)?,
-        }
-        let free_inodes = format.inodes.len() as u64 - usage.inodes.count();
-        format.edit_super(image, |bytes| {
-            self.total(format, "tfree").put(bytes, free.count());
-            self.total(format, "tinode").put(bytes, free_inodes);
-        })
-    }
-
     /// Where a running total lies, on the systems that keep it up.
     pub fn total(&self, format: &Format, name: &str) -> Slot {
         if self.variant.keeps_totals {
@@ -338,36 +296,144 @@ impl Classic {
             Slot::default()
         }
     }
+}
 
-    pub(super) fn cleanliness(&self, sb: &Record) -> Option<Cleanliness> {
-        let field = sb.layout.field("state").or(sb.layout.field("clean"))?;
-        let (clean, text) = match (field.name, sb.get(field.name)) {
-            ("clean", XENIX_CLEAN) => (true, "clean"),
-            ("clean", _) => (false, "not cleanly unmounted"),
-            (_, state) if (state + sb.get("time")) & 0xffff_ffff == FS_OKAY => {
-                (true, "clean: state + time = FsOKAY")
-            }
-            // As the manual has it, and as no disk that we have seen does.
-            (_, FS_OKAY) => (true, "clean: state is FsOKAY"),
-            // Ports that lack the field leave it 0.
-            (_, 0) => return None,
-            (_, super_fields::FS_ACTIVE) => (false, "FsACTIVE: mounted for writing"),
-            (_, super_fields::FS_BAD) => (false, "FsBAD: a root that was dirty when mounted"),
-            (_, super_fields::FS_BADBLK) => (false, "FsBADBLK: hit by a bad block"),
-            _ => (false, "not clean: state + time is not FsOKAY"),
+impl Format {
+    fn classic(&self) -> Option<&Classic> {
+        self.family.as_a()
+    }
+}
+
+impl Family for Classic {
+    fn names() -> Vec<&'static str> {
+        variants::VARIANTS
+            .iter()
+            .map(|variant| variant.id)
+            .chain(["pwb"])
+            .collect()
+    }
+
+    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+        detect::best(image, start, hints)
+    }
+
+    /// The landmark is the root's inode: the second of 64 bytes, or V6's first.
+    fn distances(sector: &[u8]) -> &'static [u64] {
+        let directory = |order: Order| {
+            order.get(&sector[64..66]) >> 12 == 4
+                && (2..1000).contains(&order.get(&sector[66..68]))
+                && sector[..2] != sector[64..66]
         };
-        Some(Cleanliness {
-            clean,
-            text,
-            at: sb.at + field.at as u64,
+        if directory(Order::Little) || directory(Order::Big) {
+            &[1024, 2048, 4096, 8192, 16384]
+        } else if sector[1] >> 5 == 6
+            && sector[2] >= 2
+            && sector[5] == 0
+            && sector[6].is_multiple_of(16)
+        {
+            &[1024]
+        } else {
+            &[]
+        }
+    }
+
+    fn may_start(image: &Image, start: Offset, hints: &Hints) -> bool {
+        let sizes = |at| {
+            image
+                .bytes(start + at, 8)
+                .is_ok_and(|bytes| bytes[..2] != [0, 0] && bytes[2..] != [0; 6])
+        };
+        (hints.format.is_some() || [512, 1024, 4096, 8192].into_iter().any(sizes))
+            && detect::has_root(image, start, hints)
+    }
+
+    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+        make::make(image, recipe)
+    }
+
+    fn demo(name: &str) -> Recipe {
+        let (now, bytes) = match name {
+            "v6" | "pwb" => (169_290_000, 4872 * 512),
+            "v10-4k" | "v9" => (624_222_000, 4 << 20),
+            "s5" | "v10-1k" => (624_222_000, 2 << 20),
+            _ => (284_828_400, 4872 * 512),
+        };
+        Recipe {
+            bytes,
+            now,
+            order: (name == "s5").then_some(Order::Big),
+            ..Recipe::default()
+        }
+    }
+
+    fn allocator(&self) -> &dyn Allocator {
+        self
+    }
+
+    fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
+        Some(Format {
+            barrier: old.barrier.clone(),
+            ..detect::probe_again(image, Geometry::of(old)?)?
         })
     }
 
-    pub(super) fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
-        let okay = FS_OKAY.wrapping_sub(sb.slot("time").get(bytes));
-        sb.slot("state")
-            .put(bytes, if clean { okay } else { super_fields::FS_ACTIVE });
-        sb.slot("clean")
-            .put(bytes, if clean { XENIX_CLEAN } else { 0 });
+    fn is_borne_out(&self, format: &Format, image: &Image) -> bool {
+        detect::has_directory(format, image)
+    }
+
+    /// From V7 on, inode 1 is a file with no name, meant to own the disk's bad blocks.
+    fn furnish(&self, format: &Format, image: &mut Image, now: time::Seconds) -> Result<()> {
+        if format.root != Ino(2) || self.variant.free == Free::Bitmap {
+            return Ok(());
+        }
+        let inode = Inode {
+            mode: 0o100000,
+            atime: now,
+            mtime: now,
+            ctime: now,
+            ..format.read_inode(image, Ino(1))?
+        };
+        format.write_inode(image, &inode)?;
+        format.edit_super(image, |bytes| self.total(format, "tinode").add(bytes, -1))
+    }
+
+    fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
+        let addr7 = format.inode.addr7.map(|(meaning, seen)| {
+            let assumed = if seen {
+                ""
+            } else {
+                ", assumed: no file reaches it (see --addr7)"
+            };
+            ("addr[7]", format!("{} indirect{assumed}", meaning.name()))
+        });
+        let free_space = match self.nicfree() {
+            0 if self.outboard => "a bitmap at the end of the volume".into(),
+            0 => "a bitmap in the super-block".into(),
+            nicfree => format!("a chain of lists of {nicfree}"),
+        };
+        addr7
+            .into_iter()
+            .chain([("free space", free_space)])
+            .collect()
+    }
+
+    fn detail(&self) -> Option<String> {
+        (self.variant.id == "s5").then(|| format!("aligned to {}", self.variant.align))
+    }
+
+    /// For a V6 file that is the first on its volume to reach addr[7].
+    fn size_warning(&self, format: &Format, size: u64) -> Option<String> {
+        let (meaning, settled) = format.inode.addr7?;
+        let (ours, theirs) = if meaning == Addr7::Double {
+            ("V6", "V5 and PWB")
+        } else {
+            ("PWB", "V6")
+        };
+        (!settled && size > 7 * 256 * 512).then(|| {
+            format!(
+                "a file above 917,504 bytes is laid out as {ours} does it, which {theirs} would \
+                 misread; --addr7 chooses"
+            )
+        })
     }
 }

@@ -3,82 +3,16 @@
 use super::{Classic, chain};
 use crate::base::{Bits, Result, text};
 use crate::disk::Image;
-use crate::format::{Format, FreeSpace, Usage, Verdict};
+use crate::format::{Allocator, Format};
 use crate::layout::Block;
 
 impl Classic {
-    /// The blocks of the list, in the order in which alloc() would give them out.
-    pub(in crate::format) fn list_in_order(&self, format: &Format, image: &Image) -> Vec<Block> {
-        let mut space = FreeSpace {
-            order: Some(Vec::new()),
-            ..FreeSpace::default()
-        };
-        if self.nicfree() > 0 && !self.dead_super {
-            let _ = self.read_chain(format, image, usize::MAX, &mut space);
-        }
-        let mut seen = Bits::default();
-        space
-            .order
-            .into_iter()
-            .flatten()
-            .filter(|block| seen.insert(block.0))
-            .collect()
-    }
-
     /// The full list that a block holds, if it is or once was a link of the chain.
     pub(in crate::format) fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
         let list = chain::read_list(&self.chain, bytes).ok()?;
         let possible = list.len() == self.nicfree()
             && list.iter().skip(1).all(|block| self.data.contains(block));
         (possible && !list.is_empty()).then_some(list)
-    }
-
-    pub(in crate::format) fn judge_missing(
-        &self,
-        format: &Format,
-        image: &Image,
-        space: &FreeSpace,
-        usage: &Usage,
-        missing: &Bits,
-        written: &Bits,
-    ) -> Verdict {
-        let sb = format.super_block(image).unwrap_or_default();
-        let tfree = self.total(format, "tfree");
-        let counted = tfree.get(&sb.bytes);
-        let invalid_map = sb.layout.field("valid").is_some() && sb.get("valid") != 1;
-        let total_has_them = tfree.exists()
-            && counted == format.size - usage.blocks.count()
-            && counted != space.free.count();
-        if invalid_map || total_has_them {
-            return Verdict {
-                free: missing.clone(),
-                broken: true,
-            };
-        }
-        let mut verdict = Verdict {
-            free: Bits::default(),
-            // Each entry that is wrong has displaced one that was right.
-            broken: space.incomplete
-                || format.wound.is_some()
-                || space.faults.len() as u64 >= missing.count(),
-        };
-        // A chain can end too early without any fault, but the rest of it is still there.
-        for block in written.iter().filter(|_| self.nicfree() > 0) {
-            let bytes = image
-                .bytes(format.block_at(Block(block)), self.chain.len)
-                .unwrap_or_default();
-            let cut_off = |list: &Vec<u64>| {
-                list.iter().filter(|&&entry| missing.has(entry)).count() * 4 >= list.len() * 3
-            };
-            if let Some(list) = self.list_in(&bytes).filter(cut_off) {
-                verdict.broken = true;
-                verdict.free.insert(block);
-                for entry in list.into_iter().filter(|&entry| missing.has(entry)) {
-                    verdict.free.insert(entry);
-                }
-            }
-        }
-        verdict
     }
 
     /// Makes the list hold exactly `free`. A sound list is only added to. Otherwise what can be read
@@ -100,7 +34,7 @@ impl Classic {
         let (mut list, mut blocks) = if sound {
             (self.list_at(image, &format.sb, format.sb_at)?, Vec::new())
         } else {
-            (Vec::new(), self.list_in_order(format, image))
+            (Vec::new(), self.free_list(format, image))
         };
         blocks.retain(|block| free.has(block.0));
         blocks.extend(unlisted.iter().map(Block));

@@ -2,11 +2,12 @@
 //! inode goes to its directory's group; its blocks follow one another there; and a fragment fills
 //! the tightest gap before a whole block is broken up.
 
-use super::Ffs;
 use super::group::{Group, NBFREE, NDIR, NFFREE, NIFREE, free_runs};
-use crate::base::{Result, text};
-use crate::disk::Image;
-use crate::format::Format;
+use super::{Counts, Ffs};
+use crate::base::{Bits, Result, text};
+use crate::disk::{Image, Offset};
+use crate::fault::Faults;
+use crate::format::{Allocator, Audit, Format, FreeSpace, Usage, Verdict};
 use crate::layout::{Block, Ino};
 
 impl Ffs {
@@ -37,7 +38,119 @@ impl Ffs {
         (first.min(self.ncg)..self.ncg).chain(0..first.min(self.ncg))
     }
 
-    pub(in crate::format) fn alloc(
+    /// The place in a group for `units` fragments, looking from fragment `near` on.
+    fn search(&self, group: &Group, near: u64, units: u64) -> Option<u64> {
+        let first = near / self.frag;
+        let within = near % self.frag;
+        // A tail that is growing stays where it is, if the fragments after it are free.
+        if within + units <= self.frag
+            && (group.pattern(first) >> within).trailing_ones() as u64 >= units
+            && (units == self.frag || group.pattern(first) != group.whole())
+        {
+            return Some(near);
+        }
+        let mut blocks = (first..group.blocks()).chain(0..first);
+        // frsum says which sizes of gap exist, so the map is searched only for one that does.
+        let gap = (units..self.frag)
+            .find(|&len| self.slots.frsum.nth(len as usize).get(&group.bytes) > 0)
+            .unwrap_or(self.frag);
+        blocks.find_map(|block| {
+            Some(
+                block * self.frag
+                    + free_runs(group.pattern(block))
+                        .find(|run| run.end - run.start == gap)?
+                        .start,
+            )
+        })
+    }
+
+    /// dirpref(): of the groups with at least their share of free inodes, that with fewest
+    /// directories.
+    fn group_for_directory(&self, image: &Image) -> Result<u32> {
+        let rows = (0..self.ncg)
+            .map(|index| self.summary(image, index))
+            .collect::<Result<Vec<_>>>()?;
+        let average = rows.iter().map(|row| row[NIFREE]).sum::<u64>() / u64::from(self.ncg);
+        let roomy = (0..)
+            .zip(rows)
+            .filter(|(_, row)| row[NIFREE] >= average.max(1));
+        Ok(roomy
+            .min_by_key(|(_, row)| row[NDIR])
+            .map_or(0, |(index, _)| index))
+    }
+}
+
+impl Allocator for Ffs {
+    fn free_space(&self, _: &Format, image: &Image) -> FreeSpace {
+        let mut space = FreeSpace::default();
+        for index in 0..self.ncg {
+            match self.sound_group(image, index) {
+                Ok(group) => space.free.insert_map(
+                    self.cgbase(index),
+                    &group.bytes[self.maps.free..],
+                    self.ndblk(index),
+                ),
+                Err(_) => {
+                    space.incomplete = true;
+                    space.unmapped.insert_all(self.fragments(index));
+                }
+            }
+        }
+        space
+    }
+
+    /// A group's header counts what is free apart from its map. Where the count includes the missing
+    /// fragments, it is the map that is wrong.
+    fn judge_missing(&self, audit: &Audit, _: &Bits) -> Verdict {
+        let Audit {
+            image,
+            space,
+            usage,
+            missing,
+            ..
+        } = *audit;
+        let mut verdict = Verdict::default();
+        for index in (0..self.ncg).filter(|&index| missing.has_any(self.fragments(index))) {
+            let fragments = self.fragments(index);
+            let counts = self
+                .group(image, index)
+                .map(|group| group.counts())
+                .unwrap_or_default();
+            let counted = counts[NBFREE] * self.frag + counts[NFFREE];
+            let unused = self.ndblk(index) - usage.blocks.count_in(fragments.clone());
+            if counted == unused && counted != space.free.count_in(fragments.clone()) {
+                verdict.free.insert_all(fragments);
+            }
+        }
+        verdict
+    }
+
+    fn rebuild(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        free: &Bits,
+        usage: &Usage,
+    ) -> Result<()> {
+        let mut sum = Counts::default();
+        for index in 0..self.ncg {
+            let mut group = self.group(image, index)?.corrected(free, usage);
+            group.store(image)?;
+            sum = std::array::from_fn(|n| sum[n] + group.counts()[n]);
+        }
+        format.edit_super(image, |bytes| {
+            for first in self.totals(format) {
+                for (n, &count) in sum.iter().enumerate() {
+                    first.nth(n).put(bytes, count);
+                }
+            }
+            for name in ["pendingblocks", "pendinginodes"] {
+                format.sb.slot(name).put(bytes, 0);
+            }
+        })
+    }
+
+    fn alloc(
         &self,
         format: &Format,
         image: &mut Image,
@@ -76,39 +189,7 @@ impl Ffs {
         Ok(None)
     }
 
-    /// The place in a group for `units` fragments, looking from fragment `near` on.
-    fn search(&self, group: &Group, near: u64, units: u64) -> Option<u64> {
-        let first = near / self.frag;
-        let within = near % self.frag;
-        // A tail that is growing stays where it is, if the fragments after it are free.
-        if within + units <= self.frag
-            && (group.pattern(first) >> within).trailing_ones() as u64 >= units
-            && (units == self.frag || group.pattern(first) != group.whole())
-        {
-            return Some(near);
-        }
-        let mut blocks = (first..group.blocks()).chain(0..first);
-        // frsum says which sizes of gap exist, so the map is searched only for one that does.
-        let gap = (units..self.frag)
-            .find(|&len| self.slots.frsum.nth(len as usize).get(&group.bytes) > 0)
-            .unwrap_or(self.frag);
-        blocks.find_map(|block| {
-            Some(
-                block * self.frag
-                    + free_runs(group.pattern(block))
-                        .find(|run| run.end - run.start == gap)?
-                        .start,
-            )
-        })
-    }
-
-    pub(in crate::format) fn free(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        block: Block,
-        units: u64,
-    ) -> Result<()> {
+    fn free(&self, format: &Format, image: &mut Image, block: Block, units: u64) -> Result<()> {
         let index = self.group_of(block);
         let start = block.0 - self.cgbase(index);
         self.update(format, image, self.sound_group(image, index)?, |group| {
@@ -123,22 +204,7 @@ impl Ffs {
         Ok(())
     }
 
-    /// dirpref(): of the groups with at least their share of free inodes, that with fewest
-    /// directories.
-    fn group_for_directory(&self, image: &Image) -> Result<u32> {
-        let rows = (0..self.ncg)
-            .map(|index| self.summary(image, index))
-            .collect::<Result<Vec<_>>>()?;
-        let average = rows.iter().map(|row| row[NIFREE]).sum::<u64>() / u64::from(self.ncg);
-        let roomy = (0..)
-            .zip(rows)
-            .filter(|(_, row)| row[NIFREE] >= average.max(1));
-        Ok(roomy
-            .min_by_key(|(_, row)| row[NDIR])
-            .map_or(0, |(index, _)| index))
-    }
-
-    pub(in crate::format) fn ialloc(
+    fn ialloc(
         &self,
         format: &Format,
         image: &mut Image,
@@ -181,13 +247,7 @@ impl Ffs {
         Ok(None)
     }
 
-    pub(in crate::format) fn ifree(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        ino: Ino,
-        dir: bool,
-    ) -> Result<()> {
+    fn ifree(&self, format: &Format, image: &mut Image, ino: Ino, dir: bool) -> Result<()> {
         let index = ino.0 / self.ipg;
         self.update(format, image, self.sound_group(image, index)?, |group| {
             group.mark_inode(ino.0 % self.ipg, false, dir);
@@ -196,5 +256,17 @@ impl Ffs {
             format!("group {index} takes back inode {ino}: map, counts and totals change")
         });
         Ok(())
+    }
+
+    fn home_of(&self, ino: Ino) -> Block {
+        Block(self.own_part(ino.0 / self.ipg).end)
+    }
+
+    fn free_mark_at(&self, _: &Format, _: &Image, _: &FreeSpace, block: Block) -> Option<Offset> {
+        Some(self.group_at(self.group_of(block)) + self.maps.free as u64 + block.0 % self.fpg / 8)
+    }
+
+    fn check(&self, audit: &Audit, faults: &mut Faults) -> Result<bool> {
+        super::audit::examine(audit, self, faults).map(|()| true)
     }
 }

@@ -12,6 +12,7 @@ use crate::disk::{Image, Offset, SECTOR};
 use crate::format::Format;
 use crate::format::detect::{Evidence, root_evidence};
 use crate::layout::{Order, Record, Slot};
+use std::ops::Range;
 
 /// The dialect that the user has named, if any.
 pub type Named = Option<&'static Dialect>;
@@ -253,7 +254,7 @@ fn is_sane(ffs: &Ffs) -> bool {
         && ffs.dblkno == ffs.iblkno + ipg * ffs.inode_len() / fsize
         && ffs.cgsize <= bsize
         && ffs.cgoffset <= fpg
-        && (0..ffs.ncg).all(|c| ffs.metadata(c).end <= ffs.cgbase(c) + ffs.ndblk(c))
+        && (0..ffs.ncg).all(|c| ffs.own_part(c).end <= ffs.cgbase(c) + ffs.ndblk(c))
         && (16 * ncg..=16 * ncg + bsize).contains(&ffs.cssize)
         && (ffs.dblkno..size).contains(&ffs.csaddr)
         && ffs.summary_area().end <= size
@@ -295,8 +296,14 @@ pub fn primary(image: &Image, start: Offset, named: Named) -> Option<Format> {
     })
 }
 
-/// The volume at `start`, read from a copy of its super-block. Searches up to byte `end`.
-pub fn from_copy(image: &Image, start: Offset, end: Offset, named: Named) -> Option<Format> {
+/// The volume at `start`, read from a copy of its super-block. Searches up to byte `end`. `why` says
+/// what is wrong with the primary.
+pub fn from_copy(
+    image: &Image,
+    Range { start, end }: Range<Offset>,
+    named: Named,
+    why: &str,
+) -> Option<Format> {
     const CHUNK: u64 = 1 << 18;
     let mut from = start;
     let mut chunk = vec![0; CHUNK as usize];
@@ -323,7 +330,7 @@ pub fn from_copy(image: &Image, start: Offset, end: Offset, named: Named) -> Opt
             let place = if ffs.ufs2 { sb.get("sblockloc") } else { 8192 };
             if PLACES.contains(&place) && at != start + place {
                 let wound = format!(
-                    "the primary super-block is unusable; the geometry comes from the copy in \
+                    "the primary super-block {why}; the geometry comes from the copy in \
                      group {group}, at byte {at}"
                 );
                 return Some(Format {
@@ -373,6 +380,7 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
         });
         evidence.strong = rooted && ffs.copy_used.is_none();
         evidence.confirmed = rooted || placed.is_some();
+        evidence.adrift = !evidence.tests.iter().skip(2).any(|(passed, _)| *passed);
         let own = Record {
             layout: format.sb.clone(),
             ..sb.clone()

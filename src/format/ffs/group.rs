@@ -8,7 +8,7 @@ use super::Ffs;
 use super::group_fields::{CG_MAGIC, CGX_AT, Maps};
 use crate::base::{Bits, Result, damage};
 use crate::disk::Image;
-use crate::format::{Format, FreeSpace, Usage, Verdict, hash};
+use crate::format::{Format, Usage, hash};
 use crate::layout::Slot;
 use std::ops::Range;
 
@@ -95,56 +95,6 @@ impl Ffs {
         }
     }
 
-    pub(in crate::format) fn free_space(&self, image: &Image) -> FreeSpace {
-        let mut space = FreeSpace::default();
-        for index in 0..self.ncg {
-            match self.sound_group(image, index) {
-                Ok(group) => space.free.insert_map(
-                    self.cgbase(index),
-                    &group.bytes[self.maps.free..],
-                    self.ndblk(index),
-                ),
-                Err(_) => space.incomplete = true,
-            }
-        }
-        space
-    }
-
-    /// A group's header counts what is free apart from its map. Where the count includes the missing
-    /// fragments, it is the map that is wrong.
-    pub(in crate::format) fn judge_missing(
-        &self,
-        image: &Image,
-        space: &FreeSpace,
-        usage: &Usage,
-        missing: &Bits,
-    ) -> Verdict {
-        let mut verdict = Verdict::default();
-        for index in (0..self.ncg).filter(|&index| missing.has_any(self.fragments(index))) {
-            let fragments = self.fragments(index);
-            let counts = self
-                .group(image, index)
-                .map(|group| group.counts())
-                .unwrap_or_default();
-            let counted = counts[NBFREE] * self.frag + counts[NFFREE];
-            let unused = self.ndblk(index) - usage.blocks.count_in(fragments.clone());
-            if counted == unused && counted != space.free.count_in(fragments.clone()) {
-                verdict.free.insert_all(fragments);
-            }
-        }
-        verdict
-    }
-
-    /// How many of a group's inodes can be read, if that is known. UFS2 leaves the rest as it found
-    /// them, and only the group's header says where they start.
-    pub fn initialised(&self, image: &Image, index: u32) -> Option<u32> {
-        if self.ufs2 {
-            Some(self.sound_group(image, index).ok()?.initialised())
-        } else {
-            Some(self.ipg)
-        }
-    }
-
     /// The fewest inodes that UFS2 would have initialised, to have the first `count` of a group.
     pub fn initialised_for(&self, count: u32) -> u32 {
         let per_block = (self.bsize / self.inode_len()) as u32;
@@ -152,31 +102,6 @@ impl Ffs {
             .next_multiple_of(per_block)
             .max(2 * per_block)
             .min(self.ipg)
-    }
-
-    pub(in crate::format) fn rebuild(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        free: &Bits,
-        usage: &Usage,
-    ) -> Result<()> {
-        let mut sum = Counts::default();
-        for index in 0..self.ncg {
-            let mut group = self.group(image, index)?.corrected(free, usage);
-            group.store(image)?;
-            sum = std::array::from_fn(|n| sum[n] + group.counts()[n]);
-        }
-        format.edit_super(image, |bytes| {
-            for first in self.totals(format) {
-                for (n, &count) in sum.iter().enumerate() {
-                    first.nth(n).put(bytes, count);
-                }
-            }
-            for name in ["pendingblocks", "pendinginodes"] {
-                format.sb.slot(name).put(bytes, 0);
-            }
-        })
     }
 }
 
@@ -207,7 +132,7 @@ impl<'a> Group<'a> {
         self.bit(self.ffs.maps.iused, index.into())
     }
 
-    fn initialised(&self) -> u32 {
+    pub(super) fn initialised(&self) -> u32 {
         // A count that is too low would hide real files, so the inode map has a say too.
         let map = &self.bytes[self.ffs.maps.iused..][..self.ffs.ipg.div_ceil(8) as usize];
         let marked = map

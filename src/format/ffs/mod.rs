@@ -12,6 +12,9 @@
 //! space. Every address counts fragments.
 
 mod alloc;
+mod anatomy;
+mod audit;
+mod copies;
 mod demands;
 pub mod detect;
 mod dialects;
@@ -20,17 +23,21 @@ mod group_fields;
 
 mod inode_fields;
 pub mod newfs;
+mod rules;
 mod signs;
 mod solaris_log;
 mod state;
 mod super_fields;
+mod uninitialised;
 pub mod wapbl;
 
 pub use dialects::{DIALECTS, Dialect};
 pub use group::{Counts, Group};
 
 use super::{Customs, DirCodec, DirSizes, Family, FileType, Format, InodeCodec};
-use crate::disk::Offset;
+use crate::base::{Result, text};
+use crate::disk::{Image, Offset};
+use crate::format::{Allocator, DialectName, Groups, Hints, Member, Recipe};
 use crate::layout::{Block, Ino, Layout, Order, Slot};
 use inode_fields::Owners;
 use std::ops::Range;
@@ -40,8 +47,8 @@ pub const UFS2_MAGIC: u64 = 0x1954_0119;
 const NETBSD_EA_MAGIC: u64 = 0x1901_2038;
 const SOLARIS_MTB_MAGIC: u64 = 0x00de_cade;
 /// Inode flags: a snapshot of the volume, and NetBSD's log, which has no name.
-pub const SNAPSHOT: u32 = 0x20_0000;
-pub const LOG: u32 = 0x40_0000;
+const SNAPSHOT: u32 = 0x20_0000;
+const LOG: u32 = 0x40_0000;
 
 /// The geometry of one volume. Names are the super-block's.
 #[derive(Clone, Default, PartialEq)]
@@ -161,7 +168,7 @@ impl Ffs {
         self.byte_of(self.csaddr) + 16 * u64::from(group)
     }
 
-    pub fn metadata(&self, group: u32) -> Range<u64> {
+    pub fn own_part(&self, group: u32) -> Range<u64> {
         let start = self.cgstart(group);
         if group == 0 {
             0..self.dblkno
@@ -178,14 +185,15 @@ impl Ffs {
         if self.ufs2 { 256 } else { 128 }
     }
 
+    /// Whether a file may own these fragments.
     #[inline]
-    pub(super) fn is_data(&self, block: Block, units: u64) -> bool {
+    fn allows(&self, block: Block, units: u64) -> bool {
         let run = block.run(units);
         let clear_of = |other: Range<u64>| run.end <= other.start || other.end <= run.start;
         // A run of fragments never crosses into another block.
         run.end <= self.size
             && (block.0 & (self.frag - 1)) + units <= self.frag
-            && clear_of(self.metadata(self.group_of(block)))
+            && clear_of(self.own_part(self.group_of(block)))
             && (run.end <= self.csaddr
                 || run.start > self.csaddr + self.cssize
                 || clear_of(self.summary_area()))
@@ -213,6 +221,11 @@ impl Ffs {
                 (false, false) => DirSizes::Whole,
             },
             vouches_for_itself: self.dialect.is_solaris(),
+            snapshot_flag: SNAPSHOT,
+            log_flag: LOG,
+            writes_last_block: true,
+            dots_in_order: true,
+            fsdb_marks_dirty: true,
             ..Customs::default()
         }
     }
@@ -273,7 +286,7 @@ impl Ffs {
             sb: super_fields::layout(&self),
             sb_at,
             inode: self.inode_codec(),
-            dir: DirCodec::ffs(
+            dir: DirCodec::records(
                 self.order,
                 !self.old_inodes,
                 self.dialect.dir_chunk.min(self.fsize as usize),
@@ -284,7 +297,18 @@ impl Ffs {
                 width: if self.ufs2 { 8 } else { 4 },
                 order: self.order,
             },
-            family: Family::Ffs(Box::new(self)),
+            data: 0..self.size,
+            groups: Some(Groups {
+                count: self.ncg,
+                inodes: self.ipg,
+                units: self.fpg,
+            }),
+            dialect: Some(DialectName {
+                id: self.dialect.id,
+                name: self.dialect.name,
+                sign: self.sign,
+            }),
+            family: Member::new(self),
             ..Format::default()
         }
     }
@@ -302,5 +326,78 @@ impl Ffs {
             ("nindir", self.bsize / if self.ufs2 { 8 } else { 4 }),
             ("inopb", self.bsize / self.inode_len()),
         ]
+    }
+}
+
+impl Format {
+    fn ffs(&self) -> Option<&Ffs> {
+        self.family.as_a()
+    }
+}
+
+fn named_in(hints: &Hints) -> detect::Named {
+    Dialect::named(hints.dialect.as_deref()?)
+}
+
+impl Family for Ffs {
+    fn names() -> Vec<&'static str> {
+        vec!["ufs1", "ufs2"]
+    }
+
+    fn dialects() -> Vec<&'static str> {
+        DIALECTS.iter().map(|dialect| dialect.id).collect()
+    }
+
+    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+        detect::primary(image, start, named_in(hints))
+            .filter(|format| super::detect::suits(format, hints))
+    }
+
+    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
+        detect::from_copy(image, extent, named_in(hints), "is unusable")
+            .filter(|format| !format.evidence.adrift)
+    }
+
+    /// The landmark is the magic number.
+    fn distances(sector: &[u8]) -> &'static [u64] {
+        match detect::magic_order(&sector[348..352]) {
+            Some(_) => &[65536 + 1024, 8192 + 1024, 1024, 262_144 + 1024],
+            None => &[],
+        }
+    }
+
+    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+        newfs::make(image, recipe, recipe.format == "ufs2")
+    }
+
+    fn demo(name: &str) -> Recipe {
+        let ufs2 = name == "ufs2";
+        Recipe {
+            bytes: 4 << 20,
+            now: if ufs2 { 1_618_315_200 } else { 770_454_000 },
+            check_hashes: ufs2,
+            ..Recipe::default()
+        }
+    }
+
+    fn allocator(&self) -> &dyn Allocator {
+        self
+    }
+
+    fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
+        let named = self.named_dialect();
+        detect::primary(image, old.start, named)
+            .or_else(|| detect::from_copy(image, old.start..old.end(), named, "is unusable"))
+    }
+
+    fn facts(&self, _: &Format, _: &Image) -> Vec<(&'static str, String)> {
+        let groups = text::count(self.ncg, "cylinder group");
+        vec![(
+            "free space",
+            format!(
+                "bitmaps in {groups}, each with {} fragments and {} inodes",
+                self.fpg, self.ipg
+            ),
+        )]
     }
 }

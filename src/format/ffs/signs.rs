@@ -71,7 +71,7 @@ impl Directories {
         }
         let typed = head[6..8] == [4, 1];
         let parses = |chunk| {
-            let entries = DirCodec::ffs(format.order, typed, chunk).list(&head[..chunk]);
+            let entries = DirCodec::records(format.order, typed, chunk).list(&head[..chunk]);
             entries.iter().all(|entry| entry.fault.is_none())
         };
         self.typed += u32::from(typed);

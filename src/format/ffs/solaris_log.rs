@@ -17,7 +17,7 @@ pub fn fragments(image: &Image, ffs: &Ffs, sb: &Record) -> Vec<Range<u64>> {
     let word = |bytes: &[u8], at: usize| ffs.order.get(&bytes[at..at + 4]);
     let bytes = image.bytes(ffs.byte_of(list), ffs.bsize).ok();
     let Some(bytes) =
-        bytes.filter(|bytes| ffs.is_data(Block(list), ffs.frag) && word(bytes, 0) == EXTENTS_MAGIC)
+        bytes.filter(|bytes| ffs.allows(Block(list), ffs.frag) && word(bytes, 0) == EXTENTS_MAGIC)
     else {
         return Vec::new();
     };
@@ -30,6 +30,6 @@ pub fn fragments(image: &Image, ffs: &Ffs, sb: &Record) -> Vec<Range<u64>> {
     extents
         .map(|extent| fragment(word(extent, 4))..fragment(word(extent, 4) + word(extent, 8)))
         .chain(std::iter::once(list..list + ffs.frag))
-        .filter(|run| run.end <= ffs.size && ffs.is_data(Block(run.start), 1))
+        .filter(|run| run.end <= ffs.size && ffs.allows(Block(run.start), 1))
         .collect()
 }

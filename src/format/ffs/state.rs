@@ -1,23 +1,52 @@
 //! Whether an FFS volume is clean, and whether it holds things that a write could spoil.
 
-use super::dialects::State;
 use super::{Ffs, wapbl};
 use crate::base::time;
-use crate::format::classic::{FS_ACTIVE, FS_OKAY};
-use crate::format::{Cleanliness, Upkeep};
+use crate::format::{Log, Rules, Upkeep};
 use crate::layout::{Ino, Layout, Record, Slot};
 
-const UNCLEAN: u64 = 0x1;
-const NEEDS_FSCK: u64 = 0x4;
+pub const UNCLEAN: u64 = 0x1;
+pub const NEEDS_FSCK: u64 = 0x4;
 const JOURNAL: u64 = 0x8;
 const GJOURNAL: u64 = 0x40;
 pub const WAPBL: u64 = 0x100;
 const QUOTAS: u64 = 0x200;
 const QUOTA_MAGIC: u64 = 0xb746_915e;
-const SUN_STABLE: u64 = 2;
+pub const SUN_STABLE: u64 = 2;
 pub const SUN_LOGGING: u64 = 0xfd;
 /// Solaris: the word at byte 4 says so when all of the log has reached the volume.
 const ALL_ROLLED: u64 = 1;
+
+const SOLARIS_LOG: Upkeep = Upkeep::log(
+    Log::Foreign,
+    true,
+    "its Solaris log has not been applied, and Solaris will lay it over any edit",
+);
+const GJOURNAL_LOG: Upkeep = Upkeep::log(
+    Log::Foreign,
+    true,
+    "its gjournal has not been replayed, and may hold newer metadata than the disk",
+);
+const WAPBL_LOG: Upkeep = Upkeep::log(
+    Log::Replayable,
+    false,
+    "its WAPBL log has not been replayed, so reads may be out of date and NetBSD will lay the log \
+     over any edit; `replay` applies it",
+);
+/// FreeBSD's journal of soft updates, in place of which a full check is always valid.
+const SOFT_JOURNAL: Upkeep = Upkeep::log(
+    Log::Foreign,
+    false,
+    "its journal has not been replayed, and FreeBSD may trust that over an edit; `repair` checks \
+     everything and retires it",
+);
+/// Stale quotas cost no data.
+const QUOTA_COUNTS: Upkeep = Upkeep {
+    text: "it has quotas, whose counts an edit leaves as they are; NetBSD's `fsck -f` recounts them",
+    log: None,
+    bars_repair: false,
+    bars_allocation: false,
+};
 
 /// FreeBSD uses the same flag for its check-hashes, so NetBSD's magic number decides.
 pub fn has_quotas(sb: &Record) -> bool {
@@ -32,11 +61,11 @@ pub fn quota_inodes(sb: &Record) -> Vec<Ino> {
 }
 
 impl Ffs {
-    fn flags(&self, sb: &Layout) -> Slot {
+    pub(super) fn flags(&self, sb: &Layout) -> Slot {
         sb.slot(if self.wide { "flags" } else { "old_flags" })
     }
 
-    fn stamp(&self) -> Option<Slot> {
+    pub(super) fn stamp(&self) -> Option<Slot> {
         self.state_at.map(|at| Slot {
             at,
             width: 4,
@@ -44,50 +73,7 @@ impl Ffs {
         })
     }
 
-    pub(in crate::format) fn cleanliness(&self, sb: &Record) -> Option<Cleanliness> {
-        let stamped = self
-            .stamp()
-            .map(|state| (state.get(&sb.bytes) + sb.get("old_time")) & 0xffff_ffff == FS_OKAY);
-        let alone = matches!(self.dialect.state, State::StampAlone(_));
-        let (clean, text) = match (stamped, sb.get("clean")) {
-            (Some(false), _) => (false, "not clean: state + time is not FSOKAY"),
-            (Some(true), _) if alone => (true, "clean: state + time = FSOKAY"),
-            (Some(true), SUN_STABLE) => (true, "stable"),
-            (Some(true), SUN_LOGGING) => (true, "logging"),
-            // 4.3BSD, 386BSD and early SunOS have no flag.
-            (None, 0) if self.old_inodes && self.dialect.state != State::Flag => return None,
-            (None, _) if self.flags(&sb.layout).get(&sb.bytes) & (UNCLEAN | NEEDS_FSCK) != 0 => {
-                (false, "marked as needing fsck")
-            }
-            (_, 1) => (true, "clean"),
-            _ => (false, "not cleanly unmounted"),
-        };
-        let slot = self
-            .stamp()
-            .filter(|_| alone)
-            .unwrap_or(sb.layout.slot("clean"));
-        Some(Cleanliness {
-            clean,
-            text,
-            at: sb.at + slot.at as u64,
-        })
-    }
-
-    pub(in crate::format) fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
-        let okay = FS_OKAY.wrapping_sub(sb.slot("old_time").get(bytes));
-        match (self.stamp(), self.dialect.state) {
-            (Some(state), State::StampAlone(_)) => {
-                state.put(bytes, if clean { okay } else { FS_ACTIVE })
-            }
-            (Some(state), _) => {
-                state.put(bytes, okay);
-                sb.slot("clean").put(bytes, clean.into());
-            }
-            (None, _) => self.set_flags(sb, bytes, clean),
-        }
-    }
-
-    fn set_flags(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
+    pub(super) fn set_flags(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
         let flags = self.flags(sb).get(bytes);
         let journalled = flags & JOURNAL != 0;
         sb.slot("clean").put(bytes, clean.into());
@@ -114,14 +100,14 @@ impl Ffs {
         [
             (
                 !self.old_inodes && sb.get("snapinum") != 0,
-                Upkeep::Snapshots,
+                Upkeep::SNAPSHOTS,
             ),
-            (logging && sb.word(4) != ALL_ROLLED, Upkeep::SolarisLog),
-            (dirty && flags & GJOURNAL != 0, Upkeep::Gjournal),
+            (logging && sb.word(4) != ALL_ROLLED, SOLARIS_LOG),
+            (dirty && flags & GJOURNAL != 0, GJOURNAL_LOG),
             // NetBSD replays it whatever the clean flag says.
-            (flags & WAPBL != 0 && wapbl::is_described(sb), Upkeep::Wapbl),
-            (journalled, Upkeep::SoftJournal),
-            (self.wide && has_quotas(sb), Upkeep::Quotas),
+            (flags & WAPBL != 0 && wapbl::is_described(sb), WAPBL_LOG),
+            (journalled, SOFT_JOURNAL),
+            (self.wide && has_quotas(sb), QUOTA_COUNTS),
         ]
         .into_iter()
         .filter_map(|(present, upkeep)| present.then_some(upkeep))

@@ -190,7 +190,16 @@ impl Canvas<'_> {
             volume.image.original().bytes(cursor.at, 1),
         ) {
             (Ok(bytes), Ok(old)) => {
-                let widths = [1, 2, 4, if volume.format.ffs().is_some() { 8 } else { 3 }];
+                let widths = [
+                    1,
+                    2,
+                    4,
+                    if volume.format.inode.size.width == 8 {
+                        8
+                    } else {
+                        3
+                    },
+                ];
                 let was = if old[0] != bytes[0] {
                     format!("was {:02x} · ", old[0])
                 } else {

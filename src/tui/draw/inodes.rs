@@ -2,7 +2,7 @@
 
 use super::{Canvas, fit_end};
 use crate::base::{text, time};
-use crate::format::{FileType, Inode};
+use crate::format::{FileType, Groups, Inode};
 use crate::layout::Radix;
 use crate::tui::app::{Pane, Target};
 use crate::tui::table::Filter;
@@ -78,17 +78,18 @@ impl Canvas<'_> {
         let names = volume.known_names();
         let report = app.session.report.latest();
         for (n, ino) in table.window(volume, height).into_iter().enumerate() {
-            let place = volume.inode_place(ino);
+            let place = volume.format.inode_place(ino);
             let number = app.radix.show(ino.number());
             let read = reader.read(ino);
             let staged = original.bytes(place.at, place.len).ok()
                 != volume.image.bytes(place.at, place.len).ok();
-            let unused = volume.format.ffs().is_some_and(|ffs| {
+            let unused = volume.format.groups.is_some_and(|Groups { inodes, .. }| {
                 table.filter != Filter::InUse
-                    && ino.0 % ffs.ipg
-                        >= ffs
-                            .initialised(&volume.image, ino.0 / ffs.ipg)
-                            .unwrap_or(ffs.ipg)
+                    && volume
+                        .format
+                        .family
+                        .inodes_initialised(&volume.format, &volume.image, ino.0 / inodes)
+                        .is_some_and(|count| ino.0 % inodes >= count)
             });
             let wrong = !unused
                 && !read

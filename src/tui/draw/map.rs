@@ -124,7 +124,10 @@ impl Canvas<'_> {
             .gaps(format.start..format.end())
             .next()
             .is_some();
-        let grouped = format.classic().is_none_or(|classic| classic.outboard);
+        let regions = format.family.regions(format);
+        let grouped = regions
+            .iter()
+            .any(|(role, blocks)| *role == Role::Maps && !blocks.is_empty());
         for role in Role::ALL.into_iter().filter(|&role| {
             (role != Role::File || file.is_some())
                 && (role != Role::Maps || grouped)

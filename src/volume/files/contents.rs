@@ -24,7 +24,7 @@ impl Volume {
         let next = if self.rotor.0 == inode.ino {
             self.rotor.1
         } else {
-            self.format.home_of(inode.ino)
+            self.format.family.allocator().home_of(inode.ino)
         };
         let block = self
             .format
@@ -122,8 +122,7 @@ impl Volume {
 
     /// FFS and V6 never let a file end in a hole; their checkers rely on that.
     pub(super) fn hold_last_block(&mut self, inode: &mut Inode) -> Result<()> {
-        let needed = self.format.ffs().is_some() || self.format.inode.large_depths.is_some();
-        if needed && inode.size > 0 {
+        if self.format.customs.writes_last_block && inode.size > 0 {
             self.write_block(inode, (inode.size - 1) / self.format.block_size, 0, &[])
         } else {
             Ok(())

@@ -3,9 +3,7 @@
 use super::NewFile;
 use crate::base::Result;
 use crate::disk::{Image, Memory};
-use crate::format::classic::Free;
-use crate::format::{self, FileType, Inode, Recipe};
-use crate::layout::Ino;
+use crate::format::{self, FileType, Recipe};
 use crate::volume::Volume;
 use std::sync::Arc;
 
@@ -15,24 +13,9 @@ pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
     let mut volume = Volume::new(image, format, Arc::default());
     volume.clock = Some(recipe.now);
     volume.new_inode(None, &NewFile::of(FileType::Dir, 0o755))?;
-    let format = volume.format.clone();
-    // From V7 on, inode 1 is a file with no name, meant to own the disk's bad blocks.
-    if let Some(classic) = format
-        .classic()
-        .filter(|classic| format.root == Ino(2) && classic.variant.free != Free::Bitmap)
-    {
-        let now = recipe.now;
-        let empty = volume.inode(Ino(1))?;
-        volume.put_inode(&Inode {
-            mode: 0o100000,
-            atime: now,
-            mtime: now,
-            ctime: now,
-            ..empty
-        })?;
-        format.edit_super(&mut volume.image, |bytes| {
-            classic.total(&format, "tinode").add(bytes, -1);
-        })?;
-    }
+    volume
+        .format
+        .family
+        .furnish(&volume.format, &mut volume.image, recipe.now)?;
     Ok(volume)
 }

@@ -329,7 +329,10 @@ impl Volume {
         )?;
         self.resize(&mut inode, 0)?;
         self.set_attribute_area(&mut inode, &[])?;
-        self.format.ifree(&mut self.image, inode.ino, dir)
+        self.format
+            .family
+            .allocator()
+            .ifree(&self.format, &mut self.image, inode.ino, dir)
     }
 
     pub fn rename(&mut self, from: &Destination, to: &Destination) -> Result<()> {

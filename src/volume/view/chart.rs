@@ -39,22 +39,8 @@ impl<'a> Chart<'a> {
         for run in file.into_iter().flat_map(|ino| atlas.blocks_of(ino)) {
             chart.file.insert_all(run);
         }
-        let [boot, sb, maps, inodes] = &mut chart.own;
-        let first = (format.sb_at - format.start) / format.unit;
-        boot.insert_all(0..first);
-        if let Some(classic) = format.classic() {
-            sb.insert_all(first..2);
-            inodes.insert_all(2..classic.data.start);
-            maps.insert_all(classic.data.end..format.size);
-        }
-        if let Some(ffs) = format.ffs() {
-            sb.insert_all(first..ffs.sblkno);
-            maps.insert_all(ffs.summary_area());
-            for start in (0..ffs.ncg).map(|group| ffs.cgstart(group)) {
-                sb.insert_all(start + ffs.sblkno..start + ffs.cblkno);
-                maps.insert_all(start + ffs.cblkno..start + ffs.iblkno);
-                inodes.insert_all(start + ffs.iblkno..start + ffs.dblkno);
-            }
+        for (role, blocks) in format.family.regions(format) {
+            chart.own[role as usize].insert_all(blocks);
         }
         chart
     }

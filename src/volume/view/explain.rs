@@ -3,7 +3,7 @@
 
 use crate::base::{Result, text, time};
 use crate::format::{Place, Pointer, Shape, Spot};
-use crate::layout::{Block, Cell, Ino, Kind, Order, Radix, Record};
+use crate::layout::{Block, Cell, Kind, Order, Radix, Record};
 use crate::volume::{Names, Volume};
 
 impl Volume {
@@ -13,7 +13,13 @@ impl Volume {
         let cell = spot.cell_in(&record);
         let mut lines = vec![
             self.title(place, names),
-            format!("  {}", purpose(place.shape)),
+            format!(
+                "  {}",
+                self.format
+                    .family
+                    .purpose(place.shape)
+                    .unwrap_or(purpose(place.shape))
+            ),
             String::new(),
         ];
         if let Some(cell) = &cell {
@@ -69,82 +75,20 @@ impl Volume {
         Ok(lines)
     }
 
-    /// How the place of an inode follows from its number.
-    pub fn inode_arithmetic(&self, ino: Ino) -> Vec<String> {
-        let format = &self.format;
-        let n = ino.number();
-        let len = format.inode.len();
-        let Some(ffs) = format.ffs() else {
-            let per_block = format.block_size / len;
-            let sum = n + 2 * per_block - 1;
-            let block = sum / per_block;
-            let within = sum % per_block * len;
-            return vec![
-                format!(
-                    "inode {n} is in block ({n} + {}) / {per_block} = {block}, at byte {within}",
-                    2 * per_block - 1
-                ),
-                format!(
-                    "the i-list starts in block 2 with inode 1, {per_block} inodes a block; \
-                     ({sum} mod {per_block}) × {len} = {within}"
-                ),
-            ];
-        };
-        let group = ino.0 / ffs.ipg;
-        let index = u64::from(ino.0 % ffs.ipg);
-        let table = ffs.cgstart(group) + ffs.iblkno;
-        let into = index * len;
-        vec![
-            format!(
-                "inode {n} is in fragment {table} + {into} / {} = {}, at byte {}",
-                ffs.fsize,
-                table + into / ffs.fsize,
-                into % ffs.fsize
-            ),
-            format!(
-                "its group is {n} / {0} = {group}, and it is {n} mod {0} = {index} inodes, or \
-                 {into} bytes, into that group's table",
-                ffs.ipg
-            ),
-            format!(
-                "the table starts at cgstart + iblkno = {} + {} = {table}",
-                ffs.cgstart(group),
-                ffs.iblkno
-            ),
-        ]
-    }
-
     fn arithmetic(&self, place: &Place, lbn: u64) -> Vec<String> {
         let format = &self.format;
-        let group = self.group_index(place);
+
         let Some(block) = self.block_number(place) else {
             return Vec::new();
         };
-        let mut sums = match (place.shape, place.owner, format.ffs()) {
-            (Shape::Inode, Some(ino), _) => self.inode_arithmetic(ino),
-            (Shape::Super, ..) if place.at == format.sb_at => vec![format!(
+        let mut sums = match (place.shape, place.owner) {
+            (Shape::Inode, Some(ino)) => format.family.inode_arithmetic(format, ino),
+            (Shape::Super, _) if place.at == format.sb_at => vec![format!(
                 "the super-block has a fixed place, byte {} of the volume",
                 place.at - format.start
             )],
-            (Shape::Super | Shape::Group, _, Some(ffs)) => {
-                let (name, offset) = if place.shape == Shape::Group {
-                    ("cblkno", ffs.cblkno)
-                } else {
-                    ("sblkno", ffs.sblkno)
-                };
-                let base = ffs.cgbase(group);
-                let start = ffs.cgstart(group);
-                vec![
-                    format!(
-                        "group {group} starts at fragment {group} × {} = {base}; a stagger of {} \
-                         makes cgstart {start}",
-                        ffs.fpg,
-                        start - base
-                    ),
-                    format!("cgstart + {name} = {start} + {offset} = {}", start + offset),
-                ]
-            }
-            (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino), _) => {
+
+            (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {
                 let way = self
                     .inode(ino)
                     .and_then(|inode| format.bmap(&self.image, &inode, lbn))
@@ -158,7 +102,7 @@ impl Volume {
                     .map(|pointer| self.pointer_arithmetic(pointer, lbn))
                     .collect()
             }
-            _ => Vec::new(),
+            _ => format.family.arithmetic(format, place),
         };
         let start = if format.start > 0 {
             format!("{} + ", format.start)
@@ -192,24 +136,17 @@ impl Volume {
             ),
         };
         let first = pointer.lbn - if pointer.in_inode { 0 } else { index * span };
-        match (pointer.in_inode, self.format.ffs().is_some(), pointer.depth) {
-            (true, ffs, 0) => format!(
-                "block {lbn} of the file is direct: {}[{index}] holds {holds}",
-                if ffs { "db" } else { "addr" }
-            ),
-            (true, ffs, _) => {
-                let name = if ffs {
-                    format!("ib[{}]", pointer.depth - 1)
-                } else {
-                    format!("addr[{index}]")
-                };
-                format!(
-                    "{name} covers blocks {first} to {}, and so {lbn}; it holds {holds}",
-                    first + span - 1
-                )
+        let (name, subscript) = self.format.inode.address_name(pointer.index);
+        match (pointer.in_inode, pointer.depth) {
+            (true, 0) => {
+                format!("block {lbn} of the file is direct: {name}[{subscript}] holds {holds}")
             }
-            (false, _, 0) => format!("entry {lbn} - {first} = {index} holds {holds}"),
-            (false, ..) => format!("entry ({lbn} - {first}) / {span} = {index} holds {holds}"),
+            (true, _) => format!(
+                "{name}[{subscript}] covers blocks {first} to {}, and so {lbn}; it holds {holds}",
+                first + span - 1
+            ),
+            (false, 0) => format!("entry {lbn} - {first} = {index} holds {holds}"),
+            (false, _) => format!("entry ({lbn} - {first}) / {span} = {index} holds {holds}"),
         }
     }
 
@@ -354,7 +291,9 @@ fn purpose(shape: Shape) -> &'static str {
             "Each group's counts are repeated here, so that choosing a group reads one block."
         }
         Shape::Bitmap => "The free map has a bit for each block.",
-        Shape::Log => "Solaris writes changes to its log first. No inode holds these blocks.",
+        Shape::Log => {
+            "Changes are written to the log first, so that a crash cannot leave half of one."
+        }
         Shape::Chain => "This free block holds the next part of the list of free blocks.",
         Shape::Indirect(_) => "An indirect block holds the addresses that do not fit in the inode.",
         Shape::Directory => "A directory is a file of entries, each a name and an i-number.",

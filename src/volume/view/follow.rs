@@ -1,7 +1,7 @@
 //! Where a field leads, and the ways of stepping from one place to the next.
 
 use crate::base::{Error, Result, damage, refuse, text};
-use crate::format::{FileType, Inode, Place, Pointer, Shape, Spot};
+use crate::format::{FileType, Inode, Lead, Place, Pointer, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Kind, Lbn, Record};
 use crate::volume::Volume;
 
@@ -65,6 +65,7 @@ impl Volume {
             refuse!("i-number 0 names no inode");
         }
         Ok(self
+            .format
             .inode_place(self.inode(Ino::clamped(number))?.ino)
             .start())
     }
@@ -103,55 +104,34 @@ impl Volume {
             self.block_spot(pointer.block.0)?;
             return self.first_of_interest(self.pointer_place(&pointer, place.owner));
         }
-        let group = u64::from(self.group_index(&place));
-        match (place.shape, cell.field.kind, cell.field.name) {
-            (Shape::Directory, ..) if cell.subscript().is_some() => {
+        if let Some(lead) = self.format.family.lead(&self.format, &place, &cell, value) {
+            return self.take_lead(place, lead);
+        }
+        match (place.shape, cell.field.kind) {
+            (Shape::Directory, _) if cell.subscript().is_some() => {
                 self.inode_spot(record.number(&record.find(&format!("ino[{subscript}]"))?))
             }
-            (_, Kind::Ino, _) => self.inode_spot(value),
-            (_, Kind::InodeMap, _) => self.inode_spot(subscript),
-            (_, Kind::FreeMap, _) => self.block_spot(subscript),
-            (_, Kind::ClusterMap, _) => self.block_spot(
-                self.format
-                    .ffs()
-                    .map_or(0, |ffs| ffs.cgbase(group as u32) + subscript * ffs.frag),
-            ),
-            (_, Kind::Block, "free") if value == 0 && cell.index == 0 => {
-                refuse!("a link of 0: the free chain ends here")
-            }
-            (_, Kind::Block, "free") if cell.index == 0 => {
-                let link = self.unit_place(Shape::Chain, self.block_spot(value)?.at);
-                Ok(link.on(self.record(&link)?.find("free[0]")?))
-            }
-            (_, Kind::Block, _) => self.block_spot(value),
-            (Shape::Inode, ..) => self.byte_spot(&self.inode_in(&place, &record), None),
-            (Shape::Summary, ..) => Ok(self.group_place(subscript, false)?.start()),
-            (Shape::Super, _, "ncg" | "cblkno") => Ok(self.group_place(group, false)?.start()),
-            (Shape::Super, _, "sblkno") => Ok(self.group_place(group, true)?.start()),
-            (Shape::Super, _, "iblkno" | "ipg") => self.inode_spot(self.format.root.number()),
-            (Shape::Super, _, "dblkno") => self.block_spot(value),
-            (Shape::Super, _, "isize") => self.block_spot(
-                self.format
-                    .classic()
-                    .map_or(0, |classic| classic.data.start),
-            ),
-            (Shape::Super, _, "flag" | "bsize")
-                if let Some(classic) = self.format.classic().filter(|classic| classic.outboard) =>
-            {
-                self.block_spot(classic.data.end)
-            }
-            (_, _, name) => match linked_part(name) {
-                Some(part) => self.part_spot(place.whole(), part),
-                None => refuse!("{} is not a pointer", cell.name()),
-            },
+            (_, Kind::Ino) => self.inode_spot(value),
+            (_, Kind::InodeMap) => self.inode_spot(subscript),
+            (_, Kind::FreeMap) => self.block_spot(subscript),
+            (_, Kind::Block) => self.block_spot(value),
+            (Shape::Inode, _) => self.byte_spot(&self.inode_in(&place, &record), None),
+            _ => refuse!("{} is not a pointer", cell.name()),
         }
     }
 
-    /// Whether [`Volume::follow`] has a special way on from this plain number.
-    pub(super) fn is_signpost(&self, place: &Place, cell: &Cell) -> bool {
-        place.shape == Shape::Super
-            && ["ncg", "cblkno", "sblkno", "iblkno", "dblkno"].contains(&cell.field.name)
-            || linked_part(cell.field.name).is_some()
+    fn take_lead(&self, from: Place, lead: Lead) -> Result<Spot> {
+        match lead {
+            Lead::Inode(ino) => self.inode_spot(ino.number()),
+            Lead::Block(block) => self.block_spot(block.0),
+            Lead::Link(block, shape, array) => {
+                let link = self.unit_place(shape, self.block_spot(block.0)?.at);
+                Ok(link.on(self.record(&link)?.find(&format!("{array}[0]"))?))
+            }
+            Lead::Group { index, copy } => Ok(self.format.group_place(index, copy)?.start()),
+            Lead::Part(array) => self.part_spot(from.whole(), array),
+            Lead::End(why) => refuse!("{why}"),
+        }
     }
 
     /// In an indirect block, the first entry that is no hole; elsewhere, the start.
@@ -168,7 +148,7 @@ impl Volume {
     pub fn byte_spot(&self, inode: &Inode, offset: Option<u64>) -> Result<Spot> {
         let format = &self.format;
         if format.inode.is_fast_symlink(inode) {
-            return Ok(self.inode_place(inode.ino).spot(
+            return Ok(self.format.inode_place(inode.ino).spot(
                 inode.at + format.inode.addr.at as u64 + offset.unwrap_or(0).min(inode.size),
             ));
         }
@@ -192,8 +172,8 @@ impl Volume {
     pub fn pointer_spot(&self, ino: Ino, way: &[Pointer]) -> Spot {
         match way {
             [.., parent, last] => self.pointer_place(parent, Some(ino)).spot(last.at),
-            [only] => self.inode_place(ino).spot(only.at),
-            [] => self.inode_place(ino).start(),
+            [only] => self.format.inode_place(ino).spot(only.at),
+            [] => self.format.inode_place(ino).start(),
         }
     }
 
@@ -225,7 +205,7 @@ impl Volume {
                 .ok_or_else(|| Error::Refused("this is the first".into()))
         };
         let same_field = |next: Place| next.spot(next.at + (spot.at - place.at));
-        let group = u64::from(self.group_index(&place));
+        let group = u64::from(self.format.group_index(&place));
         match (place.shape, place.owner) {
             (Shape::Inode, Some(ino)) => {
                 Ok(same_field(self.inode_spot(beside(ino.number())?)?.place))
@@ -238,21 +218,19 @@ impl Volume {
                 },
                 ..place
             })),
-            (Shape::Group, _) => Ok(same_field(self.group_place(beside(group)?, false)?)),
-            (Shape::Super, _) if self.format.ffs().is_some() => {
+            (Shape::Group, _) => Ok(same_field(self.format.group_place(beside(group)?, false)?)),
+            (Shape::Super, _) if self.format.groups.is_some() => {
                 let next = if place.at == self.format.sb_at && forward {
                     0
                 } else {
                     beside(group)?
                 };
-                Ok(same_field(self.group_place(next, true)?))
+                Ok(same_field(self.format.group_place(next, true)?))
             }
-            (Shape::Chain | Shape::Super, _) if forward => {
-                let whole = Place {
-                    part: Some("free"),
-                    ..place
-                };
-                self.follow(&whole.on(self.record(&whole)?.find("free[0]")?))
+            (Shape::Chain | Shape::Super, _)
+                if forward && let Some(array) = self.format.family.link() =>
+            {
+                self.follow(&self.part_spot(place, array)?)
             }
             (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {
                 let after = place.lbn + u64::from(!matches!(place.shape, Shape::Indirect(_)));
@@ -294,22 +272,4 @@ impl Volume {
             }
         }
     }
-}
-
-/// The array that a count or an offset is about.
-fn linked_part(name: &str) -> Option<&'static str> {
-    const LINKS: [(&str, &str); 8] = [
-        ("nfree", "free"),
-        ("ninode", "inode"),
-        ("iusedoff", "inosused"),
-        ("freeoff", "blksfree"),
-        ("clusteroff", "clustersfree"),
-        ("clustersumoff", "clustersum"),
-        ("old_btotoff", "btot"),
-        ("old_boff", "b"),
-    ];
-    LINKS
-        .iter()
-        .find(|(from, _)| *from == name)
-        .map(|(_, part)| *part)
 }

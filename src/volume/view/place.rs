@@ -7,39 +7,6 @@ use crate::layout::{Block, Ino};
 use crate::volume::{Atlas, Names, Volume};
 
 impl Volume {
-    pub fn super_place(&self) -> Place {
-        Place::new(Shape::Super, self.format.sb_at, self.format.sb.len as u64)
-    }
-
-    pub fn inode_place(&self, ino: Ino) -> Place {
-        Place {
-            owner: Some(ino),
-            ..Place::new(
-                Shape::Inode,
-                self.format.inode_at(ino),
-                self.format.inode.len(),
-            )
-        }
-    }
-
-    /// The place of a cylinder group's block, or of its copy of the super-block.
-    pub fn group_place(&self, group: u64, copy: bool) -> Result<Place> {
-        let Some(ffs) = self.format.ffs() else {
-            refuse!("{} has no cylinder groups", self.format.name)
-        };
-        if group >= ffs.ncg.into() {
-            refuse!(
-                "there is no group {group}; they run from 0 to {}",
-                ffs.ncg - 1
-            );
-        }
-        Ok(if copy {
-            Place::new(Shape::Super, ffs.copy_at(group as u32), ffs.sbsize)
-        } else {
-            Place::new(Shape::Group, ffs.group_at(group as u32), ffs.cgsize)
-        })
-    }
-
     /// The block that an address in a file's map names.
     pub fn pointer_place(&self, pointer: &Pointer, owner: Option<Ino>) -> Place {
         let in_directory =
@@ -76,34 +43,22 @@ impl Volume {
         let Some(block) = format.block_of(at).filter(|_| !format.is_raw()) else {
             return Some(self.unit_place(Shape::Bytes, at));
         };
-        let group = format.ffs().map_or(0, |ffs| ffs.group_of(block)).into();
-        let structures = [
-            Some(self.super_place()),
-            format.inode_of(at).map(|ino| self.inode_place(ino)),
-            self.group_place(group, true).ok(),
-            self.group_place(group, false).ok(),
-        ];
-        if let Some(place) = structures
-            .into_iter()
-            .flatten()
-            .find(|place| place.range().contains(&at))
-        {
+        if let Some(place) = format.structure_at(at) {
             return Some(place);
         }
-        let shape = match (format.ffs(), format.classic()) {
-            (Some(ffs), _) if ffs.log.iter().any(|run| run.contains(&block.0)) => Shape::Log,
-            _ if format.is_data(block, 1) => return None,
-            _ if at < format.sb_at => {
-                return Some(Place {
-                    len: format.unit.min(format.sb_at - format.block_at(block)),
-                    ..self.unit_place(Shape::Boot, at)
-                });
-            }
-            (Some(ffs), _) if ffs.summary_area().contains(&block.0) => Shape::Summary,
-            (_, Some(classic)) if block.0 >= classic.data.end => Shape::Bitmap,
-            _ => Shape::Bytes,
+        let boot = Place {
+            len: format
+                .unit
+                .min(format.sb_at.saturating_sub(format.block_at(block))),
+            ..format.block_place(Shape::Boot, block)
         };
-        Some(self.unit_place(shape, at))
+        (!format.is_data(block, 1)).then(|| {
+            if at < format.sb_at {
+                boot
+            } else {
+                format.block_place(Shape::Bytes, block)
+            }
+        })
     }
 
     /// What a byte is, as far as `atlas` tells.
@@ -147,13 +102,9 @@ impl Volume {
             Shape::Super => format.sb.len as u64,
             Shape::Inode => format.inode.len(),
             Shape::Indirect(_) => format.block_size,
-            Shape::Group => format.ffs().map_or(0, |ffs| ffs.cgsize),
-            Shape::Chain => format
-                .classic()
-                .map_or(0, |classic| classic.chain.len as u64),
-            Shape::Summary if format.ffs().is_none() => 0,
             Shape::Attributes if !format.inode.extb.exists() => 0,
-            _ => block.len,
+            Shape::Attributes | Shape::Directory | Shape::Bitmap => block.len,
+            _ => format.family.length_of(shape, block.len).unwrap_or(0),
         };
         if len == 0 {
             refuse!("{} has no {} structure", format.name, shape.name());
@@ -177,14 +128,6 @@ impl Volume {
         })
     }
 
-    /// The cylinder group in which a place lies.
-    pub fn group_index(&self, place: &Place) -> u32 {
-        self.format
-            .ffs()
-            .zip(self.format.block_of(place.at))
-            .map_or(0, |(ffs, block)| ffs.group_of(block))
-    }
-
     pub fn block_number(&self, place: &Place) -> Option<Block> {
         self.format.block_of(place.at)
     }
@@ -192,7 +135,7 @@ impl Volume {
     /// A place in a few words: `block 1249 · triple indirect of /triple`.
     pub fn title(&self, place: &Place, names: &Names) -> String {
         let what = place.shape.name();
-        let group = self.group_index(place);
+        let group = self.format.group_index(place);
         let block = self
             .block_number(place)
             .map_or(format!("byte {}", place.at), |block| {
@@ -209,8 +152,9 @@ impl Volume {
             (Shape::Super, _)
                 if self
                     .format
-                    .ffs()
-                    .is_some_and(|ffs| ffs.copy_at(group) == place.at) =>
+                    .family
+                    .group_place(group, true)
+                    .is_some_and(|copy| copy.at == place.at) =>
             {
                 format!("super-block copy in group {group}")
             }

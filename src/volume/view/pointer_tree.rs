@@ -66,8 +66,15 @@ impl Grower<'_> {
         let is_good = |pointer: &Pointer| format.is_data(pointer.block, pointer.units.into());
         pointers
             .retain(|pointer| !is_hole(pointer) || volume.covered(pointer).start < self.inode.size);
+        let array = |pointer: &Pointer| {
+            if pointer.in_inode {
+                format.inode.address_name(pointer.index)
+            } else {
+                ("", pointer.index.into())
+            }
+        };
         let alike = |a: &Pointer, b: &Pointer| {
-            is_hole(a) && is_hole(b) && (a.depth == b.depth || format.ffs().is_none())
+            is_hole(a) && is_hole(b) && array(a).0 == array(b).0
                 || (a.depth, b.depth) == (0, 0) && is_good(a) && is_good(b)
         };
         let runs: Vec<&[Pointer]> = pointers.chunk_by(alike).collect();
@@ -77,16 +84,11 @@ impl Grower<'_> {
             }
             let first = run[0];
             let end = run[run.len() - 1];
-            let (name, base) = match (first.in_inode, format.ffs()) {
-                (false, _) => ("", 0),
-                (_, None) => ("addr", 0),
-                _ if first.depth == 0 => ("db", 0),
-                _ => ("ib", 12),
-            };
+            let ((name, from), (_, to)) = (array(&first), array(&end));
             let slots = if run.len() == 1 {
-                format!("{name}[{}]", first.index - base)
+                format!("{name}[{from}]")
             } else {
-                format!("{name}[{}..{}]", first.index - base, end.index - base)
+                format!("{name}[{from}..{to}]")
             };
             let together = run
                 .windows(2)

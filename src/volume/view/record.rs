@@ -1,7 +1,6 @@
 //! Which table of fields goes with which place.
 
 use crate::base::Result;
-use crate::format::ffs::Ffs;
 use crate::format::{Place, Shape, xattr};
 use crate::layout::{Field, Kind, Layout, Record};
 use crate::volume::{Problems, Volume};
@@ -16,14 +15,6 @@ impl Volume {
             _ if format.is_raw() => Layout::default(),
             Shape::Super => format.sb.clone(),
             Shape::Inode => format.inode.layout.clone(),
-            Shape::Chain => format
-                .classic()
-                .map(|classic| classic.chain.clone())
-                .unwrap_or_default(),
-            Shape::Group => format
-                .ffs()
-                .map(|ffs| ffs.group_layout(self.group_index(place)))
-                .unwrap_or_default(),
             Shape::Directory => from("d_", format.dir.fields(&bytes[..self.directory_len(place)])),
             Shape::Attributes => from("ea_", self.attribute_fields(place, &bytes)),
             Shape::Indirect(_) => {
@@ -37,44 +28,11 @@ impl Volume {
                     ],
                 )
             }
-            Shape::Summary => {
-                let (first, groups) = format.ffs().map_or((0, 0), |ffs| {
-                    (
-                        place.at.saturating_sub(ffs.summary_at(0)) / 16,
-                        ffs.ncg.into(),
-                    )
-                });
-                from(
-                    "cs_",
-                    Ffs::summary_fields(
-                        first,
-                        u64::saturating_sub(groups, first).min(place.len / 16) as usize,
-                    ),
-                )
-            }
-            Shape::Bitmap => {
-                let first = format
-                    .classic()
-                    .filter(|classic| classic.outboard)
-                    .map_or(0, |classic| {
-                        place.at.saturating_sub(classic.bitmap(format).0) * 8
-                    });
-                from(
-                    "",
-                    vec![
-                        Field::new(
-                            "bfree",
-                            0,
-                            Kind::FreeMap,
-                            "A bit for each block of the volume, set when it is free.",
-                        )
-                        .times(bytes.len() * 8)
-                        .from(first),
-                    ],
-                )
-            }
-            _ => Layout::default(),
+            _ => format.family.layout(format, place),
         };
+        if place.shape == Shape::Bitmap && layout.fields.is_empty() {
+            layout = place.free_map(0);
+        }
         layout.order = format.order;
         layout.fields.retain(|field| {
             field.end() <= bytes.len() && place.part.is_none_or(|name| field.name == name)

@@ -1,29 +1,21 @@
 //! What a value means where it stands, and whether it can be right.
 
 use crate::base::{text, time};
-use crate::format::{FileType, Place, Remark, Shape, hash};
-use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record};
+use crate::format::{FileType, Lead, Place, Remark, Shape, hash};
+use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record, Slot};
 use crate::volume::Volume;
 
 impl Volume {
     pub fn remark(&self, place: &Place, record: &Record, cell: &Cell) -> Remark {
         let format = &self.format;
         let value = record.number(cell);
-        // Entries at or above a list's count are leftovers.
-        let count = [("free", "nfree"), ("inode", "ninode")]
-            .into_iter()
-            .find(|(array, _)| *array == cell.field.name);
-        let whole = if place.shape == Shape::Super {
-            &format.sb
-        } else {
-            format
-                .classic()
-                .map_or(&format.sb, |classic| &classic.chain)
-        };
-        let stale = count
-            .is_some_and(|(_, count)| cell.index as u64 >= whole.slot(count).get(&record.bytes));
+        let lead = format.family.lead(format, place, cell, value);
+        let signpost = lead.is_some_and(|lead| !matches!(lead, Lead::End(_)));
         let remark = match cell.field.kind {
-            _ if stale => Remark::new("stale").leading(value != 0),
+            _ if let Some(own) = format.family.remark(format, place, record, cell) => Remark {
+                leads: own.leads || signpost,
+                ..own
+            },
             Kind::Address => self.address_remark(place, record, cell),
             Kind::Mode => {
                 let inode = self.inode_in(place, record);
@@ -51,20 +43,12 @@ impl Volume {
                 .warn(!format.has_inode(Ino::clamped(value)), || {
                     format!("i-numbers end at {}", format.inodes.end - 1)
                 }),
-            Kind::Block if cell.field.name != "free" => Remark::default().leading(value != 0),
-            Kind::Block if value == 0 && cell.index == 0 => Remark::new("end of the chain"),
-            Kind::Block => Remark::new(if cell.index == 0 { "next list" } else { "" })
-                .leading(true)
-                .warn(!format.is_data(Block(value), 1), || {
-                    "it lies outside the data area".into()
-                }),
+            Kind::Block => Remark::default().leading(value != 0),
             Kind::Time => Remark::default().warn(value as i64 > time::now() + 366 * 86400, || {
                 "it lies in the future".into()
             }),
             _ if cell.field.is_bitmap() => Remark::new(record.names(cell)).leading(true),
-            _ => self
-                .number_remark(place, record, cell)
-                .leading(self.is_signpost(place, cell)),
+            _ => self.number_remark(place, record, cell).leading(signpost),
         };
         let remark = Remark {
             note: self
@@ -176,11 +160,11 @@ impl Volume {
                 )
             }
             (_, "ckhash") => {
-                let hash = match (place.shape, format.ffs()) {
-                    (Shape::Super, Some(ffs)) => ffs.super_hash,
-                    (Shape::Group, Some(ffs)) => ffs.group_hash,
-                    _ if self.inode_in(place, record).is_free() => Default::default(),
-                    _ => format.inode.ckhash,
+                let unused = place.shape == Shape::Inode && self.inode_in(place, record).is_free();
+                let hash = if unused {
+                    Slot::default()
+                } else {
+                    format.hash_of(place.shape)
                 };
                 Remark::new(if hash.exists() { "" } else { "not in force" })
                     .warn(!hash::is_sealed(hash, &record.bytes), || {
@@ -195,20 +179,6 @@ impl Volume {
             {
                 Remark::new(state.text)
             }
-            (Shape::Super, "isize" | "fsize" | "magic") if primary && format.wound.is_some() => {
-                Remark::default().warn(true, || "the super-block's geometry is impossible".into())
-            }
-            (Shape::Super, "isize") => Remark::new(text::count(format.inodes.len(), "inode")),
-            (Shape::Super, "fsize") if format.ffs().is_none() => {
-                Remark::new(text::size(value * format.unit))
-            }
-            (Shape::Super, "tfree") => Remark::default().warn(value > format.size, || {
-                format!("the volume has only {} blocks", format.size)
-            }),
-            (Shape::Super, "tinode") => Remark::default()
-                .warn(value > format.inodes.len() as u64, || {
-                    format!("the volume has only {} inodes", format.inodes.len())
-                }),
             (Shape::Directory, "reclen" | "name") => {
                 // Only this entry's chunk is parsed, since a pane asks about every row.
                 let within = (cell.at - place.at) as usize;

@@ -1,11 +1,11 @@
-//! FFS: the super-block against its copies, and against what real systems demand of it.
+//! The super-block against its copies, and against what real systems demand of it.
 
-use super::super_block::expect;
+use super::Ffs;
+use crate::disk::Image;
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
-use crate::format::ffs::Ffs;
-use crate::format::hash;
+use crate::format::rules::expect;
+use crate::format::{Format, hash};
 use crate::layout::{Record, Slot};
-use crate::volume::Volume;
 
 /// The fields of a super-block end here; the rest is padding or tables.
 const FIELDS_LEN: usize = 1376;
@@ -21,13 +21,14 @@ struct Comparison<'a> {
 }
 
 /// Tells whether the geometry is trustworthy enough to judge the rest by.
-pub fn examine(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> bool {
-    let read = |group| {
-        Some((
-            group,
-            volume.image.bytes(ffs.copy_at(group), FIELDS_LEN).ok()?,
-        ))
-    };
+pub fn examine(
+    format: &Format,
+    image: &Image,
+    ffs: &Ffs,
+    sb: &Record,
+    faults: &mut Faults,
+) -> bool {
+    let read = |group| Some((group, image.bytes(ffs.copy_at(group), FIELDS_LEN).ok()?));
     let comparison = Comparison {
         ffs,
         sb,
@@ -45,7 +46,7 @@ pub fn examine(volume: &Volume, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> 
     for (name, value) in ffs.derived_fields() {
         expect(sb, name, value, faults);
     }
-    comparison.demands(volume, faults);
+    comparison.demands(format, faults);
     comparison.flipped_constants(faults);
     if !hash::is_sealed(ffs.super_hash, &sb.bytes)
         && hash::wrong_byte(ffs.super_hash, &sb.bytes).is_none()
@@ -143,12 +144,12 @@ impl Comparison<'_> {
     }
 
     /// A value that every copy shares is how this system's newfs writes it, and no damage.
-    fn demands(&self, volume: &Volume, faults: &mut Faults) {
-        for (name, value) in self.ffs.demands(&volume.format, self.sb) {
+    fn demands(&self, format: &Format, faults: &mut Faults) {
+        for (name, value) in self.ffs.demands(format, self.sb) {
             let slot = self.sb.layout.slot(name);
             match self.agreed(slot) {
                 Some(theirs) if theirs == self.sb.get(name) => {}
-                Some(theirs) if self.allowed(volume, name, theirs) => {
+                Some(theirs) if self.allowed(format, name, theirs) => {
                     expect(self.sb, name, theirs, faults)
                 }
                 _ => expect(self.sb, name, value, faults),
@@ -172,11 +173,11 @@ impl Comparison<'_> {
         }
     }
 
-    fn allowed(&self, volume: &Volume, name: &str, value: u64) -> bool {
+    fn allowed(&self, format: &Format, name: &str, value: u64) -> bool {
         let mut trial = self.sb.clone();
         trial.layout.slot(name).put(&mut trial.bytes, value);
         self.ffs
-            .demands(&volume.format, &trial)
+            .demands(format, &trial)
             .iter()
             .all(|(broken, _)| *broken != name)
     }

@@ -1,12 +1,11 @@
-//! FFS: each cylinder group against the group that it should be.
+//! Each cylinder group against the group that it should be.
 
-use crate::base::{Bits, Result, in_parallel};
-use crate::disk::Offset;
+use super::{Counts, Ffs, Group};
+use crate::base::{Bits, Result, in_parallel, text};
+use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention};
-use crate::format::ffs::{Counts, Ffs, Group};
-use crate::format::{Usage, hash};
+use crate::format::{Audit, Pattern, hash};
 use crate::layout::{Ino, Record};
-use crate::volume::Volume;
 
 const COUNTS: [(&str, Kind); 4] = [
     ("ndir", Kind::BadCg),
@@ -23,30 +22,29 @@ fn add(sum: Readings, part: Readings) -> Readings {
     std::array::from_fn(|reading| std::array::from_fn(|n| sum[reading][n] + part[reading][n]))
 }
 
-pub fn examine(
-    volume: &Volume,
-    ffs: &Ffs,
-    usage: &Usage,
-    mapped_free: &Bits,
-    faults: &mut Faults,
-) -> Result<()> {
+pub fn examine(audit: &Audit, ffs: &Ffs, faults: &mut Faults) -> Result<()> {
+    let Audit {
+        format,
+        image,
+        progress,
+        usage,
+        ..
+    } = *audit;
+    let mapped_free = &audit.space.free;
     let free = usage
         .blocks
         .combine(&Bits::default(), 0..ffs.size, |used, _| !used);
     // Files that have lost their blocks spoil the maps too, and say more about why.
-    let clean = volume
-        .format
-        .cleanliness(&volume.image)
-        .map(|state| state.clean);
+    let clean = format.cleanliness(image).map(|state| state.clean);
     let at_rest = !faults.any(Kind::concerns_files) && clean != Some(false);
-    volume.progress.begin("checking groups", ffs.ncg.into());
+    progress.begin("checking groups", ffs.ncg.into());
     let parts = in_parallel(&Vec::from_iter(0..ffs.ncg), |indexes| {
         let mut faults = Faults::default();
 
         let mut sum = Readings::default();
         for &index in indexes {
-            volume.progress.advance(1)?;
-            let stored = ffs.group(&volume.image, index);
+            progress.advance(1)?;
+            let stored = ffs.group(image, index);
             let at = ffs.group_at(index);
             if !stored.as_ref().is_ok_and(Group::is_recognisable) {
                 let why = if stored.is_ok() {
@@ -74,7 +72,7 @@ pub fn examine(
                 );
             }
             sum = add(sum, readings);
-            if let Ok(row) = ffs.summary(&volume.image, index) {
+            if let Ok(row) = ffs.summary(image, index) {
                 // A row of zeros or of noise is wrong throughout.
                 let wrong = |n: &usize| readings.iter().all(|reading| reading[*n] != row[*n]);
                 if at_rest
@@ -105,9 +103,9 @@ pub fn examine(
         sum = add(sum, part);
     }
     // A primary that is gone has no totals to be wrong.
-    if let (Ok(sb), None) = (volume.format.super_block(&volume.image), ffs.copy_used) {
+    if let (Ok(sb), None) = (format.super_block(image), ffs.copy_used) {
         let wrong = ffs
-            .kept_totals(&volume.format)
+            .kept_totals(format)
             .find(|&first| !sum.contains(&ffs.read_counts(&sb.bytes, first)));
         if let Some(first) = wrong {
             counts(
@@ -254,4 +252,39 @@ fn group<'a>(
         );
     }
     mapped
+}
+
+/// A field that is wrong in most of the groups.
+pub fn pattern(image: &Image, ffs: &Ffs, faults: &Faults) -> Option<Pattern> {
+    let layout = ffs.group_layout(0);
+    faults.in_groups.iter().find_map(|(name, (kind, groups))| {
+        // Nothing is nothing in any unit, so a group in which the field is 0 has no say.
+        let field = layout.field(name).or(layout.field(&format!("cs.{name}")));
+        let has_say = |group: &u32| {
+            let bytes = field.and_then(|field| {
+                image
+                    .bytes(ffs.group_at(*group) + field.at as u64, field.len())
+                    .ok()
+            });
+            groups.contains(group) || !bytes.is_some_and(|bytes| text::is_zero(&bytes))
+        };
+        let all = (groups.len() > 1).then(|| (0..ffs.ncg).filter(has_say).count())?;
+        // A crash can leave several maps behind, and a long stray write can wipe several headers.
+        // Nothing puts one count at odds with its own map in two groups.
+        let quarters = if ["magic", "inosused", "blksfree"].contains(name) {
+            3
+        } else {
+            2
+        };
+        (groups.len() * 4 >= all * quarters
+            && faults.any(|found| found == *kind || found == Kind::UsedAndFree))
+        .then(|| Pattern {
+            kinds: vec![*kind, Kind::UsedAndFree],
+            extent: format!(
+                "{} of the {} cylinder groups are wrong in {name}",
+                groups.len(),
+                ffs.ncg
+            ),
+        })
+    })
 }

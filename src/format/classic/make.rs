@@ -1,0 +1,96 @@
+//! A new volume of the classic family.
+
+use super::variants::VARIANTS;
+use super::{Free, Geometry, Inodes};
+use crate::base::{Result, refuse, text};
+use crate::disk::Image;
+use crate::format::{Addr7, Format, Hints, Recipe};
+
+pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+    let name = &recipe.format;
+    let hints = Hints {
+        format: Some(recipe.format.clone()),
+        ..Hints::default()
+    };
+    let mut rows = VARIANTS
+        .iter()
+        .filter(|variant| hints.allows(variant.id, variant.name));
+    let row = rows.find(|row| {
+        recipe
+            .order
+            .is_none_or(|order| row.orders.iter().any(|own| own.plain() == order))
+            && (!recipe.packed || row.align == 2)
+    });
+    let Some(variant) = row else {
+        refuse!("{name} never had that byte order or alignment")
+    };
+    let block_size = recipe.block_size.unwrap_or(variant.block_sizes[0]);
+    if !variant.block_sizes.contains(&block_size) {
+        refuse!(
+            "{name} has blocks of {:?} bytes, not {block_size}",
+            variant.block_sizes
+        );
+    }
+    let fsize = recipe.bytes / block_size;
+    if fsize > variant.max_blocks() {
+        refuse!(
+            "{name} holds at most {} blocks, which is {} bytes",
+            variant.max_blocks(),
+            variant.max_blocks() * block_size
+        );
+    }
+    let per_block = block_size / if variant.inodes == Inodes::V6 { 32 } else { 64 };
+    let most = 65500 / per_block * per_block;
+    let inodes = recipe
+        .inodes
+        .unwrap_or((recipe.bytes / block_size.max(1024) / 4).clamp(32, most));
+    if !(3..=most).contains(&inodes) {
+        refuse!("{name} can have 3 to {most} inodes, not {inodes}");
+    }
+    let first_data = 2 + inodes.div_ceil(per_block);
+    if fsize < first_data + 4 {
+        refuse!(
+            "{} is too small for {inodes} inodes and a root directory",
+            text::size(recipe.bytes)
+        );
+    }
+    let addr7 = (
+        if variant.keeps_totals {
+            Addr7::Single
+        } else {
+            Addr7::Double
+        },
+        true,
+    );
+    let format = Geometry {
+        first_data,
+        fsize,
+        addr7,
+        ..Geometry::new(
+            variant,
+            recipe
+                .order
+                .filter(|order| variant.orders.contains(order))
+                .unwrap_or(variant.orders[0]),
+            block_size,
+            0,
+        )
+    }
+    .format();
+    if let Some(classic) = format.classic() {
+        classic.write_geometry(&format, image, Some(recipe.now))?;
+        format.rebuild_free_space(image, &format.empty_usage())?;
+        format.set_clean(image, true)?;
+        if !variant.keeps_totals && variant.free != Free::Bitmap {
+            // V7's mkfs writes the totals once, and nothing updates them.
+            format.edit_super(image, |bytes| {
+                format.sb.slot("tfree").put(bytes, fsize - first_data - 1);
+                format
+                    .sb
+                    .slot("tinode")
+                    .put(bytes, format.inodes.len() as u64 - 2);
+            })?;
+        }
+    }
+    Ok(format)
+}
