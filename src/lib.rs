@@ -23,7 +23,13 @@ mod format;
 
 mod volume;
 
+mod view;
+
+mod files;
+
 mod check;
+
+mod teach;
 
 mod command;
 

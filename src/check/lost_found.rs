@@ -1,9 +1,9 @@
 //! Where files go that have no name.
 
 use crate::base::{Result, damage};
+use crate::files::{self, Destination, NewFile};
 use crate::format::FileType;
 use crate::layout::Ino;
-use crate::volume::files::{Destination, NewFile};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
 
@@ -27,7 +27,8 @@ impl LostFound {
             Some(_) => root,
             None => {
                 let mark = volume.image.mark();
-                let made = volume.create(
+                let made = files::create(
+                    volume,
                     &mut Destination::unused(root.ino, b"lost+found".into()),
                     &NewFile::of(FileType::Dir, 0o700),
                 );
@@ -55,7 +56,7 @@ impl LostFound {
         let name = unused_name(name, "", volume.format.dir.max_name, |name| {
             self.taken.contains(name)
         });
-        self.from = volume.enter(self.dir, &name, ino, self.from)?;
+        self.from = files::enter(volume, self.dir, &name, ino, self.from)?;
         self.taken.insert(name.clone());
         Ok(name)
     }

@@ -8,9 +8,9 @@ use super::repair::Rebuilt;
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
+use crate::files::{self, NewFile};
 use crate::format::{self, FileType, Inode, xattr};
 use crate::layout::Ino;
-use crate::volume::files::NewFile;
 use crate::volume::{Name, Problems, Volume};
 
 /// Applies fixes that come from one report.
@@ -89,10 +89,9 @@ impl<'a> Mender<'a> {
             Fix::Wipe { at, len } => image.write(at, &vec![0; len.into()]),
             Fix::Rebuild(_) => self.rebuild(fix),
 
-            Fix::NewRoot => self
-                .volume
-                .new_inode(None, &NewFile::of(FileType::Dir, 0o755))
-                .map(drop),
+            Fix::NewRoot => {
+                files::new_inode(self.volume, None, &NewFile::of(FileType::Dir, 0o755)).map(drop)
+            }
             Fix::FreeSpace => format.rebuild_free_space(image, &self.report.usage),
             Fix::Unshare {
                 ino,
@@ -102,16 +101,20 @@ impl<'a> Mender<'a> {
                 units,
             } => {
                 let bytes = image.bytes(format.block_at(block), u64::from(units) * format.unit)?;
-                let copy =
-                    self.volume
-                        .new_block(&mut self.volume.inode(ino)?, None, units, &bytes)?;
+                let copy = files::new_block(
+                    self.volume,
+                    &mut self.volume.inode(ino)?,
+                    None,
+                    units,
+                    &bytes,
+                )?;
                 format.put_number(&mut self.volume.image, at, width.into(), copy.0)
             }
             Fix::DropBadAddresses(ino) => self.drop_bad_addresses(ino),
             Fix::TrimAttributes(ino) => self.trim_attributes(ino),
             Fix::FillHoles(ino) => self.fill_holes(ino),
             Fix::MendEntry { at } => self.mend_entry(at),
-            Fix::RemoveEntry { at } => self.volume.set_entry_field(at, format.dir.ino, 0),
+            Fix::RemoveEntry { at } => files::set_entry_field(self.volume, at, format.dir.ino, 0),
             Fix::Dots { dir, parent } => self.dots(dir, parent),
             Fix::Reconnect(ino) => self.reconnect(ino),
             Fix::Reseal { at } => format.reseal(image, at),
@@ -200,8 +203,8 @@ impl<'a> Mender<'a> {
             .0
             .last()
             .map_or(0, |last| last.record.end);
-        self.volume.set_attribute_area(&mut inode, &area[..end])?;
-        self.volume.put_inode(&inode)
+        files::set_attribute_area(self.volume, &mut inode, &area[..end])?;
+        files::put_inode(self.volume, &inode)
     }
 
     fn fill_holes(&mut self, ino: Ino) -> Result<()> {
@@ -236,10 +239,10 @@ impl<'a> Mender<'a> {
         if self.report.free_blocks * format.unit < rest.len() as u64 + 3 * format.block_size {
             refuse!("the volume is too full to rewrite directory {ino}");
         }
-        self.volume.resize(&mut dir, start)?;
-        self.volume.resize(&mut dir, start + rest.len() as u64)?;
-        self.volume.write_at(&mut dir, start, &rest)?;
-        self.volume.put_inode(&dir)
+        files::resize(self.volume, &mut dir, start)?;
+        files::resize(self.volume, &mut dir, start + rest.len() as u64)?;
+        files::write_at(self.volume, &mut dir, start, &rest)?;
+        files::put_inode(self.volume, &dir)
     }
 
     fn mend_entry(&mut self, at: Offset) -> Result<()> {
@@ -265,7 +268,7 @@ impl<'a> Mender<'a> {
                 &codec.encode(
                     entry.len,
                     entry.ino,
-                    self.volume.entry_kind(entry.ino),
+                    files::entry_kind(self.volume, entry.ino),
                     &name,
                 ),
             );
@@ -273,9 +276,8 @@ impl<'a> Mender<'a> {
         if format.customs.padded_names {
             return self.volume.image.write(at, &codec.blank(entry.len));
         }
-        self.volume.set_entry_field(at, codec.ino, 0)?;
-        self.volume
-            .set_entry_field(at, codec.reclen, entry.len as u64)
+        files::set_entry_field(self.volume, at, codec.ino, 0)?;
+        files::set_entry_field(self.volume, at, codec.reclen, entry.len as u64)
     }
 
     fn rename_entry(&mut self, dir: Ino, at: Offset) -> Result<()> {
@@ -292,14 +294,14 @@ impl<'a> Mender<'a> {
             self.volume.format.dir.max_name,
             taken,
         );
-        self.volume.erase(entry)?;
-        self.volume.enter(dir, &name, entry.ino, 0).map(drop)
+        files::erase(self.volume, entry)?;
+        files::enter(self.volume, dir, &name, entry.ino, 0).map(drop)
     }
 
     fn dots(&mut self, ino: Ino, parent: Ino) -> Result<()> {
         let mut dir = self.volume.inode(ino)?;
         let names = self.volume.list(&dir, false, &mut Problems::default())?;
-        let dots = self.volume.dot_entries(&dir, parent);
+        let dots = files::dot_entries(self.volume, &dir, parent);
         names
             .first()
             .map_or(Ok(()), |first| self.need_unshared(first.at))?;
@@ -313,15 +315,15 @@ impl<'a> Mender<'a> {
                 .find(|name| name.live && name.name == dot)
         };
         if let (Some(dot), Some(dotdot)) = (find(b"."), find(b"..")) {
-            self.volume.repoint(dot.at, ino)?;
-            return self.volume.repoint(dotdot.at, parent);
+            files::repoint(self.volume, dot.at, ino)?;
+            return files::repoint(self.volume, dotdot.at, parent);
         }
         // The two go at the start, and the names that were there are entered again.
         if dir.size < dots.len() as u64 {
-            self.volume.resize(&mut dir, dots.len() as u64)?;
+            files::resize(self.volume, &mut dir, dots.len() as u64)?;
         }
-        self.volume.write_at(&mut dir, 0, &dots)?;
-        self.volume.put_inode(&dir)?;
+        files::write_at(self.volume, &mut dir, 0, &dots)?;
+        files::put_inode(self.volume, &dir)?;
         let displaced = names.iter().filter(|name| {
             name.offset < dots.len() as u64
                 && name.live
@@ -329,16 +331,16 @@ impl<'a> Mender<'a> {
                 && name.ino != ino
                 && name.ino != parent
         });
-        displaced
-            .into_iter()
-            .try_for_each(|name| self.volume.enter(ino, &name.legal(), name.ino, 0).map(drop))
+        displaced.into_iter().try_for_each(|name| {
+            files::enter(self.volume, ino, &name.legal(), name.ino, 0).map(drop)
+        })
     }
 
     fn reconnect(&mut self, ino: Ino) -> Result<()> {
         let dir = self.adopt(ino.to_string().as_bytes(), ino)?;
         let orphan = self.volume.inode(ino)?;
         if !orphan.is_dir() {
-            return self.volume.put_inode(&Inode { nlink: 1, ..orphan });
+            return files::put_inode(self.volume, &Inode { nlink: 1, ..orphan });
         }
         let old = self
             .volume
@@ -352,10 +354,13 @@ impl<'a> Mender<'a> {
             (Some(dir), 1),
         ] {
             if let Some(parent) = parent.map(|parent| self.volume.inode(parent)).transpose()? {
-                self.volume.put_inode(&Inode {
-                    nlink: parent.nlink.saturating_add_signed(change),
-                    ..parent
-                })?;
+                files::put_inode(
+                    self.volume,
+                    &Inode {
+                        nlink: parent.nlink.saturating_add_signed(change),
+                        ..parent
+                    },
+                )?;
             }
         }
         self.dots(ino, dir)

@@ -8,13 +8,10 @@
 pub mod account;
 mod claims;
 
-pub mod damage;
-
 mod finding;
 
 mod free;
 mod geometry;
-pub mod grade;
 
 mod inode;
 mod interpret;

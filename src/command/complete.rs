@@ -7,6 +7,7 @@ use crate::base::{host, text};
 use crate::fault::Kind;
 use crate::format::Shape;
 use crate::layout::Field;
+use crate::view;
 
 const MOST: usize = 5000;
 
@@ -104,7 +105,7 @@ fn place_words(session: &Session, arguments: &[Word], typed: &str, suffix: &str)
         _ => {
             let record = session
                 .place(place)
-                .and_then(|(spot, _)| session.volume.record(&spot.place.whole()))
+                .and_then(|(spot, _)| view::record(&session.volume, &spot.place.whole()))
                 .unwrap_or_default();
             let field = |field: &Field| {
                 format!(

@@ -22,4 +22,3 @@ mod verbs;
 pub use open::Opening;
 pub use reply::{Io, Line, Offer, Reply, Request, json_text};
 pub use session::{Session, Writes};
-pub use verbs::trace::Trace;

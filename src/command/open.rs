@@ -2,10 +2,10 @@
 
 use super::{Session, Writes};
 use crate::base::{Progress, Result, refuse, text};
-use crate::check::damage;
 use crate::disk::{Access, Disk, Memory, Offset, RescueMap};
 use crate::format::{self, Format, Found, Hints, Log, Reach};
-use crate::volume::{Volume, demo};
+use crate::teach::{damage, demo};
+use crate::volume::Volume;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 

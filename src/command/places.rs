@@ -5,6 +5,7 @@ use super::args::Word;
 use crate::base::{Error, Result, refuse, text};
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Record};
+use crate::view;
 
 pub const PLACE_WORDS: [&str; 8] = [
     "sb", "inode", "cg", "block", "byte", "entry", "file", "here",
@@ -47,7 +48,7 @@ impl Session {
                 )
             })
         };
-        let at_byte = |at| Ok::<_, Error>(volume.place_at(at)?.spot(at));
+        let at_byte = |at| Ok::<_, Error>(view::place_at(volume, at)?.spot(at));
         let mut spot = match first.text.as_str() {
             "here" => self.cursor,
             "as" => {
@@ -111,7 +112,8 @@ impl Session {
             "file" => {
                 let path = next("a path and a byte")?;
                 let offset = next("a byte after the path")?;
-                volume.byte_spot(
+                view::byte_spot(
+                    volume,
                     &self.namei(&path.text).map_err(|error| path.blame(error))?,
                     Some(offset.number()?),
                 )?
@@ -147,8 +149,7 @@ impl Session {
                     text::suggestion(&word.text, names)
                 )));
             };
-            let place = volume
-                .view_as(spot.place, spot.at, shape)
+            let place = view::view_as(volume, spot.place, spot.at, shape)
                 .map_err(|error| word.blame(error))?;
             spot = if place.range().contains(&spot.at) {
                 place.spot(spot.at)
@@ -179,7 +180,7 @@ impl Session {
             .filter(|entry| entry.name == text::unescape(name))
             .max_by_key(|entry| entry.live);
         let entry = found.ok_or_else(|| word.error(format!("there is no entry `{name}` there")))?;
-        self.volume.byte_spot(&dir, Some(entry.offset))
+        view::byte_spot(&self.volume, &dir, Some(entry.offset))
     }
 
     /// A place, and then perhaps one of its fields.
@@ -188,12 +189,12 @@ impl Session {
             (spot, []) => Ok(spot),
             (spot, [field]) => {
                 let place = spot.place.whole();
-                let record = self.volume.record(&place)?;
+                let record = view::record(&self.volume, &place)?;
                 if let [array] = record.named(&field.text)[..]
                     && array.count > 1
                 {
                     return if place.folds(array) {
-                        self.volume.part_spot(place, array.name)
+                        view::part_spot(&self.volume, place, array.name)
                     } else {
                         Ok(place.on(record.cell(array, 0)))
                     };

@@ -1,9 +1,9 @@
 //! What a command gives back: lines for people, JSON for programs, and what else it asks for.
 
-use super::Trace;
 use crate::base::{IoContext, Result, text};
 use crate::format::Spot;
 use crate::layout::Ino;
+use crate::teach::trace::Trace;
 use crate::volume::Problems;
 use serde_json::Value;
 use std::io::Write;

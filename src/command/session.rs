@@ -9,6 +9,7 @@ use crate::check::{self, Lost, Report};
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Shape, Spot, Upkeep};
 use crate::layout::Ino;
+use crate::view;
 use crate::volume::{Cache, Volume};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -51,7 +52,7 @@ impl Session {
     pub(super) fn new(disk: Disk, volume: Volume, found: Vec<Found>, opening: Opening) -> Session {
         let root = volume.format.root;
         let cursor = if volume.format.is_raw() {
-            volume.unit_place(Shape::Bytes, opening.offset.unwrap_or(0))
+            view::unit_place(&volume, Shape::Bytes, opening.offset.unwrap_or(0))
         } else {
             volume.format.inode_place(root)
         }

@@ -2,7 +2,7 @@
 
 use crate::base::text;
 use crate::format::Role;
-use crate::volume::view::Branch;
+use crate::view::Branch;
 use std::fmt::Write;
 
 const INK: &str = "#1f2933";

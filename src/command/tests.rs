@@ -4,7 +4,7 @@ use super::complete::complete;
 use super::{Io, Opening, Reply, Session, reference, table};
 use crate::base::Result;
 use crate::disk::{Disk, Faulty};
-use crate::volume::demo;
+use crate::teach::demo;
 use std::sync::Arc;
 
 fn run(session: &mut Session, line: &str) -> Result<(String, Reply)> {

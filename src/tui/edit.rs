@@ -5,6 +5,7 @@ use super::app::{App, Pane, Typing};
 use super::keymap::Key;
 use super::prompt::{Prompt, Purpose};
 use crate::base::{Result, refuse};
+use crate::view;
 use crossterm::event::KeyCode;
 
 impl App {
@@ -13,7 +14,7 @@ impl App {
             self.focus_on(Pane::Detail);
         }
         let cursor = self.cursor();
-        let record = self.volume().record(&self.cursor().place)?;
+        let record = view::record(self.volume(), &self.cursor().place)?;
         match cursor.cell_in(&record) {
             Some(cell) if cursor.place.folds(&cell.field) && self.focus != Pane::Hex => {
                 self.follow()?;

@@ -9,6 +9,7 @@ use crate::base::{Result, refuse};
 use crate::command::reference;
 use crate::format::Shape;
 use crate::layout::Radix;
+use crate::view;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 impl App {
@@ -228,7 +229,7 @@ impl App {
     }
 
     fn step(&mut self, forward: bool) -> Result<()> {
-        let spot = self.volume().step(&self.cursor(), forward)?;
+        let spot = view::step(self.volume(), &self.cursor(), forward)?;
         if self.focus == Pane::Super {
             self.jump(spot);
         } else {

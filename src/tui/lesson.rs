@@ -6,6 +6,7 @@ use super::app::{App, Pane, Tone};
 use super::keymap::Keymap;
 use crate::base::{Error, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
+use crate::view;
 use serde::Deserialize;
 
 const BUILT_IN: [&str; 9] = [
@@ -214,8 +215,7 @@ impl App {
         let volume = self.volume();
         let cursor = self.cursor();
         let cell = || {
-            volume
-                .record(&cursor.place)
+            view::record(volume, &cursor.place)
                 .ok()
                 .and_then(|record| cursor.cell_in(&record))
         };

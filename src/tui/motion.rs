@@ -5,6 +5,7 @@ use super::app::{App, Pane};
 use super::navigate::Trail;
 use crate::base::Result;
 use crate::format::{Place, Shape};
+use crate::view;
 
 impl App {
     /// Carries out an arrow, a page or an end key.
@@ -59,7 +60,7 @@ impl App {
     fn move_in_directory(&mut self, rows: Option<i64>, sideways: i64) -> Result<()> {
         let listing = self.listing();
         let cursor = self.cursor();
-        let record = self.volume().record(&cursor.place)?;
+        let record = view::record(self.volume(), &cursor.place)?;
         let row = listing.row_at(cursor.at).unwrap_or(0);
         let cell = cursor
             .cell_in(&record)
@@ -125,16 +126,14 @@ impl App {
         let place = match cursor.place {
             place if place.range().contains(&at) => Place {
                 part: place.part.filter(|_| {
-                    volume
-                        .record(&place)
-                        .is_ok_and(|record| record.cell_at(at).is_some())
+                    view::record(volume, &place).is_ok_and(|record| record.cell_at(at).is_some())
                 }),
                 ..place
             },
             place if place.shape == Shape::Inode && extent.contains(&at) => {
-                volume.view_as(place, at, Shape::Inode).unwrap_or(place)
+                view::view_as(volume, place, at, Shape::Inode).unwrap_or(place)
             }
-            _ => volume.place_in(at, volume.known_atlas().as_deref()),
+            _ => view::place_in(volume, at, volume.known_atlas().as_deref()),
         };
         self.put_cursor(place.spot(at));
     }

@@ -3,6 +3,7 @@
 use super::app::{App, Pane, Tone};
 use crate::base::{Result, refuse};
 use crate::format::{Inode, Place, Shape, Spot};
+use crate::view;
 
 const MAX_STOPS: usize = 1000;
 
@@ -51,9 +52,7 @@ impl App {
     pub fn arrive(&mut self) {
         let mut spot = self.cursor();
         // A value inside a folded array can be seen only with the array open.
-        let cell = self
-            .volume()
-            .record(&spot.place)
+        let cell = view::record(self.volume(), &spot.place)
             .ok()
             .and_then(|record| spot.cell_in(&record));
         spot.place.part = cell
@@ -169,14 +168,14 @@ impl App {
         } else {
             self.cursor()
         };
-        self.volume().follow(&from).map(|spot| self.jump(spot))
+        view::follow(self.volume(), &from).map(|spot| self.jump(spot))
     }
 
     /// The file that the cursor is on: in a directory, the one that the entry names.
     pub fn file(&self) -> Result<Inode> {
         let spot = self.cursor();
         let named = if spot.place.shape == Shape::Directory {
-            self.volume().follow(&spot).ok()
+            view::follow(self.volume(), &spot).ok()
         } else {
             None
         };
@@ -188,7 +187,7 @@ impl App {
 
     pub fn open_contents(&mut self) -> Result<()> {
         let inode = self.file()?;
-        let contents = self.volume().byte_spot(&inode, None)?;
+        let contents = view::byte_spot(self.volume(), &inode, None)?;
         self.jump(self.volume().format.inode_place(inode.ino).start());
         self.jump(contents);
         Ok(())
@@ -197,9 +196,7 @@ impl App {
     /// What the hex view shows: the cursor's structure, and the rest of the block around it.
     pub fn hex_extent(&self) -> Place {
         let place = self.cursor().place;
-        let unit = self
-            .volume()
-            .unit_place(Shape::Bytes, self.cursor().place.at);
+        let unit = view::unit_place(self.volume(), Shape::Bytes, self.cursor().place.at);
         if place.shape == Shape::Inode && unit.range().end >= place.range().end {
             Place {
                 at: unit.at,

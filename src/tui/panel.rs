@@ -3,10 +3,11 @@
 use super::action::{Action, moved};
 use super::app::{Answer, App, Dialog, Pane, Tone};
 use crate::base::{Result, refuse};
-use crate::command::{Line, Offer, Trace};
+use crate::command::{Line, Offer};
 use crate::format::Role;
 use crate::layout::{Block, Ino};
-use crate::volume::view::Chart;
+use crate::teach::trace::Trace;
+use crate::view::{self, Chart};
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
@@ -253,7 +254,7 @@ impl App {
             refuse!("this has no bytes to go to")
         };
         let is_map = matches!(self.content(), Some(Content::Map(_)));
-        self.jump(volume.place_at(at)?.spot(at));
+        self.jump(view::place_at(volume, at)?.spot(at));
         self.focus = if is_map { Pane::Panel } else { self.focus };
         Ok(())
     }

@@ -4,6 +4,7 @@ use super::app::App;
 use crate::base::Result;
 use crate::format::{Place, Spot};
 use crate::layout::{Cell, Field, Ino, Record};
+use crate::view;
 use crate::volume::{Name, Problems, Volume};
 use std::sync::Arc;
 
@@ -88,7 +89,7 @@ impl Listing {
         let mut names = Vec::new();
         let bytes = volume
             .image
-            .bytes(place.at, volume.directory_len(&place))
+            .bytes(place.at, view::directory_len(volume, &place))
             .unwrap_or_default();
         volume.list_block(&bytes, place.at, 0, true, &mut names);
         Listing {
@@ -110,8 +111,7 @@ impl Listing {
         let name = self.names.get(row)?;
         let place = match self.dir {
             Some(dir) => {
-                volume
-                    .byte_spot(&volume.inode(dir).ok()?, Some(name.offset))
+                view::byte_spot(volume, &volume.inode(dir).ok()?, Some(name.offset))
                     .ok()?
                     .place
             }
@@ -125,7 +125,7 @@ impl App {
     pub fn rows(&self, place: Place) -> Result<Rows> {
         Ok(Rows {
             place,
-            record: self.volume().record(&place)?,
+            record: view::record(self.volume(), &place)?,
         })
     }
 

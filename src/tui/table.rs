@@ -181,8 +181,8 @@ impl Table {
 mod tests {
     use super::*;
     use crate::command::Opening;
+    use crate::files::mkfs;
     use crate::format::{Inode, Recipe};
-    use crate::volume::files::mkfs;
 
     #[test]
     fn end_moves_before_the_scan_is_done() {
@@ -207,7 +207,7 @@ mod tests {
             mode: 0o100644,
             ..volume.inode(Ino(3000)).unwrap()
         };
-        volume.put_inode(&far).unwrap();
+        crate::files::put_inode(&mut volume, &far).unwrap();
         let mut table = Table::new(volume.format.root);
         for _ in 0..5 {
             table.selected = table.moved(&volume, 1);

@@ -1,21 +1,17 @@
-//! What all formats share: reading files and directories, finding who owns a byte, showing any
-//! place as a structure, and the file operations. Nothing here knows one format from another,
-//! beyond what a [`Format`] tells it.
+//! Reading a volume: inodes, files, directories, and who owns a byte. Nothing here writes, and
+//! nothing knows one format from another beyond what a [`Format`] tells it.
 //!
 //! Damage is the normal case. A reader returns what it could read and adds to [`Problems`].
 
 mod atlas;
 mod cache;
-pub mod demo;
+
 mod directory;
-pub mod files;
+
 mod inodes;
 mod names;
 mod read;
-pub mod rescue;
-pub mod skeleton;
 
-pub mod view;
 mod walk;
 
 pub use atlas::Atlas;
@@ -40,7 +36,7 @@ pub struct Volume {
     /// The super-block from which `format` was worked out.
     basis: Option<Vec<u8>>,
     /// The file that last took a block, and where its next one is best put.
-    rotor: (Ino, Block),
+    pub rotor: (Ino, Block),
     atlas: Cache<Atlas>,
     names: Cache<Names>,
     /// The inodes that the root leads to.
@@ -106,10 +102,6 @@ impl Volume {
 
     pub fn inode(&self, ino: Ino) -> Result<Inode> {
         self.format.read_inode(&self.image, ino)
-    }
-
-    pub fn put_inode(&mut self, inode: &Inode) -> Result<()> {
-        self.format.write_inode(&mut self.image, inode)
     }
 
     pub fn audit<'a>(

@@ -27,7 +27,7 @@ impl Volume {
         start..end
     }
 
-    pub(super) fn fault_text(&self, pointer: &Pointer) -> String {
+    pub fn fault_text(&self, pointer: &Pointer) -> String {
         let why = pointer.fault.map_or("", |fault| fault.text());
         let from = text::grouped(self.covered(pointer).start);
         format!(

@@ -140,8 +140,9 @@ fn the_fuzzer_does_not_stand_in_the_way_of_installing() {
 /// Each layer may name only those before it.
 #[test]
 fn layers_point_one_way() {
-    const LAYERS: [&str; 9] = [
-        "base", "disk", "layout", "format", "volume", "check", "command", "tui", "cli",
+    const LAYERS: [&str; 13] = [
+        "base", "disk", "layout", "fault", "format", "volume", "view", "files", "check", "teach",
+        "command", "tui", "cli",
     ];
     for (level, layer) in LAYERS.iter().enumerate() {
         let mut pending = vec![project(&format!("src/{layer}"))];

@@ -11,6 +11,7 @@ use super::{Confidence, Draft, directories, grouping};
 use crate::base::{Bits, Result, text};
 use crate::format::{FileType, Inode, Placement};
 use crate::layout::Block;
+use crate::view;
 use crate::volume::{Name, Problems, Volume};
 
 /// A deleted name is not paired with blocks that lie more turns than this from its neighbour's.
@@ -73,8 +74,8 @@ impl Candidate {
 pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let format = &volume.format;
     let atlas = volume.atlas()?;
-    let unowned = volume.unowned(&atlas);
-    let written = volume.written(&unowned)?;
+    let unowned = view::unowned(volume, &atlas);
+    let written = view::written(volume, &unowned)?;
     let part =
         |which: fn(u64, u64) -> u64| written.combine(&atlas.space.free, 0..format.size, which);
     let mut pool = Pool::of_lost(volume, part(|written, free| written & !free))?;

@@ -2,6 +2,7 @@
 
 use super::draft::Draft;
 use crate::base::{Result, damage};
+use crate::files;
 use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
@@ -71,10 +72,12 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
                 spare.next()
             };
             inode.blocks += own.map_or(0, |_| format.sectors(hole.units.into()));
-            let block =
-                own.map_or_else(|| volume.new_block(&mut inode, None, hole.units, &[]), Ok)?;
-            volume.point(&mut inode, &hole, block)?;
+            let block = own.map_or_else(
+                || files::new_block(volume, &mut inode, None, hole.units, &[]),
+                Ok,
+            )?;
+            files::point(volume, &mut inode, &hole, block)?;
         }
     }
-    volume.put_inode(&inode)
+    files::put_inode(volume, &inode)
 }

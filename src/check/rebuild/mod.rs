@@ -41,6 +41,7 @@ use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Step};
 use crate::format::{Format, FreeSpace};
 use crate::layout::{Block, Ino};
+use crate::view;
 use crate::volume::Volume;
 use pool::Pool;
 use std::collections::HashMap;
@@ -189,7 +190,7 @@ pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Propo
     }
     // A file may have blocks of zeros, but where a great many are missing they are free space.
     let blocks = if scene.missing.count() > MAX_WITH_ZEROS {
-        scene.volume.written(scene.missing)?
+        view::written(scene.volume, scene.missing)?
     } else {
         scene.missing.clone()
     };

@@ -6,6 +6,7 @@ use crate::command::{Reply, Session};
 use crate::disk::Offset;
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Ino};
+use crate::view;
 use crate::volume::{Name, Volume};
 use serde_json::json;
 
@@ -52,7 +53,7 @@ pub struct State {
 impl State {
     /// Takes up the editor's cursor, so that `=5` and the empty line work on what it shows.
     pub fn follow_cursor(&mut self, volume: &Volume, spot: &Spot) {
-        let cell = volume.record(&spot.place).ok().and_then(|record| {
+        let cell = view::record(volume, &spot.place).ok().and_then(|record| {
             spot.cell_in(&record)
                 .map(|cell| (cell, record.number(&cell)))
         });
@@ -160,7 +161,7 @@ impl Machine<'_> {
         self.at
             .block
             .filter(|block| block.range().contains(&self.offset()))
-            .unwrap_or_else(|| self.volume().unit_place(Shape::Bytes, self.offset()))
+            .unwrap_or_else(|| view::unit_place(self.volume(), Shape::Bytes, self.offset()))
     }
 
     /// The entries of that block, taken for a directory.
@@ -171,7 +172,7 @@ impl Machine<'_> {
             &self
                 .volume()
                 .image
-                .bytes(block.at, self.volume().directory_len(&block))?,
+                .bytes(block.at, view::directory_len(self.volume(), &block))?,
             block.at,
             0,
             false,
@@ -191,11 +192,12 @@ impl Machine<'_> {
     fn spot(&self) -> Spot {
         let volume = self.volume();
         let at = self.offset();
-        let known = volume.fixed_place(at).or(self
+        let known = view::fixed_place(volume, at).or(self
             .at
             .block
             .filter(|block| block.owner.is_some() && block.range().contains(&at)));
-        let place = known.unwrap_or_else(|| volume.place_in(at, volume.known_atlas().as_deref()));
+        let place =
+            known.unwrap_or_else(|| view::place_in(volume, at, volume.known_atlas().as_deref()));
         let as_directory = matches!(self.at.object, Object::Slot | Object::Name)
             && place.shape != Shape::Directory;
         if as_directory {
@@ -299,7 +301,7 @@ impl Machine<'_> {
             .format
             .inode_pointers(&inode)
             .find(|pointer| pointer.at == self.offset())?;
-        Some(volume.pointer_place(&pointer, Some(inode.ino)))
+        Some(view::pointer_place(volume, &pointer, Some(inode.ino)))
     }
 
     fn step(&mut self, term: &Term) -> Result<()> {
@@ -439,7 +441,7 @@ impl Machine<'_> {
                 inode.ino
             )
         };
-        let place = volume.pointer_place(&pointer, Some(inode.ino));
+        let place = view::pointer_place(volume, &pointer, Some(inode.ino));
         self.at.block = Some(place);
         self.go(place.at.into(), Object::Number(2))
     }

@@ -2,6 +2,7 @@
 
 use super::machine::{Machine, Object};
 use crate::base::{Result, refuse};
+use crate::files;
 use crate::layout::Ino;
 
 impl Machine<'_> {
@@ -22,7 +23,7 @@ impl Machine<'_> {
         let old = self.fetch()?;
         let volume = &mut self.session.volume;
         match self.at.object {
-            Object::Slot if value > 0 => volume.repoint(at, Ino(value as u32))?,
+            Object::Slot if value > 0 => files::repoint(volume, at, Ino(value as u32))?,
             _ => format.put_number(&mut volume.image, at, width, value as u64)?,
         }
         let [was, now] = [old as u16, value as u16].map(|mode| format.inode.kind_of(mode));
@@ -47,10 +48,11 @@ impl Machine<'_> {
         let at = self.offset();
         self.fetch()?;
         match self.at.object {
-            Object::Name => self
-                .session
-                .volume
-                .rename_in_place(at.saturating_sub(format.dir.name_at as u64), bytes)?,
+            Object::Name => files::rename_in_place(
+                &mut self.session.volume,
+                at.saturating_sub(format.dir.name_at as u64),
+                bytes,
+            )?,
             Object::Slot | Object::Inode => refuse!(
                 "that would overwrite the i-number or the mode; a name goes in nm, as in \
                  d7.nm=\"name\""

@@ -7,6 +7,7 @@ use crate::command::{Io, Reply, Session};
 use crate::format::{FileType, Format, Inode};
 use crate::layout::Ino;
 use crate::volume::{Name, Problems};
+use crate::{files, view};
 use serde_json::json;
 
 fn type_name(kind: FileType) -> &'static str {
@@ -61,7 +62,7 @@ fn print(session: &mut Session) -> Result<Reply> {
     let inode = current(session)?;
     let place = session.volume.format.inode_place(inode.ino);
     let volume = &session.volume;
-    let record = volume.record(&place)?;
+    let record = view::record(volume, &place)?;
     let detail = match (inode.kind, volume.format.inode.rdev(&inode)) {
         (FileType::Symlink, _) => format!(
             " to `{}'",
@@ -205,9 +206,10 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         _ => vec![(name[2..].into(), number(0)?)],
     };
     for (field, value) in assignments {
-        let record = session
-            .volume
-            .record(&session.volume.format.inode_place(inode.ino))?;
+        let record = view::record(
+            &session.volume,
+            &session.volume.format.inode_place(inode.ino),
+        )?;
         let cell = record.find(&field).map_err(|error| {
             if record
                 .named(field.split('[').next().unwrap_or(""))
@@ -306,7 +308,7 @@ pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .map(|dir| session.volume.allocated_end(&dir))
     };
     let before = held(session)?;
-    session.volume.enter(dir.ino, &name, inode.ino, 0)?;
+    files::enter(&mut session.volume, dir.ino, &name, inode.ino, 0)?;
     if held(session)? != before {
         let entered = session.volume.image.rewind(mark);
         session.need_safe_allocation(false).map_err(|error| {
@@ -355,22 +357,21 @@ pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let volume = &mut session.volume;
     let mut note = None;
     match args.name.as_str() {
-        "chinum" => volume.repoint(entry.at, Ino::clamped(args[1].number()?)),
-        "chname" => volume
-            .check_name(&args[1].bytes())
-            .and_then(|()| volume.rename_in_place(entry.at, &args[1].bytes())),
+        "chinum" => files::repoint(volume, entry.at, Ino::clamped(args[1].number()?)),
+        "chname" => files::check_name(volume, &args[1].bytes())
+            .and_then(|()| files::rename_in_place(volume, entry.at, &args[1].bytes())),
         "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!(
             "{} has no record length that could hold that",
             volume.format.name
         ),
-        "chreclen" => volume.set_entry_field(entry.at, codec.reclen, args[1].number()?),
+        "chreclen" => files::set_entry_field(volume, entry.at, codec.reclen, args[1].number()?),
         _ => {
             note = Some(format!(
                 "{} leaves the link count of inode {} as it was; `unlink` removes a name and \
                  counts it",
                 args.name, entry.ino
             ));
-            volume.set_entry_field(entry.at, codec.ino, 0)
+            files::set_entry_field(volume, entry.at, codec.ino, 0)
         }
     }
     .map_err(|error| args[args.words.len() - 1].blame(error))?;
@@ -381,7 +382,7 @@ pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let line = after
         .map(|name| entry_line(&name, volume.inode(name.ino).ok()))
         .unwrap_or_default();
-    let spot = volume.byte_spot(&dir, Some(entry.offset))?;
+    let spot = view::byte_spot(volume, &dir, Some(entry.offset))?;
     session.point_at(spot);
     session.bsd_style = true;
     session.bsd_meddled = session.bsd_meddled || args.name != "chname";

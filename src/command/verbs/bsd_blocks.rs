@@ -7,6 +7,7 @@ use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
 use crate::format::{Shape, WHOLE_FILE};
 use crate::layout::Block;
+use crate::view;
 use crate::volume::Problems;
 use serde_json::json;
 use std::io::Write;
@@ -110,7 +111,7 @@ pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
         })?;
         let owners = volume.atlas()?.owners(volume, block);
         for place in if owners.is_empty() {
-            vec![volume.place_at(at)?]
+            vec![view::place_at(volume, at)?]
         } else {
             owners
         } {

@@ -10,7 +10,7 @@ use crate::command::{Io, Reply, Request, Session};
 use crate::disk::Offset;
 use crate::fault::{Fix, Kind, Severity};
 use crate::format::Log;
-use crate::volume::view::Differ;
+use crate::view::Differ;
 use serde_json::{Value, json};
 use std::sync::Arc;
 

@@ -5,7 +5,7 @@ use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
 use crate::disk::{Offset, patch};
-use crate::volume::view::Differ;
+use crate::view::{self, Differ};
 use serde_json::json;
 
 impl Session {
@@ -53,9 +53,12 @@ pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .then(|| "there are no differences".into());
     let atlas = volume.known_atlas();
     Ok(Reply::linked(
-        changes
-            .into_iter()
-            .map(|(at, text)| (text, Some(volume.place_in(at, atlas.as_deref()).spot(at)))),
+        changes.into_iter().map(|(at, text)| {
+            (
+                text,
+                Some(view::place_in(volume, at, atlas.as_deref()).spot(at)),
+            )
+        }),
         json,
     )
     .note(none))

@@ -5,7 +5,7 @@ use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Request, Session, svg};
 use crate::format::Role;
-use crate::volume::view::Chart;
+use crate::view::{self, Chart};
 use serde_json::{Map, json};
 
 pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
@@ -110,7 +110,7 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         || volume.inode(session.current),
         |word| session.namei(&word.text).map_err(|error| word.blame(error)),
     )?;
-    let (branches, whole) = volume.pointer_tree(&inode)?;
+    let (branches, whole) = view::pointer_tree(volume, &inode)?;
     let names = if io.typed {
         volume.known_names()
     } else {
@@ -118,7 +118,7 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     };
     let title = format!(
         "{} · {}",
-        volume.title(&volume.format.inode_place(inode.ino), &names),
+        view::title(volume, &volume.format.inode_place(inode.ino), &names),
         text::count(inode.size, "byte")
     );
     let note = (!whole).then(|| format!("only the first {} branches are drawn", branches.len()));

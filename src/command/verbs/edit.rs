@@ -7,6 +7,7 @@ use crate::command::{Io, Reply, Session};
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Cell, Kind, Radix};
 use crate::volume::Volume;
+use crate::{files, view};
 use serde_json::json;
 
 pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
@@ -37,7 +38,7 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             word,
         )
         .map_err(|error| word.blame(error))?;
-        let subject = session.volume.title(&whole, &Default::default());
+        let subject = view::title(&session.volume, &whole, &Default::default());
         lines.push(format!(
             "{} {} {old} → {new}",
             subject.split(" · ").next().unwrap_or_default(),
@@ -73,7 +74,7 @@ fn assign(
         refuse!("expected FIELD=VALUE")
     };
     let format = volume.format.clone();
-    let record = volume.record(&spot.place)?;
+    let record = view::record(volume, &spot.place)?;
     let cell = field_of(spot, &record, name.trim_end_matches(['+', '-']))?;
     let was_clean = format
         .cleanliness(&volume.image)
@@ -83,7 +84,7 @@ fn assign(
         && cell.subscript().is_some()
     {
         let entry = cell.at - format.dir.name_at as u64;
-        volume.rename_in_place(entry, &text::unescape(value))?;
+        files::rename_in_place(volume, entry, &text::unescape(value))?;
     } else {
         let bytes = match (name.chars().last(), text::number(value)) {
             (Some(sign @ ('+' | '-')), Some(n)) if cell.field.is_number() => record.encode_number(
@@ -102,7 +103,7 @@ fn assign(
         }
     }
     volume.refresh();
-    let after = volume.record(&spot.place)?;
+    let after = view::record(volume, &spot.place)?;
     let now = if cell.field.is_number() {
         cell
     } else {
@@ -134,7 +135,7 @@ fn assign(
         _ if spot.place.at == format.sb_at && format.wound.is_none() => volume.format.wound.clone(),
         _ => None,
     };
-    let warning = warning.or(volume.remark(&spot.place, &after, &now).warning);
+    let warning = warning.or(view::remark(volume, &spot.place, &after, &now).warning);
     Ok((
         cell,
         record.text(&cell, Radix::Decimal),

@@ -3,12 +3,12 @@
 use super::checking::{findings, verdict};
 use super::{deliver, open_other};
 use crate::base::{Result, refuse, text};
-use crate::check::damage;
-use crate::check::grade::{self, Fate};
 use crate::command::args::{Args, Word};
 use crate::command::{Io, Reply, Session};
 use crate::disk::create_image;
 use crate::fault::Kind;
+use crate::teach::damage;
+use crate::teach::grade::{self, Fate};
 use serde_json::json;
 
 pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {

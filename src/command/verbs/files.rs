@@ -3,23 +3,18 @@
 use crate::base::Result;
 use crate::command::args::{Args, Word};
 use crate::command::{Io, Reply, Session};
+use crate::files::{self, Destination, NewFile};
 use crate::format::FileType;
-use crate::volume::files::{Destination, NewFile};
 use serde_json::json;
 
 pub fn destination(session: &Session, word: &Word) -> Result<Destination> {
-    session
-        .volume
-        .destination(session.cwd, &word.text)
-        .map_err(|error| word.blame(error))
+    files::destination(&session.volume, session.cwd, &word.text).map_err(|error| word.blame(error))
 }
 
 fn create(session: &mut Session, word: &Word, new: &NewFile) -> Result<Reply> {
     let mut to = destination(session, word)?;
-    let inode = session
-        .volume
-        .create(&mut to, new)
-        .map_err(|error| word.blame(error))?;
+    let inode =
+        files::create(&mut session.volume, &mut to, new).map_err(|error| word.blame(error))?;
     Ok(done(json!({ "ino": inode.ino })))
 }
 
@@ -80,9 +75,7 @@ pub fn mknod(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 pub fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     for word in &args.words {
         let from = destination(session, word)?;
-        session
-            .volume
-            .remove(&from, args.name == "rmdir")
+        files::remove(&mut session.volume, &from, args.name == "rmdir")
             .map_err(|error| word.blame(error))?;
     }
     Ok(done(json!({ "removed": args.words.len() })))
@@ -91,21 +84,21 @@ pub fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 pub fn link(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let mut to = destination(session, &args[1])?;
-    session.volume.link(inode, &mut to)?;
+    files::link(&mut session.volume, inode, &mut to)?;
     Ok(done(json!({ "ino": inode.ino })))
 }
 
 pub fn rename(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let from = destination(session, &args[0])?;
     let to = destination(session, &args[1])?;
-    session.volume.rename(&from, &to)?;
+    files::rename(&mut session.volume, &from, &to)?;
     Ok(done(json!({ "ino": from.existing.map(|entry| entry.ino) })))
 }
 
 pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let size = args[1].number()?;
-    session.volume.rewrite(inode, size, &[])?;
+    files::rewrite(&mut session.volume, inode, size, &[])?;
     Ok(done(json!({ "ino": inode.ino, "size": size })).note(
         session
             .volume
@@ -128,8 +121,11 @@ pub fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply
             }
         })
         .transpose()?;
-    session
-        .volume
-        .set_attribute(inode, &args[1].bytes(), value.as_deref())?;
+    files::set_attribute(
+        &mut session.volume,
+        inode,
+        &args[1].bytes(),
+        value.as_deref(),
+    )?;
     Ok(done(json!({ "ino": inode.ino })))
 }

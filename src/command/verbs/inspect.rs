@@ -5,6 +5,7 @@ use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
 use crate::format::Spot;
 use crate::layout::Radix;
+use crate::view;
 use serde_json::{Map, json};
 
 pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
@@ -12,8 +13,8 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     session.point_at(spot);
     let volume = &session.volume;
     let place = spot.place;
-    let record = volume.record(&place)?;
-    let title = volume.title(&place, &volume.known_names());
+    let record = view::record(volume, &place)?;
+    let title = view::title(volume, &place, &volume.known_names());
     let mut lines = vec![(format!("{title}, at byte {}", place.at), Some(spot))];
     let mut values = Map::new();
     let mut described = Vec::new();
@@ -52,7 +53,7 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         });
         for run in runs.take(if place.folds(field) { 1 } else { usize::MAX }) {
             let cell = &run[0];
-            let remark = volume.remark(&place, &record, &run[0]);
+            let remark = view::remark(volume, &place, &record, &run[0]);
             let (name, value, note) = match run[run.len() - 1].subscript() {
                 _ if place.folds(field) => (
                     format!("{}[{}]", field.name, field.count),
@@ -119,9 +120,7 @@ pub fn show(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 
 fn arrived(session: &mut Session, spot: Spot) -> Reply {
     session.point_at(spot);
-    let title = session
-        .volume
-        .title(&spot.place, &session.volume.known_names());
+    let title = view::title(&session.volume, &spot.place, &session.volume.known_names());
     Reply::new(
         [format!("{title}, byte {}", spot.at)],
         json!({ "title": title, "at": spot.at }),
@@ -134,16 +133,15 @@ pub fn go(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 }
 
 pub fn follow(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let spot = session
-        .volume
-        .follow(&session.place_and_field(&args.words)?)?;
+    let spot = view::follow(&session.volume, &session.place_and_field(&args.words)?)?;
     Ok(arrived(session, spot))
 }
 
 pub fn explain(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let spot = session.place_and_field(&args.words)?;
     let volume = &session.volume;
-    let lines = volume.explain(
+    let lines = view::explain(
+        volume,
         &spot,
         &*if io.typed {
             volume.known_names()

@@ -5,10 +5,11 @@ use crate::base::{Result, refuse, text, time};
 use crate::command::args::Args;
 use crate::command::{Io, Opening, Reply, Request, Session, reference};
 use crate::disk::{Image, Memory, create_image};
+use crate::files;
+use crate::files::skeleton::{Scrambler, Skeleton};
 use crate::format::{self, Hints, PRESETS, Reach, Recipe};
 use crate::layout::Order;
-use crate::volume::skeleton::{Scrambler, Skeleton};
-use crate::volume::{Volume, files};
+use crate::volume::Volume;
 use serde_json::json;
 use std::sync::Arc;
 

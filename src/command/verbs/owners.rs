@@ -6,6 +6,7 @@ use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
 use crate::format::{Place, Shape};
 use crate::layout::Block;
+use crate::view;
 use crate::volume::Problems;
 use serde_json::json;
 
@@ -23,7 +24,7 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     } else {
         format.bmap(&volume.image, &inode, lbn)?
     };
-    let spot = volume.byte_spot(&inode, Some(offset))?;
+    let spot = view::byte_spot(volume, &inode, Some(offset))?;
     let data = way.last().filter(|last| {
         last.block != Block::HOLE
             && last.fault.is_none()
@@ -42,7 +43,7 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     )];
     lines.extend(
         way.iter()
-            .map(|pointer| volume.pointer_arithmetic(pointer, lbn)),
+            .map(|pointer| view::pointer_arithmetic(volume, pointer, lbn)),
     );
     lines.push(at.map_or("it is not stored, and reads as 0".into(), |at| {
         format!("it lies at byte {at} of the image")
@@ -73,7 +74,7 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let format = &volume.format;
     let block = format.block_of(spot.at);
     let owners = match block {
-        Some(block) if volume.fixed_place(spot.at).is_none() => {
+        Some(block) if view::fixed_place(volume, spot.at).is_none() => {
             volume.atlas()?.owners(volume, block)
         }
         _ => Vec::new(),
@@ -91,8 +92,7 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let mut lines = Vec::new();
     let mut described = Vec::new();
     for place in &places {
-        let cell = volume
-            .record(place)
+        let cell = view::record(volume, place)
             .ok()
             .and_then(|record| place.spot(spot.at).cell_in(&record));
         let contents = matches!(
@@ -121,7 +121,7 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         let mut line = format!(
             "byte {}: {}",
             spot.at,
-            volume.title(&Place { shape, ..*place }, &names)
+            view::title(volume, &Place { shape, ..*place }, &names)
         );
         line.extend(
             place

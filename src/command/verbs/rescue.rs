@@ -8,6 +8,7 @@ use crate::command::args::Args;
 use crate::command::{Io, Line, Reply, Request, Session};
 use crate::format::Shape;
 use crate::layout::Ino;
+use crate::view;
 use crate::volume::{Problems, Volume};
 use serde_json::json;
 use std::collections::HashMap;
@@ -56,13 +57,14 @@ pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let limit = limit(args)?;
     let mut lines = Vec::new();
     let mut hits = Vec::new();
-    for at in volume.search(
+    for at in view::search(
+        volume,
         &pattern,
         args.has("--free"),
         args.has("--ignore-case"),
         limit,
     )? {
-        let place = volume.place_at(at)?;
+        let place = view::place_at(volume, at)?;
         let names = volume.names()?;
         let offset = matches!(place.shape, Shape::Data | Shape::Directory).then(|| {
             place
@@ -87,7 +89,7 @@ pub fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         lines.push((
             format!(
                 "{at:>9}  {context}  {}{within}",
-                volume.title(&place, &names)
+                view::title(volume, &place, &names)
             ),
             Some(place.spot(at)),
         ));
@@ -115,7 +117,7 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let limit = limit(args)?;
     let atlas = volume.atlas()?;
     let format = &volume.format;
-    let unowned = volume.unowned(&atlas);
+    let unowned = view::unowned(volume, &atlas);
     // Lost blocks come first: they are what a cleared inode leaves behind.
     let lost = unowned.combine(&atlas.space.free, 0..format.size, |unowned, free| {
         unowned & !free
@@ -126,7 +128,7 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let mut lines = Vec::new();
     let mut found = Vec::new();
     for (state, blocks) in [("lost", lost), ("free", free)] {
-        for stray in volume.strays(&blocks, limit - found.len())? {
+        for stray in view::strays(volume, &blocks, limit - found.len())? {
             let block = format.block_of(stray.place.at).unwrap_or_default();
             lines.push((
                 format!("block {block:<7} {state}  {}", stray.summary),
@@ -159,11 +161,7 @@ pub fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             let block = file.draft.first();
             Line {
                 text: format!("block {block:<7} {}  {}", file.state.name(), describe(file)),
-                spot: Some(
-                    volume
-                        .unit_place(Shape::Data, format.block_at(block))
-                        .start(),
-                ),
+                spot: Some(view::unit_place(volume, Shape::Data, format.block_at(block)).start()),
                 offer: Some(offer(volume, file)),
             }
         }),
@@ -202,7 +200,7 @@ pub fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
         let folder = visit.path.strip_suffix(b"/").unwrap_or(visit.path);
         let entries = volume.list(visit.inode, true, &mut Problems::default())?;
         for name in entries.into_iter().filter(|name| name.is_deleted()) {
-            let spot = volume.byte_spot(visit.inode, Some(name.offset)).ok();
+            let spot = view::byte_spot(volume, visit.inode, Some(name.offset)).ok();
             names.push(([folder, b"/", &name.name].concat(), name, spot));
         }
         Ok(true)

@@ -5,8 +5,8 @@ use super::listing::full_path;
 use crate::base::{Result, host, refuse, text};
 use crate::command::args::Args;
 use crate::command::{Io, Reply, Session};
+use crate::files::{self, Replace, Tally};
 use crate::volume::Problems;
-use crate::volume::files::{Replace, Tally};
 use serde_json::json;
 
 fn copied(tally: &Tally) -> Reply {
@@ -47,7 +47,8 @@ pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .path
         .as_ref()
         .and_then(|path| path.canonicalize().ok());
-    let tally = session.volume.export(
+    let tally = files::export(
+        &session.volume,
         &top,
         &path,
         &target,
@@ -76,7 +77,7 @@ pub fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let top = session.namei(args.path_or_here(0))?;
     let path = full_path(session, args.path_or_here(0))?;
     let mut problems = Problems::default();
-    let skipped = session.volume.tar(&top, &path, io.out, &mut problems)?;
+    let skipped = files::tar(&session.volume, &top, &path, io.out, &mut problems)?;
     Ok(Reply::default()
         .note((skipped > 0).then(|| {
             format!(
@@ -103,9 +104,7 @@ pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .map(Into::into)
                 .or_else(|| Some(source.canonicalize().ok()?.file_name()?.to_owned()))
                 .unwrap_or_default();
-            session
-                .volume
-                .destination_in(&dir, host::name_bytes(&whole).to_vec())
+            files::destination_in(&session.volume, &dir, host::name_bytes(&whole).to_vec())
         }
         _ => destination(session, &args[1]),
     };
@@ -116,12 +115,15 @@ pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             text::shown(&to.name)
         );
     } else if to.existing.is_some() {
-        session.volume.remove(&to, false)?;
+        files::remove(&mut session.volume, &to, false)?;
         to = place(session)?;
     }
-    let tally = session
-        .volume
-        .import(&source, to, owner.transpose()?.unwrap_or((0, 0)))?;
+    let tally = files::import(
+        &mut session.volume,
+        &source,
+        to,
+        owner.transpose()?.unwrap_or((0, 0)),
+    )?;
     Ok(copied(&tally).note(
         session
             .volume

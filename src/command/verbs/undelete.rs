@@ -8,6 +8,7 @@ use crate::check::rebuild::{Confidence, install};
 use crate::command::args::{Args, Word};
 use crate::command::reply::Offer;
 use crate::command::{Io, Reply, Session};
+use crate::files;
 use crate::layout::Block;
 use crate::volume::Volume;
 use serde_json::{Value, json};
@@ -148,10 +149,12 @@ pub fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply>
         .as_ref()
         .filter(|(_, confidence)| *confidence > Confidence::Guess);
     let original = sure.and_then(|(path, _)| {
-        session
-            .volume
-            .destination(session.volume.format.root, &text::name(path))
-            .ok()
+        files::destination(
+            &session.volume,
+            session.volume.format.root,
+            &text::name(path),
+        )
+        .ok()
     });
     let to = asked.or(original.filter(|to| to.existing.is_none()));
     let mut usage = session.check()?.usage.clone();
@@ -163,7 +166,7 @@ pub fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply>
     let ino = match to {
         Some(to) => {
             let ino = install::anew(volume, to.dir, &candidate.draft)?;
-            volume.enter(to.dir, &to.name, ino, 0).map(|_| ino)?
+            files::enter(volume, to.dir, &to.name, ino, 0).map(|_| ino)?
         }
         None => {
             let mut home = LostFound::open(volume)?;

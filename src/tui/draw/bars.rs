@@ -5,6 +5,7 @@ use crate::base::text;
 use crate::format::{Shape, Spot};
 use crate::tui::action::Action;
 use crate::tui::app::{App, Tone};
+use crate::view;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
@@ -235,7 +236,12 @@ impl Canvas<'_> {
     fn stop(&self, spot: &Spot, last: bool) -> Vec<String> {
         let volume = self.app.volume();
         let place = &spot.place;
-        let block = || format!("block {}", volume.block_number(place).unwrap_or_default());
+        let block = || {
+            format!(
+                "block {}",
+                view::block_number(volume, place).unwrap_or_default()
+            )
+        };
         let name = match (place.shape, place.owner) {
             (Shape::Inode, Some(ino)) => match self.app.session.volume.known_names().path(ino) {
                 Some(path) => format!(
@@ -251,12 +257,13 @@ impl Canvas<'_> {
             (Shape::Super | Shape::Group, _) if place.part.is_some() && !last => {
                 return place.part.map(String::from).into_iter().collect();
             }
-            (Shape::Super | Shape::Group, _) => volume.title(&place.whole(), &Default::default()),
-            _ if volume.block_number(place).is_none() => format!("byte {}", place.at),
+            (Shape::Super | Shape::Group, _) => {
+                view::title(volume, &place.whole(), &Default::default())
+            }
+            _ if view::block_number(volume, place).is_none() => format!("byte {}", place.at),
             _ => block(),
         };
-        let cell = volume
-            .record(place)
+        let cell = view::record(volume, place)
             .ok()
             .and_then(|record| spot.cell_in(&record));
         let field = cell

@@ -7,6 +7,7 @@ use crate::layout::{Cell, Record};
 use crate::tui::app::{Pane, Target};
 use crate::tui::motion::text_lines;
 use crate::tui::rows::Rows;
+use crate::view;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
@@ -21,9 +22,7 @@ impl Canvas<'_> {
             return;
         }
         // The block's number is in the title of the hex view, next door.
-        let title = app
-            .volume()
-            .title(&place, &app.session.volume.known_names());
+        let title = view::title(app.volume(), &place, &app.session.volume.known_names());
         let title = title
             .split_once(" · ")
             .filter(|_| !matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group))
@@ -127,7 +126,7 @@ impl Canvas<'_> {
                     ..Remark::default()
                 }
             } else {
-                app.volume().remark(place, record, &cell)
+                view::remark(app.volume(), place, record, &cell)
             };
             let whole = cell.field.at..cell.field.end();
             let staged = if folded {

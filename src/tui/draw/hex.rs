@@ -4,6 +4,7 @@ use super::{Canvas, fit, wrap};
 use crate::format::Spot;
 use crate::layout::{Radix, Record};
 use crate::tui::app::{Pane, Target};
+use crate::view;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
@@ -61,7 +62,7 @@ impl Canvas<'_> {
             &format!("{title}{mode}"),
             &format!("byte {}", app.radix.show(cursor.at)),
         );
-        let record = volume.record(&cursor.place.whole()).unwrap_or_default();
+        let record = view::record(volume, &cursor.place.whole()).unwrap_or_default();
         let below = if inner.height >= 16 {
             5
         } else if inner.height >= 9 {
@@ -220,7 +221,7 @@ impl Canvas<'_> {
         };
         let cell = cursor.cell_in(record);
         if let Some(cell) = cell {
-            let remark = volume.remark(&cursor.place, record, &cell);
+            let remark = view::remark(volume, &cursor.place, record, &cell);
             let value = record.text(&cell, radix);
             let old = self.unstaged(record).text(&cell, radix);
             let was = if old != value {

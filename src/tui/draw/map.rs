@@ -6,7 +6,7 @@ use crate::format::Role;
 use crate::layout::Ino;
 use crate::tui::app::{Pane, Target};
 use crate::tui::panel::Map;
-use crate::volume::view::Chart;
+use crate::view::Chart;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 use std::sync::Arc;

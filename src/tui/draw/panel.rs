@@ -2,8 +2,8 @@
 
 use super::{Canvas, fit, wrap};
 use crate::base::text;
-use crate::command::Trace;
 use crate::fault::Severity;
+use crate::teach::trace::Trace;
 use crate::tui::app::{Pane, Target};
 use crate::tui::panel::Content;
 use ratatui::layout::{Constraint, Layout, Rect};

@@ -3,6 +3,7 @@
 use super::NewFile;
 use crate::base::Result;
 use crate::disk::{Image, Memory};
+use crate::files;
 use crate::format::{self, FileType, Recipe};
 use crate::volume::Volume;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
     let format = format::make(&mut image, recipe)?;
     let mut volume = Volume::new(image, format, Arc::default());
     volume.clock = Some(recipe.now);
-    volume.new_inode(None, &NewFile::of(FileType::Dir, 0o755))?;
+    files::new_inode(&mut volume, None, &NewFile::of(FileType::Dir, 0o755))?;
     volume
         .format
         .family

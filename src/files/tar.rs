@@ -17,46 +17,44 @@ struct Archive<'a> {
     linked: HashMap<Ino, Vec<u8>>,
 }
 
-impl Volume {
-    /// Writes `top`, which is called `top_path`. Returns how many files tar has no form for.
-    pub fn tar<'a>(
-        &'a self,
-        top: &Inode,
-        top_path: &[u8],
-        out: &'a mut dyn Write,
-        problems: &mut Problems,
-    ) -> Result<u64> {
-        let mut archive = Archive {
-            volume: self,
-            builder: Builder::new(out),
-            linked: HashMap::new(),
-        };
-        let mut skipped = 0;
-        let last = top_path
-            .rsplit(|&byte| byte == b'/')
-            .next()
-            .unwrap_or_default();
-        self.walk(
-            top,
-            top_path,
-            problems,
-            |Visit { path, below, inode }, problems| {
-                let name = if !below.is_empty() {
-                    below
-                } else if inode.is_dir() {
-                    b"."
-                } else {
-                    last
-                };
-                let mut own = Problems::default();
-                skipped += u64::from(!archive.member(name, inode, &mut own)? && !inode.is_free());
-                problems.absorb(|| text::shown(path), own);
-                Ok(true)
-            },
-        )?;
-        archive.builder.finish().printing()?;
-        Ok(skipped)
-    }
+/// Writes `top`, which is called `top_path`. Returns how many files tar has no form for.
+pub fn tar<'a>(
+    volume: &'a Volume,
+    top: &Inode,
+    top_path: &[u8],
+    out: &'a mut dyn Write,
+    problems: &mut Problems,
+) -> Result<u64> {
+    let mut archive = Archive {
+        volume,
+        builder: Builder::new(out),
+        linked: HashMap::new(),
+    };
+    let mut skipped = 0;
+    let last = top_path
+        .rsplit(|&byte| byte == b'/')
+        .next()
+        .unwrap_or_default();
+    volume.walk(
+        top,
+        top_path,
+        problems,
+        |Visit { path, below, inode }, problems| {
+            let name = if !below.is_empty() {
+                below
+            } else if inode.is_dir() {
+                b"."
+            } else {
+                last
+            };
+            let mut own = Problems::default();
+            skipped += u64::from(!archive.member(name, inode, &mut own)? && !inode.is_free());
+            problems.absorb(|| text::shown(path), own);
+            Ok(true)
+        },
+    )?;
+    archive.builder.finish().printing()?;
+    Ok(skipped)
 }
 
 impl Archive<'_> {

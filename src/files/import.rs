@@ -2,6 +2,7 @@
 
 use super::{Destination, NewFile, Tally};
 use crate::base::{Error, IoContext, Result, host, refuse, time};
+use crate::files;
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::Volume;
@@ -28,41 +29,43 @@ struct Import<'a> {
     tally: Tally,
 }
 
-impl Volume {
-    pub fn import(&mut self, source: &Path, mut to: Destination, owner: Owner) -> Result<Tally> {
-        let mut import = Import {
-            volume: self,
-            owner,
-            linked: HashMap::new(),
-            tally: Tally::default(),
-        };
-        // A link that is named outright is followed, as cp does; those inside a tree are copied.
-        let metadata =
-            fs::metadata(source).doing(|| format!("cannot read {}", source.display()))?;
-        let top = import.one(source, &metadata, &mut to)?;
-        let mut pending: Vec<(PathBuf, Metadata, Ino)> =
-            Vec::from_iter(metadata.is_dir().then(|| (source.into(), metadata, top)));
-        while let Some((folder, metadata, dir)) = pending.pop() {
-            let listing = fs::read_dir(&folder).and_then(|entries| {
-                entries
-                    .map(|entry| Ok(entry?.path()))
-                    .collect::<std::io::Result<Vec<_>>>()
-            });
-            let mut paths = listing.doing(|| format!("cannot list {}", folder.display()))?;
-            paths.sort();
-            let mut to = Destination::unused(dir, Vec::new());
-            for path in paths {
-                let metadata = fs::symlink_metadata(&path)
-                    .doing(|| format!("cannot read {}", path.display()))?;
-                to.name = host::name_bytes(path.file_name().unwrap_or_default()).to_vec();
-                let ino = import.one(&path, &metadata, &mut to)?;
-                pending.extend(metadata.is_dir().then_some((path, metadata, ino)));
-            }
-            let mut inode = import.volume.inode(dir)?;
-            import.stamp(&mut inode, &metadata)?;
+pub fn import(
+    volume: &mut Volume,
+    source: &Path,
+    mut to: Destination,
+    owner: Owner,
+) -> Result<Tally> {
+    let mut import = Import {
+        volume,
+        owner,
+        linked: HashMap::new(),
+        tally: Tally::default(),
+    };
+    // A link that is named outright is followed, as cp does; those inside a tree are copied.
+    let metadata = fs::metadata(source).doing(|| format!("cannot read {}", source.display()))?;
+    let top = import.one(source, &metadata, &mut to)?;
+    let mut pending: Vec<(PathBuf, Metadata, Ino)> =
+        Vec::from_iter(metadata.is_dir().then(|| (source.into(), metadata, top)));
+    while let Some((folder, metadata, dir)) = pending.pop() {
+        let listing = fs::read_dir(&folder).and_then(|entries| {
+            entries
+                .map(|entry| Ok(entry?.path()))
+                .collect::<std::io::Result<Vec<_>>>()
+        });
+        let mut paths = listing.doing(|| format!("cannot list {}", folder.display()))?;
+        paths.sort();
+        let mut to = Destination::unused(dir, Vec::new());
+        for path in paths {
+            let metadata =
+                fs::symlink_metadata(&path).doing(|| format!("cannot read {}", path.display()))?;
+            to.name = host::name_bytes(path.file_name().unwrap_or_default()).to_vec();
+            let ino = import.one(&path, &metadata, &mut to)?;
+            pending.extend(metadata.is_dir().then_some((path, metadata, ino)));
         }
-        Ok(import.tally)
+        let mut inode = import.volume.inode(dir)?;
+        import.stamp(&mut inode, &metadata)?;
     }
+    Ok(import.tally)
 }
 
 impl Import<'_> {
@@ -79,7 +82,7 @@ impl Import<'_> {
         self.tally.files += 1;
         self.volume.progress.advance(0)?;
         if let Some(&ino) = self.linked.get(&stat.identity) {
-            self.volume.link(self.volume.inode(ino)?, to)?;
+            files::link(self.volume, self.volume.inode(ino)?, to)?;
             return Ok(ino);
         }
         let kind = HOST_TYPES[stat.mode as usize >> 12 & 15];
@@ -97,7 +100,7 @@ impl Import<'_> {
             contents: host::name_bytes(target.as_os_str()),
             rdev: (stat.rdev.0.into(), stat.rdev.1.into()),
         };
-        let mut inode = self.volume.create(to, &new)?;
+        let mut inode = files::create(self.volume, to, &new)?;
         if kind == FileType::File {
             self.contents(
                 &File::open(path).doing(cannot)?,
@@ -121,7 +124,7 @@ impl Import<'_> {
         inode: &mut Inode,
         cannot: &dyn Fn() -> String,
     ) -> Result<()> {
-        self.volume.resize(inode, len)?;
+        files::resize(self.volume, inode, len)?;
         self.volume.progress.begin("copying in", len);
         let mut from = 0;
         let mut buffer = Vec::new();
@@ -130,14 +133,14 @@ impl Import<'_> {
             for offset in data.clone().step_by(1 << 18) {
                 buffer.resize((data.end - offset).min(1 << 18) as usize, 0);
                 file.read_exact(&mut buffer).doing(cannot)?;
-                self.volume.write_at(inode, offset, &buffer)?;
+                files::write_at(self.volume, inode, offset, &buffer)?;
                 self.volume.progress.advance(buffer.len() as u64)?;
             }
             from = data.end;
         }
         self.tally.bytes = self.tally.bytes.saturating_add(len);
         self.tally.largest = self.tally.largest.max(len);
-        self.volume.hold_last_block(inode)
+        files::hold_last_block(self.volume, inode)
     }
 
     fn stamp(&mut self, inode: &mut Inode, metadata: &Metadata) -> Result<()> {
@@ -157,7 +160,6 @@ impl Import<'_> {
             stat.mtime
         };
         inode.mtime = stat.mtime;
-        self.volume
-            .update(inode, "it has its size, addresses and times")
+        files::update(self.volume, inode, "it has its size, addresses and times")
     }
 }

@@ -3,11 +3,12 @@
 //! Whatever is not known to be structure is left out. Damage can put a file's bytes where structure
 //! should be, so a sector of plain text is left out wherever it lies.
 
-use super::{Problems, Volume};
 use crate::base::{Bits, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE};
 use crate::layout::Ino;
+use crate::view;
+use crate::volume::{Problems, Volume};
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
@@ -138,11 +139,11 @@ impl Skeleton<'_> {
             })
         })?;
         // What is left of a cleared inode's structure is what a helper will want most.
-        let unowned = volume.unowned(&atlas);
+        let unowned = view::unowned(volume, &atlas);
         let lost = unowned.combine(&atlas.space.free, 0..format.size, |unowned, free| {
             unowned & !free
         });
-        for stray in volume.strays(&lost, usize::MAX)? {
+        for stray in view::strays(volume, &lost, usize::MAX)? {
             let is_dir = stray.place.shape == Shape::Directory;
             self.keep(volume, stray.place.range(), |skeleton, bytes| {
                 if is_dir {

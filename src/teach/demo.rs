@@ -1,10 +1,10 @@
 //! The built-in volumes. They are made when asked for, by the same code that `mkfs` and `put` use.
 
-use super::Volume;
-use super::files::{NewFile, mkfs};
 use crate::base::Result;
+use crate::files::{self, NewFile, mkfs};
 use crate::format::FileType::{self, Block, Char, Dir, Fifo, File, Symlink};
 use crate::format::Inode;
+use crate::volume::Volume;
 
 /// The bytes of a small volume with something of everything that its format has.
 pub fn build(format: &str) -> Result<Vec<u8>> {
@@ -40,8 +40,8 @@ impl Demo {
         if volume.format.inode.mode_for(new.kind, 0).is_none() {
             return Ok(None);
         }
-        let mut to = volume.destination(volume.format.root, path)?;
-        volume.create(&mut to, &new).map(Some)
+        let mut to = files::destination(volume, volume.format.root, path)?;
+        files::create(volume, &mut to, &new).map(Some)
     }
 
     fn file(&mut self, path: &str, perm: u16, contents: &[u8]) -> Result<Inode> {
@@ -70,8 +70,9 @@ impl Demo {
         }
         let hello = self.file("/hello", 0o644, b"hello, world\n")?;
         for path in ["/docs/hi", "/usr/greeting"] {
-            let mut to = self.0.destination(self.0.format.root, path)?;
-            self.0.link(self.0.inode(hello.ino)?, &mut to)?;
+            let mut to = files::destination(&self.0, self.0.format.root, path)?;
+            let hello = self.0.inode(hello.ino)?;
+            files::link(&mut self.0, hello, &mut to)?;
         }
         self.file(
             "/README",
@@ -138,7 +139,8 @@ impl Demo {
                     b"A hole follows.\n".to_vec()
                 };
                 let inode = self.file(path, 0o644, b"")?;
-                self.0.rewrite(
+                files::rewrite(
+                    &mut self.0,
                     inode,
                     offset + tail.len() as u64,
                     &[(0, &head), (offset, tail.as_bytes())],
@@ -146,7 +148,8 @@ impl Demo {
             }
         }
         let holes = self.file("/holes", 0o644, b"")?;
-        self.0.rewrite(
+        files::rewrite(
+            &mut self.0,
             holes,
             6 * block + 5,
             &[
@@ -213,11 +216,8 @@ impl Demo {
                 (&b"user.comment"[..], &b"three names, one inode"[..]),
                 (b"system.posix1e.acl_access", &acl),
             ] {
-                self.0.set_attribute(
-                    self.0.namei(self.0.format.root, "/hello")?,
-                    name,
-                    Some(value),
-                )?;
+                let hello = self.0.namei(self.0.format.root, "/hello")?;
+                files::set_attribute(&mut self.0, hello, name, Some(value))?;
             }
         }
         Ok(())
@@ -251,8 +251,8 @@ impl Demo {
         ["/tmp/core", "/tmp/draft"]
             .into_iter()
             .try_for_each(|path| {
-                self.0
-                    .remove(&self.0.destination(self.0.format.root, path)?, false)
+                let name = files::destination(&self.0, self.0.format.root, path)?;
+                files::remove(&mut self.0, &name, false)
             })
     }
 }

@@ -47,53 +47,51 @@ struct Export<'a> {
     tally: Tally,
 }
 
-impl Volume {
-    /// Copies `top`, which is called `top_path`, to `target`.
-    pub fn export(
-        &self,
-        top: &Inode,
-        top_path: &[u8],
-        target: &Path,
-        replace: Replace,
-        problems: &mut Problems,
-    ) -> Result<Tally> {
-        let mut export = Export {
-            volume: self,
-            replace,
-            linked: HashMap::new(),
-            folders: Vec::new(),
-            tally: Tally::default(),
-        };
-        self.walk(
-            top,
-            top_path,
-            problems,
-            |Visit { path, below, inode }, problems| {
-                let place = if below.is_empty() {
-                    target.into()
-                } else {
-                    target.join(host::path_from(below.to_vec()))
-                };
-                let mut own = Problems::default();
-                let made = export.one(inode, &place, &mut own);
-                problems.absorb(|| text::shown(path), own);
-                match made {
-                    Err(error) if below.is_empty() || matches!(error, Error::Cancelled) => {
-                        return Err(error);
-                    }
-                    Err(ref error) => problems.add(|| format!("{}: {error}", text::shown(path))),
-                    Ok(()) => {}
+/// Copies `top`, which is called `top_path`, to `target`.
+pub fn export(
+    volume: &Volume,
+    top: &Inode,
+    top_path: &[u8],
+    target: &Path,
+    replace: Replace,
+    problems: &mut Problems,
+) -> Result<Tally> {
+    let mut export = Export {
+        volume,
+        replace,
+        linked: HashMap::new(),
+        folders: Vec::new(),
+        tally: Tally::default(),
+    };
+    volume.walk(
+        top,
+        top_path,
+        problems,
+        |Visit { path, below, inode }, problems| {
+            let place = if below.is_empty() {
+                target.into()
+            } else {
+                target.join(host::path_from(below.to_vec()))
+            };
+            let mut own = Problems::default();
+            let made = export.one(inode, &place, &mut own);
+            problems.absorb(|| text::shown(path), own);
+            match made {
+                Err(error) if below.is_empty() || matches!(error, Error::Cancelled) => {
+                    return Err(error);
                 }
-                Ok(made.is_ok())
-            },
-        )?;
-        for (place, inode) in export.folders.iter().rev() {
-            if let Err(error) = finish(place, inode) {
-                problems.add(|| error.to_string());
+                Err(ref error) => problems.add(|| format!("{}: {error}", text::shown(path))),
+                Ok(()) => {}
             }
+            Ok(made.is_ok())
+        },
+    )?;
+    for (place, inode) in export.folders.iter().rev() {
+        if let Err(error) = finish(place, inode) {
+            problems.add(|| error.to_string());
         }
-        Ok(export.tally)
     }
+    Ok(export.tally)
 }
 
 fn shown(place: &Path) -> String {

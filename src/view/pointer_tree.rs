@@ -3,6 +3,7 @@
 use crate::base::{Result, text};
 use crate::format::{Inode, Pointer, Role, Shape, Spot};
 use crate::layout::Block;
+use crate::view;
 use crate::volume::Volume;
 use std::collections::HashSet;
 
@@ -38,19 +39,17 @@ struct Grower<'a> {
     branches: Vec<Branch>,
 }
 
-impl Volume {
-    /// The branches in order, and whether that is all of them.
-    pub fn pointer_tree(&self, inode: &Inode) -> Result<(Vec<Branch>, bool)> {
-        let mut grower = Grower {
-            volume: self,
-            inode,
-            entered: HashSet::new(),
-            branches: Vec::new(),
-        };
-        grower.level(self.format.inode_pointers(inode).collect(), None, &[])?;
-        let whole = grower.branches.len() < MAX_BRANCHES;
-        Ok((grower.branches, whole))
-    }
+/// The branches in order, and whether that is all of them.
+pub fn pointer_tree(volume: &Volume, inode: &Inode) -> Result<(Vec<Branch>, bool)> {
+    let mut grower = Grower {
+        volume,
+        inode,
+        entered: HashSet::new(),
+        branches: Vec::new(),
+    };
+    grower.level(volume.format.inode_pointers(inode).collect(), None, &[])?;
+    let whole = grower.branches.len() < MAX_BRANCHES;
+    Ok((grower.branches, whole))
 }
 
 impl Grower<'_> {
@@ -73,8 +72,9 @@ impl Grower<'_> {
                 ("", pointer.index.into())
             }
         };
+        let in_first = |pointer: &Pointer| array(pointer).0 == format.inode.address_name(0).0;
         let alike = |a: &Pointer, b: &Pointer| {
-            is_hole(a) && is_hole(b) && array(a).0 == array(b).0
+            is_hole(a) && is_hole(b) && (a.depth == b.depth || in_first(a) && in_first(b))
                 || (a.depth, b.depth) == (0, 0) && is_good(a) && is_good(b)
         };
         let runs: Vec<&[Pointer]> = pointers.chunk_by(alike).collect();
@@ -124,9 +124,10 @@ impl Grower<'_> {
             };
             let followable = !is_hole(&first) && is_good(&first);
             let spot = if followable {
-                volume.pointer_place(&first, Some(self.inode.ino)).start()
+                view::pointer_place(volume, &first, Some(self.inode.ino)).start()
             } else {
-                volume.pointer_spot(
+                view::pointer_spot(
+                    volume,
                     self.inode.ino,
                     &Vec::from_iter(parent.into_iter().chain([first])),
                 )

@@ -4,6 +4,7 @@ use crate::base::{Result, text};
 use crate::disk::{Change, Offset, differences};
 use crate::format::{Place, Shape};
 use crate::layout::{Cell, Ino, Kind, Radix, Record};
+use crate::view;
 use crate::volume::{Name, Volume};
 use std::collections::BTreeMap;
 
@@ -89,8 +90,8 @@ impl<'a> Differ<'a> {
         let mut from = self.told.saturating_sub(change.at) as usize;
         while let Some(i) = (from..change.old.len()).find(differs) {
             let at = change.at + i as u64;
-            let now = self.guides[1].place_at(at)?;
-            let was = self.guides[0].place_at(at.saturating_add_signed(shift))?;
+            let now = view::place_at(self.guides[1], at)?;
+            let was = view::place_at(self.guides[0], at.saturating_add_signed(shift))?;
             let was = Place {
                 at: was.at.saturating_add_signed(-shift),
                 ..was
@@ -101,7 +102,7 @@ impl<'a> Differ<'a> {
                 now
             };
             from = (place.range().end.max(at + 1) - change.at) as usize;
-            let after = self.new.record(&place)?;
+            let after = view::record(self.new, &place)?;
             if after.layout.fields.is_empty() {
                 let entry = self
                     .plain
@@ -121,7 +122,10 @@ impl<'a> Differ<'a> {
             if self.lines.len() >= MAX_LINES {
                 self.untold += 1;
             } else if place.shape != Shape::Directory
-                || !self.entries(&place, [(&was, &before), (&now, &after)])?
+                || !self.entries(
+                    &place,
+                    [(self.old, &was, &before), (self.new, &now, &after)],
+                )?
             {
                 self.fields(&place, &before, &after)?;
             }
@@ -142,13 +146,10 @@ impl<'a> Differ<'a> {
             (shape, Some(ino)) => format!(
                 "{} block {} of {}",
                 shape.name(),
-                self.new.block_number(place).unwrap_or_default(),
+                view::block_number(self.new, place).unwrap_or_default(),
                 self.path(ino)?
             ),
-            _ => self
-                .new
-                .title(place, &Default::default())
-                .replace(" · ", ", "),
+            _ => view::title(self.new, place, &Default::default()).replace(" · ", ", "),
         };
         let shown = |record: &Record, cell: &Cell| match record.text(cell, Radix::Decimal) {
             _ if cell.field.is_bitmap() => record.names(cell),
@@ -211,16 +212,11 @@ impl<'a> Differ<'a> {
     }
 
     /// Tells a directory block's changes by name. False if no name changed.
-    fn entries(&mut self, place: &Place, states: [(&Place, &Record); 2]) -> Result<bool> {
-        let [before, after] = states.map(|(then, record)| {
+    fn entries(&mut self, place: &Place, states: [(&Volume, &Place, &Record); 2]) -> Result<bool> {
+        let [before, after] = states.map(|(volume, then, record)| {
             let mut names = Vec::new();
             if (then.shape, then.owner) == (place.shape, place.owner) {
-                let len = if std::ptr::eq(record, states[0].1) {
-                    self.old
-                } else {
-                    self.new
-                }
-                .directory_len(place);
+                let len = view::directory_len(volume, place);
                 self.new
                     .list_block(&record.bytes[..len], place.at, 0, false, &mut names);
             }

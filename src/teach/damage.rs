@@ -3,6 +3,7 @@
 
 use crate::base::{Error, Result, refuse, text};
 use crate::fault::Kind;
+use crate::files;
 use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino, Slot};
 use crate::volume::{Name, Problems, Volume};
@@ -149,8 +150,7 @@ impl Vandal<'_> {
     }
 
     fn entry(&self, path: &str) -> Result<Name> {
-        self.volume
-            .destination(self.volume.format.root, path)?
+        files::destination(self.volume, self.volume.format.root, path)?
             .existing
             .ok_or_else(|| Error::Refused(format!("{path} has gone")))
     }
@@ -323,7 +323,7 @@ impl Vandal<'_> {
                     },
                     self.rng.u8(..100)
                 );
-                self.volume.enter(inode.ino, name.as_bytes(), ino, 0)?;
+                files::enter(self.volume, inode.ino, name.as_bytes(), ino, 0)?;
                 format!("the entry {path}/{name} was added, naming inode {ino}; it has to go")
             }
         })

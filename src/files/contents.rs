@@ -1,0 +1,347 @@
+//! Giving a file blocks, and taking them away.
+
+use crate::base::{Result, damage, refuse, text};
+use crate::files;
+use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
+use crate::layout::{Block, Lbn};
+use crate::volume::{Problems, Volume};
+
+/// V6: the most that a small file's eight addresses hold.
+const V6_SMALL: u64 = 4096;
+
+fn sectors(volume: &Volume, units: u8) -> u64 {
+    volume.format.sectors(units.into())
+}
+
+/// Allocates `units` units for a file and fills them with `bytes`, then zeros.
+pub fn new_block(
+    volume: &mut Volume,
+    inode: &mut Inode,
+    want: Option<Block>,
+    units: u8,
+    bytes: &[u8],
+) -> Result<Block> {
+    let next = if volume.rotor.0 == inode.ino {
+        volume.rotor.1
+    } else {
+        volume.format.family.allocator().home_of(inode.ino)
+    };
+    let block = volume
+        .format
+        .alloc(&mut volume.image, want.unwrap_or(next), units.into())?;
+    volume.rotor = (inode.ino, Block(block.run(units.into()).end));
+    inode.blocks = inode.blocks.wrapping_add(sectors(volume, units));
+    let mut whole = bytes.to_vec();
+    whole.resize((u64::from(units) * volume.format.unit) as usize, 0);
+    volume.image.write(volume.format.block_at(block), &whole)?;
+    Ok(block)
+}
+
+fn release(volume: &mut Volume, inode: &mut Inode, block: Block, units: u8) -> Result<()> {
+    inode.blocks = inode.blocks.saturating_sub(sectors(volume, units));
+    volume.format.free(&mut volume.image, block, units.into())
+}
+
+/// Stores an address. One that lies in the inode goes to the disk with the inode.
+pub fn point(
+    volume: &mut Volume,
+    inode: &mut Inode,
+    pointer: &Pointer,
+    block: Block,
+) -> Result<()> {
+    match (pointer.in_inode, pointer.attribute) {
+        (true, true) => inode.extb[usize::from(pointer.index)] = block,
+        (true, false) => inode.addr[usize::from(pointer.index)] = block,
+        _ => volume.image.write(
+            pointer.at,
+            &volume.format.order.encode(pointer.width.into(), block.0),
+        )?,
+    }
+    Ok(())
+}
+
+/// Writes into one block of a file, allocating it and the indirect blocks on the way. A block
+/// is filled before anything points to it.
+fn write_block(
+    volume: &mut Volume,
+    inode: &mut Inode,
+    lbn: Lbn,
+    within: u64,
+    bytes: &[u8],
+) -> Result<()> {
+    loop {
+        let Some(pointer) = volume.format.bmap(&volume.image, inode, lbn)?.pop() else {
+            return Ok(());
+        };
+        if pointer.fault.is_some() {
+            damage!("inode {}: {}", inode.ino, volume.fault_text(&pointer));
+        }
+        if pointer.block != Block::HOLE {
+            return volume
+                .image
+                .write(volume.format.block_at(pointer.block) + within, bytes);
+        }
+        let contents = if pointer.depth == 0 {
+            [&vec![0; within as usize], bytes].concat()
+        } else {
+            Vec::new()
+        };
+        let block = new_block(volume, inode, None, pointer.units, &contents)?;
+        volume.image.milestone(|| match pointer.depth {
+            0 => format!(
+                "block {block} is filled: it is to be block {lbn} of inode {}",
+                inode.ino
+            ),
+            depth => format!(
+                "block {block} is zeroed: it is to be a {} block",
+                Shape::Indirect(depth).name()
+            ),
+        });
+        point(volume, inode, &pointer, block)?;
+        if !pointer.in_inode {
+            volume.image.milestone(|| {
+                format!(
+                    "entry {} of the indirect block now names block {block}",
+                    pointer.index
+                )
+            });
+        }
+        if pointer.depth == 0 {
+            return Ok(());
+        }
+    }
+}
+
+/// Writes bytes that lie within the file's size.
+pub fn write_at(
+    volume: &mut Volume,
+    inode: &mut Inode,
+    mut offset: u64,
+    mut bytes: &[u8],
+) -> Result<()> {
+    let block_size = volume.format.block_size;
+    while !bytes.is_empty() {
+        let (part, rest) =
+            bytes.split_at(bytes.len().min((block_size - offset % block_size) as usize));
+        write_block(
+            volume,
+            inode,
+            offset / block_size,
+            offset % block_size,
+            part,
+        )?;
+        offset += part.len() as u64;
+        bytes = rest;
+    }
+    Ok(())
+}
+
+/// FFS and V6 never let a file end in a hole; their checkers rely on that.
+pub fn hold_last_block(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+    if volume.format.customs.writes_last_block && inode.size > 0 {
+        write_block(
+            volume,
+            inode,
+            (inode.size - 1) / volume.format.block_size,
+            0,
+            &[],
+        )
+    } else {
+        Ok(())
+    }
+}
+
+/// Frees the indirect blocks at the end of a file that name nothing, where fsck trips over them.
+pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+    let format = volume.format.clone();
+    if !format.customs.no_empty_last_indirect {
+        return Ok(());
+    }
+    loop {
+        let mut last = None;
+        format.walk_map(&volume.image, inode, WHOLE_FILE, &mut |pointer| {
+            last = Some(*pointer);
+            Ok(true)
+        })?;
+        let Some(empty) = last.filter(|last| last.depth > 0 && last.fault.is_none()) else {
+            return Ok(());
+        };
+        point(volume, inode, &empty, Block::HOLE)?;
+        release(volume, inode, empty.block, empty.units)?;
+    }
+}
+
+/// Changes a file's size. What it gains is a hole.
+pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
+    let format = volume.format.clone();
+    if size > format.max_file_size() {
+        refuse!(
+            "a file of {} bytes is too big: {} holds at most {} here",
+            text::grouped(size),
+            format.name,
+            text::grouped(format.max_file_size())
+        );
+    }
+    if format.inode.large_depths.is_some() && size > V6_SMALL && !format.inode.is_large(inode) {
+        make_large(volume, inode)?;
+    }
+    if size < inode.size || size == 0 {
+        trim(volume, inode, size.div_ceil(format.block_size))?;
+    }
+    let kept = size.min(inode.size);
+    let lbn = kept / format.block_size;
+    let used = kept % format.block_size;
+    if used > 0
+        && let Some(tail) = format.data_pointer(&volume.image, inode, lbn)?
+    {
+        let units = format.units_at(size, lbn);
+        let at = format.block_at(tail.block);
+        if units < tail.units {
+            release(
+                volume,
+                inode,
+                Block(tail.block.0 + u64::from(units)),
+                tail.units - units,
+            )?;
+        } else if units > tail.units {
+            // An FFS tail grows where it is if it can, and moves if it cannot.
+            let bytes = volume.image.bytes(at, used)?;
+            release(volume, inode, tail.block, tail.units)?;
+            let block = new_block(volume, inode, Some(tail.block), units, &bytes)?;
+            point(volume, inode, &tail, block)?;
+            volume.image.milestone(|| {
+                format!("the file's tail is written to its {units} fragments, from {block} on")
+            });
+        } else if size > kept {
+            volume.image.write(
+                at + used,
+                &vec![0; (u64::from(units) * format.unit - used).min(size - kept) as usize],
+            )?;
+        }
+    }
+    inode.size = size;
+    if size == 0 {
+        format.inode.set_large(inode, false);
+    }
+    Ok(())
+}
+
+/// V6: the eight direct addresses move into an indirect block, which address 0 then names.
+fn make_large(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+    let direct: Vec<u8> = inode.addr[..8]
+        .iter()
+        .flat_map(|block| volume.format.order.encode(2, block.0))
+        .collect();
+    inode.addr = Default::default();
+    if !text::is_zero(&direct) {
+        inode.addr[0] = new_block(volume, inode, None, 1, &direct)?;
+        volume.image.milestone(|| {
+            format!(
+                "the file becomes large: its eight addresses move into block {}",
+                inode.addr[0]
+            )
+        });
+    }
+    volume.format.inode.set_large(inode, true);
+    Ok(())
+}
+
+/// itrunc(): frees all of a file from block `keep` on.
+fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
+    // Freeing a block may write a free list into it, so the whole map is read first.
+    let mut freed = Vec::new();
+    let format = volume.format.clone();
+    let before = volume.image.snapshot();
+    let original = *inode;
+    format.walk_map(&before, &original, keep..Lbn::MAX, &mut |pointer| {
+        if pointer.fault.is_some() {
+            damage!(
+                "inode {}: {}; `repair` mends it",
+                inode.ino,
+                volume.fault_text(pointer)
+            );
+        }
+        if pointer.lbn >= keep {
+            if pointer.in_inode
+                || pointer.lbn - u64::from(pointer.index) * format.span(pointer.depth) < keep
+            {
+                point(volume, inode, pointer, Block::HOLE)?;
+            }
+            freed.push((pointer.block, pointer.units));
+        }
+        Ok(true)
+    })?;
+    // From last to first, as the kernels do, so that the next file gets them in order.
+    freed
+        .into_iter()
+        .rev()
+        .try_for_each(|(block, units)| release(volume, inode, block, units))
+}
+
+/// Replaces the area that holds a file's extended attributes.
+pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -> Result<()> {
+    let format = volume.format.clone();
+    if area.len() as u64 > 2 * format.block_size {
+        refuse!(
+            "a file's attributes have room for {} bytes here, and these take {}",
+            2 * format.block_size,
+            area.len()
+        );
+    }
+    let original = *inode;
+    for pointer in format
+        .attribute_pointers(&original)
+        .filter(|pointer| pointer.block != Block::HOLE && pointer.fault.is_none())
+    {
+        release(volume, inode, pointer.block, pointer.units)?;
+    }
+    inode.extsize = area.len() as u64;
+    inode.extb = Default::default();
+    for (n, bytes) in area.chunks(format.block_size as usize).enumerate() {
+        inode.extb[n] = new_block(
+            volume,
+            inode,
+            None,
+            format.units_at(inode.extsize, n as u64),
+            bytes,
+        )?;
+    }
+    Ok(())
+}
+
+/// Sets an extended attribute, or with no value removes it.
+pub fn set_attribute(
+    volume: &mut Volume,
+    mut inode: Inode,
+    name: &[u8],
+    value: Option<&[u8]>,
+) -> Result<()> {
+    if !volume.format.inode.extb.exists() {
+        refuse!(
+            "{} has no extended attributes; only UFS2 does",
+            volume.format.name
+        );
+    }
+    if inode.kind == FileType::Free {
+        refuse!("inode {} is free", inode.ino);
+    }
+    let mut problems = Problems::default();
+    let (attributes, old) = volume.attributes(&inode, &mut problems);
+    problems.none()?;
+    if value.is_none() && attributes.iter().all(|attribute| attribute.name != name) {
+        refuse!("inode {} has no attribute {}", inode.ino, text::shown(name));
+    }
+    let mut area: Vec<u8> = attributes
+        .into_iter()
+        .filter(|attribute| attribute.name != name)
+        .flat_map(|attribute| old[attribute.record].to_vec())
+        .collect();
+    area.extend(
+        value
+            .map(|value| xattr::encode(volume.format.order, name, value))
+            .transpose()?
+            .unwrap_or_default(),
+    );
+    set_attribute_area(volume, &mut inode, &area)?;
+    files::update(volume, &mut inode, "its attributes have changed")
+}

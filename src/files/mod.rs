@@ -1,0 +1,27 @@
+//! Files in and out. These work as the system calls do: every count, list, map and hash stays
+//! right. A failure may leave half an operation staged; the caller rewinds the image.
+
+mod contents;
+mod entries;
+mod export;
+mod import;
+mod mkfs;
+mod operations;
+pub mod skeleton;
+mod tar;
+
+pub use contents::{
+    drop_empty_indirect, hold_last_block, new_block, point, resize, set_attribute,
+    set_attribute_area, write_at,
+};
+pub use entries::{
+    check_name, dot_entries, enter, entry_kind, erase, rename_in_place, repoint, set_entry_field,
+};
+pub use export::{Replace, Tally, export};
+pub use import::import;
+pub use mkfs::mkfs;
+pub use operations::{
+    Destination, NewFile, create, destination, destination_in, link, new_inode, put_inode, remove,
+    rename, rewrite, update,
+};
+pub use tar::tar;

@@ -1,0 +1,447 @@
+//! The system calls: creat, mkdir, link, unlink, rmdir, rename, symlink, mknod and truncate.
+//!
+//! Writes come in an order that makes a crash lose only space: an inode is ready before a name
+//! leads to it, and a name is gone before its inode is freed.
+
+use crate::base::{Result, damage, refuse, text};
+use crate::files;
+use crate::format::{FileType, Inode};
+use crate::layout::Ino;
+use crate::volume::{Name, Problems, Volume};
+
+/// A name in a directory, which may or may not exist yet.
+#[derive(Clone)]
+pub struct Destination {
+    pub dir: Ino,
+    pub name: Vec<u8>,
+    pub existing: Option<Name>,
+    /// From which byte of the directory to look for room; moved on as names are added.
+    pub from: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct NewFile<'a> {
+    pub kind: FileType,
+    pub perm: u16,
+    pub uid: u32,
+    pub gid: u32,
+    /// A file's bytes, or a symbolic link's target.
+    pub contents: &'a [u8],
+    pub rdev: (u64, u64),
+}
+
+impl NewFile<'_> {
+    pub fn of(kind: FileType, perm: u16) -> Self {
+        NewFile {
+            kind,
+            perm,
+            ..NewFile::default()
+        }
+    }
+}
+
+impl Destination {
+    pub fn unused(dir: Ino, name: Vec<u8>) -> Destination {
+        Destination {
+            dir,
+            name,
+            existing: None,
+            from: 0,
+        }
+    }
+
+    fn need_new(&self) -> Result<()> {
+        if self.existing.is_some() {
+            refuse!(
+                "`{}` already exists in directory {}",
+                text::shown(&self.name),
+                self.dir
+            );
+        }
+        Ok(())
+    }
+
+    fn entry(&self) -> Result<&Name> {
+        let Some(entry) = &self.existing else {
+            refuse!(
+                "there is no `{}` in directory {}",
+                text::shown(&self.name),
+                self.dir
+            )
+        };
+        Ok(entry)
+    }
+}
+
+/// Splits a typed path into its directory and its last name.
+pub fn destination(volume: &Volume, here: Ino, path: &str) -> Result<Destination> {
+    let (start, rest) = volume.path_start(here, path);
+    let (parents, name) = rest
+        .trim_end_matches('/')
+        .rsplit_once('/')
+        .unwrap_or(("", rest.trim_end_matches('/')));
+    if matches!(name, "" | "." | "..") {
+        refuse!("`{path}` does not end in a name that can be added or removed");
+    }
+    let dir = volume.namei(here, &format!("<{start}>/{parents}/"))?;
+    destination_in(volume, &dir, text::unescape(name))
+}
+
+pub fn destination_in(volume: &Volume, dir: &Inode, name: Vec<u8>) -> Result<Destination> {
+    if !dir.is_dir() {
+        refuse!(
+            "`{}` cannot go in inode {}, which is not a directory",
+            text::shown(&name),
+            dir.ino
+        );
+    }
+    let mut problems = Problems::default();
+    let existing = volume.find_name(dir, &name, &mut problems)?;
+    problems.none()?;
+    Ok(Destination {
+        existing,
+        ..Destination::unused(dir.ino, name)
+    })
+}
+
+/// Writes an inode that has changed, and says why for a trace.
+pub fn update(volume: &mut Volume, inode: &mut Inode, why: &str) -> Result<()> {
+    inode.ctime = volume.now();
+    put_inode(volume, inode)?;
+    volume
+        .image
+        .milestone(|| format!("inode {} is written: {why}", inode.ino));
+    Ok(())
+}
+
+/// Stamps a directory whose names have changed, and changes its link count by `links`.
+fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
+    let mut dir = volume.inode(dir)?;
+    count_link(volume, &mut dir, links)?;
+    dir.mtime = volume.now();
+    update(
+        volume,
+        &mut dir,
+        [
+            "it loses the link from a child's \"..\"",
+            "its names have changed",
+            "it gains a link from a child's \"..\"",
+        ][(links + 1) as usize],
+    )
+}
+
+fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
+    if change > 0 && inode.nlink >= volume.format.inode.max_links {
+        refuse!(
+            "inode {} has too many links: {} allows {}",
+            inode.ino,
+            volume.format.name,
+            volume.format.inode.max_links
+        );
+    }
+    inode.nlink = inode.nlink.saturating_add_signed(change);
+    Ok(())
+}
+
+/// Allocates and fills an inode that has no name yet. With no parent, the root.
+pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Result<Inode> {
+    let format = volume.format.clone();
+    let now = volume.now();
+    let is_dir = new.kind == FileType::Dir;
+    let Some(mode) = format.inode.mode_for(new.kind, new.perm) else {
+        refuse!("{} has no files of type {}", format.name, new.kind.name())
+    };
+    for (what, id, slot) in [
+        ("uid", new.uid, format.inode.uid),
+        ("gid", new.gid, format.inode.gid),
+    ] {
+        if u64::from(id) > slot.max() {
+            refuse!(
+                "{what} {id} is too large: {} holds 0 to {}",
+                format.name,
+                slot.max()
+            );
+        }
+    }
+    let ino = format.ialloc(&mut volume.image, parent, is_dir)?;
+    let old = volume.inode(ino)?;
+    if !old.is_free() {
+        damage!("inode {ino} is marked free but is in use; `repair` mends that");
+    }
+    let generation = format.inode.layout.slot("gen");
+    let mut bytes = vec![0; format.inode.layout.len];
+    generation.put(
+        &mut bytes,
+        generation.get(&volume.image.bytes(old.at, format.inode.len())?) + 1,
+    );
+    volume.image.write(old.at, &bytes)?;
+    let NewFile { kind, uid, gid, .. } = *new;
+    let mut inode = Inode {
+        ino,
+        at: old.at,
+        kind,
+        mode,
+        uid,
+        gid,
+        nlink: 1 + u16::from(is_dir),
+        atime: now,
+        mtime: now,
+        ..Inode::default()
+    };
+    if kind.is_device() {
+        format.inode.set_rdev(&mut inode, new.rdev.0, new.rdev.1)?;
+    }
+    update(
+        volume,
+        &mut inode,
+        "it is in use, with no blocks and no name yet",
+    )?;
+    let contents = if is_dir {
+        files::dot_entries(volume, &inode, parent.unwrap_or(ino))
+    } else {
+        new.contents.to_vec()
+    };
+    if kind == FileType::Symlink
+        && !(1..format.block_size.min(1024) as usize).contains(&contents.len())
+    {
+        refuse!(
+            "the target of a symbolic link has 1 to {} bytes here, not {}",
+            format.block_size.min(1024) - 1,
+            contents.len()
+        );
+    }
+    if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
+        volume
+            .image
+            .write(inode.at + format.inode.addr.at as u64, &contents)?;
+        inode = Inode {
+            size: contents.len() as u64,
+            ..volume.inode(ino)?
+        };
+        update(
+            volume,
+            &mut inode,
+            "the target takes the place of its addresses",
+        )?;
+    } else if !contents.is_empty() {
+        files::resize(volume, &mut inode, contents.len() as u64)?;
+        files::write_at(volume, &mut inode, 0, &contents)?;
+        if is_dir {
+            inode.size = format.dir_size_for((format.dir.needs(1) + format.dir.needs(2)) as u64);
+        }
+        update(volume, &mut inode, "it now has its size and addresses")?;
+    }
+    Ok(inode)
+}
+
+/// Gives a new inode its name.
+pub fn attach(volume: &mut Volume, to: &mut Destination, inode: &Inode) -> Result<()> {
+    to.from = files::enter(volume, to.dir, &to.name, inode.ino, to.from)?;
+    touch(volume, to.dir, inode.is_dir().into())
+}
+
+pub fn create(volume: &mut Volume, to: &mut Destination, new: &NewFile) -> Result<Inode> {
+    to.need_new()?;
+    files::check_name(volume, &to.name)?;
+    let inode = new_inode(volume, Some(to.dir), new)?;
+    attach(volume, to, &inode)?;
+    Ok(inode)
+}
+
+pub fn link(volume: &mut Volume, mut inode: Inode, to: &mut Destination) -> Result<()> {
+    to.need_new()?;
+    if inode.is_dir() || inode.is_free() {
+        refuse!(
+            "inode {} is {}, and cannot be given another name",
+            inode.ino,
+            if inode.is_dir() {
+                "a directory"
+            } else {
+                "free"
+            }
+        );
+    }
+    count_link(volume, &mut inode, 1)?;
+    update(
+        volume,
+        &mut inode,
+        "its link count goes up before the new name exists",
+    )?;
+    attach(volume, to, &inode)
+}
+
+/// unlink(), or with `directory` rmdir().
+pub fn remove(volume: &mut Volume, from: &Destination, directory: bool) -> Result<()> {
+    let entry = from.entry()?;
+    let inode = removable(volume, entry, directory)?;
+    files::erase(volume, entry)?;
+    touch(volume, from.dir, -i16::from(directory))?;
+    drop_link(volume, inode)
+}
+
+fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
+    let inode = volume.inode(entry.ino)?;
+    let name = text::shown(&entry.name);
+    match (inode.is_dir(), directory) {
+        _ if inode.is_free() => damage!(
+            "`{name}` names inode {}, which is free; `repair` removes such entries",
+            inode.ino
+        ),
+        (true, false) => refuse!("`{name}` is a directory; `rmdir` removes those"),
+        (false, true) => refuse!("`{name}` is not a directory; `unlink` removes it"),
+        (true, true) => {
+            let mut problems = Problems::default();
+            if volume
+                .list(&inode, false, &mut problems)?
+                .iter()
+                .any(|name| name.live && !name.is_dot())
+            {
+                refuse!("the directory `{name}` is not empty");
+            }
+            if inode.nlink > 2 {
+                refuse!(
+                    "the directory `{name}` has {} links, so it has another name; `check` \
+                     tells more",
+                    inode.nlink
+                );
+            }
+            problems.none()?;
+        }
+        (false, false) => {}
+    }
+    Ok(inode)
+}
+
+/// iput(): one name fewer, and when none is left the file goes.
+fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
+    if inode.nlink > 1 && !inode.is_dir() {
+        inode.nlink -= 1;
+        return update(
+            volume,
+            &mut inode,
+            "its link count goes down, but it has other names",
+        );
+    }
+    // Owner and times stay, as the kernels leave them; the addresses do not.
+    let mut gone = Inode {
+        mode: 0,
+        nlink: 0,
+        size: 0,
+        flags: 0,
+        addr: Default::default(),
+        blocks: 0,
+        extsize: 0,
+        extb: Default::default(),
+        ..inode
+    };
+    let dir = inode.is_dir();
+    update(
+        volume,
+        &mut gone,
+        "that was its last name, so its mode, size and addresses become 0",
+    )?;
+    files::resize(volume, &mut inode, 0)?;
+    files::set_attribute_area(volume, &mut inode, &[])?;
+    volume
+        .format
+        .family
+        .allocator()
+        .ifree(&volume.format, &mut volume.image, inode.ino, dir)
+}
+
+pub fn rename(volume: &mut Volume, from: &Destination, to: &Destination) -> Result<()> {
+    let mut inode = volume.inode(from.entry()?.ino)?;
+    if to
+        .existing
+        .as_ref()
+        .is_some_and(|entry| entry.ino == inode.ino)
+    {
+        return Ok(());
+    }
+    let moves = i16::from(inode.is_dir() && from.dir != to.dir);
+    if moves == 1 {
+        need_outside(volume, to.dir, inode.ino)?;
+    }
+    let replaced = to
+        .existing
+        .as_ref()
+        .map(|entry| removable(volume, entry, inode.is_dir()))
+        .transpose()?;
+    match &to.existing {
+        Some(entry) => {
+            files::repoint(volume, entry.at, inode.ino)?;
+            volume.image.milestone(|| {
+                format!(
+                    "the entry `{}` now names inode {}",
+                    text::shown(&entry.name),
+                    inode.ino
+                )
+            });
+        }
+        None => drop(files::enter(volume, to.dir, &to.name, inode.ino, 0)?),
+    }
+    touch(
+        volume,
+        to.dir,
+        moves - i16::from(replaced.is_some_and(|inode| inode.is_dir())),
+    )?;
+    if moves == 1
+        && let Some(dotdot) = volume.find_name(&inode, b"..", &mut Problems::default())?
+    {
+        files::repoint(volume, dotdot.at, to.dir)?;
+        volume.image.milestone(|| {
+            format!(
+                "\"..\" of directory {} now names its new parent, {}",
+                inode.ino, to.dir
+            )
+        });
+    }
+    // Entering the new name may have split the old one's record, or moved its block.
+    let old = destination_in(volume, &volume.inode(from.dir)?, from.name.clone())?;
+    files::erase(volume, old.entry()?)?;
+    touch(volume, from.dir, -moves)?;
+    update(volume, &mut inode, "a rename counts as a change")?;
+    replaced.map_or(Ok(()), |inode| drop_link(volume, inode))
+}
+
+/// Fails if `dir` is `top` or lies below it.
+fn need_outside(volume: &Volume, mut dir: Ino, top: Ino) -> Result<()> {
+    let mut passed = std::collections::HashSet::new();
+    while dir != top {
+        if dir == volume.format.root || !passed.insert(dir) {
+            return Ok(());
+        }
+        dir = volume
+            .lookup(&volume.inode(dir)?, &format!("<{dir}>"), b"..")?
+            .ino;
+    }
+    refuse!("a directory cannot be moved into itself")
+}
+
+/// Sets a file's size, then writes `pieces` into it.
+pub fn rewrite(
+    volume: &mut Volume,
+    mut inode: Inode,
+    size: u64,
+    pieces: &[(u64, &[u8])],
+) -> Result<()> {
+    if inode.kind != FileType::File {
+        refuse!(
+            "inode {} is of type {}, not a plain file",
+            inode.ino,
+            inode.kind.name()
+        );
+    }
+    files::resize(volume, &mut inode, size)?;
+    pieces
+        .iter()
+        .try_for_each(|(offset, bytes)| files::write_at(volume, &mut inode, *offset, bytes))?;
+    files::hold_last_block(volume, &mut inode)?;
+    files::drop_empty_indirect(volume, &mut inode)?;
+    inode.mtime = volume.now();
+    update(volume, &mut inode, "it has its new size and addresses")
+}
+
+pub fn put_inode(volume: &mut Volume, inode: &Inode) -> Result<()> {
+    volume.format.write_inode(&mut volume.image, inode)
+}

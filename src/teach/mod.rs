@@ -1,0 +1,6 @@
+//! For a class: the built-in volumes, traces of the kernel's work, planted faults and their marking.
+
+pub mod damage;
+pub mod demo;
+pub mod grade;
+pub mod trace;

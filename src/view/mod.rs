@@ -1,0 +1,24 @@
+//! Any place on the disk as a structure: its fields, what they mean, and where they lead.
+
+mod changes;
+mod chart;
+mod explain;
+mod follow;
+mod place;
+mod pointer_tree;
+mod record;
+mod remark;
+mod unowned;
+
+pub use changes::Differ;
+pub use chart::Chart;
+
+pub use explain::{explain, pointer_arithmetic};
+pub use follow::{byte_spot, follow, inode_in, part_spot, pointer_in, pointer_spot, step};
+pub use place::{
+    block_number, fixed_place, place_at, place_in, pointer_place, title, unit_place, view_as,
+};
+pub use pointer_tree::{Branch, pointer_tree};
+pub use record::{directory_len, record};
+pub use remark::remark;
+pub use unowned::{search, strays, unowned, written};
