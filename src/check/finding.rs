@@ -6,26 +6,50 @@ use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, MAX_SEPARATE, Mention, Pile, Severity};
 use crate::layout::{Block, Ino};
 use crate::volume::{Names, Volume};
+use serde::Serialize;
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize)]
 pub struct Finding {
     pub kind: Kind,
     pub severity: Severity,
     pub message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub ino: Option<Ino>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub block: Option<Block>,
     /// Blocks in the run; or, where faults were gathered into one finding, how many.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub count: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub at: Option<Offset>,
     /// Every inode involved, with all its paths.
+    #[serde(serialize_with = "named_inodes")]
     pub inodes: Vec<(Ino, Vec<Vec<u8>>)>,
+    #[serde(skip)]
     pub fixes: Vec<Fix>,
     /// The first few of the faults that were gathered.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub examples: Vec<String>,
     /// The bytes of the file that cannot be read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ranges: Vec<Range<u64>>,
+}
+
+fn named_inodes<S: serde::Serializer>(
+    inodes: &[(Ino, Vec<Vec<u8>>)],
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Named {
+        ino: Ino,
+        paths: Vec<String>,
+    }
+    to.collect_seq(inodes.iter().map(|(ino, paths)| Named {
+        ino: *ino,
+        paths: paths.iter().map(|path| text::name(path)).collect(),
+    }))
 }
 
 impl Finding {

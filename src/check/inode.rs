@@ -336,3 +336,6 @@ impl<'a> Examiner<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

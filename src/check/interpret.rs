@@ -5,9 +5,10 @@
 //! interprets an inode, and sees its blocks as they will be once that is put right.
 
 use super::rebuild::sizes;
+use super::retype::truer_type;
 use crate::base::{Bits, text};
 use crate::fault::{Fix, Kind, Mention, Phase};
-use crate::format::{FileType, Format, Inode, Pointer};
+use crate::format::{Format, Inode, Pointer};
 use crate::layout::Block;
 use crate::volume::Volume;
 
@@ -130,97 +131,4 @@ fn looks_indirect(volume: &Volume, block: Block) -> Option<bool> {
             * 4
             > count * 3,
     )
-}
-
-/// If an inode is not what its type bits say: what it is instead, or that it is garbage, and why.
-#[inline]
-fn truer_type(volume: &Volume, inode: &Inode) -> Option<(Option<FileType>, &'static str)> {
-    let format = &volume.format;
-    let as_directory =
-        inode.nlink >= 2 && inode.size > 0 && inode.size.is_multiple_of(format.dir.chunk as u64);
-    let odd_links = inode.nlink == 0 || inode.nlink > 1000;
-    match inode.kind {
-        _ if format.family.is_noise(format, &volume.image, inode) => {
-            Some((None, "holds garbage, like the rest of its block"))
-        }
-        FileType::Dir if inode.ino == format.root => None,
-        _ if inode.ino == format.root
-            && (volume.looks_like_directory(inode) || !is_garbage(format, inode)) =>
-        {
-            Some((
-                Some(FileType::Dir),
-                "is the root, and so must be a directory",
-            ))
-        }
-        _ if (odd_links
-            || inode.kind == FileType::Invalid
-            || inode.size > format.inode.max_size
-            || inode.ino == format.root)
-            && is_garbage(format, inode)
-            && !is_fast_link(format, inode) =>
-        {
-            Some((None, "holds garbage: most of its addresses are impossible"))
-        }
-        FileType::Dir => (inode.nlink < 2 && holds_no_entries(volume, inode)).then_some((
-            Some(FileType::File),
-            "claims to be a directory, but has one link and holds no entries",
-        )),
-        FileType::AttrDir => None,
-        _ if (as_directory || inode.kind == FileType::Invalid)
-            && volume.looks_like_directory(inode) =>
-        {
-            Some((
-                Some(FileType::Dir),
-                "is not typed as a directory, but its contents begin with its own \".\" and \"..\"",
-            ))
-        }
-        FileType::Invalid if is_fast_link(format, inode) => Some((
-            Some(FileType::Symlink),
-            "has no known type, and looks like a symbolic link",
-        )),
-        FileType::Invalid
-            if inode.size == 0 && inode.addr[0] != Block::HOLE && inode.blocks == 0 =>
-        {
-            Some((
-                Some(FileType::Char),
-                "has no known type, and looks like a device",
-            ))
-        }
-        FileType::Invalid => Some((
-            Some(FileType::File),
-            "has no known type; its addresses suit a plain file",
-        )),
-        _ => None,
-    }
-}
-
-fn is_fast_link(format: &Format, inode: &Inode) -> bool {
-    (1..format.inode.maxsymlinklen).contains(&inode.size) && inode.blocks == 0
-}
-
-#[cold]
-fn is_garbage(format: &Format, inode: &Inode) -> bool {
-    let used = inode.addr.iter().filter(|&&block| block != Block::HOLE);
-    let (good, bad): (Vec<&Block>, Vec<&Block>) =
-        used.partition(|&&block| format.is_data(block, 1));
-    let rubbish_is_normal = inode.kind.is_device() && inode.size == 0;
-    bad.len() >= 3 && bad.len() > good.len() && !rubbish_is_normal
-}
-
-#[cold]
-fn holds_no_entries(volume: &Volume, inode: &Inode) -> bool {
-    let format = &volume.format;
-    let head = volume.head(inode);
-    let live: Vec<_> = format
-        .dir
-        .list(&head)
-        .into_iter()
-        .filter(|entry| entry.is_live())
-        .collect();
-    let sound = live
-        .iter()
-        .filter(|entry| entry.fault.is_none() && format.has_inode(entry.ino))
-        .count();
-    format.dir.dots(&head) == [None, None]
-        && (sound * 2 < live.len() || !inode.size.is_multiple_of(format.dir.chunk as u64))
 }

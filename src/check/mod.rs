@@ -21,6 +21,7 @@ mod names;
 pub mod rebuild;
 mod repair;
 
+mod retype;
 mod size;
 mod special;
 mod super_block;
@@ -34,7 +35,7 @@ pub use finding::Finding;
 
 pub use lost_found::LostFound;
 pub use rebuild::Lost;
-pub use repair::{Options, Outcome, repair};
+pub use repair::{Options, repair};
 
 use crate::base::{Bits, Result, refuse};
 use crate::fault::{Faults, Fix, Kind, Severity};

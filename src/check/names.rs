@@ -156,11 +156,7 @@ impl Reader<'_> {
             });
             Ok(true)
         })?;
-        if let Some(problem) = problems
-            .first
-            .iter()
-            .find(|problem| problem.ends_with("unreadable"))
-        {
+        if let Some(problem) = &problems.unreadable {
             self.unreadable = true;
             self.faults
                 .add(Fault::error(Kind::BadDirent, dir.at, None).ino(ino), || {

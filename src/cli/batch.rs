@@ -134,7 +134,12 @@ impl Batch {
 
     /// Tells whether damage was found.
     pub fn run(mut self, jobs: &[Job]) -> Result<bool> {
-        for note in &self.session.opening_notes() {
+        for note in self
+            .session
+            .opening_notes()
+            .iter()
+            .chain(&self.session.other_volumes())
+        {
             say(note);
         }
         if let Some(why) = self.session.unrecognised().filter(|_| jobs.is_empty()) {

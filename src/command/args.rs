@@ -1,7 +1,7 @@
 //! A command's arguments, checked against its usage line.
 
-use super::table::Command;
 use crate::base::{Error, Result, host, text};
+use crate::command::row::{Command, Effect};
 use std::path::PathBuf;
 
 #[derive(Clone, Default, Debug)]
@@ -101,7 +101,7 @@ impl Usage {
                 usage.repeats |= part.ends_with("...");
             }
         }
-        if command.effect == super::table::Effect::Allocates {
+        if command.effect == Effect::Allocates {
             usage.options.push(("--force", false));
         }
         usage
@@ -119,7 +119,7 @@ impl Args {
             ..Args::default()
         };
         let mut end = name.end;
-        let mut literal = command.takes_rest_of_line();
+        let mut literal = command.takes_rest_of_line;
         let how = format!("usage: {} {}", args.name, command.usage);
         while let Some(word) = words.next() {
             end = word.end;
@@ -146,8 +146,8 @@ impl Args {
                     ));
                 }
                 Some(&(option, false)) if attached.is_none() => args.options.push((option, word)),
-                // `trace` hands its command whatever it does not know itself.
-                _ if command.name() == "trace" => args.words.push(word),
+
+                _ if command.passes_options => args.words.push(word),
                 _ => {
                     let near = Some(text::suggestion(
                         key,
@@ -163,7 +163,7 @@ impl Args {
                 }
             }
         }
-        if command.takes_rest_of_line() && args.words.len() > usage.placeholders.len() {
+        if command.takes_rest_of_line && args.words.len() > usage.placeholders.len() {
             let rest = args.words.split_off(usage.placeholders.len() - 1);
             args.words.push(Word {
                 text: line[rest[0].column..end].into(),

@@ -4,6 +4,7 @@ use super::args::{Usage, Word};
 use super::places::PLACE_WORDS;
 use super::{Session, parse, table};
 use crate::base::{host, text};
+use crate::command::row::Effect;
 use crate::fault::Kind;
 use crate::format::Shape;
 use crate::layout::Field;
@@ -71,7 +72,7 @@ fn candidates(session: &Session, before: &[Word], typed: &str) -> Vec<String> {
             candidates(session, arguments, typed)
         }
         "WHAT" => table::all()
-            .filter(|command| command.effect == table::Effect::Allocates)
+            .filter(|command| command.effect == Effect::Allocates)
             .map(|command| command.name().into())
             .chain(paths(session, typed))
             .collect(),

@@ -1,8 +1,8 @@
 //! One vocabulary. A key in the editor, a line at its prompt, a script and a shell call all become
 //! statements, which run against a [`Session`] and give a [`Reply`].
 //!
-//! [`table`] lists every command; the parser, `help`, completion and the reference in docs/ all
-//! read that list.
+//! A file of [`verbs`] holds the row, the handler and the answer of each of a few commands.
+//! [`table`] lists the rows; the parser, `help`, completion and the reference in docs/ read that.
 
 mod args;
 pub mod complete;
@@ -11,6 +11,7 @@ mod parse;
 mod places;
 pub mod reference;
 mod reply;
+mod row;
 mod session;
 mod svg;
 mod sysv;

@@ -174,16 +174,20 @@ impl Session {
                 text::size(self.volume.shortfall())
             ));
         }
-        if self.found.len() > 1 && self.opening.volume.is_none() {
+        notes
+    }
+
+    /// For a front end that does not list the volumes itself.
+    pub fn other_volumes(&self) -> Option<String> {
+        (self.found.len() > 1 && self.opening.volume.is_none()).then(|| {
             let others = (1..).zip(&self.found).skip(1).map(|(n, found)| {
                 format!("{n} ({} at byte {})", found.format.id, found.format.start)
             });
-            notes.push(format!(
+            format!(
                 "using volume 1 of {}; --volume opens {}",
                 self.found.len(),
                 others.collect::<Vec<_>>().join(" or ")
-            ));
-        }
-        notes
+            )
+        })
     }
 }

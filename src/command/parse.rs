@@ -6,8 +6,9 @@
 
 use super::args::{Args, Word};
 use super::sysv::{self, Term};
-use super::table::{self, Command};
+use super::table;
 use crate::base::{Error, Result, text};
+use crate::command::row::Command;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_till};
 use nom::character::complete::{char, none_of};
@@ -110,7 +111,7 @@ pub fn line(line: &str) -> Result<Vec<Statement>> {
             first == "ln" && !after.trim_start().starts_with(|c: char| c.is_ascii_digit());
         let (statement, end) = match table::find(first).filter(|_| !link_count) {
             Some(command) => {
-                let (words, end) = words(line, from, command.takes_rest_of_line())?;
+                let (words, end) = words(line, from, command.takes_rest_of_line)?;
                 (
                     Statement::Words(command, Args::new(command, words, line)?),
                     end,

@@ -1,9 +1,11 @@
 //! `help`, and the same facts as a page of the manual.
 
+use super::args::Usage;
 use super::places::PLACE_HELP;
 use super::sysv;
-use super::table::{self, Command, Effect, SECTIONS};
+use super::table::{self, SECTIONS};
 use crate::base::{Result, refuse, text};
+use crate::command::row::{Command, Effect};
 
 fn usage(command: &Command) -> String {
     let force = if command.effect == Effect::Allocates {
@@ -68,7 +70,7 @@ pub fn help(topic: Option<&str>) -> Result<Vec<String>> {
     };
     let mut lines = vec![usage(command), format!("  {}", command.summary)];
     lines.extend((!command.details.is_empty()).then(|| format!("  {}", command.details)));
-    if command.usage.contains("PLACE") {
+    if Usage::of(command).placeholders.contains(&"PLACE") {
         lines.extend(std::iter::once(String::new()).chain(pairs("Places", PLACE_HELP)));
     }
     if !command.examples.is_empty() {

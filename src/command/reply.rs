@@ -5,6 +5,7 @@ use crate::format::Spot;
 use crate::layout::Ino;
 use crate::teach::trace::Trace;
 use crate::volume::Problems;
+use serde::Serialize;
 use serde_json::Value;
 use std::io::Write;
 
@@ -38,6 +39,39 @@ pub struct Line {
     /// Where Enter on this line goes.
     pub spot: Option<Spot>,
     pub offer: Option<Offer>,
+}
+
+impl Line {
+    pub fn at(text: String, spot: impl Into<Option<Spot>>) -> Line {
+        Line {
+            text,
+            spot: spot.into(),
+            offer: None,
+        }
+    }
+}
+
+impl From<String> for Line {
+    fn from(text: String) -> Line {
+        Line::at(text, None)
+    }
+}
+
+/// A command's answer. Its fields are the JSON, and its text is made from the same fields.
+pub trait Tell: Serialize {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>>;
+}
+
+/// An answer that is one sentence.
+#[derive(Serialize)]
+struct Said {
+    message: String,
+}
+
+impl Tell for Said {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [self.message.clone()]
+    }
 }
 
 /// Something that can be done about a line: the command, and what to look at before running it.
@@ -75,29 +109,22 @@ pub struct Reply {
 }
 
 impl Reply {
-    pub fn new<S: Into<String>>(lines: impl IntoIterator<Item = S>, json: Value) -> Reply {
-        Reply::linked(lines.into_iter().map(|text| (text.into(), None)), json)
-    }
-
-    pub fn linked(lines: impl IntoIterator<Item = (String, Option<Spot>)>, json: Value) -> Reply {
+    pub fn of(answer: impl Tell) -> Reply {
         Reply {
-            lines: lines
-                .into_iter()
-                .map(|(text, spot)| Line {
-                    text,
-                    spot,
-                    offer: None,
-                })
-                .collect(),
-            json,
+            lines: answer.lines().into_iter().map(Into::into).collect(),
+            json: serde_json::to_value(&answer).unwrap_or_default(),
             ..Reply::default()
         }
     }
 
-    /// A reply that is one sentence.
     pub fn said(text: impl Into<String>) -> Reply {
-        let text = text.into();
-        Reply::new([text.clone()], serde_json::json!({ "message": text }))
+        Reply::of(Said {
+            message: text.into(),
+        })
+    }
+
+    pub fn damaged_if(self, damaged: bool) -> Reply {
+        Reply { damaged, ..self }
     }
 
     pub fn note(mut self, note: impl IntoIterator<Item = String>) -> Reply {

@@ -2,10 +2,10 @@
 
 use super::args::Args;
 use super::parse::{self, Statement};
-use super::table::{Command, Effect};
 use super::{Io, Opening, Reply, Request, sysv};
 use crate::base::{Error, Result, refuse, text};
 use crate::check::{self, Lost, Report};
+use crate::command::row::{Command, Effect};
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Shape, Spot, Upkeep};
 use crate::layout::Ino;
@@ -32,6 +32,8 @@ pub struct Session {
     pub opening: Opening,
     pub found: Vec<Found>,
     pub cursor: Spot,
+    /// How often the session has turned to another volume.
+    pub turns: u32,
     pub report: Cache<Report>,
     /// fsdb's current inode, the one before it, and the last that was a directory.
     pub(super) current: Ino,
@@ -64,6 +66,7 @@ impl Session {
             opening,
             cursor,
             path: None,
+            turns: 0,
             report: Cache::default(),
             current: root,
             previous: root,
@@ -83,6 +86,7 @@ impl Session {
         self.previous = root;
         self.cwd = root;
         self.trusted = 0;
+        self.turns += 1;
         self.warned.clear();
         self.cursor = volume.format.inode_place(root).start();
         self.report = Cache::default();
@@ -140,12 +144,7 @@ impl Session {
     /// Whether a line could read or write a file of the host.
     pub fn reaches_host(line: &str) -> Result<bool> {
         Ok(parse::line(line)?.iter().any(|statement| match statement {
-            Statement::Words(command, args) if command.name() == "damage" => {
-                args.has("--key") || args.has("--out")
-            }
-            Statement::Words(command, _) => ["HOST", "OTHER", "ORIGINAL", "WHAT"]
-                .iter()
-                .any(|placeholder| command.usage.contains(placeholder)),
+            Statement::Words(command, args) => command.reaches_host(args),
             Statement::Terms(_) => false,
             Statement::Shell(_) => true,
         }))
@@ -327,7 +326,7 @@ impl Session {
         if std::mem::take(&mut self.bsd_meddled)
             && flagged_clean
             && !self.opening.keep_clean
-            && !self.disk.is_travelling()
+            && self.disk.travelling().is_none()
             && self.disk.staged().len() > 0
             && !self.check()?.is_sound()
         {

@@ -122,9 +122,9 @@ impl Disk {
         self.staged.iter().map(|step| step.label.as_str())
     }
 
-    /// Whether the last thing staged is the undo or redo of a written step.
-    pub fn is_travelling(&self) -> bool {
-        self.staged.last().is_some_and(|step| step.travel.is_some())
+    /// The way that the last thing staged goes, if it is the undo or redo of a written step.
+    pub fn travelling(&self) -> Option<Direction> {
+        self.staged.last()?.travel
     }
 
     /// Makes what has been staged since `mark`, if anything, one undo step.

@@ -1,7 +1,10 @@
 //! The kinds of fault, which are the same in every family.
 
 /// In the order in which they are listed: causes before their consequences.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default, clap::ValueEnum, serde::Serialize,
+)]
+#[serde(rename_all = "kebab-case")]
 pub enum Kind {
     ProbableDialect,
     #[default]

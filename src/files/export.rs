@@ -12,10 +12,11 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default, serde::Serialize)]
 pub struct Tally {
     pub files: u64,
     pub bytes: u64,
+    #[serde(skip)]
     pub largest: u64,
     /// Devices and sockets, which cannot be carried.
     pub skipped: u64,

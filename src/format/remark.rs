@@ -3,6 +3,8 @@
 #[derive(Default)]
 pub struct Remark {
     pub note: String,
+    /// What the note is for a run of equal values, where that differs.
+    pub for_run: Option<&'static str>,
     /// Why the value is impossible or unlikely.
     pub warning: Option<String>,
     /// Whether Enter follows it.

@@ -65,3 +65,9 @@ impl Role {
         }
     }
 }
+
+impl serde::Serialize for Role {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(self.name())
+    }
+}

@@ -11,6 +11,7 @@ use fastrand::Rng;
 use std::collections::HashSet;
 
 /// One line of the answer key.
+#[derive(serde::Serialize)]
 pub struct Planted {
     pub kind: Kind,
     pub answer: String,

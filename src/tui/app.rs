@@ -154,7 +154,7 @@ impl App {
             .into_iter()
             .chain(session.opening_notes())
             .collect();
-        notes.retain(|note| !note.starts_with("using volume"));
+
         notes.extend(
             session
                 .disk

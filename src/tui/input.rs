@@ -91,13 +91,14 @@ impl App {
                 self.dialog = Some(dialog);
                 return self.act(Action::Hint);
             }
-            _ if self.session.disk.is_travelling() && !dialog.choices.is_empty() => self.say(
-                Tone::Plain,
-                format!(
-                    "staged, not written; {} writes it",
-                    self.keymap.label(Action::Write)
+            _ if self.session.disk.travelling().is_some() && !dialog.choices.is_empty() => self
+                .say(
+                    Tone::Plain,
+                    format!(
+                        "staged, not written; {} writes it",
+                        self.keymap.label(Action::Write)
+                    ),
                 ),
-            ),
             _ => {}
         }
         Ok(())

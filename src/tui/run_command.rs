@@ -75,7 +75,7 @@ impl App {
             self.close_panel();
         }
         let before = self.cursor();
-        let volume = self.session.volume.format.clone();
+        let (volume, turns) = (self.session.volume.format.clone(), self.session.turns);
         let mut capture = Capture::default();
         let outcome = run(
             &mut self.session,
@@ -87,9 +87,7 @@ impl App {
         );
         self.session.volume.progress.reset();
         let format = &self.session.volume.format;
-        if (format.start, format.id) != (volume.start, volume.id)
-            || title.starts_with("volume ") && outcome.is_ok()
-        {
+        if (format.start, format.id, self.session.turns) != (volume.start, volume.id, turns) {
             self.start_over();
         } else if self.cursor() != before {
             self.arrive();
@@ -200,7 +198,7 @@ impl App {
     /// Shows the staged changes, field by field, and asks whether to write them.
     pub fn review(&mut self) -> Result<()> {
         let disk = &self.session.disk;
-        if disk.need_writable().is_err() && disk.is_travelling() {
+        if disk.need_writable().is_err() && disk.travelling().is_some() {
             self.say(
                 Tone::Warning,
                 "that is staged, but this image cannot be written",
@@ -225,7 +223,9 @@ impl App {
             upkeep.map(|upkeep| format!("! Take care: {}.", upkeep.text)),
         );
         let title = match disk.staged().last() {
-            Some(last) if disk.is_travelling() => format!("Write this to {}: {last}?", disk.name),
+            Some(last) if disk.travelling().is_some() => {
+                format!("Write this to {}: {last}?", disk.name)
+            }
             _ => format!(
                 "Write {} to {}?",
                 text::count(disk.staged().len(), "edit"),

@@ -146,10 +146,10 @@ impl<'a> Differ<'a> {
             (shape, Some(ino)) => format!(
                 "{} block {} of {}",
                 shape.name(),
-                view::block_number(self.new, place).unwrap_or_default(),
+                self.new.format.block_of(place.at).unwrap_or_default(),
                 self.path(ino)?
             ),
-            _ => view::title(self.new, place, &Default::default()).replace(" · ", ", "),
+            _ => view::title(self.new, place, &Default::default()).joined(", "),
         };
         let shown = |record: &Record, cell: &Cell| match record.text(cell, Radix::Decimal) {
             _ if cell.field.is_bitmap() => record.names(cell),

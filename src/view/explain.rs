@@ -12,7 +12,7 @@ pub fn explain(volume: &Volume, spot: &Spot, names: &Names) -> Result<Vec<String
     let record = view::record(volume, &spot.place)?;
     let cell = spot.cell_in(&record);
     let mut lines = vec![
-        view::title(volume, place, names),
+        view::title(volume, place, names).to_string(),
         format!(
             "  {}",
             volume
@@ -83,7 +83,7 @@ pub fn explain(volume: &Volume, spot: &Spot, names: &Names) -> Result<Vec<String
 fn arithmetic(volume: &Volume, place: &Place, lbn: u64) -> Vec<String> {
     let format = &volume.format;
 
-    let Some(block) = view::block_number(volume, place) else {
+    let Some(block) = volume.format.block_of(place.at) else {
         return Vec::new();
     };
     let mut sums = match (place.shape, place.owner) {

@@ -19,7 +19,7 @@ pub fn pointer_in(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
     match place.shape {
         _ if cell.field.kind != Kind::Address => None,
         Shape::Indirect(depth) => {
-            let block = view::block_number(volume, place)?;
+            let block = volume.format.block_of(place.at)?;
             let parent = Pointer {
                 block,
                 depth,

@@ -3,7 +3,7 @@
 use crate::base::{Result, refuse};
 use crate::disk::{Offset, SECTOR};
 use crate::format::{Place, Pointer, Shape};
-use crate::layout::{Block, Ino};
+use crate::layout::Ino;
 use crate::volume::{Atlas, Names, Volume};
 
 /// The block that an address in a file's map names.
@@ -125,42 +125,56 @@ pub fn view_as(volume: &Volume, place: Place, at: Offset, shape: Shape) -> Resul
     })
 }
 
-pub fn block_number(volume: &Volume, place: &Place) -> Option<Block> {
-    volume.format.block_of(place.at)
+/// A place in a few words: `block 1249 · triple indirect of /triple`.
+pub struct Title {
+    pub subject: String,
+    pub details: Vec<String>,
 }
 
-/// A place in a few words: `block 1249 · triple indirect of /triple`.
-pub fn title(volume: &Volume, place: &Place, names: &Names) -> String {
+impl Title {
+    pub fn joined(&self, by: &str) -> String {
+        self.details
+            .iter()
+            .fold(self.subject.clone(), |title, detail| title + by + detail)
+    }
+}
+
+impl std::fmt::Display for Title {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.joined(" · "))
+    }
+}
+
+pub fn title(volume: &Volume, place: &Place, names: &Names) -> Title {
+    let format = &volume.format;
     let what = place.shape.name();
-    let group = volume.format.group_index(place);
-    let block = block_number(volume, place).map_or(format!("byte {}", place.at), |block| {
-        format!("{} {block}", volume.format.unit_name())
-    });
-    let title = match (place.shape, place.owner) {
-        (Shape::Inode, Some(ino)) => format!(
-            "inode {ino}{}",
-            names
-                .path(ino)
-                .map_or(String::new(), |path| format!(" · {path}"))
-        ),
-        (Shape::Super, _) if place.at == volume.format.sb_at => what.into(),
-        (Shape::Super, _)
-            if volume
-                .format
-                .family
-                .group_place(group, true)
-                .is_some_and(|copy| copy.at == place.at) =>
-        {
-            format!("super-block copy in group {group}")
-        }
-        (Shape::Group, _) => format!("{what} {group}"),
-        (Shape::Directory, Some(ino)) => format!("{block} · directory {}", names.label(ino)),
-        (_, Some(ino)) => format!("{block} · {what} of {}", names.label(ino)),
-        (Shape::Bytes, _) => block,
-        _ => format!("{block} · {what}"),
+    let group = format.group_index(place);
+    let block = format
+        .block_of(place.at)
+        .map_or(format!("byte {}", place.at), |block| {
+            format!("{} {block}", format.unit_name())
+        });
+    let is_copy = || {
+        format
+            .family
+            .group_place(group, true)
+            .is_some_and(|copy| copy.at == place.at)
     };
-    place
-        .part
-        .iter()
-        .fold(title, |title, part| format!("{title} · {part}"))
+    let (subject, detail) = match (place.shape, place.owner) {
+        (Shape::Inode, Some(ino)) => (format!("inode {ino}"), names.path(ino)),
+        (Shape::Super, _) if place.at == format.sb_at => (what.into(), None),
+        (Shape::Super, _) if is_copy() => (format!("super-block copy in group {group}"), None),
+        (Shape::Group, _) => (format!("{what} {group}"), None),
+        (Shape::Directory, Some(ino)) => (block, Some(format!("directory {}", names.label(ino)))),
+        (_, Some(ino)) => (block, Some(format!("{what} of {}", names.label(ino)))),
+        (Shape::Bytes, _) => (block, None),
+        _ => (block, Some(what.into())),
+    };
+    Title {
+        subject,
+        details: detail
+            .into_iter()
+            .chain(place.part.map(String::from))
+            .collect(),
+    }
 }

@@ -104,7 +104,10 @@ fn address_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
         text::grouped(range.end - 1)
     );
     if pointer.block == Block::HOLE {
-        return Remark::new(format!("hole, {bytes}"));
+        return Remark {
+            for_run: Some("hole"),
+            ..Remark::new(format!("hole, {bytes}"))
+        };
     }
     let what = Shape::of(&pointer, false).name();
     let units = if u64::from(pointer.units) < volume.format.frag() {

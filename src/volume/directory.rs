@@ -98,6 +98,11 @@ impl Volume {
                 }
                 if pointer.fault.is_some() {
                     problems.add(|| self.fault_text(pointer));
+                    if pointer.fault == Some(crate::format::Fault::Unreadable) {
+                        problems
+                            .unreadable
+                            .get_or_insert_with(|| self.fault_text(pointer));
+                    }
                 } else if pointer.depth == 0 && !seen.insert(pointer.block) {
                     problems.add(|| format!("it names block {} twice", pointer.block));
                 } else if pointer.depth == 0 {
@@ -111,13 +116,13 @@ impl Volume {
                         .image
                         .salvage(format.block_at(pointer.block), &mut bytes)
                     {
-                        problems.add(|| {
-                            format!(
-                                "{} bytes of its block {} are unreadable",
-                                lost.len(),
-                                pointer.block
-                            )
-                        });
+                        let problem = format!(
+                            "{} bytes of its block {} are unreadable",
+                            lost.len(),
+                            pointer.block
+                        );
+                        problems.add(|| problem.clone());
+                        problems.unreadable.get_or_insert(problem);
                         bytes[lost.clone()].copy_from_slice(&format.dir.blank(lost.len()));
                     }
                     going = each(pointer, &bytes)?;

@@ -131,6 +131,8 @@ impl Volume {
 pub struct Problems {
     pub first: Vec<String>,
     pub total: u64,
+    /// The first that is due to a sector that cannot be read.
+    pub unreadable: Option<String>,
 }
 
 impl Problems {

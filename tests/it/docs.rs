@@ -137,6 +137,60 @@ fn the_fuzzer_does_not_stand_in_the_way_of_installing() {
     assert!(!project("tests/fuzz/src/main.rs").exists());
 }
 
+/// The families' modules are private, so this looks for what the compiler cannot see: code that
+/// knows a family or a format by its name.
+#[test]
+fn only_its_own_folder_names_a_family() {
+    let folders = project("src/format")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let families: Vec<String> = folders
+        .filter(|path| path.is_dir())
+        .map(|path| path.file_name().unwrap().to_string_lossy().into())
+        .collect();
+    assert!(families.len() >= 2);
+    for path in sources(project("src")) {
+        let name = path.strip_prefix(project("src")).unwrap().to_string_lossy();
+        let own = families
+            .iter()
+            .any(|family| name.starts_with(&format!("format/{family}/")));
+        let lists = ["format/mod.rs", "format/family.rs"].contains(&&*name);
+        if own || lists || name.ends_with("tests.rs") || !name.ends_with(".rs") {
+            continue;
+        }
+        let source = std::fs::read_to_string(&path).unwrap().to_lowercase();
+        let code = source
+            .split("#[cfg(test)]\nmod tests {")
+            .next()
+            .unwrap()
+            .lines()
+            .filter(|line| !line.trim_start().starts_with("//"));
+        for line in code {
+            // Every second piece between quotes is a string, in which a message may say what it likes.
+            let mut words = line
+                .split('"')
+                .step_by(2)
+                .flat_map(|code| code.split(|c: char| !c.is_alphanumeric()));
+            let by_family = !line.ends_with('\\')
+                && line.matches('"').count() % 2 == 0
+                && words.any(|word| families.iter().any(|family| family == word));
+            let by_id = !line.contains("default_missing_value")
+                && every_format().any(|id| line.contains(&format!("\"{id}\"")));
+            assert!(!by_family && !by_id, "{name} names a family: {line}");
+        }
+    }
+}
+
+fn sources(path: std::path::PathBuf) -> Vec<std::path::PathBuf> {
+    match path.read_dir() {
+        Ok(entries) => entries
+            .flat_map(|entry| sources(entry.unwrap().path()))
+            .collect(),
+        Err(_) => vec![path],
+    }
+}
+
 /// Each layer may name only those before it.
 #[test]
 fn layers_point_one_way() {
@@ -145,14 +199,7 @@ fn layers_point_one_way() {
         "command", "tui", "cli",
     ];
     for (level, layer) in LAYERS.iter().enumerate() {
-        let mut pending = vec![project(&format!("src/{layer}"))];
-        while let Some(path) = pending.pop() {
-            pending.extend(
-                path.read_dir()
-                    .into_iter()
-                    .flatten()
-                    .map(|entry| entry.unwrap().path()),
-            );
+        for path in sources(project(&format!("src/{layer}"))) {
             let source = std::fs::read_to_string(&path).unwrap_or_default();
             assert!(
                 LAYERS[level + 1..]

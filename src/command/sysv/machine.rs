@@ -2,13 +2,14 @@
 
 use super::{Term, print};
 use crate::base::{Error, Result, refuse};
-use crate::command::{Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::{Line, Reply, Session};
 use crate::disk::Offset;
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::{Name, Volume};
-use serde_json::json;
+use serde::Serialize;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Object {
@@ -132,14 +133,29 @@ pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
     } = machine;
     session.sysv.position = at;
     session.cursor = spot;
-    let json = json!({
-        "address": at.address,
-        "at": spot.at,
-        "value": at.value,
-        "ino": session.current,
-        "output": lines,
-    });
-    Ok(Reply::new(lines, json).note(notes))
+    Ok(Reply::of(Printed {
+        address: at.address,
+        at: spot.at,
+        value: at.value,
+        ino: session.current,
+        output: lines,
+    })
+    .note(notes))
+}
+
+#[derive(Serialize)]
+struct Printed {
+    address: u64,
+    at: u64,
+    value: u64,
+    ino: Ino,
+    output: Vec<String>,
+}
+
+impl Tell for Printed {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.output.clone()
+    }
 }
 
 impl Machine<'_> {

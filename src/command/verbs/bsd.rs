@@ -1,16 +1,18 @@
 //! The commands of FreeBSD's and NetBSD's fsdb. Each changes just what it names, and nothing keeps
 //! the volume consistent. They work on every format that has the field.
 
-use crate::base::{Error, Result, host, refuse, text, time};
+use crate::base::{Error, Result, host, text, time};
 use crate::command::args::{Args, Word};
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::format::{FileType, Format, Inode};
-use crate::layout::Ino;
-use crate::volume::{Name, Problems};
-use crate::{files, view};
-use serde_json::json;
+use crate::layout::{Ino, Record};
+use crate::view;
+use crate::volume::Problems;
+use serde::Serialize;
 
-fn type_name(kind: FileType) -> &'static str {
+pub fn type_name(kind: FileType) -> &'static str {
     match kind {
         FileType::Free => "unallocated inode",
         FileType::File => "regular file",
@@ -21,47 +23,74 @@ fn type_name(kind: FileType) -> &'static str {
     }
 }
 
-pub fn entry_line(name: &Name, inode: Option<Inode>) -> String {
-    let kind = inode
-        .filter(|inode| !inode.is_free())
-        .map_or("unknown", |inode| {
-            if inode.kind == FileType::File {
-                "regular"
-            } else {
-                type_name(inode.kind)
-            }
-        });
-    format!(
-        "slot {} off {} ino {} reclen {}: {kind}, `{}'",
-        name.slot.unwrap_or(0),
-        name.offset,
-        name.ino,
-        name.len,
-        text::shown(&name.name)
-    )
-}
-
 pub fn current(session: &mut Session) -> Result<Inode> {
     session.bsd_style = true;
     session.volume.inode(session.current)
 }
 
-pub fn current_directory(session: &Session) -> Result<Inode> {
-    let inode = session.volume.inode(session.current)?;
-    if !inode.is_dir() {
-        refuse!(
-            "inode {} is not a directory; choose one with `cd` or `inode`",
-            inode.ino
-        );
+#[derive(Serialize)]
+struct Current {
+    ino: Ino,
+    r#type: &'static str,
+    mode: u16,
+    nlink: u16,
+    uid: u32,
+    gid: u32,
+    size: u64,
+    mtime: i64,
+    #[serde(skip)]
+    inode: Inode,
+    /// A link's target, or a device's numbers.
+    #[serde(skip)]
+    detail: String,
+    #[serde(skip)]
+    record: Record,
+}
+
+impl Tell for Current {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let Current {
+            inode,
+            record,
+            detail,
+            ..
+        } = self;
+        let mut lines = vec![
+            format!("current inode: {}{detail}", type_name(inode.kind)),
+            format!("I={} MODE={:o} SIZE={}", self.ino, self.mode, self.size),
+        ];
+        for (label, name, nanoseconds) in [
+            ("BTIME", "birthtime", "birthnsec"),
+            ("MTIME", "mtime", "mtimensec"),
+            ("CTIME", "ctime", "ctimensec"),
+            ("ATIME", "atime", "atimensec"),
+        ] {
+            let date = time::local(record.get(name) as i64, "%b %e %H:%M:%S %Y");
+            lines.extend(
+                record
+                    .layout
+                    .field(name)
+                    .map(|_| format!("\t{label}={date} [{} nsec]", record.get(nanoseconds))),
+            );
+        }
+        lines.push(format!(
+            "OWNER={} GRP={} LINKCNT={} FLAGS={:x} BLKCNT={:x} GEN={:x}",
+            inode.uid,
+            inode.gid,
+            inode.nlink,
+            inode.flags,
+            inode.blocks,
+            record.get("gen")
+        ));
+        lines
     }
-    Ok(inode)
 }
 
 /// Prints the current inode, and moves the cursor to it.
 fn print(session: &mut Session) -> Result<Reply> {
     let inode = current(session)?;
-    let place = session.volume.format.inode_place(inode.ino);
     let volume = &session.volume;
+    let place = volume.format.inode_place(inode.ino);
     let record = view::record(volume, &place)?;
     let detail = match (inode.kind, volume.format.inode.rdev(&inode)) {
         (FileType::Symlink, _) => format!(
@@ -71,55 +100,73 @@ fn print(session: &mut Session) -> Result<Reply> {
         (kind, (major, minor)) if kind.is_device() => format!(" ({major},{minor})"),
         _ => String::new(),
     };
-    let mut lines = vec![
-        format!("current inode: {}{detail}", type_name(inode.kind)),
-        format!("I={} MODE={:o} SIZE={}", inode.ino, inode.mode, inode.size),
-    ];
-    for (label, name, nanoseconds) in [
-        ("BTIME", "birthtime", "birthnsec"),
-        ("MTIME", "mtime", "mtimensec"),
-        ("CTIME", "ctime", "ctimensec"),
-        ("ATIME", "atime", "atimensec"),
-    ] {
-        let date = time::local(record.get(name) as i64, "%b %e %H:%M:%S %Y");
-        lines.extend(
-            record
-                .layout
-                .field(name)
-                .map(|_| format!("\t{label}={date} [{} nsec]", record.get(nanoseconds))),
-        );
-    }
-    lines.push(format!(
-        "OWNER={} GRP={} LINKCNT={} FLAGS={:x} BLKCNT={:x} GEN={:x}",
-        inode.uid,
-        inode.gid,
-        inode.nlink,
-        inode.flags,
-        inode.blocks,
-        record.get("gen")
-    ));
     session.point_at(place.start());
-    let json = json!({
-        "ino": inode.ino,
-        "type": inode.kind.name(),
-        "mode": inode.mode,
-        "nlink": inode.nlink,
-        "uid": inode.uid,
-        "gid": inode.gid,
-        "size": inode.size,
-        "mtime": inode.mtime,
-    });
-    Ok(Reply::new(lines, json))
+    let Inode {
+        ino,
+        mode,
+        nlink,
+        uid,
+        gid,
+        size,
+        mtime,
+        ..
+    } = inode;
+    Ok(Reply::of(Current {
+        ino,
+        r#type: inode.kind.name(),
+        mode,
+        nlink,
+        uid,
+        gid,
+        size,
+        mtime,
+        inode,
+        detail,
+        record,
+    }))
 }
 
-fn numbered(session: &Session, word: &Word) -> Result<Inode> {
+pub fn numbered(session: &Session, word: &Word) -> Result<Inode> {
     session
         .volume
         .inode(Ino::clamped(word.number()?))
         .map_err(|error| word.blame(error))
 }
 
-pub fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const INODE: Command = row(
+    "inode",
+    "INUM",
+    select,
+    "make an inode current",
+    &["inode 2"],
+);
+
+pub const LOOKUP: Command = row(
+    "lookup cd",
+    "PATH",
+    select,
+    "make the inode at a path current",
+    &["lookup /docs/a", "cd docs"],
+)
+.rest_of_line();
+
+pub const BACK: Command = row(
+    "back",
+    "",
+    select,
+    "return to the inode before",
+    &["inode 3; back"],
+);
+
+pub const ACTIVE: Command = row(
+    "active print",
+    "",
+    select,
+    "print the current inode",
+    &["active"],
+);
+
+fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     match args.name.as_str() {
         "inode" => session.select(numbered(session, &args[0])?.ino),
         "back" => session.select(session.previous),
@@ -142,7 +189,71 @@ pub fn select(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     print(session)
 }
 
-pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const UPLINK: Command = row(
+    "uplink downlink",
+    "",
+    change,
+    "raise or lower its link count",
+    &["uplink", "downlink"],
+);
+
+pub const LINKCOUNT: Command = row(
+    "linkcount",
+    "N",
+    change,
+    "set its link count",
+    &["linkcount 4"],
+);
+
+pub const CHTYPE: Command = row(
+    "chtype",
+    "file|dir|socket|fifo|link|chr|blk",
+    change,
+    "set its type",
+    &["chtype dir"],
+);
+
+pub const CHMOD: Command = row(
+    "chmod",
+    "MODE",
+    change,
+    "set its permissions; always octal",
+    &["chmod 700"],
+);
+
+pub const CHOWN: Command = row(
+    "chown chgrp",
+    "ID",
+    change,
+    "set its owner or group: a number, or a name that the host knows",
+    &["chown 7", "chgrp 3"],
+);
+
+pub const CHSIZE: Command = row(
+    "chsize chlen chflags chgen chblocks chextsize chfreelink",
+    "N",
+    change,
+    "set that one field",
+    &["chsize 512", "chgen 9"],
+);
+
+pub const CHDB: Command = row(
+    "chdb chib chextb",
+    "INDEX BLOCK",
+    change,
+    "set a direct, an indirect or an attribute address",
+    &["chdb 1 100", "chib 0 0"],
+);
+
+pub const ATIME: Command = row(
+    "atime mtime ctime btime birthtime",
+    "YYYYMMDDHHMMSS[.NSEC]",
+    change,
+    "set a time, given in local time",
+    &["mtime 19790110153000"],
+);
+
+fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let format = session.volume.format.clone();
     let name = args.name.as_str();
@@ -231,8 +342,10 @@ pub fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         }
         format.reseal(&mut session.volume.image, cell.at)?;
     }
-    session.bsd_meddled |=
-        !matches!(name, "chmod" | "chown" | "chgrp" | "chgen") && !name.ends_with("time");
+    session.bsd_meddled |= !matches!(
+        name,
+        "chmod" | "chown" | "chgrp" | "chgen" | "atime" | "mtime" | "ctime" | "btime" | "birthtime"
+    );
     print(session)
 }
 
@@ -276,7 +389,15 @@ fn times(name: &str, word: &Word, format: &Format) -> Result<Vec<(String, i128)>
     Ok([(field, seconds.into())].into_iter().chain(fine).collect())
 }
 
-pub fn clri(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const CLRI: Command = row(
+    "clri",
+    "INUM",
+    clri,
+    "zero an inode; its names and blocks stay as they are",
+    &["clri 100"],
+);
+
+fn clri(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = numbered(session, &args[0])?;
     session
         .volume
@@ -286,105 +407,4 @@ pub fn clri(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     session.bsd_meddled = true;
     Ok(Reply::said(format!("inode {} cleared", inode.ino))
         .note(["its names and its blocks are left as they were; `check` shows them".into()]))
-}
-
-pub fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let dir = current_directory(session)?;
-    let inode = numbered(session, &args[0])?;
-    let name = args[1].bytes();
-    if session
-        .volume
-        .find_name(&dir, &name, &mut Problems::default())?
-        .is_some()
-    {
-        return Err(args[1].error("that name already exists here; `chinum` repoints an entry"));
-    }
-    // `ln` is for damaged volumes, so free space is checked only if the directory needs more.
-    let mark = session.volume.image.mark();
-    let held = |session: &Session| {
-        session
-            .volume
-            .inode(dir.ino)
-            .map(|dir| session.volume.allocated_end(&dir))
-    };
-    let before = held(session)?;
-    files::enter(&mut session.volume, dir.ino, &name, inode.ino, 0)?;
-    if held(session)? != before {
-        let entered = session.volume.image.rewind(mark);
-        session.need_safe_allocation(false).map_err(|error| {
-            Error::Refused(format!("the directory needs another block, but {error}"))
-        })?;
-        session.volume.image.replay(entered);
-    }
-    session.bsd_style = true;
-    session.bsd_meddled = true;
-    let note = format!(
-        "ln leaves the link count at {}; `link` adds a name and counts it",
-        inode.nlink
-    );
-    Ok(Reply::said(format!(
-        "Ino {} entered as `{}'",
-        inode.ino,
-        text::shown(&name)
-    ))
-    .note([note]))
-}
-
-/// `rm`, `chinum`, `chname` and `chreclen`.
-pub fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let dir = current_directory(session)?;
-    let codec = session.volume.format.dir;
-    let by_name = args.words.len() == 1;
-    let names = session.volume.list(&dir, false, &mut Problems::default())?;
-    let slot = if by_name {
-        None
-    } else {
-        Some(args[0].number()?)
-    };
-    let found = names.iter().find(|name| {
-        if by_name {
-            name.live && name.name == args[0].bytes()
-        } else {
-            name.slot == slot
-        }
-    });
-    let entry = found.ok_or_else(|| {
-        args[0].error(format!(
-            "directory {} has no such entry; `ls` lists them",
-            dir.ino
-        ))
-    })?;
-    let volume = &mut session.volume;
-    let mut note = None;
-    match args.name.as_str() {
-        "chinum" => files::repoint(volume, entry.at, Ino::clamped(args[1].number()?)),
-        "chname" => files::check_name(volume, &args[1].bytes())
-            .and_then(|()| files::rename_in_place(volume, entry.at, &args[1].bytes())),
-        "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!(
-            "{} has no record length that could hold that",
-            volume.format.name
-        ),
-        "chreclen" => files::set_entry_field(volume, entry.at, codec.reclen, args[1].number()?),
-        _ => {
-            note = Some(format!(
-                "{} leaves the link count of inode {} as it was; `unlink` removes a name and \
-                 counts it",
-                args.name, entry.ino
-            ));
-            files::set_entry_field(volume, entry.at, codec.ino, 0)
-        }
-    }
-    .map_err(|error| args[args.words.len() - 1].blame(error))?;
-    let after = volume
-        .list(&dir, false, &mut Problems::default())?
-        .into_iter()
-        .find(|name| name.at == entry.at);
-    let line = after
-        .map(|name| entry_line(&name, volume.inode(name.ino).ok()))
-        .unwrap_or_default();
-    let spot = view::byte_spot(volume, &dir, Some(entry.offset))?;
-    session.point_at(spot);
-    session.bsd_style = true;
-    session.bsd_meddled = session.bsd_meddled || args.name != "chname";
-    Ok(Reply::new([line], json!({ "slot": entry.slot, "at": entry.at })).note(note))
 }

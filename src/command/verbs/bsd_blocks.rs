@@ -4,66 +4,115 @@ use super::bsd::current;
 use super::create_host_file;
 use crate::base::{IoContext, Result, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
-use crate::format::{Shape, WHOLE_FILE};
-use crate::layout::Block;
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
+use crate::format::{Format, Pointer, Shape, Spot, WHOLE_FILE};
+use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::Problems;
-use serde_json::json;
+use serde::Serialize;
 use std::io::Write;
 
-pub fn blocks(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+pub const BLOCKS: Command = row(
+    "blocks blks",
+    "",
+    blocks,
+    "its blocks, indirect ones included",
+    &["lookup /single; blocks"],
+);
+
+fn blocks(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let volume = &session.volume;
     let mut problems = Problems::default();
-    let format = &volume.format;
-    let mut data = Vec::new();
-    let mut indirect = Vec::new();
-    let mut lines = vec![format!(
-        "Blocks for inode {}, in {}s of {} bytes:",
-        inode.ino,
-        format.unit_name(),
-        format.unit
-    )];
-    let mut on_line = 0;
-    format.walk_map(&volume.image, &inode, WHOLE_FILE, &mut |pointer| {
-        if let Some(fault) = pointer.fault {
-            problems.add(|| format!("block {} {}", pointer.block, fault.text()));
-        }
-        if pointer.depth > 0 {
-            indirect.push(pointer.block);
-            lines.push(format!(
-                "{}Indirect block {} (level {}), from lbn {}:",
-                if pointer.in_inode { "" } else { "  " },
-                pointer.block,
-                pointer.depth,
-                pointer.lbn
-            ));
-            on_line = 0;
-            return Ok(data.len() < 1 << 22);
-        }
-        lines.extend((pointer.in_inode && data.is_empty()).then(|| "Direct blocks:".into()));
-        let item = if u64::from(pointer.units) < format.frag() {
-            format!("{} ({})", pointer.block, text::count(pointer.units, "frag"))
-        } else {
-            pointer.block.to_string()
-        };
-        match lines.last_mut() {
-            Some(line) if on_line % 8 > 0 => *line += &format!(", {item}"),
-            _ => lines.push(format!("    {item}")),
-        }
-        on_line += 1;
-        data.push(pointer.block);
-        Ok(true)
-    })?;
-    Ok(Reply::new(
-        lines,
-        json!({ "ino": inode.ino, "blocks": data, "indirect": indirect }),
-    )
-    .despite(problems))
+    let mut held = Held {
+        ino: inode.ino,
+        blocks: Vec::new(),
+        indirect: Vec::new(),
+        walk: Vec::new(),
+        format: &volume.format,
+    };
+    volume
+        .format
+        .walk_map(&volume.image, &inode, WHOLE_FILE, &mut |pointer| {
+            if let Some(fault) = pointer.fault {
+                problems.add(|| format!("block {} {}", pointer.block, fault.text()));
+            }
+            held.walk.push(*pointer);
+            if pointer.depth > 0 {
+                &mut held.indirect
+            } else {
+                &mut held.blocks
+            }
+            .push(pointer.block);
+            Ok(held.blocks.len() < 1 << 22)
+        })?;
+    Ok(Reply::of(held).despite(problems))
 }
 
-pub fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Held<'a> {
+    ino: Ino,
+    blocks: Vec<Block>,
+    indirect: Vec<Block>,
+    #[serde(skip)]
+    walk: Vec<Pointer>,
+    #[serde(skip)]
+    format: &'a Format,
+}
+
+impl Tell for Held<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let format = self.format;
+        let mut lines = vec![format!(
+            "Blocks for inode {}, in {}s of {} bytes:",
+            self.ino,
+            format.unit_name(),
+            format.unit
+        )];
+        let item = |pointer: &Pointer| match pointer.units {
+            units if u64::from(units) < format.frag() => {
+                format!("{} ({})", pointer.block, text::count(units, "frag"))
+            }
+            _ => pointer.block.to_string(),
+        };
+        for run in self.walk.chunk_by(|a, b| a.depth + b.depth == 0) {
+            let Pointer {
+                block,
+                depth,
+                lbn,
+                in_inode,
+                ..
+            } = run[0];
+            if depth > 0 {
+                let indent = if in_inode { "" } else { "  " };
+                lines.push(format!(
+                    "{indent}Indirect block {block} (level {depth}), from lbn {lbn}:"
+                ));
+            } else {
+                lines.extend(in_inode.then(|| "Direct blocks:".into()));
+                lines.extend(run.chunks(8).map(|row| {
+                    format!(
+                        "    {}",
+                        row.iter().map(item).collect::<Vec<_>>().join(", ")
+                    )
+                }));
+            }
+        }
+        lines
+    }
+}
+
+pub const IPTRS: Command = row(
+    "iptrs",
+    "",
+    iptrs,
+    "the addresses in the inode itself",
+    &["iptrs"],
+);
+
+fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let codec = &session.volume.format.inode;
     let (direct, indirect) = inode.addr[..codec.depths.len()].split_at(if codec.is_large(&inode) {
@@ -71,35 +120,52 @@ pub fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     } else {
         codec.depths.iter().filter(|&&depth| depth == 0).count()
     });
-    let groups: [(&str, &[Block]); 3] = [
-        ("direct", direct),
-        ("indirect", indirect),
-        (
-            "extattr",
-            if codec.extb.exists() {
-                &inode.extb
-            } else {
-                &[]
-            },
-        ),
-    ];
-    let lines = groups.iter().flat_map(|(name, blocks)| {
-        blocks
-            .iter()
-            .enumerate()
-            .map(move |(n, block)| format!("{name} {n}: {block}"))
-    });
-    Ok(Reply::new(
-        lines,
-        json!({ "direct": direct, "indirect": indirect, "extattr": groups[2].1 }),
-    ))
+    let extattr = if codec.extb.exists() {
+        &inode.extb[..]
+    } else {
+        &[]
+    };
+    Ok(Reply::of(Addresses {
+        direct,
+        indirect,
+        extattr,
+    }))
 }
 
-pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Addresses<'a> {
+    direct: &'a [Block],
+    indirect: &'a [Block],
+    extattr: &'a [Block],
+}
+
+impl Tell for Addresses<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let groups = [
+            ("direct", self.direct),
+            ("indirect", self.indirect),
+            ("extattr", self.extattr),
+        ];
+        groups.into_iter().flat_map(|(name, blocks)| {
+            (0..)
+                .zip(blocks)
+                .map(move |(n, block)| format!("{name} {n}: {block}"))
+        })
+    }
+}
+
+pub const FINDBLK: Command = row(
+    "findblk",
+    "SECTOR...",
+    findblk,
+    "the owners of 512-byte sectors of the volume",
+    &["findblk 2 40"],
+);
+
+fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let volume = &session.volume;
     let format = &volume.format;
-    let mut lines = Vec::new();
-    let mut found = Vec::new();
+    let mut sectors = Vec::new();
     for word in &args.words {
         let sector = word.number()?;
         let at = format.start.saturating_add(sector.saturating_mul(512));
@@ -115,33 +181,76 @@ pub fn findblk(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
         } else {
             owners
         } {
-            let line = match (place.shape, place.owner) {
-                (Shape::Inode, Some(ino)) => format!(
-                    "block {sector}: inode block ({ino}-{})",
-                    ino.number() + 512 / format.inode.len() - 1
-                ),
-                (Shape::Data | Shape::Directory, Some(ino)) => {
-                    format!("{sector}: data block of inode {ino}")
-                }
-                (shape, Some(ino)) => format!("{sector}: {} block of inode {ino}", shape.name()),
-                (shape, None) => format!("block {sector}: {}", shape.name()),
-            };
-            lines.push((line, Some(place.spot(at))));
-            found.push(json!({
-                "sector": sector,
-                "block": block,
-                "role": place.shape.name(),
-                "ino": place.owner,
-            }));
+            sectors.push(Sector {
+                sector,
+                block,
+                role: place.shape.name(),
+                ino: place.owner,
+                spot: place.spot(at),
+            });
         }
     }
-    if let Some(spot) = lines.first().and_then(|(_, spot)| *spot) {
-        session.cursor = spot;
-    }
-    Ok(Reply::linked(lines, json!({ "sectors": found })))
+    session.cursor = sectors.first().map_or(session.cursor, |first| first.spot);
+    Ok(Reply::of(Sectors {
+        sectors,
+        inodes_each: 512 / format.inode.len(),
+    }))
 }
 
-pub fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Sector {
+    sector: u64,
+    block: Block,
+    role: &'static str,
+    ino: Option<Ino>,
+    #[serde(skip)]
+    spot: Spot,
+}
+
+#[derive(Serialize)]
+struct Sectors {
+    sectors: Vec<Sector>,
+    #[serde(skip)]
+    inodes_each: u64,
+}
+
+impl Tell for Sectors {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.sectors.iter().map(
+            |&Sector {
+                 sector,
+                 role,
+                 ino,
+                 spot,
+                 ..
+             }| {
+                let line = match (spot.place.shape, ino) {
+                    (Shape::Inode, Some(ino)) => format!(
+                        "block {sector}: inode block ({ino}-{})",
+                        ino.number() + self.inodes_each - 1
+                    ),
+                    (Shape::Data | Shape::Directory, Some(ino)) => {
+                        format!("{sector}: data block of inode {ino}")
+                    }
+                    (_, Some(ino)) => format!("{sector}: {role} block of inode {ino}"),
+                    (_, None) => format!("block {sector}: {role}"),
+                };
+                Line::at(line, spot)
+            },
+        )
+    }
+}
+
+pub const SAVEBLKS: Command = row(
+    "saveblks saveea",
+    "HOSTFILE",
+    save,
+    "copy its stored data, without the holes, or its attribute area",
+    &[],
+)
+.uses_host();
+
+fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let volume = &session.volume;
     let mut problems = Problems::default();

@@ -3,10 +3,13 @@
 use super::{deliver, open_other};
 use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::disk::{Offset, patch};
+use crate::format::Place;
 use crate::view::{self, Differ};
-use serde_json::json;
+use serde::Serialize;
 
 impl Session {
     /// The staged edits, field by field.
@@ -18,7 +21,17 @@ impl Session {
     }
 }
 
-pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const DIFF: Command = row(
+    "diff",
+    "[OTHER]",
+    diff,
+    "what is staged, or how OTHER differs, by structure",
+    &["diff"],
+)
+.raw()
+.uses_host();
+
+fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let changes = match args.words.first() {
         None => session.staged_changes()?,
         Some(word) => {
@@ -41,30 +54,57 @@ pub fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             Differ::images(&session.volume, &other)?
         }
     };
-    let json = json!({
-        "changes": changes.iter().map(|(at, text)| json!({
-            "at": at,
-            "text": text,
-        })).collect::<Vec<_>>(),
-    });
-    let volume = &session.volume;
     let none = changes
         .is_empty()
         .then(|| "there are no differences".into());
-    let atlas = volume.known_atlas();
-    Ok(Reply::linked(
-        changes.into_iter().map(|(at, text)| {
-            (
-                text,
-                Some(view::place_in(volume, at, atlas.as_deref()).spot(at)),
-            )
-        }),
-        json,
-    )
+    let atlas = session.volume.known_atlas();
+    let change = |(at, text)| Changed {
+        at,
+        text,
+        place: view::place_in(&session.volume, at, atlas.as_deref()),
+    };
+    Ok(Reply::of(Differences {
+        changes: changes.into_iter().map(change).collect(),
+    })
     .note(none))
 }
 
-pub fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Changed {
+    at: Offset,
+    text: String,
+    #[serde(skip)]
+    place: Place,
+}
+
+#[derive(Serialize)]
+struct Differences {
+    changes: Vec<Changed>,
+}
+
+impl Tell for Differences {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.changes
+            .iter()
+            .map(|change| Line::at(change.text.clone(), change.place.spot(change.at)))
+    }
+}
+
+pub const PATCH: Command = row(
+    "patch",
+    "HOSTFILE [--step N] [--all] [--overwrite]",
+    patch,
+    "save the staged edits, or written ones, as a patch file",
+    &[],
+)
+.raw()
+.more(
+    "--step takes one step of `history`, and --all every applied step with what is staged. \
+         HOSTFILE may be - for the output.",
+)
+.uses_host();
+
+fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let disk = &session.disk;
     let volume = &session.volume;
     let (before, after) = match args.option("--step") {
@@ -99,9 +139,19 @@ pub fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     )
 }
 
-pub fn apply(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const APPLY: Command = row(
+    "apply",
+    "HOSTFILE [--reverse]",
+    apply,
+    "stage a patch file, if its old bytes are there",
+    &[],
+)
+.raw()
+.uses_host();
+
+fn apply(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let before = session.volume.with_image(session.volume.image.snapshot());
-    let count = patch::apply(
+    let applied = patch::apply(
         &mut session.volume.image,
         &text::read_text_file(&args[0].host_path())?,
         args.has("--reverse"),
@@ -121,10 +171,21 @@ pub fn apply(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             }
         })?;
     session.volume.refresh();
-    let lines: Vec<String> = Differ::staged(&before, &session.volume)?
+    let changes = Differ::staged(&before, &session.volume)?
         .into_iter()
         .map(|(_, line)| line)
         .collect();
-    let json = json!({ "applied": count, "changes": lines });
-    Ok(Reply::new(lines, json))
+    Ok(Reply::of(Applied { applied, changes }))
+}
+
+#[derive(Serialize)]
+struct Applied {
+    applied: usize,
+    changes: Vec<String>,
+}
+
+impl Tell for Applied {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.changes.clone()
+    }
 }

@@ -2,12 +2,24 @@
 
 use crate::base::{IoContext, Result, refuse, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::layout::{Field, Layout, Radix, Record};
 use crate::volume::Problems;
-use serde_json::{Map, json};
+use serde::Serialize;
+use serde_json::Value;
 
-pub fn cat(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const CAT: Command = row(
+    "cat",
+    "FILE [--from BYTE] [--length N]",
+    cat,
+    "a file's bytes",
+    &["cat /hello", "cat /docs/b --from 512 --length 64"],
+)
+.more("On a terminal, control characters are shown as \\xNN.");
+
+fn cat(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let mut problems = Problems::default();
     if inode.is_free() || inode.kind.is_device() {
@@ -31,7 +43,15 @@ pub fn cat(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     Ok(Reply::default().despite(problems))
 }
 
-pub fn xattr(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const XATTR: Command = row(
+    "xattr",
+    "FILE",
+    xattr,
+    "extended attributes, with ACLs decoded",
+    &["xattr /hello"],
+);
+
+fn xattr(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let order = session.volume.format.order;
     let mut problems = Problems::default();
@@ -44,15 +64,11 @@ pub fn xattr(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         at: 0,
         bytes: area,
     };
-    let mut lines = Vec::new();
-    let mut values = Map::new();
-    let mut acls = Map::new();
+    let mut found = Attributes::default();
     for attribute in &attributes {
-        let value = &record.bytes[attribute.value.clone()];
-        let name = text::shown(&attribute.name);
-        values.insert(text::name(&attribute.name), hex::encode(value).into());
+        let value = record.bytes[attribute.value.clone()].to_vec();
         let Some((_, entries)) = attribute.acl(order, &record.bytes) else {
-            lines.push(format!("{name} = \"{}\"", text::shown(value)));
+            found.0.push((attribute.name.clone(), value, None));
             continue;
         };
         let words = |fields: &Vec<Field>| {
@@ -73,13 +89,49 @@ pub fn xattr(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .collect::<Vec<_>>()
                 .join(": ")
         };
-        let entries: Vec<String> = entries.iter().map(words).collect();
-        lines.push(format!(
-            "{name}, an ACL of {}",
-            text::count(entries.len(), "entry")
+        found.0.push((
+            attribute.name.clone(),
+            value,
+            Some(entries.iter().map(words).collect()),
         ));
-        lines.extend(entries.iter().map(|entry| format!("  {entry}")));
-        acls.insert(text::name(&attribute.name), entries.into());
     }
-    Ok(Reply::new(lines, json!({ "xattrs": values, "acls": acls })).despite(problems))
+    Ok(Reply::of(found).despite(problems))
+}
+
+/// A name, a value, and the entries of the value if it is an ACL.
+type Attribute = (Vec<u8>, Vec<u8>, Option<Vec<String>>);
+
+#[derive(Default)]
+struct Attributes(Vec<Attribute>);
+
+impl Serialize for Attributes {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        let values = self
+            .0
+            .iter()
+            .map(|(name, value, _)| (text::name(name), hex::encode(value)));
+        let acls = self
+            .0
+            .iter()
+            .filter_map(|(name, _, acl)| Some((text::name(name), acl.clone()?)));
+        to.collect_map([
+            ("xattrs", Value::from_iter(values)),
+            ("acls", Value::from_iter(acls)),
+        ])
+    }
+}
+
+impl Tell for Attributes {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.0.iter().flat_map(|(name, value, acl)| {
+            let name = text::shown(name);
+            let heading = match acl {
+                Some(entries) => {
+                    format!("{name}, an ACL of {}", text::count(entries.len(), "entry"))
+                }
+                None => format!("{name} = \"{}\"", text::shown(value)),
+            };
+            std::iter::once(heading).chain(acl.iter().flatten().map(|entry| format!("  {entry}")))
+        })
+    }
 }

@@ -3,12 +3,25 @@
 use super::deliver;
 use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Request, Session, svg};
-use crate::format::Role;
-use crate::view::{self, Chart};
-use serde_json::{Map, json};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Request, Session, svg};
+use crate::disk::Offset;
+use crate::format::{Role, Spot};
+use crate::layout::Ino;
+use crate::view::{self, Branch, Chart};
+use serde::Serialize;
 
-pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const MAP: Command = row(
+    "map",
+    "[FILE] [--from BLOCK] [--to BLOCK] [--svg HOSTFILE] [--overwrite]",
+    map,
+    "draw the volume by role, with one file lit up",
+    &["map", "map /single --from 30 --to 400"],
+)
+.uses_host();
+
+fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     const COLUMNS: u64 = 64;
     let file = args
         .words
@@ -74,37 +87,67 @@ pub fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             io,
         );
     }
-    let mut lines = vec![title];
-    lines.extend(rows.iter().map(|(first, roles)| {
-        format!(
-            "{first:>10} {}",
-            roles.iter().map(|role| role.glyph()).collect::<String>()
-        )
-    }));
-    let keys: Vec<String> = legend
-        .iter()
-        .map(|(role, count)| format!("{} {} {}", role.glyph(), role.name(), text::grouped(*count)))
-        .collect();
-    lines.extend(
-        keys.chunks(4)
-            .map(|keys| format!("{:10} {}", "", keys.join("   "))),
-    );
-    let counts: Map<_, _> = legend
-        .iter()
-        .map(|(role, count)| (role.name().into(), json!(count)))
-        .collect();
-    Ok(Reply::new(
-        lines,
-        json!({
-            "first": blocks.start,
-            "blocks_per_cell": per_cell,
-            "cells": cells.iter().map(|role| role.name()).collect::<Vec<_>>(),
-            "counts": counts,
-        }),
-    ))
+    Ok(Reply::of(Drawn {
+        first: blocks.start,
+        blocks_per_cell: per_cell,
+        cells: &cells,
+        counts: &legend,
+        title,
+        rows: &rows,
+    }))
 }
 
-pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Drawn<'a> {
+    first: u64,
+    blocks_per_cell: u64,
+    cells: &'a [Role],
+    #[serde(serialize_with = "by_role")]
+    counts: &'a [(Role, u64)],
+    #[serde(skip)]
+    title: String,
+    #[serde(skip)]
+    rows: &'a [(u64, &'a [Role])],
+}
+
+impl Tell for Drawn<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let rows = self.rows.iter().map(|(first, roles)| {
+            format!(
+                "{first:>10} {}",
+                roles.iter().map(|role| role.glyph()).collect::<String>()
+            )
+        });
+        let key = |(role, count): &(Role, u64)| {
+            format!("{} {} {}", role.glyph(), role.name(), text::grouped(*count))
+        };
+        let legend = self.counts.chunks(4).map(move |keys| {
+            format!(
+                "{:10} {}",
+                "",
+                keys.iter().map(key).collect::<Vec<_>>().join("   ")
+            )
+        });
+        std::iter::once(self.title.clone())
+            .chain(rows)
+            .chain(legend)
+    }
+}
+
+fn by_role<S: serde::Serializer>(counts: &[(Role, u64)], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_map(counts.iter().copied())
+}
+
+pub const TREE: Command = row(
+    "tree",
+    "[FILE] [--svg HOSTFILE] [--overwrite]",
+    tree,
+    "draw a file's direct and indirect addresses",
+    &["tree /triple"],
+)
+.uses_host();
+
+fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let volume = &session.volume;
     let inode = args.words.first().map_or_else(
         || volume.inode(session.current),
@@ -132,43 +175,61 @@ pub fn tree(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         )?
         .note(note));
     }
-    let labels: Vec<String> = branches
-        .iter()
-        .map(|branch| format!("{}{} → {}", branch.stem(), branch.slots, branch.what))
-        .collect();
-    let width = labels
-        .iter()
-        .map(|label| label.chars().count())
-        .max()
-        .unwrap_or(0);
-    let mut lines = vec![(title, Some(volume.format.inode_place(inode.ino).start()))];
-    let range = |bytes: &std::ops::Range<u64>| {
-        format!(
-            "{} to {}",
-            text::grouped(bytes.start),
-            text::grouped(bytes.end.saturating_sub(1))
-        )
+    let row = |branch: Branch| Row {
+        level: branch.last.len(),
+        stem: branch.stem(),
+        slots: branch.slots,
+        what: branch.what,
+        from: branch.bytes.start,
+        to: branch.bytes.end,
+        at: branch.spot.at,
+        spot: branch.spot,
     };
-    lines.extend(labels.iter().zip(&branches).map(|(label, branch)| {
-        (
-            format!("{label:<width$}  {}", range(&branch.bytes)),
-            Some(branch.spot),
-        )
-    }));
-    let json = branches.iter().map(|branch| {
-        json!({
-            "level": branch.last.len(),
-            "slots": branch.slots,
-            "what": branch.what,
-            "from": branch.bytes.start,
-            "to": branch.bytes.end,
-            "at": branch.spot.at,
-        })
-    });
-    Ok(Reply::linked(
-        lines,
-        json!({ "ino": inode.ino, "branches": json.collect::<Vec<_>>() }),
-    )
+    let title = Line::at(title, volume.format.inode_place(inode.ino).start());
+    Ok(Reply::of(Tree {
+        ino: inode.ino,
+        branches: branches.into_iter().map(row).collect(),
+        title,
+    })
     .note(note)
     .asking(Request::List("Addresses")))
+}
+
+#[derive(Serialize)]
+struct Row {
+    level: usize,
+    slots: String,
+    what: String,
+    from: u64,
+    to: u64,
+    at: Offset,
+    #[serde(skip)]
+    stem: String,
+    #[serde(skip)]
+    spot: Spot,
+}
+
+#[derive(Serialize)]
+struct Tree {
+    ino: Ino,
+    branches: Vec<Row>,
+    #[serde(skip)]
+    title: Line,
+}
+
+impl Tell for Tree {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let label = |row: &Row| format!("{}{} → {}", row.stem, row.slots, row.what);
+        let width = self
+            .branches
+            .iter()
+            .map(|row| label(row).chars().count())
+            .max()
+            .unwrap_or(0);
+        let rows = self.branches.iter().map(move |row| {
+            let [from, to] = [row.from, row.to.saturating_sub(1)].map(text::grouped);
+            Line::at(format!("{:<width$}  {from} to {to}", label(row)), row.spot)
+        });
+        std::iter::once(self.title.clone()).chain(rows)
+    }
 }

@@ -3,13 +3,24 @@
 use crate::base::{IoContext, Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::places::PLACE_WORDS;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::format::Shape;
 use crate::volume::Problems;
-use serde_json::json;
+use serde::Serialize;
 use std::io::Write;
 
-pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const HEX: Command = row(
+    "hex",
+    "[PLACE]... [--from BYTE] [--length N]",
+    hex,
+    "dump a place, or the contents of a file",
+    &["hex sb", "hex /hello", "hex byte 1024 --length 64"],
+)
+.raw();
+
+fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     const MOST: u64 = 16 << 20;
     let from = args.number("--from")?.unwrap_or(0);
     let length = args.number("--length")?;
@@ -62,7 +73,11 @@ pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         for part in &lost {
             digits.replace_range(2 * part.start..2 * part.end, &"??".repeat(part.len()));
         }
-        return Ok(Reply::new([""; 0], json!({ "at": start, "hex": digits })).despite(problems));
+        return Ok(Reply::of(Dump {
+            at: start,
+            hex: digits,
+        })
+        .despite(problems));
     }
     let mut done = 0;
     let mut dump = Vec::new();
@@ -92,4 +107,17 @@ pub fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     }
     io.out.write_all(&dump).printing()?;
     Ok(Reply::default().despite(problems))
+}
+
+/// The text of a dump goes straight to the output, for its colours.
+#[derive(Serialize)]
+struct Dump {
+    at: u64,
+    hex: String,
+}
+
+impl Tell for Dump {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        None::<Line>
+    }
 }

@@ -3,14 +3,33 @@
 use crate::base::{Result, refuse, text};
 use crate::command::args::{Args, Word};
 use crate::command::places::field_of;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Cell, Kind, Radix};
 use crate::volume::Volume;
 use crate::{files, view};
-use serde_json::json;
+use serde::Serialize;
 
-pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const SET: Command = row(
+    "set",
+    "PLACE FIELD=VALUE...",
+    set,
+    "change fields, and the check-hashes over them",
+    &[
+        "set inode 2 nlink=9",
+        "set /hello mode=0100600 mtime=1979-01-10",
+        "set entry /docs/a name=b2",
+        "set sb nfree+=1",
+    ],
+)
+.more(
+    "A value that does not fit is refused; one that is implausible is taken with a warning. \
+         += and -= add and subtract.",
+);
+
+fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let named = args
         .words
         .iter()
@@ -23,9 +42,9 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     {
         return Err(word.error("expected FIELD=VALUE, with no blanks around the ="));
     }
-    let mut lines = Vec::new();
+
     let mut changes = Vec::new();
-    let mut warnings = Vec::new();
+
     let mut last = spot;
     let whole = spot.place.whole();
     for word in &args.words[named..] {
@@ -38,22 +57,13 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             word,
         )
         .map_err(|error| word.blame(error))?;
-        let subject = view::title(&session.volume, &whole, &Default::default());
-        lines.push(format!(
-            "{} {} {old} → {new}",
-            subject.split(" · ").next().unwrap_or_default(),
-            cell.name()
-        ));
-        changes.push(json!({
-            "field": cell.name(),
-            "at": cell.at,
-            "old": old,
-            "new": new,
-            "warning": warning,
-        }));
-        warnings.extend(
-            warning.map(|warning| format!("warning: {} is now {new}, but {warning}", cell.name())),
-        );
+        changes.push(Assigned {
+            field: cell.name(),
+            at: cell.at,
+            old,
+            new,
+            warning,
+        });
         last = Place {
             part: whole.folds(&cell.field).then_some(cell.field.name),
             ..whole
@@ -61,7 +71,43 @@ pub fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .on(cell);
     }
     session.point_at(last);
-    Ok(Reply::new(lines, json!({ "changes": changes })).note(warnings))
+    let warning = |change: &Assigned| {
+        Some(format!(
+            "warning: {} is now {}, but {}",
+            change.field,
+            change.new,
+            change.warning.as_ref()?
+        ))
+    };
+    let warnings: Vec<String> = changes.iter().filter_map(warning).collect();
+    let subject = view::title(&session.volume, &whole, &Default::default()).subject;
+    Ok(Reply::of(Set { changes, subject }).note(warnings))
+}
+
+#[derive(Serialize)]
+struct Assigned {
+    field: String,
+    at: u64,
+    old: String,
+    new: String,
+    warning: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Set {
+    changes: Vec<Assigned>,
+    #[serde(skip)]
+    subject: String,
+}
+
+impl Tell for Set {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.changes.iter().map(
+            |Assigned {
+                 field, old, new, ..
+             }| format!("{} {field} {old} → {new}", self.subject),
+        )
+    }
 }
 
 /// Carries out one FIELD=VALUE. Returns the cell, its old and new values, and any warning.
@@ -144,7 +190,16 @@ fn assign(
     ))
 }
 
-pub fn poke(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const POKE: Command = row(
+    "poke",
+    "AT HEXBYTES...",
+    poke,
+    "change bytes of the image, and nothing else",
+    &["poke 0 c0ffee"],
+)
+.raw();
+
+fn poke(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let at = args[0].number()?;
     let volume = &mut session.volume;
     let new = args.words[1..]
@@ -160,9 +215,22 @@ pub fn poke(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     }
     let old = hex::encode(volume.image.bytes(at, new.len())?);
     volume.image.write(at, &new)?;
-    let new = hex::encode(new);
-    Ok(Reply::new(
-        [format!("byte {at}: {old} → {new}")],
-        json!({ "at": at, "old": old, "new": new }),
-    ))
+    Ok(Reply::of(Poked {
+        at,
+        old,
+        new: hex::encode(new),
+    }))
+}
+
+#[derive(Serialize)]
+struct Poked {
+    at: u64,
+    old: String,
+    new: String,
+}
+
+impl Tell for Poked {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [format!("byte {}: {} → {}", self.at, self.old, self.new)]
+    }
 }

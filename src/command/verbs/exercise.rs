@@ -1,17 +1,32 @@
 //! Setting exercises, and marking them.
 
-use super::checking::{findings, verdict};
+use super::findings::Findings;
 use super::{deliver, open_other};
 use crate::base::{Result, refuse, text};
 use crate::command::args::{Args, Word};
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::disk::create_image;
 use crate::fault::Kind;
 use crate::teach::damage;
 use crate::teach::grade::{self, Fate};
-use serde_json::json;
+use serde::Serialize;
 
-pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const DAMAGE: Command = row(
+    "damage",
+    "[KIND]... [--seed N] [--key HOSTFILE] [--out HOSTFILE] [--overwrite]",
+    damage,
+    "plant faults for an exercise, reproducibly",
+    &["damage --seed 7", "damage --seed 7 link-count dup-block"],
+)
+.more(
+    "--out writes a damaged copy, which has no journal to undo, and leaves this image alone. \
+         The answer key is printed, or goes to --key.",
+)
+.uses_host_with(&["--key", "--out"]);
+
+fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let Some(seed) = args.number("--seed")? else {
         refuse!("give --seed N; the same seed on the same image always plants the same faults")
     };
@@ -23,26 +38,19 @@ pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> 
     let kinds = args.words.iter().map(kind).collect::<Result<Vec<_>>>()?;
     session.need_safe_allocation(false)?;
     let mark = session.volume.image.mark();
-    let planted = damage::plant(&mut session.volume, seed, &kinds)?;
-    let mut key = vec![format!("answer key for seed {seed}")];
-    key.extend(
-        planted
-            .iter()
-            .map(|fault| format!("{}: {}", fault.kind.name(), fault.answer)),
-    );
-    let faults: Vec<_> = planted
-        .iter()
-        .map(|fault| json!({ "kind": fault.kind.name(), "answer": fault.answer }))
-        .collect();
+    let key = Key {
+        seed,
+        faults: damage::plant(&mut session.volume, seed, &kinds)?,
+    };
     let mut reply = match args.option("--key") {
         Some(word) => deliver(
             session,
             word,
             args.has("--overwrite"),
-            &(key.join("\n") + "\n"),
+            &(key.text().join("\n") + "\n"),
             io,
         )?,
-        None => Reply::new(key, json!({ "seed": seed, "faults": faults })),
+        None => Reply::of(key),
     };
     match args.option("--out") {
         Some(word) => {
@@ -66,7 +74,40 @@ pub fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> 
     Ok(reply)
 }
 
-pub fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Key {
+    seed: u64,
+    faults: Vec<damage::Planted>,
+}
+
+impl Tell for Key {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.text()
+    }
+}
+
+impl Key {
+    fn text(&self) -> Vec<String> {
+        let answers = self
+            .faults
+            .iter()
+            .map(|fault| format!("{}: {}", fault.kind.name(), fault.answer));
+        std::iter::once(format!("answer key for seed {}", self.seed))
+            .chain(answers)
+            .collect()
+    }
+}
+
+pub const GRADE: Command = row(
+    "grade",
+    "ORIGINAL",
+    grade,
+    "is this image sound, and did every file of ORIGINAL survive?",
+    &[],
+)
+.uses_host();
+
+fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let original = open_other(session, &args[0])?;
     if let Some(why) = original.unrecognised() {
         refuse!("{why}");
@@ -80,44 +121,59 @@ pub fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .count()
     };
     let survived = count(Fate::Intact) + count(Fate::Moved);
-    let (mut lines, found) = findings(&report);
-    let others: Vec<_> = verdicts
-        .iter()
-        .filter(|verdict| verdict.fate != Fate::Intact)
-        .collect();
-    let shown = |path: &str| text::shown(&text::unescape(path));
-    lines.extend(
-        others
-            .iter()
-            .map(|verdict| match (&verdict.now, verdict.fate) {
-                (Some(now), _) => {
-                    format!("moved    {} is now {}", shown(&verdict.path), shown(now))
-                }
-                (None, Fate::Changed) => format!("changed  {}", shown(&verdict.path)),
-                (None, _) => format!("lost     {}", shown(&verdict.path)),
-            }),
-    );
     let passed = report.is_sound() && survived == verdicts.len();
-    lines.push(format!(
-        "{}: {}; {survived} of {} survived",
-        if passed { "pass" } else { "fail" },
-        verdict(&report),
-        text::count(verdicts.len(), "file")
-    ));
-    let json = json!({
-        "passed": passed,
-        "sound": report.is_sound(),
-        "files": verdicts.len(),
-        "survived": survived,
-        "intact": count(Fate::Intact),
-        "moved": count(Fate::Moved),
-        "changed": count(Fate::Changed),
-        "lost": count(Fate::Lost),
-        "differences": others,
-        "findings": found,
-    });
-    Ok(Reply {
-        damaged: !passed,
-        ..Reply::new(lines, json)
+    Ok(Reply::of(Grade {
+        passed,
+        sound: report.is_sound(),
+        files: verdicts.len(),
+        survived,
+        intact: count(Fate::Intact),
+        moved: count(Fate::Moved),
+        changed: count(Fate::Changed),
+        lost: count(Fate::Lost),
+        differences: verdicts
+            .iter()
+            .filter(|verdict| verdict.fate != Fate::Intact)
+            .collect(),
+        findings: Findings::of(&report.findings),
     })
+    .damaged_if(!passed))
+}
+
+#[derive(Serialize)]
+struct Grade<'a> {
+    passed: bool,
+    sound: bool,
+    files: usize,
+    survived: usize,
+    intact: usize,
+    moved: usize,
+    changed: usize,
+    lost: usize,
+    differences: Vec<&'a grade::Verdict>,
+    findings: Findings<'a>,
+}
+
+impl Tell for Grade<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let shown = |path: &str| text::shown(&text::unescape(path));
+        let differences =
+            self.differences
+                .iter()
+                .map(move |verdict| match (&verdict.now, verdict.fate) {
+                    (Some(now), _) => {
+                        format!("moved    {} is now {}", shown(&verdict.path), shown(now))
+                    }
+                    (None, Fate::Changed) => format!("changed  {}", shown(&verdict.path)),
+                    (None, _) => format!("lost     {}", shown(&verdict.path)),
+                });
+        let mark = format!(
+            "{}: {}; {} of {} survived",
+            if self.passed { "pass" } else { "fail" },
+            self.findings.verdict(),
+            self.survived,
+            text::count(self.files, "file")
+        );
+        self.findings.lines().chain(differences).chain([mark])
+    }
 }

@@ -2,10 +2,13 @@
 
 use crate::base::Result;
 use crate::command::args::{Args, Word};
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::files::{self, Destination, NewFile};
 use crate::format::FileType;
-use serde_json::json;
+use crate::layout::Ino;
+use serde::Serialize;
 
 pub fn destination(session: &Session, word: &Word) -> Result<Destination> {
     files::destination(&session.volume, session.cwd, &word.text).map_err(|error| word.blame(error))
@@ -15,21 +18,49 @@ fn create(session: &mut Session, word: &Word, new: &NewFile) -> Result<Reply> {
     let mut to = destination(session, word)?;
     let inode =
         files::create(&mut session.volume, &mut to, new).map_err(|error| word.blame(error))?;
-    Ok(done(json!({ "ino": inode.ino })))
+    Ok(Reply::of(Done::File { ino: inode.ino }))
 }
 
 /// As in a shell, an operation that works says nothing.
-fn done(json: serde_json::Value) -> Reply {
-    Reply::new([""; 0], json)
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Done {
+    File { ino: Ino },
+    Resized { ino: Ino, size: u64 },
+    Removed { removed: usize },
 }
 
-pub fn mkdir(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+impl Tell for Done {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        None::<Line>
+    }
+}
+
+pub const MKDIR: Command = row(
+    "mkdir",
+    "PATH...",
+    mkdir,
+    "make directories",
+    &["mkdir /new"],
+)
+.allocates();
+
+fn mkdir(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     args.words.iter().try_fold(Reply::default(), |_, word| {
         create(session, word, &NewFile::of(FileType::Dir, 0o755))
     })
 }
 
-pub fn symlink(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const SYMLINK: Command = row(
+    "symlink",
+    "TARGET PATH",
+    symlink,
+    "make a symbolic link",
+    &["symlink docs/a /a"],
+)
+.allocates();
+
+fn symlink(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     create(
         session,
         &args[1],
@@ -40,7 +71,16 @@ pub fn symlink(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
     )
 }
 
-pub fn mknod(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const MKNOD: Command = row(
+    "mknod",
+    "PATH c|b|p|s|f [MAJOR] [MINOR]",
+    mknod,
+    "make a device, a fifo, a socket or an empty file",
+    &["mknod /dev/mem c 8 0"],
+)
+.allocates();
+
+fn mknod(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let kinds = [
         ("c", FileType::Char),
         ("b", FileType::Block),
@@ -72,34 +112,87 @@ pub fn mknod(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     )
 }
 
-pub fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const RMDIR: Command = row(
+    "rmdir",
+    "PATH...",
+    remove,
+    "remove empty directories",
+    &["mkdir /new; rmdir /new"],
+)
+.allocates();
+
+pub const UNLINK: Command = row(
+    "unlink",
+    "PATH...",
+    remove,
+    "remove names, and a file with its last one",
+    &["unlink /docs/a"],
+)
+.allocates();
+
+fn remove(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     for word in &args.words {
         let from = destination(session, word)?;
         files::remove(&mut session.volume, &from, args.name == "rmdir")
             .map_err(|error| word.blame(error))?;
     }
-    Ok(done(json!({ "removed": args.words.len() })))
+    Ok(Reply::of(Done::Removed {
+        removed: args.words.len(),
+    }))
 }
 
-pub fn link(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const LINK: Command = row(
+    "link",
+    "FILE PATH",
+    link,
+    "give a file another name",
+    &["link /hello /hi"],
+)
+.allocates();
+
+fn link(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let mut to = destination(session, &args[1])?;
     files::link(&mut session.volume, inode, &mut to)?;
-    Ok(done(json!({ "ino": inode.ino })))
+    Ok(Reply::of(Done::File { ino: inode.ino }))
 }
 
-pub fn rename(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const RENAME: Command = row(
+    "rename",
+    "FILE PATH",
+    rename,
+    "move a name, replacing what is there",
+    &["rename /docs/old /tmp/new"],
+)
+.allocates();
+
+fn rename(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let from = destination(session, &args[0])?;
     let to = destination(session, &args[1])?;
     files::rename(&mut session.volume, &from, &to)?;
-    Ok(done(json!({ "ino": from.existing.map(|entry| entry.ino) })))
+    Ok(Reply::of(Done::File {
+        ino: from.existing.map(|entry| entry.ino).unwrap_or_default(),
+    }))
 }
 
-pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const TRUNCATE: Command = row(
+    "truncate",
+    "FILE SIZE",
+    truncate,
+    "cut a file, or extend it with a hole",
+    &["truncate /docs/b 100", "truncate /docs/a 9M"],
+)
+.allocates();
+
+fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let size = args[1].number()?;
     files::rewrite(&mut session.volume, inode, size, &[])?;
-    Ok(done(json!({ "ino": inode.ino, "size": size })).note(
+    Ok(Reply::of(Done::Resized {
+        ino: inode.ino,
+        size,
+    })
+    .note(
         session
             .volume
             .format
@@ -108,7 +201,25 @@ pub fn truncate(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply>
     ))
 }
 
-pub fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const SETXATTR: Command = row(
+    "setxattr",
+    "FILE NAME VALUE [--hex]",
+    attribute,
+    "set an extended attribute",
+    &["setxattr /hello user.mood glad"],
+)
+.allocates();
+
+pub const RMXATTR: Command = row(
+    "rmxattr",
+    "FILE NAME",
+    attribute,
+    "remove an extended attribute",
+    &["rmxattr /hello user.comment"],
+)
+.allocates();
+
+fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let value = args
         .words
@@ -127,5 +238,5 @@ pub fn attribute(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply
         &args[1].bytes(),
         value.as_deref(),
     )?;
-    Ok(done(json!({ "ino": inode.ino })))
+    Ok(Reply::of(Done::File { ino: inode.ino }))
 }

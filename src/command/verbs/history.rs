@@ -2,11 +2,24 @@
 
 use crate::base::{Result, text, time};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Request, Session, Writes};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Request, Session, Writes};
 use crate::disk::Direction;
-use serde_json::json;
+use serde::Serialize;
 
-pub fn travel(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const UNDO: Command = row(
+    "undo",
+    "",
+    travel,
+    "take back one step, staged or written",
+    &[],
+)
+.history();
+
+pub const REDO: Command = row("redo", "", travel, "make an undone step again", &[]).history();
+
+fn travel(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let (direction, done) = if args.name == "undo" {
         (Direction::Back, "undid")
     } else {
@@ -27,23 +40,37 @@ pub fn travel(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         }
         None => session.disk.go(&mut session.volume.image, direction)?,
     };
-    let reply = Reply::new([format!("{done}: {label}")], json!({ "step": label }));
-    Ok(
-        if session.disk.is_travelling()
-            && session
-                .disk
-                .staged()
-                .last()
-                .is_some_and(|last| last.starts_with(&args.name))
-        {
-            reply.asking(Request::ConfirmWrite)
-        } else {
-            reply
-        },
-    )
+    let reply = Reply::of(Travelled { step: label, done });
+    Ok(if session.disk.travelling() == Some(direction) {
+        reply.asking(Request::ConfirmWrite)
+    } else {
+        reply
+    })
 }
 
-pub fn write(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Travelled {
+    step: String,
+    #[serde(skip)]
+    done: &'static str,
+}
+
+impl Tell for Travelled {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [format!("{}: {}", self.done, self.step)]
+    }
+}
+
+pub const WRITE: Command = row(
+    "write w",
+    "",
+    write,
+    "show the staged changes and write them, by way of the journal",
+    &[],
+)
+.history();
+
+fn write(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     session.disk.need_writable()?;
     let edits = text::count(session.disk.staged().len(), "edit");
     Ok(match session.opening.writes {
@@ -54,61 +81,102 @@ pub fn write(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     })
 }
 
-pub fn history(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let mut lines = Vec::new();
+pub const HISTORY: Command = row(
+    "history",
+    "",
+    history,
+    "the steps in the journal, and those staged",
+    &["history"],
+)
+.history();
+
+fn history(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let journal = session.disk.journal()?;
     let mut steps = Vec::new();
     let mut damaged = false;
-    let journal = session.disk.journal()?;
     for (journal, step) in journal
         .iter()
         .flat_map(|journal| journal.steps.iter().map(move |step| (journal, step)))
     {
+        let whole = journal.verify(step).is_ok();
+        damaged |= !whole;
         let state = match journal.interrupted() {
-            _ if journal.verify(step).is_err() => "damaged",
+            _ if !whole => "damaged",
             Some((_, cut)) if cut.depth == step.depth => "cut short",
             _ if step.depth < journal.applied() => "written",
             _ => "undone",
         };
-        damaged |= state == "damaged";
-        lines.push(format!(
-            "{:>3}  {}  {state:<9} {:>12}  {}",
-            step.depth + 1,
-            time::date(step.time),
-            text::count(step.bytes, "byte"),
-            step.label
-        ));
-        steps.push(json!({
-            "step": step.depth + 1,
-            "time": step.time,
-            "state": state,
-            "bytes": step.bytes,
-            "label": step.label,
-        }));
+        steps.push(Written {
+            step: step.depth + 1,
+            time: step.time,
+            state,
+            bytes: step.bytes,
+            label: &step.label,
+        });
     }
-    let staged: Vec<&str> = session.disk.staged().collect();
-    lines.extend(
-        staged
-            .iter()
-            .map(|label| format!("{:26}{:<22}  {label}", "", "staged")),
-    );
-    lines.push(journal.map_or(
-        "nothing has been written, so there is no journal".into(),
-        |journal| format!("journal: {}", journal.name),
-    ));
-    Ok(Reply {
-        damaged,
-        ..Reply::new(
-            lines,
-            json!({
-                "journal": journal.map(|journal| &journal.name),
-                "steps": steps,
-                "staged": staged,
-            }),
-        )
+    Ok(Reply::of(History {
+        journal: journal.map(|journal| &journal.name[..]),
+        steps,
+        staged: session.disk.staged().collect(),
     })
+    .damaged_if(damaged))
 }
 
-pub fn recover(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Written<'a> {
+    step: usize,
+    time: i64,
+    state: &'static str,
+    bytes: u64,
+    label: &'a str,
+}
+
+#[derive(Serialize)]
+struct History<'a> {
+    journal: Option<&'a str>,
+    steps: Vec<Written<'a>>,
+    staged: Vec<&'a str>,
+}
+
+impl Tell for History<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let written = self.steps.iter().map(
+            |Written {
+                 step,
+                 time,
+                 state,
+                 bytes,
+                 label,
+             }| {
+                format!(
+                    "{step:>3}  {}  {state:<9} {:>12}  {label}",
+                    time::date(*time),
+                    text::count(*bytes, "byte")
+                )
+            },
+        );
+        let staged = self
+            .staged
+            .iter()
+            .map(|label| format!("{:26}{:<22}  {label}", "", "staged"));
+        let journal = self.journal.map_or(
+            "nothing has been written, so there is no journal".into(),
+            |name| format!("journal: {name}"),
+        );
+        written.chain(staged).chain([journal])
+    }
+}
+
+pub const RECOVER: Command = row(
+    "recover",
+    "[finish|rollback] [--force]",
+    recover,
+    "settle a write that was cut short",
+    &["recover"],
+)
+.history();
+
+fn recover(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     session.disk.journal()?;
     let Some(label) = session
         .disk

@@ -2,148 +2,167 @@
 
 use crate::base::{Result, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
-use crate::format::Format;
-use crate::layout::Radix;
-use serde_json::{Value, json};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
+use crate::disk::Offset;
+use crate::format::{DialectName, Format};
+use crate::layout::{Ino, Order, Radix};
+use crate::volume::Volume;
+use serde::Serialize;
 
-/// The keys that `info` and `volumes` share.
-pub fn format_json(format: &Format) -> Value {
-    let evidence: Vec<Value> = format
-        .evidence
-        .tests
-        .iter()
-        .map(|(passed, test)| json!({ "passed": passed, "test": test }))
-        .collect();
-    json!({
-        "format": format.id,
-        "name": format.name,
-    "dialect": format.dialect.map(|dialect| dialect.id),
-        "byte_order": format.order,
-        "block_size": format.block_size,
-        "offset": format.start,
-        "fragment_size": format.unit,
-        "blocks": format.size,
-        "inodes": format.inodes.len(),
-        "root": format.root,
-        "evidence": evidence,
-    })
+/// What `info`, `volumes`, `volume` and `mkfs` all say of a volume.
+#[derive(Serialize)]
+pub struct Summary<'a> {
+    format: &'static str,
+    pub name: &'static str,
+    dialect: Option<&'static str>,
+    byte_order: Order,
+    block_size: u64,
+    pub offset: Offset,
+    fragment_size: u64,
+    pub blocks: u64,
+    pub inodes: usize,
+    root: Ino,
+    evidence: Vec<Test<'a>>,
 }
 
-pub fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
-    let format = &session.volume.format;
-    let image = &session.volume.image;
-    let disk = &session.disk;
-    let state = format.cleanliness(image);
-    let sb = format.super_block(image).unwrap_or_default();
-    let blocks = format!(
-        "{} bytes{}",
-        format.block_size,
-        if format.frag() > 1 {
-            format!(", in fragments of {}", format.unit)
-        } else {
-            String::new()
+#[derive(Serialize)]
+struct Test<'a> {
+    passed: bool,
+    test: &'a str,
+}
+
+impl Summary<'_> {
+    pub fn of(format: &Format) -> Summary<'_> {
+        let tests = format.evidence.tests.iter();
+        Summary {
+            format: format.id,
+            name: format.name,
+            dialect: format.dialect.map(|dialect| dialect.id),
+            byte_order: format.order,
+            block_size: format.block_size,
+            offset: format.start,
+            fragment_size: format.unit,
+            blocks: format.size,
+            inodes: format.inodes.len(),
+            root: format.root,
+            evidence: tests
+                .map(|(passed, test)| Test {
+                    passed: *passed,
+                    test,
+                })
+                .collect(),
         }
-    );
-    let addr7_name = format.inode.addr7.map(|(meaning, _)| meaning.name());
-    let labels = ["fname", "fpack", "volname", "fsmnt"]
-        .into_iter()
-        .filter_map(|name| Some((name, sb.text(&sb.find(name).ok()?, Radix::Decimal))));
-    let labels: Vec<String> = labels
-        .filter(|(_, label)| !label.is_empty())
-        .map(|(name, label)| format!("{name} \"{label}\""))
-        .collect();
-    let rows = [
-        ("format", Some(format!("{} ({})", format.name, format.id))),
-        (
-            "dialect",
-            format.dialect.map(|dialect| {
-                format!(
-                    "{} ({}): {}",
-                    dialect.name,
-                    dialect.id,
-                    dialect.sign.unwrap_or("--dialect says so")
-                )
-            }),
-        ),
-        (
-            "byte order",
-            Some(format!(
-                "{}{}",
-                format.order.title(),
-                if disk.swapped {
-                    ", with every pair exchanged in the file"
-                } else {
-                    ""
-                }
-            )),
-        ),
-        ("blocks", Some(blocks)),
-        (
-            "size",
-            Some(format!(
-                "{}, {}",
-                text::count(format.size, format.unit_name()),
-                text::size(format.size * format.unit)
-            )),
-        ),
-        (
-            "offset",
-            Some(
-                format!("byte {} of {}", format.start, text::size(image.len()))
-                    + &disk.packing.map_or(String::new(), |packing| {
-                        format!(", compressed with {packing}")
-                    }),
-            ),
-        ),
-        (
-            "inodes",
-            Some(format!(
-                "{}, of {} bytes; the root is {}",
-                text::grouped(format.inodes.len() as u64),
-                format.inode.len(),
-                format.root
-            )),
-        ),
-        ("largest file", Some(text::size(format.max_file_size()))),
-    ];
-    let own = format
-        .family
-        .facts(format, image)
-        .into_iter()
-        .map(|(name, fact)| (name, Some(fact)));
-    let last = [
-        (
-            "labels",
-            Some(labels.join(", ")).filter(|labels| !labels.is_empty()),
-        ),
-        ("state", state.as_ref().map(|state| state.text.into())),
-        ("damage", format.wound.clone()),
-        ("caution", format.caution()),
-    ];
-    let mut lines: Vec<String> = rows
-        .into_iter()
-        .chain(own)
-        .chain(last)
-        .filter_map(|(name, value)| Some(format!("{name:<13}{}", value?)))
-        .collect();
-    lines.push("evidence".into());
-    lines.extend(
-        format
-            .evidence
-            .tests
-            .iter()
-            .map(|(passed, test)| format!("  {}  {test}", if *passed { "yes" } else { "no " })),
-    );
-    let mut json = format_json(format);
-    for (key, value) in [
-        ("clean", json!(state.map(|state| state.clean))),
-        ("addr7", json!(addr7_name)),
-        ("swapped", json!(disk.swapped)),
-        ("compression", json!(disk.packing)),
-        ("caution", json!(format.caution())),
-    ] {
-        json[key] = value;
     }
-    Ok(Reply::new(lines, json))
+}
+
+pub const INFO: Command = row(
+    "info",
+    "",
+    info,
+    "the format and geometry, and the evidence for them",
+    &["info"],
+);
+
+fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let (volume, format) = (&session.volume, &session.volume.format);
+    let state = format.cleanliness(&volume.image);
+    Ok(Reply::of(Info {
+        summary: Summary::of(format),
+        clean: state.as_ref().map(|state| state.clean),
+        addr7: format.inode.addr7.map(|(meaning, _)| meaning.name()),
+        swapped: session.disk.swapped,
+        compression: session.disk.packing,
+        caution: format.caution(),
+        state: state.map(|state| state.text),
+        volume,
+    }))
+}
+
+#[derive(Serialize)]
+struct Info<'a> {
+    #[serde(flatten)]
+    summary: Summary<'a>,
+    clean: Option<bool>,
+    addr7: Option<&'static str>,
+    swapped: bool,
+    compression: Option<&'static str>,
+    caution: Option<String>,
+    #[serde(skip)]
+    state: Option<&'static str>,
+    #[serde(skip)]
+    volume: &'a Volume,
+}
+
+impl Tell for Info<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let (format, image) = (&self.volume.format, &self.volume.image);
+        let only = |applies: bool, text: String| if applies { text } else { String::new() };
+        let dialect = format.dialect.map(|DialectName { id, name, sign }| {
+            format!("{name} ({id}): {}", sign.unwrap_or("--dialect says so"))
+        });
+        let swapped = only(
+            self.swapped,
+            ", with every pair exchanged in the file".into(),
+        );
+        let fragments = only(
+            format.frag() > 1,
+            format!(", in fragments of {}", format.unit),
+        );
+        let packing = self
+            .compression
+            .map(|packing| format!(", compressed with {packing}"))
+            .unwrap_or_default();
+        let (units, bytes) = (
+            text::count(format.size, format.unit_name()),
+            text::size(format.size * format.unit),
+        );
+        let (inodes, len) = (
+            text::grouped(format.inodes.len() as u64),
+            format.inode.len(),
+        );
+        let sb = format.super_block(image).unwrap_or_default();
+        let label = |name| Some((name, sb.text(&sb.find(name).ok()?, Radix::Decimal)));
+        let labels = ["fname", "fpack", "volname", "fsmnt"]
+            .into_iter()
+            .filter_map(label);
+        let labels = labels
+            .filter(|(_, label)| !label.is_empty())
+            .map(|(name, label)| format!("{name} \"{label}\""));
+        let mut rows = vec![
+            ("format", format!("{} ({})", format.name, format.id)),
+            ("dialect", dialect.unwrap_or_default()),
+            ("byte order", format!("{}{swapped}", format.order.title())),
+            ("blocks", format!("{} bytes{fragments}", format.block_size)),
+            ("size", format!("{units}, {bytes}")),
+            (
+                "offset",
+                format!(
+                    "byte {} of {}{packing}",
+                    format.start,
+                    text::size(image.len())
+                ),
+            ),
+            (
+                "inodes",
+                format!("{inodes}, of {len} bytes; the root is {}", format.root),
+            ),
+            ("largest file", text::size(format.max_file_size())),
+        ];
+        rows.extend(format.family.facts(format, image));
+        rows.extend([
+            ("labels", labels.collect::<Vec<_>>().join(", ")),
+            ("state", self.state.unwrap_or_default().into()),
+            ("damage", format.wound.clone().unwrap_or_default()),
+            ("caution", self.caution.clone().unwrap_or_default()),
+        ]);
+        let rows = rows.into_iter().filter(|(_, value)| !value.is_empty());
+        let tests = self.summary.evidence.iter().map(|Test { passed, test }| {
+            format!("  {}  {test}", if *passed { "yes" } else { "no " })
+        });
+        rows.map(|(name, value)| format!("{name:<13}{value}"))
+            .chain(["evidence".into()])
+            .chain(tests)
+    }
 }

@@ -1,8 +1,8 @@
-//! The commands' handlers, by subject.
+//! The commands, by subject: for each its row, its handler and the type of its answer.
 
 pub mod bsd;
 pub mod bsd_blocks;
-pub mod checking;
+pub mod bsd_entries;
 pub mod compare;
 pub mod contents;
 pub mod draw;
@@ -10,28 +10,30 @@ pub mod dump;
 pub mod edit;
 pub mod exercise;
 pub mod files;
+pub mod find;
+pub mod findings;
 pub mod history;
 pub mod info;
 pub mod inspect;
-pub mod listing;
+mod listing;
+pub mod ls;
 pub mod meta;
+pub mod mkfs;
 pub mod owners;
+pub mod repair;
 pub mod rescue;
+pub mod save;
+pub mod scan;
+pub mod stat;
 pub mod trace;
 pub mod transfer;
 pub mod undelete;
+pub mod volumes;
 
 use super::args::Word;
 use super::{Io, Opening, Reply, Session};
 use crate::base::{IoContext, Result, host, refuse};
 use std::io::Write;
-
-/// Takes out of a JSON object the keys that do not apply.
-fn drop_nulls(json: &mut serde_json::Value) {
-    if let Some(object) = json.as_object_mut() {
-        object.retain(|_, value| !value.is_null());
-    }
-}
 
 /// Opens a second image for reading, at the same volume where it has several.
 fn open_other(session: &Session, word: &Word) -> Result<Session> {

@@ -1,16 +1,25 @@
 //! From a file's byte to the disk, and from the disk's byte to its file.
 
-use super::drop_nulls;
 use crate::base::{Result, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
-use crate::format::{Place, Shape};
-use crate::layout::Block;
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
+use crate::format::{Place, Pointer, Shape};
+use crate::layout::{Block, Ino};
 use crate::view;
-use crate::volume::Problems;
-use serde_json::json;
+use crate::volume::{Problems, Volume};
+use serde::Serialize;
 
-pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const BMAP: Command = row(
+    "bmap",
+    "FILE BYTE",
+    bmap,
+    "the way from an inode to one byte of its file",
+    &["bmap /double 140000"],
+);
+
+fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
     let offset = args[1].number()?;
     let volume = &session.volume;
@@ -37,38 +46,80 @@ pub fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         problems.add(|| format!("block {block} {}", fault.text()));
     }
     let at = (data.is_some() || inline && offset < inode.size).then_some(spot.at);
-    let mut lines = vec![format!(
-        "byte {offset} is in block {offset} / {} = {lbn} of inode {}, at byte {within}",
-        format.block_size, inode.ino
-    )];
-    lines.extend(
-        way.iter()
-            .map(|pointer| view::pointer_arithmetic(volume, pointer, lbn)),
-    );
-    lines.push(at.map_or("it is not stored, and reads as 0".into(), |at| {
-        format!("it lies at byte {at} of the image")
-    }));
     let indirect: Vec<Block> = way
         .iter()
         .filter(|pointer| pointer.depth > 0 && pointer.block != Block::HOLE)
         .map(|pointer| pointer.block)
         .collect();
-    let json = json!({
-        "ino": inode.ino,
-        "lbn": lbn,
-        "indirect": indirect,
-        "block": data.map(|pointer| pointer.block),
-        "at": at,
+    let reply = Reply::of(Mapped {
+        ino: inode.ino,
+        lbn,
+        indirect,
+        block: data.map(|pointer| pointer.block),
+        at,
+        offset,
+        way: &way,
+        volume,
     });
     session.point_at(spot);
-    Ok(Reply::new(lines, json)
+    Ok(reply
         .note(
             (offset >= inode.size).then(|| format!("the file ends before that, at {}", inode.size)),
         )
         .despite(problems))
 }
 
-pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+#[derive(Serialize)]
+struct Mapped<'a> {
+    ino: Ino,
+    lbn: u64,
+    indirect: Vec<Block>,
+    block: Option<Block>,
+    at: Option<u64>,
+    #[serde(skip)]
+    offset: u64,
+    #[serde(skip)]
+    way: &'a [Pointer],
+    #[serde(skip)]
+    volume: &'a Volume,
+}
+
+impl Tell for Mapped<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let Mapped {
+            ino,
+            lbn,
+            offset,
+            volume,
+            ..
+        } = *self;
+        let size = volume.format.block_size;
+        let start = format!(
+            "byte {offset} is in block {offset} / {size} = {lbn} of inode {ino}, at byte {}",
+            offset % size
+        );
+        let way = self
+            .way
+            .iter()
+            .map(move |pointer| view::pointer_arithmetic(volume, pointer, lbn));
+        let end = self
+            .at
+            .map_or("it is not stored, and reads as 0".into(), |at| {
+                format!("it lies at byte {at} of the image")
+            });
+        std::iter::once(start).chain(way).chain([end])
+    }
+}
+
+pub const WHATIS: Command = row(
+    "whatis",
+    "PLACE...",
+    whatis,
+    "who owns a byte or a block",
+    &["whatis block 40", "whatis byte 1090"],
+);
+
+fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let spot = session.place_and_field(&args.words)?;
     let volume = &session.volume;
     let format = &volume.format;
@@ -89,8 +140,7 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     } else {
         volume.known_names()
     };
-    let mut lines = Vec::new();
-    let mut described = Vec::new();
+    let mut owners = Vec::new();
     for place in &places {
         let cell = view::record(volume, place)
             .ok()
@@ -118,51 +168,87 @@ pub fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         } else {
             place.shape
         };
-        let mut line = format!(
-            "byte {}: {}",
-            spot.at,
-            view::title(volume, &Place { shape, ..*place }, &names)
-        );
-        line.extend(
-            place
-                .owner
-                .filter(|_| shape != Shape::Inode)
-                .map(|ino| format!(" (inode {ino})")),
-        );
-        line.extend(offset.map(|offset| {
-            format!(
-                ", {} byte {} of the file",
-                if level > Some(0) { "from" } else { "at" },
-                text::grouped(offset)
-            )
-        }));
-        line.extend(cell.map(|cell| format!(", field {}", cell.name())));
-        lines.push((line, Some(place.spot(spot.at))));
-        let paths: Vec<String> = place
+        let paths: Option<Vec<String>> = place
             .owner
-            .iter()
-            .flat_map(|&ino| names.paths(ino))
-            .map(|path| text::name(&path))
-            .collect();
-        let mut json = json!({
-            "at": spot.at,
-            "block": block,
-            "role": shape.name(),
-            "ino": place.owner,
-            "path": paths.first(),
-            "paths": place.owner.map(|_| &paths),
-            "field": cell.map(|cell| cell.name()),
-            "meaning": cell.map(|cell| cell.field.meaning),
-            "offset": offset,
-            "level": level,
+            .map(|ino| names.paths(ino).map(|path| text::name(&path)).collect());
+        owners.push(Owner {
+            at: spot.at,
+            block,
+            role: shape.name(),
+            ino: place.owner,
+            path: paths.iter().flatten().next().cloned(),
+            paths,
+            field: cell.map(|cell| cell.name()),
+            meaning: cell.map(|cell| cell.field.meaning),
+            offset,
+            level,
+            title: view::title(volume, &Place { shape, ..*place }, &names).to_string(),
+            place: *place,
         });
-        drop_nulls(&mut json);
-        described.push(json);
-    }
-    let mut json = described[0].clone();
-    if described.len() > 1 {
-        json["owners"] = described.into();
     }
     session.point_at(spot);
-    Ok(Reply::linked(lines, json))
+    Ok(Reply::of(Owners {
+        first: &owners[0],
+        owners: Some(&owners[..]).filter(|all| all.len() > 1),
+    }))
+}
+
+#[derive(Serialize)]
+struct Owner {
+    at: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    block: Option<Block>,
+    role: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ino: Option<Ino>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    paths: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    meaning: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    offset: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    level: Option<u8>,
+    #[serde(skip)]
+    title: String,
+    #[serde(skip)]
+    place: Place,
+}
+
+#[derive(Serialize)]
+struct Owners<'a> {
+    #[serde(flatten)]
+    first: &'a Owner,
+    /// All of them, where there are several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    owners: Option<&'a [Owner]>,
+}
+
+impl Tell for Owners<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.owners
+            .unwrap_or(std::slice::from_ref(self.first))
+            .iter()
+            .map(|owner| {
+                let mut line = format!("byte {}: {}", owner.at, owner.title);
+                line.extend(
+                    owner
+                        .ino
+                        .filter(|_| owner.place.shape != Shape::Inode)
+                        .map(|ino| format!(" (inode {ino})")),
+                );
+                let how = if owner.level > Some(0) { "from" } else { "at" };
+                line.extend(
+                    owner.offset.map(|offset| {
+                        format!(", {how} byte {} of the file", text::grouped(offset))
+                    }),
+                );
+                line.extend(owner.field.as_ref().map(|field| format!(", field {field}")));
+                Line::at(line, owner.place.spot(owner.at))
+            })
+    }
 }

@@ -1,14 +1,37 @@
 //! `trace`.
 
-use super::checking::{findings, verdict};
+use super::findings::Findings;
 use crate::base::{Result, text};
+use crate::check::Report;
 use crate::command::args::{Args, Word};
-use crate::command::table::{self, Effect};
-use crate::command::{Io, Reply, Request, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, Effect, row};
+use crate::command::{Io, Line, Reply, Request, Session, table};
+use crate::layout::{Block, Ino};
 use crate::teach::trace::{self, Step, Trace};
-use serde_json::json;
+use crate::volume::Volume;
+use serde::Serialize;
 
-pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const TRACE: Command = row(
+    "trace",
+    "WHAT... [--stop N]",
+    trace,
+    "step through namei, bmap or a file operation",
+    &[
+        "trace /usr/bin/ls",
+        "trace /double 140000",
+        "trace mkdir /new",
+        "trace unlink /docs/b --stop 2",
+    ],
+)
+.more(
+    "A traced operation changes nothing. --stop N stages what a crash after step N would \
+         leave, and checks it.",
+)
+.uses_host()
+.passes_options();
+
+fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let operation =
         table::find(&args[0].text).filter(|command| command.effect == Effect::Allocates);
     let steps = match (operation, &args.words[..]) {
@@ -37,64 +60,32 @@ pub fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         });
     let stop = stop.transpose()?;
     trace.steps.truncate(stop.unwrap_or(usize::MAX));
-    let mut lines = Vec::new();
-    let mut steps = Vec::new();
-    for (n, step) in (1..).zip(&trace.steps) {
-        lines.push(format!(
-            "{} {n}: {}",
-            if trace.writes { "write" } else { "read" },
-            step.text
-        ));
-        lines.extend(step.details.iter().map(|detail| format!("    {detail}")));
-        steps.push(json!({
-            "step": n,
-            "text": step.text,
-            "details": step.details,
-            "at": step.spot.at,
-            "block": session.volume.format.block_of(step.spot.at),
-            "type": step.spot.place.shape.name(),
-            "ino": step.spot.place.owner,
-        }));
-    }
-    let mut json =
-        json!({ "steps": steps, "reads": if trace.writes { 0 } else { trace.steps.len() } });
     let Some(crash) = stop
         .and(trace.steps.last())
         .and_then(|step| step.image.as_ref())
     else {
-        lines.push(if trace.writes {
-            "nothing was changed; --stop N stages what a crash after write N would leave".into()
-        } else {
-            text::count(trace.steps.len(), "disk read")
-        });
         if let Some(step) = trace.steps.last().filter(|_| !trace.writes && !io.typed) {
             session.point_at(step.spot);
         }
-        return Ok(Reply::new(lines, json).asking(Request::Trace(Box::new(trace))));
+        return Ok(Reply::of(Traced::of(&trace, &session.volume, None))
+            .asking(Request::Trace(Box::new(trace))));
     };
     let before = session.volume.image.snapshot();
     crash.changes_since(&before, |change| {
         session.volume.image.write(change.at, change.new)
     })?;
     let report = session.check()?;
-    let (found, found_json) = findings(&report);
-    lines.push(format!(
-        "after a crash here, check says: {}",
-        verdict(&report)
-    ));
-    lines.extend(found);
-    json["findings"] = found_json.into();
-    Ok(Reply {
-        damaged: !report.is_sound(),
-        ..Reply::new(lines, json)
-    }
-    .asking(Request::Findings))
+    Ok(
+        Reply::of(Traced::of(&trace, &session.volume, Some(&report)))
+            .damaged_if(!report.is_sound())
+            .asking(Request::Findings),
+    )
 }
 
 /// Runs an operation with the image noting each write, then takes it all back.
 fn operation_steps(
     session: &mut Session,
-    command: &table::Command,
+    command: &Command,
     words: &[Word],
     io: &mut Io,
 ) -> Result<Vec<Step>> {
@@ -108,4 +99,82 @@ fn operation_steps(
     session.volume.image.rewind(mark);
     outcome?;
     trace::writes(&before, &after, milestones)
+}
+
+#[derive(Serialize)]
+struct Told<'a> {
+    step: usize,
+    text: &'a str,
+    details: &'a [String],
+    at: u64,
+    block: Option<Block>,
+    r#type: &'static str,
+    ino: Option<Ino>,
+}
+
+#[derive(Serialize)]
+struct Traced<'a> {
+    steps: Vec<Told<'a>>,
+    reads: usize,
+    /// What a crash after the last step leaves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    findings: Option<Findings<'a>>,
+    #[serde(skip)]
+    writes: bool,
+}
+
+impl Tell for Traced<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let mut lines = Vec::new();
+        for Told {
+            step,
+            text,
+            details,
+            ..
+        } in &self.steps
+        {
+            lines.push(format!(
+                "{} {step}: {text}",
+                if self.writes { "write" } else { "read" }
+            ));
+            lines.extend(details.iter().map(|detail| format!("    {detail}")));
+        }
+        lines.push(match &self.findings {
+            Some(findings) => format!("after a crash here, check says: {}", findings.verdict()),
+            None if self.writes => {
+                "nothing was changed; --stop N stages what a crash after write N would leave".into()
+            }
+            None => text::count(self.reads, "disk read"),
+        });
+        lines.extend(self.findings.iter().flat_map(Findings::lines));
+        lines
+    }
+}
+
+impl<'a> Traced<'a> {
+    fn of(trace: &'a Trace, volume: &Volume, crash: Option<&'a Report>) -> Self {
+        let told = |(
+            step,
+            Step {
+                text,
+                details,
+                spot,
+                ..
+            },
+        ): (usize, &'a Step)| Told {
+            step,
+            text,
+            details,
+            at: spot.at,
+            block: volume.format.block_of(spot.at),
+            r#type: spot.place.shape.name(),
+            ino: spot.place.owner,
+        };
+        Traced {
+            steps: (1..).zip(&trace.steps).map(told).collect(),
+            reads: if trace.writes { 0 } else { trace.steps.len() },
+            findings: crash.map(|report| Findings::of(&report.findings)),
+            writes: trace.writes,
+        }
+    }
 }

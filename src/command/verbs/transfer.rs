@@ -4,24 +4,36 @@ use super::files::destination;
 use super::listing::full_path;
 use crate::base::{Result, host, refuse, text};
 use crate::command::args::Args;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::files::{self, Replace, Tally};
 use crate::volume::Problems;
-use serde_json::json;
 
-fn copied(tally: &Tally) -> Reply {
-    let line = format!(
-        "copied {}, {}",
-        text::count(tally.files, "file"),
-        text::size(tally.bytes)
-    );
-    Reply::new(
-        [line],
-        json!({ "files": tally.files, "bytes": tally.bytes, "skipped": tally.skipped }),
-    )
+impl Tell for Tally {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [format!(
+            "copied {}, {}",
+            text::count(self.files, "file"),
+            text::size(self.bytes)
+        )]
+    }
 }
 
-pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const GET: Command = row(
+    "get",
+    "FILE [HOSTPATH] [--overwrite]",
+    get,
+    "copy a file or a tree out, even from a damaged volume",
+    &[],
+)
+.more(
+    "Into HOSTPATH if that is a folder, or else as HOSTPATH. Modes, times, links and holes \
+         are kept; owners and devices need `tar`.",
+)
+.uses_host();
+
+fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let top = session.namei(&args[0].text)?;
     let path = full_path(session, &args[0].text)?;
     let mut problems = Problems::default();
@@ -64,10 +76,18 @@ pub fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             text::count(tally.skipped, "special file")
         )
     });
-    Ok(copied(&tally).note(skipped).despite(problems))
+    Ok(Reply::of(tally).note(skipped).despite(problems))
 }
 
-pub fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub const TAR: Command = row(
+    "tar",
+    "[PATH]",
+    tar,
+    "a tree as a tar stream, with owners, devices and attributes",
+    &[],
+);
+
+fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     if io.screen {
         refuse!(
             "a tar stream is not for a screen; from the shell, use `inumber IMAGE tar PATH \
@@ -88,7 +108,21 @@ pub fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         .despite(problems))
 }
 
-pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const PUT: Command = row(
+    "put",
+    "HOSTFILE PATH [--owner UID:GID] [--overwrite]",
+    put,
+    "copy a file or a tree in",
+    &[],
+)
+.allocates()
+.more(
+    "Into PATH if that is a directory, or else as PATH. Modes, times, links and holes are \
+         kept. The owner is 0:0 unless given.",
+)
+.uses_host();
+
+fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let source = args[0].host_path();
     let owner = args.option("--owner").map(|word| {
         let id = |digits| text::number(digits).and_then(|n| u32::try_from(n).ok());
@@ -124,7 +158,7 @@ pub fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         to,
         owner.transpose()?.unwrap_or((0, 0)),
     )?;
-    Ok(copied(&tally).note(
+    Ok(Reply::of(tally).note(
         session
             .volume
             .format

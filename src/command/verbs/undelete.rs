@@ -6,23 +6,40 @@ use crate::check::LostFound;
 use crate::check::rebuild::deleted::{self, Candidate};
 use crate::check::rebuild::{Confidence, install};
 use crate::command::args::{Args, Word};
-use crate::command::reply::Offer;
-use crate::command::{Io, Reply, Session};
+use crate::command::reply::{Offer, Tell};
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
 use crate::files;
-use crate::layout::Block;
+use crate::layout::{Block, Ino};
 use crate::volume::Volume;
-use serde_json::{Value, json};
+use serde::Serialize;
 use std::path::Path;
 
-pub fn candidate_json(candidate: &Candidate) -> Value {
-    json!({
-        "block": candidate.draft.first(),
-        "state": candidate.state,
-        "size": candidate.draft.size,
-        "confidence": candidate.confidence,
-        "why": candidate.why(),
-        "perhaps": candidate.name.as_ref().map(|(path, _)| text::name(path)),
-    })
+/// A file that can be pieced together.
+#[derive(Serialize)]
+pub struct Pieced<'a> {
+    pub block: Block,
+    pub state: deleted::State,
+    size: u64,
+    confidence: Confidence,
+    why: &'static str,
+    perhaps: Option<String>,
+    #[serde(skip)]
+    pub candidate: &'a Candidate,
+}
+
+impl Pieced<'_> {
+    pub fn of(candidate: &Candidate) -> Pieced<'_> {
+        Pieced {
+            block: candidate.draft.first(),
+            state: candidate.state,
+            size: candidate.draft.size,
+            confidence: candidate.confidence,
+            why: candidate.why(),
+            perhaps: candidate.name.as_ref().map(|(path, _)| text::name(path)),
+            candidate,
+        }
+    }
 }
 
 /// What the editor offers to do with a candidate.
@@ -37,7 +54,10 @@ pub fn offer(volume: &Volume, candidate: &Candidate) -> Offer {
     }
 }
 
-pub fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const SALVAGE: Command = row("salvage", "HOSTFOLDER", salvage, "write out every file that can be pieced together from lost and free space", &[])
+.more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed.").uses_host();
+
+fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let folder = args[0].host_path();
     if folder.exists()
         && folder
@@ -52,7 +72,7 @@ pub fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
     let volume = &session.volume;
     let candidates = deleted::candidates(volume)?;
     std::fs::create_dir_all(&folder).doing(|| format!("cannot make {}", folder.display()))?;
-    let (mut lines, mut files) = (Vec::new(), Vec::new());
+    let mut files = Vec::new();
     volume.progress.begin("salvaging", candidates.len() as u64);
     for candidate in &candidates {
         // The name starts with a number and holds no slash, so it stays within the folder.
@@ -64,27 +84,54 @@ pub fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> 
             &folder.join(host::path_from(name.clone())),
         )?;
         volume.progress.advance(1)?;
-        lines.push(format!(
-            "{:<24} {}  {}",
-            text::shown(&name),
-            candidate.state.name(),
-            deleted::describe(candidate)
-        ));
-        let mut json = candidate_json(candidate);
-        json["name"] = text::name(&name).into();
-        files.push(json);
+        files.push(Written {
+            file: Pieced::of(candidate),
+            name: text::name(&name),
+        });
     }
     let bytes = candidates
         .iter()
         .map(|candidate| candidate.draft.size)
         .fold(0, u64::saturating_add);
-    lines.push(format!(
-        "wrote {}, {}, to {}",
-        text::count(files.len(), "file"),
-        text::size(bytes),
-        folder.display()
-    ));
-    Ok(Reply::new(lines, json!({ "files": files, "bytes": bytes })))
+    Ok(Reply::of(Salvaged {
+        files,
+        bytes,
+        folder: &folder,
+    }))
+}
+
+#[derive(Serialize)]
+struct Written<'a> {
+    #[serde(flatten)]
+    file: Pieced<'a>,
+    name: String,
+}
+
+#[derive(Serialize)]
+struct Salvaged<'a> {
+    files: Vec<Written<'a>>,
+    bytes: u64,
+    #[serde(skip)]
+    folder: &'a Path,
+}
+
+impl Tell for Salvaged<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let files = self.files.iter().map(|Written { file, name }| {
+            format!(
+                "{:<24} {}  {}",
+                text::shown(&text::unescape(name)),
+                file.state.name(),
+                deleted::describe(file.candidate)
+            )
+        });
+        files.chain([format!(
+            "wrote {}, {}, to {}",
+            text::count(self.files.len(), "file"),
+            text::size(self.bytes),
+            self.folder.display()
+        )])
+    }
 }
 
 fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> {
@@ -130,7 +177,11 @@ fn choose(session: &Session, word: &Word) -> Result<Candidate> {
     })
 }
 
-pub fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+pub const UNDELETE: Command = row("undelete", "NAME|BLOCK [PATH]", undelete, "bring back a file that `deleted` or `scan` lists", &["undelete /tmp/draft /tmp/again"])
+.allocates()
+.more("The file takes its old blocks. Without PATH it goes to /lost+found, unless its old name is more than a guess.");
+
+fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let candidate = choose(session, &args[0])?;
     let asked = args
         .words
@@ -177,13 +228,28 @@ pub fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply>
         }
     };
     let path = volume.names()?.paths(ino).next().unwrap_or_default();
-    let mut json = candidate_json(&candidate);
-    (json["path"], json["ino"]) = (text::name(&path).into(), ino.0.into());
-    let line = format!(
-        "{}: {} ({})",
-        text::shown(&path),
-        candidate.draft.summary(),
-        candidate.confidence.name()
-    );
-    Ok(Reply::new([line], json))
+    Ok(Reply::of(Undeleted {
+        file: Pieced::of(&candidate),
+        path: text::name(&path),
+        ino,
+    }))
+}
+
+#[derive(Serialize)]
+struct Undeleted<'a> {
+    #[serde(flatten)]
+    file: Pieced<'a>,
+    path: String,
+    ino: Ino,
+}
+
+impl Tell for Undeleted<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [format!(
+            "{}: {} ({})",
+            text::shown(&text::unescape(&self.path)),
+            self.file.candidate.draft.summary(),
+            self.file.confidence.name()
+        )]
+    }
 }

@@ -239,7 +239,7 @@ impl Canvas<'_> {
         let block = || {
             format!(
                 "block {}",
-                view::block_number(volume, place).unwrap_or_default()
+                volume.format.block_of(place.at).unwrap_or_default()
             )
         };
         let name = match (place.shape, place.owner) {
@@ -258,9 +258,9 @@ impl Canvas<'_> {
                 return place.part.map(String::from).into_iter().collect();
             }
             (Shape::Super | Shape::Group, _) => {
-                view::title(volume, &place.whole(), &Default::default())
+                view::title(volume, &place.whole(), &Default::default()).to_string()
             }
-            _ if view::block_number(volume, place).is_none() => format!("byte {}", place.at),
+            _ if volume.format.block_of(place.at).is_none() => format!("byte {}", place.at),
             _ => block(),
         };
         let cell = view::record(volume, place)

@@ -23,10 +23,12 @@ impl Canvas<'_> {
         }
         // The block's number is in the title of the hex view, next door.
         let title = view::title(app.volume(), &place, &app.session.volume.known_names());
-        let title = title
-            .split_once(" · ")
-            .filter(|_| !matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group))
-            .map_or(&title[..], |(_, rest)| rest);
+        let named = matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group);
+        let title = &if named || title.details.is_empty() {
+            title.to_string()
+        } else {
+            title.details.join(" · ")
+        };
         match app.rows(place) {
             Ok(_) if place.shape == Shape::Directory => self.directory(area, title, spot),
             Ok(rows) if rows.len() > 0 => self.fields(area, pane, title, &rows, spot),

@@ -1,0 +1,135 @@
+//! What is known of a command. Each row stands beside its handler, in [`verbs`](super::verbs).
+
+use super::args::Args;
+use super::{Io, Reply, Session};
+use crate::base::Result;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    /// It reads, or it stages just the bytes that it is told to.
+    Plain,
+    /// It takes or frees blocks or inodes, so free space must be sound.
+    Allocates,
+    /// It works on the history or the session itself, and is no undo step.
+    History,
+}
+
+/// When a command may read or write a file of the host.
+#[derive(Clone, Copy)]
+pub enum Host {
+    Never,
+    Always,
+    With(&'static [&'static str]),
+}
+
+type Handler = fn(&mut Session, &Args, &mut Io) -> Result<Reply>;
+
+pub struct Command {
+    /// Its name, then its other names.
+    pub names: &'static str,
+    /// Also the rule by which arguments are checked and completed.
+    pub usage: &'static str,
+    pub summary: &'static str,
+    pub details: &'static str,
+    /// Each works on the built-in V7 volume, or on the UFS2 one; a test runs them.
+    pub examples: &'static [&'static str],
+    pub effect: Effect,
+    pub needs_volume: bool,
+    pub host: Host,
+    /// As in FreeBSD's fsdb, its last argument may hold blanks.
+    pub takes_rest_of_line: bool,
+    /// It runs another command, and hands that the options that it does not know.
+    pub passes_options: bool,
+    pub run: Handler,
+}
+
+pub const fn row(
+    names: &'static str,
+    usage: &'static str,
+    run: Handler,
+    summary: &'static str,
+    examples: &'static [&'static str],
+) -> Command {
+    Command {
+        names,
+        usage,
+        summary,
+        details: "",
+        examples,
+        effect: Effect::Plain,
+        needs_volume: true,
+        host: Host::Never,
+        takes_rest_of_line: false,
+        passes_options: false,
+        run,
+    }
+}
+
+impl Command {
+    pub fn name(&self) -> &'static str {
+        self.names.split(' ').next().unwrap_or_default()
+    }
+
+    pub const fn more(self, details: &'static str) -> Command {
+        Command { details, ..self }
+    }
+
+    pub const fn allocates(self) -> Command {
+        Command {
+            effect: Effect::Allocates,
+            ..self
+        }
+    }
+
+    pub const fn history(self) -> Command {
+        Command {
+            effect: Effect::History,
+            needs_volume: false,
+            ..self
+        }
+    }
+
+    pub const fn uses_host(self) -> Command {
+        Command {
+            host: Host::Always,
+            ..self
+        }
+    }
+
+    pub const fn uses_host_with(self, options: &'static [&'static str]) -> Command {
+        Command {
+            host: Host::With(options),
+            ..self
+        }
+    }
+
+    pub const fn rest_of_line(self) -> Command {
+        Command {
+            takes_rest_of_line: true,
+            ..self
+        }
+    }
+
+    pub const fn passes_options(self) -> Command {
+        Command {
+            passes_options: true,
+            ..self
+        }
+    }
+
+    pub fn reaches_host(&self, args: &Args) -> bool {
+        match self.host {
+            Host::Never => false,
+            Host::Always => true,
+            Host::With(options) => options.iter().any(|option| args.has(option)),
+        }
+    }
+
+    /// It works on plain bytes too.
+    pub const fn raw(self) -> Command {
+        Command {
+            needs_volume: false,
+            ..self
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Every command, in the order of `help`.
+
+use super::row::Command;
+use super::verbs::*;
+
+#[rustfmt::skip]
+pub static SECTIONS: &[(&str, &[Command])] = &[
+    ("Looking", &[
+        info::INFO, ls::LS, find::FIND, stat::STAT, contents::CAT, contents::XATTR, inspect::SHOW,
+        inspect::GO, inspect::FOLLOW, dump::HEX, owners::BMAP, owners::WHATIS, meta::HELP,
+        meta::QUIT,
+    ]),
+    ("Editing", &[
+        edit::SET, edit::POKE, history::UNDO, history::REDO, history::WRITE, history::HISTORY,
+        history::RECOVER, compare::DIFF, compare::PATCH, compare::APPLY,
+    ]),
+    ("Checking and rescue", &[
+        findings::CHECK, repair::REPAIR, repair::REPLAY, rescue::NAMES, rescue::SEARCH, scan::SCAN,
+        scan::DELETED, undelete::UNDELETE, undelete::SALVAGE,
+    ]),
+    ("Files", &[
+        transfer::GET, transfer::TAR, transfer::PUT, files::MKDIR, files::RMDIR, files::LINK,
+        files::UNLINK, files::RENAME, files::SYMLINK, files::MKNOD, files::TRUNCATE,
+        files::SETXATTR, files::RMXATTR,
+    ]),
+    ("Images", &[
+        volumes::VOLUMES, volumes::VOLUME, save::SAVE, mkfs::MKFS,
+    ]),
+    ("Teaching", &[
+        inspect::EXPLAIN, trace::TRACE, draw::MAP, draw::TREE, exercise::DAMAGE, exercise::GRADE,
+    ]),
+    ("BSD fsdb", &[
+        bsd::INODE, bsd::LOOKUP, bsd::BACK, bsd::ACTIVE, bsd_blocks::BLOCKS, bsd_blocks::IPTRS,
+        bsd_blocks::FINDBLK, bsd_blocks::SAVEBLKS, bsd::UPLINK, bsd::LINKCOUNT, bsd::CLRI,
+        bsd_entries::RM, bsd_entries::LN, bsd_entries::CHINUM, bsd_entries::CHNAME,
+        bsd_entries::CHRECLEN, bsd::CHTYPE, bsd::CHMOD, bsd::CHOWN, bsd::CHSIZE, bsd::CHDB,
+        bsd::ATIME,
+    ]),
+];
+
+pub fn all() -> impl Iterator<Item = &'static Command> {
+    SECTIONS.iter().flat_map(|(_, commands)| *commands)
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    all().flat_map(|command| command.names.split(' '))
+}
+
+pub fn find(name: &str) -> Option<&'static Command> {
+    all().find(|command| command.names.split(' ').any(|known| known == name))
+}

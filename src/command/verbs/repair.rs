@@ -1,0 +1,326 @@
+//! `repair` and `replay`.
+
+use super::findings::Findings;
+use crate::base::{Error, Result, refuse, text, time};
+use crate::check::account::Account;
+use crate::check::rebuild::Confidence;
+use crate::check::{self, Lost, Options};
+use crate::command::args::Args;
+use crate::command::reply::Tell;
+use crate::command::row::{Command, row};
+use crate::command::{Io, Line, Reply, Session};
+use crate::disk::Offset;
+use crate::fault::{Fix, Kind};
+use crate::format::Log;
+use crate::layout::Ino;
+use crate::view::Differ;
+use serde::Serialize;
+use std::sync::Arc;
+
+pub const REPAIR: Command = row(
+    "repair",
+    "[FINDING]... [--force] [--free-lost]",
+    repair,
+    "stage fixes until the volume is sound",
+    &["repair", "repair link-count"],
+)
+.more(
+    "FINDING is a number from `check`, or a kind; fixes that those depend on are made too. \
+         --force goes ahead where a write could do harm. Lost blocks that hold data go back to \
+         their files, or into /lost+found; --free-lost frees them, as fsck does.",
+);
+
+fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let options = Options {
+        force: args.has("--force"),
+        lost: if args.has("--free-lost") {
+            Lost::Free
+        } else {
+            Lost::Keep
+        },
+    };
+    let report = match options.lost {
+        Lost::Keep => session.check()?,
+        Lost::Free => Arc::new(check::check(&session.volume, Lost::Free)?),
+    };
+    let mut chosen = Vec::new();
+    for word in &args.words {
+        match (Kind::named(&word.text), text::number(&word.text)) {
+            (Some(kind), _) => chosen.extend(
+                report
+                    .findings
+                    .iter()
+                    .filter(|finding| finding.kind == kind),
+            ),
+            (_, Some(n)) => chosen.push(
+                report
+                    .findings
+                    .get((n as usize).wrapping_sub(1))
+                    .ok_or_else(|| {
+                        word.error(format!(
+                            "there is no finding {n}; `check` lists {}",
+                            report.findings.len()
+                        ))
+                    })?,
+            ),
+            _ => {
+                return Err(word.error(format!(
+                    "`{}` is neither a finding's number nor a kind{}",
+                    word.text,
+                    text::suggestion(&word.text, Kind::all().iter().map(|kind| kind.name()))
+                )));
+            }
+        }
+    }
+    if session.volume.format.barrier.is_some() {
+        report.permit_changes(&session.volume, true)?;
+    }
+    let outcome = check::repair(
+        &mut session.volume,
+        report.clone(),
+        (!args.words.is_empty()).then_some(&chosen),
+        options,
+    )?;
+    let names = if outcome.rebuilt.is_empty() {
+        session.volume.known_names()
+    } else {
+        session.volume.names()?
+    };
+    let rebuilt = outcome.rebuilt.iter().map(|file| Rebuilt {
+        path: names.paths(file.ino).next().map(|path| text::name(&path)),
+        ino: file.ino,
+        confidence: file.confidence,
+        why: &file.why,
+        label: names.label(file.ino),
+    });
+    let lost = outcome.mended.iter().filter(|mended| mended.loss);
+    let repaired = Repaired {
+        fixed: Findings::of(outcome.mended.iter().map(|mended| &mended.finding)),
+        lost: lost.map(|mended| &mended.finding.message[..]).collect(),
+        rebuilt: rebuilt.collect(),
+        findings: Findings::of(&outcome.left.findings),
+        sound: outcome.left.is_sound(),
+        account: outcome.account,
+        everything: args.words.is_empty(),
+    };
+    let state = repaired.state();
+    let gist = outcome
+        .account
+        .map_or(format!("nothing changed; {state}"), |account| {
+            format!("{state}; {}", account.brief())
+        });
+    Ok(Reply {
+        damaged: !repaired.sound,
+        gist: Some(gist),
+        ..Reply::of(repaired)
+    }
+    .note(outcome.failures))
+}
+
+#[derive(Serialize)]
+struct Rebuilt<'a> {
+    path: Option<String>,
+    ino: Ino,
+    confidence: Confidence,
+    why: &'a str,
+    #[serde(skip)]
+    label: String,
+}
+
+#[derive(Serialize)]
+struct Repaired<'a> {
+    fixed: Findings<'a>,
+    lost: Vec<&'a str>,
+    rebuilt: Vec<Rebuilt<'a>>,
+    findings: Findings<'a>,
+    sound: bool,
+    account: Option<Account>,
+    /// Whether every fix was asked for.
+    #[serde(skip)]
+    everything: bool,
+}
+
+impl Tell for Repaired<'_> {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let mut lines = Vec::new();
+        // Several findings may share one fix, which is then told once, after them.
+        for run in self.fixed.0.chunk_by(|a, b| a.fix == b.fix) {
+            lines.extend(
+                run.iter()
+                    .map(|each| format!("{}: {}", each.finding.kind.name(), each.finding.message)),
+            );
+            lines.extend(run[0].fix.as_ref().map(|fix| format!("    done: {fix}")));
+        }
+        let hope = if self
+            .rebuilt
+            .iter()
+            .any(|file| file.confidence == Confidence::Guess)
+        {
+            "the bytes may be among the files kept in /lost+found"
+        } else {
+            "`salvage` may find bytes in free space"
+        };
+        lines.extend((!self.lost.is_empty()).then(|| format!("Not put back, though {hope}:")));
+        lines.extend(self.lost.iter().map(|message| format!("    {message}")));
+        lines.extend((!self.rebuilt.is_empty()).then(|| "Rebuilt:".into()));
+        lines.extend(self.rebuilt.iter().map(|file| {
+            format!(
+                "    {} ({}): {}",
+                file.label,
+                file.confidence.name(),
+                file.why
+            )
+        }));
+        if !self.sound && self.everything {
+            lines.push("Still wrong:".into());
+            lines.extend(self.findings.lines());
+        }
+        lines.extend(self.account.iter().flat_map(Account::lines));
+        lines.push(format!(
+            "{} mended; {}",
+            text::count(self.fixed.0.len(), "finding"),
+            self.state()
+        ));
+        lines
+    }
+}
+
+impl Repaired<'_> {
+    fn state(&self) -> String {
+        self.findings.verdict() + if self.sound { "" } else { " left" }
+    }
+}
+
+pub const REPLAY: Command = row(
+    "replay",
+    "",
+    replay,
+    "stage a pending NetBSD log, and retire it",
+    &["replay"],
+)
+.more("`repair` does this first. Until then, reads show the disk as it is.");
+
+fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
+    let format = session.volume.format.clone();
+    let image = &mut session.volume.image;
+    let Some((_, pending)) = format.family.pending_log(&format, image) else {
+        let other = format
+            .upkeep
+            .iter()
+            .find(|upkeep| upkeep.log == Some(Log::Foreign));
+        return match other {
+            Some(upkeep) => refuse!(
+                "this volume's log is not one that can be replayed: {}",
+                upkeep.text
+            ),
+            None => Ok(Reply::of(Replayed {
+                bytes: 0,
+                unlinked: 0,
+                pending: false,
+            })),
+        };
+    };
+    let pending = pending
+        .map_err(|error| Error::Damage(format!("{error}; `repair --force` gives the log up")))?;
+    format
+        .family
+        .mend(&format, image, Fix::Replay, time::now())?;
+    let unlinked = (pending.unlinked > 0).then(|| {
+        format!(
+            "{} had been unlinked while open; `repair` sees to that",
+            text::count(pending.unlinked, "file")
+        )
+    });
+    Ok(Reply::of(Replayed {
+        bytes: pending.bytes,
+        unlinked: pending.unlinked,
+        pending: true,
+    })
+    .note(unlinked))
+}
+
+#[derive(Serialize)]
+struct Replayed {
+    bytes: u64,
+    unlinked: u64,
+    #[serde(skip)]
+    pending: bool,
+}
+
+impl Tell for Replayed {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        [if self.pending {
+            format!(
+                "applied {} of the log, and retired it",
+                text::count(self.bytes, "byte")
+            )
+        } else {
+            "there is no log to replay".into()
+        }]
+    }
+}
+
+impl Session {
+    /// What the fix of one finding would change, field by field. Nothing is staged.
+    pub fn preview_fix(&self, index: usize) -> Result<Vec<(Offset, String)>> {
+        let report = self.check()?;
+        let mut trial = self.volume.with_image(self.volume.image.snapshot());
+        let chosen = Vec::from_iter(report.findings.get(index));
+        let outcome = check::repair(
+            &mut trial,
+            report.clone(),
+            Some(&chosen),
+            Options {
+                force: true,
+                lost: Lost::Keep,
+            },
+        )?;
+        let account = outcome.account.iter().flat_map(Account::lines);
+        let failures = outcome
+            .failures
+            .into_iter()
+            .chain(account)
+            .map(|line| (0, line));
+        let plans = chosen
+            .iter()
+            .flat_map(|finding| &finding.fixes)
+            .filter_map(|fix| report.plans.get(fix));
+        let contents = plans
+            .take(1)
+            .flat_map(|plan| plan.preview(&self.volume))
+            .map(|line| (0, line));
+        Ok(contents
+            .chain(Differ::staged(&self.volume, &trial)?)
+            .chain(failures)
+            .collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::check::{self, Lost, account};
+    use crate::command::{Io, Opening};
+    use std::sync::Arc;
+
+    /// No fix is known to do these things, so commands stand in for one that has gone wrong.
+    #[test]
+    fn a_repair_that_loses_what_no_finding_is_about_is_stopped() {
+        for (harm, named) in [
+            ("set entry /docs/b ino=0", "(/docs/b)"),
+            ("set /docs/b size=1", "(/docs/b)"),
+            ("set /docs/b addr[1]=0", "(/docs/b)"),
+            ("set entry /usr ino=0", "most of the volume"),
+        ] {
+            let mut session = Opening::default().demo("v7", false).unwrap();
+            let before = session.volume.snapshot();
+            let report = Arc::new(check::check(&before, Lost::Keep).unwrap());
+            let diagnosis = (before.snapshot(), report);
+            session.run(harm, &mut Io::plain(&mut Vec::new())).unwrap();
+            let settle = |force| account::settle(&before, &diagnosis, &session.volume, force);
+            let refusal = settle(false).err().unwrap().to_string();
+            assert!(refusal.contains(named), "{harm}: {refusal}");
+            let forced = settle(true).unwrap().unwrap();
+            assert!(forced.after.bytes < forced.before.bytes, "{harm}");
+        }
+    }
+}
