@@ -64,3 +64,40 @@ pub fn parse_compact(text: &str) -> Option<Seconds> {
             .as_second(),
     )
 }
+
+/// What a stored time counts.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum Clock {
+    #[default]
+    Seconds,
+    /// Sixtieths of a second. The year in which they began was moved and is not recorded; we take
+    /// 1972. In 32 bits they wrap after 828 days.
+    Sixtieths,
+}
+
+const START_OF_1972: Seconds = 63_072_000;
+
+impl Clock {
+    #[inline]
+    pub fn seconds(self, count: u64) -> Seconds {
+        match self {
+            Clock::Seconds => count as Seconds,
+            Clock::Sixtieths => START_OF_1972 + (count / 60) as Seconds,
+        }
+    }
+
+    pub fn count(self, seconds: Seconds) -> i128 {
+        match self {
+            Clock::Seconds => seconds.into(),
+            Clock::Sixtieths => (i128::from(seconds) - i128::from(START_OF_1972)) * 60,
+        }
+    }
+
+    /// "seconds after 1970 began"
+    pub fn describe(self) -> &'static str {
+        match self {
+            Clock::Seconds => "seconds after 1970 began",
+            Clock::Sixtieths => "sixtieths of a second after 1972 began",
+        }
+    }
+}

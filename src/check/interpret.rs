@@ -29,8 +29,8 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
             meant.as_ref().map_or(Fix::ClearInode(ino), Inode::mode_fix),
             &|| {
                 format!(
-                    "inode {ino}, with mode 0{:o}, {why}",
-                    inode.mode,
+                    "inode {ino}, with {}, {why}",
+                    inode.style.describe(inode.mode),
                     ino = Mention(ino)
                 )
             },

@@ -58,7 +58,10 @@ fn own_dots_make_a_directory(volume: &Volume, inode: &Inode) -> Truth {
 }
 
 fn unknown_type_by_its_addresses(format: &Format, inode: &Inode) -> Truth {
-    let device = inode.size == 0 && inode.addr[0] != Block::HOLE && inode.blocks == 0;
+    let device = inode.size == 0
+        && (inode.addr[0] != Block::HOLE || inode.device != [0, 0])
+        && inode.blocks == 0
+        && format.inode.mode_for(Char, 0).is_some();
     (inode.kind == Invalid).then(|| {
         if is_fast_link(format, inode) {
             (

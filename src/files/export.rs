@@ -88,7 +88,7 @@ pub fn export(
         },
     )?;
     for (place, inode) in export.folders.iter().rev() {
-        if let Err(error) = finish(place, inode) {
+        if let Err(error) = finish(volume, place, inode) {
             problems.add(|| error.to_string());
         }
     }
@@ -99,12 +99,15 @@ fn shown(place: &Path) -> String {
     text::shown(host::name_bytes(place.as_os_str()))
 }
 
-fn finish(place: &Path, inode: &Inode) -> Result<()> {
+fn finish(volume: &Volume, place: &Path, inode: &Inode) -> Result<()> {
     let cannot = || format!("cannot set the mode and times of {}", shown(place));
     if inode.kind != FileType::Symlink {
-        host::set_permissions(place, inode.perm()).doing(cannot)?;
+        host::set_permissions(place, inode.host_perm()).doing(cannot)?;
     }
-    host::set_times(place, inode.atime, inode.mtime).doing(cannot)
+    let mtime = volume.format.inode.mtime_of(inode);
+    mtime.map_or(Ok(()), |mtime| {
+        host::set_times(place, inode.atime, mtime).doing(cannot)
+    })
 }
 
 impl Export<'_> {
@@ -159,6 +162,6 @@ impl Export<'_> {
         if inode.nlink > 1 {
             self.linked.insert(inode.ino, place.into());
         }
-        finish(place, inode)
+        finish(self.volume, place, inode)
     }
 }

@@ -146,7 +146,7 @@ impl Import<'_> {
     fn stamp(&mut self, inode: &mut Inode, metadata: &Metadata) -> Result<()> {
         let stat = host::stat(metadata);
         let slot = self.volume.format.inode.times[1];
-        let fits = |seconds: i64| slot.width == 8 || u32::try_from(seconds).is_ok();
+        let fits = |seconds: i64| slot.width != 4 || u32::try_from(seconds).is_ok();
         if !fits(stat.mtime) {
             refuse!(
                 "its time, {}, lies outside the years 1970 to 2106 that {} can hold",

@@ -174,6 +174,10 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         &mut bytes,
         generation.get(&volume.image.bytes(old.at, format.inode.len())?) + 1,
     );
+    format
+        .inode
+        .born
+        .put(&mut bytes, format.inode.clock.count(now) as u64);
     volume.image.write(old.at, &bytes)?;
     let NewFile { kind, uid, gid, .. } = *new;
     let mut inode = Inode {
@@ -181,6 +185,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         at: old.at,
         kind,
         mode,
+        style: format.inode.style,
         uid,
         gid,
         nlink: 1 + u16::from(is_dir),

@@ -173,13 +173,14 @@ fn header(
         }
     }
     header.set_entry_type(kind);
-    header.set_mode(inode.perm().into());
+    header.set_mode(inode.host_perm().into());
     header.set_uid(inode.uid.into());
     header.set_gid(inode.gid.into());
     header.set_mtime(inode.mtime.max(0) as u64);
     header.set_size(size);
-    if let Some(ustar) = header.as_ustar_mut().filter(|_| inode.kind.is_device()) {
-        let (major, minor) = volume.format.inode.rdev(inode);
+    if let Some(ustar) = header.as_ustar_mut()
+        && let Some((major, minor)) = volume.format.inode.rdev(inode)
+    {
         ustar.set_device_major(major as u32);
         ustar.set_device_minor(minor as u32);
     }

@@ -1,10 +1,10 @@
 //! An inode in one shape for all formats, and the codec between it and each format's bytes.
 
-use super::{Addr7, hash};
-use crate::base::time::Seconds;
+use super::{Addr7, ModeStyle, hash};
+use crate::base::time::{Clock, Seconds};
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
-use crate::fault::Fix;
+use crate::fault::{Fix, Phase};
 use crate::layout::{Block, Ino, Layout, Order, Slot};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -97,6 +97,7 @@ pub struct Inode {
     pub at: Offset,
     pub kind: FileType,
     pub mode: u16,
+    pub style: ModeStyle,
     pub nlink: u16,
     pub uid: u32,
     pub gid: u32,
@@ -112,6 +113,8 @@ pub struct Inode {
     /// UFS2: the extended attributes' bytes and blocks.
     pub extsize: u64,
     pub extb: [Block; 2],
+    /// The major and the minor number, where those have fields of their own.
+    pub device: [u16; 2],
 }
 
 impl Inode {
@@ -125,26 +128,45 @@ impl Inode {
 
     /// The fix that stores this inode's mode.
     pub fn mode_fix(&self) -> Fix {
+        if self.style == ModeStyle::TypeOnly {
+            return Fix::Set {
+                phase: Phase::Inodes,
+                what: "the type",
+                at: self.at,
+                width: 2,
+                value: self.mode.into(),
+            };
+        }
         Fix::Mode {
             ino: self.ino,
             mode: self.mode,
         }
     }
 
-    pub fn perm(&self) -> u16 {
-        self.mode & 0o7777
+    pub fn perm(&self) -> Option<u16> {
+        self.style.perm(self.mode)
     }
 
-    /// The mode as `ls -l` prints it.
+    /// The permissions that give a copy on a later system the same use.
+    pub fn host_perm(&self) -> u16 {
+        let perm = self.perm().unwrap_or(0o644);
+        let searchable = self.is_dir() && self.style != ModeStyle::Unix;
+        perm | if searchable { (perm & 0o444) >> 2 } else { 0 }
+    }
+
+    /// The mode as `ls -l` prints it; where there are no permissions, the type in as many columns.
     pub fn mode_string(&self) -> String {
+        let Some(perm) = self.perm() else {
+            return format!("{:<10}", self.kind.name());
+        };
         let mut letters = vec![self.kind.letter()];
         for (shift, special, marks) in [
             (6, 0o4000, ['S', 's']),
             (3, 0o2000, ['S', 's']),
             (0, 0o1000, ['T', 't']),
         ] {
-            let bits = usize::from(self.mode >> shift);
-            let execute = if self.mode & special != 0 {
+            let bits = usize::from(perm >> shift);
+            let execute = if perm & special != 0 {
                 marks
             } else {
                 ['-', 'x']
@@ -173,12 +195,17 @@ pub enum DeviceStyle {
     Svr4Ufs,
     /// One address holds either form, whichever fits.
     Solaris { index: usize },
+    /// The inode has a field for each.
+    Fields,
+    /// There are no numbers: the inodes before this one are the devices, whatever their modes.
+    Before(Ino),
 }
 
 #[derive(Clone, Default)]
 pub struct InodeCodec {
     pub layout: Layout,
     pub types: [FileType; 16],
+    pub style: ModeStyle,
     /// For each address, how many indirect blocks lie between it and the data.
     pub depths: &'static [u8],
     /// The same for a V6 file whose large flag is set.
@@ -207,6 +234,12 @@ pub struct InodeCodec {
     eftflag: Slot,
     pub size: Slot,
     pub times: [Slot; 3],
+    /// How the times are counted.
+    pub clock: Clock,
+    /// The time of creation, where a new file must be given one.
+    pub born: Slot,
+    major: Slot,
+    minor: Slot,
     pub addr: Slot,
     pub blocks: Slot,
     pub flags: Slot,
@@ -220,8 +253,14 @@ impl InodeCodec {
     /// Looks the fields up once, so that a scan of a million inodes never does.
     pub fn new(layout: Layout, types: [FileType; 16], depths: &'static [u8]) -> InodeCodec {
         let slot = |name| layout.slot(name);
+        let known_as = |alias| {
+            let field = layout.fields.iter().find(|field| field.answers_to(alias));
+            field.map_or(Slot::default(), |field| slot(field.name))
+        };
         InodeCodec {
-            mode: slot("mode"),
+            mode: known_as("mode"),
+            major: slot("major"),
+            minor: slot("minor"),
             nlink: slot("nlink"),
             uid: slot("uid"),
             gid: slot("gid"),
@@ -231,11 +270,11 @@ impl InodeCodec {
             eftflag: slot("eftflag"),
             sector: 512,
             times: [slot("atime"), slot("mtime"), slot("ctime")],
-            addr: layout
-                .fields
-                .iter()
-                .find(|field| field.answers_to("addr"))
-                .map_or(Slot::default(), |field| slot(field.name)),
+            addr: known_as("addr"),
+            clock: layout
+                .field("mtime")
+                .and_then(|field| field.kind.clock())
+                .unwrap_or_default(),
             blocks: slot("blocks"),
             flags: slot("flags"),
             extsize: slot("extsize"),
@@ -258,19 +297,24 @@ impl InodeCodec {
         if mode == 0 {
             FileType::Free
         } else {
-            self.types[usize::from(mode >> 12)]
+            *self
+                .types
+                .get(self.style.type_number(mode))
+                .unwrap_or(&FileType::Invalid)
         }
     }
 
     /// The mode word of a file of this type, if the format has the type.
     pub fn mode_for(&self, kind: FileType, perm: u16) -> Option<u16> {
-        Some((self.types.iter().position(|&known| known == kind)? as u16) << 12 | perm & 0o7777)
+        let number = self.types.iter().position(|&known| known == kind)?;
+        Some(self.style.with_perm(self.style.with_type(0, number), perm))
     }
 
     /// `inode` with another type. A large V6 file stays large.
     pub fn retyped(&self, inode: &Inode, kind: FileType) -> Option<Inode> {
         let large = self.large_depths.is_some() && (self.is_large(inode) || inode.size > 4096);
-        let mode = self.mode_for(kind, inode.perm())? | if large { V6_LARGE } else { 0 };
+        let mode =
+            self.mode_for(kind, inode.perm().unwrap_or(0))? | if large { V6_LARGE } else { 0 };
         Some(Inode {
             kind,
             mode,
@@ -326,6 +370,10 @@ impl InodeCodec {
 
     /// The byte that holds a device's major or minor number.
     pub fn device_slot(&self, major: bool) -> Slot {
+        if matches!(self.device, DeviceStyle::Fields | DeviceStyle::Before(_)) {
+            return if major { self.major } else { self.minor };
+        }
+
         // Coherent keeps the two as a plain word, whatever its order.
         let order = if self.device == DeviceStyle::Coherent {
             Order::Little
@@ -377,19 +425,28 @@ impl InodeCodec {
             }
             .get(bytes) as u32
         };
+        let time = |slot: Slot| self.clock.seconds(slot.get(bytes));
+        let [atime, mtime, ctime] = self.times;
         let mut inode = Inode {
             ino,
             at,
             mode,
-            kind: self.kind_of(mode),
+            style: self.style,
+            kind: match self.device {
+                DeviceStyle::Before(first) if ino < first && ino.0 > 0 && mode != 0 => {
+                    FileType::Char
+                }
+                _ => self.kind_of(mode),
+            },
+            device: [self.major, self.minor].map(|slot| slot.get(bytes) as u16),
             nlink: self.nlink.get(bytes) as u16,
             uid: id(self.uid, self.long_ids[0]),
             gid: id(self.gid, self.long_ids[1]),
             flags: self.flags.get(bytes) as u32,
             size: self.size.get(bytes),
-            atime: self.times[0].get(bytes) as Seconds,
-            mtime: self.times[1].get(bytes) as Seconds,
-            ctime: self.times[2].get(bytes) as Seconds,
+            atime: time(if atime.exists() { atime } else { mtime }),
+            mtime: time(mtime),
+            ctime: time(ctime),
             blocks: self.blocks.get(bytes),
             extsize: self.extsize.get(bytes),
             addr: [Block::HOLE; 15],
@@ -424,7 +481,16 @@ impl InodeCodec {
     }
 
     pub fn encode(&self, inode: &Inode, bytes: &mut [u8]) {
-        let [atime, mtime, ctime] = self.times;
+        for (slot, seconds) in self
+            .times
+            .into_iter()
+            .zip([inode.atime, inode.mtime, inode.ctime])
+        {
+            // A clock that is finer than seconds keeps its fraction while the time stays the same.
+            if self.clock.seconds(slot.get(bytes)) != seconds {
+                slot.put(bytes, self.clock.count(seconds) as u64);
+            }
+        }
         for (slot, value) in [
             (self.mode, inode.mode.into()),
             (self.long_mode, inode.mode.into()),
@@ -434,9 +500,8 @@ impl InodeCodec {
             (self.long_ids[0], inode.uid.into()),
             (self.gid, self.gid.max().min(inode.gid.into())),
             (self.long_ids[1], inode.gid.into()),
-            (atime, inode.atime as u64),
-            (mtime, inode.mtime as u64),
-            (ctime, inode.ctime as u64),
+            (self.major, inode.device[0].into()),
+            (self.minor, inode.device[1].into()),
             (self.flags, inode.flags.into()),
             (self.blocks, inode.blocks),
             (self.extsize, inode.extsize),
@@ -461,10 +526,28 @@ impl InodeCodec {
         }
     }
 
-    /// A device's major and minor numbers.
-    pub fn rdev(&self, inode: &Inode) -> (u64, u64) {
+    /// The owner, where the format has one; likewise the group and the time of last change.
+    pub fn uid_of(&self, inode: &Inode) -> Option<u32> {
+        self.uid.exists().then_some(inode.uid)
+    }
+
+    pub fn gid_of(&self, inode: &Inode) -> Option<u32> {
+        self.gid.exists().then_some(inode.gid)
+    }
+
+    pub fn mtime_of(&self, inode: &Inode) -> Option<Seconds> {
+        self.times[1].exists().then_some(inode.mtime)
+    }
+
+    /// A device's major and minor numbers, if it is one and has them.
+    pub fn rdev(&self, inode: &Inode) -> Option<(u64, u64)> {
+        if !inode.kind.is_device() {
+            return None;
+        }
         let [first, flag, major, minor] = [0, 1, 2, 3].map(|n| inode.addr[n].0);
-        match self.device {
+        Some(match self.device {
+            DeviceStyle::Before(_) => return None,
+            DeviceStyle::Fields => (inode.device[0].into(), inode.device[1].into()),
             DeviceStyle::Svr4 if flag & 1 == 1 => (major, minor),
             DeviceStyle::Coherent => (first & 0xff, first >> 16),
             DeviceStyle::Svr4Ufs if flag != 0 => (flag >> 18, flag & 0x3_ffff),
@@ -473,11 +556,14 @@ impl InodeCodec {
                 new => (new >> 18, new & 0x3_ffff),
             },
             _ => (first >> 8 & 0xff, first & 0xffff_00ff),
-        }
+        })
     }
 
     pub fn set_rdev(&self, inode: &mut Inode, major: u64, minor: u64) -> Result<()> {
         match self.device {
+            DeviceStyle::Fields if major.max(minor) <= i16::MAX as u64 => {
+                inode.device = [major as u16, minor as u16];
+            }
             DeviceStyle::Coherent if major.max(minor) <= 0xff => {
                 inode.addr[0] = Block(minor << 16 | major);
             }

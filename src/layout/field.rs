@@ -2,6 +2,8 @@
 
 use super::Order;
 
+use crate::base::time::Clock;
+
 /// Names for the values, or for the bits, of a field.
 pub type Names = &'static [(u64, &'static str)];
 
@@ -13,6 +15,8 @@ pub enum Kind {
     Hex,
     Mode,
     Time,
+    /// A time in sixtieths of a second.
+    Ticks,
     Flags(Names),
     Choice(Names),
     /// Characters, padded with NULs.
@@ -26,10 +30,23 @@ pub enum Kind {
     Address,
     /// A bit for each block, set when it is free.
     FreeMap,
+    /// A bit for each block, set when it is in use.
+    UsedMap,
     /// A bit for each inode, set when it is in use.
     InodeMap,
     /// A bit for each whole FFS block, set when all its fragments are free.
     ClusterMap,
+}
+
+impl Kind {
+    /// What it counts, if it is a time.
+    pub fn clock(self) -> Option<Clock> {
+        match self {
+            Kind::Time => Some(Clock::Seconds),
+            Kind::Ticks => Some(Clock::Sixtieths),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -122,7 +139,10 @@ impl Field {
     }
 
     pub fn is_bitmap(&self) -> bool {
-        matches!(self.kind, Kind::FreeMap | Kind::InodeMap | Kind::ClusterMap)
+        matches!(
+            self.kind,
+            Kind::FreeMap | Kind::UsedMap | Kind::InodeMap | Kind::ClusterMap
+        )
     }
 
     pub fn is_number(&self) -> bool {

@@ -36,7 +36,9 @@ impl Record {
             (Kind::Bytes, _) => hex::encode(self.bytes_of(cell)),
             _ if cell.field.is_bitmap() => n.to_string(),
             (Kind::Mode, Radix::Decimal) => Radix::Octal.show(n),
-            (Kind::Time, Radix::Decimal) => time::date(n as i64),
+            (kind, Radix::Decimal) if let Some(clock) = kind.clock() => {
+                time::date(clock.seconds(n))
+            }
             (Kind::Hex | Kind::Flags(_), Radix::Decimal) => Radix::Hex.show(n),
             (Kind::Signed, Radix::Decimal) => sign_extend(n, cell.len()).to_string(),
             _ => radix.show(n),
@@ -58,7 +60,7 @@ impl Record {
                 .map(|(_, name)| *name)
                 .collect(),
             Kind::FreeMap | Kind::ClusterMap => vec![if n == 1 { "free" } else { "in use" }],
-            Kind::InodeMap => vec![if n == 1 { "in use" } else { "free" }],
+            Kind::InodeMap | Kind::UsedMap => vec![if n == 1 { "in use" } else { "free" }],
             _ => Vec::new(),
         };
         names.join(", ")
@@ -125,7 +127,9 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
         .strip_prefix('-')
         .map_or((1, typed), |digits| (-1, digits));
     let named = || match cell.field.kind {
-        Kind::Time => time::parse(typed).map(i128::from),
+        kind if let Some(clock) = kind.clock() => {
+            time::parse(typed).map(|seconds| clock.count(seconds))
+        }
         Kind::Choice(names) => names
             .iter()
             .find(|(_, name)| *name == typed)
@@ -138,9 +142,14 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
         .or_else(named)
     {
         Some(value) => Ok(value),
-        None if cell.field.kind == Kind::Time => refuse!(
+        None if let Some(clock) = cell.field.kind.clock() => refuse!(
             "`{typed}` is not a time; write 1979-01-10, \"1979-01-10 15:30:00\" (UTC), now, or \
-             seconds since 1970"
+             {}",
+            if clock == time::Clock::Seconds {
+                "seconds since 1970"
+            } else {
+                clock.describe()
+            }
         ),
         None => refuse!(
             "`{typed}` is not a number; write 31, 037 (octal) or 0x1f for {}",

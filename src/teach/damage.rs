@@ -224,16 +224,20 @@ impl Vandal<'_> {
                     .rposition(|&kind| kind == FileType::Invalid)
                     .unwrap_or(0);
                 (
-                    "mode",
+                    format.inode.layout.fields[0].name,
                     format.inode.mode,
-                    (unknown as u64
-                        & if format.inode.large_depths.is_some() {
-                            6
-                        } else {
-                            15
-                        })
-                        << 12
-                        | u64::from(inode.perm()),
+                    inode
+                        .style
+                        .with_type(
+                            inode.mode,
+                            unknown
+                                & if format.inode.large_depths.is_some() {
+                                    6
+                                } else {
+                                    15
+                                },
+                        )
+                        .into(),
                 )
             }
         };

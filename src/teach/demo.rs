@@ -4,6 +4,7 @@ use crate::base::Result;
 use crate::files::{self, NewFile, mkfs};
 use crate::format::FileType::{self, Block, Char, Dir, Fifo, File, Symlink};
 use crate::format::Inode;
+use crate::layout::Slot;
 use crate::volume::Volume;
 
 /// The bytes of a small volume with something of everything that its format has.
@@ -41,6 +42,12 @@ impl Demo {
             return Ok(None);
         }
         let mut to = files::destination(volume, volume.format.root, path)?;
+        let held = |id: u32, slot: Slot| if slot.exists() { id } else { 0 };
+        let new = NewFile {
+            uid: held(new.uid, volume.format.inode.uid),
+            gid: held(new.gid, volume.format.inode.gid),
+            ..new
+        };
         files::create(volume, &mut to, &new).map(Some)
     }
 
@@ -226,11 +233,16 @@ impl Demo {
     /// Enough to give the map something to show.
     fn bulk(&mut self) -> Result<()> {
         let share = (self.0.format.size * self.0.format.unit / 400) as usize;
+        let most = self.0.format.max_file_size() as usize;
         for (n, dir) in ["/usr/doc", "/usr/lib", "/usr/src"].into_iter().enumerate() {
             self.make(dir, NewFile::of(Dir, 0o755))?;
             for part in 1..=4 {
                 let path = format!("{dir}/part{part}");
-                self.file(&path, 0o644, &lines(&path, share * (2 + n) * part + 77))?;
+                self.file(
+                    &path,
+                    0o644,
+                    &lines(&path, (share * (2 + n) * part + 77).min(most)),
+                )?;
             }
         }
         Ok(())

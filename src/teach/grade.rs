@@ -30,11 +30,7 @@ type Fingerprint = (u8, u64, [u8; 32]);
 /// Type, size and contents. Holes and stored zeros count alike, and cost no time.
 fn fingerprint(volume: &Volume, inode: &Inode) -> Result<Fingerprint> {
     if !matches!(inode.kind, FileType::File | FileType::Symlink) {
-        let (major, minor) = if inode.kind.is_device() {
-            volume.format.inode.rdev(inode)
-        } else {
-            (0, 0)
-        };
+        let (major, minor) = volume.format.inode.rdev(inode).unwrap_or_default();
         return Ok((inode.kind as u8, major << 32 | minor, [0; 32]));
     }
     let mut hash = Sha256::new();

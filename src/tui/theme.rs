@@ -72,7 +72,7 @@ impl Theme {
     pub fn field(self, kind: Kind, odd: bool) -> Style {
         let pair = match kind {
             Kind::Address | Kind::Block | Kind::Ino => [BLUE, CYAN],
-            Kind::Time => [VIOLET, MAGENTA],
+            Kind::Time | Kind::Ticks => [VIOLET, MAGENTA],
             Kind::Text => [GREEN, GREEN],
             Kind::Bytes => [GREY, GREY],
             Kind::Mode | Kind::Flags(_) | Kind::Choice(_) | Kind::Hex => [MAGENTA, VIOLET],

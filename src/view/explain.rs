@@ -2,7 +2,7 @@
 //! arithmetic that finds it, with this volume's own numbers.
 
 use crate::base::{Result, text, time};
-use crate::format::{Place, Pointer, Shape, Spot};
+use crate::format::{ModeStyle, Place, Pointer, Shape, Spot, TWO_CLASSES};
 use crate::layout::{Block, Cell, Kind, Order, Radix, Record};
 use crate::view;
 use crate::volume::{Names, Volume};
@@ -223,9 +223,10 @@ fn decoding(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Vec
         ),
     ];
     match cell.field.kind {
-        Kind::Time => lines.push(format!(
-            "that many seconds after 1970 began is {} UTC",
-            time::date(value as i64)
+        kind if let Some(clock) = kind.clock() => lines.push(format!(
+            "that many {} is {} UTC",
+            clock.describe(),
+            time::date(clock.seconds(value))
         )),
         Kind::Mode => lines.extend(mode_drawing(volume, place, record)),
         Kind::Address if let Some(pointer) = view::pointer_in(volume, place, record, cell) => {
@@ -245,6 +246,21 @@ fn decoding(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Vec
 fn mode_drawing(volume: &Volume, place: &Place, record: &Record) -> Vec<String> {
     let inode = view::inode_in(volume, place, record);
     let bits = format!("{:016b}", inode.mode);
+    if inode.style == ModeStyle::TwoClasses {
+        let kinds = [
+            (0o100000, "allocated"),
+            (0o40000, "a directory"),
+            (0o20000, "modified"),
+            (0o10000, "large"),
+        ];
+        let flags = kinds
+            .into_iter()
+            .chain(TWO_CLASSES.map(|(flag, _, meaning)| (flag, meaning)));
+        return flags
+            .filter(|(flag, _)| inode.mode & flag != 0)
+            .map(|(flag, meaning)| format!("{:>7}  {meaning}", format!("0{flag:o}")))
+            .collect();
+    }
     let letters = inode.mode_string();
     let kind = if volume.format.inode.large_depths.is_some() {
         "allocated, type (2 bits), large"

@@ -120,7 +120,7 @@ pub fn follow(volume: &Volume, spot: &Spot) -> Result<Spot> {
         ),
         (_, Kind::Ino) => inode_spot(volume, value),
         (_, Kind::InodeMap) => inode_spot(volume, subscript),
-        (_, Kind::FreeMap) => block_spot(volume, subscript),
+        (_, Kind::FreeMap | Kind::UsedMap) => block_spot(volume, subscript),
         (_, Kind::Block) => block_spot(volume, value),
         (Shape::Inode, _) => byte_spot(volume, &inode_in(volume, &place, &record), None),
         _ => refuse!("{} is not a pointer", cell.name()),

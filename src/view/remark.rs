@@ -83,13 +83,14 @@ fn primary_value(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
 fn address_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Remark {
     let Some(pointer) = view::pointer_in(volume, place, record, cell) else {
         let inode = view::inode_in(volume, place, record);
-        let (major, minor) = volume.format.inode.rdev(&inode);
+
         return Remark::new(match inode.kind {
             FileType::Symlink => format!(
                 "text \"{}\"",
                 text::shown(text::until_nul(record.bytes_of(cell)))
             ),
-            kind if kind.is_device()
+            _ if let Some((major, minor)) = volume.format.inode.rdev(&inode)
+                && volume.format.inode.device_slot(true).at >= volume.format.inode.addr.at
                 && cell.at == inode.at + volume.format.inode.addr.at as u64 =>
             {
                 format!("device {major},{minor}")

@@ -50,7 +50,7 @@ impl Volume {
                     let what = if inode.is_free() {
                         "is free".into()
                     } else {
-                        format!("has the impossible mode 0{:o}", inode.mode)
+                        format!("has the impossible {}", inode.style.describe(inode.mode))
                     };
                     problems.add(|| format!("{}: inode {} {what}", text::shown(&path), inode.ino));
                 }

@@ -58,7 +58,9 @@ fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
     else {
         return false;
     };
-    file.mode |= if inode.is_free() { 0o700 } else { 0 };
+    if inode.is_free() {
+        file.mode = file.style.with_perm(file.mode, 0o700);
+    }
     let fix = file.mode_fix();
     book.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
         format!(

@@ -41,7 +41,7 @@ fn inode(format: &Format, inode: &Inode) -> Vec<String> {
         .chars()
         .enumerate()
         .map(|(n, letter)| {
-            if inode.mode >> (11 - n) & 1 == 1 {
+            if inode.perm().unwrap_or(0) >> (11 - n) & 1 == 1 {
                 letter
             } else {
                 '-'
@@ -60,7 +60,7 @@ fn inode(format: &Format, inode: &Inode) -> Vec<String> {
         .map(|(n, block)| format!("a{n}:{:6}", block.0))
         .collect();
     match format.inode.rdev(inode) {
-        (major, minor) if inode.kind.is_device() => {
+        Some((major, minor)) => {
             lines.push(format!("maj:{major:06o}  min:{minor:06o}"));
         }
         _ => lines.extend(addresses.chunks(7).map(|row| row.join("  "))),

@@ -1,7 +1,9 @@
 //! The commands of FreeBSD's and NetBSD's fsdb. Each changes just what it names, and nothing keeps
 //! the volume consistent. They work on every format that has the field.
 
-use crate::base::{Error, Result, host, text, time};
+use serde::Serialize;
+
+use crate::base::{Error, Result, host, refuse, text, time};
 use crate::command::args::{Args, Word};
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
@@ -10,7 +12,6 @@ use crate::format::{FileType, Format, Inode};
 use crate::layout::{Ino, Record};
 use crate::view;
 use crate::volume::Problems;
-use serde::Serialize;
 
 pub fn type_name(kind: FileType) -> &'static str {
     match kind {
@@ -45,6 +46,8 @@ struct Current {
     detail: String,
     #[serde(skip)]
     record: Record,
+    #[serde(skip)]
+    clock: time::Clock,
 }
 
 impl Tell for Current {
@@ -65,7 +68,7 @@ impl Tell for Current {
             ("CTIME", "ctime", "ctimensec"),
             ("ATIME", "atime", "atimensec"),
         ] {
-            let date = time::local(record.get(name) as i64, "%b %e %H:%M:%S %Y");
+            let date = time::local(self.clock.seconds(record.get(name)), "%b %e %H:%M:%S %Y");
             lines.extend(
                 record
                     .layout
@@ -97,7 +100,7 @@ fn print(session: &mut Session) -> Result<Reply> {
             " to `{}'",
             text::shown(&volume.link_target(&inode, &mut Problems::default())?)
         ),
-        (kind, (major, minor)) if kind.is_device() => format!(" ({major},{minor})"),
+        (_, Some((major, minor))) => format!(" ({major},{minor})"),
         _ => String::new(),
     };
     session.point_at(place.start());
@@ -123,6 +126,7 @@ fn print(session: &mut Session) -> Result<Reply> {
         inode,
         detail,
         record,
+        clock: session.volume.format.inode.clock,
     }))
 }
 
@@ -276,12 +280,14 @@ fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         "chmod" => {
             let perm = u16::from_str_radix(&args[0].text, 8)
                 .ok()
-                .filter(|&perm| perm <= 0o7777);
+                .filter(|&perm| perm <= 0o7777)
+                .ok_or_else(|| args[0].error("the mode is octal, from 0 to 7777"))?;
+            if inode.perm().is_none() {
+                refuse!("an inode of {} has no permissions", format.name);
+            }
             vec![(
                 "mode".into(),
-                (inode.mode & !0o7777
-                    | perm.ok_or_else(|| args[0].error("the mode is octal, from 0 to 7777"))?)
-                .into(),
+                inode.style.with_perm(inode.mode, perm).into(),
             )]
         }
         "chtype" => vec![("mode".into(), retype(session, &inode, &args[0])?.into())],
@@ -386,7 +392,10 @@ fn times(name: &str, word: &Word, format: &Format) -> Result<Vec<(String, i128)>
     };
     let fine = (nanoseconds > 0 || format.inode.layout.field(&fine).is_some())
         .then_some((fine, nanoseconds.into()));
-    Ok([(field, seconds.into())].into_iter().chain(fine).collect())
+    Ok([(field, format.inode.clock.count(seconds))]
+        .into_iter()
+        .chain(fine)
+        .collect())
 }
 
 pub const CLRI: Command = row(

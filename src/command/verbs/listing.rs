@@ -9,18 +9,18 @@ use sha2::{Digest, Sha256};
 
 const MAX_HASHED: u64 = 256 << 20;
 
-/// One file, as the JSON of `find`, `ls` and `stat` gives it.
+/// One file, as the JSON of `find`, `ls` and `stat` gives it. What a format lacks is null.
 #[derive(serde::Serialize)]
 pub struct Described {
     path: String,
     ino: Ino,
     r#type: &'static str,
-    perm: u16,
+    perm: Option<u16>,
     nlink: u16,
-    uid: u32,
-    gid: u32,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
     size: u64,
-    mtime: i64,
+    pub mtime: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sha256: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -51,38 +51,28 @@ pub fn describe(
         .then(|| volume.link_target(inode, &mut problems))
         .transpose()?;
     all_problems.absorb(|| text::shown(path), problems);
-    let Inode {
-        ino,
-        nlink,
-        uid,
-        gid,
-        size,
-        mtime,
-        ..
-    } = *inode;
+    let codec = &volume.format.inode;
     Ok(Described {
         path: text::name(path),
         r#type: inode.kind.name(),
         perm: inode.perm(),
-        ino,
-        nlink,
-        uid,
-        gid,
-        size,
-        mtime,
+        ino: inode.ino,
+        nlink: inode.nlink,
+        uid: codec.uid_of(inode),
+        gid: codec.gid_of(inode),
+        size: inode.size,
+        mtime: codec.mtime_of(inode),
         sha256: hasher.map(|hasher| hex::encode(hasher.finalize())),
         target: target.map(|target| text::name(&target)),
         inode: *inode,
-        rdev: inode
-            .kind
-            .is_device()
-            .then(|| volume.format.inode.rdev(inode)),
+        rdev: codec.rdev(inode),
     })
 }
 
 impl Described {
     /// The columns of `ls -il`, before the name.
     pub fn columns(&self) -> String {
+        let id = |id: Option<u32>| id.map_or("-".into(), |id| id.to_string());
         let size = self.rdev.map_or(self.size.to_string(), |(major, minor)| {
             format!("{major},{minor:>4}")
         });
@@ -91,9 +81,9 @@ impl Described {
             self.ino,
             self.inode.mode_string(),
             self.nlink,
-            self.uid,
-            self.gid,
-            time::short_date(self.mtime)
+            id(self.uid),
+            id(self.gid),
+            self.mtime.map_or(format!("{:16}", "-"), time::short_date)
         )
     }
 

@@ -43,7 +43,7 @@ fn stat(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let ctime = volume.format.inode.times[2].exists().then_some(inode.ctime);
     let stat = Stat {
         file,
-        atime: inode.atime,
+        atime: volume.format.inode.times[0].exists().then_some(inode.atime),
         ctime,
         mode: inode.mode,
         at: inode.at,
@@ -60,7 +60,7 @@ fn stat(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 struct Stat {
     #[serde(flatten)]
     file: Described,
-    atime: i64,
+    atime: Option<i64>,
     ctime: Option<i64>,
     mode: u16,
     at: u64,
@@ -79,28 +79,37 @@ impl Tell for Stat {
         });
         let data = text::count(self.blocks - self.indirect, self.unit);
         let times = [
-            ("atime", Some(self.atime)),
-            ("mtime", Some(inode.mtime)),
+            ("atime", self.atime),
+            ("mtime", file.mtime),
             ("ctime", self.ctime),
         ];
+        let ids = [("uid", file.uid), ("gid", file.gid)];
+        let ids: Vec<String> = ids
+            .iter()
+            .filter_map(|(name, id)| Some(format!("{name} {}", (*id)?)))
+            .collect();
+        let kind = inode.kind.name();
         [
-            format!("path   {}{}", file.path(), file.arrow()),
-            format!("inode  {}, at byte {}", inode.ino, self.at),
-            format!(
-                "mode   0{:o}, {} {}{device}",
-                self.mode,
-                inode.kind.name(),
-                inode.mode_string()
-            ),
-            format!("links  {}", inode.nlink),
-            format!("owner  uid {}, gid {}", inode.uid, inode.gid),
-            format!(
+            Some(format!("path   {}{}", file.path(), file.arrow())),
+            Some(format!("inode  {}, at byte {}", inode.ino, self.at)),
+            Some(match inode.perm() {
+                Some(_) => format!(
+                    "mode   0{:o}, {kind} {}{device}",
+                    self.mode,
+                    inode.mode_string()
+                ),
+                None => format!("type   {}, {kind}{device}", self.mode),
+            }),
+            Some(format!("links  {}", inode.nlink)),
+            (!ids.is_empty()).then(|| format!("owner  {}", ids.join(", "))),
+            Some(format!(
                 "size   {}, in {data} and {} indirect",
                 text::count(inode.size, "byte"),
                 self.indirect
-            ),
+            )),
         ]
         .into_iter()
+        .flatten()
         .chain(
             times.into_iter().filter_map(|(name, seconds)| {
                 Some(format!("{name}  {} UTC", time::date(seconds?)))

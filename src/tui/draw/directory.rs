@@ -75,7 +75,15 @@ impl Canvas<'_> {
                             0,
                             format!("{:>8}", super::inodes::size(volume, &inode, app.radix)),
                         ),
-                        (82, time::short_date(inode.mtime)),
+                        (
+                            82,
+                            volume
+                                .format
+                                .inode
+                                .mtime_of(&inode)
+                                .map(time::short_date)
+                                .unwrap_or_default(),
+                        ),
                     ];
                     (
                         suffix,

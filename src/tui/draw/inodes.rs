@@ -13,9 +13,8 @@ use ratatui::text::{Line, Span};
 
 /// A file's size in a narrow column, or a device's numbers.
 pub fn size(volume: &Volume, inode: &Inode, radix: Radix) -> String {
-    let (major, minor) = volume.format.inode.rdev(inode);
     let exact = radix.show(inode.size);
-    if inode.kind.is_device() {
+    if let Some((major, minor)) = volume.format.inode.rdev(inode) {
         format!("{major},{minor}")
     } else if exact.len() > 8 {
         text::size(inode.size).replace(' ', "").replace("iB", "")
@@ -30,6 +29,7 @@ impl Canvas<'_> {
         let theme = app.theme;
         let volume = app.volume();
         let table = &app.table;
+        let codec = &volume.format.inode;
         let aside = format!(
             "{} of {}",
             table.selected,
@@ -101,8 +101,12 @@ impl Canvas<'_> {
             let mut line = Line::from(self.gutter(ino == table.selected, wrong, staged).to_vec());
             match read {
                 Ok(inode) if !inode.is_free() && !unused => {
-                    let [links, uid, gid] = [inode.nlink.into(), inode.uid, inode.gid]
-                        .map(|n| app.radix.show(n.into()));
+                    let [links, uid, gid] = [
+                        Some(inode.nlink.into()),
+                        codec.uid_of(&inode),
+                        codec.gid_of(&inode),
+                    ]
+                    .map(|n| n.map_or("-".into(), |n| app.radix.show(n.into())));
                     let facts = columns([
                         &number,
                         &inode.mode_string(),
@@ -110,7 +114,7 @@ impl Canvas<'_> {
                         &uid,
                         &gid,
                         &size(volume, &inode, app.radix),
-                        &time::short_date(inode.mtime),
+                        &codec.mtime_of(&inode).map_or("-".into(), time::short_date),
                     ]);
                     let name = fit_end(
                         &names.path(ino).unwrap_or_default(),
