@@ -15,6 +15,9 @@ pub struct Finding {
     pub kind: Kind,
     pub severity: Severity,
     pub message: String,
+    /// The rule that it breaks, where the format has its own way to state that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rule: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ino: Option<Ino>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -68,7 +71,7 @@ impl Finding {
 }
 
 /// Turns the faults into the report's findings, and names the files involved.
-pub fn conclude(mut faults: Faults, volume: &Volume, report: &mut Report) -> Result<()> {
+pub fn conclude(mut faults: Faults, volume: &Volume, mut report: Report) -> Result<Report> {
     faults.apply_better_fixes();
     let shown = faults.piles.values().flat_map(|pile| &pile.first);
     let wanted: BTreeSet<Ino> = shown
@@ -89,7 +92,10 @@ pub fn conclude(mut faults: Faults, volume: &Volume, report: &mut Report) -> Res
         let mut findings: Vec<Finding> = pile
             .first
             .iter()
-            .map(|(fault, message)| finding(fault, message, &names))
+            .map(|(fault, message)| Finding {
+                rule: volume.format.family.rule(&volume.format, fault),
+                ..finding(fault, message, &names)
+            })
             .collect();
         for finding in findings
             .iter_mut()
@@ -114,7 +120,7 @@ pub fn conclude(mut faults: Faults, volume: &Volume, report: &mut Report) -> Res
     }
     report.marked_inodes = faults.inodes;
     report.marked_blocks = faults.blocks;
-    Ok(())
+    Ok(report)
 }
 
 fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
@@ -143,8 +149,7 @@ fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
         at,
         inodes,
         fixes: Vec::from_iter(fix),
-        examples: Vec::new(),
-        ranges: Vec::new(),
+        ..Finding::default()
     }
 }
 

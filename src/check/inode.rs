@@ -86,6 +86,7 @@ impl<'a> Examiner<'a> {
         let plain = codec.kind_of(mode) == FileType::File
             && codec.nlink.get(bytes) == 1
             && ino != format.root
+            && !format.customs.uncounted_dot
             && codec.large_depths.is_none()
             && !codec.long_mode.exists();
         let small = plain && codec.depths.get(count) == Some(&0) && codec.uses_only(bytes, count);

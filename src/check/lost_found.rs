@@ -7,6 +7,9 @@ use crate::layout::Ino;
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
 
+/// It is cut short where names are shorter.
+const NAME: &[u8] = b"lost+found";
+
 pub struct LostFound {
     dir: Ino,
     /// From which byte of the directory to look for room.
@@ -21,7 +24,8 @@ impl LostFound {
         if !root.is_dir() {
             damage!("there is no root directory to hold lost+found");
         }
-        let found = volume.find_name(&root, b"lost+found", &mut Problems::default())?;
+        let name = &NAME[..NAME.len().min(volume.format.dir.max_name)];
+        let found = volume.find_name(&root, name, &mut Problems::default())?;
         let dir = match found.map(|entry| volume.inode(entry.ino)) {
             Some(Ok(dir)) if dir.is_dir() => dir,
             Some(_) => root,
@@ -29,7 +33,7 @@ impl LostFound {
                 let mark = volume.image.mark();
                 let made = files::create(
                     volume,
-                    &mut Destination::unused(root.ino, b"lost+found".into()),
+                    &mut Destination::unused(root.ino, name.into()),
                     &NewFile::of(FileType::Dir, 0o700),
                 );
                 made.inspect_err(|_| drop(volume.image.rewind(mark)))

@@ -11,7 +11,7 @@ use crate::fault::Fix;
 use crate::files::{self, NewFile};
 use crate::format::{self, FileType, Inode, xattr};
 use crate::layout::Ino;
-use crate::volume::{Name, Problems, Volume};
+use crate::volume::{Name, Problems, Stretch, Volume};
 
 /// Applies fixes that come from one report.
 pub struct Mender<'a> {
@@ -113,6 +113,7 @@ impl<'a> Mender<'a> {
             Fix::DropBadAddresses(ino) => self.drop_bad_addresses(ino),
             Fix::TrimAttributes(ino) => self.trim_attributes(ino),
             Fix::FillHoles(ino) => self.fill_holes(ino),
+            Fix::ZeroHoles(ino) => self.zero_holes(ino),
             Fix::MendEntry { at } => self.mend_entry(at),
             Fix::RemoveEntry { at } => files::set_entry_field(self.volume, at, format.dir.ino, 0),
             Fix::Dots { dir, parent } => self.dots(dir, parent),
@@ -207,14 +208,25 @@ impl<'a> Mender<'a> {
         files::put_inode(self.volume, &inode)
     }
 
+    fn zero_holes(&mut self, ino: Ino) -> Result<()> {
+        let mut inode = self.volume.inode(ino)?;
+        let mark = self.volume.image.mark();
+        files::fill_holes(self.volume, &mut inode)
+            .inspect_err(|_| drop(self.volume.image.rewind(mark)))?;
+        files::put_inode(self.volume, &inode)
+    }
+
     fn fill_holes(&mut self, ino: Ino) -> Result<()> {
         let format = self.volume.format.clone();
         let mut dir = self.volume.inode(ino)?;
         // A directory needs no particular order, so one stray block far out is moved up, not padded
         // to.
         let mut blocks = Vec::new();
-        self.volume
-            .directory_blocks(&dir, 0, &mut Problems::default(), |pointer, bytes| {
+        self.volume.directory_blocks(
+            &dir,
+            0,
+            &mut Problems::default(),
+            |Stretch { pointer, bytes, .. }| {
                 blocks.push((
                     pointer.lbn,
                     [
@@ -224,7 +236,8 @@ impl<'a> Mender<'a> {
                     .concat(),
                 ));
                 Ok(true)
-            })?;
+            },
+        )?;
         let keep = (0..)
             .zip(&blocks)
             .take_while(|(n, (lbn, _))| n == lbn)
@@ -248,8 +261,15 @@ impl<'a> Mender<'a> {
     fn mend_entry(&mut self, at: Offset) -> Result<()> {
         let format = self.volume.format.clone();
         let codec = self.volume.format.dir;
-        let start = at - (at - format.start) % codec.chunk as u64;
-        let chunk = self.volume.image.bytes(start, codec.chunk)?;
+        let start = if codec.is_fixed() {
+            at
+        } else {
+            at - (at - format.start) % codec.chunk as u64
+        };
+        let mut chunk = vec![0; codec.chunk];
+        for (at, part) in self.volume.slot_pieces(start, codec.chunk)? {
+            self.volume.image.read(at, &mut chunk[part])?;
+        }
         let Some(entry) = codec
             .list(&chunk)
             .into_iter()
@@ -263,14 +283,12 @@ impl<'a> Mender<'a> {
             && entry.ino.0 != 0
             && !name.is_empty();
         if keep {
-            return self.volume.image.write(
+            let kind = files::entry_kind(self.volume, entry.ino);
+            return files::write_entry(
+                self.volume,
                 at,
-                &codec.encode(
-                    entry.len,
-                    entry.ino,
-                    files::entry_kind(self.volume, entry.ino),
-                    &name,
-                ),
+                0,
+                &codec.encode(entry.len, entry.ino, kind, &name),
             );
         }
         if format.customs.padded_names {

@@ -96,6 +96,45 @@ impl Report {
 }
 
 pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
+    let Some(replayed) = with_log(volume) else {
+        let (faults, report) = judge(volume, lost)?;
+        return finding::conclude(faults, volume, report);
+    };
+    let (mut faults, report) = judge(&replayed, lost)?;
+    super_block::log(volume, &mut faults);
+    // The counts are those of the disk as it is, like all that is read from it.
+    let (
+        _,
+        Report {
+            free_blocks,
+            free_inodes,
+            ..
+        },
+    ) = examine(volume, Lost::Free)?;
+    finding::conclude(
+        faults,
+        &replayed,
+        Report {
+            free_blocks,
+            free_inodes,
+            ..report
+        },
+    )
+}
+
+/// The volume as its next boot will leave it, where only that can be judged.
+fn with_log(volume: &Volume) -> Option<Volume> {
+    let format = Some(&volume.format).filter(|format| format.customs.judged_with_log)?;
+    format.family.pending_log(format, &volume.image)?.1.ok()?;
+    let mut image = volume.image.snapshot();
+    format
+        .family
+        .mend(format, &mut image, Fix::Replay, volume.now())
+        .ok()?;
+    Some(volume.with_image(image))
+}
+
+fn judge(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     let (mut faults, mut report) = examine(volume, lost)?;
     // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
     // them.
@@ -104,8 +143,7 @@ pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
         report = other;
     }
     report.hazard = rival_fits_better(volume, &faults)?.or(report.hazard);
-    finding::conclude(faults, volume, &mut report)?;
-    Ok(report)
+    Ok((faults, report))
 }
 
 /// The user has named a format, and another fits the super-block as well. Then the one under which
@@ -171,7 +209,9 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     report.plans = proposals.plans;
     free::examine(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
     unreadable::examine(volume, &mut faults)?;
-    report.free_inodes = format.inodes.len() as u64 - survey.usage.inodes.count();
+    report.free_inodes = space
+        .free_inodes
+        .unwrap_or(format.inodes.len() as u64 - survey.usage.inodes.count());
     let dialect = systematic::examine(volume, &survey.states, &mut faults)?;
     report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);
     Ok((

@@ -8,7 +8,7 @@ use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{Entry, FileType};
 use crate::layout::Ino;
-use crate::volume::{Problems, Volume};
+use crate::volume::{Problems, Stretch, Volume};
 
 /// An entry that names a directory.
 #[derive(Clone, Copy)]
@@ -127,35 +127,44 @@ impl Reader<'_> {
         };
         let mut problems = Problems::default();
         let mut position = 0;
-        volume.directory_blocks(&dir, 0, &mut problems, |pointer, bytes| {
-            let base = volume.format.block_at(pointer.block);
-            if volume.format.customs.padded_names {
-                self.padding(ino, base, bytes);
-            }
-            codec.entries(bytes, |entry| {
-                if entry.ino.0 != 0 {
-                    self.hashes.add(entry.name);
+        volume.directory_blocks(
+            &dir,
+            0,
+            &mut problems,
+            |Stretch {
+                 pointer,
+                 bytes,
+                 at: base,
+                 ..
+             }| {
+                if volume.format.customs.padded_names {
+                    self.padding(ino, base, bytes);
                 }
-                match self.states.get(entry.ino) {
-                    // Nearly every entry is the sound name of a plain file.
-                    Some(state)
-                        if state.kind == FileType::File
-                            && [0, state.type_bits].contains(&entry.kind)
-                            && entry.fault.is_none()
-                            && !entry.is_dot() =>
-                    {
-                        state.count_name();
+                codec.entries(bytes, |entry| {
+                    if entry.ino.0 != 0 {
+                        self.hashes.add(entry.name);
                     }
-                    _ => {
-                        let in_place = !volume.format.customs.dots_in_order
-                            || position + 1 == entry.name.len() && pointer.lbn == 0;
-                        self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                    match self.states.get(entry.ino) {
+                        // Nearly every entry is the sound name of a plain file.
+                        Some(state)
+                            if state.kind == FileType::File
+                                && [0, state.type_bits].contains(&entry.kind)
+                                && entry.fault.is_none()
+                                && !entry.is_dot() =>
+                        {
+                            state.count_name();
+                        }
+                        _ => {
+                            let in_place = !volume.format.customs.dots_in_order
+                                || position + 1 == entry.name.len() && pointer.lbn == 0;
+                            self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                        }
                     }
-                }
-                position += 1;
-            });
-            Ok(true)
-        })?;
+                    position += 1;
+                });
+                Ok(true)
+            },
+        )?;
         if let Some(problem) = &problems.unreadable {
             self.unreadable = true;
             self.faults
@@ -175,9 +184,9 @@ impl Reader<'_> {
     fn padding(&mut self, dir: Ino, base: Offset, bytes: &[u8]) {
         let codec = self.volume.format.dir;
         codec.entries(bytes, |entry| {
-            let rest =
-                &bytes[entry.offset + codec.name_at + entry.name.len()..entry.offset + entry.len];
-            if entry.fault.is_none() && (!text::is_zero(rest) || entry.name.contains(&b'/')) {
+            if entry.fault.is_none()
+                && (!codec.is_padded(bytes, &entry) || entry.name.contains(&b'/'))
+            {
                 let at = base + entry.offset as u64;
                 self.faults.add(
                     Fault::error(Kind::BadDirent, at, Fix::MendEntry { at }).ino(dir),

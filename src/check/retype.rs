@@ -47,7 +47,7 @@ fn directory_holds_entries(volume: &Volume, inode: &Inode) -> Truth {
 }
 
 fn own_dots_make_a_directory(volume: &Volume, inode: &Inode) -> Truth {
-    let shaped = inode.nlink >= 2
+    let shaped = inode.nlink >= volume.format.customs.leaf_links()
         && inode.size > 0
         && inode.size.is_multiple_of(volume.format.dir.chunk as u64);
     let suspect = !matches!(inode.kind, Dir | AttrDir) && (shaped || inode.kind == Invalid);

@@ -2,10 +2,10 @@
 
 use super::inode::Holdings;
 use super::rebuild::sizes;
-use crate::base::Bits;
+use crate::base::{Bits, text};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Format, Inode, Pointer};
-use crate::volume::Volume;
+use crate::volume::{Problems, Volume};
 
 /// A broken rule's fix, and the rest of the sentence "inode N has size S, ...".
 type Breach = Option<(Fix, String)>;
@@ -33,6 +33,7 @@ pub fn examine(
     let depths = format.inode.depths_of(inode);
     let end = holdings.end * format.block_size;
     let plain = inode.size <= end.min(format.inode.max_size)
+        && !format.customs.no_holes
         && holdings
             .past_size
             .or(holdings.idle)
@@ -59,6 +60,7 @@ pub fn examine(
         Sized::no_empty_last_indirect_block,
         Sized::last_hole_is_no_accident,
         Sized::directory_is_whole,
+        Sized::file_is_whole,
     ];
     if let Some((fix, why)) = rules.iter().find_map(|rule| rule(&file)) {
         let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
@@ -108,7 +110,10 @@ impl Sized<'_> {
     }
 
     fn no_data_past_the_end(&self) -> Breach {
-        let pointer = self.holdings.past_size?;
+        let pointer = self
+            .holdings
+            .past_size
+            .filter(|_| !self.has_only_room_past_the_end())?;
         // A block that is free as well was never part of the file. Any other may be.
         Some(if pointer.in_inode && self.free.has(pointer.block.0) {
             (
@@ -126,6 +131,20 @@ impl Sized<'_> {
                 format!("but it has data up to byte {}", self.end),
             )
         })
+    }
+
+    fn has_only_room_past_the_end(&self) -> bool {
+        let whole = Inode {
+            size: self.end,
+            ..*self.inode
+        };
+        let past = self.inode.size..self.end;
+        self.inode.is_dir()
+            && self.format.customs.roomy_dirs
+            && self
+                .volume
+                .read_to_vec(&whole, past, &mut Problems::default())
+                .is_ok_and(|bytes| text::is_zero(&bytes))
     }
 
     fn no_idle_indirect_block(&self) -> Breach {
@@ -147,7 +166,11 @@ impl Sized<'_> {
         let needed = inode.is_dir()
             || customs.bare_specials && inode.kind == FileType::Symlink
             || customs.solid_above.is_some_and(|most| inode.size > most);
-        (needed && inode.size > self.end).then(|| {
+        let padded = inode.is_dir()
+            && customs.padded_dirs
+            && self.end > 0
+            && inode.size == self.end + self.format.block_size;
+        (needed && !padded && inode.size > self.end).then(|| {
             (
                 self.fit_to_blocks(),
                 format!("but its last block ends at byte {}", self.end),
@@ -176,6 +199,15 @@ impl Sized<'_> {
         ))
     }
 
+    fn file_is_whole(&self) -> Breach {
+        (self.format.customs.no_holes && self.holdings.data_blocks < self.holdings.end).then(|| {
+            (
+                Fix::ZeroHoles(self.inode.ino),
+                "and has holes in it, which this kernel never makes".into(),
+            )
+        })
+    }
+
     fn directory_is_whole(&self) -> Breach {
         let dir = Some(self.inode).filter(|inode| inode.is_dir())?;
         let chunk = self.format.dir.chunk as u64;
@@ -185,12 +217,14 @@ impl Sized<'_> {
                 format!("but a directory's size is a multiple of {chunk}"),
             ))
         } else {
-            (self.holdings.data_blocks < self.holdings.end).then(|| {
-                (
-                    Fix::FillHoles(dir.ino),
-                    "and is a directory with holes in it".into(),
-                )
-            })
+            // Where entries cross from block to block, no block may move.
+            let fix = if self.format.entries_straddle() {
+                Fix::ZeroHoles
+            } else {
+                Fix::FillHoles
+            };
+            (self.holdings.data_blocks < self.holdings.end)
+                .then(|| (fix(dir.ino), "and is a directory with holes in it".into()))
         }
     }
 }

@@ -11,8 +11,15 @@ pub fn log(volume: &Volume, faults: &mut Faults) -> Option<String> {
     let (at, pending) = format.family.pending_log(format, &volume.image)?;
     match pending {
         Ok(pending) => {
-            faults.add(Fault::note(Kind::PendingLog, at, Fix::Replay), || format!(
-"the log holds {} that have not reached their places, so the other findings may be out of date", text::count(pending.bytes, "byte")));
+            let caveat = if format.customs.judged_with_log {
+                "the volume is judged as the next boot will leave it"
+            } else {
+                "the other findings may be out of date"
+            };
+            faults.add(Fault::note(Kind::PendingLog, at, Fix::Replay), || {
+                let bytes = text::count(pending.bytes, "byte");
+                format!("the log holds {bytes} that have not reached their places, so {caveat}")
+            });
             None
         }
         Err(error) => {

@@ -173,7 +173,8 @@ fn among_inodes(volume: &Volume, sample: &[Inode], faults: &Faults) -> Option<Pa
     let crashed = format
         .cleanliness(&volume.image)
         .is_some_and(|state| !state.clean)
-        || faults.any(|kind| kind == Kind::BadSuperblock);
+        || faults.any(|kind| kind == Kind::BadSuperblock)
+        || faults.map_explains_conflicts;
     let rules: Vec<(Kind, &Bits)> = RULES
         .into_iter()
         .filter(|&kind| !(crashed && kind == Kind::UsedAndFree))

@@ -98,7 +98,7 @@ pub fn examine(
             tree.parent(dir)
         };
         [
-            Some(dir),
+            Some(dir).filter(|_| !format.customs.uncounted_dot),
             parent.or(remembered),
             parent.map(|_| dir).filter(|_| dir != format.root),
         ]
@@ -308,15 +308,23 @@ fn link_counts(
                 names.into(),
             )
         });
-        let usual = ino == format.root && nlink == names + 1 && format.customs.spare_root_link;
-        let fault = if usual {
+        let spare = ino == format.root && nlink == names + 1 && format.customs.spare_root_link;
+        let flat = state.kind == FileType::Dir
+            && nlink < names
+            && nlink > 0
+            && format.customs.flat_dir_links;
+        let fault = if spare || flat {
             Fault::note(Kind::LinkCount, at, None)
         } else {
             Fault::error(Kind::LinkCount, at, fix)
         };
         faults.add(fault.ino(ino), || {
-            let which = if usual {
+            let which = if spare {
                 &format!(", as is usual for {}'s root", format.name)
+            } else if flat {
+                ", as some versions of mkfs leave it"
+            } else if state.kind == FileType::Dir && format.customs.uncounted_dot {
+                ", counting each subdirectory's \"..\" but not its own \".\""
             } else if state.kind == FileType::Dir {
                 ", counting its \".\" and each subdirectory's \"..\""
             } else {

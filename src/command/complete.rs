@@ -100,7 +100,16 @@ fn place_words(session: &Session, arguments: &[Word], typed: &str, suffix: &str)
         .take_while(|word| !word.text.contains('='))
         .count()];
     match arguments.last().map(|word| word.text.as_str()) {
-        None => [owned(PLACE_WORDS), paths(session, typed)].concat(),
+        None => {
+            let format = &session.volume.format;
+            let own = format
+                .family
+                .landmarks(format)
+                .into_iter()
+                .map(|(word, _)| word.into())
+                .collect();
+            [owned(PLACE_WORDS), own, paths(session, typed)].concat()
+        }
         Some("as") => owned(Shape::CHOICES.map(|(name, _)| name)),
         Some("inode" | "entry" | "file") if arguments.len() == 1 => paths(session, typed),
         _ => {

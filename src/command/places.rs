@@ -19,6 +19,10 @@ pub const PLACE_HELP: &[(&str, &str)] = &[
     ("block N", "a block; on FFS, a fragment"),
     ("byte AT", "a byte of the image"),
     ("cg N", "a cylinder group"),
+    (
+        "bitmap, imap, log",
+        "the map of blocks, the map of inodes, the log's header, where a format has them",
+    ),
     ("here", "the cursor"),
     (
         "... as TYPE",
@@ -118,6 +122,10 @@ impl Session {
                     Some(offset.number()?),
                 )?
             }
+            word if let Some(place) = format.landmark(word) => match place.part {
+                Some(array) => view::part_spot(volume, place, array)?,
+                None => place.start(),
+            },
             path => match self.namei(path) {
                 Ok(inode) => volume.format.inode_place(inode.ino).start(),
                 Err(Error::Refused(_)) if !path.contains(['/', '<']) => {

@@ -14,7 +14,8 @@ fn colour(role: Role) -> &'static str {
     match role {
         Role::Boot => "#9aa5b1",
         Role::Super => "#cc79a7",
-        Role::Maps => "#009e73",
+        Role::Maps | Role::Bitmaps => "#009e73",
+        Role::Log | Role::Swap => "#cbb8a0",
         Role::Inodes => "#e69f00",
         Role::Directory => "#0072b2",
         Role::Indirect => "#f0e442",
@@ -68,7 +69,10 @@ impl Canvas {
     fn cell(&mut self, x: usize, y: usize, role: Role) {
         self.rect([x, y, 13, 13], colour(role), "");
         if role.glyph().is_ascii() {
-            let ink = if matches!(role, Role::Directory | Role::Damaged | Role::Maps) {
+            let ink = if matches!(
+                role,
+                Role::Directory | Role::Damaged | Role::Maps | Role::Bitmaps
+            ) {
                 "white"
             } else {
                 INK

@@ -84,6 +84,7 @@ pub enum Fix {
     DropBadAddresses(Ino),
     TrimAttributes(Ino),
     FillHoles(Ino),
+    ZeroHoles(Ino),
     MendEntry {
         at: Offset,
     },
@@ -132,7 +133,7 @@ impl Fix {
             Fix::FreeSpace => Phase::FreeSpace,
             Fix::Unshare { .. } => Phase::Sharing,
             Fix::DropBadAddresses(_) | Fix::NewRoot => Phase::Addresses,
-            Fix::TrimAttributes(_) | Fix::FillHoles(_) => Phase::Sizes,
+            Fix::TrimAttributes(_) | Fix::FillHoles(_) | Fix::ZeroHoles(_) => Phase::Sizes,
             Fix::MendEntry { .. } | Fix::RemoveEntry { .. } => Phase::Entries,
             Fix::RenameEntry { .. } | Fix::Dots { .. } => Phase::Dots,
             Fix::Reconnect(_) => Phase::Connect,
@@ -151,6 +152,7 @@ impl Fix {
                 | Unshare { .. }
                 | TrimAttributes(_)
                 | FillHoles(_)
+                | ZeroHoles(_)
                 | RenameEntry { .. }
                 | Dots { .. }
                 | Reconnect(_)
@@ -200,6 +202,7 @@ impl Fix {
                 format!("keep those attributes of inode {ino} that can be read")
             }
             Fix::FillHoles(ino) => format!("close up the holes in directory {ino}"),
+            Fix::ZeroHoles(ino) => format!("give inode {ino} blocks of zeros for its holes"),
             Fix::MendEntry { .. } => "mend that record, keeping the names after it".into(),
             Fix::RemoveEntry { .. } => "remove the entry".into(),
             Fix::RenameEntry { .. } => "add the i-number to the second of those names".into(),

@@ -35,6 +35,8 @@ pub struct Faults {
     pub in_groups: BTreeMap<&'static str, (Kind, BTreeSet<u32>)>,
     /// The kinds that are told as one finding, and what is said of them.
     pub dialect: Option<(Vec<Kind>, String)>,
+    /// Set where one bad sector of a map could put every file in free space.
+    pub map_explains_conflicts: bool,
     /// By the byte at fault, a better fix than the one that was first proposed.
     refixed: HashMap<Offset, Fix>,
     /// Inodes whose bytes are not their own, so that their faults say nothing about the volume.

@@ -136,9 +136,17 @@ pub fn write_at(
     Ok(())
 }
 
-/// FFS and V6 never let a file end in a hole; their checkers rely on that.
+/// Gives a file a block of zeros for each of its holes.
+pub fn fill_holes(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+    (0..inode.size.div_ceil(volume.format.block_size))
+        .try_for_each(|lbn| write_block(volume, inode, lbn, 0, &[]))
+}
+
+/// xv6 has no holes. FFS and V6 never let a file end in a hole; their checkers rely on that.
 pub fn hold_last_block(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
-    if volume.format.customs.writes_last_block && inode.size > 0 {
+    if volume.format.customs.no_holes {
+        fill_holes(volume, inode)
+    } else if volume.format.customs.writes_last_block && inode.size > 0 {
         write_block(
             volume,
             inode,

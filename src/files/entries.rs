@@ -4,7 +4,7 @@ use crate::base::{Result, refuse, text};
 use crate::files;
 use crate::format::Inode;
 use crate::layout::{Ino, Slot};
-use crate::volume::{Name, Problems, Volume};
+use crate::volume::{Name, Problems, Stretch, Volume};
 
 pub fn check_name(volume: &Volume, name: &[u8]) -> Result<()> {
     if name.is_empty() || name.contains(&b'/') || name.contains(&0) {
@@ -37,6 +37,20 @@ pub fn set_entry_field(volume: &mut Volume, entry_at: u64, slot: Slot, value: u6
         entry_at + slot.at as u64,
         &slot.order.encode(slot.width, value),
     )
+}
+
+/// Writes into the entry at `entry_at`, from its byte `from` on.
+pub fn write_entry(volume: &mut Volume, entry_at: u64, from: usize, bytes: &[u8]) -> Result<()> {
+    for (at, part) in volume.slot_pieces(entry_at, from + bytes.len())? {
+        let start = part.start.max(from);
+        if start < part.end {
+            volume.image.write(
+                at + (start - part.start) as u64,
+                &bytes[start - from..part.end - from],
+            )?;
+        }
+    }
+    Ok(())
 }
 
 /// Makes an entry name another inode.
@@ -76,8 +90,10 @@ pub fn rename_in_place(volume: &mut Volume, entry_at: u64, name: &[u8]) -> Resul
         );
     }
     set_entry_field(volume, entry_at, codec.namlen, name.len() as u64)?;
-    volume.image.write(
-        entry_at + codec.name_at as u64,
+    write_entry(
+        volume,
+        entry_at,
+        codec.name_at,
         &codec.encode(len, Ino(0), 0, name)[codec.name_at..],
     )
 }
@@ -92,28 +108,32 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     let kind = entry_kind(volume, ino);
     let mut room = None;
     let used = |live: bool, name: &[u8]| if live { codec.needs(name.len()) } else { 0 };
-    volume.directory_blocks(&dir, from, &mut Problems::default(), |pointer, bytes| {
-        codec.entries(bytes, |entry| {
-            if room.is_none()
-                && entry.fault.is_none()
-                && entry.len >= used(entry.ino.0 != 0, entry.name) + codec.needs(name.len())
-            {
-                room = Some(Name::new(
-                    &entry,
-                    format.block_at(pointer.block),
-                    volume.covered(pointer).start,
-                    Some(0),
-                ));
-            }
-        });
-        Ok(room.is_none())
-    })?;
+    volume.directory_blocks(
+        &dir,
+        from,
+        &mut Problems::default(),
+        |Stretch {
+             bytes, at, offset, ..
+         }| {
+            codec.entries(bytes, |entry| {
+                if room.is_none()
+                    && entry.fault.is_none()
+                    && entry.len >= used(entry.ino.0 != 0, entry.name) + codec.needs(name.len())
+                {
+                    room = Some(Name::new(&entry, at, offset, Some(0)));
+                }
+            });
+            Ok(room.is_none())
+        },
+    )?;
     let offset = match room {
         Some(host) => {
             // A record with slack is cut down to its needs, and the new one takes the rest.
             let keep = used(host.ino.0 != 0, &host.name);
-            volume.image.write(
+            write_entry(
+                volume,
                 host.at + keep as u64,
+                0,
                 &codec.encode(host.len - keep, ino, kind, name),
             )?;
             if keep > 0 {
@@ -122,6 +142,9 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
             host.offset + keep as u64
         }
         None => {
+            if format.customs.padded_dirs {
+                dir.size = dir.size.min(volume.allocated_end(&dir));
+            }
             let end = dir.size.next_multiple_of(codec.chunk as u64);
             dir.size = end;
             files::resize(volume, &mut dir, end + codec.chunk as u64)?;
@@ -149,9 +172,19 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     Ok(offset)
 }
 
-/// Removes an entry as the kernel would, which leaves its name readable.
+/// Removes an entry as the kernel would. Most leave its name readable.
 pub fn erase(volume: &mut Volume, entry: &Name) -> Result<()> {
     let codec = volume.format.dir;
+    if volume.format.customs.wipes_names {
+        write_entry(volume, entry.at, 0, &codec.blank(entry.len))?;
+        volume.image.milestone(|| {
+            format!(
+                "the entry `{}` is cleared, name and all",
+                text::shown(&entry.name)
+            )
+        });
+        return Ok(());
+    }
     let within = (entry.offset % codec.chunk as u64) as usize;
     let start = entry.at - within as u64;
     let chunk = volume.image.bytes(entry.at - within as u64, codec.chunk)?;
@@ -187,11 +220,14 @@ pub fn dot_entries(volume: &Volume, dir: &Inode, parent: Ino) -> Vec<u8> {
     } else {
         codec.chunk
     };
-    let mut bytes = [
+    let mut dots = [
         codec.encode(first, dir.ino, kind, b"."),
         codec.encode(len - first, parent, kind, b".."),
-    ]
-    .concat();
+    ];
+    if codec.dotdot_first {
+        dots.reverse();
+    }
+    let mut bytes = dots.concat();
     bytes.resize(len, 0);
     bytes
 }

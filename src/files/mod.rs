@@ -11,11 +11,12 @@ pub mod skeleton;
 mod tar;
 
 pub use contents::{
-    drop_empty_indirect, hold_last_block, new_block, point, resize, set_attribute,
+    drop_empty_indirect, fill_holes, hold_last_block, new_block, point, resize, set_attribute,
     set_attribute_area, write_at,
 };
 pub use entries::{
     check_name, dot_entries, enter, entry_kind, erase, rename_in_place, repoint, set_entry_field,
+    write_entry,
 };
 pub use export::{Replace, Tally, export};
 pub use import::import;

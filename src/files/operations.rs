@@ -131,6 +131,9 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
 }
 
 fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
+    if volume.format.customs.nameless.contains(&inode.ino) {
+        return Ok(());
+    }
     if change > 0 && inode.nlink >= volume.format.inode.max_links {
         refuse!(
             "inode {} has too many links: {} allows {}",
@@ -139,7 +142,11 @@ fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
             volume.format.inode.max_links
         );
     }
-    inode.nlink = inode.nlink.saturating_add_signed(change);
+    // A directory that mkfs left with too few links must not reach 0, or the kernel would free it.
+    inode.nlink = inode
+        .nlink
+        .saturating_add_signed(change)
+        .max(volume.format.customs.flat_dir_links.into());
     Ok(())
 }
 
@@ -188,7 +195,11 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         style: format.inode.style,
         uid,
         gid,
-        nlink: 1 + u16::from(is_dir),
+        nlink: if is_dir {
+            format.customs.leaf_links()
+        } else {
+            1
+        },
         atime: now,
         mtime: now,
         ..Inode::default()
@@ -201,7 +212,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         &mut inode,
         "it is in use, with no blocks and no name yet",
     )?;
-    let contents = if is_dir {
+    let mut contents = if is_dir {
         files::dot_entries(volume, &inode, parent.unwrap_or(ino))
     } else {
         new.contents.to_vec()
@@ -214,6 +225,9 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             format.block_size.min(1024) - 1,
             contents.len()
         );
+    }
+    if kind == FileType::Symlink && format.customs.terminated_links {
+        contents.push(0);
     }
     if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
         volume
@@ -303,7 +317,7 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
             {
                 refuse!("the directory `{name}` is not empty");
             }
-            if inode.nlink > 2 {
+            if inode.nlink > volume.format.customs.leaf_links() {
                 refuse!(
                     "the directory `{name}` has {} links, so it has another name; `check` \
                      tells more",
@@ -319,6 +333,9 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
 
 /// iput(): one name fewer, and when none is left the file goes.
 fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
+    if volume.format.customs.nameless.contains(&inode.ino) {
+        return Ok(());
+    }
     if inode.nlink > 1 && !inode.is_dir() {
         inode.nlink -= 1;
         return update(

@@ -147,7 +147,7 @@ impl Skeleton<'_> {
             let is_dir = stray.place.shape == Shape::Directory;
             self.keep(volume, stray.place.range(), |skeleton, bytes| {
                 if is_dir {
-                    skeleton.entries(volume, bytes);
+                    skeleton.entries(volume, volume.format.likely_first_entry(bytes), bytes);
                 }
             })?;
         }
@@ -167,13 +167,20 @@ impl Skeleton<'_> {
             .min(room)
             .next_multiple_of(format.dir.chunk as u64);
         self.keep(volume, at..at + used.min(room), |skeleton, bytes| {
-            skeleton.entries(volume, bytes)
+            skeleton.entries(volume, format.first_entry_in(pointer.lbn), bytes)
         })
     }
 
     /// The slack between records holds whatever was in the kernel's buffer, and is cleared.
-    fn entries(&mut self, volume: &Volume, bytes: &mut [u8]) {
+    fn entries(&mut self, volume: &Volume, skip: usize, bytes: &mut [u8]) {
         let codec = volume.format.dir;
+        // An entry that crosses the edge of the block is kept in two pieces.
+        let (head, bytes) = bytes.split_at_mut(skip.min(bytes.len()));
+        let (bytes, tail) = bytes.split_at_mut(bytes.len() - bytes.len() % codec.chunk);
+        if let Some(scrambler) = &mut self.scrambler {
+            scrambler.path(head);
+            scrambler.path(tail.get_mut(codec.name_at..).unwrap_or_default());
+        }
         let old = bytes.to_vec();
         bytes.fill(0);
         for entry in codec.list(&old) {

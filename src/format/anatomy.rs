@@ -66,6 +66,11 @@ pub trait Anatomy {
         None
     }
 
+    /// The structures that a word of their own names, as `sb` names the super-block.
+    fn landmarks(&self, _format: &Format) -> Vec<(&'static str, Place)> {
+        Vec::new()
+    }
+
     /// A group's own block, or its copy of the super-block.
     fn group_place(&self, _group: u32, _copy: bool) -> Option<Place> {
         None
@@ -152,7 +157,7 @@ pub trait Anatomy {
         let maps = self
             .regions(format)
             .into_iter()
-            .filter(|(role, _)| *role == Role::Maps);
+            .filter(|(role, _)| matches!(role, Role::Maps | Role::Bitmaps));
         maps.map(|(_, blocks)| format.bytes_of(blocks))
             .chain(format.sb.named_bytes(format.sb_at))
             .collect()
@@ -188,6 +193,13 @@ impl Format {
             }
             Some(place) => Ok(place),
         }
+    }
+
+    pub fn landmark(&self, word: &str) -> Option<Place> {
+        let mut landmarks = self.family.landmarks(self).into_iter();
+        landmarks
+            .find(|(name, _)| *name == word)
+            .map(|(_, place)| place)
     }
 
     pub fn super_place(&self) -> Place {

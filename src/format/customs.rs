@@ -9,6 +9,8 @@ use crate::layout::Ino;
 pub struct Customs {
     /// The size above which a file's last block must be there, if there is one.
     pub solid_above: Option<u64>,
+    /// Whether a file must have every block within its size.
+    pub no_holes: bool,
     /// Whether an indirect block wholly past the end of a file is a fault.
     pub no_idle_indirect: bool,
     /// Whether it is a fault when the last indirect block of a file names nothing.
@@ -18,10 +20,24 @@ pub struct Customs {
     /// Whether the rest of a slot must be zeros after its name.
     pub padded_names: bool,
     pub dir_sizes: DirSizes,
+    /// Whether mkfs may make a directory one block longer than the blocks that it gives it.
+    pub padded_dirs: bool,
+    /// Whether mkfs may give a directory empty blocks beyond its size.
+    pub roomy_dirs: bool,
+    /// Whether a directory's "." is left out of its link count.
+    pub uncounted_dot: bool,
+    /// Whether mkfs may leave every directory with a link count of 1.
+    pub flat_dir_links: bool,
+    /// Whether removing an entry clears its name too.
+    pub wipes_names: bool,
+    /// Whether the target of a symbolic link ends with a NUL, which its size counts.
+    pub terminated_links: bool,
+    /// Whether a pending log may be half installed, so that the volume makes sense only with it.
+    pub judged_with_log: bool,
     /// Set where the system's own checker judges structures that ours does not, so that only it
     /// may call the volume clean unasked.
     pub vouches_for_itself: bool,
-    /// Inodes that the super-block names, and no directory does.
+    /// Inodes that need no name, whose links are not counted and which are never freed.
     pub nameless: Vec<Ino>,
     /// The inode flags that mark a snapshot, and a log that is a file with no name.
     pub snapshot_flag: u32,
@@ -40,6 +56,13 @@ pub struct Customs {
     pub interleaves: bool,
     /// Whether the system's own fsdb marks the volume dirty after an edit.
     pub fsdb_marks_dirty: bool,
+}
+
+impl Customs {
+    /// The link count of a directory with no subdirectories.
+    pub fn leaf_links(&self) -> u16 {
+        2 - u16::from(self.uncounted_dot)
+    }
 }
 
 /// Where a directory's size ends.

@@ -30,8 +30,10 @@ pub struct DirCodec {
     pub namlen: Slot,
     pub name_at: usize,
     pub max_name: usize,
-    /// No entry crosses a multiple of this, and a directory's size is one.
+    /// No entry crosses a multiple of this in its directory, and a directory's size is one.
     pub chunk: usize,
+    /// Whether a new directory has ".." before ".".
+    pub dotdot_first: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -76,15 +78,20 @@ fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
 
 impl DirCodec {
     pub fn fixed(order: Order) -> DirCodec {
+        DirCodec::slots(order, 2, 14)
+    }
+
+    /// Slots of an i-number that is `width` bytes wide, and a name.
+    pub fn slots(order: Order, width: usize, max_name: usize) -> DirCodec {
         DirCodec {
             ino: Slot {
                 at: 0,
-                width: 2,
+                width,
                 order,
             },
-            name_at: 2,
-            max_name: 14,
-            chunk: 16,
+            name_at: width,
+            max_name,
+            chunk: width + max_name,
             ..DirCodec::default()
         }
     }
@@ -104,6 +111,7 @@ impl DirCodec {
             name_at: 6,
             max_name: 63,
             chunk: 512,
+            dotdot_first: false,
         }
     }
 
@@ -122,6 +130,7 @@ impl DirCodec {
             name_at: 8,
             max_name: 255,
             chunk,
+            dotdot_first: false,
         }
     }
 

@@ -27,6 +27,7 @@ pub const PRESETS: &[(&str, u64)] = &[
 pub struct Recipe {
     pub format: String,
     pub bytes: u64,
+    pub dialect: Option<String>,
     pub order: Option<Order>,
     pub block_size: Option<u64>,
     pub fragment_size: Option<u64>,
@@ -41,6 +42,13 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
     let format = (Kin::named(&recipe.format)?.make)(image, recipe)?;
     if recipe.fragment_size.is_some() && format.groups.is_none() {
         refuse!("only ufs1 and ufs2 have fragments");
+    }
+    if let Some(id) = recipe
+        .dialect
+        .as_ref()
+        .filter(|id| format.dialect.is_none_or(|own| own.id != *id))
+    {
+        refuse!("mkfs cannot make {} in the dialect `{id}`", recipe.format);
     }
     if recipe.check_hashes && !format.inode.ckhash.exists() {
         refuse!("only ufs2 has check-hashes");

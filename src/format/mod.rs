@@ -4,6 +4,7 @@
 //! volume filled in, and it is all that the layers above need to know.
 
 mod anatomy;
+mod bitmap;
 mod caution;
 mod classic;
 mod customs;
@@ -28,6 +29,8 @@ mod remark;
 mod role;
 mod rules;
 mod space;
+mod straddle;
+mod witness;
 pub mod xattr;
 
 pub use anatomy::{Anatomy, Groups, Lead};
@@ -49,7 +52,7 @@ pub use place::{Place, Shape, Spot};
 pub use placement::Placement;
 pub use remark::Remark;
 pub use role::Role;
-pub use rules::{Cleanliness, Pattern, PendingLog, Rules};
+pub use rules::{Cleanliness, LoggedWrite, Pattern, PendingLog, Rules};
 pub use space::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
 
 use crate::base::{Result, refuse};
@@ -247,6 +250,18 @@ impl Format {
             at: self.sb_at,
             bytes: image.bytes(self.sb_at, self.sb.len)?,
         })
+    }
+
+    /// The bytes from which this was worked out. When they change, it must be worked out again.
+    pub fn basis(&self, image: &Image) -> Option<Vec<u8>> {
+        let watched = self.family.watched(self);
+        let mut bytes = image.bytes(self.sb_at, self.sb.len).ok()?;
+        bytes.extend(
+            image
+                .bytes(watched.start, watched.end - watched.start)
+                .unwrap_or_default(),
+        );
+        Some(bytes)
     }
 
     /// The value of a field of the super-block, or 0 if this format has no such field.

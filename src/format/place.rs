@@ -16,7 +16,11 @@ pub enum Shape {
     Group,
     Summary,
     Bitmap,
+    InodeMap,
     Log,
+    /// The new contents of a block, in a log.
+    Logged,
+    Swap,
     Chain,
     /// With its depth: 1 for a single indirect block.
     Indirect(u8),
@@ -66,7 +70,10 @@ impl Shape {
             Shape::Group => "cylinder group",
             Shape::Summary => "group summaries",
             Shape::Bitmap => "free map",
+            Shape::InodeMap => "inode map",
             Shape::Log => "log",
+            Shape::Logged => "logged block",
+            Shape::Swap => "swap area",
             Shape::Chain => "free chain",
             Shape::Indirect(1) => "single indirect",
             Shape::Indirect(2) => "double indirect",

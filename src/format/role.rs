@@ -6,6 +6,9 @@ pub enum Role {
     Super,
     Maps,
     Inodes,
+    Bitmaps,
+    Log,
+    Swap,
     Directory,
     Indirect,
     Data,
@@ -18,11 +21,14 @@ pub enum Role {
 }
 
 impl Role {
-    pub const ALL: [Role; 11] = [
+    pub const ALL: [Role; 14] = [
         Role::Boot,
         Role::Super,
         Role::Maps,
         Role::Inodes,
+        Role::Bitmaps,
+        Role::Log,
+        Role::Swap,
         Role::Directory,
         Role::Indirect,
         Role::Data,
@@ -32,12 +38,20 @@ impl Role {
         Role::Unreadable,
     ];
 
+    /// Whether the geometry alone says which blocks have it.
+    pub fn is_fixed(self) -> bool {
+        (self as usize) < Role::Directory as usize
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Role::Boot => "boot",
             Role::Super => "super-block",
             Role::Maps => "groups",
             Role::Inodes => "inodes",
+            Role::Bitmaps => "maps",
+            Role::Log => "log",
+            Role::Swap => "swap",
             Role::Directory => "directory",
             Role::Indirect => "indirect",
             Role::Data => "data",
@@ -55,6 +69,9 @@ impl Role {
             Role::Super => 'S',
             Role::Maps => 'G',
             Role::Inodes => 'i',
+            Role::Bitmaps => 'M',
+            Role::Log => 'L',
+            Role::Swap => 'W',
             Role::Directory => 'd',
             Role::Indirect => '+',
             Role::Data => '▒',

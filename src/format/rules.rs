@@ -2,13 +2,14 @@
 //!
 //! The passes over inodes, names and the tree are the same for all, and read [`super::Customs`].
 
-use super::{Format, Inode};
+use super::{Block, Format, Inode};
 use crate::base::time::Seconds;
 use crate::base::{Bits, Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
 use crate::layout::{Layout, Record, Slot};
 use fastrand::Rng;
+use std::ops::Range;
 
 /// What a volume's clean flag says.
 pub struct Cleanliness {
@@ -22,6 +23,17 @@ pub struct PendingLog {
     pub bytes: u64,
     /// How many inodes were open, but had no name, at the crash.
     pub unlinked: u64,
+}
+
+/// One write of a transaction on its way through a log.
+pub struct LoggedWrite {
+    pub text: String,
+    /// What a crash right after it would leave.
+    pub crash: &'static str,
+    pub at: Offset,
+    pub bytes: Vec<u8>,
+    /// The block whose new contents these are.
+    pub home: Option<Block>,
 }
 
 /// Faults so even that they are more likely a dialect.
@@ -84,6 +96,27 @@ pub trait Rules {
         _format: &Format,
         _image: &Image,
     ) -> Option<(Offset, Result<PendingLog>)> {
+        None
+    }
+
+    /// The bytes that say whether a log is pending, where the super-block does not.
+    fn watched(&self, _format: &Format) -> Range<Offset> {
+        0..0
+    }
+
+    /// The writes by which the kernel would give `blocks` the contents that they have in `after`,
+    /// if it writes through a log.
+    fn transaction(
+        &self,
+        _format: &Format,
+        _after: &Image,
+        _blocks: &[Block],
+    ) -> Option<Result<Vec<LoggedWrite>>> {
+        None
+    }
+
+    /// The rule that a fault breaks, in the words of those who teach or keep this system.
+    fn rule(&self, _format: &Format, _fault: &Fault) -> Option<&'static str> {
         None
     }
 

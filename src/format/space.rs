@@ -20,6 +20,8 @@ pub struct FreeSpace {
     pub incomplete: bool,
     /// The blocks whose map is gone, where the others still have theirs.
     pub unmapped: Bits,
+    /// How many inodes are free, where a map of them has the last word.
+    pub free_inodes: Option<u64>,
 }
 
 #[derive(Clone)]

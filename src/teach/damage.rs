@@ -273,8 +273,12 @@ impl Vandal<'_> {
                 )
             }
             Kind::BadDirent if codec.is_fixed() => {
-                let at = self.entry(&path)?.at + codec.name_at as u64;
-                self.volume.image.write(at, b"/")?;
+                let entry = self.entry(&path)?.at;
+                files::write_entry(self.volume, entry, codec.name_at, b"/")?;
+                let pieces = self.volume.slot_pieces(entry, codec.name_at + 1)?;
+                let at = pieces
+                    .last()
+                    .map_or(entry, |(at, part)| at + part.len() as u64 - 1);
                 format!("the first letter of the name of {path}, at byte {at}, became a slash")
             }
             Kind::BadDirent => {

@@ -183,6 +183,14 @@ impl Demo {
                 },
             )?;
         }
+        // Where the first inodes are the devices, one of those is given a name.
+        if let Some(&ino) = self.0.format.customs.nameless.first() {
+            let (tty, mut to) = (
+                self.0.inode(ino)?,
+                files::destination(&self.0, self.0.format.root, "/dev/tty")?,
+            );
+            files::link(&mut self.0, tty, &mut to)?;
+        }
         self.make(
             "/bin",
             NewFile {

@@ -4,3 +4,4 @@ pub mod damage;
 pub mod demo;
 pub mod grade;
 pub mod trace;
+mod transaction;

@@ -5,7 +5,7 @@ use crate::disk::Image;
 use crate::format::{Inode, Pointer, Shape, Spot};
 use crate::layout::{Block, Ino, Lbn};
 use crate::view::{self, Differ};
-use crate::volume::{Problems, Volume};
+use crate::volume::{Problems, Stretch, Volume};
 
 pub struct Step {
     pub text: String,
@@ -85,43 +85,49 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<Step>> {
         steps.extend((held != Some(dir.ino)).then(|| start(dir)));
         let shown = text::shown(name);
         let mut cached = Vec::new();
-        volume.directory_blocks(dir, 0, &mut Problems::default(), |pointer, bytes| {
-            let way = format.bmap(&volume.image, dir, pointer.lbn)?;
-            steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
-            let entries = format.dir.list(bytes);
-            let place = view::pointer_place(volume, pointer, Some(dir.ino));
-            let hit = entries
-                .iter()
-                .enumerate()
-                .find(|(_, entry)| entry.is_live() && entry.name == name);
-            let mut details = vec![view::pointer_arithmetic(volume, pointer, pointer.lbn)];
-            details.extend(hit.map(|(slot, entry)| {
+        volume.directory_blocks(
+            dir,
+            0,
+            &mut Problems::default(),
+            |Stretch {
+                 pointer, bytes, at, ..
+             }| {
+                let way = format.bmap(&volume.image, dir, pointer.lbn)?;
+                steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
+                let entries = format.dir.list(bytes);
+                let place = view::pointer_place(volume, pointer, Some(dir.ino));
+                let hit = entries
+                    .iter()
+                    .enumerate()
+                    .find(|(_, entry)| entry.is_live() && entry.name == name);
+                let mut details = vec![view::pointer_arithmetic(volume, pointer, pointer.lbn)];
+                details.extend(hit.map(|(slot, entry)| {
                 format!(
                     "the names are compared in turn; `{shown}` is entry {slot}, at byte {} of the \
-                     block",
-                    entry.offset
+                     block", at - place.at + entry.offset as u64
                 )
             }));
-            let outcome = hit.map_or(
-                format!(
-                    "no `{shown}` among its {}",
-                    text::count(entries.len(), "entry")
-                ),
-                |_| format!("`{shown}` is inode {}", inode.ino),
-            );
-            let spot = place.spot(place.at + hit.map_or(0, |(_, entry)| entry.offset as u64));
-            steps.push(Step {
-                text: format!(
-                    "block {}, of directory {}: {outcome}",
-                    pointer.block, dir.ino
-                ),
-                details,
-                spot,
-                image: None,
-            });
-            cached = way;
-            Ok(hit.is_none())
-        })?;
+                let outcome = hit.map_or(
+                    format!(
+                        "no `{shown}` among its {}",
+                        text::count(entries.len(), "entry")
+                    ),
+                    |_| format!("`{shown}` is inode {}", inode.ino),
+                );
+                let spot = place.spot(at + hit.map_or(0, |(_, entry)| entry.offset as u64));
+                steps.push(Step {
+                    text: format!(
+                        "block {}, of directory {}: {outcome}",
+                        pointer.block, dir.ino
+                    ),
+                    details,
+                    spot,
+                    image: None,
+                });
+                cached = way;
+                Ok(hit.is_none())
+            },
+        )?;
         steps.push(read_inode(volume, inode, &format!("`{shown}`")));
         held = Some(inode.ino);
         Ok(())
@@ -198,6 +204,11 @@ pub fn writes(
         "the rest of the operation follows in the same way".into(),
         after.image.snapshot(),
     ));
+    if before.format.customs.judged_with_log
+        && let Some(steps) = super::transaction::steps(before, after, &milestones)?
+    {
+        return Ok(steps);
+    }
     let mut steps = Vec::new();
     let mut previous = before.with_image(before.image.snapshot());
     for (text, image) in milestones {

@@ -86,12 +86,8 @@ impl Listing {
         if whole.row_at(spot.at).is_some() {
             return whole;
         }
-        let mut names = Vec::new();
-        let bytes = volume
-            .image
-            .bytes(place.at, view::directory_len(volume, &place))
-            .unwrap_or_default();
-        volume.list_block(&bytes, place.at, 0, true, &mut names);
+        let bytes = volume.image.bytes(place.at, place.len).unwrap_or_default();
+        let names = view::entries_in(volume, &place, &bytes, true);
         Listing {
             dir: None,
             names,
@@ -117,7 +113,7 @@ impl Listing {
             }
             None => self.block,
         };
-        Some(place.spot(name.at + within))
+        Some(place.spot((name.at + within).min(place.range().end - 1)))
     }
 }
 

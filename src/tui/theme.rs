@@ -102,7 +102,8 @@ impl Theme {
         match role {
             Role::Boot => on(BLACK, GREY),
             Role::Super => on(BLACK, MAGENTA),
-            Role::Maps => on(BLACK, GREEN),
+            Role::Maps | Role::Bitmaps => on(BLACK, GREEN),
+            Role::Log | Role::Swap => on(BLACK, ORANGE),
             Role::Inodes => on(BLACK, YELLOW),
             Role::Directory => on(WHITE, BLUE),
             Role::Indirect => on(WHITE, VIOLET),

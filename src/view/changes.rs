@@ -216,9 +216,7 @@ impl<'a> Differ<'a> {
         let [before, after] = states.map(|(volume, then, record)| {
             let mut names = Vec::new();
             if (then.shape, then.owner) == (place.shape, place.owner) {
-                let len = view::directory_len(volume, place);
-                self.new
-                    .list_block(&record.bytes[..len], place.at, 0, false, &mut names);
+                names = view::entries_in(volume, place, &record.bytes, false);
             }
             names.retain(|name| name.live);
             names

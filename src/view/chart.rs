@@ -8,8 +8,8 @@ use std::ops::Range;
 
 pub struct Chart<'a> {
     atlas: &'a Atlas,
-    /// By role, from boot to inodes.
-    own: [Bits; 4],
+    /// By role, for those that the geometry gives.
+    own: [Bits; Role::Directory as usize],
     damaged: &'a Bits,
     file: Bits,
     unreadable: Bits,
@@ -46,13 +46,16 @@ impl<'a> Chart<'a> {
     }
 
     /// How many of `blocks` have each role, in the order of [`Role::ALL`].
-    pub fn counts(&self, blocks: Range<u64>) -> [u64; 11] {
-        let [boot, sb, maps, inodes] = &self.own;
+    pub fn counts(&self, blocks: Range<u64>) -> [u64; Role::ALL.len()] {
+        let [boot, sb, maps, inodes, bitmaps, log, swap] = &self.own;
         let sets = [
             boot,
             sb,
             maps,
             inodes,
+            bitmaps,
+            log,
+            swap,
             &self.atlas.directories,
             &self.atlas.indirect,
             &self.atlas.owned,
@@ -75,7 +78,22 @@ impl<'a> Chart<'a> {
 
     /// The role that stands for `blocks`. What is rare would vanish in a vote, so it weighs more.
     pub fn role(&self, blocks: Range<u64>) -> Role {
-        const WEIGHTS: [u64; 11] = [24, 48, 48, 8, 24, 24, 2, 1, 1 << 28, 1 << 14, 1 << 29];
+        const WEIGHTS: [u64; Role::ALL.len()] = [
+            24,
+            48,
+            48,
+            8,
+            48,
+            8,
+            2,
+            24,
+            24,
+            2,
+            1,
+            1 << 28,
+            1 << 14,
+            1 << 29,
+        ];
         let counts = self.counts(blocks);
         let best = Role::ALL
             .into_iter()

@@ -309,6 +309,13 @@ fn purpose(shape: Shape) -> &'static str {
             "Each group's counts are repeated here, so that choosing a group reads one block."
         }
         Shape::Bitmap => "The free map has a bit for each block.",
+        Shape::InodeMap => "The inode map has a bit for each inode.",
+        Shape::Logged => {
+            "The log keeps a block's new contents here, until they are copied to their place."
+        }
+        Shape::Swap => {
+            "The kernel keeps this area for swapping and for its own code. It is marked used, and no file owns it."
+        }
         Shape::Log => {
             "Changes are written to the log first, so that a crash cannot leave half of one."
         }

@@ -17,6 +17,6 @@ pub use explain::{explain, pointer_arithmetic};
 pub use follow::{byte_spot, follow, inode_in, part_spot, pointer_in, pointer_spot, step};
 pub use place::{fixed_place, place_at, place_in, pointer_place, title, unit_place, view_as};
 pub use pointer_tree::{Branch, pointer_tree};
-pub use record::{directory_len, record};
+pub use record::{entries_in, record};
 pub use remark::remark;
 pub use unowned::{search, strays, unowned, written};

@@ -3,7 +3,7 @@
 use crate::base::Result;
 use crate::format::{Place, Shape, xattr};
 use crate::layout::{Field, Kind, Layout, Record};
-use crate::volume::{Problems, Volume};
+use crate::volume::{Name, Problems, Volume};
 
 /// The fields of a place, laid on its bytes.
 pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
@@ -16,7 +16,7 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
         Shape::Inode => format.inode.layout.clone(),
         Shape::Directory => from(
             "d_",
-            format.dir.fields(&bytes[..directory_len(volume, place)]),
+            format.dir_fields(place.lbn, &bytes[..directory_len(volume, place)]),
         ),
         Shape::Attributes => from("ea_", attribute_fields(volume, place, &bytes)),
         Shape::Indirect(_) => {
@@ -47,7 +47,7 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
 
 /// How much of a directory's block lies within the directory. An old directory's last block
 /// is shown whole, since fsdb's users patch the slots past its end.
-pub fn directory_len(volume: &Volume, place: &Place) -> usize {
+fn directory_len(volume: &Volume, place: &Place) -> usize {
     let dir = place
         .owner
         .and_then(|ino| volume.inode(ino).ok())
@@ -62,6 +62,24 @@ pub fn directory_len(volume: &Volume, place: &Place) -> usize {
         .min(place.len)
         .next_multiple_of(volume.format.dir.chunk as u64)
         .min(place.len) as usize
+}
+
+/// The entries that start in one block, which holds `bytes`.
+pub fn entries_in(volume: &Volume, place: &Place, bytes: &[u8], remnants: bool) -> Vec<Name> {
+    let format = &volume.format;
+    let len = directory_len(volume, place).min(bytes.len());
+    let skip = format.first_entry_in(place.lbn).min(len);
+    let dir = place.owner.and_then(|ino| volume.inode(ino).ok());
+    let (mut bytes, mut names) = (bytes[skip..len].to_vec(), Vec::new());
+    format.complete_last_entry(&volume.image, dir.as_ref(), place.lbn, &mut bytes);
+    volume.list_block(
+        &bytes,
+        place.at + skip as u64,
+        skip as u64,
+        remnants,
+        &mut names,
+    );
+    names
 }
 
 /// A record may run from one attribute block into the next, so the whole area is parsed.

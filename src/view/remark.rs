@@ -185,16 +185,21 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
             // Only this entry's chunk is parsed, since a pane asks about every row.
             let within = (cell.at - place.at) as usize;
             let chunk = format.dir.chunk;
+            let into = if format.dir.is_fixed() {
+                format.dir.name_at.min(within)
+            } else {
+                within % chunk
+            };
             let bytes = record
                 .bytes
-                .get(within - within % chunk..)
+                .get(within - into..)
                 .and_then(|rest| rest.get(..chunk))
                 .unwrap_or_default();
             let entry = format
                 .dir
                 .list(bytes)
                 .into_iter()
-                .rfind(|entry| entry.offset <= within % chunk);
+                .rfind(|entry| entry.offset <= into);
             Remark {
                 warning: entry
                     .and_then(|entry| entry.fault)

@@ -146,19 +146,13 @@ fn recognise(volume: &Volume, at: Offset, bytes: &[u8]) -> Option<Stray> {
         .get(..format.unit as usize)
         .filter(|unit| !text::is_zero(unit))?;
     // What follows a directory's end in its last block may be anything, so one sector decides.
-    let entries = format
-        .dir
-        .list(&unit[..unit.len().min(format.dir.chunk.max(512))]);
-    let padded = |offset: usize, len: usize| {
-        !format.dir.is_fixed() || text::is_zero(&unit[offset + 2 + len..offset + 16])
-    };
+    let sector = &unit[format.likely_first_entry(unit)..unit.len().min(format.dir.chunk.max(512))];
+    let entries = format.dir.list(sector);
     let named: Vec<_> = entries.iter().filter(|entry| entry.is_live()).collect();
     let wordy = |name: &[u8]| name.iter().all(|&byte| byte >= b' ' && byte != 0x7f);
     let sound = entries.iter().all(|entry| entry.fault.is_none())
         && named.iter().all(|entry| {
-            format.has_inode(entry.ino)
-                && wordy(entry.name)
-                && padded(entry.offset, entry.name.len())
+            format.has_inode(entry.ino) && wordy(entry.name) && format.dir.is_padded(sector, entry)
         });
     let dot = format.dir.dots(unit)[0].filter(|&ino| format.has_inode(ino));
     if dot.is_some()

@@ -3,9 +3,10 @@
 use super::{Problems, Volume};
 use crate::base::{Result, damage, refuse, text};
 use crate::disk::Offset;
-use crate::format::{Entry, FileType, Inode, Pointer};
+use crate::format::{Entry, FileType, Inode, Place, Pointer, Shape};
 use crate::layout::Ino;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 /// How many symbolic links one path may pass through.
 const MAX_SYMLINKS: usize = 32;
@@ -70,6 +71,15 @@ impl Name {
     }
 }
 
+/// The entries that start in one block of a directory.
+pub struct Stretch<'a> {
+    pub pointer: &'a Pointer,
+    pub bytes: &'a [u8],
+    /// Where the first of them lies, in the image and in the directory.
+    pub at: Offset,
+    pub offset: u64,
+}
+
 impl Volume {
     /// Calls `each` with the blocks of a directory from byte `from` on, cut to its size, until
     /// `each` returns false.
@@ -78,7 +88,7 @@ impl Volume {
         dir: &Inode,
         from: u64,
         problems: &mut Problems,
-        mut each: impl FnMut(&Pointer, &[u8]) -> Result<bool>,
+        mut each: impl FnMut(Stretch) -> Result<bool>,
     ) -> Result<()> {
         let format = &self.format;
         let mut seen = BTreeSet::new();
@@ -125,7 +135,17 @@ impl Volume {
                         problems.unreadable.get_or_insert(problem);
                         bytes[lost.clone()].copy_from_slice(&format.dir.blank(lost.len()));
                     }
-                    going = each(pointer, &bytes)?;
+                    let skip = format.first_entry_in(pointer.lbn).min(bytes.len());
+                    if format.entries_straddle() {
+                        bytes.drain(..skip);
+                        format.complete_last_entry(&self.image, Some(dir), pointer.lbn, &mut bytes);
+                    }
+                    going = each(Stretch {
+                        pointer,
+                        bytes: &bytes,
+                        at: format.block_at(pointer.block) + skip as u64,
+                        offset: self.covered(pointer).start + skip as u64,
+                    })?;
                 }
                 Ok(true)
             },
@@ -164,22 +184,49 @@ impl Volume {
     /// Every entry of a directory in disk order, unused ones included.
     pub fn list(&self, dir: &Inode, remnants: bool, problems: &mut Problems) -> Result<Vec<Name>> {
         let mut names = Vec::new();
-        self.directory_blocks(dir, 0, problems, |pointer, bytes| {
-            self.list_block(
-                bytes,
-                self.format.block_at(pointer.block),
-                self.covered(pointer).start,
-                remnants,
-                &mut names,
-            );
-            Ok(true)
-        })?;
+        self.directory_blocks(
+            dir,
+            0,
+            problems,
+            |Stretch {
+                 bytes, at, offset, ..
+             }| {
+                self.list_block(bytes, at, offset, remnants, &mut names);
+                Ok(true)
+            },
+        )?;
         for name in &names {
             if let Some(fault) = name.fault {
                 problems.add(|| format!("the entry at byte {} has {fault}", name.at));
             }
         }
         Ok(names)
+    }
+
+    /// Where the `len` bytes of a slot lie that start at `at`: in one piece, or in two blocks.
+    pub fn slot_pieces(&self, at: Offset, len: usize) -> Result<Vec<(Offset, Range<usize>)>> {
+        let format = &self.format;
+        let Some(block) = format.block_of(at).filter(|_| format.entries_straddle()) else {
+            return Ok(vec![(at, 0..len)]);
+        };
+        let room = (format.block_at(block) + format.block_size - at) as usize;
+        if len <= room {
+            return Ok(vec![(at, 0..len)]);
+        }
+        let owners = self.atlas()?.owners(self, block);
+        let next = |place: &Place| {
+            format.next_dir_block(&self.image, &self.inode(place.owner?).ok()?, place.lbn)
+        };
+        let Some(rest) = owners
+            .iter()
+            .filter(|place| place.shape == Shape::Directory)
+            .find_map(next)
+        else {
+            damage!(
+                "the entry at byte {at} goes on in the next block of its directory, and there is none"
+            );
+        };
+        Ok(vec![(at, 0..room), (rest, room..len)])
     }
 
     /// Searches one directory for a name.
@@ -190,19 +237,21 @@ impl Volume {
         problems: &mut Problems,
     ) -> Result<Option<Name>> {
         let mut found = None;
-        self.directory_blocks(dir, 0, problems, |pointer, bytes| {
-            self.format.dir.entries(bytes, |entry| {
-                if found.is_none() && entry.is_live() && entry.name == name {
-                    found = Some(Name::new(
-                        &entry,
-                        self.format.block_at(pointer.block),
-                        self.covered(pointer).start,
-                        Some(0),
-                    ));
-                }
-            });
-            Ok(found.is_none())
-        })?;
+        self.directory_blocks(
+            dir,
+            0,
+            problems,
+            |Stretch {
+                 bytes, at, offset, ..
+             }| {
+                self.format.dir.entries(bytes, |entry| {
+                    if found.is_none() && entry.is_live() && entry.name == name {
+                        found = Some(Name::new(&entry, at, offset, Some(0)));
+                    }
+                });
+                Ok(found.is_none())
+            },
+        )?;
         Ok(found)
     }
 

@@ -16,7 +16,7 @@ mod walk;
 
 pub use atlas::Atlas;
 pub use cache::Cache;
-pub use directory::Name;
+pub use directory::{Name, Stretch};
 pub use inodes::{InodeChunk, InodeReader};
 pub use names::Names;
 pub use walk::Visit;
@@ -46,7 +46,7 @@ pub struct Volume {
 impl Volume {
     pub fn new(image: Image, format: impl Into<Arc<Format>>, progress: Arc<Progress>) -> Volume {
         let format = format.into();
-        let basis = image.bytes(format.sb_at, format.sb.len).ok();
+        let basis = format.basis(&image);
         Volume {
             image,
             format,
@@ -87,11 +87,11 @@ impl Volume {
 
     /// Works the geometry out again if the super-block has been edited.
     pub fn refresh(&mut self) {
-        let now = self.image.bytes(self.format.sb_at, self.format.sb.len).ok();
+        let now = self.format.basis(&self.image);
         if (now != self.basis || self.format.is_raw())
             && let Some(format) = format::probe_again(&self.image, &self.format)
         {
-            self.basis = self.image.bytes(format.sb_at, format.sb.len).ok();
+            self.basis = format.basis(&self.image);
             self.format = Arc::new(format);
         }
     }

@@ -1,6 +1,6 @@
 //! From an inode back to its paths. An inode does not know its names, so every directory is read.
 
-use super::{Problems, Volume};
+use super::{Problems, Stretch, Volume};
 use crate::base::{Result, text};
 use crate::layout::Ino;
 use std::sync::Arc;
@@ -36,24 +36,29 @@ impl Names {
             let Ok(dir) = volume.inode(parent) else {
                 continue;
             };
-            volume.directory_blocks(&dir, 0, &mut Problems::default(), |_, bytes| {
-                volume.format.dir.entries(bytes, |entry| {
-                    if entry.is_live()
-                        && !entry.is_dot()
-                        && keep(entry.ino)
-                        && let Ok(name_at) = names.text.len().try_into()
-                    {
-                        names.links.push(Link {
-                            ino: entry.ino,
-                            parent,
-                            name_at,
-                            name_len: entry.name.len() as u8,
-                        });
-                        names.text.extend_from_slice(entry.name);
-                    }
-                });
-                Ok(true)
-            })?;
+            volume.directory_blocks(
+                &dir,
+                0,
+                &mut Problems::default(),
+                |Stretch { bytes, .. }| {
+                    volume.format.dir.entries(bytes, |entry| {
+                        if entry.is_live()
+                            && !entry.is_dot()
+                            && keep(entry.ino)
+                            && let Ok(name_at) = names.text.len().try_into()
+                        {
+                            names.links.push(Link {
+                                ino: entry.ino,
+                                parent,
+                                name_at,
+                                name_len: entry.name.len() as u8,
+                            });
+                            names.text.extend_from_slice(entry.name);
+                        }
+                    });
+                    Ok(true)
+                },
+            )?;
         }
         names
             .links

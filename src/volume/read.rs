@@ -198,7 +198,15 @@ impl Volume {
     }
 
     pub fn link_target(&self, inode: &Inode, problems: &mut Problems) -> Result<Vec<u8>> {
-        self.read_to_vec(inode, 0..MAX_TARGET, problems)
+        let stored = self.read_to_vec(inode, 0..MAX_TARGET, problems)?;
+        if !self.format.customs.terminated_links {
+            return Ok(stored);
+        }
+        // The form is the student's choice, and many put the length first.
+        let counted = stored.split_first_chunk().filter(|(len, rest)| {
+            (1..=rest.len().min(255)).contains(&(u32::from_le_bytes(**len) as usize))
+        });
+        Ok(text::until_nul(counted.map_or(&stored[..], |(_, rest)| rest)).to_vec())
     }
 
     /// The area that holds an inode's extended attributes.

@@ -6,7 +6,7 @@ use super::draft::{Draft, Part};
 use super::indirect::{self, Rigour};
 use super::pool::Pool;
 use super::{Casebook, Confidence, Plan, Scene, Work};
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, Result};
 use crate::disk::SECTOR;
 use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::{FileType, Format};
@@ -20,12 +20,10 @@ const MAX_READ: usize = 1 << 20;
 pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
     let codec = &format.dir;
     let sector = &bytes[..bytes.len().min(codec.chunk.max(SECTOR as usize))];
+    let sector = &sector[format.likely_first_entry(sector)..];
     let entries = codec.list(sector);
     let sound = entries.iter().all(|entry| {
-        let padded = !codec.is_fixed()
-            || text::is_zero(
-                &sector[entry.offset + codec.name_at + entry.name.len()..entry.offset + entry.len],
-            );
+        let padded = codec.is_padded(sector, entry);
         let wordy = entry.name.iter().all(|&byte| byte >= b' ');
         let named = if entry.is_live() {
             wordy && format.has_inode(entry.ino)
@@ -40,7 +38,7 @@ pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
         && !entries.is_empty()
         && (!codec.is_fixed()
             || slots.map(|entry| entry.name.len()).sum::<usize>() > 1
-                && (entries.iter().any(|entry| entry.is_live()) || sector[..2] == [0, 0]))
+                && (entries.iter().any(|entry| entry.is_live()) || sector.starts_with(&[0, 0])))
 }
 
 /// The lost blocks that start a directory, by the inode that each names.
@@ -74,6 +72,14 @@ fn extent(pool: &Pool, block: Block) -> u8 {
 fn used(pool: &Pool, part: &Part) -> u64 {
     let format = &pool.volume.format;
     let bytes = pool.read(part.block, part.units.into());
+    if format.entries_straddle() {
+        let skip = format.first_entry_in(part.lbn);
+        let last = bytes
+            .iter()
+            .rposition(|&byte| byte != 0)
+            .map_or(0, |last| last + 1);
+        return (skip + last.saturating_sub(skip).next_multiple_of(format.dir.chunk)) as u64;
+    }
     let entries = format.dir.list(&bytes);
     let sound = entries.iter().take_while(|entry| entry.fault.is_none());
     let last = sound
@@ -97,7 +103,7 @@ fn parent_by_dotdot(
     scene
         .format
         .dir
-        .list(&bytes)
+        .list(&bytes[scene.format.likely_first_entry(&bytes)..])
         .iter()
         .filter(|entry| entry.is_live())
         .find_map(|entry| {
@@ -208,7 +214,8 @@ fn later_blocks(
     blocks.sort_by_key(|&block| pool.rank(block));
     // A fragment can only be the last.
     blocks.sort_by_key(|&block| u64::from(extent(pool, block)) < format.frag());
-    let is_full = |pool: &Pool, part: &Part| used(pool, part) == format.block_size;
+    let is_full =
+        |pool: &Pool, part: &Part| used(pool, part) + format.dir.chunk as u64 > format.block_size;
     // The directories that could go on, each with its last block.
     let mut open: BTreeMap<Ino, Block> = drafts
         .iter()
@@ -239,12 +246,12 @@ fn later_blocks(
             .map(|(&ino, _)| ino)
             .and_then(|ino| Some((ino, drafts.get_mut(&ino)?)))
         {
+            part.lbn = draft.parts.len() as u64;
             if is_full(pool, &part) {
                 open.insert(ino, block)
             } else {
                 open.remove(&ino)
             };
-            part.lbn = draft.parts.len() as u64;
             draft.parts.push(part);
             if let Some(tree) = trees.iter().find(|tree| tree.data[0].1 == block) {
                 draft.indirect.extend(&tree.indirect);

@@ -81,6 +81,9 @@ impl<'a> File<'a> {
             .blocks
             .exists()
             .then(|| (inode.blocks / format.sectors(1)).saturating_sub(held));
+        if format.customs.no_holes {
+            file.deficit = Some(file.gaps.iter().map(|gap| gap.slots).sum());
+        }
         file
     }
 

@@ -25,7 +25,7 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     let format = volume.format.clone();
     let now = volume.now();
     let (perm, nlink) = match draft.kind {
-        FileType::Dir => (0o700, 2),
+        FileType::Dir => (0o700, format.customs.leaf_links()),
         FileType::Symlink => (0o777, 1),
         _ => (0o600, 1),
     };
@@ -78,6 +78,9 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
             )?;
             files::point(volume, &mut inode, &hole, block)?;
         }
+    }
+    if format.customs.no_holes {
+        files::fill_holes(volume, &mut inode)?;
     }
     files::put_inode(volume, &inode)
 }

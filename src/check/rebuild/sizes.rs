@@ -23,13 +23,14 @@ pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> 
             .filter(|len| (1..=room).contains(len));
         let bytes = len.and_then(|_| volume.image.bytes(format.block_at(last.block), room).ok());
         len.zip(bytes).is_some_and(|(len, bytes)| {
+            let skip = format.first_entry_in(last.lbn);
             match format
                 .dir
-                .list(&bytes)
+                .list(&bytes[skip..])
                 .iter()
                 .rfind(|entry| !entry.name.is_empty())
             {
-                Some(entry) if inode.is_dir() => len == (entry.offset + entry.len) as u64,
+                Some(entry) if inode.is_dir() => len == (skip + entry.offset + entry.len) as u64,
                 _ => Content::of(&bytes).used as u64 == len && (whole || len < room),
             }
         })

@@ -183,18 +183,8 @@ impl Machine<'_> {
     /// The entries of that block, taken for a directory.
     pub fn slots(&self) -> Result<Vec<Name>> {
         let block = self.block();
-        let mut names = Vec::new();
-        self.volume().list_block(
-            &self
-                .volume()
-                .image
-                .bytes(block.at, view::directory_len(self.volume(), &block))?,
-            block.at,
-            0,
-            false,
-            &mut names,
-        );
-        Ok(names)
+        let bytes = self.volume().image.bytes(block.at, block.len)?;
+        Ok(view::entries_in(self.volume(), &block, &bytes, false))
     }
 
     pub fn slot_here(&self) -> Result<Name> {

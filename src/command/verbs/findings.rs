@@ -107,6 +107,7 @@ impl<'a> Findings<'a> {
                     finding.kind.name(),
                     finding.message
                 ))
+                .chain(finding.rule.map(|rule| format!("    {rule}")))
                 .chain((!parts.is_empty()).then(|| format!("    {}", parts.join("; "))))
             },
         )

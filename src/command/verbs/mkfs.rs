@@ -15,7 +15,7 @@ use serde::Serialize;
 pub const MKFS: Command = row(
     "mkfs",
     "FORMAT SIZE [--block-size N] [--fragment-size N] [--byte-order ORDER] [--inodes N] \
-         [--packed] [--check-hashes]",
+         [--dialect NAME] [--packed] [--check-hashes]",
     mkfs,
     "make the image, which must not exist",
     &[],
@@ -62,6 +62,10 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let recipe = Recipe {
         format: args[0].text.to_lowercase(),
         bytes,
+        dialect: args
+            .option("--dialect")
+            .map(|word| word.text.clone())
+            .or(hints.dialect.clone()),
         order: order.transpose()?.or(hints.order),
         block_size: args.number("--block-size")?.or(hints.block_size),
         fragment_size: args.number("--fragment-size")?,
@@ -81,6 +85,7 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     *session = Opening {
         hints: Hints {
             addr7: hints.addr7,
+            dialect: recipe.dialect,
             ..Hints::default()
         },
         ..session.opening.clone()

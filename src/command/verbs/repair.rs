@@ -195,7 +195,7 @@ pub const REPLAY: Command = row(
     "replay",
     "",
     replay,
-    "stage a pending NetBSD log, and retire it",
+    "stage a pending log, of NetBSD or xv6, and retire it",
     &["replay"],
 )
 .more("`repair` does this first. Until then, reads show the disk as it is.");

@@ -74,6 +74,7 @@ fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     crash.changes_since(&before, |change| {
         session.volume.image.write(change.at, change.new)
     })?;
+    session.volume.refresh();
     let report = session.check()?;
     Ok(
         Reply::of(Traced::of(&trace, &session.volume, Some(&report)))

@@ -125,12 +125,14 @@ impl Canvas<'_> {
             .next()
             .is_some();
         let regions = format.family.regions(format);
-        let grouped = regions
-            .iter()
-            .any(|(role, blocks)| *role == Role::Maps && !blocks.is_empty());
+        let has = |role| {
+            regions
+                .iter()
+                .any(|(own, blocks)| *own == role && !blocks.is_empty())
+        };
         for role in Role::ALL.into_iter().filter(|&role| {
             (role != Role::File || file.is_some())
-                && (role != Role::Maps || grouped)
+                && (!role.is_fixed() || has(role))
                 && (role != Role::Unreadable || has_gaps)
         }) {
             let name = file

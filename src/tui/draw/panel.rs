@@ -148,6 +148,7 @@ impl Canvas<'_> {
                         .remedy()
                         .map(|remedy| (format!("Fix: {remedy}."), theme.good().not_bold())),
                 )
+                .chain(finding.rule.map(|rule| (rule.into(), theme.faint())))
                 .collect(),
             None if current => vec![(
                 format!(
