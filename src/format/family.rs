@@ -4,7 +4,7 @@
 //! three parts: where things lie ([`Anatomy`]), how space is given out ([`Allocator`]) and what it
 //! means to be sound ([`Rules`]). Most methods have a default that suits a simple file system.
 
-use super::{Allocator, Anatomy, Format, Hints, Recipe, Rules, classic, ffs};
+use super::{Allocator, Anatomy, Format, Hints, Recipe, Rules, classic, ffs, xv6};
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -13,7 +13,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// In the order in which they are asked. Those that are quickly sure of themselves come first.
-pub(super) const FAMILIES: &[Kin] = &[Kin::of::<ffs::Ffs>(), Kin::of::<classic::Classic>()];
+pub(super) const FAMILIES: &[Kin] = &[
+    Kin::of::<ffs::Ffs>(),
+    Kin::of::<xv6::Xv6>(),
+    Kin::of::<classic::Classic>(),
+];
 
 /// A value of the type is one volume's own numbers. The functions that take no `self` find and
 /// make volumes.

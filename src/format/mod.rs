@@ -32,6 +32,7 @@ mod space;
 mod straddle;
 mod witness;
 pub mod xattr;
+mod xv6;
 
 pub use anatomy::{Anatomy, Groups, Lead};
 pub use caution::{Doubt, Log, Upkeep};
