@@ -30,6 +30,7 @@ mod role;
 mod rules;
 mod space;
 mod straddle;
+mod v1;
 mod witness;
 pub mod xattr;
 mod xv6;
