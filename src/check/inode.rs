@@ -123,6 +123,13 @@ impl<'a> Examiner<'a> {
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
         let format = &*self.volume.format;
         let ino = stored.ino;
+        if format.is_leftover(&self.volume.image, &stored) {
+            let fault = Fault::note(Kind::BadInode, stored.at, Fix::Mode { ino, mode: 0 }).ino(ino);
+            self.faults.add(fault, || {
+                format!("inode {ino} is free, but its mode was not cleared")
+            });
+            return Ok(());
+        }
         self.survey.usage.inodes.insert(ino.number());
         if !hash::is_sealed(format.inode.ckhash, bytes) {
             let record = Record {

@@ -24,7 +24,11 @@ pub fn examine(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults
             },
         );
     }
-    blockless && inode.size > 0 && inode.kind != FileType::Symlink
+    let drive = format.customs.sized_devices
+        && inode.kind.is_device()
+        && inode.size > format.block_size
+        && format.inode.uses_only(bytes, 1);
+    blockless && inode.size > 0 && inode.kind != FileType::Symlink && !drive
 }
 
 #[cold]

@@ -357,11 +357,13 @@ fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
         ..inode
     };
     let dir = inode.is_dir();
-    update(
-        volume,
-        &mut gone,
-        "that was its last name, so its mode, size and addresses become 0",
-    )?;
+    let why = if volume.format.customs.freed_keep_addresses {
+        (gone.size, gone.addr) = (inode.size, inode.addr);
+        "that was its last name, so its mode becomes 0; its size and addresses stay"
+    } else {
+        "that was its last name, so its mode, size and addresses become 0"
+    };
+    update(volume, &mut gone, why)?;
     files::resize(volume, &mut inode, 0)?;
     files::set_attribute_area(volume, &mut inode, &[])?;
     volume

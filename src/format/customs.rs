@@ -17,6 +17,10 @@ pub struct Customs {
     pub no_empty_last_indirect: bool,
     /// Whether devices, fifos and short links must have no size or addresses to spare.
     pub bare_specials: bool,
+    /// Whether a device may have a size, which is then that of the drive.
+    pub sized_devices: bool,
+    /// Whether an inode that is freed keeps its size and its addresses.
+    pub freed_keep_addresses: bool,
     /// Whether the rest of a slot must be zeros after its name.
     pub padded_names: bool,
     pub dir_sizes: DirSizes,

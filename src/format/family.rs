@@ -4,7 +4,7 @@
 //! three parts: where things lie ([`Anatomy`]), how space is given out ([`Allocator`]) and what it
 //! means to be sound ([`Rules`]). Most methods have a default that suits a simple file system.
 
-use super::{Allocator, Anatomy, Format, Hints, Recipe, Rules, classic, ffs, v1, xv6};
+use super::{Allocator, Anatomy, Format, Hints, Recipe, Rules, classic, ffs, minix, v1, xv6};
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -15,6 +15,7 @@ use std::sync::Arc;
 /// In the order in which they are asked. Those that are quickly sure of themselves come first.
 pub(super) const FAMILIES: &[Kin] = &[
     Kin::of::<ffs::Ffs>(),
+    Kin::of::<minix::Minix>(),
     Kin::of::<xv6::Xv6>(),
     Kin::of::<v1::V1>(),
     Kin::of::<classic::Classic>(),

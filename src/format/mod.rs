@@ -20,6 +20,7 @@ mod labels;
 mod locate;
 mod make;
 mod map;
+mod minix;
 mod mode;
 mod overrule;
 mod place;

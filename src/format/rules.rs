@@ -90,6 +90,11 @@ pub trait Rules {
         false
     }
 
+    /// Whether an inode that has a mode, and no links, is free all the same.
+    fn is_leftover(&self, _format: &Format, _image: &Image, _inode: &Inode) -> bool {
+        false
+    }
+
     /// Where the volume says that its log is pending, and what is in that.
     fn pending_log(
         &self,
@@ -161,6 +166,11 @@ pub fn expect(sb: &Record, name: &'static str, value: u64, faults: &mut Faults) 
 }
 
 impl Format {
+    #[inline]
+    pub fn is_leftover(&self, image: &Image, inode: &Inode) -> bool {
+        inode.nlink == 0 && self.family.is_leftover(self, image, inode)
+    }
+
     pub fn cleanliness(&self, image: &Image) -> Option<Cleanliness> {
         self.family.cleanliness(&self.super_block(image).ok()?)
     }

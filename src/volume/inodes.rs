@@ -105,11 +105,10 @@ impl Volume {
         self.progress.begin(label, self.format.inodes.len() as u64);
         self.inode_chunks(Ino(0)).try_for_each(|chunk| {
             let in_use = |ino, at, bytes: &[u8]| {
-                if codec.mode.get(bytes) == 0 {
-                    Ok(())
-                } else {
-                    each(&codec.decode(ino, at, bytes))
-                }
+                let inode = (codec.mode.get(bytes) != 0).then(|| codec.decode(ino, at, bytes));
+                inode
+                    .filter(|inode| !self.format.is_leftover(&self.image, inode))
+                    .map_or(Ok(()), |inode| each(&inode))
             };
             self.scan_chunk(chunk, &mut buffer, in_use).map(drop)
         })

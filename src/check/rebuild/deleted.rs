@@ -7,7 +7,7 @@
 
 use super::indirect::{self, Rigour};
 use super::pool::Pool;
-use super::{Confidence, Draft, directories, grouping};
+use super::{Confidence, Draft, directories, freed, grouping};
 use crate::base::{Bits, Result, text};
 use crate::format::{FileType, Inode, Placement};
 use crate::layout::Block;
@@ -59,6 +59,12 @@ impl Candidate {
 
     pub fn why(&self) -> &'static str {
         match (self.confidence, self.draft.indirect.is_empty()) {
+            (Confidence::Certain, _) => {
+                "its freed inode still has its size and addresses, and no file holds those blocks"
+            }
+            (Confidence::Guess, _) if self.draft.former.is_some() => {
+                "its freed inode still has its addresses, but some of those blocks have been used since"
+            }
             (Confidence::Guess, _) => {
                 "some of its blocks are missing, or were put together by guess"
             }
@@ -74,12 +80,27 @@ impl Candidate {
 pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let format = &volume.format;
     let atlas = volume.atlas()?;
-    let unowned = view::unowned(volume, &atlas);
+    let mut unowned = view::unowned(volume, &atlas);
+    let mut pool = Pool::of_lost(volume, Bits::default())?;
+    let exact = freed::files(&pool, &mut unowned)?
+        .into_iter()
+        .map(|(draft, confidence)| Candidate {
+            state: if atlas.space.free.has(draft.first().0) {
+                State::Free
+            } else {
+                State::Lost
+            },
+            draft,
+            confidence,
+            name: None,
+        });
+    let mut exact: Vec<Candidate> = exact.collect();
     let written = view::written(volume, &unowned)?;
     let part =
         |which: fn(u64, u64) -> u64| written.combine(&atlas.space.free, 0..format.size, which);
-    let mut pool = Pool::of_lost(volume, part(|written, free| written & !free))?;
+    pool.blocks = part(|written, free| written & !free);
     let mut found = gather(&mut pool, State::Lost, Rigour::Whole)?;
+    found.append(&mut exact);
     pool.blocks = part(|written, free| written & free);
     let mut list = format.family.allocator().free_list(format, &volume.image);
     for block in pool.blocks.iter().filter(|_| !list.is_empty()) {
@@ -227,7 +248,7 @@ fn pair_with_names(volume: &Volume, placement: &Placement, found: &mut [Candidat
         .filter(|candidate| candidate.state == State::Free)
         .collect();
     if let ([name], [only]) = (&names[..], &mut free[..]) {
-        only.name = Some((name.path.clone(), only.confidence));
+        only.name = Some((name.path.clone(), only.confidence.min(Confidence::Likely)));
         return Ok(());
     }
     free.sort_by_key(|candidate| placement.rank(candidate.draft.first()));

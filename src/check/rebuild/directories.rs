@@ -139,6 +139,7 @@ pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
             size: 0,
             parts,
             indirect: Vec::new(),
+            former: None,
             class: Class::Binary,
             header: None,
         };

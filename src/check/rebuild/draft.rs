@@ -3,7 +3,7 @@
 use super::content::Class;
 use super::headers::Header;
 use crate::base::{Bits, Result, text};
-use crate::format::{FileType, Format};
+use crate::format::{FileType, Format, Inode};
 use crate::layout::{Block, Lbn};
 use crate::volume::Volume;
 
@@ -23,6 +23,8 @@ pub struct Draft {
     pub parts: Vec<Part>,
     /// Its old indirect blocks, in the order in which a walk meets them.
     pub indirect: Vec<Block>,
+    /// The freed inode that still describes it.
+    pub former: Option<Inode>,
     pub(super) class: Class,
     pub(super) header: Option<Header>,
 }

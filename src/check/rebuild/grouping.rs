@@ -114,6 +114,7 @@ pub fn finish(pool: &Pool, parts: Vec<Part>, indirect: Vec<Block>) -> Option<(Dr
         size,
         parts,
         indirect,
+        former: None,
         class: content(first).class.and(content(last).class),
         header,
     };

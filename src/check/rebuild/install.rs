@@ -7,8 +7,11 @@ use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino};
 use crate::volume::Volume;
 
-/// Gives `draft` a new inode, for a name in directory `parent`.
+/// Gives `draft` an inode, for a name in directory `parent`. Its former one must be marked used.
 pub fn anew(volume: &mut Volume, parent: Ino, draft: &Draft) -> Result<Ino> {
+    if let Some(former) = draft.former {
+        return install(volume, former.ino, draft).map(|()| former.ino);
+    }
     let ino = volume
         .format
         .clone()
@@ -19,8 +22,8 @@ pub fn anew(volume: &mut Volume, parent: Ino, draft: &Draft) -> Result<Ino> {
     install(volume, ino, draft).map(|()| ino)
 }
 
-/// Makes inode `ino` hold `draft`, whose blocks must not be free. The old owner and permissions are
-/// not known, so the file is root's, and nobody else may read it.
+/// Makes inode `ino` hold `draft`, whose blocks must not be free. The old permissions are not known, so
+/// only the owner may read it, and that is root unless a freed inode says otherwise.
 pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     let format = volume.format.clone();
     let now = volume.now();
@@ -52,6 +55,22 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
         ctime: now,
         ..Inode::default()
     };
+    if let Some(Inode {
+        uid,
+        gid,
+        atime,
+        mtime,
+        ..
+    }) = draft.former
+    {
+        inode = Inode {
+            uid,
+            gid,
+            atime,
+            mtime,
+            ..inode
+        };
+    }
     format
         .inode
         .set_large(&mut inode, draft.size > format.reach(format.inode.depths));

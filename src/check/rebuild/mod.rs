@@ -19,6 +19,7 @@ mod directories;
 mod draft;
 mod entries;
 mod fit;
+mod freed;
 mod gaps;
 mod grouping;
 mod headers;

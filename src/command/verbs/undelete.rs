@@ -146,11 +146,11 @@ fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> 
 }
 
 /// The candidate that has a block, or that a deleted name was paired with.
-fn choose(session: &Session, word: &Word) -> Result<Candidate> {
+fn choose(session: &Session, candidates: &[Candidate], word: &Word) -> Result<usize> {
     let format = &session.volume.format;
-    let mut candidates = deleted::candidates(&session.volume)?.into_iter();
+    let mut candidates = candidates.iter();
     let found = match text::number(&word.text).map(Block) {
-        Some(block) => candidates.find(|candidate| candidate.draft.holds(format, block)),
+        Some(block) => candidates.position(|candidate| candidate.draft.holds(format, block)),
         None => {
             let (parent, name) = word
                 .text
@@ -166,7 +166,7 @@ fn choose(session: &Session, word: &Word) -> Result<Candidate> {
             ]
             .concat();
             candidates
-                .find(|candidate| candidate.name.as_ref().is_some_and(|(was, _)| *was == path))
+                .position(|candidate| candidate.name.as_ref().is_some_and(|(was, _)| *was == path))
         }
     };
     found.ok_or_else(|| {
@@ -182,7 +182,8 @@ pub const UNDELETE: Command = row("undelete", "NAME|BLOCK [PATH]", undelete, "br
 .more("The file takes its old blocks. Without PATH it goes to /lost+found, unless its old name is more than a guess.");
 
 fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let candidate = choose(session, &args[0])?;
+    let mut others = deleted::candidates(&session.volume)?;
+    let candidate = others.swap_remove(choose(session, &others, &args[0])?);
     let asked = args
         .words
         .get(1)
@@ -212,7 +213,14 @@ fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let volume = &mut session.volume;
     let format = volume.format.clone();
     // Its blocks leave free space first, so that nothing below is given one of them.
-    usage.blocks.absorb(candidate.draft.blocks(&format));
+    // So do those of the files that could come back as exactly, until this one has its name.
+    others.retain(|other| other.draft.former.is_some() && other.state == deleted::State::Free);
+    for draft in others.iter().chain([&candidate]).map(|file| &file.draft) {
+        usage.blocks.absorb(draft.blocks(&format));
+        if let Some(former) = draft.former {
+            usage.inodes.insert(former.ino.number());
+        }
+    }
     format.rebuild_free_space(&mut volume.image, &usage)?;
     let ino = match to {
         Some(to) => {
@@ -227,6 +235,19 @@ fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .map(|_| ino)?
         }
     };
+    for (draft, former) in others
+        .iter()
+        .filter_map(|other| Some((&other.draft, other.draft.former?)))
+    {
+        draft
+            .blocks(&format)
+            .iter()
+            .try_for_each(|block| format.free(&mut volume.image, Block(block), 1))?;
+        format
+            .family
+            .allocator()
+            .ifree(&format, &mut volume.image, former.ino, false)?;
+    }
     let path = volume.names()?.paths(ino).next().unwrap_or_default();
     Ok(Reply::of(Undeleted {
         file: Pieced::of(&candidate),

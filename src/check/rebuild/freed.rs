@@ -1,0 +1,95 @@
+//! Deleted files whose inodes were freed with their sizes and addresses still in them.
+//!
+//! Nothing has to be pieced together. The only question is whether another file has had the blocks since.
+
+use super::draft::Part;
+use super::pool::Pool;
+use super::{Confidence, Draft, grouping};
+use crate::base::{Bits, Buffer, Result};
+use crate::format::{FileType, Inode, WHOLE_FILE};
+use crate::layout::Ino;
+use crate::volume::Volume;
+
+fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
+    let codec = &volume.format.inode;
+    let (mut found, mut buffer) = (Vec::new(), Buffer::default());
+    for chunk in volume.inode_chunks(Ino(0)) {
+        volume.scan_chunk(chunk, &mut buffer, |ino, at, bytes| {
+            let inode = codec.decode(ino, at, bytes);
+            let freed = inode.is_free() || volume.format.is_leftover(&volume.image, &inode);
+            if freed && inode.size > 0 && !volume.looks_like_directory(&inode) {
+                found.extend(
+                    codec
+                        .retyped(&inode, FileType::File)
+                        .filter(|file| file.size <= volume.format.max_file_size()),
+                );
+            }
+            Ok(())
+        })?;
+    }
+    Ok(found)
+}
+
+/// What is left of a file among the `unowned` blocks, and whether that is all of it.
+fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<(Draft, bool)>> {
+    let (volume, format) = (pool.volume, &pool.volume.format);
+    let (mut parts, mut indirect, mut whole) = (Vec::new(), Vec::new(), true);
+    format.walk_map(&volume.image, file, WHOLE_FILE, &mut |pointer| {
+        let there = pointer.fault.is_none()
+            && unowned.has(pointer.block.0)
+            && volume.covered(pointer).start < file.size;
+        whole &= there;
+        match (there, pointer.depth) {
+            (false, _) => return Ok(false),
+            (true, 0) => parts.push(Part {
+                lbn: pointer.lbn,
+                block: pointer.block,
+                units: pointer.units,
+            }),
+            (true, _) => indirect.push(pointer.block),
+        }
+        unowned.remove_all(pointer.run());
+        Ok(true)
+    })?;
+    // A later file that has come and gone shows only in bytes past this one's end.
+    let last = parts
+        .last()
+        .map(|last| last.lbn * format.block_size + pool.content(last.block, 1).used as u64);
+    let intact =
+        whole && last.is_some_and(|end| end <= file.size && file.size - end <= format.block_size);
+    let draft = grouping::finish(pool, parts, if whole { indirect } else { Vec::new() });
+    Ok(draft.map(|(draft, _)| {
+        (
+            Draft {
+                size: file.size,
+                former: Some(*file),
+                ..draft
+            },
+            intact,
+        )
+    }))
+}
+
+/// Takes the files' blocks out of `unowned`. Of two that name a block, the newer had it last.
+pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<(Draft, Confidence)>> {
+    if !pool.volume.format.customs.freed_keep_addresses {
+        return Ok(Vec::new());
+    }
+    let mut inodes = freed_inodes(pool.volume)?;
+    inodes.sort_by_key(|inode| std::cmp::Reverse(inode.mtime));
+    let mut found = Vec::new();
+    for inode in inodes {
+        pool.volume.progress.advance(0)?;
+        let confidence = |intact| {
+            if intact {
+                Confidence::Certain
+            } else {
+                Confidence::Guess
+            }
+        };
+        found.extend(
+            remains(pool, unowned, &inode)?.map(|(draft, intact)| (draft, confidence(intact))),
+        );
+    }
+    Ok(found)
+}

@@ -1,0 +1,83 @@
+//! What a Minix super-block must hold.
+
+use super::fields::{ERROR_FS, VALID_FS};
+use super::{Minix, detect};
+use crate::base::Result;
+use crate::base::time::Seconds;
+use crate::disk::Image;
+use crate::fault::{Faults, Fix, Kind};
+use crate::format::rules::expect;
+use crate::format::{Cleanliness, Format, Inode, Rules};
+use crate::layout::{Layout, Record};
+use fastrand::Rng;
+
+impl Rules for Minix {
+    /// Each system has a flag that the other leaves at 0, so 0 says nothing.
+    fn cleanliness(&self, sb: &Record) -> Option<Cleanliness> {
+        let field = sb.layout.field("state").or(sb.layout.field("flags"))?;
+        let (clean, text) = match sb.get(field.name) {
+            state if field.name == "state" && state & ERROR_FS != 0 => {
+                (false, "marked as having errors")
+            }
+            state if state & VALID_FS != 0 => (true, "clean"),
+            _ => return None,
+        };
+        Some(Cleanliness {
+            clean,
+            text,
+            at: sb.at + field.at as u64,
+        })
+    }
+
+    fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
+        sb.slot("state")
+            .put(bytes, if clean { VALID_FS } else { ERROR_FS });
+    }
+
+    fn check_super(&self, _: &Format, _: &Image, sb: &Record, faults: &mut Faults) -> bool {
+        expect(sb, "log_zone_size", 0, faults);
+        true
+    }
+
+    fn second_reading(&self, _: &Format, image: &Image) -> Option<Format> {
+        detect::second_reading(self, image)
+    }
+
+    /// The map has the last word on an inode that nothing links to.
+    fn is_leftover(&self, format: &Format, image: &Image, inode: &Inode) -> bool {
+        let only = inode.ino.number()..inode.ino.number() + 1;
+        format.barrier.is_none()
+            && self
+                .maps
+                .inodes
+                .as_ref()
+                .is_some_and(|map| matches!(map.lowest_free(image, only), Ok(Some(_))))
+    }
+
+    fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {
+        let other = format
+            .wound
+            .is_none()
+            .then(|| detect::second_reading(self, image))
+            .flatten();
+        let format = other.as_ref().unwrap_or(format);
+        let (Fix::Geometry { .. }, Some(minix)) = (fix, format.family.as_a::<Minix>()) else {
+            return Ok(());
+        };
+        let sb = format.super_block(image)?;
+        let dead = sb.get("magic") != minix.geometry.variant.magic
+            && sb.get("ninodes") != minix.geometry.ninodes;
+        minix.geometry.write(format, image, dead)
+    }
+
+    fn own_faults(&self) -> Vec<Kind> {
+        vec![Kind::FreeInodeCount]
+    }
+
+    fn spoil(&self, format: &Format, image: &mut Image, kind: Kind, _: &mut Rng) -> Result<String> {
+        match kind {
+            Kind::FreeInodeCount => self.maps.waste_inode(image),
+            _ => format.spoil_size(image, "ninodes"),
+        }
+    }
+}
