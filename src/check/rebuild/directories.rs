@@ -127,18 +127,30 @@ pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
     if heads.is_empty() {
         return Ok(());
     }
+    // Where a large file has no direct addresses, an indirect block lists all of a directory.
+    let trees = if format.inode.large_depths.is_some() {
+        indirect::find(pool, Rigour::Whole)?
+    } else {
+        Vec::new()
+    };
     let mut drafts: BTreeMap<Ino, Draft> = BTreeMap::new();
     for (&ino, &block) in &heads {
-        let parts = vec![Part {
-            lbn: 0,
-            block,
-            units: extent(pool, block),
-        }];
+        let tree = trees
+            .iter()
+            .find(|tree| tree.data[0] == (0, block) && tree.data.len() > format.inode.depths.len());
+        let parts = tree.map_or(
+            vec![Part {
+                lbn: 0,
+                block,
+                units: extent(pool, block),
+            }],
+            |tree| tree.parts(format, 0).collect(),
+        );
         let draft = Draft {
             kind: FileType::Dir,
             size: 0,
             parts,
-            indirect: Vec::new(),
+            indirect: tree.map(|tree| tree.indirect.clone()).unwrap_or_default(),
             former: None,
             class: Class::Binary,
             header: None,
@@ -220,7 +232,7 @@ fn later_blocks(
     // The directories that could go on, each with its last block.
     let mut open: BTreeMap<Ino, Block> = drafts
         .iter()
-        .filter(|(_, draft)| is_full(pool, &draft.parts[0]))
+        .filter(|(_, draft)| draft.indirect.is_empty() && is_full(pool, &draft.parts[0]))
         .map(|(&ino, draft)| (ino, draft.first()))
         .collect();
     for block in blocks.into_iter().chain(under.iter().copied()) {

@@ -1,7 +1,7 @@
 //! I-numbers in directories that have changed by a bit. The file is then an orphan, and one bit
 //! from it an entry names an inode that is free, or that has a name too many.
 
-use super::{Casebook, Confidence, Plan, Scene, Work};
+use super::{Casebook, Confidence, Plan, Pool, Scene, Work};
 use crate::base::{Bits, Result, text};
 use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::FileType;
@@ -11,7 +11,7 @@ use crate::volume::{Name, Problems};
 /// With more orphans than this, some entry is one bit from one of them by chance.
 const MAX_ORPHANS: u64 = 4;
 
-pub fn examine(scene: &Scene, book: &mut Casebook) -> Result<()> {
+pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
     let few = |orphans: &&Bits| orphans.count() <= MAX_ORPHANS;
     let orphans: Vec<Ino> = book
         .faults
@@ -21,6 +21,15 @@ pub fn examine(scene: &Scene, book: &mut Casebook) -> Result<()> {
         .flat_map(|bits| bits.iter())
         .map(Ino::clamped)
         .collect();
+    // A directory that has lost its inode explains both its orphans and the name that dangles.
+    let is_missed = |ino: &Ino| scene.graph.dangling.has(ino.number());
+    if orphans.is_empty()
+        || super::directories::lost_heads(scene, pool)
+            .keys()
+            .any(is_missed)
+    {
+        return Ok(());
+    }
     let looped = book
         .faults
         .culprits(Kind::DirLoop)
@@ -35,14 +44,7 @@ pub fn examine(scene: &Scene, book: &mut Casebook) -> Result<()> {
                 .is_none_or(|state| state.names() > u32::from(state.nlink))
     };
     let mut suspects = Vec::new();
-    for dir in scene
-        .survey
-        .usage
-        .dirs
-        .iter()
-        .take_while(|_| !orphans.is_empty())
-        .map(Ino::clamped)
-    {
+    for dir in scene.survey.usage.dirs.iter().map(Ino::clamped) {
         let names =
             scene
                 .volume

@@ -89,6 +89,10 @@ pub fn find(pool: &Pool, rigour: Rigour) -> Result<Vec<Tree>> {
         let named = entries.len();
         entries.retain(|&(_, child)| child != block && pool.has(child, frag));
         let believable = match (rigour, &entries[..]) {
+            // A block that holds one letter reads as one small address.
+            (Rigour::Whole, [(0, only)]) if only.0 <= 0xff => {
+                named == 1 && (pool.is_near(block, *only) || pool.is_near(*only, block))
+            }
             (Rigour::Whole, _) => entries.len() == named,
             // A tiny file reads as one address, and in free space that is often a free block's.
             (Rigour::Most, [(_, only)]) => {

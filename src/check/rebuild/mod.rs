@@ -199,7 +199,7 @@ pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Propo
     let doubtful = strays::examine(scene, &pool, &mut book)?;
     if !doubtful {
         addresses::examine(scene, &mut pool, &mut book)?;
-        entries::examine(scene, &mut book)?;
+        entries::examine(scene, &pool, &mut book)?;
     }
     remnants::examine(scene, &mut pool, &mut book)?;
     let trusted = lost::trusted(scene, &pool.blocks);

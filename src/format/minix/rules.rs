@@ -1,9 +1,10 @@
 //! What a Minix super-block must hold.
 
 use super::fields::{ERROR_FS, VALID_FS};
+use super::geometry::Geometry;
 use super::{Minix, detect};
-use crate::base::Result;
 use crate::base::time::Seconds;
+use crate::base::{Result, text};
 use crate::disk::Image;
 use crate::fault::{Faults, Fix, Kind};
 use crate::format::rules::expect;
@@ -34,7 +35,31 @@ impl Rules for Minix {
             .put(bytes, if clean { VALID_FS } else { ERROR_FS });
     }
 
-    fn check_super(&self, _: &Format, _: &Image, sb: &Record, faults: &mut Faults) -> bool {
+    fn check_super(
+        &self,
+        format: &Format,
+        image: &Image,
+        sb: &Record,
+        faults: &mut Faults,
+    ) -> bool {
+        // Empty blocks between the inodes and the data are inodes, if one lost bit would explain them.
+        let gap = format.bytes_of(self.geometry.inodes().end..format.data.start);
+        let fills = |&ninodes: &u64| {
+            let more = Geometry {
+                ninodes,
+                ..self.geometry
+            };
+            more.is_sane(image) && more.inodes().end == format.data.start
+        };
+        if let Some(ninodes) = (0..31)
+            .map(|bit| self.geometry.ninodes | 1 << bit)
+            .find(|n| !gap.is_empty() && fills(n))
+            && image
+                .bytes(gap.start, gap.end - gap.start)
+                .is_ok_and(|bytes| text::is_zero(&bytes))
+        {
+            expect(sb, "ninodes", ninodes, faults);
+        }
         expect(sb, "log_zone_size", 0, faults);
         true
     }

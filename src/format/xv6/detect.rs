@@ -43,7 +43,10 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
                 return first_reading(stated, Source::SuperBlock, image, hints);
             }
             // Possible numbers that do not lead to the root may still be wrong ones.
-            match infer(image, start..image.len(), stated.block_size, hints) {
+            let trusted = stated.adds_up() && stated.generation.has_starts();
+            match infer(image, start..image.len(), stated.block_size, hints)
+                .filter(|inferred| !trusted && *inferred != stated)
+            {
                 Some(inferred) => first_reading(inferred, Source::Files, image, hints),
                 None => first_reading(stated, Source::SuperBlock, image, hints).filter(|format| {
                     format.evidence.confirmed
@@ -117,9 +120,13 @@ fn reading(
     evidence.weigh(agreed, 2, || {
         "no more files speak against its addresses than for them".into()
     });
+    let guess = if geometry.generation.has_starts() {
+        ""
+    } else {
+        " (the log is a guess, which --dialect settles)"
+    };
     let wound = (!stated).then(|| format!(
-"the super-block does not describe this volume; the root and the bitmap show {} blocks, with {} inodes from block {}, the bitmap in block {} and a log of {} blocks",
-geometry.size, geometry.ninodes, geometry.inodestart, geometry.bmapstart, geometry.nlog
+"the super-block does not describe this volume; the root and the bitmap show {} blocks, with {} inodes from block {}, the bitmap in block {} and a log of {} blocks{guess}", geometry.size, geometry.ninodes, geometry.inodestart, geometry.bmapstart, geometry.nlog
 ));
     witness::heard(
         Format {
@@ -131,8 +138,8 @@ geometry.size, geometry.ninodes, geometry.inodestart, geometry.bmapstart, geomet
     )
 }
 
-/// Where the inodes start, and the root's first block. The log may hold an old copy of the root's
-/// inode, so the last that is found counts.
+/// Where the inodes start, and the root's first block. The log may hold a copy of the root's inode,
+/// so the last that is found counts; and if that is in the log, the header says where it belongs.
 fn find_root(image: &Image, start: Offset, block_size: u64) -> Option<(u64, u64)> {
     let at = |block: u64| start + block * block_size;
     (2..=2 + block_size / 4).rev().find_map(|block| {
@@ -142,7 +149,13 @@ fn find_root(image: &Image, start: Offset, block_size: u64) -> Option<(u64, u64)
             .filter(|inode| inode[..2] == [1, 0])?;
         let first = Some(Order::Little.get(&inode[12..])).filter(|&first| first > block + 1)?;
         let dots = DirCodec::fixed(Order::Little).dots(&image.bytes(at(first), 32).ok()?);
-        (dots == [Some(ROOTINO); 2]).then_some((block, first))
+        let named = block
+            .checked_sub(3)
+            .and_then(|k| image.bytes(at(2) + 4 + 4 * k, 4).ok());
+        let home = named
+            .map(|word| Order::Little.get(&word))
+            .filter(|home| (block + 1..first).contains(home));
+        (dots == [Some(ROOTINO); 2]).then_some((home.unwrap_or(block), first))
     })
 }
 
