@@ -9,7 +9,7 @@ use crate::command::{Io, Opening, Session, Writes};
 use crate::view;
 use serde::Deserialize;
 
-const BUILT_IN: [&str; 9] = [
+const BUILT_IN: [&str; 11] = [
     include_str!("lessons/1-super-block.toml"),
     include_str!("lessons/2-path-to-inode.toml"),
     include_str!("lessons/3-inode-to-bytes.toml"),
@@ -19,6 +19,8 @@ const BUILT_IN: [&str; 9] = [
     include_str!("lessons/7-first-repair.toml"),
     include_str!("lessons/8-ffs.toml"),
     include_str!("lessons/9-rebuilding.toml"),
+    include_str!("lessons/10-xv6-layout.toml"),
+    include_str!("lessons/11-xv6-log.toml"),
 ];
 
 #[derive(Deserialize)]

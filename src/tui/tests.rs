@@ -186,7 +186,14 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
                 );
                 let screen = editor.play([last]);
                 assert!(
-                    done(&editor) == number + 1 && !screen.contains('{'),
+                    done(&editor) == number + 1
+                        && !editor
+                            .app
+                            .course
+                            .as_ref()
+                            .unwrap()
+                            .text(&editor.app.keymap)
+                            .contains('{'),
                     "{}, task {number}\n{screen}",
                     lesson.title
                 );
@@ -197,7 +204,7 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
             }
             editor.play(["next-lesson"]);
         }
-        assert!(editor.screen().contains("Lesson 9 of 9"));
+        assert!(editor.screen().contains("Lesson 11 of 11"));
     }
 }
 
