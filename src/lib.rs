@@ -1,4 +1,4 @@
-//! A disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V and BSD FFS.
+//! A disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD FFS, Minix and xv6.
 //!
 //! The interface is the command language: open an image, run a line, take the answer.
 //!

@@ -31,8 +31,8 @@ fn block_size(text: &str) -> Result<u64, &'static str> {
         .ok_or("expected a power of two from 512 to 65536")
 }
 
-/// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V and BSD
-/// FFS
+/// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD
+/// FFS, Minix and xv6
 #[derive(Parser, Default)]
 #[command(name = "inumber", version, after_help = AFTER_HELP, arg_required_else_help = true)]
 pub struct Options {

@@ -13,8 +13,19 @@ pub const RELATED: [&str; 9] = [
     "pwb", "bsd29", "bsd211", "xenix", "coherent", "32v", "sys3", "bsd41", "v9",
 ];
 
+pub const TAUGHT: [&str; 5] = ["minix1", "minix2", "minix3", "xv6", "v1"];
+
 pub fn every_format() -> impl Iterator<Item = &'static str> {
-    CORE.into_iter().chain(RELATED)
+    CORE.into_iter().chain(RELATED).chain(TAUGHT)
+}
+
+/// `size`, or as near to it as a file of the format can be.
+pub fn at_most(format: &str, size: usize) -> usize {
+    if format == "v1" {
+        size.min(65_001)
+    } else {
+        size
+    }
 }
 
 pub fn project(path: &str) -> PathBuf {

@@ -41,9 +41,14 @@ fn replay(page: &str) {
 
 #[test]
 fn the_transcripts_are_what_the_program_prints() {
-    ["docs/rescue.md", "docs/fsdb.md", "docs/teaching.md"]
-        .into_iter()
-        .for_each(replay);
+    [
+        "docs/rescue.md",
+        "docs/fsdb.md",
+        "docs/teaching.md",
+        "docs/xv6.md",
+    ]
+    .into_iter()
+    .for_each(replay);
 }
 
 #[test]
@@ -87,6 +92,15 @@ fn the_layout_tables_come_from_the_field_descriptions() {
         ("UFS1 inode", "ufs1", "/"),
         ("UFS2 inode", "ufs2", "/"),
         ("Directory entry, 4.4BSD", "ufs2", "file / 0"),
+        ("First Edition super-block, on an RK05", "v1", "sb"),
+        ("First Edition inode", "v1", "/"),
+        ("Minix 1 and 2 super-block", "minix1", "sb"),
+        ("Minix 3 super-block", "minix3", "sb"),
+        ("Minix 1 inode", "minix1", "/"),
+        ("Minix 2 and 3 inode", "minix2", "/"),
+        ("xv6 super-block, on RISC-V", "xv6", "sb"),
+        ("xv6 log header", "xv6", "log"),
+        ("xv6 inode", "xv6", "/"),
     ] {
         let shown = open(format).json(&format!("show {place}"));
         page +=

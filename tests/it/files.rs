@@ -43,7 +43,7 @@ fn files_grow_through_every_level_and_give_it_all_back() {
             .find_map(|path| disk.run_json(&format!("stat {path}")).ok().map(|_| path))
             .unwrap();
         let deepest = disk.number(&format!("stat {largest}"), "size");
-        for size in [4097, 70_000, deepest, 2600] {
+        for size in [4097, at_most(format, 70_000) as u64, deepest, 2600] {
             disk.text(&format!("truncate /docs/b {size}"));
             contents.resize(size.min(80_000) as usize, 0);
             assert!(

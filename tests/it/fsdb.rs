@@ -152,8 +152,20 @@ fn both_languages_work_on_every_format() {
             ("chlen 0x10", "size", 16),
             ("sz=+1", "size", 17),
         ] {
-            disk.text(&format!("inode {b}; {line}"));
+            let line = format!("inode {b}; {line}");
+            if matches!((format, name), ("xv6", "uid" | "gid") | ("v1", "gid")) {
+                assert!(disk.refusal(&line).contains("has no field"));
+                continue;
+            }
+            disk.text(&line);
             assert_eq!(field(&mut disk, name), value, "{format}: {line}");
+        }
+        if ["xv6", "v1"].contains(&format) {
+            // They have no room for a mode of today.
+            disk.text(&format!("inode {b}; chdb 0 77; chtype dir"));
+            assert_eq!(disk.number(&format!("{b}i.a0"), "value"), 77);
+            assert_eq!(disk.json("stat /docs/b")["type"], "dir");
+            continue;
         }
         disk.text(&format!("inode {b}; chmod 4711; chdb 0 77; chtype chr"));
         assert_eq!(

@@ -11,6 +11,7 @@ mod dialects;
 mod docs;
 mod editing;
 mod failing;
+mod families;
 mod files;
 mod fsdb;
 mod harm;

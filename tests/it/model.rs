@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 
 #[derive(Default)]
 struct Model {
+    /// Whether names have 8 bytes at most, and sizes 16 bits.
+    tiny: bool,
     /// Each path, and for a file which of `files` it is.
     names: BTreeMap<String, Option<usize>>,
     files: Vec<Vec<u8>>,
@@ -70,7 +72,10 @@ impl Model {
                 .cloned()
                 .unwrap_or_default();
             if known.is_empty() || rng.bool() {
-                format!("{known}/{}", &"abcdefghijklmn"[rng.usize(..14)..])
+                format!(
+                    "{known}/{}",
+                    &"abcdefghijklmn"[rng.usize(..14).max(if self.tiny { 6 } else { 0 })..]
+                )
             } else {
                 known
             }
@@ -81,7 +86,7 @@ impl Model {
             rng.usize(..600),
             rng.usize(..20_000),
             512 * rng.usize(..20),
-            rng.usize(..150_000),
+            rng.usize(..if self.tiny { 65_536 } else { 150_000 }),
         ][rng.usize(..4)];
         match rng.u8(..10) {
             0 | 1 => (format!("mkdir {a}"), self.add(&a, None)),
@@ -127,13 +132,16 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
         "v10-4k 130M",
     ];
     for recipe in every_format()
-        .map(|format| format!("{format} 8M"))
+        .map(|format| format!("{format} {}", if format == "v1" { "3M" } else { "8M" }))
         .chain(others.map(String::from))
     {
         for seed in seeds(1) {
             let bench = Bench::empty();
             let mut rng = Rng::with_seed(seed + recipe.len() as u64 * 1000);
-            let mut model = Model::default();
+            let mut model = Model {
+                tiny: recipe.starts_with("v1 "),
+                ..Model::default()
+            };
             bench
                 .run(&format!("disk.img mkfs {recipe} --inodes 200"))
                 .gives(0);

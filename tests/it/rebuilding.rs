@@ -62,7 +62,7 @@ fn a_cleared_inode_comes_back_under_its_name() {
             (150_001, false),
             (150_001, true),
         ] {
-            let bytes = contents(&mut rng, len, text);
+            let bytes = contents(&mut rng, at_most(name, len), text);
             let mut disk = volume_with(name, &[("f", &bytes)]);
             clear(&mut disk, "/d/f");
             assert_eq!(rebuilt(&mut disk), only("/d/f", "likely"), "{name}, {len}");

@@ -187,7 +187,15 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
                 "{context}"
             );
         }
-        assert!(planted >= 16, "{format}");
+        assert!(
+            planted
+                >= if crate::common::TAUGHT.contains(&format) {
+                    14
+                } else {
+                    16
+                },
+            "{format}"
+        );
     }
 }
 
