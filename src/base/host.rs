@@ -201,6 +201,21 @@ pub fn shell(line: &str) -> Command {
     command
 }
 
+/// The user's editor on a file. The variable may hold options too, so a shell reads it.
+pub fn editor(path: &Path) -> Command {
+    let named = ["VISUAL", "EDITOR"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok().filter(|editor| !editor.is_empty()));
+    let mut command = shell(&format!("{} \"$1\"", named.as_deref().unwrap_or("vi")));
+    command.arg("sh").arg(path);
+    command
+}
+
+/// Stops the process as Ctrl-Z would, and returns when it is continued.
+pub fn suspend() -> io::Result<()> {
+    signal_hook::low_level::raise(signal_hook::consts::SIGTSTP)
+}
+
 static CHILD_RUNS: AtomicBool = AtomicBool::new(false);
 
 /// Runs `wait`, during which Ctrl-C is meant for a child process and must not cost the staged

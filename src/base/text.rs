@@ -64,6 +64,20 @@ pub fn unescape(text: &str) -> Vec<u8> {
     bytes
 }
 
+/// A character for each byte, as beside a dump.
+pub fn letters(bytes: &[u8]) -> String {
+    bytes
+        .iter()
+        .map(|&byte| {
+            if (b' '..=b'~').contains(&byte) {
+                byte.into()
+            } else {
+                '·'
+            }
+        })
+        .collect()
+}
+
 pub fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes
         .iter()
@@ -126,6 +140,12 @@ pub fn number(text: &str) -> Option<u64> {
     u64::from_str_radix(digits, radix)
         .ok()
         .filter(|_| !digits.starts_with('+'))
+}
+
+/// The two numbers of `FIRST..LAST`.
+pub fn ends(text: &str) -> Option<(u64, u64)> {
+    let (first, last) = text.split_once("..")?;
+    number(first).zip(number(last))
 }
 
 /// A number of bytes, which may end in K, M, G or T.

@@ -35,7 +35,7 @@ pub use finding::Finding;
 
 pub use lost_found::LostFound;
 pub use rebuild::Lost;
-pub use repair::{Options, repair};
+pub use repair::{Options, Preview, preview, repair};
 
 use crate::base::{Bits, Result, refuse};
 use crate::fault::{Faults, Fix, Kind, Severity};

@@ -9,7 +9,9 @@ use super::rebuild::{Confidence, Lost};
 use super::{Finding, Report, check};
 use crate::base::{Error, Result};
 use crate::fault::{Fix, Kind, Phase, Severity};
+use crate::format::Shape;
 use crate::layout::Ino;
+use crate::view::Differ;
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -208,4 +210,51 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         dangerous.filter(|fix| Some(fix.phase()) <= last || matches!(fix, Fix::Geometry { .. })),
     );
     wanted
+}
+
+/// What the fix of one finding would do. Nothing is staged.
+pub struct Preview {
+    /// How sure a rebuilding is, and the start of what it brings back.
+    pub contents: Vec<String>,
+    /// Field by field, before and after.
+    pub changes: Vec<String>,
+    pub account: Vec<String>,
+}
+
+pub fn preview(volume: &Volume, report: &Arc<Report>, index: usize) -> Result<Preview> {
+    let mut trial = volume.with_image(volume.image.snapshot());
+    let chosen = Vec::from_iter(report.findings.get(index));
+    let outcome = repair(
+        &mut trial,
+        report.clone(),
+        Some(&chosen),
+        Options {
+            force: true,
+            lost: Lost::Keep,
+        },
+    )?;
+    let plans = chosen
+        .iter()
+        .flat_map(|finding| &finding.fixes)
+        .filter_map(|fix| report.plans.get(fix));
+    // Counts change with most fixes, and are the least of them.
+    let mut changes = Differ::staged(volume, &trial)?;
+    changes.sort_by_key(|(at, _)| {
+        volume
+            .format
+            .structure_at(*at)
+            .is_some_and(|place| place.shape != Shape::Inode)
+    });
+    Ok(Preview {
+        contents: plans
+            .take(1)
+            .flat_map(|plan| plan.preview(volume))
+            .collect(),
+        changes: changes
+            .into_iter()
+            .map(|(_, line)| line)
+            .chain(outcome.failures)
+            .collect(),
+        account: outcome.account.iter().flat_map(Account::lines).collect(),
+    })
 }

@@ -158,7 +158,7 @@ impl Batch {
                     Ok(damaged)
                 }
                 (Err(error), true) if staged > 0 => refuse!("{error}\nnothing was written"),
-                (Ok(damaged), false) if staged > 0 => {
+                (Ok(damaged), false) if staged > 0 && self.session.saved_copy().is_none() => {
                     let advice = if self.session.disk.packing.is_some() {
                         "`save NEWFILE` keeps them in a raw copy"
                     } else {

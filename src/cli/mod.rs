@@ -99,6 +99,9 @@ fn run(mut options: Options) -> Result<bool> {
     if options.tutorial.is_some() && !editor {
         refuse!("the tutorial runs in the editor, which needs a terminal");
     }
+    if editor && options.image.is_none() && options.demo.is_none() && options.tutorial.is_none() {
+        return tui::welcome(options.keymap.as_deref(), options.opening(true)).map(|()| false);
+    }
     if editor {
         return tui::run(
             options.keymap.as_deref(),

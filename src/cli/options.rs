@@ -122,7 +122,7 @@ pub struct Options {
         long,
         value_name = "FORMAT",
         num_args = 0..=1,
-        default_missing_value = "v7",
+        default_missing_value = crate::format::USUAL_DEMO,
         value_parser = PossibleValuesParser::new(format_names()),
         help_heading = "The editor"
     )]

@@ -24,7 +24,9 @@ pub fn complete(session: &Session, line: &str) -> (usize, Vec<String>) {
     });
     let mut found = candidates(session, &words, &last.text);
     found.retain(|word| word.starts_with(&last.text));
-    found.sort();
+    // fsdb's many `ch` commands would crowd out ours.
+    let is_fsdb = |word: &String| words.is_empty() && table::is_fsdb(word);
+    found.sort_by(|a, b| (is_fsdb(a), a).cmp(&(is_fsdb(b), b)));
     found.dedup();
     (last.column, found)
 }

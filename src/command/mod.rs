@@ -21,5 +21,7 @@ mod tests;
 mod verbs;
 
 pub use open::Opening;
+pub use places::PLACE_WORDS;
 pub use reply::{Io, Line, Offer, Reply, Request, json_text};
+pub use row::Command;
 pub use session::{Session, Writes};

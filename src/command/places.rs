@@ -23,6 +23,7 @@ pub const PLACE_HELP: &[(&str, &str)] = &[
         "bitmap, imap, log",
         "the map of blocks, the map of inodes, the log's header, where a format has them",
     ),
+    ("mark LABEL", "a place that `mark` has remembered"),
     ("here", "the cursor"),
     (
         "... as TYPE",
@@ -39,7 +40,7 @@ impl Session {
         };
         let volume = &self.volume;
         let format = &volume.format;
-        if !["byte", "block", "here", "as"].contains(&first.text.as_str())
+        if !["byte", "block", "here", "as", "mark"].contains(&first.text.as_str())
             && let Some(why) = self.unrecognised()
         {
             refuse!("{why}");
@@ -55,6 +56,18 @@ impl Session {
         let at_byte = |at| Ok::<_, Error>(view::place_at(volume, at)?.spot(at));
         let mut spot = match first.text.as_str() {
             "here" => self.cursor,
+            "mark"
+                if let Some((label, tail)) = words[1..].split_first()
+                    && (self.marks.contains_key(&label.text) || self.namei("mark").is_err()) =>
+            {
+                rest = tail;
+                *self.marks.get(&label.text).ok_or_else(|| {
+                    label.error(format!(
+                        "there is no mark `{}`; `mark` lists them",
+                        label.text
+                    ))
+                })?
+            }
             "as" => {
                 rest = words;
                 self.cursor

@@ -90,6 +90,11 @@ pub enum Request {
     Map(Option<Ino>),
     Trace(Box<Trace>),
     Volumes,
+    Compare {
+        starts: [u64; 2],
+        length: u64,
+        differing: u64,
+    },
     /// Show the lines beside the panes, with the cursor following the one chosen.
     List(&'static str),
 }

@@ -20,6 +20,8 @@ pub enum Host {
     Never,
     Always,
     With(&'static [&'static str]),
+    /// If the command that its first word names does.
+    Through,
 }
 
 type Handler = fn(&mut Session, &Args, &mut Io) -> Result<Reply>;
@@ -121,7 +123,20 @@ impl Command {
         match self.host {
             Host::Never => false,
             Host::Always => true,
+            Host::Through => args
+                .words
+                .first()
+                .and_then(|word| super::table::find(&word.text))
+                .is_some_and(|inner| !matches!(inner.host, Host::Never)),
             Host::With(options) => options.iter().any(|option| args.has(option)),
+        }
+    }
+
+    /// Its words may be another command, which it runs.
+    pub const fn runs_another(self) -> Command {
+        Command {
+            host: Host::Through,
+            ..self
         }
     }
 

@@ -11,6 +11,7 @@ use crate::format::{Found, Inode, Shape, Spot, Upkeep};
 use crate::layout::Ino;
 use crate::view;
 use crate::volume::{Cache, Volume};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -35,6 +36,11 @@ pub struct Session {
     /// How often the session has turned to another volume.
     pub turns: u32,
     pub report: Cache<Report>,
+    pub marks: BTreeMap<String, Spot>,
+    /// While set, no command may use a file of the host.
+    pub confined: bool,
+    /// The version of the image that was last saved whole, and where.
+    pub saved: Option<(u64, String)>,
     /// fsdb's current inode, the one before it, and the last that was a directory.
     pub(super) current: Ino,
     pub(super) previous: Ino,
@@ -67,6 +73,9 @@ impl Session {
             cursor,
             path: None,
             turns: 0,
+            marks: BTreeMap::new(),
+            saved: None,
+            confined: false,
             report: Cache::default(),
             current: root,
             previous: root,
@@ -88,6 +97,10 @@ impl Session {
         self.trusted = 0;
         self.turns += 1;
         self.warned.clear();
+        // Marks stay, so that volumes can be compared, but what lay there belongs to the other volume.
+        self.marks
+            .values_mut()
+            .for_each(|spot| *spot = view::place_in(&volume, spot.at, None).spot(spot.at));
         self.cursor = volume.format.inode_place(root).start();
         self.report = Cache::default();
         self.sysv = sysv::State::default();
@@ -110,6 +123,19 @@ impl Session {
         if self.volume.inode(ino).is_ok_and(|inode| inode.is_dir()) {
             self.cwd = ino;
         }
+    }
+
+    /// The copy that holds every staged edit, if `save` has made one since the last of them.
+    pub fn saved_copy(&self) -> Option<&str> {
+        self.saved
+            .as_ref()
+            .filter(|(version, _)| *version == self.volume.image.version())
+            .map(|(_, name)| &name[..])
+    }
+
+    /// The directory from which a path with no leading slash starts.
+    pub fn here(&self) -> Ino {
+        self.cwd
     }
 
     pub fn namei(&self, path: &str) -> Result<Inode> {
@@ -244,6 +270,9 @@ impl Session {
     }
 
     pub(super) fn call(&mut self, command: &Command, args: &Args, io: &mut Io) -> Result<Reply> {
+        if self.confined && command.reaches_host(args) {
+            refuse!("`{}` may not use the host's files here", args.name);
+        }
         if command.needs_volume {
             self.need_volume()?;
         }
@@ -261,7 +290,7 @@ impl Session {
 
     /// The allocators believe the free list. If it names a block in use, a new file would
     /// overwrite an old one, so the volume is checked first.
-    pub(super) fn need_safe_allocation(&mut self, force: bool) -> Result<()> {
+    pub fn need_safe_allocation(&mut self, force: bool) -> Result<()> {
         if self.trusted == self.volume.image.version() {
             return Ok(());
         }

@@ -7,11 +7,13 @@ use super::verbs::*;
 pub static SECTIONS: &[(&str, &[Command])] = &[
     ("Looking", &[
         info::INFO, ls::LS, find::FIND, stat::STAT, contents::CAT, contents::XATTR, inspect::SHOW,
-        inspect::GO, inspect::FOLLOW, dump::HEX, owners::BMAP, owners::WHATIS, meta::HELP,
+        inspect::GO, inspect::FOLLOW, dump::HEX, owners::BMAP, owners::WHATIS, ranges::COMPARE, ranges::MARK,
+        meta::HELP,
         meta::QUIT,
     ]),
     ("Editing", &[
-        edit::SET, edit::POKE, history::UNDO, history::REDO, history::WRITE, history::HISTORY,
+        edit::SET, edit::POKE, ranges::COPY, ranges::FILL,
+        history::UNDO, history::REDO, history::WRITE, history::HISTORY,
         history::RECOVER, compare::DIFF, compare::PATCH, compare::APPLY,
     ]),
     ("Checking and rescue", &[
@@ -19,7 +21,8 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
         scan::DELETED, undelete::UNDELETE, undelete::SALVAGE,
     ]),
     ("Files", &[
-        transfer::GET, transfer::TAR, transfer::PUT, files::MKDIR, files::RMDIR, files::LINK,
+        transfer::GET, transfer::TAR, transfer::PUT, transfer::REPLACE,
+        files::MKDIR, files::RMDIR, files::LINK,
         files::UNLINK, files::RENAME, files::SYMLINK, files::MKNOD, files::TRUNCATE,
         files::SETXATTR, files::RMXATTR,
     ]),
@@ -48,4 +51,13 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 
 pub fn find(name: &str) -> Option<&'static Command> {
     all().find(|command| command.names.split(' ').any(|known| known == name))
+}
+
+/// Whether a name is one of BSD fsdb's, which are the last section.
+pub fn is_fsdb(name: &str) -> bool {
+    let mut theirs = SECTIONS
+        .last()
+        .into_iter()
+        .flat_map(|(_, commands)| *commands);
+    theirs.any(|command| command.names.split(' ').any(|known| known == name))
 }

@@ -139,6 +139,18 @@ impl Disk {
         }
     }
 
+    /// Makes the staged steps from number `first` on one step, with this label.
+    pub fn join(&mut self, first: usize, label: String) {
+        if self
+            .staged
+            .get(first)
+            .is_some_and(|step| step.travel.is_none())
+        {
+            self.staged.truncate(first + 1);
+            self.staged[first].label = label;
+        }
+    }
+
     /// Undoes or redoes one step, and returns its label.
     pub fn go(&mut self, image: &mut Image, direction: Direction) -> Result<String> {
         let here = self.travelled();

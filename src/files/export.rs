@@ -15,11 +15,22 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Copy, Default, serde::Serialize)]
 pub struct Tally {
     pub files: u64,
+    pub directories: u64,
     pub bytes: u64,
     #[serde(skip)]
     pub largest: u64,
     /// Devices and sockets, which cannot be carried.
     pub skipped: u64,
+}
+
+impl Tally {
+    pub(super) fn count(&mut self, directory: bool) {
+        *if directory {
+            &mut self.directories
+        } else {
+            &mut self.files
+        } += 1;
+    }
 }
 
 /// What may be replaced on the host.
@@ -134,7 +145,7 @@ impl Export<'_> {
             }
             Err(_) => {}
         }
-        self.tally.files += 1;
+        self.tally.count(inode.is_dir());
         if let Some(first) = self.linked.get(&inode.ino) {
             return fs::hard_link(first, place).doing(cannot);
         }
@@ -151,8 +162,16 @@ impl Export<'_> {
             _ => {
                 let file = host::create_private(place).doing(cannot)?;
                 let size = self.volume.readable_size(inode, problems);
+                // A file alone shows its progress in bytes; in a tree, the walk counts names.
+                let alone = self.folders.is_empty() && self.tally.files == 1;
+                if alone {
+                    self.volume.progress.begin("copying out", size);
+                }
                 self.volume
                     .read_stored(inode, 0..size, problems, |offset, bytes| {
+                        self.volume
+                            .progress
+                            .advance(if alone { bytes.len() as u64 } else { 0 })?;
                         host::write_at(&file, bytes, offset).doing(cannot)
                     })?;
                 file.set_len(size).doing(cannot)?;

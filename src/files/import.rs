@@ -68,6 +68,31 @@ pub fn import(
     Ok(import.tally)
 }
 
+/// Gives a plain file the contents of `source`.
+pub fn replace(volume: &mut Volume, inode: Inode, source: &Path) -> Result<Tally> {
+    let cannot = || format!("cannot read {}", source.display());
+    let file = File::open(source).doing(cannot)?;
+    let len = file.metadata().doing(cannot)?.len();
+    files::rewrite(volume, inode, 0, &[])?;
+    let mut import = Import {
+        volume,
+        owner: (0, 0),
+        linked: HashMap::new(),
+        tally: Tally {
+            files: 1,
+            ..Tally::default()
+        },
+    };
+    let mut inode = import.volume.inode(inode.ino)?;
+    import.contents(&file, len, &mut inode, &cannot)?;
+    files::update(
+        import.volume,
+        &mut inode,
+        "it has its new size and addresses",
+    )?;
+    Ok(import.tally)
+}
+
 impl Import<'_> {
     fn one(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
         self.copy(path, metadata, to).map_err(|error| match error {
@@ -79,7 +104,7 @@ impl Import<'_> {
     fn copy(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
         let stat = host::stat(metadata);
         let cannot = || format!("cannot read {}", path.display());
-        self.tally.files += 1;
+        self.tally.count(metadata.is_dir());
         self.volume.progress.advance(0)?;
         if let Some(&ino) = self.linked.get(&stat.identity) {
             files::link(self.volume, self.volume.inode(ino)?, to)?;

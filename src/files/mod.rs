@@ -19,7 +19,7 @@ pub use entries::{
     write_entry,
 };
 pub use export::{Replace, Tally, export};
-pub use import::import;
+pub use import::{import, replace};
 pub use mkfs::mkfs;
 pub use operations::{
     Destination, NewFile, create, destination, destination_in, link, new_inode, put_inode, remove,

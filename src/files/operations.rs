@@ -292,10 +292,58 @@ pub fn link(volume: &mut Volume, mut inode: Inode, to: &mut Destination) -> Resu
 /// unlink(), or with `directory` rmdir().
 pub fn remove(volume: &mut Volume, from: &Destination, directory: bool) -> Result<()> {
     let entry = from.entry()?;
+    if drop_second_name(volume, from.dir, entry)? {
+        return Ok(());
+    }
     let inode = removable(volume, entry, directory)?;
     files::erase(volume, entry)?;
     touch(volume, from.dir, -i16::from(directory))?;
     drop_link(volume, inode)
+}
+
+/// If `entry` is one of several names of a directory, removes that name and leaves the directory.
+fn drop_second_name(volume: &mut Volume, dir: Ino, entry: &Name) -> Result<bool> {
+    let leaf = volume.format.customs.leaf_links();
+    let Some(inode) = volume
+        .inode(entry.ino)
+        .ok()
+        .filter(|inode| inode.is_dir() && inode.nlink > leaf)
+    else {
+        return Ok(false);
+    };
+    let mut others: Vec<Ino> = volume.names()?.parents(inode.ino).collect();
+    others
+        .iter()
+        .position(|&parent| parent == dir)
+        .map(|own| others.remove(own));
+    others.retain(|&parent| need_outside(volume, parent, inode.ino).is_ok());
+    if others.is_empty() && inode.ino != volume.format.root {
+        return Ok(false);
+    }
+    let names = volume.list(&inode, false, &mut Problems::default())?;
+    files::erase(volume, entry)?;
+    // If its ".." led back through this name, it must now lead through another.
+    let dotdot = names
+        .iter()
+        .find(|name| name.live && name.name == b".." && name.ino == dir && !others.contains(&dir));
+    let moved = dotdot.zip(others.first());
+    if let Some((dotdot, &parent)) = moved {
+        files::repoint(volume, dotdot.at, parent)?;
+        touch(volume, parent, 1)?;
+    }
+    touch(volume, dir, -i16::from(moved.is_some()))?;
+    let is_subdirectory = |name: &&Name| {
+        name.live && !name.is_dot() && volume.inode(name.ino).is_ok_and(|child| child.is_dir())
+    };
+    let due = usize::from(leaf) + names.iter().filter(is_subdirectory).count();
+    let mut inode = volume.inode(inode.ino)?;
+    inode.nlink -= u16::from(usize::from(inode.nlink) > due);
+    update(
+        volume,
+        &mut inode,
+        "its link count goes down, but it has another name",
+    )
+    .map(|()| true)
 }
 
 fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
@@ -319,8 +367,7 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
             }
             if inode.nlink > volume.format.customs.leaf_links() {
                 refuse!(
-                    "the directory `{name}` has {} links, so it has another name; `check` \
-                     tells more",
+                    "the directory `{name}` has {} links, which its names do not explain; `repair` mends that",
                     inode.nlink
                 );
             }

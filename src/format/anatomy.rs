@@ -3,7 +3,7 @@
 use super::{Format, FreeSpace, Place, Remark, Role, Shape};
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
-use crate::layout::{Block, Cell, Ino, Layout, Record, Slot};
+use crate::layout::{Block, Cell, Field, Ino, Layout, Record, Slot};
 use std::ops::Range;
 
 /// The shape of a volume that is cut into groups, each with inodes and maps of its own.
@@ -32,6 +32,15 @@ pub enum Lead {
     Part(&'static str),
     /// Nowhere, for this reason.
     End(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Standing {
+    /// Among the first, in this place.
+    Leading(usize),
+    Usual,
+    /// Spare, obsolete, or meant only for a mounted volume.
+    Unused,
 }
 
 pub trait Anatomy {
@@ -110,6 +119,11 @@ pub trait Anatomy {
         _cell: &Cell,
     ) -> Option<Remark> {
         None
+    }
+
+    /// Where a field of the super-block stands in a list that puts the useful ones first.
+    fn standing(&self, _format: &Format, _field: &Field) -> Standing {
+        Standing::Usual
     }
 
     /// What a structure is for, if the usual sentence does not fit.

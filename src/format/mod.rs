@@ -36,8 +36,9 @@ mod witness;
 pub mod xattr;
 mod xv6;
 
-pub use anatomy::{Anatomy, Groups, Lead};
+pub use anatomy::{Anatomy, Groups, Lead, Standing};
 pub use caution::{Doubt, Log, Upkeep};
+pub use classic::USUAL_DEMO;
 pub use customs::{Customs, DirSizes};
 pub use detect::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,

@@ -236,7 +236,7 @@ pub fn writes(
             steps.push(Step {
                 text,
                 details,
-                spot: place.spot(at),
+                spot: view::changed_spot(&previous, &next, place, at),
                 image: Some(next.image.snapshot()),
             });
         }

@@ -88,7 +88,7 @@ pub fn steps(
         steps.push(Step {
             text: write.text,
             details,
-            spot: view::place_at(after, at)?.spot(at),
+            spot: view::changed_spot(&previous, &next, view::place_at(after, at)?, at),
             image: Some(next.image.snapshot()),
         });
         previous = next;

@@ -10,6 +10,7 @@ pub struct Chart<'a> {
     atlas: &'a Atlas,
     /// By role, for those that the geometry gives.
     own: [Bits; Role::Directory as usize],
+    regions: Vec<(Role, Range<u64>)>,
     damaged: &'a Bits,
     file: Bits,
     unreadable: Bits,
@@ -26,6 +27,7 @@ impl<'a> Chart<'a> {
         let mut chart = Chart {
             atlas,
             own: Default::default(),
+            regions: format.family.regions(format),
             damaged,
             file: Bits::default(),
             unreadable: Bits::default(),
@@ -39,8 +41,12 @@ impl<'a> Chart<'a> {
         for run in file.into_iter().flat_map(|ino| atlas.blocks_of(ino)) {
             chart.file.insert_all(run);
         }
-        for (role, blocks) in format.family.regions(format) {
-            chart.own[role as usize].insert_all(blocks);
+        chart.regions.retain(|(_, blocks)| !blocks.is_empty());
+        chart
+            .regions
+            .sort_by_key(|(role, blocks)| (blocks.start, *role as usize));
+        for (role, blocks) in &chart.regions {
+            chart.own[*role as usize].insert_all(blocks.clone());
         }
         chart
     }
@@ -104,15 +110,53 @@ impl<'a> Chart<'a> {
 
     /// The roles of the cells that cover `blocks`, `per_cell` to each.
     pub fn cells(&self, blocks: Range<u64>, per_cell: u64) -> Vec<Role> {
-        blocks
-            .clone()
-            .step_by(per_cell.max(1) as usize)
+        let starts = blocks.clone().step_by(per_cell.max(1) as usize);
+        let mut cells: Vec<Role> = starts
             .map(|start| self.role(start..blocks.end.min(start + per_cell)))
-            .collect()
+            .collect();
+        self.show_small_regions(&mut cells, &blocks, per_cell.max(1));
+        cells
+    }
+
+    /// Several regions may share a cell. Each then takes the next, so that none vanishes. Where they
+    /// would fill the map, only the first few do.
+    fn show_small_regions(&self, cells: &mut [Role], blocks: &Range<u64>, per_cell: u64) {
+        let within: Vec<_> = self
+            .regions
+            .iter()
+            .filter(|(_, region)| blocks.contains(&region.start))
+            .collect();
+        let most = if within.len() * 2 <= cells.len() {
+            within.len()
+        } else {
+            6
+        };
+        let mut next = 0;
+        for (role, region) in within.into_iter().take(most) {
+            let own = ((region.start - blocks.start) / per_cell) as usize;
+            let marked =
+                |cell: &Role| matches!(cell, Role::Damaged | Role::File | Role::Unreadable);
+            let Some(cell) = (own.max(next)..cells.len())
+                .take(8)
+                .find(|&cell| !marked(&cells[cell]))
+            else {
+                continue;
+            };
+            cells[cell] = *role;
+            next = cell + 1;
+        }
     }
 
     /// The first block of `blocks` that has `role`, for Enter to go to.
     pub fn first(&self, blocks: Range<u64>, role: Role) -> u64 {
+        let displaced = role.is_fixed() && self.counts(blocks.clone())[role as usize] == 0;
+        if let Some((_, region)) = self
+            .regions
+            .iter()
+            .rfind(|(own, region)| displaced && *own == role && region.start < blocks.end)
+        {
+            return region.start;
+        }
         let mut low = blocks.start;
         let mut high = blocks.end;
         while high - low > 1 && self.counts(blocks.clone())[role as usize] > 0 {

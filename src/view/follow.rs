@@ -186,7 +186,7 @@ pub fn pointer_spot(volume: &Volume, ino: Ino, way: &[Pointer]) -> Spot {
 }
 
 /// The first or the last data block that a file has among `blocks`.
-fn neighbour(
+pub(super) fn neighbour(
     volume: &Volume,
     inode: &Inode,
     blocks: std::ops::Range<Lbn>,

@@ -2,8 +2,11 @@
 
 mod changes;
 mod chart;
+mod comparison;
 mod explain;
 mod follow;
+pub mod glimpse;
+mod pages;
 mod place;
 mod pointer_tree;
 mod record;
@@ -13,9 +16,14 @@ mod unowned;
 pub use changes::Differ;
 pub use chart::Chart;
 
+pub use comparison::{FieldPair, field_pairs};
 pub use explain::{explain, pointer_arithmetic};
 pub use follow::{byte_spot, follow, inode_in, part_spot, pointer_in, pointer_spot, step};
-pub use place::{fixed_place, place_at, place_in, pointer_place, title, unit_place, view_as};
+pub use pages::Pages;
+pub use place::{
+    bit_spot, changed_spot, fixed_place, place_at, place_in, pointer_place, title, unit_place,
+    view_as,
+};
 pub use pointer_tree::{Branch, pointer_tree};
 pub use record::{entries_in, record};
 pub use remark::remark;

@@ -2,8 +2,8 @@
 
 use crate::base::{Result, refuse};
 use crate::disk::{Offset, SECTOR};
-use crate::format::{Place, Pointer, Shape};
-use crate::layout::Ino;
+use crate::format::{Place, Pointer, Shape, Spot};
+use crate::layout::{Cell, Ino, Record};
 use crate::volume::{Atlas, Names, Volume};
 
 /// The block that an address in a file's map names.
@@ -83,6 +83,32 @@ pub fn place_in(volume: &Volume, at: Offset, atlas: Option<&Atlas>) -> Place {
 /// What a byte is, scanning the volume if that is what it takes.
 pub fn place_at(volume: &Volume, at: Offset) -> Result<Place> {
     fixed_place(volume, at).map_or_else(|| Ok(place_in(volume, at, Some(&*volume.atlas()?))), Ok)
+}
+
+/// Byte `at` of a place. Where that byte is eight bits of a map, the one that is `meant`.
+pub fn bit_spot(
+    volume: &Volume,
+    place: Place,
+    at: Offset,
+    meant: impl Fn(&Record, &Cell) -> bool,
+) -> Spot {
+    let record = super::record(volume, &place).unwrap_or_default();
+    let first = record.cell_at(at).filter(|cell| cell.bit().is_some());
+    let mut bits = first.into_iter().flat_map(|first| {
+        (first.index..first.field.count.min(first.index + 8))
+            .map(move |index| Cell { index, ..first })
+    });
+    bits.find(|cell| meant(&record, cell))
+        .map_or(place.spot(at), |cell| place.on(cell))
+}
+
+/// The same, for the bit that has changed since `before`.
+pub fn changed_spot(before: &Volume, after: &Volume, place: Place, at: Offset) -> Spot {
+    let old = before.image.bytes(at, 1).map_or(0, |byte| byte[0]);
+    bit_spot(after, place, at, |record, cell| {
+        cell.bit()
+            .is_some_and(|bit| u64::from(old >> bit & 1) != record.number(cell))
+    })
 }
 
 /// The bytes around `at`, taken for another structure.

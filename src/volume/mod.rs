@@ -8,6 +8,7 @@ mod cache;
 
 mod directory;
 
+mod fuzzy;
 mod inodes;
 mod names;
 mod read;
@@ -17,6 +18,7 @@ mod walk;
 pub use atlas::Atlas;
 pub use cache::Cache;
 pub use directory::{Name, Stretch};
+pub use fuzzy::Matches;
 pub use inodes::{InodeChunk, InodeReader};
 pub use names::Names;
 pub use walk::Visit;

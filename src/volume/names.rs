@@ -6,20 +6,20 @@ use crate::layout::Ino;
 use std::sync::Arc;
 
 /// A path is shown with this many of its last names at most.
-const MAX_PARTS: usize = 256;
+pub(super) const MAX_PARTS: usize = 256;
 
-struct Link {
-    ino: Ino,
-    parent: Ino,
+pub(super) struct Link {
+    pub ino: Ino,
+    pub parent: Ino,
     name_at: u32,
     name_len: u8,
 }
 
 #[derive(Default)]
 pub struct Names {
-    root: Ino,
+    pub(super) root: Ino,
     /// Sorted by i-number.
-    links: Vec<Link>,
+    pub(super) links: Vec<Link>,
     text: Vec<u8>,
 }
 
@@ -66,7 +66,7 @@ impl Names {
         Ok(names)
     }
 
-    fn links_of(&self, ino: Ino) -> impl Iterator<Item = &Link> {
+    pub(super) fn links_of(&self, ino: Ino) -> impl Iterator<Item = &Link> {
         self.links[self.links.partition_point(|link| link.ino < ino)..]
             .iter()
             .take_while(move |link| link.ino == ino)
@@ -75,30 +75,46 @@ impl Names {
     /// Every path of an inode. One in a tree that is cut off starts at that tree's top: `<57>/x`.
     pub fn paths(&self, ino: Ino) -> impl Iterator<Item = Vec<u8>> {
         let own = (ino == self.root).then(|| b"/".to_vec());
-        own.into_iter().chain(self.links_of(ino).map(|last| {
-            let mut way = vec![last];
-            while let Some(&Link { parent, .. }) = way
-                .last()
-                .copied()
-                .filter(|link| link.parent != self.root && way.len() < MAX_PARTS)
-                && let Some(up) = self
-                    .links_of(parent)
-                    .find(|up| way.iter().all(|link| link.parent != up.parent))
-            {
-                way.push(up);
-            }
-            let top = way.last().map_or(self.root, |link| link.parent);
-            let mut path = if top == self.root {
-                Vec::new()
-            } else {
-                format!("<{top}>").into_bytes()
-            };
-            for link in way.into_iter().rev() {
-                path.push(b'/');
-                path.extend(&self.text[link.name_at as usize..][..link.name_len.into()]);
-            }
-            path
-        }))
+        own.into_iter()
+            .chain(self.links_of(ino).map(|last| self.path_of(last)))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.links.is_empty()
+    }
+
+    /// The directory of each of an inode's names.
+    pub fn parents(&self, ino: Ino) -> impl Iterator<Item = Ino> {
+        self.links_of(ino).map(|link| link.parent)
+    }
+
+    pub(super) fn name(&self, link: &Link) -> &[u8] {
+        &self.text[link.name_at as usize..][..link.name_len.into()]
+    }
+
+    pub(super) fn path_of(&self, last: &Link) -> Vec<u8> {
+        let mut way = vec![last];
+        while let Some(&Link { parent, .. }) = way
+            .last()
+            .copied()
+            .filter(|link| link.parent != self.root && way.len() < MAX_PARTS)
+            && let Some(up) = self
+                .links_of(parent)
+                .find(|up| way.iter().all(|link| link.parent != up.parent))
+        {
+            way.push(up);
+        }
+        let top = way.last().map_or(self.root, |link| link.parent);
+        let mut path = if top == self.root {
+            Vec::new()
+        } else {
+            format!("<{top}>").into_bytes()
+        };
+        for link in way.into_iter().rev() {
+            path.push(b'/');
+            path.extend(self.name(link));
+        }
+        path
     }
 
     /// The first path of an inode, ready to be shown.

@@ -115,17 +115,7 @@ impl Draft {
             head = bytes.to_vec();
             Ok(false)
         });
-        let printable = |row: &[u8]| -> String {
-            row.iter()
-                .map(|&byte| {
-                    if (b' '..=b'~').contains(&byte) {
-                        byte as char
-                    } else {
-                        '·'
-                    }
-                })
-                .collect()
-        };
+
         if self.kind == FileType::Dir {
             let entries = volume.format.dir.list(&head);
             entries
@@ -137,7 +127,7 @@ impl Draft {
         } else if self.class == Class::Binary {
             head.chunks(16)
                 .take(LINES)
-                .map(|row| format!("{:32}  {}", hex::encode(row), printable(row)))
+                .map(|row| format!("{:32}  {}", hex::encode(row), text::letters(row)))
                 .collect()
         } else {
             let lines = text::until_nul(&head)

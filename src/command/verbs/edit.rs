@@ -22,11 +22,12 @@ pub const SET: Command = row(
         "set /hello mode=0100600 mtime=1979-01-10",
         "set entry /docs/a name=b2",
         "set sb nfree+=1",
+        "set inode 200 addr[0..9]=495..504",
     ],
 )
 .more(
     "A value that does not fit is refused; one that is implausible is taken with a warning. \
-         += and -= add and subtract.",
+         += and -= add and subtract. A range of an array takes a range of values, or one for all.",
 );
 
 fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
@@ -47,7 +48,12 @@ fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 
     let mut last = spot;
     let whole = spot.place.whole();
-    for word in &args.words[named..] {
+    let words = args.words[named..]
+        .iter()
+        .map(spread)
+        .collect::<Result<Vec<_>>>()?
+        .concat();
+    for word in &words {
         let (cell, old, new, warning) = assign(
             &mut session.volume,
             &Spot {
@@ -108,6 +114,46 @@ impl Tell for Set {
              }| format!("{} {field} {old} → {new}", self.subject),
         )
     }
+}
+
+/// `addr[0..2]=7..9` as an assignment for each element. Any other is left as it is.
+fn spread(word: &Word) -> Result<Vec<Word>> {
+    const MOST: u64 = 1 << 16;
+    let parts = word.text.split_once('=').and_then(|(target, value)| {
+        let (name, rest) = target.split_once('[')?;
+        let (subscripts, sign) = rest.split_once(']')?;
+        Some((name, subscripts, sign, value)).filter(|_| subscripts.contains(".."))
+    });
+    let Some((name, subscripts, sign, value)) = parts else {
+        return Ok(vec![word.clone()]);
+    };
+    let Some((first, last)) =
+        text::ends(subscripts).filter(|(first, last)| first <= last && last - first < MOST)
+    else {
+        return Err(word.error(format!(
+            "`{subscripts}` is no range of subscripts; write {name}[0..9]"
+        )));
+    };
+    let values: Vec<String> = match text::ends(value) {
+        None => vec![value.into(); (last - first + 1) as usize],
+        Some((from, to)) if from.abs_diff(to) == last - first => (0..=last - first)
+            .map(|n| if from <= to { from + n } else { from - n }.to_string())
+            .collect(),
+        Some((from, to)) => {
+            return Err(word.error(format!(
+                "{name}[{subscripts}] has {}, and {value} has {}; both ends count",
+                text::count(last - first + 1, "element"),
+                text::count(from.abs_diff(to).saturating_add(1), "value")
+            )));
+        }
+    };
+    Ok((first..=last)
+        .zip(values)
+        .map(|(n, value)| Word {
+            text: format!("{name}[{n}]{sign}={value}"),
+            ..word.clone()
+        })
+        .collect())
 }
 
 /// Carries out one FIELD=VALUE. Returns the cell, its old and new values, and any warning.

@@ -20,6 +20,7 @@ pub mod ls;
 pub mod meta;
 pub mod mkfs;
 pub mod owners;
+pub mod ranges;
 pub mod repair;
 pub mod rescue;
 pub mod save;

@@ -9,11 +9,9 @@ use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
-use crate::disk::Offset;
 use crate::fault::{Fix, Kind};
 use crate::format::Log;
 use crate::layout::Ino;
-use crate::view::Differ;
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -257,70 +255,5 @@ impl Tell for Replayed {
         } else {
             "there is no log to replay".into()
         }]
-    }
-}
-
-impl Session {
-    /// What the fix of one finding would change, field by field. Nothing is staged.
-    pub fn preview_fix(&self, index: usize) -> Result<Vec<(Offset, String)>> {
-        let report = self.check()?;
-        let mut trial = self.volume.with_image(self.volume.image.snapshot());
-        let chosen = Vec::from_iter(report.findings.get(index));
-        let outcome = check::repair(
-            &mut trial,
-            report.clone(),
-            Some(&chosen),
-            Options {
-                force: true,
-                lost: Lost::Keep,
-            },
-        )?;
-        let account = outcome.account.iter().flat_map(Account::lines);
-        let failures = outcome
-            .failures
-            .into_iter()
-            .chain(account)
-            .map(|line| (0, line));
-        let plans = chosen
-            .iter()
-            .flat_map(|finding| &finding.fixes)
-            .filter_map(|fix| report.plans.get(fix));
-        let contents = plans
-            .take(1)
-            .flat_map(|plan| plan.preview(&self.volume))
-            .map(|line| (0, line));
-        Ok(contents
-            .chain(Differ::staged(&self.volume, &trial)?)
-            .chain(failures)
-            .collect())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::check::{self, Lost, account};
-    use crate::command::{Io, Opening};
-    use std::sync::Arc;
-
-    /// No fix is known to do these things, so commands stand in for one that has gone wrong.
-    #[test]
-    fn a_repair_that_loses_what_no_finding_is_about_is_stopped() {
-        for (harm, named) in [
-            ("set entry /docs/b ino=0", "(/docs/b)"),
-            ("set /docs/b size=1", "(/docs/b)"),
-            ("set /docs/b addr[1]=0", "(/docs/b)"),
-            ("set entry /usr ino=0", "most of the volume"),
-        ] {
-            let mut session = Opening::default().demo("v7", false).unwrap();
-            let before = session.volume.snapshot();
-            let report = Arc::new(check::check(&before, Lost::Keep).unwrap());
-            let diagnosis = (before.snapshot(), report);
-            session.run(harm, &mut Io::plain(&mut Vec::new())).unwrap();
-            let settle = |force| account::settle(&before, &diagnosis, &session.volume, force);
-            let refusal = settle(false).err().unwrap().to_string();
-            assert!(refusal.contains(named), "{harm}: {refusal}");
-            let forced = settle(true).unwrap().unwrap();
-            assert!(forced.after.bytes < forced.before.bytes, "{harm}");
-        }
     }
 }

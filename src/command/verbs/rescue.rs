@@ -110,19 +110,7 @@ fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .saturating_mul(volume.format.block_size)
                 .saturating_add(at - place.at)
         });
-        let context: String = volume
-            .image
-            .bytes(at, 24)
-            .unwrap_or_default()
-            .iter()
-            .map(|&byte| {
-                if (b' '..=b'~').contains(&byte) {
-                    byte as char
-                } else {
-                    '·'
-                }
-            })
-            .collect();
+        let context = text::letters(&volume.image.bytes(at, 24).unwrap_or_default());
 
         let path = place
             .owner

@@ -37,6 +37,9 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .into(),
         );
     }
+    if bare.is_none() {
+        session.saved = Some((whole.version(), args[0].text.clone()));
+    }
     Ok(Reply {
         damaged: !created.whole,
         ..Reply::said(format!("wrote {}", args[0].text))

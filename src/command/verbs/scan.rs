@@ -182,7 +182,10 @@ fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             text::shown(&top_path)
         )
     } else {
-        "a name is paired with contents by its place alone; `scan` lists all that can be pieced together, and `undelete` brings one back".into()
+        format!(
+            "these are the names below {}. A name is paired with contents by its place alone; `scan` lists all that can be pieced together, and `undelete` brings one back",
+            text::shown(&top_path)
+        )
     };
     Ok(Reply::of(Deleted {
         deleted: found,

@@ -28,7 +28,7 @@ pub const TRACE: Command = row(
     "A traced operation changes nothing. --stop N stages what a crash after step N would \
          leave, and checks it.",
 )
-.uses_host()
+.runs_another()
 .passes_options();
 
 fn trace(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {

@@ -2,6 +2,9 @@
 
 use super::files::destination;
 use super::listing::full_path;
+use super::ranges::{pieces, stretch};
+use super::{Word, create_host_file};
+use crate::base::error::IoContext;
 use crate::base::{Result, host, refuse, text};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
@@ -9,11 +12,16 @@ use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
 use crate::files::{self, Replace, Tally};
 use crate::volume::Problems;
+use std::io::Write;
 
 impl Tell for Tally {
     fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let directories = match self.directories {
+            0 => String::new(),
+            count => format!(" and {}", text::count(count, "directory")),
+        };
         [format!(
-            "copied {}, {}",
+            "copied {}{directories}, {}",
             text::count(self.files, "file"),
             text::size(self.bytes)
         )]
@@ -22,18 +30,33 @@ impl Tell for Tally {
 
 pub const GET: Command = row(
     "get",
-    "FILE [HOSTPATH] [--overwrite]",
+    "FILE [HOSTPATH]... [--overwrite]",
     get,
     "copy a file or a tree out, even from a damaged volume",
     &[],
 )
 .more(
     "Into HOSTPATH if that is a folder, or else as HOSTPATH. Modes, times, links and holes \
-         are kept; owners and devices need `tar`.",
+         are kept; owners and devices need `tar`. `get block FIRST..LAST HOSTFILE` copies blocks, and `get byte` bytes.",
 )
 .uses_host();
 
 fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    match &args.words[..] {
+        [unit, range, to] if matches!(&unit.text[..], "block" | "byte") => {
+            return get_range(
+                session,
+                unit.text == "block",
+                range,
+                to,
+                args.has("--overwrite"),
+            );
+        }
+        [_, _, .., extra] => return Err(extra.error(
+            "one argument too many; usage: get FILE [HOSTPATH], or get block FIRST..LAST HOSTFILE",
+        )),
+        _ => {}
+    }
     let top = session.namei(&args[0].text)?;
     let path = full_path(session, &args[0].text)?;
     let mut problems = Problems::default();
@@ -77,6 +100,80 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         )
     });
     Ok(Reply::of(tally).note(skipped).despite(problems))
+}
+
+fn get_range(
+    session: &Session,
+    in_blocks: bool,
+    range: &Word,
+    to: &Word,
+    overwrite: bool,
+) -> Result<Reply> {
+    let (volume, format) = (&session.volume, &session.volume.format);
+    let ends =
+        text::ends(&range.text).or_else(|| text::number(&range.text).map(|only| (only, only)));
+    let (first, last) = ends
+        .filter(|(first, last)| first <= last)
+        .ok_or_else(|| range.error("write FIRST..LAST, as in 428..437; both ends are included"))?;
+    if in_blocks && last >= format.size {
+        return Err(range.error(format!(
+            "there is no block {last}; they run from 0 to {}",
+            format.size.saturating_sub(1)
+        )));
+    }
+    let bytes = if in_blocks {
+        format.bytes_of(first..last + 1)
+    } else {
+        stretch(session, range, first, (last - first).saturating_add(1))?
+    };
+    let mut file = create_host_file(session, to, overwrite)?;
+    let mut problems = Problems::default();
+    volume
+        .progress
+        .begin("copying out", bytes.end - bytes.start);
+    for (done, len) in pieces(bytes.end - bytes.start) {
+        let (at, mut piece) = (bytes.start + done, vec![0; len as usize]);
+        for lost in volume.image.salvage(at, &mut piece) {
+            problems.add(|| {
+                format!(
+                    "{} bytes from byte {} on are unreadable; zeros stand in for them",
+                    lost.len(),
+                    at + lost.start as u64
+                )
+            });
+        }
+        file.write_all(&piece)
+            .doing(|| format!("cannot write {}", to.text))?;
+        volume.progress.advance(len)?;
+    }
+    Ok(Reply::of(Tally {
+        files: 1,
+        bytes: bytes.end - bytes.start,
+        ..Tally::default()
+    })
+    .despite(problems))
+}
+
+pub const REPLACE: Command = row(
+    "replace",
+    "FILE HOSTFILE",
+    replace,
+    "give a file new contents; its inode, names, owner and mode stay",
+    &[],
+)
+.allocates()
+.uses_host();
+
+fn replace(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let inode = session.namei(&args[0].text)?;
+    let tally = files::replace(&mut session.volume, inode, &args[1].host_path())?;
+    Ok(Reply::of(tally).note(
+        session
+            .volume
+            .format
+            .family
+            .size_warning(&session.volume.format, tally.largest),
+    ))
 }
 
 pub const TAR: Command = row(

@@ -3,8 +3,8 @@
 use super::Classic;
 use crate::base::text;
 use crate::disk::{Image, Offset};
-use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape};
-use crate::layout::{Block, Cell, Kind, Layout, Record};
+use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing};
+use crate::layout::{Block, Cell, Field, Kind, Layout, Record};
 use std::ops::Range;
 
 impl Anatomy for Classic {
@@ -55,6 +55,15 @@ impl Anatomy for Classic {
             }
             _ => return None,
         })
+    }
+
+    fn standing(&self, _: &Format, field: &Field) -> Standing {
+        const IDLE: [&str; 6] = ["flock", "ilock", "fmod", "ronly", "fill", "spare"];
+        if IDLE.contains(&field.name) {
+            Standing::Unused
+        } else {
+            Standing::Usual
+        }
     }
 
     fn link(&self) -> Option<&'static str> {

@@ -38,6 +38,9 @@ use crate::format::{Allocator, Hints, Inode, Member, Recipe};
 use crate::layout::{Ino, Layout, Order, Slot};
 use std::ops::Range;
 
+/// The built-in volume that is shown when no format is named.
+pub const USUAL_DEMO: &str = "v7";
+
 #[derive(Clone)]
 pub struct Classic {
     pub variant: &'static Variant,

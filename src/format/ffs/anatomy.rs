@@ -2,11 +2,58 @@
 
 use super::{Ffs, wapbl};
 use crate::disk::{Image, Offset, SECTOR};
-use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape};
-use crate::layout::{Block, Cell, Ino, Layout, Record, Slot};
+use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing};
+use crate::layout::{Block, Cell, Field, Ino, Layout, Record, Slot};
 use std::ops::Range;
 
 impl Anatomy for Ffs {
+    fn standing(&self, format: &Format, field: &Field) -> Standing {
+        const LEADING: [&str; 14] = [
+            "size",
+            "ncg",
+            "bsize",
+            "fsize",
+            "ipg",
+            "fpg",
+            "clean",
+            "cstotal.ndir",
+            "cstotal.nbfree",
+            "cstotal.nifree",
+            "cstotal.nffree",
+            "time",
+            "fsmnt",
+            "magic",
+        ];
+        const IDLE: [&str; 9] = [
+            "firstfield",
+            "unused",
+            "spare",
+            "cstotal.spare",
+            "ocsp",
+            "contigdirs",
+            "csp",
+            "maxcluster",
+            "active",
+        ];
+        // UFS2 moved some fields and widened them. Each version leaves the other's unused.
+        let (old, ufs2) = (field.name.strip_prefix("old_"), format.inode.extb.exists());
+        let superseded = if ufs2 {
+            old.is_some_and(|name| name != "flags")
+        } else {
+            format.sb.field(&format!("old_{}", field.name)).is_some() && field.name != "flags"
+        };
+        match LEADING
+            .iter()
+            .position(|&name| name == old.unwrap_or(field.name))
+        {
+            _ if superseded || IDLE.iter().any(|idle| field.name.starts_with(idle)) => {
+                Standing::Unused
+            }
+            Some(place) => Standing::Leading(place),
+            None => Standing::Usual,
+        }
+    }
+
     fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
         let first = (format.sb_at - format.start) / format.unit;
         let groups = (0..self.ncg)
