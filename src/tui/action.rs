@@ -36,6 +36,14 @@ pub enum Action {
     /// its bytes
     #[value(name = "pane-4")]
     Pane4,
+    /// give this pane the whole screen, or give it back
+    Zoom,
+    /// search this list, box or file; in pane 4, the disk
+    Search,
+    /// the next hit
+    NextHit,
+    /// the hit before
+    PreviousHit,
     /// follow the pointer under the cursor
     Follow,
     /// back along the trail
@@ -46,12 +54,18 @@ pub enum Action {
     Next,
     /// the one before
     Previous,
-    /// the contents of this file or directory
+    /// read this file, or enter this directory
     Open,
+    /// up to the directory that it is in
+    Parent,
     /// the inode of this file
     Inode,
-    /// go to a path, an i-number, or any place
+    /// find a file by any letters of its path; or go to an i-number or a place
     Go,
+    /// mark this place with a letter
+    Mark,
+    /// return to a mark
+    GoMark,
     /// go to a byte of this file
     GoByte,
     /// take these bytes for another structure
@@ -60,18 +74,38 @@ pub enum Action {
     Radix,
     /// which inodes the table lists
     Filter,
-    /// search the volume for text
-    Search,
+    /// sort the table by the next column
+    Sort,
+    /// sort it the other way round
+    Reverse,
+    /// the volumes of this disk
+    Volumes,
     /// edit the field; in pane 4, type over the bytes
     Edit,
     /// flip a bit of a map
     Toggle,
+    /// edit this text file in $EDITOR, and stage the result
+    EditText,
     /// take back an edit, staged or written
     Undo,
     /// make it again
     Redo,
     /// review the staged edits, and write them
     Write,
+    /// start or end a selection of bytes
+    Select,
+    /// copy the selection, or else this block or inode
+    Copy,
+    /// stage what was copied here
+    Paste,
+    /// compare this place with what was copied, or with a mark
+    Compare,
+    /// fill the selection, or else this block or inode
+    Fill,
+    /// copy the selection, file or directory out to the host
+    CopyOut,
+    /// copy the selection, or else this value, to the terminal's clipboard
+    Clip,
     /// what a check finds
     Findings,
     /// what the fix of a finding would change
@@ -94,6 +128,8 @@ pub enum Action {
     ZoomOut,
     /// in a lesson, the keys that do the task
     Hint,
+    /// return to where the task began
+    RestartTask,
     /// go on to the next lesson
     NextLesson,
     /// type a command, or a line of fsdb
@@ -102,6 +138,8 @@ pub enum Action {
     Help,
     /// close, or stop a check
     Cancel,
+    /// back to the shell for a while; `fg` returns
+    Suspend,
     /// leave
     Quit,
 }
@@ -125,6 +163,22 @@ impl Action {
         self.to_possible_value()
             .and_then(|value| value.get_help().map(ToString::to_string))
             .unwrap_or_default()
+    }
+
+    pub fn is_for_lessons(self) -> bool {
+        matches!(
+            self,
+            Action::Hint | Action::RestartTask | Action::NextLesson
+        )
+    }
+
+    /// -1 for left, 1 for right.
+    pub fn sideways(self) -> Option<i64> {
+        match self {
+            Action::Left => Some(-1),
+            Action::Right => Some(1),
+            _ => None,
+        }
     }
 
     /// How many rows this moves in a list that shows `page` at once.

@@ -1,64 +1,34 @@
 //! The editor's state.
 
+use super::browse::Via;
 use super::keymap::{Key, Keymap};
 use super::lesson::Course;
 use super::navigate::Trail;
-use super::panel::Panel;
-use super::prompt::Prompt;
-use super::rows::Listing;
-use super::table::Table;
+use super::overlays::{Answer, Dialog, Overlay, Overview};
+use super::panes::Pane;
+use super::panes::hex::Hex;
+use super::panes::panel::Panel;
+use super::panes::reader::Reader;
+use super::panes::table::Table;
+use super::query::Query;
+use super::ranges::Copied;
+use super::rows::{Listing, Rows};
 use super::theme::Theme;
 use super::worker::Worker;
+use crate::base::Result;
 use crate::command::Session;
 use crate::format::Spot;
-use crate::layout::Radix;
+use crate::layout::{Ino, Radix};
 use crate::volume::Volume;
 use ratatui::layout::Rect;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Default, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Pane {
-    Super,
-    #[default]
-    Inodes,
-    Detail,
-    Hex,
-    /// The findings, a list, a trace or the map, in place of the first two.
-    Panel,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Tone {
     Plain,
     Warning,
     Error,
-}
-
-/// A box over the panes: long output, or a question about it.
-#[derive(Default)]
-pub struct Dialog {
-    pub title: String,
-    pub lines: Vec<String>,
-    pub top: Cell<usize>,
-    /// The keys that answer, with what each does.
-    pub choices: Vec<(char, &'static str, Answer)>,
-}
-
-#[derive(Clone, PartialEq)]
-pub enum Answer {
-    Write,
-    Review,
-    Quit,
-    Run(String),
-}
-
-/// Typing over bytes in the hex view.
-#[derive(Clone, Copy, Default)]
-pub struct Typing {
-    pub characters: bool,
-    pub low_nibble: bool,
 }
 
 /// What a click means.
@@ -68,6 +38,8 @@ pub enum Target {
     Spot(Pane, Spot),
     /// An entry of the directory listing.
     Entry(usize),
+    /// The row of a file that starts at this byte of it.
+    Text(u64),
     /// A row of the panel, or a cell of the map.
     Row(usize),
 }
@@ -78,10 +50,18 @@ pub struct Drawn {
     /// By pane, the first row shown, and how many are.
     pub tops: [Cell<usize>; 5],
     pub heights: [Cell<usize>; 5],
-    pub dialog_height: Cell<usize>,
-    pub bytes_per_row: Cell<usize>,
+
     pub targets: RefCell<Vec<(Rect, Target)>>,
     pub listing: RefCell<Option<Arc<Listing>>>,
+}
+
+/// What only the terminal's loop can do.
+pub enum Errand {
+    Shell(String),
+    /// Run the user's editor on a copy of this file.
+    Edit(Ino, tempfile::TempPath),
+    Clip(String),
+    Suspend,
 }
 
 pub struct App {
@@ -94,21 +74,30 @@ pub struct App {
     pub in_super: Spot,
     pub in_detail: Spot,
     pub table: Table,
+    pub reader: Reader,
+    pub hex: Hex,
+    /// Whether the pane with the keys has the whole screen.
+    pub zoomed: bool,
+    /// The name by which the cursor came to its file, which may have others.
+    pub via: Option<Via>,
     pub trail: Trail,
     pub panel: Option<Panel>,
     /// The volume partway through a traced operation, shown in place of the real one.
     pub preview: Option<Volume>,
-    pub dialog: Option<Dialog>,
-    pub prompt: Option<Prompt>,
+    /// Only the last gets keys.
+    pub overlays: Vec<Box<dyn Overlay>>,
+    /// The last search, and whether its hits are lit.
+    pub query: Option<Query>,
+    pub lit: bool,
+    pub copied: Option<Copied>,
     pub history: Vec<String>,
-    pub typing: Option<Typing>,
+
     pub pending_keys: Vec<Key>,
     pub message: Option<(Tone, String)>,
     pub worker: Worker,
     pub course: Option<Course>,
     pub drawn: Drawn,
-    /// What the terminal loop is asked to do.
-    pub shell: Option<String>,
+    pub errand: Option<Errand>,
     pub done: bool,
 }
 
@@ -118,7 +107,7 @@ impl App {
         let raw = session.volume.format.is_raw();
         let focus = if raw { Pane::Hex } else { Pane::Inodes };
         let mut app = App {
-            in_super: session.volume.format.super_place().start(),
+            in_super: Rows::first_spot(&session.volume, session.volume.format.super_place()),
             in_detail: cursor,
             table: Table::new(session.volume.format.root),
             trail: Trail::new(cursor, focus),
@@ -130,15 +119,21 @@ impl App {
             radix: Radix::Decimal,
             panel: None,
             preview: None,
-            dialog: None,
-            prompt: None,
+            overlays: Vec::new(),
+            query: None,
+            lit: false,
+            copied: None,
+            reader: Reader::default(),
+            hex: Hex::default(),
+            zoomed: false,
+            via: None,
             history: Vec::new(),
-            typing: None,
+
             pending_keys: Vec::new(),
             message: None,
             worker: Worker::default(),
             drawn: Drawn::default(),
-            shell: None,
+            errand: None,
             done: false,
         };
         app.greet();
@@ -146,7 +141,7 @@ impl App {
     }
 
     /// Tells what the user should know about the image before they touch it.
-    fn greet(&mut self) {
+    pub fn greet(&mut self) {
         let session = &self.session;
         let mut notes: Vec<String> = session
             .unrecognised()
@@ -174,16 +169,11 @@ impl App {
             Vec::new()
         };
         if session.found.len() > 1 && session.opening.volume.is_none() {
-            self.open_volumes();
+            self.open(Overview::new(&self.session));
         }
         if !notes.is_empty() {
             let lines = notes.join("\n\n").lines().map(String::from).collect();
-            self.dialog = Some(Dialog {
-                title: self.session.disk.name.clone(),
-                lines,
-                choices,
-                ..Dialog::default()
-            });
+            self.open(Dialog::new(self.session.disk.name.clone(), lines).asking(choices));
         }
     }
 
@@ -200,15 +190,40 @@ impl App {
         self.drawn.heights[pane as usize].get()
     }
 
-    pub fn say(&mut self, tone: Tone, message: impl Into<String>) {
-        self.message = Some((tone, message.into()));
+    pub fn open(&mut self, overlay: impl Overlay + 'static) {
+        self.overlays.push(Box::new(overlay));
     }
 
-    pub fn show(&mut self, title: &str, lines: Vec<String>) {
-        self.dialog = Some(Dialog {
-            title: title.into(),
-            lines,
-            ..Dialog::default()
-        });
+    /// Says what went wrong, if anything did, and tells whether all went well.
+    pub fn report(&mut self, outcome: Result<()>) -> bool {
+        outcome
+            .map_err(|error| self.say(Tone::Error, error.to_string()))
+            .is_ok()
+    }
+
+    /// Starts the background work that the next frame would like, and takes in what has ended.
+    /// Tells whether any is still running.
+    pub fn tick(&mut self) -> bool {
+        self.worker.keep_up(&self.session);
+        // Asked first: a scan that ends during the rest then still gets one more frame.
+        let mut busy = self.worker.is_busy()
+            | self.tick_panel()
+            | self.tick_reader()
+            | self.table.tick(&self.session.volume);
+        for overlay in &mut self.overlays {
+            busy |= overlay.tick(&self.session);
+        }
+        busy
+    }
+
+    /// Waits until nothing runs in the background.
+    pub fn settle(&mut self) {
+        while self.tick() {
+            std::thread::sleep(std::time::Duration::from_micros(200));
+        }
+    }
+
+    pub fn say(&mut self, tone: Tone, message: impl Into<String>) {
+        self.message = Some((tone, message.into()));
     }
 }

@@ -1,16 +1,17 @@
 //! From keys to actions, and what each action does.
 
-use super::action::{Action, moved};
-use super::app::{App, Dialog, Pane, Tone};
+use super::action::Action;
+use super::app::{App, Errand, Tone};
 use super::keymap::{Key, Match};
-use super::panel::Content;
-use super::prompt::{Prompt, Purpose};
-use crate::base::{Result, refuse};
+use super::overlays::{Dialog, Finder, Flow, Marks, Overlay, Overview, Prompt};
+use super::panes::Pane;
+use super::panes::panel::Content;
+use crate::base::{Result, refuse, text};
 use crate::command::reference;
 use crate::format::Shape;
 use crate::layout::Radix;
 use crate::view;
-use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+use crossterm::event::{Event, KeyEvent, KeyEventKind};
 
 impl App {
     pub fn handle(&mut self, event: Event) {
@@ -20,127 +21,134 @@ impl App {
                 self.key(key)
             }
             Event::Mouse(mouse) => self.mouse(mouse),
-            // Pasted text is only ever typed into the prompt: as keys it could do anything.
-            Event::Paste(pasted) if self.prompt.is_some() => pasted
-                .chars()
-                .filter(|c| !c.is_control())
-                .try_for_each(|c| self.key(KeyCode::Char(c).into())),
-            _ => Ok(()),
+            Event::Paste(pasted) => {
+                self.take_pasted(&pasted);
+                Ok(())
+            }
+            _ => return,
         };
-        if let Err(error) = outcome {
-            self.say(Tone::Error, error.to_string());
-        }
+        self.report(outcome);
         self.session.volume.progress.reset();
         self.mark_lesson();
     }
 
+    /// Pasted text is only ever typed into a prompt: as keys it could do anything.
+    fn take_pasted(&mut self, pasted: &str) {
+        let lines = pasted
+            .replace("\r\n", "\n")
+            .replace('\r', "\n")
+            .replace('\t', " ");
+        let lines: String = lines
+            .trim_end_matches('\n')
+            .chars()
+            .filter(|&c| c == '\n' || !text::is_dangerous(c))
+            .collect();
+        if self.overlays.is_empty() && self.hex.typing.is_none() {
+            self.open(Prompt::command(""));
+        }
+        self.on_top(|top, app| {
+            top.paste(app, &lines);
+            Flow::Stay
+        });
+    }
+
+    /// Hands the editor to the top overlay, if there is one. What that opens goes above it.
+    pub fn on_top(&mut self, work: impl FnOnce(&mut dyn Overlay, &mut App) -> Flow) -> bool {
+        let Some(mut top) = self.overlays.pop() else {
+            return false;
+        };
+        let depth = self.overlays.len();
+        if work(&mut *top, self) == Flow::Stay {
+            self.overlays.insert(depth.min(self.overlays.len()), top);
+        }
+        true
+    }
+
     fn key(&mut self, event: KeyEvent) -> Result<()> {
-        if let Some(prompt) = self.prompt.take() {
-            self.prompt_key(prompt, event);
-            return Ok(());
-        }
         let key = Key::from(event);
-        if let Some(typing) = self.typing.filter(|_| self.dialog.is_none())
-            && self.type_over(typing, key)?
-        {
+        if matches!(self.keymap.find(&[key]), Match::Action(Action::Suspend)) && !key.1.is_empty() {
+            return self.act(Action::Suspend);
+        }
+        if self.on_top(|top, app| top.key(app, event)) || self.type_over(key)? {
             return Ok(());
         }
-        let pressed =
-            |(letter, ..): &&(char, _, _)| key == Key(KeyCode::Char(*letter), KeyModifiers::NONE);
-        if let Some((.., answer)) = self
-            .dialog
-            .iter()
-            .flat_map(|dialog| &dialog.choices)
-            .find(pressed)
-            .cloned()
-        {
-            self.dialog = None;
-            return self.answer(answer);
-        }
+        self.action_for(key)
+            .map_or(Ok(()), |action| self.act(action))
+    }
+
+    /// The action that this key completes.
+    pub fn action_for(&mut self, key: Key) -> Option<Action> {
         self.pending_keys.push(key);
         let action = match self.keymap.find(&self.pending_keys) {
-            Match::Prefix => return Ok(()),
+            Match::Prefix => return None,
             Match::Action(action) => Some(action),
             Match::Nothing => None,
         };
         self.pending_keys.clear();
-        match self.dialog.take() {
-            Some(dialog) => self.dialog_action(dialog, action),
-            None => action.map_or(Ok(()), |action| self.act(action)),
-        }
+        action
     }
 
-    /// Motions scroll a dialog. Any other key closes it, and a few then do their usual work too.
-    fn dialog_action(&mut self, dialog: Dialog, action: Option<Action>) -> Result<()> {
-        let page = self.drawn.dialog_height.get();
-        match action.map(|action| {
-            if action == Action::Toggle {
-                Action::PageDown
-            } else {
-                action
-            }
-        }) {
-            Some(action) if let Some(rows) = action.rows(page) => {
-                dialog.top.set(moved(dialog.top.get(), rows, 1 << 40));
-                self.dialog = Some(dialog);
-            }
-            Some(action @ (Action::Prompt | Action::Undo | Action::Redo | Action::NextLesson)) => {
-                return self.act(action);
-            }
-            Some(Action::Hint) => {
-                self.dialog = Some(dialog);
-                return self.act(Action::Hint);
-            }
-            _ if self.session.disk.travelling().is_some() && !dialog.choices.is_empty() => self
-                .say(
-                    Tone::Plain,
-                    format!(
-                        "staged, not written; {} writes it",
-                        self.keymap.label(Action::Write)
-                    ),
-                ),
-            _ => {}
-        }
-        Ok(())
-    }
-
+    /// The pane with the keys has the first say.
     pub fn act(&mut self, action: Action) -> Result<()> {
         if matches!(self.content(), Some(Content::Output(..))) && action != Action::Prompt {
             self.close_panel();
         }
         if matches!(
             action,
-            Action::Edit | Action::Toggle | Action::Explain | Action::Tree | Action::Trace
+            Action::Edit
+                | Action::Toggle
+                | Action::Explain
+                | Action::Tree
+                | Action::Trace
+                | Action::EditText
+                | Action::Paste
+                | Action::Fill
+                | Action::CopyOut
+                | Action::Compare
         ) {
             self.need_real_volume()?;
         }
-        if let Some(why) = self
-            .session
-            .unrecognised()
-            .filter(|_| matches!(action, Action::Findings | Action::Map | Action::Filter))
-        {
+        if let Some(why) = self.session.unrecognised().filter(|_| {
+            matches!(
+                action,
+                Action::Findings
+                    | Action::Map
+                    | Action::Filter
+                    | Action::Sort
+                    | Action::Reverse
+                    | Action::Volumes
+            )
+        }) {
             refuse!("{why}");
         }
-        let mut ask = |purpose, text: &str| self.prompt = Some(Prompt::new(purpose, text));
+        if let Some(course) = &mut self.course {
+            course.actions += 1;
+        }
+        if self.component(self.focus).act(self, action)? {
+            return Ok(());
+        }
         match action {
-            Action::Prompt => ask(Purpose::Command, ""),
-            Action::Go => ask(Purpose::Go, ""),
-            Action::Search => ask(Purpose::Command, "search "),
+            Action::Prompt => self.open(Prompt::command("")),
+            Action::Go => self.open(Finder::default()),
+            Action::Search => self.start_search(),
+            // At the end of a lesson there is nothing to search, and N reads as "next".
+            Action::PreviousHit
+                if self.query.is_none()
+                    && self
+                        .course
+                        .as_ref()
+                        .is_some_and(|course| course.current().is_none()) =>
+            {
+                self.next_lesson()?
+            }
+            Action::NextHit | Action::PreviousHit => self.next_hit(action)?,
             Action::GoByte => {
-                self.prompt = Some(Prompt::new(
-                    Purpose::Command,
-                    &format!("go file <{}> ", self.file()?.ino),
-                ));
+                self.open(Prompt::command(&format!("go file <{}> ", self.file()?.ino)))
             }
-            Action::ViewAs => {
-                let mut prompt = Prompt::new(Purpose::Command, "go here as ");
-                prompt.choices = Some((
-                    prompt.input.value().len(),
-                    Shape::CHOICES.map(|(name, _)| name.into()).into(),
-                    None,
-                ));
-                self.prompt = Some(prompt);
-            }
+            Action::ViewAs => self.open(
+                Prompt::command("go here as ")
+                    .offering(Shape::CHOICES.map(|(name, _)| name.into()).into()),
+            ),
             Action::Up
             | Action::Down
             | Action::Left
@@ -148,13 +156,30 @@ impl App {
             | Action::PageUp
             | Action::PageDown
             | Action::First
-            | Action::Last => self.motion(action)?,
+            | Action::Last => {}
+            Action::Zoom => self.zoomed = !self.zoomed,
+            Action::Parent => self.go_up()?,
+            Action::Sort | Action::Reverse => self.sort_table(action == Action::Reverse)?,
+            Action::Volumes => self.open(Overview::new(&self.session)),
+            Action::Mark => self.open(Marks::Set),
+            Action::GoMark => self.open(Marks::Go),
+            Action::EditText => self.edit_text()?,
+            Action::Select => self.select(),
+            Action::Copy => self.copy()?,
+            Action::Paste => self.paste()?,
+            Action::Compare => self.compare()?,
+            Action::Fill => self.fill(),
+            Action::Clip => self.clip()?,
+            Action::CopyOut => self.copy_out()?,
+            Action::Suspend => self.errand = Some(Errand::Suspend),
+            Action::Hint | Action::RestartTask | Action::NextLesson if self.course.is_none() => {}
+            Action::RestartTask => self.restart_task()?,
             Action::NextPane | Action::PreviousPane => self.cycle_focus(action == Action::NextPane),
             Action::Pane1 => self.focus_on(Pane::Super),
             Action::Pane2 => self.focus_on(Pane::Inodes),
             Action::Pane3 => self.focus_on(Pane::Detail),
             Action::Pane4 => self.focus_on(Pane::Hex),
-            Action::Follow if self.focus == Pane::Panel => self.panel_follow()?,
+
             Action::Follow => self.follow()?,
             Action::Back | Action::Forward => self.walk_trail(action == Action::Forward),
             Action::Next | Action::Previous => self.step(action == Action::Next)?,
@@ -189,29 +214,34 @@ impl App {
             | Action::Map => self.command(&[&action.name()])?,
             Action::Tree => self.command(&["tree", &format!("<{}>", self.file()?.ino)])?,
             Action::Trace => self.trace_here()?,
-            Action::ZoomIn | Action::ZoomOut => self.zoom(action == Action::ZoomIn)?,
+            Action::ZoomIn | Action::ZoomOut => self.zoom_map(action == Action::ZoomIn)?,
             Action::Hint => self.hint()?,
             Action::NextLesson => self.next_lesson()?,
-            Action::Help => self.show(
-                "Keys and commands",
-                [
-                    self.keymap.help(),
-                    vec![
-                        String::new(),
-                        format!(
-                            "After {}, these commands:",
-                            self.keymap.label(Action::Prompt)
-                        ),
-                        String::new(),
-                    ],
+            Action::Help => {
+                let between = [
+                    "".into(),
+                    format!(
+                        "After {}, these commands:",
+                        self.keymap.label(Action::Prompt)
+                    ),
+                    "".into(),
+                ];
+                let lines = [
+                    self.keymap.help(self.course.is_some()),
+                    between.into(),
                     reference::help(None)?,
                 ]
-                .concat(),
-            ),
+                .concat();
+                self.open(Dialog::new("Keys and commands".into(), lines));
+            }
+            Action::Cancel if self.hex.anchor.is_some() => self.hex.anchor = None,
+            Action::Cancel if self.zoomed || self.lit && self.panel.is_none() => {
+                (self.zoomed, self.lit) = (false, false)
+            }
             Action::Cancel
                 if self.worker.is_busy()
                     && (self.panel.is_none()
-                        || matches!(self.content(), Some(Content::Findings))) =>
+                        || matches!(self.content(), Some(Content::Findings(_)))) =>
             {
                 self.worker.cancel();
                 self.say(
@@ -223,7 +253,10 @@ impl App {
                 );
                 self.close_panel();
             }
-            Action::Cancel => self.close_panel(),
+            Action::Cancel => {
+                self.lit = false;
+                self.close_panel();
+            }
             Action::Quit => self.quit(),
         }
         Ok(())

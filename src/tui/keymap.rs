@@ -204,18 +204,30 @@ impl Keymap {
             .unwrap_or_else(|| format!("({})", action.name()))
     }
 
+    /// For the bottom line: the key of each action that has one, with what it does.
+    pub fn offer(&self, actions: &[(Action, &'static str)]) -> Vec<(String, &'static str)> {
+        actions
+            .iter()
+            .filter_map(|&(action, what)| Some((self.labels(action).next()?, what)))
+            .collect()
+    }
+
     /// The help screen.
-    pub fn help(&self) -> Vec<String> {
+    pub fn help(&self, lessons: bool) -> Vec<String> {
         let headings = [
             (Action::Up, "Moving"),
             (Action::Follow, "Following pointers"),
             (Action::Edit, "Editing"),
+            (Action::Select, "Ranges"),
             (Action::Findings, "Repairing"),
             (Action::Explain, "Learning"),
             (Action::Prompt, "And"),
         ];
         let mut lines = Vec::new();
-        for &action in Action::all() {
+        for &action in Action::all()
+            .iter()
+            .filter(|action| lessons || !action.is_for_lessons())
+        {
             lines.extend(
                 headings
                     .iter()

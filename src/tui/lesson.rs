@@ -2,11 +2,14 @@
 //! docs/teaching.md gives the form.
 
 use super::action::Action;
-use super::app::{App, Pane, Tone};
-use super::keymap::Keymap;
+use super::app::{App, Tone};
+use super::keymap::{Key, Keymap};
+use super::overlays::Bar;
+use super::panes::Pane;
 use crate::base::{Error, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
 use crate::view;
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use serde::Deserialize;
 
 const BUILT_IN: [&str; 11] = [
@@ -72,6 +75,8 @@ pub struct Course {
     pub lesson: usize,
     pub task: usize,
     pub last_command: String,
+    /// How many actions this task has taken so far.
+    pub actions: usize,
 }
 
 impl Lesson {
@@ -141,6 +146,7 @@ impl Course {
             lesson: first,
             task: 0,
             last_command: String::new(),
+            actions: 0,
         })
     }
 
@@ -202,7 +208,18 @@ impl Course {
         };
         let text = self.current().map_or(
             format!("{} {onward}", self.lessons[self.lesson].summary.trim()),
-            |task| task.text.trim().into(),
+            |task| {
+                let lost = self.actions > task.keys.len() + 2;
+                format!(
+                    "{}{}",
+                    task.text.trim(),
+                    if lost {
+                        " (Lost? {restart-task} returns to where this began.)"
+                    } else {
+                        ""
+                    }
+                )
+            },
         );
         Action::all()
             .iter()
@@ -247,9 +264,9 @@ impl App {
                 .ran
                 .as_ref()
                 .is_none_or(|start| last_command.starts_with(start))
-            && condition
-                .row
-                .is_none_or(|row| self.panel.is_some() && self.panel_row() + 1 == row)
+            && condition.row.is_none_or(|row| {
+                self.panel_len() > 0 && self.panel_row() + 1 == row.min(self.panel_len())
+            })
             && condition.errors.is_none_or(|errors| {
                 self.session
                     .check()
@@ -266,6 +283,7 @@ impl App {
         });
         if let Some(course) = self.course.as_mut().filter(|_| done) {
             course.task += 1;
+            course.actions = 0;
             course.last_command.clear();
         }
     }
@@ -305,9 +323,69 @@ impl App {
         };
         course.lesson += 1;
         course.task = 0;
-        course.last_command.clear();
-        self.session = course.session()?;
-        self.start_over();
-        Ok(())
+        self.restart_task()
+    }
+
+    /// Starts the lesson afresh, and does the tasks before this one as their hints say. Whatever the
+    /// student has done, that is a state from which the task can be done.
+    pub fn restart_task(&mut self) -> Result<()> {
+        let Some(mut course) = self.course.take() else {
+            return Ok(());
+        };
+        let outcome = course.session().map(|session| {
+            self.session = session;
+            self.overlays.clear();
+            self.start_over();
+            // A lesson may come from anyone, so what it does unasked must not reach the host.
+            self.session.confined = true;
+            course.lessons[course.lesson].tasks[..course.task]
+                .iter()
+                .flat_map(|task| &task.keys)
+                .for_each(|step| self.play(step));
+            (self.session.confined, self.errand, self.done) = (false, None, false);
+        });
+        (course.actions, course.last_command, self.message) = Default::default();
+        self.course = Some(course);
+        outcome
+    }
+
+    /// One step as a lesson writes it: an action, `:a command`, or `=text to type`.
+    pub fn play(&mut self, step: &str) {
+        let press = |app: &mut App, Key(code, held)| {
+            app.settle();
+            app.handle(Event::Key(KeyEvent::new(code, held)));
+        };
+        let action = if step.starts_with(':') {
+            Some(Action::Prompt)
+        } else {
+            Action::named(step)
+        };
+        let keys = action
+            .and_then(|action| Some(self.keymap.keys(action).next()?.to_vec()))
+            .unwrap_or_default();
+        keys.into_iter().for_each(|key| press(self, key));
+        let Some(text) = step.strip_prefix([':', '=']) else {
+            return;
+        };
+        let plain = |code| Key(code, KeyModifiers::NONE);
+        text.chars().for_each(|c| {
+            press(
+                self,
+                plain(if c == '\t' {
+                    KeyCode::Tab
+                } else {
+                    KeyCode::Char(c)
+                }),
+            )
+        });
+        if self.takes_text() {
+            press(self, plain(KeyCode::Enter));
+        }
+    }
+
+    pub fn takes_text(&self) -> bool {
+        self.overlays
+            .last()
+            .is_some_and(|top| matches!(top.bar(self), Bar::Input { .. }))
     }
 }

@@ -1,23 +1,28 @@
 //! The editor: key → action → state → draw.
 //!
+//! Each pane is a component in [`panes`], with its own state, keys and drawing. Boxes and prompts are
+//! [`overlays`] on a stack, and while there is one, only the top one gets keys.
+//!
 //! An action that reads or changes the volume becomes a command, the same as one typed at the
 //! prompt. Drawing changes nothing but where each list is scrolled to, and never waits for a scan.
 
 mod action;
 mod app;
+mod browse;
 mod draw;
-mod edit;
 mod input;
+mod job;
 mod keymap;
 mod lesson;
-mod motion;
 mod mouse;
 mod navigate;
-mod panel;
-mod prompt;
+mod overlays;
+mod panes;
+mod query;
+mod ranges;
 mod rows;
 mod run_command;
-mod table;
+
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -25,7 +30,7 @@ mod theme;
 mod worker;
 
 use crate::base::Result;
-use crate::command::Session;
+use crate::command::{Opening, Session};
 
 /// Runs the editor until the user leaves it. `open` is not called for a tutorial.
 pub fn run(
@@ -38,4 +43,17 @@ pub fn run(
     let course = tutorial.map(lesson::Course::load).transpose()?;
     let session = course.as_ref().map_or_else(open, lesson::Course::session)?;
     terminal::run(app::App::new(session, keymap, theme, course))
+}
+
+/// Runs the editor with no image named. It offers the built-in volumes and those in this folder.
+pub fn welcome(keymap: Option<&str>, opening: Opening) -> Result<()> {
+    let keymap = keymap::Keymap::load(keymap)?;
+    let mut app = app::App::new(
+        opening.demo(crate::format::USUAL_DEMO, false)?,
+        keymap,
+        theme::Theme::from_environment(),
+        None,
+    );
+    app.open(overlays::Welcome::new(opening));
+    terminal::run(app)
 }

@@ -1,7 +1,9 @@
 //! The wheel, and clicks on what the last frame showed.
 
-use super::action::{Action, moved};
-use super::app::{App, Pane, Target};
+use super::action::Action;
+use super::app::{App, Target};
+use super::overlays::Flow;
+use super::panes::Pane;
 use crate::base::Result;
 use crossterm::event::{MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
@@ -23,22 +25,21 @@ impl App {
         ]
         .into_iter()
         .find(|(kind, _)| *kind == mouse.kind);
-        if let (Some(dialog), Some((_, action))) = (&self.dialog, wheel) {
-            dialog.top.set(moved(
-                dialog.top.get(),
-                3 * action.rows(1).unwrap_or(0),
-                1 << 40,
-            ));
+        if let Some((_, action)) = wheel {
+            self.on_top(|top, app| {
+                (0..3).for_each(|_| top.scroll(app, action));
+                Flow::Stay
+            });
         }
         let clicked = mouse.kind == MouseEventKind::Down(MouseButton::Left);
-        let Some(target) = target.filter(|_| {
-            self.dialog.is_none() && self.prompt.is_none() && (clicked || wheel.is_some())
-        }) else {
+        let Some(target) =
+            target.filter(|_| self.overlays.is_empty() && (clicked || wheel.is_some()))
+        else {
             return Ok(());
         };
         let pane = match target {
             Target::Pane(pane) | Target::Spot(pane, _) => pane,
-            Target::Entry(_) => Pane::Detail,
+            Target::Entry(_) | Target::Text(_) => Pane::Detail,
             Target::Row(_) => Pane::Panel,
         };
         let before = (
@@ -47,13 +48,13 @@ impl App {
             self.cursor().cell,
             self.panel.as_ref().map(|panel| panel.row),
         );
-        self.typing = None;
+        self.hex.typing = None;
         self.message = None;
         if pane != self.focus {
             self.focus_on(pane);
         }
         match (wheel, target) {
-            (Some((_, action)), _) => return self.motion(action),
+            (Some((_, action)), _) => return self.act(action),
             (_, Target::Pane(_)) => return Ok(()),
             (_, Target::Spot(Pane::Hex, spot)) => {
                 self.move_bytes(spot.at as i64 - self.cursor().at as i64);
@@ -64,6 +65,7 @@ impl App {
                     self.put_cursor(spot);
                 }
             }
+            (_, Target::Text(offset)) => self.read_at(offset)?,
             (_, Target::Row(row)) => self.choose_row(row),
         }
         let again = before

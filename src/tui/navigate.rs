@@ -1,8 +1,10 @@
 //! The one cursor, and the trail that it leaves.
 
-use super::app::{App, Pane, Tone};
+use super::app::{App, Tone};
+use super::panes::Pane;
+use super::rows::Rows;
 use crate::base::{Result, refuse};
-use crate::format::{Inode, Place, Shape, Spot};
+use crate::format::{Inode, Shape, Spot};
 use crate::view;
 
 const MAX_STOPS: usize = 1000;
@@ -51,6 +53,9 @@ impl App {
     /// Makes the session's cursor a new stop of the trail, in the pane that suits it.
     pub fn arrive(&mut self) {
         let mut spot = self.cursor();
+        if spot == self.volume().format.super_place().start() {
+            spot = Rows::first_spot(self.volume(), spot.place);
+        }
         // A value inside a folded array can be seen only with the array open.
         let cell = view::record(self.volume(), &spot.place)
             .ok()
@@ -87,6 +92,24 @@ impl App {
     pub fn jump(&mut self, spot: Spot) {
         self.session.point_at(spot);
         self.arrive();
+    }
+
+    /// Shows a place that a row of the panel is about. Going down a list makes one stop, and not one a row.
+    pub fn glance_at(&mut self, spot: Spot) {
+        if self.trail.here > 0
+            && self
+                .panel
+                .as_ref()
+                .is_some_and(|panel| panel.stop == Some(self.trail.here))
+        {
+            self.trail.here -= 1;
+        }
+        let from = self.trail.here;
+        self.jump(spot);
+        self.focus = Pane::Panel;
+        if let Some(panel) = &mut self.panel {
+            panel.stop = Some(self.trail.here).filter(|&here| here > from);
+        }
     }
 
     pub fn walk_trail(&mut self, forward: bool) {
@@ -168,6 +191,7 @@ impl App {
         } else {
             self.cursor()
         };
+        self.note_name();
         view::follow(self.volume(), &from).map(|spot| self.jump(spot))
     }
 
@@ -188,23 +212,25 @@ impl App {
     pub fn open_contents(&mut self) -> Result<()> {
         let inode = self.file()?;
         let contents = view::byte_spot(self.volume(), &inode, None)?;
+        self.note_name();
         self.jump(self.volume().format.inode_place(inode.ino).start());
         self.jump(contents);
-        Ok(())
-    }
-
-    /// What the hex view shows: the cursor's structure, and the rest of the block around it.
-    pub fn hex_extent(&self) -> Place {
-        let place = self.cursor().place;
-        let unit = view::unit_place(self.volume(), Shape::Bytes, self.cursor().place.at);
-        if place.shape == Shape::Inode && unit.range().end >= place.range().end {
-            Place {
-                at: unit.at,
-                len: unit.len,
-                ..place
-            }
-        } else {
-            place
+        // In a directory, the first real name is the one worth a preview.
+        let listing = (contents.place.shape == Shape::Directory).then(|| self.listing());
+        let first = listing.and_then(|listing| {
+            listing.spot(
+                self.volume(),
+                listing
+                    .names
+                    .iter()
+                    .position(|name| name.live && !name.is_dot())?,
+                0,
+            )
+        });
+        self.put_cursor(first.unwrap_or(contents));
+        if self.focus == Pane::Hex && !self.zoomed {
+            self.focus_on(Pane::Detail);
         }
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::app::App;
 use crate::base::Result;
-use crate::format::{Place, Spot};
+use crate::format::{Place, Shape, Spot, Standing};
 use crate::layout::{Cell, Field, Ino, Record};
 use crate::view;
 use crate::volume::{Name, Problems, Volume};
@@ -14,6 +14,26 @@ pub struct Rows {
 }
 
 impl Rows {
+    /// In a super-block, the fields that matter come first.
+    fn new(volume: &Volume, place: Place) -> Result<Rows> {
+        let (format, mut record) = (&volume.format, view::record(volume, &place)?);
+        if place.shape == Shape::Super {
+            record.layout.fields.sort_by_key(|field| {
+                if field.is_padding() {
+                    Standing::Unused
+                } else {
+                    format.family.standing(format, field)
+                }
+            });
+        }
+        Ok(Rows { place, record })
+    }
+
+    pub fn first_spot(volume: &Volume, place: Place) -> Spot {
+        let first = Rows::new(volume, place).ok().and_then(|rows| rows.cell(0));
+        place.spot(first.map_or(place.at, |cell| cell.at))
+    }
+
     fn height(&self, field: &Field) -> usize {
         if self.place.folds(field) {
             1
@@ -61,7 +81,7 @@ impl Rows {
 /// A directory's entries: all of them where the block is really one of its, or else that block's.
 pub struct Listing {
     version: u64,
-    dir: Option<Ino>,
+    pub dir: Option<Ino>,
     block: Place,
     pub names: Vec<Name>,
 }
@@ -119,10 +139,7 @@ impl Listing {
 
 impl App {
     pub fn rows(&self, place: Place) -> Result<Rows> {
-        Ok(Rows {
-            place,
-            record: view::record(self.volume(), &place)?,
-        })
+        Rows::new(self.volume(), place)
     }
 
     /// The listing for pane 3, read again only when the bytes or the directory have changed.

@@ -1,8 +1,13 @@
 //! Running commands from the editor, and showing their replies.
 
 use super::action::Action;
-use super::app::{Answer, App, Dialog, Pane, Tone};
-use super::panel::Content;
+use super::app::{App, Errand, Tone};
+use super::navigate::Trail;
+use super::overlays::{Answer, Comparison, Dialog, Overview};
+use super::panes::Pane;
+use super::panes::panel::Content;
+use super::panes::table::Table;
+use super::rows::Rows;
 use super::terminal;
 use crate::base::{Result, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
@@ -86,6 +91,7 @@ impl App {
             },
         );
         self.session.volume.progress.reset();
+        self.drop_stale_panel();
         let format = &self.session.volume.format;
         if (format.start, format.id, self.session.turns) != (volume.start, volume.id, turns) {
             self.start_over();
@@ -150,7 +156,7 @@ impl App {
                 {
                     self.open_panel(Content::Output(title.into(), lines));
                 } else {
-                    self.show(title, lines);
+                    self.open(Dialog::new(title.into(), lines));
                 }
             }
         }
@@ -161,14 +167,24 @@ impl App {
         match request {
             Request::Quit => self.quit(),
             Request::ConfirmWrite => self.review()?,
-            Request::Shell(line) => self.shell = Some(line),
-            Request::Findings if matches!(self.content(), Some(Content::Findings)) => {
+            Request::Shell(line) => self.errand = Some(Errand::Shell(line)),
+            Request::Compare {
+                starts,
+                length,
+                differing,
+            } => self.open(Comparison::new(
+                &self.session.volume,
+                starts,
+                length,
+                differing,
+            )?),
+            Request::Findings if matches!(self.content(), Some(Content::Findings(_))) => {
                 self.focus = Pane::Panel;
             }
             Request::Findings => self.open_findings(),
             Request::Map(file) => self.open_map(file),
             Request::Trace(trace) => self.open_panel(Content::Trace(trace)),
-            Request::Volumes => self.open_volumes(),
+            Request::Volumes => self.open(Overview::new(&self.session)),
             Request::List(_) => {}
         }
         Ok(())
@@ -183,15 +199,16 @@ impl App {
         } else {
             volume.format.inode_place(volume.format.root).start()
         };
-        self.in_super = volume.format.super_place().start();
-        self.table = super::table::Table::new(volume.format.root);
+        self.in_super = Rows::first_spot(volume, volume.format.super_place());
+        (self.reader, self.hex, self.via, self.zoomed) = Default::default();
+        self.table = Table::new(volume.format.root);
         self.worker = Default::default();
         self.focus = if volume.format.is_raw() {
             Pane::Hex
         } else {
             Pane::Inodes
         };
-        self.trail = super::navigate::Trail::new(cursor, self.focus);
+        self.trail = Trail::new(cursor, self.focus);
         self.put_cursor(cursor);
     }
 
@@ -232,32 +249,38 @@ impl App {
                 disk.name
             ),
         };
-        self.dialog = Some(Dialog {
-            title,
-            lines,
-            choices: vec![('y', "write", Answer::Write)],
-            ..Dialog::default()
-        });
+        self.open(Dialog::new(title, lines).asking(vec![('y', "write", Answer::Write)]));
         Ok(())
     }
 
     pub fn quit(&mut self) {
-        let staged: Vec<String> = self.session.disk.staged().map(String::from).collect();
-        self.done = staged.is_empty() || self.course.is_some();
-        if !self.done {
-            let choices = vec![
-                ('y', "quit and lose them", Answer::Quit),
-                ('w', "review and write", Answer::Review),
-            ];
-            self.dialog = Some(Dialog {
-                title: format!(
-                    "Quit with {} not written?",
-                    text::count(staged.len(), "edit")
+        let disk = &self.session.disk;
+        let (staged, copy): (Vec<String>, _) = (
+            disk.staged().map(String::from).collect(),
+            self.session.saved_copy(),
+        );
+        self.done = staged.is_empty()
+            || self.course.is_some()
+            || copy.is_some() && (disk.barrier.is_some() || self.session.path.is_none());
+        let edits = text::count(staged.len(), "edit");
+        let (title, leave) = match copy {
+            Some(copy) => (
+                format!(
+                    "Quit with {edits} saved in {copy}, and not written to {}?",
+                    disk.name
                 ),
-                lines: staged,
-                choices,
-                ..Dialog::default()
-            });
+                "quit",
+            ),
+            None => (
+                format!("Quit with {edits} not written?"),
+                "quit and lose them",
+            ),
+        };
+        if !self.done {
+            self.open(Dialog::new(title, staged).asking(vec![
+                ('y', leave, Answer::Quit),
+                ('w', "review and write", Answer::Review),
+            ]));
         }
     }
 

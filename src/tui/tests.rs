@@ -1,9 +1,12 @@
 //! The editor without a terminal: keys go in, and screens come out.
 
+mod using;
+
 use super::action::Action;
-use super::app::{App, Pane};
+use super::app::App;
 use super::keymap::{Key, Keymap};
 use super::lesson::Course;
+use super::panes::Pane;
 use super::theme::Theme;
 use crate::command::{Opening, Writes};
 use crossterm::event::{
@@ -30,7 +33,10 @@ impl Editor {
             app: App::new(
                 session,
                 Keymap::built_in("default").unwrap(),
-                Theme { color: true },
+                Theme {
+                    color: true,
+                    plain: false,
+                },
                 None,
             ),
             size: (80, 24),
@@ -60,8 +66,7 @@ impl Editor {
 
     /// The screen once the background scans have caught up.
     fn screen(&mut self) -> String {
-        self.app.worker.keep_up(&self.app.session);
-        self.app.worker.wait();
+        self.app.settle();
         self.draw()
     }
 
@@ -72,33 +77,9 @@ impl Editor {
 
     /// Plays steps as a lesson writes them: an action, `:a command`, or `=text to type`.
     fn play<S: AsRef<str>>(&mut self, steps: impl IntoIterator<Item = S>) -> String {
-        let keys = |app: &App, action| app.keymap.keys(action).next().unwrap().to_vec();
         for step in steps {
-            let step = step.as_ref();
-            let plain = |code| Key(code, KeyModifiers::NONE);
-            let Some(text) = step.strip_prefix([':', '=']) else {
-                for key in keys(&self.app, Action::named(step).unwrap()) {
-                    self.press(key);
-                }
-                continue;
-            };
-            let opener = if step.starts_with(':') {
-                keys(&self.app, Action::Prompt)
-            } else {
-                Vec::new()
-            };
-            for key in opener.into_iter().chain(text.chars().map(|c| {
-                plain(if c == '\t' {
-                    KeyCode::Tab
-                } else {
-                    KeyCode::Char(c)
-                })
-            })) {
-                self.press(key);
-            }
-            if self.app.prompt.is_some() {
-                self.press(plain(KeyCode::Enter));
-            }
+            self.screen();
+            self.app.play(step.as_ref());
         }
         self.screen()
     }
@@ -106,17 +87,13 @@ impl Editor {
 
 #[test]
 fn each_pane_looks_as_it_did() {
-    let scenes: [(&str, &str, &[&str]); 20] = [
+    let scenes: [(&str, &str, &[&str]); 24] = [
         ("inode_table", "v7", &["down", "down"]),
         ("free_inodes", "s5", &["filter", "filter", "last"]),
         ("super_block", "s5", &[":go sb state"]),
         ("free_chain", "v6", &[":follow sb free[0]"]),
-        ("directory", "v7", &[":go /tmp", "open", "down", "down"]),
-        (
-            "ffs_directory",
-            "ufs2",
-            &[":go /tmp", "open", "down", "down"],
-        ),
+        ("directory", "v7", &[":go /tmp", "open", "up"]),
+        ("ffs_directory", "ufs2", &[":go /tmp", "open", "up"]),
         ("indirect", "v7", &[":follow /triple addr[12]", "radix"]),
         ("data", "v10-1k", &[":go file /docs/b 1100"]),
         ("group", "ufs1", &[":go cg 1 freeoff"]),
@@ -147,6 +124,18 @@ fn each_pane_looks_as_it_did() {
         ("tree", "ufs1", &[":go /triple", "tree", "down"]),
         ("write_trace", "ufs1", &[":trace mkdir /new", "down"]),
         ("help", "v7", &["help"]),
+        (
+            "reader",
+            "v7",
+            &[":go /docs/b", "open", "zoom", "search", "=byte 1280"],
+        ),
+        ("browser", "v7", &[":go /etc", "open", "zoom"]),
+        ("sorted", "v7", &["sort", "sort", "sort", "sort", "sort"]),
+        (
+            "comparison",
+            "v7",
+            &[":go /docs/a", "copy", ":go /docs/b", "compare", "next-pane"],
+        ),
     ];
     for (name, format, steps) in scenes {
         let screen = if format == "damaged" {
@@ -167,7 +156,10 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
             app: App::new(
                 course.session().unwrap(),
                 Keymap::built_in(keymap).unwrap(),
-                Theme { color: false },
+                Theme {
+                    color: false,
+                    plain: false,
+                },
                 Some(course),
             ),
             size: (80, 24),
@@ -335,6 +327,7 @@ fn random_keys_at_random_sizes_never_panic() {
     for seed in 0..std::env::var("CASES").map_or(16, |cases| cases.parse().unwrap()) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut editor = Editor::new(FORMATS[seed as usize % 8], seed % 3 == 0);
+        editor.app.session.confined = true;
         let mut panes = std::collections::BTreeSet::new();
         for _ in 0..500 {
             match rng.u8(..20) {
@@ -367,7 +360,7 @@ fn random_keys_at_random_sizes_never_panic() {
                     [KeyCode::Enter, KeyCode::Esc][rng.usize(..2)],
                     KeyModifiers::NONE,
                 )),
-                _ if editor.app.prompt.is_some() => editor.press(Key(
+                _ if editor.app.takes_text() => editor.press(Key(
                     [KeyCode::Tab, KeyCode::Enter, KeyCode::Esc, KeyCode::Up][rng.usize(..4)],
                     KeyModifiers::NONE,
                 )),

@@ -2,7 +2,7 @@
 //! carries a meaning that a sign or an attribute does not carry too.
 
 use crate::format::Role;
-use crate::layout::Kind;
+use crate::layout::{Field, Kind, Layout};
 use ratatui::style::{Color, Style};
 
 const BLUE: u8 = 32;
@@ -21,12 +21,26 @@ const WHITE: u8 = 231;
 #[derive(Clone, Copy)]
 pub struct Theme {
     pub color: bool,
+    /// Whether the terminal takes only ASCII, and only bold, underline and reverse.
+    pub plain: bool,
 }
 
 impl Theme {
     pub fn from_environment() -> Theme {
+        let set = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let locale = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(set);
+        let old = |term: String| {
+            ["vt", "dumb", "ansi", "cons25", "sun", "wsvt"]
+                .iter()
+                .any(|old| term.starts_with(old))
+                && !term.starts_with("vte")
+        };
+        let plain = locale
+            .is_some_and(|locale| !locale.to_lowercase().replace('-', "").contains("utf8"))
+            || set("TERM").is_some_and(old);
         Theme {
-            color: std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+            color: !plain && set("NO_COLOR").is_none(),
+            plain,
         }
     }
 
@@ -58,6 +72,14 @@ impl Theme {
         self.ink(ORANGE).bold().italic()
     }
 
+    pub fn hit(self) -> Style {
+        if self.color {
+            self.ink(BLACK).bg(Color::Indexed(ORANGE))
+        } else {
+            Style::new().underlined().bold()
+        }
+    }
+
     /// The row of the cursor; less strongly in a pane that does not have the keys.
     pub fn selected(self, focused: bool) -> Style {
         match (focused, self.color) {
@@ -67,9 +89,21 @@ impl Theme {
         }
     }
 
-    /// A field's colour, the same in its pane and in the hex view. Neighbours of one kind
-    /// alternate.
-    pub fn field(self, kind: Kind, odd: bool) -> Style {
+    /// A field's colour, the same in every pane. Neighbours alternate.
+    pub fn field(self, layout: &Layout, field: &Field, index: usize) -> Style {
+        let before = if field.count == 1 && field.first.is_some() {
+            0
+        } else {
+            layout
+                .fields
+                .iter()
+                .filter(|other| other.at < field.at)
+                .count()
+        };
+        self.kind(field.kind, (before + index) % 2 == 1)
+    }
+
+    pub fn kind(self, kind: Kind, odd: bool) -> Style {
         let pair = match kind {
             Kind::Address | Kind::Block | Kind::Ino => [BLUE, CYAN],
             Kind::Time | Kind::Ticks => [VIOLET, MAGENTA],

@@ -57,11 +57,4 @@ impl Worker {
             self.started = None;
         }
     }
-
-    #[cfg(test)]
-    pub fn wait(&mut self) {
-        if let Some(thread) = self.thread.take() {
-            thread.join().unwrap();
-        }
-    }
 }

@@ -5,6 +5,7 @@ use crate::base::text;
 use crate::format::{Shape, Spot};
 use crate::tui::action::Action;
 use crate::tui::app::{App, Tone};
+use crate::tui::overlays::Bar;
 use crate::view;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
@@ -12,56 +13,10 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Padding, Widget};
 use unicode_width::UnicodeWidthStr;
 
-/// The message, or the choices for the word being completed.
+/// The message, and under it a mark at the word that it is about.
 pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
     let theme = app.theme;
     let width = usize::from(width).saturating_sub(1);
-    if let Some((_, words, index)) = app
-        .prompt
-        .as_ref()
-        .and_then(|prompt| prompt.choices.as_ref())
-    {
-        let short = |word: &String| {
-            format!(
-                " {} ",
-                word.trim_end_matches('/')
-                    .rsplit('/')
-                    .next()
-                    .unwrap_or_default()
-            )
-        };
-        let mut lines = vec![(Line::default(), false)];
-        for (n, word) in words.iter().map(short).enumerate() {
-            if lines
-                .last()
-                .is_some_and(|(line, _)| line.width() + word.width() > width)
-            {
-                lines.push(Default::default());
-            }
-            if let Some((line, chosen)) = lines.last_mut() {
-                *chosen |= Some(n) == *index;
-                line.push_span(Span::styled(
-                    word,
-                    if Some(n) == *index {
-                        theme.selected(true)
-                    } else {
-                        theme.faint()
-                    },
-                ));
-            }
-        }
-        let first = lines
-            .iter()
-            .position(|(_, chosen)| *chosen)
-            .unwrap_or(0)
-            .saturating_sub(3);
-        return lines
-            .into_iter()
-            .skip(first)
-            .take(4)
-            .map(|(line, _)| line)
-            .collect();
-    }
     let Some((tone, message)) = app
         .message
         .as_ref()
@@ -79,19 +34,18 @@ pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
         .take(5)
         .map(|line| Line::styled(format!(" {line}"), style))
         .collect();
-    if let Some((prompt, column)) = app
-        .prompt
-        .as_ref()
-        .and_then(|prompt| Some((prompt, prompt.fault?)))
+    if let Some(Bar::Input {
+        label,
+        input,
+        fault: Some(column),
+        ..
+    }) = app
+        .overlays
+        .last()
+        .map(|top| top.bar(app))
         .filter(|_| *tone == Tone::Error)
     {
-        let indent = prompt.label().width()
-            + prompt
-                .input
-                .value()
-                .get(..column)
-                .unwrap_or(prompt.input.value())
-                .width();
+        let indent = label.width() + input.value().get(..column).unwrap_or(input.value()).width();
         lines.extend(
             (indent < width && column > 0)
                 .then(|| Line::styled(format!(" {:indent$}▾", ""), style)),
@@ -101,7 +55,7 @@ pub fn status_lines(app: &App, width: u16) -> Vec<Line<'static>> {
 }
 
 impl Canvas<'_> {
-    pub(super) fn header(&mut self, area: Rect) {
+    pub fn header(&mut self, area: Rect) {
         let app = self.app;
         let theme = app.theme;
         let session = &app.session;
@@ -151,42 +105,56 @@ impl Canvas<'_> {
         } else {
             format!("{}-byte blocks", format.block_size)
         };
-        let mut facts = if format.is_raw() {
-            vec![format.name.into()]
-        } else {
-            vec![format.name.into(), format.order.title().into(), sizes]
-        };
+        let mut facts = vec![format.name.to_string()];
+        if !format.is_raw() {
+            facts.extend([format.order.title().into(), sizes]);
+        }
         facts.extend((format.start > 0).then(|| format!("at byte {}", format.start)));
+        let number = session
+            .found
+            .iter()
+            .position(|found| found.format.start == format.start)
+            .filter(|_| session.found.len() > 1);
+        let which = number.map_or(String::new(), |n| {
+            format!(" · volume {} of {}", n + 1, session.found.len())
+        });
+        let path = app
+            .true_path()
+            .map_or(String::new(), |path| format!(" · {path}"));
+        // The volume and the path are always there. The name and the facts have what is left.
+        let path = fit_end(
+            &path,
+            room.saturating_sub(which.width() + session.disk.name.width().min(10)),
+        );
+        let room = room.saturating_sub(which.width() + path.width());
         let name = fit_end(
             &session.disk.name,
-            room.saturating_sub(format.name.len() + 3).max(8),
+            room.saturating_sub(format.name.len() + 3).max(10),
         );
-        while facts.len() > 1
+        while !facts.is_empty()
             && name.width() + facts.iter().map(|fact| fact.width() + 3).sum::<usize>() > room
         {
             facts.pop();
         }
-        let left = [
+        let facts: String = facts.iter().map(|fact| format!(" · {fact}")).collect();
+        let left = vec![
             Span::raw(" "),
-            Span::styled(name, Style::new().bold()),
-            Span::styled(
-                facts
-                    .iter()
-                    .map(|fact| format!(" · {fact}"))
-                    .collect::<String>(),
-                theme.faint(),
-            ),
+            Span::styled(name + &which, Style::new().bold()),
+            Span::styled(facts, theme.faint()),
+            Span::styled(path, theme.accent()),
         ];
-        self.row(area, 0, Line::from(left.to_vec()));
+        self.row(area, 0, Line::from(left));
         self.row(area, 0, right.right_aligned());
     }
 
-    pub(super) fn lesson(&mut self, area: Rect, lines: Vec<String>) {
+    pub fn lesson(&mut self, area: Rect, lines: Vec<String>) {
         let (Some(course), style) = (&self.app.course, self.app.theme.good()) else {
             return;
         };
         let hint = if course.current().is_some() {
-            format!(" {} hint ", self.app.keymap.label(Action::Hint))
+            let [hint, again] =
+                [Action::Hint, Action::RestartTask].map(|action| self.app.keymap.label(action));
+            format!(" {hint} hint  {again} start the task again ")
         } else {
             " done ".into()
         };
@@ -204,7 +172,7 @@ impl Canvas<'_> {
         }
     }
 
-    pub(super) fn trail(&mut self, area: Rect) {
+    pub fn trail(&mut self, area: Rect) {
         let trail = &self.app.trail;
         let width = usize::from(area.width).saturating_sub(2);
         let stops = &trail.stops[trail.here.saturating_sub(20)..=trail.here];

@@ -1,21 +1,16 @@
-//! Drawing. A file for each pane; this one shares out the screen.
+//! Drawing. This shares out the screen, and has what the panes and the overlays draw with.
 
 mod bars;
 mod bottom;
-mod dialog;
-mod directory;
-mod fields;
-mod hex;
-mod inodes;
-mod map;
-mod panel;
+mod plain;
 
-use super::app::{App, Pane, Target};
-use super::panel::Content;
 use crate::base::text;
+use crate::tui::app::{App, Target};
+use crate::tui::panes::Pane;
+use crate::tui::panes::panel::Content;
 use ratatui::Frame;
 use ratatui::buffer::Buffer;
-use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::layout::{Constraint, Layout, Margin, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Widget};
@@ -52,8 +47,10 @@ pub fn frame(app: &App, frame: &mut Frame) {
         canvas.lesson(banner, lines);
     }
     canvas.panes(body);
-    canvas.dialog(body);
     canvas.trail(trail);
+    for overlay in &app.overlays {
+        overlay.draw(&mut canvas, body);
+    }
     // A message takes the trail's line, and if it is long, those above it.
     for (line, y) in status.into_iter().rev().zip((body.y..trail.bottom()).rev()) {
         canvas.clear_line(Rect { y, ..trail }, line);
@@ -61,21 +58,28 @@ pub fn frame(app: &App, frame: &mut Frame) {
     if let Some(position) = canvas.bottom(bottom) {
         frame.set_cursor_position(position);
     }
+    if app.theme.plain {
+        plain::strip(frame.buffer_mut());
+    }
 }
 
-struct Canvas<'a> {
-    app: &'a App,
-    buffer: &'a mut Buffer,
+pub struct Canvas<'a> {
+    pub app: &'a App,
+    pub buffer: &'a mut Buffer,
 }
 
 impl Canvas<'_> {
     fn panes(&mut self, body: Rect) {
         let app = self.app;
+        if app.zoomed {
+            return self.pane(app.focus, body);
+        }
         let raw = app.volume().format.is_raw();
         let upper = match app.content() {
             Some(Content::Output(_, lines)) => (lines.len() as u16 + 2).max(body.height / 3),
             Some(Content::Map(_)) => body.height * 3 / 5,
-            Some(Content::Findings | Content::Trace(_)) => (body.height / 2).min(16),
+            Some(Content::Findings(_)) => (body.height * 3 / 5).min(22),
+            Some(Content::Trace(_)) => (body.height / 2).min(16),
             Some(_) => (body.height * 2 / 3)
                 .min(app.panel_len().min(99) as u16 + 2)
                 .max(body.height / 3),
@@ -87,12 +91,12 @@ impl Canvas<'_> {
         let hex_width = if raw {
             body.width
         } else {
-            hex::width_for(body.width)
+            super::panes::hex::width_for(body.width)
         };
         let [detail, bytes] =
             Layout::horizontal([Constraint::Fill(1), Constraint::Length(hex_width)]).areas(lower);
         if app.panel.is_some() {
-            self.panel(upper);
+            self.pane(Pane::Panel, upper);
         } else if !raw {
             let super_width = if body.width >= 116 {
                 detail.width.min(body.width * 2 / 5)
@@ -102,18 +106,59 @@ impl Canvas<'_> {
             let [left, right] =
                 Layout::horizontal([Constraint::Length(super_width), Constraint::Fill(1)])
                     .areas(upper);
-            self.structure(left, Pane::Super, app.in_super);
-            self.inodes(right);
+            self.pane(Pane::Super, left);
+            self.pane(Pane::Inodes, right);
         }
-        self.structure(detail, Pane::Detail, app.in_detail);
-        self.hex(bytes);
+        self.pane(Pane::Detail, detail);
+        self.pane(Pane::Hex, bytes);
+    }
+
+    fn pane(&mut self, pane: Pane, area: Rect) {
+        if !area.is_empty() {
+            self.app.component(pane).draw(self, area);
+        }
+        if pane == self.app.focus && pane != Pane::Hex {
+            self.light_hits(area.inner(Margin::new(1, 1)));
+        }
+    }
+
+    /// Marks the text that is being searched for, wherever it has been drawn in `area`.
+    pub fn light_hits(&mut self, area: Rect) {
+        let Some(query) = self.app.query.as_ref().filter(|_| self.app.lit) else {
+            return;
+        };
+        for row in area.intersection(self.buffer.area).rows() {
+            let (mut line, mut cells) = (String::new(), Vec::new());
+            for cell in row.positions() {
+                cells.push((line.len(), cell));
+                line += self.buffer[cell].symbol();
+            }
+            let hits = query.places_in(&line);
+            for (_, cell) in cells
+                .into_iter()
+                .filter(|(at, _)| hits.iter().any(|hit| hit.contains(at)))
+            {
+                self.buffer[cell].set_style(self.app.theme.hit());
+            }
+        }
+    }
+
+    /// Lines of plain text, cut to the area.
+    pub fn lines(&mut self, area: Rect, lines: &[String]) {
+        for (n, line) in lines.iter().enumerate().take(area.height.into()) {
+            self.row(
+                area,
+                n,
+                format!(" {}", fit(line, usize::from(area.width).saturating_sub(1))).into(),
+            );
+        }
     }
 
     /// Draws a pane's border and title, and returns the room inside. The pane with the keys has a
     /// heavier border, which shows without colour too.
-    fn border(&mut self, area: Rect, pane: Pane, title: &str, aside: &str) -> Rect {
-        let theme = self.app.theme;
-        let focused = self.app.focus == pane && self.app.dialog.is_none();
+    pub fn border(&mut self, area: Rect, pane: Pane, title: &str, aside: &str) -> Rect {
+        let focused =
+            self.app.focus == pane && self.app.overlays.iter().all(|overlay| !overlay.is_box());
         let number = if pane == Pane::Panel {
             String::new()
         } else {
@@ -125,6 +170,14 @@ impl Canvas<'_> {
             letters.next().unwrap_or(' ').to_uppercase(),
             letters.as_str()
         );
+        self.target(area, Target::Pane(pane));
+        self.frame(area, &title, aside, focused)
+    }
+
+    /// Clears `area` and draws a border round it.
+    pub fn frame(&mut self, area: Rect, title: &str, aside: &str, focused: bool) -> Rect {
+        let theme = self.app.theme;
+        ratatui::widgets::Clear.render(area.intersection(self.buffer.area), self.buffer);
         let block = Block::bordered()
             .border_type(if focused {
                 BorderType::Thick
@@ -137,7 +190,7 @@ impl Canvas<'_> {
                 theme.faint()
             })
             .title(Span::styled(
-                format!(" {} ", fit(&title, area.width.saturating_sub(4).into())),
+                format!(" {} ", fit(title, area.width.saturating_sub(4).into())),
                 if focused {
                     theme.accent()
                 } else {
@@ -154,16 +207,15 @@ impl Canvas<'_> {
             );
         let inner = block.inner(area);
         block.render(area, self.buffer);
-        self.target(area, Target::Pane(pane));
         inner
     }
 
-    fn target(&self, area: Rect, target: Target) {
+    pub fn target(&self, area: Rect, target: Target) {
         self.app.drawn.targets.borrow_mut().push((area, target));
     }
 
     /// Draws row `n` of `area`, and returns where that is.
-    fn row(&mut self, area: Rect, n: usize, line: Line) -> Rect {
+    pub fn row(&mut self, area: Rect, n: usize, line: Line) -> Rect {
         let row = area
             .rows()
             .nth(n)
@@ -173,13 +225,13 @@ impl Canvas<'_> {
         row
     }
 
-    fn clear_line(&mut self, area: Rect, line: Line) {
+    pub fn clear_line(&mut self, area: Rect, line: Line) {
         ratatui::widgets::Clear.render(area.intersection(self.buffer.area), self.buffer);
         self.row(area, 0, line);
     }
 
     /// Draws a row of a list, with the bar on it if it is the chosen one.
-    fn item(&mut self, area: Rect, n: usize, line: Line, chosen: Option<Pane>, target: Target) {
+    pub fn item(&mut self, area: Rect, n: usize, line: Line, chosen: Option<Pane>, target: Target) {
         let row = self.row(area, n, line);
         if let Some(pane) = chosen {
             self.buffer
@@ -189,7 +241,7 @@ impl Canvas<'_> {
     }
 
     /// The rows of a list to show, scrolled no more than it takes to keep the chosen one in view.
-    fn window(&self, pane: Pane, chosen: usize, len: usize, height: usize) -> Range<usize> {
+    pub fn window(&self, pane: Pane, chosen: usize, len: usize, height: usize) -> Range<usize> {
         let kept = &self.app.drawn.tops[pane as usize];
         let margin = usize::from(height > 4);
         // After a jump there is no position worth keeping, so the row goes near the top.
@@ -207,7 +259,7 @@ impl Canvas<'_> {
     }
 
     /// The two cells before a row: the cursor, and whether the row is wrong or staged.
-    fn gutter(&self, chosen: bool, wrong: bool, staged: bool) -> [Span<'static>; 2] {
+    pub fn gutter(&self, chosen: bool, wrong: bool, staged: bool) -> [Span<'static>; 2] {
         let theme = self.app.theme;
         let mark = if wrong {
             Span::styled("!", theme.bad())
@@ -224,7 +276,7 @@ impl Canvas<'_> {
 }
 
 /// `text` cut to `width` cells, with a mark where it was cut.
-fn fit(text: &str, width: usize) -> String {
+pub fn fit(text: &str, width: usize) -> String {
     if text.width() <= width {
         return text.into();
     }
@@ -240,7 +292,7 @@ fn fit(text: &str, width: usize) -> String {
 }
 
 /// As [`fit`], but keeping the end, which in a path or a trail matters most.
-fn fit_end(text: &str, width: usize) -> String {
+pub fn fit_end(text: &str, width: usize) -> String {
     fit(&text.chars().rev().collect::<String>(), width)
         .chars()
         .rev()
@@ -248,7 +300,7 @@ fn fit_end(text: &str, width: usize) -> String {
 }
 
 /// A line broken to `width`. What runs over is indented to where its last column began.
-fn wrap(line: &str, width: usize) -> Vec<String> {
+pub fn wrap(line: &str, width: usize) -> Vec<String> {
     let line = text::harmless(line.as_bytes()).replace('\t', "    ");
     if line.width() <= width && !line.contains('\n') {
         return vec![line];

@@ -3,9 +3,10 @@
 #[cfg(test)]
 mod tests;
 
-use super::app::App;
+use super::app::{App, Errand};
 use super::draw;
 use crate::base::{IoContext, Progress, Result, host, refuse};
+use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{
     self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
     Event, KeyCode, KeyModifiers,
@@ -96,12 +97,17 @@ fn event_loop(app: &mut App) -> io::Result<()> {
     // The scans take every core, so the terminal gets a moment to show that frame first.
     event::poll(TICK / 5)?;
     while !app.done {
-        app.worker.keep_up(&app.session);
-        // Asked before drawing: a scan that ends during the frame then still gets one more.
-        let busy = app.worker.is_busy();
+        let busy = app.tick();
         terminal.draw(|frame| draw::frame(app, frame))?;
         // With nothing running in the background, this sleeps until the user does something.
-        if queue.is_empty() && busy && !event::poll(TICK / 4)? {
+        if queue.is_empty()
+            && busy
+            && !event::poll(if app.overlays.is_empty() {
+                TICK / 4
+            } else {
+                TICK / 10
+            })?
+        {
             continue;
         }
         let event = queue.pop_front().map_or_else(event::read, Ok)?;
@@ -110,9 +116,17 @@ fn event_loop(app: &mut App) -> io::Result<()> {
             execute!(io::stdout(), Clear(ClearType::All))?;
             terminal = screen()?;
         }
-        if let Some(line) = app.shell.take() {
-            shell_escape(&line)?;
-            terminal = screen()?;
+        match app.errand.take() {
+            None => {}
+            Some(Errand::Clip(text)) => {
+                execute!(io::stdout(), CopyToClipboard::to_clipboard_from(text))?
+            }
+            Some(errand) => {
+                give_back();
+                run_errand(app, errand)?;
+                take_over()?;
+                terminal = screen()?;
+            }
         }
     }
     Ok(())
@@ -163,14 +177,25 @@ fn watched(
     })
 }
 
-fn shell_escape(line: &str) -> io::Result<()> {
-    give_back();
-    host::while_child_runs(|| {
-        if let Err(error) = host::shell(line).status() {
-            eprintln!("cannot run the shell: {error}");
+/// Lends the terminal to another program.
+fn run_errand(app: &mut App, errand: Errand) -> io::Result<()> {
+    match errand {
+        Errand::Shell(line) => host::while_child_runs(|| {
+            if let Err(error) = host::shell(&line).status() {
+                eprintln!("cannot run the shell: {error}");
+            }
+            println!("!\nPress Enter to return to inumber.");
+            io::stdin().read_line(&mut String::new()).map(drop)
+        })?,
+        Errand::Edit(ino, copy) => {
+            let ended = host::while_child_runs(|| host::editor(&copy).status());
+            let staged = app.take_edited(ino, copy, ended);
+            app.report(staged);
         }
-        println!("!\nPress Enter to return to inumber.");
-        io::stdin().read_line(&mut String::new())
-    })?;
-    take_over()
+        Errand::Suspend => {
+            app.report(host::suspend().doing(|| "cannot suspend".into()));
+        }
+        Errand::Clip(_) => {}
+    }
+    Ok(())
 }

@@ -1,11 +1,13 @@
 //! Panes 1 and 3: a structure, field by field.
 
-use super::{Canvas, fit, wrap};
-use crate::base::text;
-use crate::format::{Remark, Shape, Spot};
+use super::{Component, Keys, Pane};
+use crate::base::{Result, text};
+use crate::format::{Place, Remark, Shape, Spot};
 use crate::layout::{Cell, Record};
-use crate::tui::app::{Pane, Target};
-use crate::tui::motion::text_lines;
+use crate::tui::action::{Action, moved};
+use crate::tui::app::{App, Target};
+use crate::tui::draw::{Canvas, fit, wrap};
+use crate::tui::query::{Query, Way};
 use crate::tui::rows::Rows;
 use crate::view;
 use ratatui::layout::Rect;
@@ -14,23 +16,169 @@ use ratatui::text::{Line, Span};
 use std::ops::Range;
 use unicode_width::UnicodeWidthStr;
 
+pub struct Fields(pub Pane);
+
+impl Component for Fields {
+    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
+        let rows = action.rows(app.page(self.0));
+        let Some(by) = rows.or(action.sideways()) else {
+            return Ok(false);
+        };
+        let fields = app.rows(app.cursor().place)?;
+        match fields.cell(moved(fields.row_of(&app.cursor()), by, fields.len())) {
+            Some(cell) => app.put_cursor(fields.place.on(cell)),
+            None => app.move_in_text(rows, by, &fields.record.bytes),
+        }
+        Ok(true)
+    }
+
+    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let (cursor, rows) = (app.cursor(), app.rows(app.cursor().place)?);
+        let (place, record) = (rows.place, &rows.record);
+        let text = |row| {
+            rows.cell(row).map_or(String::new(), |cell| {
+                format!("{} {}", cell.name(), record.text(&cell, app.radix))
+            })
+        };
+        let found = if rows.len() > 0 {
+            query
+                .among(rows.len(), rows.row_of(&cursor), way, text)
+                .and_then(|row| rows.cell(row))
+                .map(|cell| place.on(cell))
+        } else {
+            let read = |part: Range<u64>| {
+                Some(record.bytes[part.start as usize..part.end as usize].to_vec())
+            };
+            query
+                .in_bytes(
+                    place.len,
+                    cursor.at - place.at,
+                    way,
+                    &app.volume().progress,
+                    read,
+                )?
+                .map(|at| place.spot(place.at + at))
+        };
+        Ok(found.map(|spot| app.put_cursor(spot)).is_some())
+    }
+
+    fn keys(&self, app: &App) -> Keys {
+        use Action::*;
+        match app.cursor().place.shape {
+            Shape::Inode => &[
+                (Follow, "follow"),
+                (Open, "open"),
+                (Edit, "edit"),
+                (Back, "back"),
+                (CopyOut, "copy out"),
+                (Go, "find"),
+                (Explain, "explain"),
+                (Tree, "tree"),
+                (Parent, "up"),
+                (Copy, "copy"),
+                (Findings, "check"),
+                (Quit, "quit"),
+            ],
+            Shape::Free | Shape::Lost | Shape::Bytes | Shape::Boot | Shape::Data => &[
+                (Back, "back"),
+                (ViewAs, "view as"),
+                (Next, "next"),
+                (Copy, "copy"),
+                (Go, "find"),
+                (Search, "search"),
+                (CopyOut, "copy out"),
+                (Quit, "quit"),
+            ],
+            _ => &[
+                (Follow, "follow"),
+                (Back, "back"),
+                (Edit, "edit"),
+                (Explain, "explain"),
+                (Copy, "copy"),
+                (Go, "find"),
+                (Search, "search"),
+                (Next, "next"),
+                (Radix, "radix"),
+                (Findings, "check"),
+                (Quit, "quit"),
+            ],
+        }
+    }
+
+    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+        let app = canvas.app;
+        canvas.structure(
+            area,
+            self.0,
+            if self.0 == Pane::Super {
+                app.in_super
+            } else {
+                app.in_detail
+            },
+        );
+    }
+}
+
+impl App {
+    /// In a block without fields, up and down go by the lines that pane 3 shows.
+    fn move_in_text(&mut self, rows: Option<i64>, sideways: i64, bytes: &[u8]) {
+        let cursor = self.cursor();
+        let starts = text_lines(bytes);
+        let line = starts
+            .partition_point(|&start| cursor.place.at + start as u64 <= cursor.at)
+            .saturating_sub(1);
+        match rows {
+            Some(rows) => self.put_cursor(
+                cursor
+                    .place
+                    .spot(cursor.place.at + starts[moved(line, rows, starts.len())] as u64),
+            ),
+            None => self.move_bytes(sideways),
+        }
+    }
+
+    /// What pane 1 or 3 calls a place. The block's number is in the title of the hex view, next door.
+    pub fn title_of(&self, place: &Place) -> String {
+        let title = view::title(self.volume(), place, &self.session.volume.known_names());
+        let named = matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group);
+        if named || title.details.is_empty() {
+            title.to_string()
+        } else {
+            title.details.join(" · ")
+        }
+    }
+}
+
+/// Where the lines of some bytes start, when they are shown as text.
+fn text_lines(bytes: &[u8]) -> Vec<usize> {
+    const WIDTH: usize = 64;
+    let used = bytes
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1);
+    let next = |&start: &usize| {
+        let line = &bytes[start..bytes.len().min(start + WIDTH)];
+        Some(
+            start
+                + line
+                    .iter()
+                    .position(|&byte| byte == b'\n')
+                    .map_or(WIDTH, |end| end + 1),
+        )
+        .filter(|&next| next < used)
+    };
+    std::iter::successors(Some(0), next).collect()
+}
+
 impl Canvas<'_> {
-    pub(super) fn structure(&mut self, area: Rect, pane: Pane, spot: Spot) {
+    fn structure(&mut self, area: Rect, pane: Pane, spot: Spot) {
         let app = self.app;
         let place = spot.place;
         if area.is_empty() {
             return;
         }
-        // The block's number is in the title of the hex view, next door.
-        let title = view::title(app.volume(), &place, &app.session.volume.known_names());
-        let named = matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group);
-        let title = &if named || title.details.is_empty() {
-            title.to_string()
-        } else {
-            title.details.join(" · ")
-        };
+        let title = &app.title_of(&place);
         match app.rows(place) {
-            Ok(_) if place.shape == Shape::Directory => self.directory(area, title, spot),
             Ok(rows) if rows.len() > 0 => self.fields(area, pane, title, &rows, spot),
             Ok(rows) => self.text(area, pane, title, &rows.record, spot),
             Err(error) => {
@@ -46,7 +194,7 @@ impl Canvas<'_> {
     }
 
     /// Whether a finding points into these bytes.
-    pub(super) fn has_finding(&self, bytes: Range<u64>) -> bool {
+    pub fn has_finding(&self, bytes: Range<u64>) -> bool {
         let report = self
             .app
             .session
@@ -61,7 +209,7 @@ impl Canvas<'_> {
     }
 
     /// The same record without the staged edits.
-    pub(super) fn unstaged(&self, record: &Record) -> Record {
+    pub fn unstaged(&self, record: &Record) -> Record {
         let bytes = self
             .app
             .volume()
@@ -162,20 +310,29 @@ impl Canvas<'_> {
             } else if quiet {
                 theme.faint()
             } else {
-                theme.field(cell.field.kind, false)
+                theme.field(&record.layout, &cell.field, cell.index)
             };
+            // A note that would not fit takes what it needs of the padding before the value.
+            let gist = note
+                .split(", ")
+                .flat_map(|part| part.split(": "))
+                .next()
+                .unwrap_or_default();
+            let label = fit(&name(&cell), name_width);
+            let padding =
+                name_width - label.width() + value_width.saturating_sub(value.width() + 1);
+            let lacking =
+                (label.width() + padding + value.width() + gist.width() + 3).saturating_sub(width);
+            let padding = padding
+                .checked_sub(lacking)
+                .filter(|_| !warned && !gist.is_empty())
+                .unwrap_or(padding);
             let mut line = Line::from(self.gutter(row == chosen, wrong, staged).to_vec());
             line.push_span(Span::styled(
-                format!("{:name_width$} ", fit(&name(&cell), name_width)),
+                format!("{label} {:padding$}", ""),
                 if wrong { theme.bad() } else { Style::new() },
             ));
-            line.push_span(Span::styled(
-                format!(
-                    "{}{value}",
-                    " ".repeat(value_width.saturating_sub(value.width() + 1))
-                ),
-                style,
-            ));
+            line.push_span(Span::styled(value, style));
             line.push_span(Span::styled(
                 if remark.leads { " → " } else { "   " },
                 theme.accent(),
@@ -183,14 +340,9 @@ impl Canvas<'_> {
             let room = usize::from(inner.width).saturating_sub(line.width());
             // Where a note does not fit, its first part says the most; where there is none, the
             // meaning fills in.
-            let note = match note
-                .split(", ")
-                .flat_map(|part| part.split(": "))
-                .next()
-                .unwrap_or_default()
-            {
+            let note = match gist {
                 _ if warned || room > 50 => &note,
-                first if first.width() < room => first,
+                first if first.width() <= room => first,
                 _ => "",
             };
             let note = if note.is_empty() && room > 30 && cell.index == 0 {
@@ -259,10 +411,7 @@ impl Canvas<'_> {
                 .iter()
                 .rposition(|&byte| byte != 0 && byte != b'\n')
                 .map_or(0, |last| last + 1);
-            let letters: String = bytes[..used]
-                .iter()
-                .map(|&byte| super::hex::letter(byte))
-                .collect();
+            let letters = text::letters(&bytes[..used]);
             let line = self
                 .gutter(row == chosen, false, false)
                 .into_iter()

@@ -1,7 +1,11 @@
 //! The inode table. It holds no rows: each frame asks for the few that it shows.
 
+use super::sorting::{Sorted, Sorting};
+use crate::base::Result;
 use crate::format::FileType;
 use crate::layout::Ino;
+use crate::tui::action::moved;
+use crate::tui::job::Job;
 use crate::volume::{InodeReader, Volume};
 use std::cell::Cell;
 
@@ -49,7 +53,7 @@ impl Filter {
             .unwrap_or(self)
     }
 
-    fn admits(self, kind: FileType) -> bool {
+    pub fn admits(self, kind: FileType) -> bool {
         self == Filter::All
             || self == Filter::Only(kind)
             || self == Filter::InUse && kind != FileType::Free
@@ -60,6 +64,9 @@ pub struct Table {
     pub selected: Ino,
     pub filter: Filter,
     top: Cell<Ino>,
+    pub sorting: Sorting,
+    /// By the version of the image. After an edit the old order stands until the new one is ready.
+    sorted: Job<(u64, Sorting, Filter), Sorted>,
 }
 
 impl Table {
@@ -68,7 +75,62 @@ impl Table {
             selected: root,
             filter: Filter::InUse,
             top: Cell::new(Ino(1)),
+            sorting: Sorting::default(),
+            sorted: Job::default(),
         }
+    }
+
+    fn sorted(&self) -> Option<&Sorted> {
+        self.sorted
+            .latest()
+            .filter(|_| self.sorting != Sorting::default())
+    }
+
+    /// Sorts by the next column, or by the same one the other way round.
+    pub fn sort(&mut self, volume: &Volume, reverse: bool) -> Result<()> {
+        let sorting = if reverse {
+            Sorting {
+                falling: !self.sorting.falling,
+                ..self.sorting
+            }
+        } else {
+            self.sorting.next()
+        };
+        if sorting != Sorting::default() {
+            self.sorted.set(
+                (volume.image.version(), sorting, self.filter),
+                sorting.apply(volume, self.filter)?,
+            );
+        }
+        self.sorting = sorting;
+        Ok(())
+    }
+
+    pub fn tick(&mut self, volume: &Volume) -> bool {
+        let (sorting, filter) = (self.sorting, self.filter);
+        sorting != Sorting::default()
+            && self.sorted.want(
+                (volume.image.version(), sorting, filter),
+                volume,
+                move |volume| sorting.apply(volume, filter),
+            )
+    }
+
+    /// The rows for a search to go through, and the selected one among them. With `few`, only some around that.
+    pub fn rows(&self, volume: &Volume, few: bool) -> (Vec<Ino>, usize) {
+        if let Some(sorted) = self.sorted() {
+            return (
+                sorted.rows.clone(),
+                sorted.row_of(self.selected).unwrap_or(0),
+            );
+        }
+        let most = if few { LOOK_AHEAD * 2 } else { usize::MAX };
+        let from = |start: Option<Ino>| {
+            std::iter::successors(start, |ino| self.neighbour(volume, ino.number(), true))
+                .take(most)
+        };
+        let before = from(self.neighbour(volume, 0, true)).take_while(|&ino| ino < self.selected);
+        (from(Some(self.selected)).chain(before).collect(), 0)
     }
 
     /// The nearest inode after or before `from` that the filter admits.
@@ -119,6 +181,14 @@ impl Table {
 
     /// The inode `rows` rows from the selected one, or as far as there are rows.
     pub fn moved(&self, volume: &Volume, rows: i64) -> Ino {
+        if let Some(sorted) = self.sorted() {
+            let row = sorted
+                .row_of(self.selected)
+                .map_or(moved(0, rows - 1, sorted.rows.len()), |row| {
+                    moved(row, rows, sorted.rows.len())
+                });
+            return sorted.rows.get(row).copied().unwrap_or(self.selected);
+        }
         let far = rows.unsigned_abs() > 1 << 20;
         let start = if !far {
             self.selected.number()
@@ -153,6 +223,26 @@ impl Table {
 
     /// The rows to show, scrolled no more than it takes to keep the selected one among them.
     pub fn window(&self, volume: &Volume, height: usize) -> Vec<Ino> {
+        if let Some(sorted) = self.sorted() {
+            let (here, top) = (
+                sorted.row_of(self.selected),
+                sorted.row_of(self.top.get()).unwrap_or(0),
+            );
+            let top = here.map_or(0, |here| {
+                top.min(here)
+                    .max((here + 1).saturating_sub(height))
+                    .min(sorted.rows.len().saturating_sub(height))
+            });
+            self.top
+                .set(sorted.rows.get(top).copied().unwrap_or(self.selected));
+            return here
+                .is_none()
+                .then_some(self.selected)
+                .into_iter()
+                .chain(sorted.rows.iter().skip(top).copied())
+                .take(height)
+                .collect();
+        }
         let from = |start: u64, forward| {
             let way = std::iter::successors(self.row_beside(volume, start, forward), move |ino| {
                 self.row_beside(volume, ino.number(), forward)

@@ -1,42 +1,42 @@
 //! The panel: findings, a trace, or a list.
 
-use super::{Canvas, fit, wrap};
+use super::Pane;
+use super::panel::Content;
 use crate::base::text;
-use crate::fault::Severity;
 use crate::teach::trace::Trace;
-use crate::tui::app::{Pane, Target};
-use crate::tui::panel::Content;
+use crate::tui::app::Target;
+use crate::tui::draw::{Canvas, fit, wrap};
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 /// A row: a label in its style, and the text after it.
-type Row = (String, Style, String);
+pub type Row = (String, Style, String);
 
 impl Canvas<'_> {
-    pub(super) fn panel(&mut self, area: Rect) {
+    pub fn panel(&mut self, area: Rect) {
         let app = self.app;
         let plain = |text: &str| (String::new(), Style::new(), text.to_string());
         match app.content() {
-            Some(Content::Findings) => self.findings(area),
+            Some(Content::Findings(findings)) => self.findings(area, findings),
             Some(Content::Trace(trace)) => self.trace(area, trace),
             Some(Content::Map(map)) => self.map(area, map),
             Some(Content::List(title, lines)) => {
-                self.list(area, title, &|row| plain(&lines[row].text), &[]);
-            }
-            Some(Content::Volumes) => {
-                let lines = app.session.volume_lines();
-                self.list(
-                    area,
-                    &format!(
-                        "{} in {}",
-                        text::count(lines.len(), "volume"),
-                        app.session.disk.name
-                    ),
-                    &|row| plain(&lines[row]),
-                    &[],
+                let stale = app
+                    .panel
+                    .as_ref()
+                    .is_some_and(|panel| panel.version != app.session.volume.image.version());
+                let title = format!(
+                    "{title}{}",
+                    if stale {
+                        " · from before the last edit"
+                    } else {
+                        ""
+                    }
                 );
+                self.list(area, &title, &|row| plain(&lines[row].text), &[]);
             }
+
             Some(Content::Output(title, lines)) => {
                 let inner = self.border(area, Pane::Panel, &format!(":{title}"), "");
                 for (n, line) in lines.iter().enumerate() {
@@ -48,7 +48,7 @@ impl Canvas<'_> {
     }
 
     /// The rows, and under them `details` of the chosen one.
-    fn list(
+    pub fn list(
         &mut self,
         area: Rect,
         title: &str,
@@ -83,7 +83,11 @@ impl Canvas<'_> {
             (len as u16).min(
                 inner
                     .height
-                    .saturating_sub(if inner.height < 8 { 3 } else { 4 })
+                    .saturating_sub(if inner.height < 8 {
+                        3
+                    } else {
+                        (inner.height / 2 + 1).min(10)
+                    })
                     .max(1),
             )
         };
@@ -116,73 +120,6 @@ impl Canvas<'_> {
         for (n, line) in rule.into_iter().chain(details).enumerate() {
             self.row(below, n, line);
         }
-    }
-
-    fn findings(&mut self, area: Rect) {
-        let app = self.app;
-        let theme = app.theme;
-        let report = app.session.report.latest().unwrap_or_default();
-        let current = app
-            .session
-            .report
-            .current(&app.session.volume.image)
-            .is_some();
-        let title = match app.worker.stage().filter(|_| !current) {
-            Some((label, percent)) => format!(
-                "findings · {label} {}{} {percent}%",
-                "█".repeat(percent as usize / 10),
-                "░".repeat(10 - percent as usize / 10)
-            ),
-            None if current => format!(
-                "findings · {}, {}",
-                text::count(report.errors().count(), "error"),
-                text::count(report.findings.len() - report.errors().count(), "note")
-            ),
-            None => "findings · not up to date".into(),
-        };
-        let details = match report.findings.get(app.panel_row()) {
-            Some(finding) => [(finding.message.clone(), Style::new())]
-                .into_iter()
-                .chain(
-                    finding
-                        .remedy()
-                        .map(|remedy| (format!("Fix: {remedy}."), theme.good().not_bold())),
-                )
-                .chain(finding.rule.map(|rule| (rule.into(), theme.faint())))
-                .collect(),
-            None if current => vec![(
-                format!(
-                    "The volume is sound: {} and {} are free.",
-                    text::count(report.free_blocks, app.volume().format.unit_name()),
-                    text::count(report.free_inodes, "inode")
-                ),
-                theme.good(),
-            )],
-            None => Vec::new(),
-        };
-        let width = report
-            .findings
-            .iter()
-            .map(|finding| finding.kind.name().len())
-            .max()
-            .unwrap_or(0);
-        let row = |index: usize| {
-            // The worker may have replaced the report since the rows were counted.
-            let Some(finding) = report.findings.get(index) else {
-                return Row::default();
-            };
-            let (sign, style) = if finding.severity == Severity::Error {
-                ('!', theme.bad())
-            } else {
-                ('·', theme.faint())
-            };
-            (
-                format!("{sign} {:width$}  ", finding.kind.name()),
-                style,
-                finding.message.clone(),
-            )
-        };
-        self.list(area, &title, &row, &details);
     }
 
     fn trace(&mut self, area: Rect, trace: &Trace) {

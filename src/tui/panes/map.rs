@@ -1,18 +1,125 @@
 //! The map of the volume.
 
-use super::Canvas;
-use crate::base::text;
+use super::Pane;
+use super::panel::{Content, Panel};
+use crate::base::Result;
+use crate::base::{refuse, text};
 use crate::format::Role;
-use crate::layout::Ino;
-use crate::tui::app::{Pane, Target};
-use crate::tui::panel::Map;
+use crate::layout::{Block, Ino};
+use crate::tui::action::{Action, moved};
+use crate::tui::app::{App, Target};
+use crate::tui::draw::{Canvas, fit_end};
+use crate::view;
 use crate::view::Chart;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::sync::Arc;
 
+#[derive(Default)]
+pub struct Map {
+    /// The file to light up, where it is not the one under the cursor.
+    pub file: Option<Ino>,
+    pub zoom: u32,
+    pub block: u64,
+    /// As last drawn.
+    pub columns: Cell<u64>,
+    pub per_cell: Cell<u64>,
+    chosen: Cell<Option<Role>>,
+    cells: RefCell<(MapKey, Vec<Role>)>,
+}
+
+/// What the cells were worked out for: the scans, the file, the blocks and the scale.
+type MapKey = ([usize; 2], Option<Ino>, Range<u64>, u64);
+
+impl Map {
+    /// The cell that is `by` rows, or cells, from the chosen one.
+    pub fn moved(&self, size: u64, by: i64, sideways: bool) -> usize {
+        let (per_cell, stride) = (
+            self.per_cell.get().max(1),
+            if sideways {
+                1
+            } else {
+                self.columns.get() as i64
+            },
+        );
+        moved(
+            (self.block / per_cell) as usize,
+            by * stride,
+            size.div_ceil(per_cell) as usize,
+        )
+    }
+
+    /// The blocks of the chosen cell.
+    pub fn cell(&self, size: u64) -> Range<u64> {
+        let per_cell = self.per_cell.get().max(1);
+        let block = self.block.min(size - 1);
+        block / per_cell * per_cell..size.min((block / per_cell + 1) * per_cell)
+    }
+}
+
+impl App {
+    pub fn open_map(&mut self, file: Option<Ino>) {
+        let block = self
+            .volume()
+            .format
+            .block_of(self.cursor().at)
+            .map_or(0, |block| block.0);
+        self.open_panel(Content::Map(Map {
+            file,
+            block,
+            ..Map::default()
+        }));
+    }
+
+    pub fn zoom_map(&mut self, closer: bool) -> Result<()> {
+        let Some(Panel {
+            content: Content::Map(map),
+            ..
+        }) = &mut self.panel
+        else {
+            refuse!(
+                "only the map zooms; {} opens it",
+                self.keymap.label(Action::Map)
+            )
+        };
+        map.zoom = if closer {
+            map.zoom + u32::from(map.per_cell.get() > 1)
+        } else {
+            map.zoom.saturating_sub(1)
+        };
+        Ok(())
+    }
+
+    /// To the first block of the kind that the chosen cell shows.
+    pub fn enter_cell(&mut self) -> Result<()> {
+        let (volume, Some(Content::Map(map))) = (&self.session.volume, self.content()) else {
+            return Ok(());
+        };
+        let (atlas, report) = (
+            volume.atlas()?,
+            self.session.report.latest().unwrap_or_default(),
+        );
+        let blocks = map.cell(volume.format.size);
+        let chart = Chart::new(
+            volume,
+            &atlas,
+            &report.marked_blocks,
+            map.file.or(self.cursor().place.owner),
+        );
+        let role = map
+            .chosen
+            .get()
+            .unwrap_or_else(|| chart.role(blocks.clone()));
+        let at = volume.format.block_at(Block(chart.first(blocks, role)));
+        self.glance_at(view::place_at(volume, at)?.spot(at));
+        Ok(())
+    }
+}
+
 impl Canvas<'_> {
-    pub(super) fn map(&mut self, area: Rect, map: &Map) {
+    pub fn map(&mut self, area: Rect, map: &Map) {
         let app = self.app;
         let theme = app.theme;
         let volume = &app.session.volume;
@@ -65,9 +172,11 @@ impl Canvas<'_> {
             );
         }
         let first_cell = shown.start / per_cell;
-        let role = kept
-            .1
-            .get((chosen - first_cell) as usize)
+        map.chosen
+            .set(kept.1.get((chosen - first_cell) as usize).copied());
+        let role = map
+            .chosen
+            .get()
             .map_or("reading the volume…", |role| role.name());
         let which = if per_cell == 1 {
             format!("{unit} {}", blocks.start)
@@ -138,7 +247,7 @@ impl Canvas<'_> {
             let name = file
                 .filter(|_| role == Role::File)
                 .map_or(role.name().into(), |ino| {
-                    super::fit_end(&self.app.session.volume.known_names().label(ino), 30)
+                    fit_end(&self.app.session.volume.known_names().label(ino), 30)
                 });
             if lines
                 .last()

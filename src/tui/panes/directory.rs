@@ -1,17 +1,117 @@
 //! Pane 3 on a directory: its entries, as a file manager would list them.
 
-use super::{Canvas, fit};
+use super::{Component, Keys, Pane};
+use crate::base::Result;
 use crate::base::{text, time};
 use crate::format::{FileType, Spot};
-use crate::tui::app::{Pane, Target};
+use crate::layout::Kind;
+use crate::tui::action::{Action, moved};
+use crate::tui::app::{App, Target};
+use crate::tui::draw::{Canvas, fit};
+use crate::tui::query::{Query, Way};
+use crate::view;
 use crate::volume::{InodeReader, Problems};
-use ratatui::layout::Rect;
+use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
+pub struct Directory;
+
+impl Component for Directory {
+    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
+        let rows = action.rows(app.page(Pane::Detail));
+        let Some(by) = rows.or(action.sideways()) else {
+            return Ok(false);
+        };
+        app.move_in_directory(rows, by).map(|()| true)
+    }
+
+    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let listing = app.listing();
+        let here = listing.row_at(app.cursor().at).unwrap_or(0);
+        let row = query.among(listing.names.len(), here, way, |row| {
+            text::shown(&listing.names[row].name)
+        });
+        Ok(row
+            .and_then(|row| listing.spot(app.volume(), row, 0))
+            .map(|spot| app.put_cursor(spot))
+            .is_some())
+    }
+
+    fn keys(&self, _: &App) -> Keys {
+        use Action::*;
+        &[
+            (Open, "open"),
+            (Parent, "up"),
+            (Follow, "inode"),
+            (Search, "search"),
+            (CopyOut, "copy out"),
+            (Go, "find"),
+            (Zoom, "zoom"),
+            (Back, "back"),
+            (Edit, "edit"),
+            (Explain, "explain"),
+            (Quit, "quit"),
+        ]
+    }
+
+    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+        let app = canvas.app;
+        // With the whole screen there is no pane 4, and the chosen file is shown beside the list.
+        let [list, beside] =
+            Layout::horizontal([Constraint::Fill(1), Constraint::Fill(app.zoomed.into())])
+                .areas(area);
+        canvas.directory(
+            if app.zoomed { list } else { area },
+            &app.title_of(&app.in_detail.place),
+            app.in_detail,
+        );
+        if app.zoomed {
+            let (title, lines) = app.glimpse(beside.height.into()).unwrap_or_default();
+            let inner = canvas.frame(beside, &title, "", false);
+            canvas.lines(inner, &lines);
+        }
+    }
+}
+
+impl App {
+    fn move_in_directory(&mut self, rows: Option<i64>, sideways: i64) -> Result<()> {
+        let listing = self.listing();
+        let cursor = self.cursor();
+        let record = view::record(self.volume(), &cursor.place)?;
+        let row = listing.row_at(cursor.at).unwrap_or(0);
+        let cell = cursor
+            .cell_in(&record)
+            .filter(|cell| cell.subscript().is_some());
+        let columns: Vec<u64> = record
+            .cells()
+            .filter(|other| cell.is_some_and(|cell| other.subscript() == cell.subscript()))
+            .map(|cell| cell.at)
+            .collect();
+        let column = columns.iter().rposition(|&at| at <= cursor.at).unwrap_or(0);
+        let within = |column: usize| columns.get(column).map_or(0, |at| at - columns[0]);
+        let spot = match rows {
+            Some(rows) => listing.spot(
+                self.volume(),
+                moved(row, rows, listing.names.len()),
+                within(column),
+            ),
+            None => listing.spot(
+                self.volume(),
+                row,
+                within(moved(column, sideways, columns.len())),
+            ),
+        };
+        if let Some(spot) = spot {
+            self.put_cursor(spot);
+        }
+        Ok(())
+    }
+}
+
 impl Canvas<'_> {
-    pub(super) fn directory(&mut self, area: Rect, title: &str, spot: Spot) {
+    fn directory(&mut self, area: Rect, title: &str, spot: Spot) {
         let app = self.app;
         let theme = app.theme;
         let volume = app.volume();
@@ -121,7 +221,15 @@ impl Canvas<'_> {
             let mut line = Line::from(self.gutter(row == chosen, wrong, staged).to_vec());
             line.extend([
                 " ".repeat(digits.saturating_sub(number.len())).into(),
-                Span::styled(number, theme.faint().patch(within(0, codec.ino.width))),
+                Span::styled(
+                    number,
+                    if name.live {
+                        theme.kind(Kind::Ino, false)
+                    } else {
+                        theme.faint()
+                    }
+                    .patch(within(0, codec.ino.width)),
+                ),
                 "  ".into(),
             ]);
             if !codec.is_fixed() {

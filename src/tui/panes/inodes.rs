@@ -1,11 +1,16 @@
 //! Pane 2: the inode table.
 
-use super::{Canvas, fit_end};
-use crate::base::{text, time};
+use super::sorting::Column;
+use super::table::Filter;
+use super::{Component, Keys, Pane, Shape};
+use crate::base::{Result, text, time};
 use crate::format::{FileType, Groups, Inode};
-use crate::layout::Radix;
-use crate::tui::app::{Pane, Target};
-use crate::tui::table::Filter;
+use crate::layout::{Ino, Radix};
+use crate::tui::action::Action;
+use crate::tui::app::{App, Target};
+use crate::tui::draw::{Canvas, fit_end};
+use crate::tui::navigate::Trail;
+use crate::tui::query::{Query, Way};
 use crate::volume::{InodeReader, Volume};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
@@ -23,8 +28,84 @@ pub fn size(volume: &Volume, inode: &Inode, radix: Radix) -> String {
     }
 }
 
+pub struct Inodes;
+
+impl Component for Inodes {
+    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
+        let moved = action
+            .rows(app.page(Pane::Inodes))
+            .map(|rows| app.table.moved(app.volume(), rows));
+        Ok(moved.map(|ino| app.choose_inode(ino)).is_some())
+    }
+
+    /// By number or by path.
+    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let volume = app.volume();
+        let names = if way == Way::Glance {
+            volume.known_names()
+        } else {
+            volume.atlas().and_then(|_| volume.names())?
+        };
+        let (rows, here) = app.table.rows(volume, way == Way::Glance);
+        let row = query.among(rows.len(), here, way, |row| {
+            format!(
+                "{} {}",
+                rows[row],
+                names.path(rows[row]).unwrap_or_default()
+            )
+        });
+        Ok(row.map(|row| app.choose_inode(rows[row])).is_some())
+    }
+
+    fn keys(&self, _: &App) -> Keys {
+        use Action::*;
+        &[
+            (Follow, "open"),
+            (Go, "find"),
+            (Search, "search"),
+            (Findings, "check"),
+            (NextPane, "pane"),
+            (Map, "map"),
+            (Sort, "sort"),
+            (Filter, "filter"),
+            (Zoom, "zoom"),
+            (CopyOut, "copy out"),
+            (Quit, "quit"),
+        ]
+    }
+
+    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+        canvas.inodes(area);
+    }
+}
+
+impl App {
+    /// Another inode starts another trail. The cursor stays on the same field, for comparing.
+    fn choose_inode(&mut self, ino: Ino) {
+        let place = self.volume().format.inode_place(ino);
+        let cursor = self.cursor();
+        let spot = place.spot(
+            place.at
+                + if cursor.place.shape == Shape::Inode {
+                    cursor.at - cursor.place.at
+                } else {
+                    0
+                },
+        );
+        self.trail = Trail::new(spot, self.focus);
+        self.put_cursor(spot);
+    }
+
+    pub fn sort_table(&mut self, reverse: bool) -> Result<()> {
+        self.focus_on(Pane::Inodes);
+        self.table.sort(&self.session.volume, reverse)?;
+        self.choose_inode(self.table.moved(self.volume(), -(1 << 40)));
+        Ok(())
+    }
+}
+
 impl Canvas<'_> {
-    pub(super) fn inodes(&mut self, area: Rect) {
+    fn inodes(&mut self, area: Rect) {
         let app = self.app;
         let theme = app.theme;
         let volume = app.volume();
@@ -38,7 +119,11 @@ impl Canvas<'_> {
         let inner = self.border(
             area,
             Pane::Inodes,
-            &format!("inodes · {}", table.filter.name()),
+            &format!(
+                "inodes · {}{}",
+                table.filter.name(),
+                table.sorting.describe()
+            ),
             &aside,
         );
         let width = usize::from(inner.width);
@@ -55,19 +140,24 @@ impl Canvas<'_> {
                 (0, format!("{size:>8}")),
                 (72, format!(" {date:<16}")),
             ];
-            all.into_iter()
-                .filter(|(least, _)| width >= *least)
-                .map(|(_, column)| column + " ")
-                .collect::<String>()
-                + " "
+            let shown = Column::ALL
+                .into_iter()
+                .zip(all)
+                .filter(|(column, (least, _))| width >= *least || *column == table.sorting.column);
+            shown
+                .map(|(column, (_, text))| (column, text + " "))
+                .collect::<Vec<_>>()
         };
         self.row(
             inner,
             0,
             Line::styled(
                 format!(
-                    "  {}name",
+                    "  {} name",
                     columns(["ino", "mode", "ln", "uid", "gid", "size", "modified"])
+                        .into_iter()
+                        .map(|(_, text)| text)
+                        .collect::<String>()
                 ),
                 theme.faint(),
             ),
@@ -118,18 +208,27 @@ impl Canvas<'_> {
                     ]);
                     let name = fit_end(
                         &names.path(ino).unwrap_or_default(),
-                        width.saturating_sub(facts.len() + 2),
+                        width.saturating_sub(
+                            facts.iter().map(|(_, text)| text.len()).sum::<usize>() + 3,
+                        ),
                     );
-                    line.push_span(Span::styled(
-                        facts,
-                        if wrong {
-                            theme.bad().not_bold()
-                        } else if staged {
-                            theme.staged()
-                        } else {
-                            Style::new()
-                        },
-                    ));
+                    line.extend(facts.into_iter().map(|(column, text)| {
+                        let field = codec
+                            .layout
+                            .fields
+                            .iter()
+                            .find(|field| field.answers_to(column.field()));
+                        Span::styled(
+                            text,
+                            match field {
+                                _ if wrong => theme.bad().not_bold(),
+                                _ if staged => theme.staged(),
+                                Some(field) => theme.field(&codec.layout, field, 0),
+                                None => Style::new(),
+                            },
+                        )
+                    }));
+                    line.push_span(" ");
                     line.push_span(Span::styled(
                         name,
                         if inode.is_dir() {

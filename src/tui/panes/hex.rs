@@ -1,13 +1,21 @@
 //! Pane 4: the bytes, coloured by field, and below them what the cursor is on.
 
-use super::{Canvas, fit, wrap};
-use crate::format::Spot;
+use super::typing::Typing;
+use super::{Component, Keys, Pane, Shape};
+use crate::base::Result;
+use crate::base::text;
+use crate::disk::Offset;
+use crate::format::{Place, Spot};
 use crate::layout::{Radix, Record};
-use crate::tui::app::{Pane, Target};
+use crate::tui::action::Action;
+use crate::tui::app::{App, Target};
+use crate::tui::draw::{Canvas, fit, wrap};
+use crate::tui::query::{Query, Way};
 use crate::view;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
+use std::ops::Range;
 
 const OFFSET_WIDTH: usize = 6;
 
@@ -28,16 +36,144 @@ pub fn width_for(screen: u16) -> u16 {
     (row_width(bytes) as u16 + 3).min(screen * 2 / 3)
 }
 
-pub fn letter(byte: u8) -> char {
-    if (b' '..=b'~').contains(&byte) {
-        byte.into()
-    } else {
-        '·'
+#[derive(Default)]
+pub struct Hex {
+    pub typing: Option<Typing>,
+    /// The end of the selection at which the cursor is not.
+    pub anchor: Option<Offset>,
+    /// As last drawn.
+    bytes_per_row: std::cell::Cell<usize>,
+    /// Where the last search of the disk ended.
+    hit: Range<Offset>,
+}
+
+pub struct Bytes;
+
+impl Component for Bytes {
+    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
+        let rows = action
+            .rows(app.page(Pane::Hex))
+            .map(|rows| rows * app.hex.bytes_per_row.get().max(1) as i64);
+        Ok(rows
+            .or(action.sideways())
+            .map(|by| app.move_bytes(by))
+            .is_some())
+    }
+
+    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let volume = app.volume();
+        let (image, len) = (&volume.image, volume.image.len().max(volume.format.end()));
+        let read = |part: Range<u64>| {
+            (!image.is_hole(part.clone())).then(|| {
+                let mut bytes = vec![0; (part.end - part.start) as usize];
+                image.salvage(part.start, &mut bytes);
+                bytes
+            })
+        };
+        let Some(at) = query.in_bytes(len, app.cursor().at, way, &volume.progress, read)? else {
+            return Ok(false);
+        };
+        let place = if way == Way::Glance {
+            view::place_in(volume, at, volume.known_atlas().as_deref())
+        } else {
+            view::place_at(volume, at)?
+        };
+        app.hex.hit = at..at + query.len();
+        app.put_cursor(place.spot(at));
+        Ok(true)
+    }
+
+    fn keys(&self, app: &App) -> Keys {
+        use Action::*;
+        match app.hex.anchor {
+            Some(_) => &[
+                (Copy, "copy"),
+                (Fill, "fill"),
+                (CopyOut, "copy out"),
+                (Clip, "clipboard"),
+                (Cancel, "drop"),
+            ],
+            None => &[
+                (Edit, "type over"),
+                (Select, "select"),
+                (Copy, "copy"),
+                (Search, "search"),
+                (Go, "find"),
+                (Back, "back"),
+                (Follow, "follow"),
+                (ViewAs, "view as"),
+                (Next, "next block"),
+                (Mark, "mark"),
+                (Radix, "radix"),
+            ],
+        }
+    }
+
+    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+        canvas.hex(area);
+    }
+}
+
+impl App {
+    /// Moves by bytes. A step past the edge of the block goes on into the next.
+    pub fn move_bytes(&mut self, by: i64) {
+        let volume = self.volume();
+        let cursor = self.cursor();
+        let extent = self.hex_extent().range();
+        let end = volume.image.len().max(volume.format.end()).max(extent.end);
+        let (low, high) = if by.unsigned_abs() > 1 << 30 {
+            (extent.start, extent.end)
+        } else {
+            (0, end)
+        };
+        let at = cursor
+            .at
+            .saturating_add_signed(by)
+            .min(high.saturating_sub(1))
+            .max(low);
+        let place = match cursor.place {
+            place if place.range().contains(&at) => Place {
+                part: place.part.filter(|_| {
+                    view::record(volume, &place).is_ok_and(|record| record.cell_at(at).is_some())
+                }),
+                ..place
+            },
+            place if place.shape == Shape::Inode && extent.contains(&at) => {
+                view::view_as(volume, place, at, Shape::Inode).unwrap_or(place)
+            }
+            _ => view::place_in(volume, at, volume.known_atlas().as_deref()),
+        };
+        self.put_cursor(place.spot(at));
+    }
+
+    /// What the hex view shows: the cursor's structure, and the rest of the block around it.
+    pub fn hex_extent(&self) -> Place {
+        let place = self.cursor().place;
+        let unit = view::unit_place(self.volume(), Shape::Bytes, self.cursor().place.at);
+        if place.shape == Shape::Inode && unit.range().end >= place.range().end {
+            Place {
+                at: unit.at,
+                len: unit.len,
+                ..place
+            }
+        } else {
+            place
+        }
+    }
+
+    /// What the pointer or the entry under the cursor leads to: its title, and its first lines.
+    pub fn glimpse(&self, rows: usize) -> Option<(String, Vec<String>)> {
+        let (volume, from) = (self.volume(), self.cursor());
+        let to = view::follow(volume, &from)
+            .ok()
+            .filter(|to| to.place.whole() != from.place.whole())?;
+        let title = view::title(volume, &to.place, &self.session.volume.known_names()).to_string();
+        Some((title, view::glimpse::of_place(volume, &to.place, rows)))
     }
 }
 
 impl Canvas<'_> {
-    pub(super) fn hex(&mut self, area: Rect) {
+    fn hex(&mut self, area: Rect) {
         let app = self.app;
         let theme = app.theme;
         let volume = app.volume();
@@ -49,13 +185,22 @@ impl Canvas<'_> {
             .map_or("outside the volume".into(), |block| {
                 format!("{} {}", volume.format.unit_name(), app.radix.show(block.0))
             });
-        let mode = app.typing.map_or("", |typing| {
-            if typing.characters {
-                " · typing characters"
-            } else {
-                " · typing hex"
-            }
-        });
+        let selected = app.selection().unwrap_or_default();
+        let mode = match app.hex.typing {
+            Some(typing) => format!(
+                " · typing {}",
+                if typing.characters {
+                    "characters"
+                } else {
+                    "hex"
+                }
+            ),
+            None if selected.is_empty() => String::new(),
+            None => format!(
+                " · {} selected",
+                text::count(selected.end - selected.start, "byte")
+            ),
+        };
         let inner = self.border(
             area,
             Pane::Hex,
@@ -72,15 +217,59 @@ impl Canvas<'_> {
         } else {
             0
         };
-        let [grid, footer] =
-            Layout::vertical([Constraint::Fill(1), Constraint::Length(below)]).areas(inner);
+        // Whoever browses a directory wants the chosen file more than the entry's bytes.
+        let browsing = app.focus == Pane::Detail && cursor.place.shape == Shape::Directory;
+        let spare = match inner.height {
+            _ if app.focus == Pane::Hex || app.focus == Pane::Panel => 0,
+            height if browsing && height < 16 => {
+                height.saturating_sub(if height < 9 { 1 } else { 3 })
+            }
+            height => Some(height.saturating_sub(below) / 2)
+                .filter(|&half| half >= 5)
+                .unwrap_or(0),
+        };
+        let glimpse = app.glimpse(spare.into()).filter(|_| spare > 1);
+        let spare = glimpse.as_ref().map_or(0, |(_, lines)| {
+            if browsing {
+                spare
+            } else {
+                spare.min(lines.len() as u16 + 1)
+            }
+        });
+        let below = if browsing && spare > 0 && inner.height < 16 {
+            0
+        } else {
+            below
+        };
+        let [grid, footer, target] = Layout::vertical([
+            Constraint::Fill(1),
+            Constraint::Length(below),
+            Constraint::Length(spare),
+        ])
+        .areas(inner);
         self.decoded(footer, &record, cursor);
+        if let Some((title, lines)) = glimpse {
+            let rule = format!(
+                "╌ {} {}",
+                fit(&title, usize::from(target.width).saturating_sub(4)),
+                "╌".repeat(target.width.into())
+            );
+            self.row(target, 0, Line::styled(rule, theme.faint()));
+            self.lines(
+                Rect {
+                    y: target.y + 1,
+                    height: target.height.saturating_sub(1),
+                    ..target
+                },
+                &lines,
+            );
+        }
 
         let per_row = [32, 16, 8, 4]
             .into_iter()
             .find(|&bytes| row_width(bytes) <= grid.width.into())
             .unwrap_or(2);
-        app.drawn.bytes_per_row.set(per_row);
+        app.hex.bytes_per_row.set(per_row);
         let rows = self.window(
             Pane::Hex,
             cursor.at.saturating_sub(extent.at) as usize / per_row,
@@ -120,20 +309,14 @@ impl Canvas<'_> {
                             && (record.number(&cell) != 0
                                 || !cell.field.is_number() && byte != 0) =>
                     {
-                        theme.field(
-                            cell.field.kind,
-                            (cell.index
-                                + record
-                                    .layout
-                                    .fields
-                                    .partition_point(|field| field.at < cell.field.at))
-                                % 2
-                                == 1,
-                        )
+                        theme.field(&record.layout, &cell.field, cell.index)
                     }
                     _ => theme.byte(byte),
                 };
-                if lit.contains(&at) {
+                if selected.contains(&at)
+                    || app.lit && app.hex.hit.start == cursor.at && app.hex.hit.contains(&at)
+                    || selected.is_empty() && lit.contains(&at)
+                {
                     style = if at == cursor.at && app.focus == Pane::Hex {
                         theme.selected(true).underlined()
                     } else {
@@ -165,7 +348,11 @@ impl Canvas<'_> {
                     style,
                 ));
                 letters.push(Span::styled(
-                    if unreadable { '?' } else { letter(byte) }.to_string(),
+                    if unreadable {
+                        "?".into()
+                    } else {
+                        text::letters(&[byte])
+                    },
                     style,
                 ));
             }

@@ -1,12 +1,21 @@
 //! Editing in place: a field at the prompt, a bit of a map, or bytes typed over.
 
-use super::action::Action;
-use super::app::{App, Pane, Typing};
-use super::keymap::Key;
-use super::prompt::{Prompt, Purpose};
-use crate::base::{Result, refuse};
+use super::Pane;
+use crate::base::{Result, refuse, text};
+use crate::tui::action::Action;
+use crate::tui::app::App;
+use crate::tui::keymap::Key;
+use crate::tui::overlays::Prompt;
 use crate::view;
 use crossterm::event::KeyCode;
+
+#[derive(Clone, Copy, Default)]
+pub struct Typing {
+    pub characters: bool,
+    low_nibble: bool,
+    /// Where the run of typed bytes began, and how many steps were staged before it.
+    run: Option<(u64, usize)>,
+}
 
 impl App {
     pub fn edit(&mut self, toggle: bool) -> Result<()> {
@@ -28,18 +37,18 @@ impl App {
                 self.keymap.label(Action::Edit)
             ),
             Some(cell) if self.focus != Pane::Hex => {
-                self.prompt = Some(Prompt::new(
-                    Purpose::Value(cell.name()),
-                    &record.text(&cell, self.radix),
-                ));
+                self.open(Prompt::value(cell, &record.text(&cell, self.radix)));
             }
-            _ => (self.focus, self.typing) = (Pane::Hex, Some(Typing::default())),
+            _ => (self.focus, self.hex.typing) = (Pane::Hex, Some(Typing::default())),
         }
         Ok(())
     }
 
     /// Takes a key while bytes are being typed over. False if it is for the keymap after all.
-    pub fn type_over(&mut self, typing: Typing, key: Key) -> Result<bool> {
+    pub fn type_over(&mut self, key: Key) -> Result<bool> {
+        let Some(typing) = self.hex.typing else {
+            return Ok(false);
+        };
         let at = self.cursor().at;
         let mut next = Typing {
             low_nibble: false,
@@ -57,7 +66,15 @@ impl App {
                     }],
                     None => refuse!("type hex digits; Tab switches to characters, and Esc stops"),
                 };
+                let (start, steps) = *next
+                    .run
+                    .get_or_insert((at, self.session.disk.staged().len()));
                 self.command(&["poke", &at.to_string(), &hex::encode(&bytes)])?;
+                let (start, end) = (start.min(at), start.max(at) + bytes.len() as u64);
+                self.session.disk.join(
+                    steps,
+                    format!("type {} at byte {start}", text::count(end - start, "byte")),
+                );
                 next.low_nibble = !typing.characters && !typing.low_nibble;
                 self.move_bytes(if next.low_nibble {
                     0
@@ -76,15 +93,15 @@ impl App {
                 | KeyCode::PageDown,
                 true,
             ) => {
-                self.typing = Some(next);
+                self.hex.typing = Some(Typing { run: None, ..next });
                 return Ok(false);
             }
             (code, _) => {
-                self.typing = None;
+                self.hex.typing = None;
                 return Ok(matches!(code, KeyCode::Esc | KeyCode::Enter));
             }
         }
-        self.typing = Some(next);
+        self.hex.typing = Some(next);
         Ok(true)
     }
 }
