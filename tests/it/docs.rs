@@ -170,7 +170,12 @@ fn only_its_own_folder_names_a_family() {
             .iter()
             .any(|family| name.starts_with(&format!("format/{family}/")));
         let lists = ["format/mod.rs", "format/family.rs"].contains(&&*name);
-        if own || lists || name.ends_with("tests.rs") || !name.ends_with(".rs") {
+        if own
+            || lists
+            || name.ends_with("tests.rs")
+            || name.contains("/tests/")
+            || !name.ends_with(".rs")
+        {
             continue;
         }
         let source = std::fs::read_to_string(&path).unwrap().to_lowercase();

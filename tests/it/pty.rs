@@ -33,6 +33,8 @@ impl Terminal {
         let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_inumber"));
         command.cwd(bench.0.path());
         command.env_remove("NO_COLOR");
+        command.env("TERM", "xterm-256color");
+        command.env("LC_ALL", "C.UTF-8");
         bench
             .environment()
             .into_iter()

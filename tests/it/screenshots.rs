@@ -118,22 +118,70 @@ fn svg(screen: &vt100::Screen, [paper, ink]: [&str; 2]) -> String {
     out + "</svg>\n"
 }
 
-fn shoot(name: &str, words: &str, size: (u16, u16), steps: &[(&str, &str)]) {
+const DARK: [&str; 2] = ["#16181d", "#d8dce3"];
+
+/// A volume with a file that has many addresses at each level. The demo's has only one.
+fn deep() -> Bench {
+    const BLOCK: u64 = 4096;
     let bench = Bench::empty();
-    let mut editor = Terminal::start(&bench, words, size);
+    let first_triple = 12 + 1024 + (1 << 20);
+    let levels = [1, 1 << 10, 1 << 20]
+        .into_iter()
+        .flat_map(|span| (1..16).map(move |n| first_triple + n * span));
+    // FFS gives a file its last block, so each new size adds one.
+    let sizes = (0..13)
+        .chain([12 + 1024, first_triple])
+        .chain(levels)
+        .map(|lbn| format!("truncate /archive {}\n", (lbn + 1) * BLOCK));
+    let script =
+        "mkdir /bin /etc /home /usr\nmknod /archive f\n".to_string() + &sizes.collect::<String>();
+    bench
+        .run("disk.img mkfs ufs1 8M --block-size 4096 --fragment-size 512")
+        .gives(0);
+    bench.feed(&["-w", "disk.img"], script.as_bytes()).gives(0);
+    let at = bench
+        .open()
+        .number(&format!("bmap /archive {}", first_triple * BLOCK), "at");
+    let text: String = (0..70)
+        .map(|n| {
+            format!(
+                "Record {}: four gigabytes in, and three blocks down.\n",
+                80_000_000 + n
+            )
+        })
+        .collect();
+    bench
+        .run(&format!("-w disk.img poke {at} {}", hex::encode(text)))
+        .gives(0);
+    std::fs::remove_file(bench.path("disk.img.inumber-journal")).unwrap();
+    bench
+}
+
+fn start(bench: &Bench, words: &str, size: (u16, u16)) -> Terminal {
+    let mut editor = Terminal::start(bench, words, size);
     // Names are scanned last. The root's path is known from the start, so wait for a longer one.
     editor.wait_for("path in the inode table", |screen| {
         let text = screen.contents();
         let mut tails = text.split("  /").skip(1);
         tails.any(|tail| tail.starts_with(char::is_alphabetic))
     });
+    editor
+}
+
+fn shoot(name: &str, words: &str, size: (u16, u16), steps: &[(&str, &str)]) {
+    let bench = if words == "disk.img" {
+        deep()
+    } else {
+        Bench::empty()
+    };
+    let mut editor = start(&bench, words, size);
     for (keys, expected) in steps {
         editor.press(keys, expected);
     }
     let colours = if ["explain", "tutorial"].contains(&name) {
         ["#ffffff", "#1c1c1c"]
     } else {
-        ["#16181d", "#d8dce3"]
+        DARK
     };
     let path = format!("screenshots/{name}.svg");
     if updating() {
@@ -147,15 +195,59 @@ fn shoot(name: &str, words: &str, size: (u16, u16), steps: &[(&str, &str)]) {
     );
 }
 
+/// The frames are shown in turn. A viewer that does not animate shows the first.
 #[test]
-fn editor() {
-    let keys = format!("g/triple\r{DOWN}e2\r{END}{}", UP.repeat(4));
-    shoot(
-        "editor",
-        "--demo",
-        (124, 32),
-        &[(&keys, "addr[12] = "), ("", "1 finding")],
-    );
+fn tour() {
+    const PATH: &str = "screenshots/tour.svg";
+    const SECONDS: f32 = 1.8;
+    let steps = [
+        ("g/archive\r/ib[2\r\x1b", "› ib[2]"),
+        ("\r", "Triple indirect of"),
+        ("\r", "Double indirect of"),
+        ("\r", "Single indirect of"),
+        ("\r", "Record 80000000"),
+        ("c", "nlink 4 → 1"),
+        ("f", "The volume is sound"),
+        ("u", "nlink 4 → 1"),
+    ];
+    let bench = deep();
+    bench.run("-w disk.img set /archive nlink=4").gives(0);
+    let mut editor = start(&bench, "disk.img", (120, 30));
+    let old = std::fs::read_to_string(project(PATH)).unwrap_or_default();
+    let body = |screen: &vt100::Screen| {
+        svg(screen, DARK)
+            .split_once('\n')
+            .unwrap()
+            .1
+            .replace("</svg>", "</g>")
+    };
+    let mut picture = svg(editor.parser.screen(), DARK)
+        .lines()
+        .next()
+        .unwrap()
+        .to_string();
+    let (whole, share) = (SECONDS * steps.len() as f32, 100.0 / steps.len() as f32);
+    write!(picture, "\n<style>@keyframes turn{{0%{{opacity:1}}{share}%,100%{{opacity:0}}}}g{{animation:turn {whole}s step-end infinite}}</style>\n").unwrap();
+    for (n, (keys, expected)) in steps.into_iter().enumerate() {
+        editor.press(keys, expected);
+        if updating() {
+            editor.settle();
+        } else {
+            editor.wait_for(
+                &format!("frame {n} of {PATH} (if it is stale, run UPDATE=1 cargo test)"),
+                |screen| old.contains(&body(screen)),
+            );
+        }
+        writeln!(
+            picture,
+            r#"<g opacity="{}" style="animation-delay:{:.1}s">"#,
+            u8::from(n == 0),
+            SECONDS * n as f32
+        )
+        .unwrap();
+        picture += &body(editor.parser.screen());
+    }
+    keep_current(PATH, &(picture + "</svg>\n"));
 }
 
 #[test]
@@ -192,10 +284,10 @@ fn map() {
 fn trace() {
     shoot(
         "trace",
-        "--demo",
+        "disk.img",
         (80, 24),
         &[(
-            &format!(":trace /triple 16913930\r{DOWN}{DOWN}"),
+            &format!(":trace /archive 12910129152\r{DOWN}{DOWN}"),
             "3 disk reads so far",
         )],
     );
@@ -203,7 +295,18 @@ fn trace() {
 
 #[test]
 fn repair() {
-    shoot("repair", "--demo --damaged", (80, 24), &[("c\r", "Fix:")]);
+    shoot(
+        "repair",
+        "--demo",
+        (100, 28),
+        &[
+            (
+                ":set /etc/motd nlink=2; set entry /docs/a ino=0; set entry /tmp/.. ino=100\r",
+                "3 findings",
+            ),
+            ("cjj", "nlink 2 → 1"),
+        ],
+    );
 }
 
 #[test]

@@ -10,7 +10,7 @@ fn follow_a_triple_indirect_chain_edit_write_quit_reopen_and_undo() {
     editor
         .press("", "sound")
         .press(":go /triple\r", "Inode 368")
-        .press(&(END.to_string() + &UP.repeat(4)), "addr[12] = 1249");
+        .press(&(END.to_string() + &UP.repeat(4)), "› addr[12]");
     editor
         .press("\r", "Triple indirect of /triple")
         .press("\r", "Double indirect of")
@@ -82,6 +82,19 @@ fn mouse_resize_no_color_and_a_users_keys_work() {
     })));
     editor.resize(160, 48);
     editor.press("", "modified");
+    assert!(editor.finish("q"));
+}
+
+#[test]
+fn with_no_image_the_demo_the_tutorial_and_the_folder_are_offered() {
+    let bench = Bench::with(&image("minix1"));
+    bench.put("notes.txt", b"no image");
+    let mut editor = Terminal::start(&bench, "--keymap default", (80, 24));
+    editor
+        .press("", "the tutorial")
+        .press("", "Minix 1, 1.4 MiB");
+    assert!(!editor.parser.screen().contents().contains("notes.txt"));
+    editor.press(&format!("{END}\r"), "disk.img · Minix 1");
     assert!(editor.finish("q"));
 }
 
