@@ -1,9 +1,12 @@
 //! Small tools that know nothing of disks. Every layer may use them.
 
+pub mod amount;
 pub mod bits;
 mod buffer;
+pub mod dates;
 pub mod error;
 pub mod host;
+pub mod output;
 pub mod parallel;
 mod progress;
 pub mod text;

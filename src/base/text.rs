@@ -130,30 +130,27 @@ pub fn read_text_file(path: &Path) -> Result<String> {
     read_text(file, &path.display().to_string())
 }
 
-/// A number as C writes it: `31`, `037` or `0x1f`.
+/// A number as C writes it, `31`, `037` or `0x1f`, or in groups of three: `1,024`.
 pub fn number(text: &str) -> Option<u64> {
     let (digits, radix) = match text.as_bytes() {
         [b'0', b'x' | b'X', ..] => (&text[2..], 16),
         [b'0', _, ..] => (&text[1..], 8),
         _ => (text, 10),
     };
+    let in_groups = || {
+        let plain = text.replace([',', '_'], "").parse().ok()?;
+        (grouped(plain) == text.replace('_', ",")).then_some(plain)
+    };
     u64::from_str_radix(digits, radix)
         .ok()
         .filter(|_| !digits.starts_with('+'))
+        .or_else(in_groups)
 }
 
 /// The two numbers of `FIRST..LAST`.
 pub fn ends(text: &str) -> Option<(u64, u64)> {
     let (first, last) = text.split_once("..")?;
     number(first).zip(number(last))
-}
-
-/// A number of bytes, which may end in K, M, G or T.
-pub fn byte_count(text: &str) -> Option<u64> {
-    number(text).or_else(|| {
-        let power = "KMGT".find(text.chars().last()?.to_ascii_uppercase())?;
-        number(&text[..text.len() - 1])?.checked_mul(1 << (10 * (power + 1)))
-    })
 }
 
 /// `1234567` as `1,234,567`.
@@ -203,6 +200,14 @@ pub fn suggestion<S: AsRef<str>>(word: &str, words: impl IntoIterator<Item = S>)
     }
 }
 
+/// A path of the host, for a message.
+pub fn path(path: &Path) -> String {
+    harmless(super::host::name_bytes(path.as_os_str()))
+}
+
+/// What typesetting makes of hyphens.
+pub const DASHES: [char; 6] = ['‐', '‑', '‒', '–', '—', '−'];
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -221,10 +226,6 @@ mod tests {
         assert_eq!(
             read,
             [Some(31), Some(31), Some(31), Some(0), None, None, None]
-        );
-        assert_eq!(
-            ["8M", "99999999T", "é"].map(byte_count),
-            [Some(8 << 20), None, None]
         );
     }
 }

@@ -7,10 +7,26 @@ pub type Seconds = i64;
 
 /// The present, or `SOURCE_DATE_EPOCH` where that is set, so that images can be reproduced.
 pub fn now() -> Seconds {
-    let fixed = std::env::var("SOURCE_DATE_EPOCH")
+    fixed()
         .ok()
-        .and_then(|text| text.parse().ok());
-    fixed.unwrap_or_else(|| Timestamp::now().as_second())
+        .flatten()
+        .unwrap_or_else(|| Timestamp::now().as_second())
+}
+
+/// The time that `SOURCE_DATE_EPOCH` gives.
+pub fn fixed() -> super::Result<Option<Seconds>> {
+    let value = std::env::var("SOURCE_DATE_EPOCH").unwrap_or_default();
+    match value
+        .trim()
+        .parse()
+        .ok()
+        .or_else(|| super::dates::parse(&value))
+    {
+        None if !value.is_empty() => {
+            super::refuse!("SOURCE_DATE_EPOCH: `{value}` is neither seconds since 1970 nor a date")
+        }
+        time => Ok(time),
+    }
 }
 
 fn format(seconds: Seconds, zone: TimeZone, pattern: &str) -> String {
@@ -32,22 +48,13 @@ pub fn local(seconds: Seconds, pattern: &str) -> String {
     format(seconds, TimeZone::system(), pattern)
 }
 
-/// Reads `now`, `1979-01-10`, `1979-01-10 15:30[:00]`, or a time with an offset.
+/// Reads `now`, or a date.
 pub fn parse(text: &str) -> Option<Seconds> {
-    if text == "now" {
-        return Some(now());
+    if text.eq_ignore_ascii_case("now") {
+        Some(now())
+    } else {
+        super::dates::parse(text)
     }
-    let civil = || {
-        text.parse::<DateTime>()
-            .ok()?
-            .to_zoned_datetime(TimeZone::UTC)
-            .ok()
-    };
-    let time = text
-        .parse::<Timestamp>()
-        .ok()
-        .or_else(|| Some(civil()?.timestamp()));
-    Some(time?.as_second())
 }
 
 /// Reads BSD fsdb's `YYYYMMDDHHMMSS`, in local time.

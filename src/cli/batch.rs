@@ -53,8 +53,8 @@ impl Job {
         }
     }
 
-    pub fn is_mkfs(&self) -> bool {
-        self.text().split_whitespace().next() == Some("mkfs")
+    pub fn runs(&self, command: &str) -> bool {
+        self.text().split_whitespace().next() == Some(command)
     }
 
     /// Adds to an error where it happened: the script's line, and a mark under the column.
@@ -89,6 +89,7 @@ impl Job {
 struct Output {
     file: File,
     keep_going: bool,
+    closed: bool,
     screen: bool,
 }
 
@@ -99,6 +100,7 @@ impl Write for Output {
         }
         match self.file.write(bytes) {
             Err(error) if self.keep_going && error.kind() == std::io::ErrorKind::BrokenPipe => {
+                self.closed = true;
                 Ok(bytes.len())
             }
             result => result,
@@ -122,6 +124,7 @@ impl Batch {
         let output = Output {
             file: host::raw_stdout().printing()?,
             keep_going: write,
+            closed: false,
             screen: std::io::stdout().is_terminal(),
         };
         Ok(Batch {
@@ -139,6 +142,12 @@ impl Batch {
             .opening_notes()
             .iter()
             .chain(&self.session.other_volumes())
+            .chain(
+                &self
+                    .session
+                    .draft_note()
+                    .filter(|_| !jobs.iter().any(|job| job.runs("resume"))),
+            )
         {
             say(note);
         }
@@ -154,6 +163,11 @@ impl Batch {
                     progress.begin("writing", 1);
                     for note in self.session.write()? {
                         say(&note);
+                    }
+                    if self.out.get_ref().closed {
+                        refuse!(
+                            "the reader of the output went away, but every command ran and its edits were written"
+                        );
                     }
                     Ok(damaged)
                 }
@@ -194,11 +208,7 @@ impl Batch {
             self.session.volume.progress.reset();
             for reply in replies.map_err(|error| job.explain(error))? {
                 damaged |= reply.damaged;
-                match self.print(&reply) {
-                    // The verdict stands even if nobody reads the rest of it.
-                    Err(error) if error.is_closed_pipe() => return Ok(damaged),
-                    printed => printed?,
-                }
+                self.print(&reply)?;
                 if matches!(reply.request, Some(Request::Quit)) {
                     return Ok(damaged);
                 }

@@ -19,7 +19,8 @@ use std::time::Duration;
 pub fn main() -> ExitCode {
     ExitCode::from(match run(Options::parse()) {
         Ok(damaged) => damaged.into(),
-        Err(error) if error.is_closed_pipe() => 0,
+        // As with other programs, `| head` gets no complaint.
+        Err(error) if error.is_closed_pipe() => 2,
         Err(error) => {
             say(&error.to_string());
             2
@@ -80,7 +81,11 @@ fn run(mut options: Options) -> Result<bool> {
     if options.man || options.completions.is_some() {
         return manual::print(options.completions).map(|()| false);
     }
+    options.settle()?;
     let mut words = options.take_command()?;
+    if let Some(word) = words.first().filter(|word| word.starts_with(text::DASHES)) {
+        refuse!("`{word}` starts with a typographic dash; type an option with hyphens");
+    }
     if options
         .image
         .as_ref()
@@ -118,12 +123,21 @@ fn run(mut options: Options) -> Result<bool> {
         )?;
     }
     let opening = options.opening(false);
-    let session = open(
+    let mut session = open(
         &options,
         &opening,
-        jobs.first().is_some_and(Job::is_mkfs),
+        jobs.first().is_some_and(|job| job.runs("mkfs")),
         unchecked,
     )?;
+    session.stdin_is_free = given
+        && options
+            .script
+            .as_deref()
+            .is_none_or(|script| !crate::command::is_stdin(script));
+    if std::io::stderr().is_terminal() {
+        // Only at a terminal, or nohup would lose its effect.
+        let _ = host::on_fatal_signal(crate::base::output::abandon_all);
+    }
     Batch::new(session, options.json, options.write)?.run(&jobs)
 }
 

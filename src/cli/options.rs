@@ -1,6 +1,6 @@
 //! The command line.
 
-use crate::base::{Result, host, refuse, text};
+use crate::base::{Result, amount, host, refuse, text};
 use crate::command::{Opening, Writes};
 use crate::disk::Access;
 use crate::format::{Addr7, Hints, dialect_names, format_names};
@@ -20,15 +20,15 @@ Examples:
 
 Exit status: 0 done; 1 damage found, or a result that damage made partial; 2 could not do it.";
 
-fn bytes(text: &str) -> Result<u64, &'static str> {
-    text::byte_count(text).ok_or("expected a number such as 512, 0x200 or 8K")
+fn bytes(text: &str) -> Result<u64, String> {
+    amount::parse(text.trim()).ok_or_else(|| amount::why_not(text))
 }
 
 fn block_size(text: &str) -> Result<u64, &'static str> {
     bytes(text)
         .ok()
         .filter(|size| size.is_power_of_two() && (512..=65536).contains(size))
-        .ok_or("expected a power of two from 512 to 65536")
+        .ok_or("expected a power of two from 512 to 65536, such as 8K (8kB is 8,000)")
 }
 
 /// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD
@@ -176,6 +176,36 @@ pub struct Options {
 }
 
 impl Options {
+    /// Mends what a shell leaves alone: the `~` of `--script=~/x`, and a page's dashes.
+    pub fn settle(&mut self) -> Result<()> {
+        let at_home = |path: &std::path::Path| {
+            if path.exists() {
+                path.into()
+            } else {
+                host::expand_home(path)
+            }
+        };
+        for path in [&mut self.image, &mut self.script, &mut self.rescue_map]
+            .into_iter()
+            .flatten()
+        {
+            *path = at_home(path);
+        }
+        for path in [&mut self.keymap, &mut self.tutorial].into_iter().flatten() {
+            *path = at_home(path.as_ref()).display().to_string();
+        }
+        if let Some(word) = self
+            .image
+            .as_ref()
+            .filter(|path| !path.exists())
+            .and_then(|path| path.to_str())
+            && word.starts_with(text::DASHES)
+        {
+            refuse!("`{word}` starts with a typographic dash; type an option with hyphens");
+        }
+        crate::base::time::fixed().map(drop)
+    }
+
     /// The words of the one command. Our own switches are taken from among them.
     pub fn take_command(&mut self) -> Result<Vec<String>> {
         // With a built-in volume there is no IMAGE, so what looks like one starts the command.

@@ -1,6 +1,6 @@
 //! A command's arguments, checked against its usage line.
 
-use crate::base::{Error, Result, host, text};
+use crate::base::{Error, Result, amount, host, text};
 use crate::command::row::{Command, Effect};
 use std::path::PathBuf;
 
@@ -28,12 +28,7 @@ impl Word {
     }
 
     pub fn number(&self) -> Result<u64> {
-        text::byte_count(&self.text).ok_or_else(|| {
-            self.error(format!(
-                "`{}` is not a number; write 31, 037 (octal) or 0x1f",
-                self.text
-            ))
-        })
+        amount::parse(&self.text).ok_or_else(|| self.error(amount::why_not(&self.text)))
     }
 
     pub fn bytes(&self) -> Vec<u8> {
@@ -55,15 +50,17 @@ impl Word {
     }
 
     pub fn host_path(&self) -> PathBuf {
-        let home = self
-            .text
-            .strip_prefix("~/")
-            .zip(std::env::home_dir())
-            .filter(|_| !self.quoted);
-        home.map_or_else(
-            || host::path_from(self.bytes()),
-            |(rest, home)| home.join(host::path_from(text::unescape(rest))),
-        )
+        // On Windows a backslash parts the names, and `\x86` is a folder.
+        let path = if cfg!(windows) {
+            PathBuf::from(&self.text)
+        } else {
+            host::path_from(self.bytes())
+        };
+        if self.quoted || !self.text.starts_with('~') {
+            path
+        } else {
+            host::expand_home(&path)
+        }
     }
 }
 
@@ -127,6 +124,11 @@ impl Args {
                 .text
                 .split_once('=')
                 .map_or((&word.text[..], None), |(key, value)| (key, Some(value)));
+            if let Some(option) = pasted_option(key, &usage).filter(|_| !literal && !word.quoted) {
+                return Err(word.error(format!(
+                    "`{key}` starts with a typographic dash; type {option} with hyphens"
+                )));
+            }
             match usage.options.iter().find(|(option, _)| *option == key) {
                 _ if literal || word.quoted || !word.text.starts_with("--") => {
                     args.words.push(word);
@@ -162,6 +164,18 @@ impl Args {
                     )));
                 }
             }
+        }
+        // The unit of `4 KiB` is a word by itself.
+        if let [.., figure, unit] = &mut args.words[..]
+            && let joined = format!("{} {}", figure.text, unit.text)
+            && amount::parse(&joined).is_some()
+            && usage
+                .placeholders
+                .last()
+                .is_some_and(|last| ["SIZE", "LENGTH"].contains(last))
+        {
+            figure.text = joined;
+            args.words.pop();
         }
         if command.takes_rest_of_line && args.words.len() > usage.placeholders.len() {
             let rest = args.words.split_off(usage.placeholders.len() - 1);
@@ -213,4 +227,20 @@ impl std::ops::Index<usize> for Args {
     fn index(&self, n: usize) -> &Word {
         &self.words[n]
     }
+}
+
+/// The option that a word was before a page's typesetting joined its hyphens.
+fn pasted_option(word: &str, usage: &Usage) -> Option<&'static str> {
+    let name = word
+        .strip_prefix(text::DASHES)?
+        .trim_start_matches(text::DASHES)
+        .trim_start_matches('-');
+    let mut options = usage.options.iter().map(|(option, _)| *option).chain([
+        "--json",
+        "--write",
+        "-w",
+        "--read-only",
+        "-r",
+    ]);
+    options.find(|option| option.trim_start_matches('-') == name)
 }

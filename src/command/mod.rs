@@ -16,6 +16,8 @@ mod session;
 mod svg;
 mod sysv;
 pub mod table;
+pub use verbs::host_files::is_stdin;
+
 #[cfg(test)]
 mod tests;
 mod verbs;

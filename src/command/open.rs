@@ -148,6 +148,7 @@ impl Session {
                 step.label
             ));
         }
+        notes.extend(self.disk.lost_journal().map(|journal| format!("a write to this image was cut short, and its journal, {}, is gone. Put that back if you can; without it the write stays half done, so run `check`", journal.display())));
         notes.extend(self.disk.swapped.then(|| {
             "every pair of bytes in this image is exchanged; it is read and written accordingly"
                 .into()
@@ -175,6 +176,16 @@ impl Session {
             ));
         }
         notes
+    }
+
+    /// Tells of the edits that an editor left behind.
+    pub fn draft_note(&self) -> Option<String> {
+        let last = self.disk.drafts.abandoned().first()?.steps.last()?.clone();
+        Some(format!(
+            "an editor ended with edits staged and not written; the last, at {} UTC, was `{}`. `resume` stages them again, and `resume --discard` drops them",
+            crate::base::time::short_date(last.time),
+            last.label
+        ))
     }
 
     /// For a front end that does not list the volumes itself.

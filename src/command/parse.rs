@@ -9,13 +9,14 @@ use super::sysv::{self, Term};
 use super::table;
 use crate::base::{Error, Result, text};
 use crate::command::row::Command;
-use nom::branch::alt;
-use nom::bytes::complete::{tag, take_till};
-use nom::character::complete::{char, none_of};
-use nom::combinator::{cut, opt, value};
-use nom::multi::fold_many0;
-use nom::sequence::{preceded, terminated};
-use nom::{IResult, Parser};
+use nom::{
+    IResult, Parser,
+    branch::alt,
+    character::complete::{anychar, char, none_of, one_of},
+    combinator::map_opt,
+    multi::fold_many0,
+    sequence::{preceded, terminated},
+};
 
 pub enum Statement {
     Words(&'static Command, Args),
@@ -24,46 +25,94 @@ pub enum Statement {
     Shell(String),
 }
 
-/// Text in quotes. Within double ones, `\"` is a quote; `\xNN` is left for the name's reader.
-fn quoted(input: &str) -> IResult<&str, String> {
-    let letter = alt((value('"', tag("\\\"")), none_of("\"")));
-    let double = fold_many0(letter, String::new, |text, letter| {
-        text + letter.encode_utf8(&mut [0; 4])
-    });
-    let single = take_till(|c| c == '\'').map(String::from);
-    alt((
-        preceded(char('"'), cut(terminated(double, char('"')))),
-        preceded(char('\''), cut(terminated(single, char('\'')))),
+/// Each opening quote, and what closes it. Pages have curly ones where their authors typed straight.
+const QUOTES: [(char, &str); 7] = [
+    ('"', "\""),
+    ('\'', "'"),
+    ('“', "”"),
+    ('”', "”"),
+    ('„', "“”"),
+    ('‘', "’"),
+    ('’', "’"),
+];
+
+/// A backslash and one of `special`. Any other backslash stands for itself, and `\xNN` is left for
+/// the name's reader.
+fn escaped<'a>(input: &'a str, special: &str) -> IResult<&'a str, String> {
+    let (rest, c) = preceded(char('\\'), one_of(special)).parse(input)?;
+    Ok((
+        rest,
+        match c {
+            '\\' if cfg!(windows) => "\\\\".into(),
+            // What follows must not turn this backslash into an escape.
+            '\\' if rest.starts_with('x') => "\\x5c".into(),
+            c => c.into(),
+        },
     ))
-    .parse(input)
 }
 
-/// One word. Quotes count at its start and after `=`, so that `it's` needs none.
-fn word(input: &str, literal: bool) -> IResult<&str, String> {
-    let mut rest = input;
-    let mut word = String::new();
-    loop {
-        let (after, part) = opt(quoted).parse(rest)?;
-        // In a name that runs to the end of the line, only a `;` before a blank separates.
-        let ends = |at: usize, c: char| {
-            c.is_whitespace()
-                || c == ';'
-                    && (!literal
-                        || after[at + 1..]
-                            .chars()
-                            .next()
-                            .is_none_or(char::is_whitespace))
-        };
-        let len = after
-            .char_indices()
-            .find(|&(at, c)| ends(at, c) || after[..at].ends_with('='))
-            .map_or(after.len(), |(at, _)| at);
-        word = word + &part.unwrap_or_default() + &after[..len];
-        rest = &after[len..];
-        if len == 0 || !after[..len].ends_with('=') {
-            return Ok((rest, word));
+/// Text in quotes. Within double ones a backslash escapes, as in a shell.
+fn quoted(input: &str) -> IResult<&str, String> {
+    let (rest, (open, close)) =
+        map_opt(anychar, |c| QUOTES.into_iter().find(|(open, _)| *open == c)).parse(input)?;
+    let special = if open == '"' { "\"\\$`" } else { "" };
+    let piece = alt((
+        |input| escaped(input, special),
+        none_of(close).map(String::from),
+    ));
+    terminated(
+        fold_many0(piece, String::new, |text, piece| text + &piece),
+        one_of(close),
+    )
+    .parse(rest)
+}
+
+/// Whether a quote in mid-word opens a quotation, or is an apostrophe, as in `link it's it's`.
+fn opens_quotation(before: &str, open: char, inside: &str, after: &str) -> bool {
+    let ends_word = after
+        .chars()
+        .next()
+        .is_none_or(|c| c.is_whitespace() || c == ';' || c == '/');
+    match open {
+        '"' => true,
+        '\'' => {
+            before.ends_with('/')
+                || inside.trim().is_empty()
+                || ends_word && !inside.starts_with(' ')
         }
+        // Curly quotes are common in names, so they count only if they save the word from being split.
+        _ => before.ends_with('/') && inside.contains(' ') && ends_word,
     }
+}
+
+/// One word, or nothing if it starts a quotation that never ends.
+fn word(input: &str, literal: bool) -> Option<(&str, String)> {
+    let (mut rest, mut word, mut after_quoting) = (input, String::new(), false);
+    while let Some(c) = rest.chars().next() {
+        let tail = &rest[c.len_utf8()..];
+        // In a name that runs to the end of the line, only a `;` before a blank separates.
+        if c.is_whitespace()
+            || c == ';' && (!literal || tail.chars().next().is_none_or(char::is_whitespace))
+        {
+            break;
+        }
+        let before = &input[..input.len() - rest.len()];
+        let starts = before.is_empty() || before.ends_with('=');
+        let piece = match quoted(rest) {
+            Ok((after, inside))
+                if starts || after_quoting || opens_quotation(before, c, &inside, after) =>
+            {
+                Some((after, inside))
+            }
+            Err(_) if starts && matches!(c, '"' | '\'' | '“') => return None,
+            _ => escaped(rest, " \t\"'\\;#~$&()!<>|`").ok(),
+        };
+        after_quoting = piece.is_some();
+        let (after, piece) = piece.unwrap_or((tail, c.into()));
+        word += &piece;
+        rest = after;
+    }
+    Some((rest, word))
 }
 
 /// The words of one statement, from byte `from` of the line, and where it ends.
@@ -77,13 +126,14 @@ pub fn words(line: &str, from: usize, literal: bool) -> Result<(Vec<Word>, usize
     };
     while !rest.is_empty() && !rest.starts_with(';') && !is_comment(rest) {
         let column = line.len() - rest.len();
-        let (after, text) =
-            word(rest, literal).map_err(|_| Error::syntax(column, "this quotation never ends"))?;
+        let (after, text) = word(rest, literal)
+            .ok_or_else(|| Error::syntax(column, "this quotation never ends"))?;
         words.push(Word {
             text,
             column,
             end: line.len() - after.len(),
-            quoted: rest.starts_with(['"', '\'']),
+            quoted: rest.starts_with("\\~")
+                || QUOTES.iter().any(|(open, _)| rest.starts_with(*open)),
         });
         rest = after.trim_start();
     }
@@ -155,6 +205,17 @@ pub fn shell_words(given: &[String]) -> Result<Vec<Statement>> {
     else {
         return line(&joined);
     };
+    let mut column = 0;
+    for text in given.iter().take_while(|text| *text != "--") {
+        let value = text.split_once('=').map_or(&text[..], |(_, value)| value);
+        if value.starts_with(['“', '‘', '„']) {
+            return Err(Error::syntax(
+                column,
+                "the shell does not read curly quotes; type straight ones, or if they are part of a name, put -- before it",
+            ));
+        }
+        column += text.len() + 1;
+    }
     let mut column = 0;
     let place = |text: &String| {
         column += text.len() + 1;

@@ -39,6 +39,10 @@ pub struct Session {
     pub marks: BTreeMap<String, Spot>,
     /// While set, no command may use a file of the host.
     pub confined: bool,
+    /// Whether a command may still read standard input.
+    pub stdin_is_free: bool,
+    /// Files that describe the staged edits, and so appear only once those are written.
+    pub(super) after_write: Vec<super::verbs::host_files::Sink>,
     /// The version of the image that was last saved whole, and where.
     pub saved: Option<(u64, String)>,
     /// fsdb's current inode, the one before it, and the last that was a directory.
@@ -76,6 +80,8 @@ impl Session {
             marks: BTreeMap::new(),
             saved: None,
             confined: false,
+            stdin_is_free: false,
+            after_write: Vec::new(),
             report: Cache::default(),
             current: root,
             previous: root,
@@ -372,6 +378,9 @@ impl Session {
             );
         }
         self.disk.write(&mut self.volume.image)?;
+        self.after_write
+            .drain(..)
+            .try_for_each(|sink| sink.finish())?;
         self.volume.refresh();
         Ok(notes)
     }

@@ -14,7 +14,7 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
     ("Editing", &[
         edit::SET, edit::POKE, ranges::COPY, ranges::FILL,
         history::UNDO, history::REDO, history::WRITE, history::HISTORY,
-        history::RECOVER, compare::DIFF, compare::PATCH, compare::APPLY,
+        history::RECOVER, history::RESUME, compare::DIFF, compare::PATCH, compare::APPLY,
     ]),
     ("Checking and rescue", &[
         findings::CHECK, repair::REPAIR, repair::REPLAY, rescue::NAMES, rescue::SEARCH, scan::SCAN,

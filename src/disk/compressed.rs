@@ -34,10 +34,8 @@ pub fn expand(
     else {
         return Ok(None);
     };
-    let limit = std::env::var("INUMBER_MAX_EXPANDED")
-        .ok()
-        .and_then(|text| text::byte_count(&text))
-        .unwrap_or(MAX_EXPANDED);
+    let limit =
+        crate::base::amount::from_environment("INUMBER_MAX_EXPANDED")?.unwrap_or(MAX_EXPANDED);
     let within_limit = |len: u64| {
         if len > limit {
             refuse!(

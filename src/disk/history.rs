@@ -3,11 +3,13 @@
 //! Undoing a written step is itself staged, like any edit: it shows at once, and reaches the
 //! image at the next write, which then moves the journal back instead of adding to it.
 
+use super::draft::Drafts;
+use super::home::JournalHome;
 use super::image::{Frozen, Mark, Rewound};
 use super::journal::Journal;
-use super::open::JournalHome;
 use super::source::view;
 use super::{Change, Direction, Image, RescueMap, Source, Step};
+use crate::base::host::{self, Identity};
 use crate::base::{Error, IoContext, Result, refuse};
 use std::sync::Arc;
 
@@ -26,6 +28,9 @@ pub struct Disk {
     pub barrier: Option<String>,
     pub swapped: bool,
     pub rescue_map: Arc<RescueMap>,
+    pub drafts: Drafts,
+    /// The files that the image is read from.
+    pub(super) files: Vec<Identity>,
     raw: Arc<dyn Source>,
     home: JournalHome,
     /// No journal yet, a journal, or the reason why the one found cannot be used.
@@ -46,6 +51,8 @@ impl Disk {
             barrier: None,
             swapped: false,
             rescue_map: Arc::default(),
+            drafts: Drafts::default(),
+            files: Vec::new(),
             raw,
             home,
             journal,
@@ -208,13 +215,7 @@ impl Disk {
         let Some((journal, step)) = found else {
             refuse!("there is nothing to {verb}")
         };
-        if step.swapped != self.swapped {
-            refuse!(
-                "that step was made with byte pairs the other way round; open the image with \
-                 --swap-bytes {}",
-                step.swapped
-            );
-        }
+        self.need_same_view(step)?;
         let mark = image.mark();
         let staged = journal.changes(step, direction, |change| {
             if let Some(at) = first_mismatch(image, change)? {
@@ -237,6 +238,65 @@ impl Disk {
             travel: Some(direction),
         });
         Ok(label)
+    }
+
+    pub(super) fn need_same_view(&self, step: &Step) -> Result<()> {
+        if step.swapped != self.swapped {
+            refuse!(
+                "that step was made with byte pairs the other way round; open the image with --swap-bytes {}",
+                step.swapped
+            );
+        }
+        Ok(())
+    }
+
+    /// The image, its journal and its drafts, which no output may replace.
+    pub fn own_files(&self) -> Vec<Identity> {
+        let journal = self
+            .journal()
+            .ok()
+            .flatten()
+            .and_then(|journal| journal.path.as_ref());
+        let paths = self
+            .home
+            .files()
+            .iter()
+            .chain(journal)
+            .chain(self.drafts.files());
+        paths
+            .filter_map(|path| host::identity_at(path).ok())
+            .chain(self.files.iter().copied())
+            .collect()
+    }
+
+    /// Where the journal was, if a write was cut short and its journal has gone since.
+    pub fn lost_journal(&self) -> Option<std::path::PathBuf> {
+        self.home.missing().filter(|_| self.interrupted().is_none())
+    }
+
+    /// A journal that has been removed or replaced would take a step with it, so what is there now
+    /// is used. The undo of one of its steps, being staged already, becomes a plain edit.
+    fn follow_journal(&mut self) {
+        if matches!(&self.journal, Ok(Some(journal)) if journal.file.keeps_its_name()) {
+            return;
+        }
+        self.journal = self.home.load(&self.raw).map_err(|error| error.to_string());
+        self.staged.iter_mut().for_each(|step| step.travel = None);
+    }
+
+    /// Ends the move that the journal has begun. Meanwhile a flag says so to any other name of the image.
+    fn settle(&mut self, finish: bool) -> Result<()> {
+        if let Ok(Some(journal)) = &mut self.journal
+            && journal.interrupted().is_some()
+        {
+            // Lowering it to raise it again would need room on a disk that may be full.
+            if finish {
+                self.home.flag(journal.path.as_deref());
+            }
+            journal.settle(&self.raw, finish)?;
+            self.home.flag(None);
+        }
+        Ok(())
     }
 
     fn need_whole(&self) -> Result<()> {
@@ -273,6 +333,7 @@ impl Disk {
         if self.staged.is_empty() {
             return Ok(());
         }
+        self.follow_journal();
         self.need_whole()?;
         image.verify_source()?;
         let travels: Vec<Direction> = self.staged.iter().filter_map(|step| step.travel).collect();
@@ -281,14 +342,17 @@ impl Disk {
         let raw = self.raw.clone();
         let swapped = self.swapped;
         for direction in travels {
-            self.journal_for_writing()?.travel(&raw, direction)?;
+            self.journal_for_writing()?.begin_travel(direction)?;
+            self.settle(true)?;
             // That much is written, whatever happens to the rest, which can then be tried again.
             self.staged.remove(0);
             self.undone.clear();
             image.accept_source()?;
         }
         self.journal_for_writing()?
-            .commit(&raw, swapped, image, &label)?;
+            .begin_step(&raw, swapped, image, &label)?;
+        self.settle(true)?;
+        self.drafts.clear();
         self.forget_staged(image);
         Ok(())
     }
@@ -306,7 +370,11 @@ impl Disk {
         if !force {
             journal.check_interrupted(&raw)?;
         }
-        journal.settle(&raw, finish)?;
+        let path = journal.path.clone();
+        self.settle(finish)?;
+        if path.is_some_and(|path| self.home.claim(&path)) {
+            self.journal = self.home.load(&raw).map_err(|error| error.to_string());
+        }
         self.forget_staged(image);
         Ok(())
     }

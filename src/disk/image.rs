@@ -9,7 +9,7 @@ use super::{Offset, RescueMap, SECTOR, Source};
 use crate::base::{Error, IoContext, Result, damage, host, refuse};
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -29,6 +29,21 @@ enum Content {
     Spilled(Offset),
 }
 
+impl Content {
+    fn is(&self, other: &Content) -> bool {
+        match (self, other) {
+            (Content::Held(ours), Content::Held(theirs)) => Arc::ptr_eq(ours, theirs),
+            (Content::Spilled(ours), Content::Spilled(theirs)) => ours == theirs,
+            _ => false,
+        }
+    }
+}
+
+/// A bit for each sector of a page that `len` bytes from `within` on touch.
+fn sector_bits(within: u64, len: u64) -> u8 {
+    ((1u16 << (within + len).div_ceil(SECTOR)) - (1 << (within / SECTOR))) as u8
+}
+
 #[derive(Clone)]
 struct Page {
     content: Content,
@@ -36,6 +51,8 @@ struct Page {
     original: u32,
     /// The mark under which the page was last logged.
     epoch: u32,
+    /// A bit for each sector that the source could not give. The page has zeros there, and reading them fails.
+    lost: u8,
 }
 
 /// A moment in the history of an image, to which it can be rewound.
@@ -58,7 +75,8 @@ pub struct Image {
     /// Where the source has bytes that are not the disk's. Pages hold those too, but no reader sees them.
     rescue_map: Arc<RescueMap>,
     pages: Arc<BTreeMap<u64, Page>>,
-    spill: Option<Arc<File>>,
+    /// Shared with every image of the same descent, so that a place in it names a page's bytes.
+    spill: Arc<std::sync::OnceLock<File>>,
     /// Pages brought into memory since the last spill.
     held: Vec<u64>,
     log: Vec<(u64, Option<Page>)>,
@@ -81,7 +99,7 @@ impl Image {
             source,
             rescue_map: Arc::default(),
             pages: Arc::default(),
-            spill: None,
+            spill: Arc::default(),
             held,
             log,
             epoch: 0,
@@ -93,10 +111,8 @@ impl Image {
     /// An independent image with the same bytes and no history.
     pub fn snapshot(&self) -> Image {
         let pages = self.pages.clone();
-        let spill = self.spill.clone();
         Image {
             pages,
-            spill,
             version: self.version,
             epoch: self.epoch + 1,
             ..self.original()
@@ -105,7 +121,10 @@ impl Image {
 
     /// The image without its staged edits.
     pub fn original(&self) -> Image {
-        Image::new(self.source.clone()).with_gaps(self.rescue_map.clone())
+        Image {
+            spill: self.spill.clone(),
+            ..Image::new(self.source.clone()).with_gaps(self.rescue_map.clone())
+        }
     }
 
     pub(super) fn with_gaps(self, rescue_map: Arc<RescueMap>) -> Image {
@@ -220,6 +239,9 @@ impl Image {
             if done < from {
                 self.source.read(done, &mut buffer[part(done, from)])?;
             }
+            if page.lost & sector_bits(from % PAGE, to - from) != 0 {
+                return Err(io::Error::other("Input/output error"));
+            }
             self.read_page(page, from % PAGE, &mut buffer[part(from, to)])?;
             done = to;
         }
@@ -227,7 +249,7 @@ impl Image {
     }
 
     fn read_page(&self, page: &Page, from: u64, buffer: &mut [u8]) -> io::Result<()> {
-        match (&page.content, &self.spill) {
+        match (&page.content, self.spill.get()) {
             (Content::Held(bytes), _) => {
                 buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()]);
             }
@@ -236,6 +258,37 @@ impl Image {
             (Content::Spilled(_), _) => return Err(io::ErrorKind::UnexpectedEof.into()),
         }
         Ok(())
+    }
+
+    /// Reads page `n` around its bad sectors, and returns a bit for each of those.
+    fn whole_page(&self, n: u64, bytes: &mut PageBytes) -> Result<u8> {
+        if let Some(page) = self.pages.get(&n) {
+            self.read_page(page, 0, bytes)
+                .doing(|| "cannot read the staged edits back".into())?;
+            return Ok(page.lost);
+        }
+        if self.source.read(n * PAGE, bytes).is_ok() {
+            return Ok(0);
+        }
+        let mut lost = 0;
+        for (i, sector) in (0..).zip(bytes.chunks_mut(SECTOR as usize)) {
+            if self.source.read(n * PAGE + i * SECTOR, sector).is_err() {
+                sector.fill(0);
+                lost |= 1 << i;
+            }
+        }
+        Ok(lost)
+    }
+
+    fn checksum_in_source(&self, n: u64) -> Result<u32> {
+        let mut bytes = [0; PAGE as usize];
+        self.whole_page(n, &mut bytes)?;
+        Ok(crc32c::crc32c(&bytes))
+    }
+
+    /// Whether anything is staged.
+    pub fn is_edited(&self) -> bool {
+        !self.pages.is_empty()
     }
 
     /// Stages `bytes` at `at`.
@@ -266,17 +319,22 @@ impl Image {
         let n = at / PAGE;
         let within = (at % PAGE) as usize..(at % PAGE) as usize + part.len();
         let before = self.pages.get(&n).cloned();
-        let mut bytes = match &before {
+        let (mut bytes, lost) = match &before {
             Some(Page {
                 content: Content::Held(bytes),
+                lost,
                 ..
-            }) => bytes.clone(),
+            }) => (bytes.clone(), *lost),
             _ => {
                 let mut bytes = [0; PAGE as usize];
-                self.read_stored(n * PAGE, &mut bytes)?;
-                Arc::new(bytes)
+                let lost = self.whole_page(n, &mut bytes)?;
+                (Arc::new(bytes), lost)
             }
         };
+        if lost & sector_bits(at % PAGE, part.len() as u64) != 0 {
+            // The journal could not hold what was there.
+            self.read_stored(at, &mut vec![0; part.len()])?;
+        }
         if bytes[within.clone()] == *part {
             return Ok(());
         }
@@ -307,6 +365,7 @@ impl Image {
                 content: Content::Held(bytes),
                 original,
                 epoch: self.epoch,
+                lost,
             },
         );
         self.version = next_version();
@@ -317,16 +376,20 @@ impl Image {
         // Snapshots share the file, so appending takes turns.
         static APPENDING: std::sync::Mutex<()> = std::sync::Mutex::new(());
         let _turn = APPENDING.lock();
-        let file = match &self.spill {
-            Some(file) => file.clone(),
-            None => self.spill.insert(Arc::new(tempfile::tempfile()?)).clone(),
+        let spill = self.spill.clone();
+        let file = match spill.get() {
+            Some(file) => file,
+            None => {
+                let file = tempfile::tempfile()?;
+                spill.get_or_init(|| file)
+            }
         };
-        let mut end = (&*file).seek(io::SeekFrom::End(0))?;
+        let mut end = file.metadata()?.len();
         for n in std::mem::take(&mut self.held) {
             if let Some(page) = Arc::make_mut(&mut self.pages).get_mut(&n)
                 && let Content::Held(bytes) = &page.content
             {
-                (&*file).write_all(&bytes[..])?;
+                host::write_at(file, &bytes[..], end)?;
                 page.content = Content::Spilled(end);
                 end += PAGE;
             }
@@ -388,8 +451,14 @@ impl Image {
         let mut old = [0; PAGE as usize];
         let mut new = [0; PAGE as usize];
         for n in numbers {
-            before.read_stored(n * PAGE, &mut old)?;
-            self.read_stored(n * PAGE, &mut new)?;
+            let both = self.pages.get(&n).zip(before.pages.get(&n));
+            if Arc::ptr_eq(&self.spill, &before.spill)
+                && both.is_some_and(|(ours, theirs)| ours.content.is(&theirs.content))
+            {
+                continue;
+            }
+            before.whole_page(n, &mut old)?;
+            self.whole_page(n, &mut new)?;
             differences(n * PAGE, &old, &new).try_for_each(&mut each)?;
         }
         Ok(())
@@ -399,7 +468,7 @@ impl Image {
     pub(super) fn verify_source(&self) -> Result<()> {
         let original = Image::new(self.source.clone());
         for (n, page) in self.pages.iter() {
-            if crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?) != page.original {
+            if original.checksum_in_source(*n)? != page.original {
                 refuse!(
                     "another program has changed the image near byte {} since that edit was \
                      staged; open the image again",
@@ -418,7 +487,7 @@ impl Image {
             .iter_mut()
             .filter_map(|(n, page)| Some((&*n, page.as_mut()?)));
         for (n, page) in Arc::make_mut(&mut self.pages).iter_mut().chain(logged) {
-            page.original = crc32c::crc32c(&original.bytes(n * PAGE, PAGE)?);
+            page.original = original.checksum_in_source(*n)?;
         }
         Ok(())
     }

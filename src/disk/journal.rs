@@ -8,6 +8,7 @@
 //! Before 2 the image is untouched. Between 2 and 4 the journal holds both versions of every
 //! byte, so the move can be finished or rolled back. Undo and redo are steps 2 to 4 alone.
 
+use super::differences;
 use super::journal_file::{self as file, State, StepWriter};
 use super::source::view;
 use super::{Change, Image, Offset, SECTOR, Source};
@@ -77,16 +78,25 @@ pub struct Step {
 
 pub struct Journal {
     pub name: String,
-    file: Arc<dyn Source>,
+    pub(super) path: Option<std::path::PathBuf>,
+    pub(super) file: Arc<dyn Source>,
     state: State,
     pub steps: Vec<Step>,
 }
 
 impl Journal {
-    pub fn load(name: String, file: Arc<dyn Source>, raw: &Arc<dyn Source>) -> Result<Journal> {
+    pub fn load(
+        path: Option<std::path::PathBuf>,
+        file: Arc<dyn Source>,
+        raw: &Arc<dyn Source>,
+    ) -> Result<Journal> {
+        let name = path
+            .as_ref()
+            .map_or("in memory".into(), |path| path.display().to_string());
         let (state, steps) = file::load(&*file).map_err(|why| unusable(&name, why))?;
         let journal = Journal {
             name,
+            path,
             file,
             state,
             steps,
@@ -143,19 +153,45 @@ impl Journal {
             generation: self.state.generation + 1,
             ..state
         };
-        file::store_state(&*self.file, &state)?;
+        file::put_state(&*self.file, &state)?;
+        file::sync(&*self.file)?;
         self.state = state;
         Ok(())
     }
 
-    /// Writes what is staged in `image` to `raw`, as a new step. Returns the bytes changed.
-    pub fn commit(
+    /// Adds what is staged in `image` as a new step, which [`Journal::settle`] then writes to `raw`.
+    pub fn begin_step(
         &mut self,
         raw: &Arc<dyn Source>,
         swapped: bool,
         image: &Image,
         label: &str,
-    ) -> Result<u64> {
+    ) -> Result<()> {
+        let Some((step, end)) = self.append(raw, swapped, image, label).inspect_err(|_| {
+            // Half a step would only take up room, perhaps on a disk that is full.
+            let _ = self.file.set_len(self.state.end);
+        })?
+        else {
+            return Ok(());
+        };
+        self.store(State {
+            end,
+            moving: Some(Direction::Forward),
+            ..self.state
+        })?;
+        self.steps.truncate(step.depth);
+        self.steps.push(step);
+        Ok(())
+    }
+
+    /// The step, and where it ends in the file; nothing if no byte changes.
+    fn append(
+        &self,
+        raw: &Arc<dyn Source>,
+        swapped: bool,
+        image: &Image,
+        label: &str,
+    ) -> Result<Option<(Step, Offset)>> {
         let original = image.original();
         let old_len = raw.len();
         let depth = self.state.applied;
@@ -185,31 +221,21 @@ impl Journal {
             first.get_or_insert(change.at);
             writer.push(change)
         })?;
-        let Some(first) = first else { return Ok(0) };
+        let Some(first) = first else { return Ok(None) };
         raw.prepare(step.new_len)
             .doing(|| "cannot write the image".into())?;
         step.landmarks = landmarks(&original, image, first);
         let end = writer.finish(&mut step)?;
         file::sync(&*self.file)?;
-        self.store(State {
-            end,
-            moving: Some(Direction::Forward),
-            ..self.state
-        })?;
-        let bytes = step.bytes;
-        self.steps.truncate(depth);
-        self.steps.push(step);
-        self.settle(raw, true)?;
-        Ok(bytes)
+        Ok(Some((step, end)))
     }
 
-    /// Undoes or redoes one step, whose bytes the caller has compared with the image.
-    pub fn travel(&mut self, raw: &Arc<dyn Source>, direction: Direction) -> Result<()> {
+    /// Begins to undo or redo one step, whose bytes the caller has compared with the image.
+    pub fn begin_travel(&mut self, direction: Direction) -> Result<()> {
         self.store(State {
             moving: Some(direction),
             ..self.state
-        })?;
-        self.settle(raw, true)
+        })
     }
 
     /// Fails unless every byte of the interrupted step is either old or new.
@@ -251,11 +277,16 @@ impl Journal {
         self.changes(step, direction, |change| {
             // Past the end there are only zeros to restore, and writing them would grow the image.
             let held = change.new.len().min(len.saturating_sub(change.at) as usize);
-            if held == 0 {
-                Ok(())
-            } else {
-                target.write(change.at, &change.new[..held]).doing(failed)
+            let new = &change.new[..held];
+            if finish && held > 0 {
+                return target.write(change.at, new).doing(failed);
             }
+            // Only what was written is taken back. The rest may be a hole, and the host's disk full.
+            let mut now = vec![0; held];
+            target.read(change.at, &mut now).doing(failed)?;
+            differences(change.at, &now, new)
+                .try_for_each(|run| target.write(run.at, run.new))
+                .doing(failed)
         })?;
         let grown = step.old_len < len && len == step.new_len;
         if direction == Direction::Back

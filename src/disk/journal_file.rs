@@ -171,14 +171,13 @@ fn load_step(file: &dyn Source, at: Offset, end: Offset) -> Result<Option<(Step,
     Ok(step.map(|step| (Step { body, ..step }, next)))
 }
 
-/// Makes `state` the journal's state, durably.
-pub fn store_state(file: &dyn Source, state: &State) -> Result<()> {
+/// Makes `state` the journal's state, once the file is synced.
+pub fn put_state(file: &dyn Source, state: &State) -> Result<()> {
     write(
         file,
         (SLOTS_AT + SLOT_LEN * (state.generation % 2) as usize) as u64,
         &state.encode(),
-    )?;
-    sync(file)
+    )
 }
 
 /// Appends one step, a chunk at a time.

@@ -5,7 +5,11 @@
 //! thing that writes to a source, always by way of the journal.
 
 mod compressed;
+mod copy;
+mod draft;
 mod history;
+mod home;
+mod host_file;
 mod image;
 mod journal;
 mod journal_file;
@@ -16,10 +20,11 @@ mod source;
 #[cfg(test)]
 mod tests;
 
+pub use copy::NewImage;
 pub use history::Disk;
 pub use image::{Change, Image, differences};
 pub use journal::{Direction, Step};
-pub use open::{Access, create_image};
+pub use open::Access;
 pub use rescue_map::RescueMap;
 #[cfg(test)]
 pub use source::faulty::Faulty;

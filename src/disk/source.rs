@@ -2,11 +2,8 @@
 //! not a signal.
 
 use super::Offset;
-use crate::base::host;
-use std::fs::File;
-use std::io::{self, Seek};
-use std::path::PathBuf;
-use std::sync::{Arc, OnceLock, RwLock};
+use std::io::{self};
+use std::sync::{Arc, RwLock};
 
 pub trait Source: Send + Sync {
     fn len(&self) -> u64;
@@ -31,87 +28,14 @@ pub trait Source: Send + Sync {
         Ok(())
     }
 
+    /// Whether the file still has the name by which it was opened.
+    fn keeps_its_name(&self) -> bool {
+        true
+    }
+
     /// The first byte from `from` on that may be something other than zero.
     fn next_data(&self, from: Offset) -> Option<Offset> {
         (from < self.len()).then_some(from)
-    }
-}
-
-/// A file or a device. It is opened for writing only when a write is due.
-pub struct HostFile {
-    reader: File,
-    writer: OnceLock<File>,
-    path: PathBuf,
-    device: bool,
-}
-
-impl HostFile {
-    pub fn new(reader: File, path: PathBuf) -> Self {
-        let device = reader
-            .metadata()
-            .is_ok_and(|metadata| host::is_device(&metadata));
-        HostFile {
-            reader,
-            writer: OnceLock::new(),
-            path,
-            device,
-        }
-    }
-
-    fn writer(&self) -> io::Result<&File> {
-        if let Some(file) = self.writer.get() {
-            return Ok(file);
-        }
-        let file = host::open_for_writing(&self.path, self.device)?;
-        if host::stat(&file.metadata()?).identity != host::stat(&self.reader.metadata()?).identity {
-            return Err(io::Error::other(
-                "another file has taken its name since it was opened",
-            ));
-        }
-        Ok(self.writer.get_or_init(|| file))
-    }
-}
-
-impl Source for HostFile {
-    fn len(&self) -> u64 {
-        // stat(2) gives a device the size 0; seeking finds the true one.
-        (&self.reader).seek(io::SeekFrom::End(0)).unwrap_or(0)
-    }
-
-    fn read(&self, mut at: Offset, mut buffer: &mut [u8]) -> io::Result<()> {
-        while !buffer.is_empty() && at < 1 << 62 {
-            match host::read_at(&self.reader, buffer, at) {
-                Ok(0) => break,
-                Ok(n) => (at, buffer) = (at + n as u64, &mut buffer[n..]),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        buffer.fill(0);
-        Ok(())
-    }
-
-    fn prepare(&self, len: u64) -> io::Result<()> {
-        if self.device && len > self.len() {
-            return Err(io::Error::other("an edit lies past the end of the device"));
-        }
-        self.writer().map(drop)
-    }
-
-    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
-        host::write_at(self.writer()?, bytes, at)
-    }
-
-    fn set_len(&self, len: u64) -> io::Result<()> {
-        self.writer()?.set_len(len)
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        self.writer()?.sync_data()
-    }
-
-    fn next_data(&self, from: Offset) -> Option<Offset> {
-        host::data_start(&self.reader, from).filter(|&start| start < self.len())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Writes are cut short at every point, and the image must come out wholly old or wholly new.
 
-use super::open::JournalHome;
+use super::home::JournalHome;
 use super::*;
 use crate::base::Result;
 use std::sync::Arc;

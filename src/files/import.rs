@@ -1,7 +1,7 @@
 //! Copying files and trees in from the host.
 
 use super::{Destination, NewFile, Tally};
-use crate::base::{Error, IoContext, Result, host, refuse, time};
+use crate::base::{Error, IoContext, Result, host, refuse, text, time};
 use crate::files;
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
@@ -25,7 +25,7 @@ struct Import<'a> {
     volume: &'a mut Volume,
     owner: Owner,
     /// Host files with several names, and the inodes that they became.
-    linked: HashMap<(u64, u64), Ino>,
+    linked: HashMap<host::Identity, Ino>,
     tally: Tally,
 }
 
@@ -68,10 +68,42 @@ pub fn import(
     Ok(import.tally)
 }
 
-/// Gives a plain file the contents of `source`.
-pub fn replace(volume: &mut Volume, inode: Inode, source: &Path) -> Result<Tally> {
-    let cannot = || format!("cannot read {}", source.display());
-    let file = File::open(source).doing(cannot)?;
+/// A pipe's bytes in a temporary file, since a file's size must be known before it gets blocks.
+pub fn spool(volume: &Volume, pipe: File) -> Result<File> {
+    let cannot = || "cannot take the input into a temporary file (see TMPDIR)".into();
+    let room = volume.format.size * volume.format.unit;
+    let mut file = tempfile::tempfile().doing(cannot)?;
+    if std::io::copy(&mut pipe.take(room + 1), &mut file).doing(cannot)? > room {
+        refuse!(
+            "the input is longer than the whole volume, which has {}",
+            text::size(room)
+        );
+    }
+    Ok(file)
+}
+
+/// Makes a new plain file of what was [spooled](spool).
+pub fn import_stream(
+    volume: &mut Volume,
+    file: &File,
+    mut to: Destination,
+    (uid, gid): Owner,
+) -> Result<Tally> {
+    let inode = files::create(
+        volume,
+        &mut to,
+        &NewFile {
+            uid,
+            gid,
+            ..NewFile::of(FileType::File, 0o644)
+        },
+    )?;
+    replace(volume, inode, file)
+}
+
+/// Gives a plain file the contents of `file`.
+pub fn replace(volume: &mut Volume, inode: Inode, file: &File) -> Result<Tally> {
+    let cannot = || "cannot read the new contents".into();
     let len = file.metadata().doing(cannot)?.len();
     files::rewrite(volume, inode, 0, &[])?;
     let mut import = Import {
@@ -84,7 +116,7 @@ pub fn replace(volume: &mut Volume, inode: Inode, source: &Path) -> Result<Tally
         },
     };
     let mut inode = import.volume.inode(inode.ino)?;
-    import.contents(&file, len, &mut inode, &cannot)?;
+    import.contents(file, len, &mut inode, &cannot)?;
     files::update(
         import.volume,
         &mut inode,

@@ -18,8 +18,8 @@ pub use entries::{
     check_name, dot_entries, enter, entry_kind, erase, rename_in_place, repoint, set_entry_field,
     write_entry,
 };
-pub use export::{Replace, Tally, export};
-pub use import::{import, replace};
+pub use export::{Tally, export};
+pub use import::{import, import_stream, replace, spool};
 pub use mkfs::mkfs;
 pub use operations::{
     Destination, NewFile, create, destination, destination_in, link, new_inode, put_inode, remove,

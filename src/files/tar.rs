@@ -35,11 +35,15 @@ pub fn tar<'a>(
         .rsplit(|&byte| byte == b'/')
         .next()
         .unwrap_or_default();
-    volume.walk(
+    volume.walk_with(
+        crate::volume::Naming::Distinct,
         top,
         top_path,
         problems,
-        |Visit { path, below, inode }, problems| {
+        |Visit {
+             path, below, inode, ..
+         },
+         problems| {
             let name = if !below.is_empty() {
                 below
             } else if inode.is_dir() {
@@ -107,12 +111,21 @@ impl Archive<'_> {
                 ("name", name.to_vec()),
                 ("realsize", size.to_string().into_bytes()),
             ];
+            let values = values.into_iter().filter(|(_, value)| value.is_ascii());
             pax.extend(values.map(|(key, value)| (format!("GNU.sparse.{key}"), value)));
-        } else if name.len() > 100 {
-            pax.push(("path".into(), name.to_vec()));
         }
-        if target.len() > 100 {
-            pax.push(("linkpath".into(), target.clone()));
+        // A pax record is text, which bsdtar converts to the user's locale. GNU's long names are bytes.
+        let mut long = Vec::new();
+        let in_sparse_record = !map.is_empty() && name.is_ascii();
+        for (key, kind, value) in [
+            ("path", EntryType::GNULongName, name),
+            ("linkpath", EntryType::GNULongLink, &target),
+        ] {
+            match value {
+                _ if value.len() <= 100 || in_sparse_record => {}
+                _ if value.is_ascii() => pax.push((key.into(), value.to_vec())),
+                _ => long.push((kind, [value, b"\0"].concat())),
+            }
         }
         if inode.mtime < 0 {
             pax.push(("mtime".into(), inode.mtime.to_string().into_bytes()));
@@ -130,6 +143,15 @@ impl Archive<'_> {
         self.builder
             .append_pax_extensions(pax.iter().map(|(key, value)| (key.as_str(), &value[..])))
             .printing()?;
+        for (kind, value) in long {
+            let mut header = Header::new_gnu();
+            header.as_old_mut().name[..13].copy_from_slice(b"././@LongLink");
+            header.set_entry_type(kind);
+            header.set_mode(0);
+            header.set_size(value.len() as u64);
+            header.set_cksum();
+            self.builder.append(&header, &value[..]).printing()?;
+        }
         // A tar that does not know the sparse form must not take the map for the file itself.
         let stand_in = [
             b"GNUSparseFile.0/",
@@ -140,7 +162,7 @@ impl Archive<'_> {
             volume,
             inode,
             kind,
-            [if map.is_empty() { name } else { &stand_in }, &target],
+            [if in_sparse_record { &stand_in } else { name }, &target],
             map.len() as u64 + stored,
         );
         let out = self.builder.get_mut();
@@ -183,6 +205,12 @@ fn header(
     {
         ustar.set_device_major(major as u32);
         ustar.set_device_minor(minor as u32);
+        for (field, number) in [(&mut ustar.dev_major, major), (&mut ustar.dev_minor, minor)] {
+            // Seven octal digits do not hold it, so it goes in binary, flagged by the top bit.
+            if number >= 1 << 21 {
+                *field = (number | 1 << 63).to_be_bytes();
+            }
+        }
     }
     header.set_cksum();
     header

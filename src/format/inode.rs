@@ -322,6 +322,29 @@ impl InodeCodec {
         })
     }
 
+    /// The mode nearest to `old` that prints as `letters`: `-rw-r--r--`, or without the type.
+    pub fn mode_from_letters(&self, old: u16, letters: &str) -> Option<u16> {
+        let printed = |mode| {
+            Inode {
+                mode,
+                kind: self.kind_of(mode),
+                style: self.style,
+                ..Inode::default()
+            }
+            .mode_string()
+        };
+        let fits = |&mode: &u16| {
+            let printed = printed(mode);
+            printed.trim_end() == letters
+                || printed[1..] == *letters && self.kind_of(mode) == self.kind_of(old)
+        };
+        let worded = letters.chars().all(|c| !c.is_ascii_digit());
+        (0..=u16::MAX)
+            .take_while(|_| worded)
+            .filter(fits)
+            .min_by_key(|mode| (mode ^ old).count_ones())
+    }
+
     pub fn is_large(&self, inode: &Inode) -> bool {
         self.large_depths.is_some() && inode.mode & V6_LARGE != 0
     }
@@ -575,6 +598,12 @@ impl InodeCodec {
             }
             _ if major.max(minor) <= 0xff
                 && !matches!(self.device, DeviceStyle::Solaris { .. }) =>
+            {
+                inode.addr[0] = Block(major << 8 | minor)
+            }
+            // 4.4BSD keeps the rest of a large minor number above the major.
+            DeviceStyle::Plain
+                if self.addr.width >= 4 && major <= 0xff && minor & !0xffff_00ff == 0 =>
             {
                 inode.addr[0] = Block(major << 8 | minor)
             }

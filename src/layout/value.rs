@@ -1,7 +1,7 @@
 //! A cell's value as text, and text as a cell's new bytes.
 
 use super::{Cell, Kind, Record};
-use crate::base::{Result, refuse, text, time};
+use crate::base::{Result, amount, refuse, text, time};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 pub enum Radix {
@@ -123,27 +123,36 @@ impl Record {
 }
 
 fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
-    let (sign, digits) = typed
-        .strip_prefix('-')
-        .map_or((1, typed), |digits| (-1, digits));
+    let negative = typed.strip_prefix('-').or(typed.strip_prefix(text::DASHES));
+    let (sign, digits) = negative.map_or((1, typed), |digits| (-1, digits));
+    let one_of = |names: &[(u64, &str)], typed: &str| {
+        names
+            .iter()
+            .find(|(_, name)| name.eq_ignore_ascii_case(typed.trim()))
+            .map(|(n, _)| i128::from(*n))
+    };
     let named = || match cell.field.kind {
         kind if let Some(clock) = kind.clock() => {
             time::parse(typed).map(|seconds| clock.count(seconds))
         }
-        Kind::Choice(names) => names
-            .iter()
-            .find(|(_, name)| *name == typed)
-            .map(|(n, _)| (*n).into()),
+        Kind::Choice(names) => one_of(names, typed),
+        Kind::Flags(names) => typed
+            .split([',', '|'])
+            .try_fold(0, |flags, name| Some(flags | one_of(names, name)?)),
+        Kind::FreeMap | Kind::ClusterMap => one_of(&[(1, "free"), (0, "in use")], typed),
+        Kind::InodeMap | Kind::UsedMap => one_of(&[(0, "free"), (1, "in use")], typed),
         Kind::Address if typed == "hole" => Some(0),
         _ => None,
     };
-    match text::number(digits)
-        .map(|n| sign * i128::from(n))
-        .or_else(named)
-    {
+    let number = if cell.field.kind.clock().is_some() {
+        text::number(digits)
+    } else {
+        amount::parse(digits)
+    };
+    match number.map(|n| sign * i128::from(n)).or_else(named) {
         Some(value) => Ok(value),
         None if let Some(clock) = cell.field.kind.clock() => refuse!(
-            "`{typed}` is not a time; write 1979-01-10, \"1979-01-10 15:30:00\" (UTC), now, or \
+            "`{typed}` is not a time, or is ambiguous; write 1979-01-10, \"10 Jan 1979\", \"1979-01-10 15:30:00\" (UTC), now, or \
              {}",
             if clock == time::Clock::Seconds {
                 "seconds since 1970"
@@ -151,9 +160,9 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
                 clock.describe()
             }
         ),
-        None => refuse!(
-            "`{typed}` is not a number; write 31, 037 (octal) or 0x1f for {}",
-            cell.name()
+        None if cell.field.kind == Kind::Mode => refuse!(
+            "`{typed}` is not a number, nor a mode that this format has; write 0100644, -rw-r--r-- or rw-r--r--"
         ),
+        None => refuse!("{} for {}", amount::why_not(digits), cell.name()),
     }
 }

@@ -163,6 +163,7 @@ impl App {
             ('r', "roll it back", "recover rollback"),
         ]
         .map(|(key, label, line)| (key, label, Answer::Run(line.into())));
+        let draft = session.draft_note();
         let choices = if session.disk.interrupted().is_some() && session.disk.barrier.is_none() {
             recover.into()
         } else {
@@ -170,6 +171,16 @@ impl App {
         };
         if session.found.len() > 1 && session.opening.volume.is_none() {
             self.open(Overview::new(&self.session));
+        }
+        if let Some(note) = draft {
+            let answers = [
+                ('y', "stage them again", "resume"),
+                ('D', "discard them", "resume --discard"),
+            ];
+            let answers = answers.map(|(key, label, line)| (key, label, Answer::Run(line.into())));
+            self.open(
+                Dialog::new("Edits were left behind".into(), vec![note]).asking(answers.into()),
+            );
         }
         if !notes.is_empty() {
             let lines = notes.join("\n\n").lines().map(String::from).collect();

@@ -32,7 +32,7 @@ impl Via {
 
 /// `name` in the current folder, with a number after it if that is taken.
 pub fn unused_host_name(name: &[u8]) -> String {
-    let stem = &name[..name.len().min(200)];
+    let stem = &host::legal_name(&name[..name.len().min(200)])[..];
     let mut names = (0..).map(|n| {
         [
             b"./",

@@ -28,8 +28,21 @@ impl App {
             _ => return,
         };
         self.report(outcome);
+        self.keep_draft();
         self.session.volume.progress.reset();
         self.mark_lesson();
+    }
+
+    /// Whatever ends the process from here on, the next run offers the staged edits back.
+    pub fn keep_draft(&mut self) {
+        if self.done {
+            self.session.disk.drafts.clear();
+        } else if let Err(error) = self.session.disk.keep_draft(&self.session.volume.image) {
+            self.say(
+                Tone::Warning,
+                format!("a crash would lose the staged edits: {error}"),
+            );
+        }
     }
 
     /// Pasted text is only ever typed into a prompt: as keys it could do anything.

@@ -298,8 +298,13 @@ impl App {
                     course.last_command = "written".into();
                 }
                 let note = notes?.first().cloned().unwrap_or(format!(
-                    "{} takes it back, even after a restart",
-                    self.keymap.label(Action::Undo)
+                    "{} takes it back{}",
+                    self.keymap.label(Action::Undo),
+                    if self.session.path.is_some() {
+                        ", even after a restart"
+                    } else {
+                        ""
+                    }
                 ));
                 self.say(Tone::Plain, format!("wrote {edits}; {note}"));
             }

@@ -17,6 +17,15 @@ pub struct Visit<'a> {
     /// The part of the path below the top; empty for the top itself.
     pub below: &'a [u8],
     pub inode: &'a Inode,
+    /// How many names `below` has.
+    pub depth: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Naming {
+    AsFound,
+    /// No two files have one path, so that all can be copied out.
+    Distinct,
 }
 
 struct Level {
@@ -29,6 +38,56 @@ impl Volume {
     /// Visits `top` and all below it, parents first. `visit` says whether to enter a directory.
     pub fn walk(
         &self,
+        top: &Inode,
+        top_path: &[u8],
+        problems: &mut Problems,
+        visit: impl FnMut(Visit, &mut Problems) -> Result<bool>,
+    ) -> Result<()> {
+        self.walk_with(Naming::AsFound, top, top_path, problems, visit)
+    }
+
+    /// Gives a name of its own to each entry that repeats another's name, "." and ".." included.
+    fn make_distinct(&self, names: &mut [Name], above: &HashSet<Ino>, problems: &mut Problems) {
+        let mut taken: HashSet<Vec<u8>> = HashSet::new();
+        let live = names.iter_mut().filter(|name| name.live);
+        let repeats: Vec<&mut Name> = live
+            .filter_map(|name| {
+                let repeated = !taken.insert(name.legal());
+                let is_file = || {
+                    self.inode(name.ino)
+                        .is_ok_and(|inode| !inode.is_dir() && !inode.is_free())
+                };
+                let stray = if name.is_dot() {
+                    !above.contains(&name.ino) && (repeated || name.slot > Some(1) && is_file())
+                } else {
+                    repeated
+                };
+                stray.then_some(name)
+            })
+            .collect();
+        for name in repeats {
+            let old = name.legal();
+            let tags = [format!("~{}", name.ino)]
+                .into_iter()
+                .chain((name.at..).map(|n| format!("~{}~{n}", name.ino)));
+            let mut choices = tags.map(|tag| [&old[..old.len().min(220)], tag.as_bytes()].concat());
+            name.name = choices
+                .find(|choice| taken.insert(choice.clone()))
+                .unwrap_or_default();
+            problems.add(|| {
+                format!(
+                    "the name `{}` is taken, so inode {} comes out as `{}`",
+                    text::shown(&old),
+                    name.ino,
+                    text::shown(&name.name)
+                )
+            });
+        }
+    }
+
+    pub fn walk_with(
+        &self,
+        naming: Naming,
         top: &Inode,
         top_path: &[u8],
         problems: &mut Problems,
@@ -59,6 +118,7 @@ impl Volume {
                         path: &path,
                         below: path.get(below..).unwrap_or_default(),
                         inode: &inode,
+                        depth: stack.len(),
                     },
                     problems,
                 )? && inode.is_dir();
@@ -83,10 +143,13 @@ impl Volume {
                     });
                 } else if wanted {
                     let mut own = Problems::default();
-                    let names = self.list(&inode, false, &mut own)?;
+                    let mut names = self.list(&inode, false, &mut own)?;
+                    above.insert(inode.ino);
+                    if naming == Naming::Distinct {
+                        self.make_distinct(&mut names, &above, &mut own);
+                    }
                     problems.absorb(|| text::shown(&path), own);
                     self.progress.advance(names.len() as u64)?;
-                    above.insert(inode.ino);
                     stack.push(Level {
                         dir: inode.ino,
                         path_len: path.len(),

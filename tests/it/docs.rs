@@ -228,7 +228,7 @@ fn layers_point_one_way() {
                 path.display()
             );
             assert!(
-                path.ends_with("host.rs")
+                path.ends_with("host/unix.rs")
                     || !source.contains("os::unix") && !source.contains("rustix"),
                 "{} is tied to Unix",
                 path.display()

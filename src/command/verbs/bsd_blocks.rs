@@ -1,8 +1,8 @@
 //! BSD fsdb's commands about blocks.
 
 use super::bsd::current;
-use super::create_host_file;
-use crate::base::{IoContext, Result, text};
+use super::host_files::Sink;
+use crate::base::{Result, text};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
@@ -12,7 +12,6 @@ use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::Problems;
 use serde::Serialize;
-use std::io::Write;
 
 pub const BLOCKS: Command = row(
     "blocks blks",
@@ -254,11 +253,8 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let volume = &session.volume;
     let mut problems = Problems::default();
-    let mut file = create_host_file(session, &args[0], false)?;
-    let mut write = |bytes: &[u8]| {
-        file.write_all(bytes)
-            .doing(|| format!("cannot write {}", args[0].text))
-    };
+    let mut file = Sink::open(session, &args[0], false)?;
+    let mut write = |bytes: &[u8]| file.write(bytes);
     match args.name.as_str() {
         "saveea" => write(&volume.attribute_area(&inode, &mut problems))?,
         _ => volume.read_stored(
@@ -268,5 +264,6 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             |_, bytes| write(bytes),
         )?,
     }
+    file.finish()?;
     Ok(Reply::said(format!("wrote {}", args[0].text)).despite(problems))
 }

@@ -119,7 +119,7 @@ fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             (disk.image_at(step - 1)?, disk.image_at(step)?)
         }
         None if args.has("--all") => (disk.image_at(0)?, volume.image.snapshot()),
-        None if disk.staged().len() == 0 => {
+        None if !volume.image.is_edited() => {
             refuse!("nothing is staged; --step N or --all exports what has been written")
         }
         None => (volume.image.original(), volume.image.snapshot()),

@@ -1,6 +1,6 @@
 //! Changing fields and bytes.
 
-use crate::base::{Result, refuse, text};
+use crate::base::{Result, amount, dates, refuse, text, time};
 use crate::command::args::{Args, Word};
 use crate::command::places::field_of;
 use crate::command::reply::Tell;
@@ -48,7 +48,7 @@ fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 
     let mut last = spot;
     let whole = spot.place.whole();
-    let words = args.words[named..]
+    let words = rejoined(&args.words[named..])
         .iter()
         .map(spread)
         .collect::<Result<Vec<_>>>()?
@@ -116,6 +116,35 @@ impl Tell for Set {
     }
 }
 
+/// A date or a size as we print it is several words. They are joined if that makes a value.
+fn rejoined(mut words: &[Word]) -> Vec<Word> {
+    let mut joined = Vec::new();
+    while let [first, rest @ ..] = words {
+        let loose = rest
+            .iter()
+            .take_while(|word| !word.text.contains('='))
+            .count();
+        let text = words[..=loose]
+            .iter()
+            .map(|word| &word.text[..])
+            .collect::<Vec<_>>()
+            .join(" ");
+        let value = text.split_once('=').map_or("", |(_, value)| value);
+        let whole =
+            time::parse(value).is_some() || amount::parse(value).is_some() || value == "in use";
+        joined.push(if whole {
+            Word {
+                text,
+                ..first.clone()
+            }
+        } else {
+            first.clone()
+        });
+        words = &rest[if whole { loose } else { 0 }..];
+    }
+    joined
+}
+
 /// `addr[0..2]=7..9` as an assignment for each element. Any other is left as it is.
 fn spread(word: &Word) -> Result<Vec<Word>> {
     const MOST: u64 = 1 << 16;
@@ -178,13 +207,20 @@ fn assign(
         let entry = cell.at - format.dir.name_at as u64;
         files::rename_in_place(volume, entry, &text::unescape(value))?;
     } else {
-        let bytes = match (name.chars().last(), text::number(value)) {
+        let bytes = match (name.chars().last(), amount::parse(value)) {
             (Some(sign @ ('+' | '-')), Some(n)) if cell.field.is_number() => record.encode_number(
                 &cell,
                 i128::from(record.number(&cell)) + if sign == '+' { 1 } else { -1 } * i128::from(n),
             )?,
             (Some('+' | '-'), _) => {
                 refuse!("+= and -= take a number, and work on fields that hold one")
+            }
+            _ if cell.field.kind == Kind::Mode
+                && let Some(mode) = format
+                    .inode
+                    .mode_from_letters(record.number(&cell) as u16, value) =>
+            {
+                record.encode_number(&cell, mode.into())?
             }
             _ => record.encode(&cell, value)?,
         };
@@ -204,6 +240,26 @@ fn assign(
     let [was, is] =
         [&record, &after].map(|record| format.inode.kind_of(record.number(&cell) as u16));
     let warning = match cell.field.kind {
+        kind if kind.clock().is_some()
+            && let Some(date) = dates::mistaken(value) =>
+        {
+            Some(format!(
+                "{value} counts from the clock's start; for the date, write {date}"
+            ))
+        }
+        Kind::Mode
+            if value.len() <= 6
+                && !value.starts_with('0')
+                && value.bytes().all(|digit| (b'0'..=b'7').contains(&digit))
+                && value.len() >= 3
+                && was != is =>
+        {
+            Some(format!(
+                "that changes the type from {} to {}; without a leading 0 it is decimal, and a mode holds the type too, as in 0100644",
+                was.name(),
+                is.name()
+            ))
+        }
         Kind::Mode if was != is => Some(format!(
             "that changes the type from {} to {}; a mode holds both, as in 0100644",
             was.name(),

@@ -1,13 +1,15 @@
 //! Setting exercises, and marking them.
 
 use super::findings::Findings;
-use super::{deliver, open_other};
+use super::host_files::{self, Sink};
+use super::open_other;
 use crate::base::{Result, refuse, text};
+use crate::command::Writes;
 use crate::command::args::{Args, Word};
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
-use crate::disk::create_image;
+use crate::disk::NewImage;
 use crate::fault::Kind;
 use crate::teach::damage;
 use crate::teach::grade::{self, Fate};
@@ -42,28 +44,41 @@ fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         seed,
         faults: damage::plant(&mut session.volume, seed, &kinds)?,
     };
-    let mut reply = match args.option("--key") {
-        Some(word) => deliver(
+    // The exercise and its key are both complete before either gets its name.
+    let image = &session.volume.image;
+    let copy = args.option("--out").map(|word| {
+        NewImage::of(
+            image,
+            image.len(),
+            &word.host_path(),
+            &session.opening.progress,
+        )
+        .map(|copy| (copy, word.host_path()))
+    });
+    let copy = copy.transpose()?;
+    let (mut reply, key) = match args.option("--key") {
+        Some(word) => host_files::prepare(
             session,
             word,
             args.has("--overwrite"),
             &(key.text().join("\n") + "\n"),
             io,
         )?,
-        None => Reply::of(key),
+        None => (Reply::of(key), None),
     };
+    let awaits_write =
+        copy.is_none() && session.opening.writes == Writes::AtEnd && session.disk.barrier.is_none();
+    if let Some((copy, path)) = copy {
+        reply.notes = copy.finish()?;
+        key.map_or(Ok(()), Sink::finish)
+            .inspect_err(|_| drop(std::fs::remove_file(path)))?;
+    } else if awaits_write {
+        session.after_write.extend(key);
+    } else {
+        key.map_or(Ok(()), Sink::finish)?;
+    }
     match args.option("--out") {
-        Some(word) => {
-            let image = &mut session.volume.image;
-            reply.notes = create_image(
-                &word.host_path(),
-                image,
-                image.len(),
-                &session.opening.progress,
-            )?
-            .notes;
-            image.rewind(mark);
-        }
+        Some(_) => drop(session.volume.image.rewind(mark)),
         None if session.path.is_some() => reply.notes.push(
             "hand out the image without its journal, which could undo this; --out makes such a \
              copy"

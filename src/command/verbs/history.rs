@@ -1,6 +1,6 @@
 //! Undo, redo, and getting edits to the disk.
 
-use crate::base::{Result, text, time};
+use crate::base::{IoContext, Result, text, time};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
@@ -205,4 +205,25 @@ fn recover(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         "{}: {label}",
         if finish { "finished" } else { "rolled back" }
     )))
+}
+
+pub const RESUME: Command = row("resume", "[--discard] [--force]", resume, "stage again the edits of an editor that was cut off", &["resume"])
+.raw().history().more("The editor keeps its staged edits in a draft until they are written or given up. --force stages them over bytes that have changed since.").uses_host();
+
+fn resume(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let Some(draft) = session.disk.drafts.abandoned().into_iter().next() else {
+        return Ok(Reply::said("no editor has left edits behind"));
+    };
+    let edits = text::count(draft.steps.len(), "edit");
+    let said = if args.has("--discard") {
+        std::fs::remove_file(&draft.path)
+            .doing(|| format!("cannot remove {}", draft.path.display()))?;
+        format!("dropped {edits}")
+    } else {
+        session
+            .disk
+            .resume(&mut session.volume.image, &draft, args.has("--force"))?;
+        format!("staged {edits} again; `diff` shows the changes")
+    };
+    Ok(Reply::said(said).note(session.draft_note()))
 }

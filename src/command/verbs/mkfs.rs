@@ -6,7 +6,7 @@ use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Opening, Reply, Session};
-use crate::disk::create_image;
+use crate::disk::NewImage;
 use crate::files;
 use crate::format::{Hints, PRESETS, Recipe};
 use crate::layout::Order;
@@ -49,11 +49,13 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .map(|(name, _)| *name)
         .collect::<Vec<_>>()
         .join(", ");
-    let bytes = preset.or(text::byte_count(&args[1].text)).ok_or_else(|| {
-        args[1].error(format!(
-            "the size is a number of bytes, such as 8M, or one of {names}"
-        ))
-    })?;
+    let bytes = preset
+        .or(crate::base::amount::parse(&args[1].text))
+        .ok_or_else(|| {
+            args[1].error(format!(
+                "the size is a number of bytes, such as 8M, or one of {names}"
+            ))
+        })?;
     let order = args.option("--byte-order").map(|word| {
         <Order as clap::ValueEnum>::from_str(&word.text, true)
             .map_err(|_| word.error("the byte order is little, big or pdp"))
@@ -75,13 +77,13 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         now: time::now(),
     };
 
-    let notes = create_image(
-        &path,
+    let notes = NewImage::of(
         &files::mkfs(&recipe)?.image,
         bytes,
+        &path,
         &session.volume.progress,
     )?
-    .notes;
+    .finish()?;
     *session = Opening {
         hints: Hints {
             addr7: hints.addr7,

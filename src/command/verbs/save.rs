@@ -4,7 +4,7 @@ use crate::base::{Result, refuse};
 use crate::command::args::Args;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Reply, Session};
-use crate::disk::{Image, Memory, create_image};
+use crate::disk::{Image, Memory, NewImage};
 use crate::files::skeleton::{Scrambler, Skeleton};
 use crate::format;
 use std::sync::Arc;
@@ -24,15 +24,17 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .has("--metadata")
         .then(|| skeleton(session, args.has("--scramble")))
         .transpose()?;
-    let mut created = create_image(
-        &args[0].host_path(),
+    let copy = NewImage::of(
         bare.as_ref().unwrap_or(whole),
         whole.len(),
+        &args[0].host_path(),
         &session.volume.progress,
     )?;
+    let mut damaged = !copy.lost.is_empty();
+    let mut notes = copy.finish()?;
     if whole.gaps(0..whole.len()).next().is_some() {
-        created.whole = false;
-        created.notes.push(
+        damaged = true;
+        notes.push(
             "what is unreadable in the image is zeros in the copy; keep the rescue map with it"
                 .into(),
         );
@@ -41,10 +43,10 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         session.saved = Some((whole.version(), args[0].text.clone()));
     }
     Ok(Reply {
-        damaged: !created.whole,
+        damaged,
         ..Reply::said(format!("wrote {}", args[0].text))
     }
-    .note(created.notes))
+    .note(notes))
 }
 
 /// The labels of the image, and the structure of each volume in it.

@@ -1,18 +1,17 @@
 //! Between the volume and the host.
 
+use super::Word;
 use super::files::destination;
 use super::listing::full_path;
 use super::ranges::{pieces, stretch};
-use super::{Word, create_host_file};
 use crate::base::error::IoContext;
 use crate::base::{Result, host, refuse, text};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
-use crate::files::{self, Replace, Tally};
+use crate::files::{self, Tally};
 use crate::volume::Problems;
-use std::io::Write;
 
 impl Tell for Tally {
     fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
@@ -73,24 +72,17 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         name if !path.contains(&b'/') || name == b".." || name == b"." || name.contains(&0) => {
             Some(top.ino.to_string().into_bytes())
         }
-        name => Some(name.to_vec()),
+        name => Some(host::legal_name(name)),
     };
     if target.is_dir() {
         target = target.join(host::path_from(name.unwrap_or(b".".into())));
     }
-    let image = session
-        .path
-        .as_ref()
-        .and_then(|path| path.canonicalize().ok());
     let tally = files::export(
         &session.volume,
         &top,
         &path,
         &target,
-        Replace {
-            files: args.has("--overwrite"),
-            image,
-        },
+        session.replacing(args.has("--overwrite")),
         &mut problems,
     )?;
     let skipped = (tally.skipped > 0).then(|| {
@@ -126,7 +118,7 @@ fn get_range(
     } else {
         stretch(session, range, first, (last - first).saturating_add(1))?
     };
-    let mut file = create_host_file(session, to, overwrite)?;
+    let mut file = super::host_files::Sink::open(session, to, overwrite)?;
     let mut problems = Problems::default();
     volume
         .progress
@@ -142,10 +134,10 @@ fn get_range(
                 )
             });
         }
-        file.write_all(&piece)
-            .doing(|| format!("cannot write {}", to.text))?;
+        file.write(&piece)?;
         volume.progress.advance(len)?;
     }
+    file.finish()?;
     Ok(Reply::of(Tally {
         files: 1,
         bytes: bytes.end - bytes.start,
@@ -166,7 +158,15 @@ pub const REPLACE: Command = row(
 
 fn replace(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = session.namei(&args[0].text)?;
-    let tally = files::replace(&mut session.volume, inode, &args[1].host_path())?;
+    let file = match session.stream(&args[1])? {
+        Some(file) => file,
+        None => std::fs::File::open(args[1].host_path())
+            .doing(|| format!("cannot read {}", args[1].text))?,
+    };
+    if !file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+        return Err(args[1].error("the new contents come from a plain file, a pipe or -"));
+    }
+    let tally = files::replace(&mut session.volume, inode, &file)?;
     Ok(Reply::of(tally).note(
         session
             .volume
@@ -215,7 +215,7 @@ pub const PUT: Command = row(
 .allocates()
 .more(
     "Into PATH if that is a directory, or else as PATH. Modes, times, links and holes are \
-         kept. The owner is 0:0 unless given.",
+         kept. The owner is 0:0 unless given. HOSTFILE may be a pipe, or - for standard input.",
 )
 .uses_host();
 
@@ -228,7 +228,15 @@ fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .zip(id(gid))
             .ok_or_else(|| word.error("the owner is UID:GID, two numbers of at most 32 bits"))
     });
+    let stream = session.stream(&args[0])?;
     let place = |session: &Session| match session.namei(&format!("{}/", args[1].text)) {
+        Ok(dir)
+            if dir.is_dir()
+                && stream.is_some()
+                && (args[0].text == "-" || source.starts_with("/dev")) =>
+        {
+            Err(args[1].error("the input has no name of its own; give the new file's path"))
+        }
         Ok(dir) if dir.is_dir() => {
             let whole = source
                 .file_name()
@@ -249,12 +257,11 @@ fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         files::remove(&mut session.volume, &to, false)?;
         to = place(session)?;
     }
-    let tally = files::import(
-        &mut session.volume,
-        &source,
-        to,
-        owner.transpose()?.unwrap_or((0, 0)),
-    )?;
+    let owner = owner.transpose()?.unwrap_or((0, 0));
+    let tally = match &stream {
+        Some(file) => files::import_stream(&mut session.volume, file, to, owner)?,
+        None => files::import(&mut session.volume, &source, to, owner)?,
+    };
     Ok(Reply::of(tally).note(
         session
             .volume

@@ -1,6 +1,7 @@
 //! Bringing deleted files back: out to the host, or into the volume.
 
 use super::files::destination;
+use crate::base::output::{Output, Replace};
 use crate::base::{IoContext, Result, host, refuse, text};
 use crate::check::LostFound;
 use crate::check::rebuild::deleted::{self, Candidate};
@@ -78,6 +79,7 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         // The name starts with a number and holds no slash, so it stays within the folder.
         let mut name = candidate.file_name();
         name.truncate(200);
+        let name = host::legal_name(&name);
         write_out(
             volume,
             candidate,
@@ -135,14 +137,12 @@ impl Tell for Salvaged<'_> {
 }
 
 fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> {
-    let cannot = || format!("cannot write {}", path.display());
-    let file = host::create_private(path).doing(cannot)?;
+    let output = Output::new(path, &Replace::default(), host::Readers::Owner)?;
     candidate.draft.read(volume, |offset, bytes| {
-        host::write_at(&file, bytes, offset)
-            .doing(cannot)
-            .map(|()| true)
+        output.write_at(bytes, offset).map(|()| true)
     })?;
-    file.set_len(candidate.draft.size).doing(cannot)
+    output.set_len(candidate.draft.size)?;
+    output.rename().map(drop)
 }
 
 /// The candidate that has a block, or that a deleted name was paired with.

@@ -75,6 +75,7 @@ pub fn run(mut app: App) -> Result<()> {
     let on_signal = || {
         // A write under way may end, and no other may begin.
         std::mem::forget(WRITING.lock());
+        crate::base::output::abandon_all();
         give_back_for_good();
     };
     let outcome = host::on_fatal_signal(on_signal)
@@ -191,6 +192,7 @@ fn run_errand(app: &mut App, errand: Errand) -> io::Result<()> {
             let ended = host::while_child_runs(|| host::editor(&copy).status());
             let staged = app.take_edited(ino, copy, ended);
             app.report(staged);
+            app.keep_draft();
         }
         Errand::Suspend => {
             app.report(host::suspend().doing(|| "cannot suspend".into()));
