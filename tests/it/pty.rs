@@ -98,6 +98,15 @@ impl Terminal {
         self.master.resize(size(cols, rows)).unwrap();
     }
 
+    pub fn signal(&mut self, signal: &str) {
+        let line = format!("kill {signal} {}", self.child.process_id().unwrap());
+        std::process::Command::new("sh")
+            .args(["-c", &line])
+            .status()
+            .unwrap();
+        self.child.wait().unwrap();
+    }
+
     /// Waits for the end, checks that the terminal is as it was found, and tells whether all went
     /// well.
     pub fn finish(&mut self, keys: &str) -> bool {

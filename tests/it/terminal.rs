@@ -47,13 +47,7 @@ fn the_terminal_is_restored_on_a_signal() {
         let bench = Bench::empty();
         let mut editor = Terminal::start(&bench, "--demo", (80, 24));
         editor.press("", "Super-block");
-        std::process::Command::new("sh")
-            .args([
-                "-c",
-                &format!("kill {signal} {}", editor.child.process_id().unwrap()),
-            ])
-            .status()
-            .unwrap();
+        editor.signal(signal);
         assert!(!editor.finish(""));
     }
 }
