@@ -1,0 +1,309 @@
+//! Compressed images. They cannot be read at random, so they are expanded once into a sparse
+//! temporary file that has no name and goes when the process does.
+
+use super::{Opener, lzw};
+use crate::base::{Error, IoContext, Progress, Result, amount, host, refuse, text};
+use crate::disk::Source;
+use crate::disk::host_file::HostFile;
+use crate::disk::source::Reader;
+use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// The most that an image may expand to, unless `INUMBER_MAX_EXPANDED` says otherwise.
+const MAX_EXPANDED: u64 = 8 << 30;
+/// The most memory that a decoder may use, unless `INUMBER_MAX_WINDOW` says otherwise.
+const MAX_WINDOW: u64 = 512 << 20;
+/// What tapes and modem programs fill their last block with.
+const PADDING: [u8; 2] = [0, 0x1a];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Packing {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+    Compress,
+}
+
+impl Packing {
+    pub(super) fn of(head: &[u8]) -> Option<Packing> {
+        match head {
+            [0x1f, 0x8b, 8, ..] => Some(Packing::Gzip),
+            [0x1f, 0x9d, bits, ..] if (9..=16).contains(&(bits & 0x7f)) => Some(Packing::Compress),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Packing::Bzip2),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Packing::Xz),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                Some(Packing::Zstd)
+            }
+            _ => None,
+        }
+    }
+
+    /// The name of its program.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Packing::Gzip => "gzip",
+            Packing::Bzip2 => "bzip2",
+            Packing::Xz => "xz",
+            Packing::Zstd => "zstd",
+            Packing::Compress => "compress",
+        }
+    }
+
+    /// Reads one member, and leaves `input` just after it. A decoder that needs more than
+    /// `window` bytes fails with `OutOfMemory`.
+    pub(super) fn decoder<'a>(self, input: impl BufRead + 'a, window: u64) -> Box<dyn Read + 'a> {
+        match self {
+            Packing::Gzip => Box::new(flate2::bufread::GzDecoder::new(input)),
+            Packing::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(input)),
+            Packing::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
+                input,
+                false,
+                (window >> 10).try_into().unwrap_or(u32::MAX),
+            )),
+            Packing::Zstd => Box::new(Zstd {
+                input,
+                frame: None,
+                window,
+            }),
+            Packing::Compress => Box::new(lzw::Decoder::new(input)),
+        }
+    }
+}
+
+/// The temporary file, as it grows.
+pub struct Expansion<'a> {
+    name: &'a str,
+    /// The program that would expand it, and its options for that.
+    program: (&'static str, &'static str),
+    progress: &'a Progress,
+    file: File,
+    len: u64,
+    limit: u64,
+}
+
+impl<'a> Expansion<'a> {
+    /// `declared` is a size that the file itself announces, so that a huge one is refused at once.
+    pub(super) fn new(
+        opener: &'a Opener,
+        program: (&'static str, &'static str),
+        declared: u64,
+    ) -> Result<Self> {
+        let expansion = Expansion {
+            name: &opener.name,
+            program,
+            progress: opener.progress,
+            file: tempfile::tempfile().doing(|| no_room(&opener.name))?,
+            len: 0,
+            limit: amount::from_environment("INUMBER_MAX_EXPANDED")?.unwrap_or(MAX_EXPANDED),
+        };
+        expansion.need_room(declared).map(|()| expansion)
+    }
+
+    fn need_room(&self, len: u64) -> Result<()> {
+        if len > self.limit {
+            refuse!(
+                "{} expands to more than {}; expand it with {} yourself, or raise INUMBER_MAX_EXPANDED",
+                self.name,
+                text::size(self.limit),
+                self.program.0
+            );
+        }
+        Ok(())
+    }
+
+    fn explain(&self, error: io::Error) -> Error {
+        let (name, (program, options)) = (self.name, self.program);
+        match error.kind() {
+            io::ErrorKind::OutOfMemory => Error::Refused(format!(
+                "{name} needs more memory to expand than inumber allows itself; raise INUMBER_MAX_WINDOW, or expand it with {program} yourself"
+            )),
+            io::ErrorKind::Unsupported => Error::Refused(format!(
+                "{name} uses a feature that inumber lacks ({error}); expand it with {program} yourself"
+            )),
+            _ => Error::Io {
+                what: format!(
+                    "{name} is damaged or cut short after {} of data; `{program} {options}` saves what comes before",
+                    text::size(self.len)
+                ),
+                source: error,
+            },
+        }
+    }
+
+    /// Appends all that `decoder` gives. Zeros are left as holes.
+    pub(super) fn take(&mut self, mut decoder: impl Read) -> Result<()> {
+        let mut chunk = Vec::new();
+        loop {
+            chunk.clear();
+            if (&mut decoder)
+                .take(1 << 16)
+                .read_to_end(&mut chunk)
+                .map_err(|error| self.explain(error))?
+                == 0
+            {
+                return Ok(());
+            }
+            self.need_room(self.len + chunk.len() as u64)?;
+            if !text::is_zero(&chunk) {
+                host::write_at(&self.file, &chunk, self.len).doing(|| no_room(self.name))?;
+            }
+            self.len += chunk.len() as u64;
+            self.progress.advance(0)?;
+        }
+    }
+
+    pub(super) fn finish(self) -> Result<Arc<dyn Source>> {
+        self.file.set_len(self.len).doing(|| no_room(self.name))?;
+        Ok(Arc::new(HostFile::new(self.file, PathBuf::new())))
+    }
+}
+
+fn no_room(name: &str) -> String {
+    format!("cannot expand {name} into a temporary file (see TMPDIR)")
+}
+
+pub fn open(
+    opener: &mut Opener,
+    file: Arc<dyn Source>,
+    packing: Packing,
+) -> Result<Arc<dyn Source>> {
+    let window = amount::from_environment("INUMBER_MAX_WINDOW")?.unwrap_or(MAX_WINDOW);
+    let declared = declared_len(packing, &*file).unwrap_or(0);
+    let mut expansion = Expansion::new(opener, (packing.name(), "-dc"), declared)?;
+    opener.progress.begin("expanding", file.len());
+    let mut input = BufReader::with_capacity(1 << 16, Reader::new(&*file, opener.progress));
+    let unread = loop {
+        expansion.take(packing.decoder(&mut input, window))?;
+        let (at, head) =
+            after_padding(&mut input).doing(|| format!("cannot read {}", opener.name))?;
+        if Packing::of(&head) != Some(packing) {
+            break file.len().saturating_sub(at);
+        }
+    };
+    let expanded = expansion.finish()?;
+    if unread > 0 {
+        opener.note(format!(
+            "ends in {} that are not {} data, and are ignored",
+            text::count(unread, "byte"),
+            packing.name()
+        ));
+    }
+    Ok(expanded)
+}
+
+/// Moves past any padding. Returns that place, and the first bytes there.
+fn after_padding(input: &mut BufReader<Reader>) -> io::Result<(u64, Vec<u8>)> {
+    while let padding @ 1.. = input
+        .fill_buf()?
+        .iter()
+        .take_while(|byte| PADDING.contains(byte))
+        .count()
+    {
+        input.consume(padding);
+    }
+    let (at, mut head) = (input.stream_position()?, Vec::new());
+    input.by_ref().take(6).read_to_end(&mut head)?;
+    if input.seek_relative(-(head.len() as i64)).is_err() {
+        input.seek(SeekFrom::Start(at))?;
+    }
+    Ok((at, head))
+}
+
+fn declared_len(packing: Packing, file: &dyn Source) -> Option<u64> {
+    let bytes = |at, len| {
+        let mut bytes = vec![0; len];
+        file.read(at, &mut bytes).ok().map(|()| bytes)
+    };
+    match packing {
+        Packing::Zstd => {
+            let mut frame = Zstd::<&[u8]>::any_window();
+            frame.init(&bytes(0, 18)?[..]).ok()?;
+            Some(frame.content_size())
+        }
+        Packing::Xz => {
+            // The footer gives the length of the index, which lists each block's two sizes.
+            let footer = bytes(file.len().checked_sub(8)?, 4)?.try_into().ok()?;
+            let index_len =
+                Some(u64::from(u32::from_le_bytes(footer)) * 4 + 4).filter(|&n| n < 1 << 24)?;
+            let index = bytes(file.len().checked_sub(12 + index_len)?, index_len as usize)?;
+            let encoded = index
+                .strip_prefix(&[0])?
+                .split_inclusive(|byte| byte & 0x80 == 0);
+            let mut numbers = encoded.map(|n| {
+                n.iter()
+                    .rev()
+                    .fold(0, |sum: u64, byte| sum << 7 | u64::from(byte & 0x7f))
+            });
+            let blocks = numbers.next()? as usize;
+            Some(
+                numbers
+                    .skip(1)
+                    .step_by(2)
+                    .take(blocks)
+                    .fold(0, u64::saturating_add),
+            )
+        }
+        _ => None,
+    }
+}
+
+/// One zstd frame.
+struct Zstd<R> {
+    input: R,
+    frame: Option<FrameDecoder>,
+    window: u64,
+}
+
+impl<R> Zstd<R> {
+    /// A frame may declare a window far longer than itself, so only what it uses is counted.
+    fn any_window() -> FrameDecoder {
+        let mut frame = FrameDecoder::new();
+        frame.set_max_window_size(u64::MAX);
+        frame
+    }
+}
+
+impl<R: BufRead> Read for Zstd<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        use ruzstd::decoding::errors::{
+            FrameDecoderError::ReadFrameHeaderError as Header, ReadFrameHeaderError::SkipFrame,
+        };
+        const BLOCK: u64 = 128 << 10;
+        let frame = match &mut self.frame {
+            Some(frame) => frame,
+            unread => {
+                let frame = unread.insert(Self::any_window());
+                match frame.init(&mut self.input) {
+                    Ok(()) => {}
+                    Err(Header(SkipFrame { length, .. })) => drop(io::copy(
+                        &mut (&mut self.input).take(length.into()),
+                        &mut io::sink(),
+                    )?),
+                    Err(error) => return Err(io::Error::other(error)),
+                }
+                frame
+            }
+        };
+        let start = frame.blocks_decoded();
+        while frame.can_collect() == 0 && !frame.is_finished() {
+            if (frame.blocks_decoded() - start) as u64 * BLOCK > self.window {
+                return Err(io::ErrorKind::OutOfMemory.into());
+            }
+            frame
+                .decode_blocks(&mut self.input, BlockDecodingStrategy::UptoBlocks(1))
+                .map_err(io::Error::other)?;
+        }
+        if frame.can_collect() == 0
+            && frame
+                .get_checksum_from_data()
+                .is_some_and(|sum| Some(sum) != frame.get_calculated_checksum())
+        {
+            return Err(io::Error::other("a frame fails its checksum"));
+        }
+        frame.read(buffer)
+    }
+}
