@@ -10,6 +10,12 @@
 //! # Ok::<(), inumber::Error>(())
 //! ```
 
+// Some file operations serve only the mount, which needs FUSE.
+#![cfg_attr(
+    not(any(target_os = "linux", target_os = "freebsd")),
+    allow(dead_code, unused_imports)
+)]
+
 // The layers, from the bottom up. Each uses only those before it.
 mod base;
 
@@ -32,6 +38,8 @@ mod check;
 mod teach;
 
 mod command;
+
+mod mount;
 
 mod tui;
 

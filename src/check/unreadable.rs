@@ -1,4 +1,4 @@
-//! What lies in the parts of an image that were not rescued.
+//! What lies in the parts of an image that were not rescued, or were read with an error.
 
 use crate::base::{Result, text};
 use crate::disk::Offset;
@@ -12,9 +12,42 @@ use std::ops::Range;
 /// A file's ranges are listed up to this many.
 const MAX_RANGES: usize = 8;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Loss {
+    Certain,
+    Possible,
+}
+
 pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
+    let (map, whole) = (
+        volume.image.rescue_map(),
+        volume.format.start..volume.format.end(),
+    );
+    report(
+        volume,
+        map.gaps(whole.clone()).collect(),
+        Loss::Certain,
+        faults,
+    )?;
+    report(
+        volume,
+        map.doubtful(whole).collect(),
+        Loss::Possible,
+        faults,
+    )
+}
+
+fn report(
+    volume: &Volume,
+    gaps: Vec<Range<Offset>>,
+    loss: Loss,
+    faults: &mut Faults,
+) -> Result<()> {
     let format = &volume.format;
-    let gaps: Vec<Range<Offset>> = volume.image.gaps(format.start..format.end()).collect();
+    let (verb, fate) = match loss {
+        Loss::Certain => ("lacks", "were not rescued"),
+        Loss::Possible => ("has", "were read with an error, and may be wrong"),
+    };
     if gaps.is_empty() {
         return Ok(());
     }
@@ -64,7 +97,12 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
                 true
             }
         });
-        faults.add(Fault::error(Kind::Unreadable, at, None).ino(ino), || {
+        let fault = if loss == Loss::Certain {
+            Fault::error
+        } else {
+            Fault::note
+        };
+        faults.add(fault(Kind::Unreadable, at, None).ino(ino), || {
             let mut shown: Vec<String> = ranges
                 .iter()
                 .take(MAX_RANGES)
@@ -76,18 +114,20 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
             );
             let bytes: u64 = ranges.iter().map(|range| range.end - range.start).sum();
             format!(
-                "inode {} lacks {} that were not rescued: {}",
+                "inode {} {verb} {} that {fate}: {}",
                 Mention(ino),
                 text::count(bytes, "byte"),
                 shown.join(", ")
             )
         });
-        faults.ranges.insert(ino, ranges);
+        if loss == Loss::Certain {
+            faults.ranges.insert(ino, ranges);
+        }
     }
     let bytes: u64 = gaps.iter().map(|gap| gap.end - gap.start).sum();
     faults.add(Fault::note(Kind::Unreadable, gaps[0].start, None), || {
         format!(
-            "{} of the volume were not rescued. That hits the contents of {}; {}s hit: {in_files} in use, {in_free} free",
+            "{} of the volume {fate}. That hits the contents of {}; {}s hit: {in_files} in use, {in_free} free",
             text::count(bytes, "byte"),
             text::count(hit, "file"),
             format.unit_name()

@@ -120,7 +120,8 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn new(session: Session, json: bool, write: bool) -> Result<Batch> {
+    pub fn new(mut session: Session, json: bool, write: bool) -> Result<Batch> {
+        session.can_mount = true;
         let output = Output {
             file: host::raw_stdout().printing()?,
             keep_going: write,
@@ -173,7 +174,7 @@ impl Batch {
                 }
                 (Err(error), true) if staged > 0 => refuse!("{error}\nnothing was written"),
                 (Ok(damaged), false) if staged > 0 && self.session.saved_copy().is_none() => {
-                    let advice = if self.session.disk.packing.is_some() {
+                    let advice = if !self.session.disk.containers.is_empty() {
                         "`save NEWFILE` keeps them in a raw copy"
                     } else {
                         "add -w to write"
@@ -209,8 +210,12 @@ impl Batch {
             for reply in replies.map_err(|error| job.explain(error))? {
                 damaged |= reply.damaged;
                 self.print(&reply)?;
-                if matches!(reply.request, Some(Request::Quit)) {
-                    return Ok(damaged);
+                match &reply.request {
+                    Some(Request::Quit) => return Ok(damaged),
+                    Some(Request::Mount(folder)) => {
+                        crate::mount::serve(&mut self.session, folder, say)?
+                    }
+                    _ => {}
                 }
             }
         }

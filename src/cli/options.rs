@@ -2,7 +2,7 @@
 
 use crate::base::{Result, amount, host, refuse, text};
 use crate::command::{Opening, Writes};
-use crate::disk::Access;
+use crate::disk::{Access, SectorOrder, Unwrapping};
 use crate::format::{Addr7, Hints, dialect_names, format_names};
 use crate::layout::Order;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -68,6 +68,18 @@ pub struct Options {
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub rescue_map: Option<PathBuf>,
 
+    /// The file in a zip archive that is the image
+    #[arg(long, value_name = "NAME")]
+    pub member: Option<String>,
+    /// Let a virtual disk's backing files and extents lie in this folder too; may be repeated
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    pub allow_folder: Vec<PathBuf>,
+    /// Take the file as it is, whatever container it looks like
+    #[arg(long, conflicts_with = "member", help_heading = "Overriding detection")]
+    pub raw: bool,
+    /// How the sectors of a floppy lie in the file
+    #[arg(long, value_name = "ORDER", help_heading = "Overriding detection")]
+    pub sector_order: Option<SectorOrder>,
     /// Take the volume for this format
     #[arg(
         short = 'F',
@@ -261,6 +273,16 @@ impl Options {
             offset: self.offset,
             volume: self.volume,
             swap_bytes: self.swap_bytes,
+            sector_order: self.sector_order,
+            unwrapping: Unwrapping {
+                raw: self.raw,
+                member: self.member.clone(),
+                folders: self
+                    .allow_folder
+                    .iter()
+                    .map(|folder| host::expand_home(folder))
+                    .collect(),
+            },
             rescue_map: self.rescue_map.clone(),
             progress: Default::default(),
         }

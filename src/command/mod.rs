@@ -6,6 +6,7 @@
 
 mod args;
 pub mod complete;
+mod lenses;
 mod open;
 mod parse;
 mod places;

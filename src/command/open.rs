@@ -2,8 +2,8 @@
 
 use super::{Session, Writes};
 use crate::base::{Progress, Result, refuse, text};
-use crate::disk::{Access, Disk, Memory, Offset, RescueMap};
-use crate::format::{self, Format, Found, Hints, Log, Reach};
+use crate::disk::{Access, Disk, Lens, Memory, Offset, RescueMap, SectorOrder, Unwrapping};
+use crate::format::{self, Format, Hints, Located, Log, Reach};
 use crate::teach::{damage, demo};
 use crate::volume::Volume;
 use std::path::{Path, PathBuf};
@@ -22,15 +22,42 @@ pub struct Opening {
     /// Which of the volumes found, from 1.
     pub volume: Option<usize>,
     pub swap_bytes: Option<bool>,
+    pub sector_order: Option<SectorOrder>,
+    pub unwrapping: Unwrapping,
     pub rescue_map: Option<PathBuf>,
     pub progress: Arc<Progress>,
 }
 
 impl Opening {
     pub fn file(&self, path: &Path) -> Result<Session> {
-        let mut session = self.disk(Disk::open(path, self.access, &self.progress)?)?;
+        let disk = Disk::open(path, self.access, &self.unwrapping, &self.progress);
+        let mut session =
+            self.disk(disk.or_else(|error| self.only_looks_wrapped(path).ok_or(error))?)?;
         session.path = Some(path.into());
         Ok(session)
+    }
+
+    /// A raw disk whose boot block, which is anyone's to fill, begins as a container does.
+    fn only_looks_wrapped(&self, path: &Path) -> Option<Disk> {
+        let raw = Unwrapping {
+            raw: true,
+            ..Unwrapping::default()
+        };
+        let disk = Disk::open(path, self.access, &raw, &self.progress)
+            .ok()
+            .filter(|_| self.unwrapping.member.is_none())?;
+        let located = format::locate(
+            &disk.image(Lens::default()),
+            &Hints::default(),
+            Reach::Glance,
+            &self.progress,
+        )
+        .ok()?;
+        located
+            .found
+            .first()
+            .is_some_and(|found| found.format.start == 0)
+            .then_some(disk)
     }
 
     /// A session for a file that `mkfs` has yet to make.
@@ -71,38 +98,29 @@ impl Opening {
 
     pub fn disk(&self, mut disk: Disk) -> Result<Session> {
         if let Some(path) = &self.rescue_map {
+            if disk.rescue_map.is_from_container {
+                refuse!(
+                    "{} has its own record of what could not be read; leave out --rescue-map",
+                    disk.name
+                );
+            }
             disk.rescue_map = Arc::new(RescueMap::read(path)?);
         }
-        let reach = self.offset.map_or(Reach::Usual, Reach::At);
         if let Some(offset) = self
             .offset
-            .filter(|&offset| offset >= disk.image(false).len().max(1))
+            .filter(|&offset| offset >= disk.image(Lens::default()).len().max(1))
         {
             refuse!(
                 "--offset {offset} lies past the end of {}, which has {}",
                 disk.name,
-                text::count(disk.image(false).len(), "byte")
+                text::count(disk.image(Lens::default()).len(), "byte")
             );
         }
-        let look = |swapped, reach| {
-            format::locate(&disk.image(swapped), &self.hints, reach, &self.progress)
-        };
-        let is_sound = |found: &[Found]| found.iter().any(|found| found.format.evidence.strong);
-        let mut swapped = self.swap_bytes == Some(true);
-        let mut found = look(self.swap_bytes == Some(true), reach)?;
-        // A dump made across a 16-bit bus of the other byte order has every pair exchanged.
-        if self.swap_bytes.is_none()
-            && !is_sound(&found)
-            && is_sound(&look(true, self.offset.map_or(Reach::Glance, Reach::At))?)
-        {
-            swapped = true;
-            found = look(true, reach)?;
-        }
-        disk.swapped = swapped;
+        let Located { found, stopped_at } = self.focus(&mut disk)?;
         if self.read_only {
             disk.barrier = Some("it was opened with --read-only".into());
         }
-        let image = disk.image(swapped);
+        let image = disk.image(disk.lens);
         let chosen = self.volume.unwrap_or(1);
         let format = match found.get(chosen.wrapping_sub(1)) {
             Some(found) => found.format.clone(),
@@ -113,12 +131,11 @@ impl Opening {
                 found.len()
             ),
         };
-        Ok(Session::new(
-            disk,
-            Volume::new(image, format, self.progress.clone()),
-            found,
-            self.clone(),
-        ))
+        let volume = Volume::new(image, format, self.progress.clone());
+        Ok(Session {
+            stopped_at,
+            ..Session::new(disk, volume, found, self.clone())
+        })
     }
 }
 
@@ -139,7 +156,7 @@ impl Session {
     /// What the user should hear on opening.
     pub fn opening_notes(&self) -> Vec<String> {
         let format = &self.volume.format;
-        let mut notes = Vec::new();
+        let mut notes = self.disk.notes.clone();
         notes.extend(self.disk.journal().err().map(|error| error.to_string()));
         if let Some((_, step)) = self.disk.interrupted() {
             notes.push(format!(
@@ -149,7 +166,20 @@ impl Session {
             ));
         }
         notes.extend(self.disk.lost_journal().map(|journal| format!("a write to this image was cut short, and its journal, {}, is gone. Put that back if you can; without it the write stays half done, so run `check`", journal.display())));
-        notes.extend(self.disk.swapped.then(|| {
+        let order = self.disk.lens.order;
+        notes.extend(
+            (!order.is_plain() && self.opening.sector_order.is_none()).then(|| {
+                format!(
+                    "the sectors lie in physical order ({}); they are read and written accordingly",
+                    order.name()
+                )
+            }),
+        );
+        notes.extend(
+            self.unsearched()
+                .filter(|_| !format.is_raw() && self.opening.volume.is_none()),
+        );
+        notes.extend(self.disk.lens.swapped.then(|| {
             "every pair of bytes in this image is exchanged; it is read and written accordingly"
                 .into()
         }));
@@ -176,6 +206,10 @@ impl Session {
             ));
         }
         notes
+    }
+
+    pub(super) fn unsearched(&self) -> Option<String> {
+        self.stopped_at.map(|at| format!("the search for volumes stopped at byte {at}, so there may be more; `volumes --scan` searches it all"))
     }
 
     /// Tells of the edits that an editor left behind.

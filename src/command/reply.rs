@@ -86,6 +86,7 @@ pub enum Request {
     Quit,
     ConfirmWrite,
     Shell(String),
+    Mount(std::path::PathBuf),
     Findings,
     Map(Option<Ino>),
     Trace(Box<Trace>),

@@ -32,6 +32,8 @@ pub struct Session {
     pub path: Option<PathBuf>,
     pub opening: Opening,
     pub found: Vec<Found>,
+    /// Where the search for those gave up, if it did.
+    pub(super) stopped_at: Option<u64>,
     pub cursor: Spot,
     /// How often the session has turned to another volume.
     pub turns: u32,
@@ -41,6 +43,8 @@ pub struct Session {
     pub confined: bool,
     /// Whether a command may still read standard input.
     pub stdin_is_free: bool,
+    /// Whether the front end grants [`Request::Mount`].
+    pub can_mount: bool,
     /// Files that describe the staged edits, and so appear only once those are written.
     pub(super) after_write: Vec<super::verbs::host_files::Sink>,
     /// The version of the image that was last saved whole, and where.
@@ -76,11 +80,13 @@ impl Session {
             opening,
             cursor,
             path: None,
+            stopped_at: None,
             turns: 0,
             marks: BTreeMap::new(),
             saved: None,
             confined: false,
             stdin_is_free: false,
+            can_mount: false,
             after_write: Vec::new(),
             report: Cache::default(),
             current: root,
@@ -262,7 +268,7 @@ impl Session {
     }
 
     /// After an edit of any kind: what it has not kept right. Each thing is said once.
-    fn upkeep_warnings(&mut self) -> Vec<String> {
+    pub(super) fn upkeep_warnings(&mut self) -> Vec<String> {
         let mut new = self.volume.format.upkeep.clone();
         new.retain(|upkeep| !self.warned.contains(upkeep));
         self.warned.extend(&new);

@@ -21,7 +21,7 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
         scan::DELETED, undelete::UNDELETE, undelete::SALVAGE,
     ]),
     ("Files", &[
-        transfer::GET, transfer::TAR, transfer::PUT, transfer::REPLACE,
+        transfer::GET, transfer::TAR, transfer::PUT, transfer::REPLACE, mount::MOUNT,
         files::MKDIR, files::RMDIR, files::LINK,
         files::UNLINK, files::RENAME, files::SYMLINK, files::MKNOD, files::TRUNCATE,
         files::SETXATTR, files::RMXATTR,

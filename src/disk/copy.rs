@@ -28,13 +28,19 @@ impl NewImage {
         progress.begin("copying", len);
         let (mut from, mut lost, mut chunk) = (0, Vec::new(), vec![0; 1 << 16]);
         while let Some(at) = image.next_data(from) {
-            lost.extend(image.salvage(at, &mut chunk).into_iter().map(|part| {
-                format!(
-                    "{} from byte {} are unreadable; the copy has zeros there",
-                    text::count(part.len(), "byte"),
-                    at + part.start as u64
-                )
-            }));
+            lost.extend(
+                image
+                    .salvage(at, &mut chunk)
+                    .into_iter()
+                    .filter(|part| at + (part.start as u64) < len)
+                    .map(|part| {
+                        format!(
+                            "{} from byte {} are unreadable; the copy has zeros there",
+                            text::count(part.len(), "byte"),
+                            at + part.start as u64
+                        )
+                    }),
+            );
             // The last staged page may reach past the end; its zeros must not lengthen the copy.
             let used = if text::is_zero(&chunk) {
                 0

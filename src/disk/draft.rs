@@ -146,7 +146,8 @@ impl Disk {
         let step = Step {
             label: label.chars().take(200).collect(),
             time: time::now(),
-            swapped: self.swapped,
+            swapped: self.lens.swapped,
+            order: self.lens.order,
             ..Step::default()
         };
         let drafts = &mut self.drafts;

@@ -7,8 +7,7 @@ use super::draft::Drafts;
 use super::home::JournalHome;
 use super::image::{Frozen, Mark, Rewound};
 use super::journal::Journal;
-use super::source::view;
-use super::{Change, Direction, Image, RescueMap, Source, Step};
+use super::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
 use crate::base::host::{self, Identity};
 use crate::base::{Error, IoContext, Result, refuse};
 use std::sync::Arc;
@@ -22,11 +21,13 @@ struct Staged {
 
 pub struct Disk {
     pub name: String,
-    /// The compression of the file, if any.
-    pub packing: Option<&'static str>,
+    /// What the disk is wrapped in, the outermost first.
+    pub containers: Vec<Container>,
+    /// What the user should hear of those.
+    pub notes: Vec<String>,
     /// Why nothing may be written, if so.
     pub barrier: Option<String>,
-    pub swapped: bool,
+    pub lens: Lens,
     pub rescue_map: Arc<RescueMap>,
     pub drafts: Drafts,
     /// The files that the image is read from.
@@ -47,9 +48,10 @@ impl Disk {
         let undone = Vec::new();
         Disk {
             name,
-            packing: None,
+            containers: Vec::new(),
+            notes: Vec::new(),
             barrier: None,
-            swapped: false,
+            lens: Lens::default(),
             rescue_map: Arc::default(),
             drafts: Drafts::default(),
             files: Vec::new(),
@@ -71,21 +73,19 @@ impl Disk {
     }
 
     /// The image with nothing staged. After an interrupted write it is shown as it was before.
-    pub fn image(&self, swapped: bool) -> Image {
-        let mut source = self.raw.clone();
+    pub fn image(&self, lens: Lens) -> Image {
+        let mut source = lens.over(&self.raw);
         if let Ok(Some(journal)) = &self.journal
             && let Some((direction, step)) = journal.interrupted()
             && journal.check_interrupted(&self.raw).is_ok()
         {
-            let mut whole = Image::new(view(&source, step.swapped));
-            if journal
-                .changes(step, direction, |change| whole.write(change.at, change.old))
-                .is_ok()
-            {
-                source = view(&(Arc::new(Frozen(whole)) as Arc<dyn Source>), step.swapped);
+            let mut whole = Image::new(self.raw.clone());
+            let restore = |change: Change| step.lens().stage(&mut whole, change.at, change.old);
+            if journal.changes(step, direction, restore).is_ok() {
+                source = lens.over(&(Arc::new(Frozen(whole)) as Arc<dyn Source>));
             }
         }
-        Image::new(view(&source, swapped)).with_gaps(self.rescue_map.clone())
+        Image::new(source).with_gaps(self.rescue_map.in_order(lens.order))
     }
 
     pub fn journal(&self) -> Result<Option<&Journal>> {
@@ -97,7 +97,7 @@ impl Disk {
 
     /// The image as it was, or would be, with the first `applied` steps of the journal in it.
     pub fn image_at(&self, applied: usize) -> Result<Image> {
-        let mut image = self.image(self.swapped);
+        let mut image = self.image(self.lens);
         let Some(journal) = self.journal()? else {
             return Ok(image);
         };
@@ -118,6 +118,21 @@ impl Disk {
             journal.changes(step, direction, |change| image.write(change.at, change.new))?;
         }
         Ok(image)
+    }
+
+    /// For a file that was opened as it is.
+    pub fn looks_like(&self) -> Option<Container> {
+        Container::of(&*self.raw)
+    }
+
+    /// The order of sectors in which the image was last written, if it has been.
+    pub fn written_order(&self) -> Option<super::SectorOrder> {
+        let journal = self.journal().ok()??;
+        let last = journal
+            .interrupted()
+            .map(|(_, step)| step)
+            .or(journal.step(journal.applied(), Direction::Back));
+        Some(last?.order)
     }
 
     pub fn interrupted(&self) -> Option<(Direction, &Step)> {
@@ -144,6 +159,19 @@ impl Disk {
             });
             self.undone.clear();
         }
+    }
+
+    /// Makes all that is staged one step, for a caller that has kept no marks and is about to write.
+    pub fn record_all(&mut self, label: &str) {
+        self.staged = vec![Staged {
+            label: label.into(),
+            mark: Mark::START,
+            travel: None,
+        }];
+    }
+
+    pub fn steps_applied(&self) -> usize {
+        self.journal().ok().flatten().map_or(0, Journal::applied)
     }
 
     /// Makes the staged steps from number `first` on one step, with this label.
@@ -241,7 +269,13 @@ impl Disk {
     }
 
     pub(super) fn need_same_view(&self, step: &Step) -> Result<()> {
-        if step.swapped != self.swapped {
+        if step.order != self.lens.order {
+            refuse!(
+                "that step was made with the sectors in another order; open the image with --sector-order {}",
+                step.order.name()
+            );
+        }
+        if step.swapped != self.lens.swapped {
             refuse!(
                 "that step was made with byte pairs the other way round; open the image with --swap-bytes {}",
                 step.swapped
@@ -340,7 +374,7 @@ impl Disk {
         let labels: Vec<&str> = self.staged().skip(travels.len()).take(50).collect();
         let label = labels.join("; ");
         let raw = self.raw.clone();
-        let swapped = self.swapped;
+        let lens = self.lens;
         for direction in travels {
             self.journal_for_writing()?.begin_travel(direction)?;
             self.settle(true)?;
@@ -350,7 +384,7 @@ impl Disk {
             image.accept_source()?;
         }
         self.journal_for_writing()?
-            .begin_step(&raw, swapped, image, &label)?;
+            .begin_step(&raw, lens, image, &label)?;
         self.settle(true)?;
         self.drafts.clear();
         self.forget_staged(image);
@@ -382,7 +416,7 @@ impl Disk {
     fn forget_staged(&mut self, image: &mut Image) {
         self.staged.clear();
         self.undone.clear();
-        *image = self.image(self.swapped);
+        *image = self.image(self.lens);
     }
 }
 

@@ -59,6 +59,10 @@ struct Page {
 #[derive(Clone, Copy)]
 pub struct Mark(usize);
 
+impl Mark {
+    pub(super) const START: Mark = Mark(0);
+}
+
 /// Edits taken back by [`Image::rewind`].
 pub struct Rewound(Vec<(u64, Option<Page>)>);
 
@@ -136,6 +140,10 @@ impl Image {
         self.rescue_map.gaps(range)
     }
 
+    pub fn rescue_map(&self) -> &RescueMap {
+        &self.rescue_map
+    }
+
     /// A number that changes whenever the bytes may have. Caches are keyed by it.
     pub fn version(&self) -> u64 {
         self.version
@@ -165,6 +173,10 @@ impl Image {
 
     fn need_rescued(&self, at: Offset, len: usize) -> Result<()> {
         match self.rescue_map.first_gap(at..at.saturating_add(len as u64)) {
+            Some(gap) if self.rescue_map.is_from_container => damage!(
+                "sector {} is unreadable: the program that copied the floppy could not read it",
+                gap / SECTOR
+            ),
             Some(gap) => damage!(
                 "sector {} is unreadable: the rescue map says that it was not rescued",
                 gap / SECTOR
@@ -297,6 +309,12 @@ impl Image {
             refuse!("byte {at} is beyond any disk");
         }
         if let Some(gap) = self.rescue_map.first_gap(at..at + bytes.len() as u64) {
+            if self.rescue_map.is_from_container {
+                refuse!(
+                    "sector {} was not read from the floppy; to edit it all the same, work on the raw copy that `save` makes",
+                    gap / SECTOR
+                );
+            }
             refuse!(
                 "sector {} was not rescued, and ddrescue may yet fill it; to edit it all the same, leave out --rescue-map",
                 gap / SECTOR
@@ -400,6 +418,11 @@ impl Image {
     pub fn mark(&mut self) -> Mark {
         self.epoch += 1;
         Mark(self.log.len())
+    }
+
+    /// Keeps the edits, and lets go of what could rewind them.
+    pub fn forget_marks(&mut self) {
+        self.log.clear();
     }
 
     pub fn touched_since(&self, mark: Mark) -> bool {

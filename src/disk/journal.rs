@@ -10,8 +10,7 @@
 
 use super::differences;
 use super::journal_file::{self as file, State, StepWriter};
-use super::source::view;
-use super::{Change, Image, Offset, SECTOR, Source};
+use super::{Change, Image, Lens, Offset, SECTOR, SectorOrder, Source};
 use crate::base::{Error, IoContext, Result, refuse, text, time};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -68,12 +67,24 @@ pub struct Step {
     pub(super) new_len: u64,
     /// Whether its offsets are those of the image with byte pairs exchanged.
     pub(super) swapped: bool,
+    /// Likewise, the order into which the sectors were put.
+    #[serde(default, skip_serializing_if = "SectorOrder::is_plain")]
+    pub(super) order: SectorOrder,
     /// Offsets and checksums of sectors that it leaves alone. They tell this image from another,
     /// yet allow for the image having been used since.
     pub(super) landmarks: Vec<(Offset, u32)>,
     pub(super) checksum: u32,
     #[serde(skip)]
     pub(super) body: Range<Offset>,
+}
+
+impl Step {
+    pub(super) fn lens(&self) -> Lens {
+        Lens {
+            order: self.order,
+            swapped: self.swapped,
+        }
+    }
 }
 
 pub struct Journal {
@@ -103,7 +114,7 @@ impl Journal {
         };
         let nearest = journal.interrupted().map(|(_, step)| step);
         if let Some(step) = nearest.or(journal.steps.get(state.applied.saturating_sub(1))) {
-            let image = Image::new(view(raw, step.swapped));
+            let image = Image::new(step.lens().over(raw));
             let found = step
                 .landmarks
                 .iter()
@@ -163,11 +174,11 @@ impl Journal {
     pub fn begin_step(
         &mut self,
         raw: &Arc<dyn Source>,
-        swapped: bool,
+        lens: Lens,
         image: &Image,
         label: &str,
     ) -> Result<()> {
-        let Some((step, end)) = self.append(raw, swapped, image, label).inspect_err(|_| {
+        let Some((step, end)) = self.append(raw, lens, image, label).inspect_err(|_| {
             // Half a step would only take up room, perhaps on a disk that is full.
             let _ = self.file.set_len(self.state.end);
         })?
@@ -188,12 +199,13 @@ impl Journal {
     fn append(
         &self,
         raw: &Arc<dyn Source>,
-        swapped: bool,
+        lens: Lens,
         image: &Image,
         label: &str,
     ) -> Result<Option<(Step, Offset)>> {
         let original = image.original();
-        let old_len = raw.len();
+        let target = lens.over(raw);
+        let old_len = target.len();
         let depth = self.state.applied;
         let label = label.chars().take(200).collect();
         let mut step = Step {
@@ -202,7 +214,8 @@ impl Journal {
             label,
             old_len,
             new_len: old_len,
-            swapped,
+            swapped: lens.swapped,
+            order: lens.order,
             ..Step::default()
         };
         let mut writer = StepWriter::new(&*self.file, self.state.end);
@@ -222,10 +235,12 @@ impl Journal {
             writer.push(change)
         })?;
         let Some(first) = first else { return Ok(None) };
-        raw.prepare(step.new_len)
+        target
+            .prepare(step.new_len)
             .doing(|| "cannot write the image".into())?;
         step.landmarks = landmarks(&original, image, first);
         let end = writer.finish(&mut step)?;
+        file::put_version(&*self.file)?;
         file::sync(&*self.file)?;
         Ok(Some((step, end)))
     }
@@ -243,7 +258,7 @@ impl Journal {
         let Some((direction, step)) = self.interrupted() else {
             return Ok(());
         };
-        let image = Image::new(view(raw, step.swapped));
+        let image = Image::new(step.lens().over(raw));
         self.changes(step, direction, |change| {
             let now = image.bytes(change.at, change.old.len())?;
             if let Some(i) =
@@ -265,7 +280,7 @@ impl Journal {
             return Ok(());
         };
         let direction = if finish { moving } else { moving.reverse() };
-        let target = view(raw, step.swapped);
+        let target = step.lens().over(raw);
         let failed = || {
             "cannot write the image; the journal holds every byte, and `recover` goes on from here"
                 .to_string()

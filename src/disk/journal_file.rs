@@ -1,4 +1,4 @@
-//! The journal's bytes, format version 1. Numbers are little-endian; checksums are CRC-32C.
+//! The journal's bytes, format version 2. Numbers are little-endian; checksums are CRC-32C.
 //!
 //! ```text
 //!  0  "inumber journal\n", then the version (4)
@@ -9,16 +9,21 @@
 //!       description length (4), a `Step` as JSON, its checksum (4)
 //! ```
 //!
+//! Where the old or the new bytes are all zeros, a flag in the length stands for them. Version 1 is
+//! the same without those flags and without `Step::order`, so it is read as it is.
+//!
 //! Steps are only ever appended. The state goes to the two slots in turn and the newer valid one
 //! counts, so a torn write leaves the state before it. Bytes past `end` are an append that never
 //! took effect; a file that stops before `end` has been cut.
 
 use super::{Change, Direction, Offset, Source, Step};
-use crate::base::{IoContext, Result, damage};
+use crate::base::{IoContext, Result, damage, text};
 use crc32c::{crc32c, crc32c_append};
 
 const MAGIC: &[u8; 16] = b"inumber journal\n";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+const OLD_IS_ZEROS: u32 = 1 << 31;
+const NEW_IS_ZEROS: u32 = 1 << 30;
 const SLOTS_AT: usize = 20;
 const SLOT_LEN: usize = 28;
 const HEADER_LEN: usize = SLOTS_AT + 2 * SLOT_LEN;
@@ -114,8 +119,8 @@ pub fn load(file: &dyn Source) -> Result<(State, Vec<Step>)> {
         damage!("it is truncated within its header");
     }
     let version = little(&header[MAGIC.len()..SLOTS_AT]);
-    if version != u64::from(VERSION) {
-        damage!("it has format version {version}, and this inumber reads version {VERSION}");
+    if !(1..=VERSION.into()).contains(&version) {
+        damage!("it has format version {version}, and this inumber reads versions 1 to {VERSION}");
     }
     let slots = header[SLOTS_AT..]
         .chunks(SLOT_LEN)
@@ -180,6 +185,11 @@ pub fn put_state(file: &dyn Source, state: &State) -> Result<()> {
     )
 }
 
+/// Keeps an inumber that knows only version 1 from misreading the steps that are added now.
+pub fn put_version(file: &dyn Source) -> Result<()> {
+    write(file, MAGIC.len() as u64, &VERSION.to_le_bytes())
+}
+
 /// Appends one step, a chunk at a time.
 pub struct StepWriter<'a> {
     file: &'a dyn Source,
@@ -202,9 +212,19 @@ impl<'a> StepWriter<'a> {
 
     pub fn push(&mut self, change: Change) -> Result<()> {
         self.chunk.extend(change.at.to_le_bytes());
-        self.chunk.extend((change.old.len() as u32).to_le_bytes());
-        self.chunk.extend_from_slice(change.old);
-        self.chunk.extend_from_slice(change.new);
+        let sides =
+            [(change.old, OLD_IS_ZEROS), (change.new, NEW_IS_ZEROS)].map(|(bytes, flag)| {
+                if text::is_zero(bytes) {
+                    (&[][..], flag)
+                } else {
+                    (bytes, 0)
+                }
+            });
+        self.chunk
+            .extend((change.old.len() as u32 | sides[0].1 | sides[1].1).to_le_bytes());
+        sides
+            .iter()
+            .for_each(|(bytes, _)| self.chunk.extend_from_slice(bytes));
         if self.chunk.len() >= CHUNK {
             self.flush()
         } else {
@@ -268,27 +288,32 @@ pub fn changes(
     step: &Step,
     mut each: impl FnMut(Change) -> Result<()>,
 ) -> Result<()> {
-    let mut pending = Vec::new();
+    let (mut pending, zeros) = (Vec::new(), vec![0; CHUNK]);
     for chunk in chunks(file, step) {
         pending.extend(chunk?);
         let mut rest = &pending[..];
         while let Some((head, tail)) = rest.split_at_checked(12) {
             let at = little(&head[..8]);
-            let len = little(&head[8..]) as usize;
+            let word = little(&head[8..]) as u32;
+            let len = (word & !(OLD_IS_ZEROS | NEW_IS_ZEROS)) as usize;
             if len > CHUNK || at.saturating_add(len as u64) > step.new_len {
                 damage!(
                     "step {} of the journal holds an impossible change",
                     step.depth + 1
                 );
             }
-            let Some((both, tail)) = tail.split_at_checked(2 * len) else {
+            let mut tail = tail;
+            let mut side = |flag| {
+                if word & flag == 0 {
+                    tail.split_off(..len)
+                } else {
+                    Some(&zeros[..len])
+                }
+            };
+            let Some((old, new)) = side(OLD_IS_ZEROS).zip(side(NEW_IS_ZEROS)) else {
                 break;
             };
-            each(Change {
-                at,
-                old: &both[..len],
-                new: &both[len..],
-            })?;
+            each(Change { at, old, new })?;
             rest = tail;
         }
         pending = rest.to_vec();

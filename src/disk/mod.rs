@@ -1,10 +1,11 @@
 //! Bytes, with no idea of what they mean.
 //!
-//! A [`Source`] is a file, a device or memory. An [`Image`] lays staged edits over a source, and
-//! every read above this layer goes through it. A [`Disk`] keeps the undo history and is the only
+//! A [`Source`] is a file, a device or memory, or a [`Container`] or [`Lens`] over another source.
+//! An [`Image`] lays staged edits over a source, and every read
+//! above this layer goes through it. A [`Disk`] keeps the undo history and is the only
 //! thing that writes to a source, always by way of the journal.
 
-mod compressed;
+mod container;
 mod copy;
 mod draft;
 mod history;
@@ -13,6 +14,7 @@ mod host_file;
 mod image;
 mod journal;
 mod journal_file;
+mod lens;
 mod open;
 pub mod patch;
 mod rescue_map;
@@ -20,10 +22,12 @@ mod source;
 #[cfg(test)]
 mod tests;
 
+pub use container::{Container, Unwrapping};
 pub use copy::NewImage;
 pub use history::Disk;
 pub use image::{Change, Image, differences};
 pub use journal::{Direction, Step};
+pub use lens::{Lens, SectorOrder};
 pub use open::Access;
 pub use rescue_map::RescueMap;
 #[cfg(test)]

@@ -3,11 +3,11 @@
 use super::draft::Drafts;
 use super::home::{self, JournalHome};
 use super::host_file::HostFile;
-use super::{Disk, compressed};
+use super::{Disk, Source, Unwrapping, container};
 use crate::base::host::{self, Claim, Medium};
 use crate::base::{IoContext, Progress, Result, refuse, text};
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 /// What the opener means to do with an image.
@@ -23,7 +23,12 @@ pub enum Access {
 }
 
 impl Disk {
-    pub fn open(path: &Path, access: Access, progress: &Progress) -> Result<Disk> {
+    pub fn open(
+        path: &Path,
+        access: Access,
+        how: &Unwrapping,
+        progress: &Progress,
+    ) -> Result<Disk> {
         let cannot = || format!("cannot open {}", path.display());
         let medium = host::medium(path).doing(cannot)?;
         if medium == Medium::Other {
@@ -51,27 +56,25 @@ impl Disk {
         ));
         let path = path.canonicalize().unwrap_or(path.into());
         let identity = host::identity(&file).ok();
-        let mut disk = match compressed::expand(&file, &name, progress)? {
-            Some((packing, expanded)) => {
-                let mut disk =
-                    Disk::transient(&name, Arc::new(HostFile::new(expanded, PathBuf::new())));
-                disk.packing = Some(packing);
+        let file: Arc<dyn Source> = Arc::new(HostFile::new(file, path.clone()).with_writer(writer));
+        let (source, found) = container::unwrap(file, &path, &name, how, progress)?;
+        let mut disk = match found.containers.first() {
+            Some(container) => {
+                let mut disk = Disk::transient(&name, source);
                 disk.barrier = Some(format!(
-                    "it is compressed with {packing}; `save NEWFILE` writes a raw copy, with the staged edits"
+                    "it is {}; `save NEWFILE` writes a raw copy, with the staged edits",
+                    container.what()
                 ));
                 disk
             }
             None => {
-                let home = JournalHome::of(&path, medium);
-                let mut disk = Disk::new(
-                    name,
-                    Arc::new(HostFile::new(file, path.clone()).with_writer(writer)),
-                    home,
-                );
+                let mut disk = Disk::new(name, source, JournalHome::of(&path, medium));
                 disk.barrier = barrier.map(String::from);
                 disk
             }
         };
+        (disk.containers, disk.notes, disk.files) = (found.containers, found.notes, found.files);
+        disk.rescue_map = Arc::new(found.gaps);
         disk.drafts = Drafts::at(home::places(&path, medium, "inumber-draft"));
         disk.files.extend(identity);
         Ok(disk)

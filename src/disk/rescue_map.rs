@@ -1,12 +1,13 @@
-//! GNU ddrescue's record of what it could not read.
+//! The record of what could not be read: GNU ddrescue's, or that of a floppy's container.
 //!
 //! The image has zeros there, or whatever the file held before. Zeros are a valid hole, a free
 //! inode and the end of a chain, so they must not be taken for the disk's.
 
-use super::Offset;
+use super::{Offset, SectorOrder};
 use crate::base::{Result, refuse, text};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// A file beside an image is looked at only if it is no longer than this.
 const MAX_UNASKED: u64 = 16 << 20;
@@ -15,9 +16,84 @@ const MAX_UNASKED: u64 = 16 << 20;
 pub struct RescueMap {
     /// What was not rescued: sorted, and no two touching.
     gaps: Vec<Range<Offset>>,
+    /// What was read with an error, likewise. Its bytes are the best that there are.
+    doubtful: Vec<Range<Offset>>,
+    pub is_from_container: bool,
+}
+
+fn overlaps(
+    list: &[Range<Offset>],
+    range: Range<Offset>,
+) -> impl Iterator<Item = Range<Offset>> + '_ {
+    let later = list[list.partition_point(|part| part.end <= range.start)..].iter();
+    later
+        .map(move |part| part.start.max(range.start)..part.end.min(range.end))
+        .take_while(|part| !part.is_empty())
+}
+
+fn joined(mut parts: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
+    parts.retain(|part| !part.is_empty());
+    parts.dedup_by(|next, last| {
+        next.start == last.end && {
+            last.end = next.end;
+            true
+        }
+    });
+    parts
 }
 
 impl RescueMap {
+    /// Both lists are sorted. All that was not `read` is a gap, whatever follows the last track too.
+    pub(super) fn of_container(read: &[Range<Offset>], doubtful: Vec<Range<Offset>>) -> RescueMap {
+        let starts = [0].into_iter().chain(read.iter().map(|part| part.end));
+        let ends = read.iter().map(|part| part.start).chain([Offset::MAX]);
+        RescueMap {
+            gaps: joined(starts.zip(ends).map(|(start, end)| start..end).collect()),
+            doubtful: joined(doubtful),
+            is_from_container: true,
+        }
+    }
+
+    /// The same gaps, where they lie once the sectors have been put in order.
+    pub(super) fn in_order(self: &Arc<Self>, order: SectorOrder) -> Arc<RescueMap> {
+        let moved = |list| {
+            let parts = order.sectors()?.flat_map(|(at, stored)| {
+                let start = stored.start;
+                overlaps(list, stored)
+                    .map(move |part| part.start - start + at..part.end - start + at)
+            });
+            Some(joined(parts.collect()))
+        };
+        match moved(&self.gaps).zip(moved(&self.doubtful)) {
+            Some((gaps, doubtful)) => Arc::new(RescueMap {
+                gaps,
+                doubtful,
+                ..**self
+            }),
+            None => self.clone(),
+        }
+    }
+
+    /// The map of the first `len` bytes, as ddrescue writes one.
+    pub fn text(&self, len: u64) -> String {
+        let (mut text, mut end) = (
+            String::from(
+                "# What could be read of the disk, as GNU ddrescue would say it.\n0x0 + 1\n",
+            ),
+            0,
+        );
+        for gap in self.gaps(0..len).chain(std::iter::once(len..len)) {
+            let parts = [(end..gap.start, '+'), (gap.clone(), '-')]
+                .into_iter()
+                .filter(|(part, _)| !part.is_empty());
+            text.extend(parts.map(|(part, mark)| {
+                format!("{:#x} {:#x} {mark}\n", part.start, part.end - part.start)
+            }));
+            end = gap.end;
+        }
+        text
+    }
+
     pub fn read(path: &Path) -> Result<RescueMap> {
         RescueMap::parse(&text::read_text_file(path)?, &path.display().to_string())
     }
@@ -99,9 +175,11 @@ impl RescueMap {
 
     /// The parts of `range` that were not rescued.
     pub fn gaps(&self, range: Range<Offset>) -> impl Iterator<Item = Range<Offset>> + '_ {
-        let gaps = self.gaps[self.gaps.partition_point(|gap| gap.end <= range.start)..].iter();
-        gaps.map(move |gap| gap.start.max(range.start)..gap.end.min(range.end))
-            .take_while(|gap| !gap.is_empty())
+        overlaps(&self.gaps, range)
+    }
+
+    pub fn doubtful(&self, range: Range<Offset>) -> impl Iterator<Item = Range<Offset>> + '_ {
+        overlaps(&self.doubtful, range)
     }
 
     #[inline]

@@ -2,8 +2,9 @@
 //! not a signal.
 
 use super::Offset;
+use crate::base::Progress;
 use std::io::{self};
-use std::sync::{Arc, RwLock};
+use std::sync::RwLock;
 
 pub trait Source: Send + Sync {
     fn len(&self) -> u64;
@@ -99,54 +100,45 @@ impl Source for Memory {
     }
 }
 
-/// `source` itself, or a view that exchanges the bytes of every pair, as `dd conv=swab` does.
-pub fn view(source: &Arc<dyn Source>, swapped: bool) -> Arc<dyn Source> {
-    if swapped {
-        Arc::new(Swapped(source.clone()))
-    } else {
-        source.clone()
+/// A source as a stream, for the decoders. What is read counts as progress.
+pub struct Reader<'a> {
+    source: &'a dyn Source,
+    progress: &'a Progress,
+    len: u64,
+    at: Offset,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(source: &'a dyn Source, progress: &'a Progress) -> Self {
+        Reader {
+            source,
+            progress,
+            len: source.len(),
+            at: 0,
+        }
     }
 }
 
-struct Swapped(Arc<dyn Source>);
-
-impl Swapped {
-    /// The whole pairs that cover a range, already exchanged.
-    fn pairs(&self, at: Offset, len: usize) -> io::Result<Vec<u8>> {
-        let mut pairs = vec![0; (at as usize % 2 + len).next_multiple_of(2)];
-        self.0.read(at & !1, &mut pairs)?;
-        pairs.chunks_mut(2).for_each(<[u8]>::reverse);
-        Ok(pairs)
+impl io::Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.len.saturating_sub(self.at).min(buffer.len() as u64);
+        self.source.read(self.at, &mut buffer[..len as usize])?;
+        self.at += len;
+        // A decoder would call it damage if this failed, so its caller asks about cancelling.
+        let _ = self.progress.advance(len);
+        Ok(len as usize)
     }
 }
 
-impl Source for Swapped {
-    fn len(&self) -> u64 {
-        self.0.len()
-    }
-
-    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
-        buffer.copy_from_slice(&self.pairs(at, buffer.len())?[at as usize % 2..][..buffer.len()]);
-        Ok(())
-    }
-
-    fn prepare(&self, len: u64) -> io::Result<()> {
-        self.0.prepare(len)
-    }
-
-    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
-        let mut pairs = self.pairs(at, bytes.len())?;
-        pairs[at as usize % 2..][..bytes.len()].copy_from_slice(bytes);
-        pairs.chunks_mut(2).for_each(<[u8]>::reverse);
-        self.0.write(at & !1, &pairs)
-    }
-
-    fn set_len(&self, len: u64) -> io::Result<()> {
-        self.0.set_len(len)
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        self.0.sync()
+impl io::Seek for Reader<'_> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<Offset> {
+        let to = match to {
+            io::SeekFrom::Start(at) => Some(at),
+            io::SeekFrom::End(by) => self.len.checked_add_signed(by),
+            io::SeekFrom::Current(by) => self.at.checked_add_signed(by),
+        };
+        self.at = to.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.at)
     }
 }
 
@@ -154,6 +146,7 @@ impl Source for Swapped {
 pub mod faulty {
     use super::*;
     use std::ops::Range;
+    use std::sync::Arc;
     use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
     /// A source that fails on demand: it has bad sectors, and a power supply that gives out.

@@ -18,7 +18,7 @@ fn disk_on(image: Arc<dyn Source>, journal: Arc<dyn Source>) -> Disk {
 
 /// Stages three edits, the last of which grows the image.
 fn edit(disk: &mut Disk) -> Image {
-    let mut image = disk.image(false);
+    let mut image = disk.image(Lens::default());
     let mark = image.mark();
     for (at, len) in [(10, 4), (4000, 9000), (41_000, 100)] {
         image.write(at, &vec![0xee; len]).unwrap();
@@ -75,7 +75,7 @@ fn reopen(image: &[u8], journal: &[u8], finish: bool, whole: [&[u8]; 2]) {
         disk.journal().is_ok(),
         "a crash must never leave the journal unusable"
     );
-    let mut view = disk.image(false);
+    let mut view = disk.image(Lens::default());
     if disk.interrupted().is_some() {
         assert!(
             view.bytes(0, whole[0].len()).unwrap() == whole[0],
@@ -97,7 +97,7 @@ fn a_write_cut_at_any_point_is_wholly_old_or_wholly_new() {
 #[test]
 fn an_undo_cut_at_any_point_is_wholly_old_or_wholly_new() {
     let cuts = cut_everywhere(written(), &old_bytes(), |disk| {
-        let mut image = disk.image(false);
+        let mut image = disk.image(Lens::default());
         disk.go(&mut image, Direction::Back).unwrap();
         image
     });
@@ -137,7 +137,7 @@ fn an_edit_after_an_undo_can_be_written_once_the_journal_has_room() {
         image.clone(),
         Arc::new(Faulty::new(journal, 0..0, fuse.clone())),
     );
-    let mut staged = disk.image(false);
+    let mut staged = disk.image(Lens::default());
     disk.go(&mut staged, Direction::Back).unwrap();
     let mark = staged.mark();
     staged.write(20, b"new").unwrap();
@@ -157,7 +157,7 @@ fn try_undo(image: &[u8], journal: &[u8]) -> Result<Vec<u8>> {
     let source = Arc::new(Memory::new(image.to_vec()));
     let file = Arc::new(Memory::new(journal.to_vec()));
     let mut disk = disk_on(source.clone(), file.clone());
-    let mut view = disk.image(false);
+    let mut view = disk.image(Lens::default());
     let result = disk
         .go(&mut view, Direction::Back)
         .and_then(|_| disk.write(&mut view));
@@ -219,7 +219,7 @@ fn a_change_under_a_staged_edit_stops_the_write() {
 #[test]
 fn edits_too_large_for_memory_are_undone_and_redone() {
     let mut disk = Disk::transient("test", Arc::new(Memory::default()));
-    let mut image = disk.image(false);
+    let mut image = disk.image(Lens::default());
     for fill in [1, 2] {
         let mark = image.mark();
         image.write(7, &vec![fill; 12 << 20]).unwrap();

@@ -257,11 +257,9 @@ fn make_large(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
 /// itrunc(): frees all of a file from block `keep` on.
 fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
     // Freeing a block may write a free list into it, so the whole map is read first.
-    let mut freed = Vec::new();
+    let (mut cut, mut freed) = (Vec::new(), Vec::new());
     let format = volume.format.clone();
-    let before = volume.image.snapshot();
-    let original = *inode;
-    format.walk_map(&before, &original, keep..Lbn::MAX, &mut |pointer| {
+    format.walk_map(&volume.image, inode, keep..Lbn::MAX, &mut |pointer| {
         if pointer.fault.is_some() {
             damage!(
                 "inode {}: {}; `repair` mends it",
@@ -273,12 +271,14 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
             if pointer.in_inode
                 || pointer.lbn - u64::from(pointer.index) * format.span(pointer.depth) < keep
             {
-                point(volume, inode, pointer, Block::HOLE)?;
+                cut.push(*pointer);
             }
             freed.push((pointer.block, pointer.units));
         }
         Ok(true)
     })?;
+    cut.iter()
+        .try_for_each(|pointer| point(volume, inode, pointer, Block::HOLE))?;
     // From last to first, as the kernels do, so that the next file gets them in order.
     freed
         .into_iter()

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 pub type Owner = (u32, u32);
 
 /// The host's type bits are those of BSD.
-const HOST_TYPES: [FileType; 16] = FileType::table(&[
+pub const HOST_TYPES: [FileType; 16] = FileType::table(&[
     (1, FileType::Fifo),
     (10, FileType::Symlink),
     (12, FileType::Socket),

@@ -19,10 +19,10 @@ pub use entries::{
     write_entry,
 };
 pub use export::{Tally, export};
-pub use import::{import, import_stream, replace, spool};
+pub use import::{HOST_TYPES, import, import_stream, replace, spool};
 pub use mkfs::mkfs;
 pub use operations::{
-    Destination, NewFile, create, destination, destination_in, link, new_inode, put_inode, remove,
-    rename, rewrite, update,
+    Destination, NewFile, create, destination, destination_in, drop_link, link, new_inode,
+    put_inode, remove, rename, rewrite, update, write,
 };
 pub use tar::tar;

@@ -379,7 +379,7 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
 }
 
 /// iput(): one name fewer, and when none is left the file goes.
-fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
+pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
     if volume.format.customs.nameless.contains(&inode.ino) {
         return Ok(());
     }
@@ -509,6 +509,20 @@ pub fn rewrite(
         .try_for_each(|(offset, bytes)| files::write_at(volume, &mut inode, *offset, bytes))?;
     files::hold_last_block(volume, &mut inode)?;
     files::drop_empty_indirect(volume, &mut inode)?;
+    inode.mtime = volume.now();
+    update(volume, &mut inode, "it has its new size and addresses")
+}
+
+/// write(): the file grows if it must.
+pub fn write(volume: &mut Volume, mut inode: Inode, offset: u64, bytes: &[u8]) -> Result<()> {
+    let (old_size, end) = (inode.size, offset + bytes.len() as u64);
+    if end > old_size {
+        files::resize(volume, &mut inode, end)?;
+    }
+    files::write_at(volume, &mut inode, offset, bytes)?;
+    if offset > old_size {
+        files::hold_last_block(volume, &mut inode)?;
+    }
     inode.mtime = volume.now();
     update(volume, &mut inode, "it has its new size and addresses")
 }

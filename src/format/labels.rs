@@ -1,6 +1,7 @@
 //! Where volumes may start. Everything here is a hint, to be confirmed by a super-block, so
 //! checksums and partition types are not asked for: a damaged label is still worth trying.
 
+use super::detect::{Hints, probe};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::layout::Order::{self, Big, Little, Pdp};
 
@@ -55,19 +56,35 @@ impl Sectors {
     }
 }
 
+/// DiskCopy 4.2 puts a counted name, the lengths of the data and of the tags, and 0x0100 before the
+/// disk, whose sectors therefore start at odd places in the file.
+pub fn header_len(image: &Image) -> Option<Offset> {
+    let first = Sectors::read(image, 0);
+    (first.0[0] < 64 && first.get(Big, 82, 2) == 0x100 && first.get(Big, 64, 4) + 84 <= image.len())
+        .then_some(84)
+}
+
 /// The starts that the image's own labels and headers name.
 pub fn labelled(image: &Image) -> Vec<Hint> {
     let first = Sectors::read(image, 0);
-    let mut hints = Vec::new();
-    // DiskCopy 4.2: a counted name, the lengths of the data and of the tags, and 0x0100 at 82.
-    if first.0[0] < 64
-        && first.get(Big, 82, 2) == 0x100
-        && first.get(Big, 64, 4) + 84 <= image.len()
-    {
-        hints.push((84, "the end of a DiskCopy header"));
-    }
-    hints.extend(mbr(image));
+    let mut hints =
+        Vec::from_iter(header_len(image).map(|len| (len, "the end of a DiskCopy header")));
+    // An MBR does not say how long the sectors are that it counts.
+    let leads_on = |hints: &[Hint]| {
+        hints.iter().any(|&(start, _)| {
+            start < image.len()
+                && (probe(image, start, &Hints::default()).is_some()
+                    || !disklabel(image, start).is_empty())
+        })
+    };
+    let (usual, large) = (mbr(image, SECTOR), mbr(image, 4096));
+    hints.extend(if leads_on(&large) && !leads_on(&usual) {
+        large
+    } else {
+        usual
+    });
     hints.extend(gpt(image));
+    hints.extend(apple(image));
     if first.get(Big, 508, 2) == 0xdabe {
         let cylinder = first.get(Big, 436, 2) * first.get(Big, 438, 2) * SECTOR;
         let slices = (0..8).filter(|n| first.get(Big, 448 + 8 * n, 4) > 0);
@@ -128,13 +145,13 @@ pub fn partition_type(image: &Image, at: Offset) -> Option<u8> {
     (table.get(Little, 510, 2) == 0xaa55).then_some(table.0[entry + 4])
 }
 
-fn mbr(image: &Image) -> Vec<Hint> {
+fn mbr(image: &Image, sector_size: u64) -> Vec<Hint> {
     let mut hints = Vec::new();
     let mut tables = vec![0];
     let mut extended = None;
     for _ in 0..MAX_PARTITIONS {
         let Some(table) = tables.pop() else { break };
-        let sector = Sectors::read(image, table * SECTOR);
+        let sector = Sectors::read(image, table * sector_size);
         for entry in (446..510)
             .step_by(16)
             .filter(|_| sector.get(Little, 510, 2) == 0xaa55)
@@ -147,44 +164,75 @@ fn mbr(image: &Image) -> Vec<Hint> {
                     tables.push(extended.unwrap_or(0) + start);
                     extended.get_or_insert(start);
                 }
-                _ => hints.push(((table + start) * SECTOR, "an MBR partition")),
+                _ => hints.push(((table + start) * sector_size, "an MBR partition")),
             }
         }
     }
     hints
 }
 
+/// The first table, and if that fails its checksum the copy at the end of the disk too.
 fn gpt(image: &Image) -> Vec<Hint> {
-    let headers = [512, 4096].into_iter().flat_map(|sector: u64| {
-        [
-            (sector, sector),
-            (sector, image.len().saturating_sub(sector)),
-        ]
-    });
-    let mut headers = headers.map(|(sector, at)| (sector, Sectors::read(image, at)));
-    let Some((sector, header)) = headers.find(|(_, header)| header.0.starts_with(b"EFI PART"))
-    else {
-        return Vec::new();
+    let mut hints = Vec::new();
+    for sector in [512, 4096] {
+        let other = Sectors::read(image, sector)
+            .get(Little, 32, 8)
+            .saturating_mul(sector);
+        for at in [sector, other, image.len().saturating_sub(sector)] {
+            let header = Sectors::read(image, at);
+            // The two sizes of sector find the same header in some places, but it knows its own number.
+            if !header.0.starts_with(b"EFI PART")
+                || at != sector && header.get(Little, 24, 8) != at / sector
+            {
+                continue;
+            }
+            let stride = header.get(Little, 84, 4).clamp(128, 4096) as usize;
+            let mut table =
+                vec![0; stride * (header.get(Little, 80, 4) as usize).min(MAX_PARTITIONS)];
+            image.salvage(
+                header
+                    .get(Little, 72, 8)
+                    .saturating_mul(sector)
+                    .min(1 << 60),
+                &mut table,
+            );
+            let used = table.chunks(stride).filter(|entry| entry[..16] != [0; 16]);
+            hints.extend(used.map(|entry| {
+                (
+                    Little.get(&entry[32..40]).saturating_mul(sector),
+                    "a GPT partition",
+                )
+            }));
+            let mut crc = flate2::Crc::new();
+            crc.update(&table);
+            if u64::from(crc.sum()) == header.get(Little, 88, 4) {
+                return hints;
+            }
+        }
+    }
+    hints
+}
+
+/// Each block from 1 on describes one partition. A CD may have a map for each size of block.
+fn apple(image: &Image) -> Vec<Hint> {
+    let partitions = |block: u64| {
+        let entries = (1..=MAX_PARTITIONS as u64).map(move |n| Sectors::read(image, n * block));
+        entries
+            .take_while(|entry| entry.0.starts_with(b"PM\0\0"))
+            .map(move |entry| (entry.get(Big, 8, 4) * block, "a partition of the Apple map"))
     };
-    let table = header.get(Little, 72, 8).saturating_mul(sector);
-    let stride = header.get(Little, 84, 4);
-    let entries = (0..header.get(Little, 80, 4))
-        .take(MAX_PARTITIONS)
-        .map(|n| Sectors::read(image, table.saturating_add(n * stride)));
-    entries
-        .filter(|entry| entry.0[..16] != [0; 16])
-        .map(|entry| {
-            (
-                entry.get(Little, 32, 8).saturating_mul(sector),
-                "a GPT partition",
-            )
-        })
-        .collect()
+    let found = [512, 1024, 2048, 4096]
+        .into_iter()
+        .map(|block| partitions(block).collect::<Vec<_>>());
+    found
+        .into_iter()
+        .find(|hints| !hints.is_empty())
+        .unwrap_or_default()
 }
 
 fn disklabel(image: &Image, slice: Offset) -> Vec<Hint> {
     let mut hints = Vec::new();
-    for label in [512, 64, 0].map(|at| Sectors::read(image, slice + at)) {
+    for label in [512, 64, 0, 4096].map(|at| Sectors::read(image, slice + at)) {
         if label.get(Pdp, 0, 4) == BSD_MAGIC {
             let starts = (0..label.get(Pdp, 114, 2).min(8) as usize)
                 .map(|n| label.get(Pdp, 124 + 12 * n, 4));
@@ -200,9 +248,19 @@ fn disklabel(image: &Image, slice: Offset) -> Vec<Hint> {
             .filter(|&order| label.get(order, 0, 4) == BSD_MAGIC)
         {
             let sector = label.get(order, 40, 4).clamp(SECTOR, 4096);
-            let start = |n: usize| label.get(order, 152 + 16 * n, 4) * sector;
+            // OpenBSD keeps bits 32 to 47 of a start and a size where the others have the fragment size.
+            let is_openbsd = label.get(order, 114, 2) == 1;
+            let wide = |low: usize, high: usize| {
+                label.get(order, low, 4)
+                    | if is_openbsd {
+                        label.get(order, high, 2) << 32
+                    } else {
+                        0
+                    }
+            };
+            let start = |n: usize| wide(152 + 16 * n, 156 + 16 * n) * sector;
             for n in (0..label.get(order, 138, 2).min(22) as usize)
-                .filter(|n| label.get(order, 148 + 16 * n, 4) > 0)
+                .filter(|n| wide(148 + 16 * n, 158 + 16 * n) > 0)
             {
                 // Most systems count from the start of the disk; FreeBSD, from partition c.
                 let starts = [start(n), (slice + start(n)).saturating_sub(start(2))];

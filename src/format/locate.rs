@@ -6,6 +6,8 @@ use super::family::FAMILIES;
 use super::{Format, foreign, labels, overrule};
 use crate::base::{Progress, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// How many bytes are scanned unasked.
 const SCAN_BOUND: u64 = 256 << 20;
@@ -15,6 +17,14 @@ pub struct Found {
     pub format: Format,
     /// What led to it.
     pub via: &'static str,
+}
+
+#[derive(Default)]
+pub struct Located {
+    /// By offset.
+    pub found: Vec<Found>,
+    /// Where the unasked scan gave up, if there was more to scan.
+    pub stopped_at: Option<Offset>,
 }
 
 /// How hard to look.
@@ -35,24 +45,18 @@ struct Search<'a> {
     found: Vec<Found>,
 }
 
-/// The volumes of an image, by offset.
-pub fn locate(
-    image: &Image,
-    hints: &Hints,
-    reach: Reach,
-    progress: &Progress,
-) -> Result<Vec<Found>> {
-    let mut found = search(image, hints, reach, progress)?;
-    if hints.overrule() && !found.is_empty() {
-        let unasked = search(image, &Hints::default(), reach, progress)?;
-        for found in &mut found {
+pub fn locate(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Located> {
+    let mut located = search(image, hints, reach, progress)?;
+    if hints.overrule() && !located.found.is_empty() {
+        let unasked = search(image, &Hints::default(), reach, progress)?.found;
+        for found in &mut located.found {
             overrule::question(image, &mut found.format, &unasked);
         }
     }
-    Ok(found)
+    Ok(located)
 }
 
-fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Vec<Found>> {
+fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Located> {
     let mut search = Search {
         image,
         hints,
@@ -60,10 +64,14 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
     };
     if let Reach::At(start) = reach {
         let format = probe(image, start, hints).or_else(|| search.rescue(start, image.len()));
-        return Ok(Vec::from_iter(format.map(|format| Found {
+        let found = Vec::from_iter(format.map(|format| Found {
             format,
             via: "--offset",
-        })));
+        }));
+        return Ok(Located {
+            found,
+            stopped_at: None,
+        });
     }
     let mut labelled = labels::labelled(image);
     labelled.retain(|&(start, _)| start > 0 && start < image.len());
@@ -80,10 +88,11 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
     let stranger =
         foreign::identify(image).filter(|_| search.found.is_empty() && hints.format.is_none());
     if reach != Reach::Everywhere
-        && stranger.is_some_and(|stranger| stranger.wrapper || starts.len() == 1)
+        && stranger.is_some_and(|stranger| stranger.ends_search(starts.len() > 1))
     {
-        return Ok(Vec::new());
+        return Ok(Located::default());
     }
+    let mut stopped_at = None;
     let customary: Vec<labels::Hint> = labels::customary()
         .filter(|&(start, _)| !by_label && start < image.len())
         .collect();
@@ -121,15 +130,21 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
                 .found
                 .extend(rescued.map(|format| Found { format, via }));
         }
+        let header = labels::header_len(image).unwrap_or(0);
         if reach == Reach::Everywhere || !by_label {
-            search.scan(
-                if reach == Reach::Everywhere {
-                    u64::MAX
-                } else {
-                    SCAN_BOUND
-                },
-                progress,
-            )?;
+            let budget = if reach == Reach::Everywhere {
+                u64::MAX
+            } else {
+                SCAN_BOUND
+            };
+            progress.begin("looking for volumes", image.len().min(budget));
+            stopped_at = search.scan(0..Offset::MAX, budget, progress)?;
+            if header > 0 {
+                search.scan(header..Offset::MAX, budget, progress)?;
+            }
+        }
+        if reach == Reach::Everywhere {
+            search.scan_shifted(progress)?;
         }
         if search.found.is_empty() {
             for &(start, via) in &customary {
@@ -146,7 +161,10 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
         }
     }
     search.found.sort_by_key(|found| found.format.start);
-    Ok(search.found)
+    Ok(Located {
+        found: search.found,
+        stopped_at,
+    })
 }
 
 impl Search<'_> {
@@ -196,28 +214,41 @@ impl Search<'_> {
             .any(|kin| (kin.may_start)(self.image, start, self.hints))
     }
 
-    /// Looks at every sector that no known volume covers, until `budget` bytes have been read.
-    fn scan(&mut self, mut budget: u64, progress: &Progress) -> Result<()> {
+    /// Reads on from `at`, past holes and known volumes, in steps of whole sectors. Returns where
+    /// the chunk starts, or nothing at the end of the image.
+    fn next_chunk(&self, mut at: Offset, chunk: &mut Vec<u8>) -> Option<Offset> {
         const CHUNK: u64 = 1 << 20;
-        let mut at = 0;
-        let mut chunk = Vec::new();
-        progress.begin("looking for volumes", self.image.len().min(budget));
-        while budget > 0 {
-            while let Some(end) = self.covering(at) {
-                at = end.next_multiple_of(SECTOR);
+        while let Some(end) = self.covering(at) {
+            at += (end - at).next_multiple_of(SECTOR);
+        }
+        at += (self.image.next_data(at)? - at) / SECTOR * SECTOR;
+        chunk.resize(
+            CHUNK
+                .min(self.image.len().saturating_sub(at))
+                .next_multiple_of(SECTOR)
+                .max(SECTOR) as usize,
+            0,
+        );
+        self.image.salvage(at, chunk);
+        Some(at)
+    }
+
+    /// Looks at every sector of `range` that no known volume covers. Once `budget` bytes have been
+    /// read it gives up, and says where.
+    fn scan(
+        &mut self,
+        range: Range<Offset>,
+        mut budget: u64,
+        progress: &Progress,
+    ) -> Result<Option<Offset>> {
+        let (mut from, mut chunk) = (range.start, Vec::new());
+        while let Some(at) = self
+            .next_chunk(from, &mut chunk)
+            .filter(|&at| at < range.end)
+        {
+            if budget == 0 {
+                return Ok(Some(at));
             }
-            let Some(data) = self.image.next_data(at) else {
-                break;
-            };
-            at = data / SECTOR * SECTOR;
-            chunk.resize(
-                CHUNK
-                    .min(self.image.len().saturating_sub(at))
-                    .next_multiple_of(SECTOR)
-                    .max(SECTOR) as usize,
-                0,
-            );
-            self.image.salvage(at, &mut chunk);
             for (here, sector) in (at..)
                 .step_by(SECTOR as usize)
                 .zip(chunk.chunks(SECTOR as usize))
@@ -236,11 +267,66 @@ impl Search<'_> {
                 }
             }
             progress.advance(chunk.len() as u64)?;
-            at += chunk.len() as u64;
+            from = at + chunk.len() as u64;
             budget = budget.saturating_sub(chunk.len() as u64);
+        }
+        Ok(None)
+    }
+
+    /// Stray bytes before a volume shift all of it off the sectors. Trying every byte would take 512
+    /// times as long. But a directory starts a sector, and so gives the shift away; its super-block
+    /// lies not far before the first one.
+    fn scan_shifted(&mut self, progress: &Progress) -> Result<()> {
+        const NOT_FAR: u64 = 32 << 20;
+        const MAX_SHIFTS: usize = 32;
+        let mut scanned_to = BTreeMap::<u64, Offset>::new();
+        let (mut from, mut chunk) = (0, Vec::new());
+        progress.begin("looking for shifted volumes", self.image.len());
+        while let Some(at) = self.next_chunk(from, &mut chunk) {
+            for directory in directory_starts(&chunk).map(|start| at + start as u64) {
+                let shift = directory % SECTOR;
+                let is_known = scanned_to
+                    .get(&shift)
+                    .map_or(scanned_to.len() >= MAX_SHIFTS, |&done| done > directory);
+                if shift != 0 && !is_known && self.covering(directory).is_none() {
+                    let end = directory + chunk.len() as u64;
+                    let done = scanned_to.insert(shift, end).unwrap_or(shift);
+                    self.scan(
+                        done.max(directory.saturating_sub(NOT_FAR))..end,
+                        u64::MAX,
+                        &Progress::default(),
+                    )?;
+                    progress.advance(0)?;
+                }
+            }
+            progress.advance(chunk.len() as u64)?;
+            // A directory may lie across two chunks.
+            from = at + (chunk.len() as u64 - SECTOR).max(SECTOR);
         }
         Ok(())
     }
+}
+
+/// Where "." and ".." stand as they do at the start of a directory, of whatever family.
+fn directory_starts(bytes: &[u8]) -> impl Iterator<Item = usize> {
+    /// How far ".." lies after ".", and how far the first name lies into its entry.
+    const FORMS: [(isize, usize); 7] = [
+        (16, 2),
+        (8, 6),
+        (-16, 2),
+        (12, 8),
+        (32, 2),
+        (64, 4),
+        (-10, 2),
+    ];
+    memchr::memmem::find_iter(bytes, b"..\0").flat_map(move |dotdot| {
+        FORMS.into_iter().filter_map(move |(distance, name_at)| {
+            let dot = dotdot
+                .checked_add_signed(-distance)
+                .filter(|&dot| bytes.get(dot..dot + 2) == Some(b".\0"))?;
+            dot.min(dotdot).checked_sub(name_at)
+        })
+    })
 }
 
 /// Says why no volume was found in the image called `name`, and what to try.
@@ -252,7 +338,7 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
     let unasked = hints
         .overrule()
         .then(|| search(image, &Hints::default(), reach, &Progress::default()).ok());
-    if let Some(found) = unasked.flatten().unwrap_or_default().first() {
+    if let Some(found) = unasked.flatten().unwrap_or_default().found.first() {
         return format!(
             "{name} holds no volume of the kind that the options ask for; it has {} ({}), which opens without them",
             found.format.name,
@@ -273,6 +359,14 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
             stranger.what,
             stranger.advice.replace("{}", name)
         ),
+        None if let Some((_, via)) = labels::labelled(image)
+            .first()
+            .filter(|_| !matches!(reach, Reach::At(_))) =>
+        {
+            format!(
+                "no file system found in {name}, though it has a label, which leads to {via}: tried {tried} {place}. If you know what it is, give --format and --offset"
+            )
+        }
         None if image.len() < 16 << 10 => format!(
             "{name} is only {} long and holds no volume that can be recognised (tried {tried}); \
              it may have been cut short",

@@ -47,7 +47,7 @@ pub use directory::{DirCodec, Entry};
 pub use family::{Family, Member};
 pub use inode::{FileType, Inode, InodeCodec};
 pub use labels::places as label_places;
-pub use locate::{Found, Reach, locate, unrecognised};
+pub use locate::{Found, Located, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, demo_recipe, make};
 pub use map::{Fault, Pointer, WHOLE_FILE};
 pub use mode::{ModeStyle, TWO_CLASSES};

@@ -185,7 +185,7 @@ impl App {
             Request::Map(file) => self.open_map(file),
             Request::Trace(trace) => self.open_panel(Content::Trace(trace)),
             Request::Volumes => self.open(Overview::new(&self.session)),
-            Request::List(_) => {}
+            Request::List(_) | Request::Mount(_) => {}
         }
         Ok(())
     }

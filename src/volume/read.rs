@@ -135,8 +135,18 @@ impl Volume {
     ) -> Result<()> {
         const PIECE: u64 = 128 << 10;
         let mut buffer = Buffer::default();
-        let mut unreadable = Vec::new();
+        let (mut unreadable, mut doubtful) = (Vec::new(), Vec::new());
         self.extents(inode, range, problems, |extent| {
+            let suspect = self
+                .image
+                .rescue_map()
+                .doubtful(extent.at..extent.at + extent.len);
+            doubtful.extend(suspect.map(|part| {
+                (
+                    extent.offset + part.start - extent.at,
+                    part.end - part.start,
+                )
+            }));
             for done in (0..extent.len).step_by(PIECE as usize) {
                 let len = PIECE.min(extent.len - done) as usize;
                 let bytes = buffer.take(len);
@@ -150,6 +160,9 @@ impl Volume {
             }
             Ok(())
         })?;
+        for (offset, len) in doubtful {
+            problems.add(|| format!("{len} bytes from byte {offset} on were read from the floppy with an error, and may be wrong"));
+        }
         for (offset, len) in unreadable {
             problems.add(|| {
                 format!("{len} bytes from byte {offset} on are unreadable; zeros stand in for them")

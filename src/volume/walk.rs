@@ -47,7 +47,7 @@ impl Volume {
     }
 
     /// Gives a name of its own to each entry that repeats another's name, "." and ".." included.
-    fn make_distinct(&self, names: &mut [Name], above: &HashSet<Ino>, problems: &mut Problems) {
+    pub fn make_distinct(&self, names: &mut [Name], above: &HashSet<Ino>, problems: &mut Problems) {
         let mut taken: HashSet<Vec<u8>> = HashSet::new();
         let live = names.iter_mut().filter(|name| name.live);
         let repeats: Vec<&mut Name> = live

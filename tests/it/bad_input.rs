@@ -21,17 +21,17 @@ fn a_foreign_file_is_named_and_can_still_be_dumped() {
         (unpack("ext4"), "ext4"),
         (unpack("fat"), "FAT"),
         (open("v7").bytes("tar /docs"), "a tar archive"),
-        (with(9000, &[(0, b"QFI\xfb")]), "qemu-img convert -f qcow2"),
-        (with(9000, &[(0, b"KDMV")]), "-f vmdk"),
-        (with(9000, &[(0, b"conectix")]), "-f vpc"),
-        (with(9000, &[(0, b"IMD 1.18")]), "ImageDisk"),
+        (with(9000, &[(0, b"QFI\xfb")]), "version 2 or 3"),
+        (with(9000, &[(0, b"KDMV")]), "damaged or cut short"),
+        (with(9000, &[(0, b"conectix")]), "damaged or cut short"),
+        (with(9000, &[(0, b"IMD 1.18")]), "holds no sector"),
     ] {
         let bench = Bench::with(&bytes);
         bench.run("disk.img ls").says(2, message);
         assert!(
             bytes.is_empty()
                 || bench
-                    .run("disk.img hex byte 0 --length 16")
+                    .run("--raw disk.img hex byte 0 --length 16")
                     .gives(0)
                     .contains("00000000")
         );

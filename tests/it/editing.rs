@@ -223,4 +223,18 @@ fn stored_journals_and_patches_of_every_version_still_open() {
     );
     bench.run("-w disk.img apply 1.patch --reverse").gives(0);
     assert!(bench.get("disk.img") == image("v7-kernel"));
+    // A step added to the old journal makes it one of version 2, and the old steps still count.
+    assert_eq!(bench.get("disk.img.inumber-journal")[16], 2);
+    bench.run("-w disk.img -c undo -c undo -c undo").gives(0);
+    assert!(bench.get("disk.img") == image("v7-kernel"));
+
+    bench.put(
+        "disk.img.inumber-journal",
+        &std::fs::read(project("tests/stored/version-2.inumber-journal")).unwrap(),
+    );
+    bench.run("-w disk.img -c redo -c redo").gives(0);
+    assert_eq!(bench.open().number("stat /second", "nlink"), 2);
+    assert!(bench.open().refusal("stat /docs/a").contains("there is no"));
+    bench.run("-w disk.img -c undo -c undo").gives(0);
+    assert!(bench.get("disk.img") == image("v7-kernel"));
 }

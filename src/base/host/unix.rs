@@ -5,13 +5,14 @@ use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps};
 use rustix::io::Errno;
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, Metadata, OpenOptions, TryLockError};
-use std::io;
+use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 
 /// PATH_MAX.
 pub const MAX_PATH: usize = if cfg!(target_os = "linux") {
@@ -147,6 +148,15 @@ pub fn sync(file: &File) -> io::Result<()> {
 /// but not read cannot be synced.
 pub fn sync_folder_of(path: &Path) -> io::Result<()> {
     File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
+}
+
+/// The user and the group of this process.
+#[cfg(any(target_os = "linux", target_os = "freebsd"))]
+pub fn own_ids() -> (u32, u32) {
+    (
+        rustix::process::getuid().as_raw(),
+        rustix::process::getgid().as_raw(),
+    )
 }
 
 pub fn path_from(bytes: Vec<u8>) -> PathBuf {
@@ -286,15 +296,29 @@ pub fn suspend() -> io::Result<()> {
     signal_hook::low_level::raise(signal_hook::consts::SIGTSTP)
 }
 
-/// Runs `tidy` when a signal asks the process to end, then lets the signal take effect.
+/// Runs `tidy`, before any given earlier, when a signal asks the process to end. Then the signal
+/// takes effect. Away from a terminal a hangup is left alone, or nohup would lose its effect.
 pub fn on_fatal_signal(tidy: impl Fn() + Send + 'static) -> io::Result<()> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-    let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
+    static TIDYING: Mutex<Vec<Box<dyn Fn() + Send>>> = Mutex::new(Vec::new());
+    let mut tidying = TIDYING.lock().unwrap_or_else(PoisonError::into_inner);
+    tidying.push(Box::new(tidy));
+    if tidying.len() > 1 {
+        return Ok(());
+    }
+    let hangup = (io::stdin().is_terminal() || io::stderr().is_terminal()).then_some(SIGHUP);
+    let mut signals =
+        signal_hook::iterator::Signals::new([SIGINT, SIGQUIT, SIGTERM].into_iter().chain(hangup))?;
     std::thread::spawn(move || {
         let for_the_child =
             |signal: &i32| [SIGINT, SIGQUIT].contains(signal) && CHILD_RUNS.load(Relaxed);
         for signal in signals.forever().filter(|signal| !for_the_child(signal)) {
-            tidy();
+            TIDYING
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .iter()
+                .rev()
+                .for_each(|tidy| tidy());
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }
     });

@@ -5,7 +5,7 @@ use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
-use crate::disk::Offset;
+use crate::disk::{Offset, SectorOrder};
 use crate::format::{DialectName, Format};
 use crate::layout::{Ino, Order, Radix};
 use crate::volume::Volume;
@@ -68,12 +68,21 @@ pub const INFO: Command = row(
 fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let (volume, format) = (&session.volume, &session.volume.format);
     let state = format.cleanliness(&volume.image);
+    let containers = &session.disk.containers;
     Ok(Reply::of(Info {
         summary: Summary::of(format),
         clean: state.as_ref().map(|state| state.clean),
         addr7: format.inode.addr7.map(|(meaning, _)| meaning.name()),
-        swapped: session.disk.swapped,
-        compression: session.disk.packing,
+        swapped: session.disk.lens.swapped,
+        compression: containers
+            .iter()
+            .find(|container| container.is_compression())
+            .map(|container| container.name()),
+        container: containers
+            .iter()
+            .find(|container| !container.is_compression())
+            .map(|container| container.name()),
+        sector_order: session.disk.lens.order,
         caution: format.caution(),
         state: state.map(|state| state.text),
         volume,
@@ -88,6 +97,8 @@ struct Info<'a> {
     addr7: Option<&'static str>,
     swapped: bool,
     compression: Option<&'static str>,
+    container: Option<&'static str>,
+    sector_order: SectorOrder,
     caution: Option<String>,
     #[serde(skip)]
     state: Option<&'static str>,
@@ -143,6 +154,11 @@ impl Tell for Info<'_> {
                     format.start,
                     text::size(image.len())
                 ),
+            ),
+            ("container", self.container.unwrap_or_default().into()),
+            (
+                "sector order",
+                only(!self.sector_order.is_plain(), self.sector_order.name()),
             ),
             (
                 "inodes",

@@ -20,6 +20,7 @@ mod listing;
 pub mod ls;
 pub mod meta;
 pub mod mkfs;
+pub mod mount;
 pub mod owners;
 pub mod ranges;
 pub mod repair;

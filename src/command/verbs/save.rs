@@ -1,6 +1,8 @@
 //! `save`.
 
-use crate::base::{Result, refuse};
+use crate::base::host::Readers;
+use crate::base::output::{Output, Replace};
+use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Reply, Session};
@@ -31,13 +33,29 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         &session.volume.progress,
     )?;
     let mut damaged = !copy.lost.is_empty();
+    let has_gaps = whole.gaps(0..whole.len()).next().is_some();
+    // The copy cannot say for itself what is missing, and the user has no map that fits it.
+    let needs_map =
+        has_gaps && (whole.rescue_map().is_from_container || !session.disk.lens.order.is_plain());
+    let map_path = args[0].host_path().with_added_extension("map");
+    let mut map = needs_map
+        .then(|| Output::new(&map_path, &Replace::default(), Readers::Usual))
+        .transpose()?;
+    if let Some(map) = &mut map {
+        map.append(whole.rescue_map().text(whole.len()).as_bytes())?;
+    }
+    map.map(Output::finish).transpose()?;
     let mut notes = copy.finish()?;
-    if whole.gaps(0..whole.len()).next().is_some() {
+    if has_gaps {
         damaged = true;
-        notes.push(
-            "what is unreadable in the image is zeros in the copy; keep the rescue map with it"
-                .into(),
-        );
+        let advice = if needs_map {
+            format!("open it with --rescue-map {}", text::path(&map_path))
+        } else {
+            "keep the rescue map with it".into()
+        };
+        notes.push(format!(
+            "what is unreadable in the image is zeros in the copy; {advice}"
+        ));
     }
     if bare.is_none() {
         session.saved = Some((whole.version(), args[0].text.clone()));

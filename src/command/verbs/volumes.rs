@@ -6,7 +6,7 @@ use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Request, Session};
-use crate::format::{self, Reach};
+use crate::format::{self, Located, Reach};
 use crate::volume::Volume;
 use serde::Serialize;
 
@@ -41,7 +41,7 @@ pub const VOLUMES: Command = row(
     "volumes",
     "[--scan]",
     volumes,
-    "the file systems in the image; --scan searches every sector",
+    "the file systems in the image; --scan searches every sector, and between them",
     &["volumes"],
 )
 .raw();
@@ -53,7 +53,10 @@ fn volumes(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         } else {
             Reach::Usual
         };
-        let mut found = format::locate(
+        let Located {
+            mut found,
+            stopped_at,
+        } = format::locate(
             &session.volume.image,
             &session.opening.hints,
             reach,
@@ -67,7 +70,7 @@ fn volumes(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .filter(|known| !starts.contains(&known.format.start)),
         );
         found.sort_by_key(|found| found.format.start);
-        session.found = found;
+        (session.found, session.stopped_at) = (found, stopped_at);
     }
     if let Some(why) = session.unrecognised().filter(|_| session.found.is_empty()) {
         refuse!("{why}");
@@ -77,12 +80,19 @@ fn volumes(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .iter()
         .map(|found| Summary::of(&found.format))
         .collect();
-    Ok(Reply::of(Volumes { volumes, session }).asking(Request::Volumes))
+    Ok(Reply::of(Volumes {
+        volumes,
+        stopped_at: session.stopped_at,
+        session,
+    })
+    .asking(Request::Volumes))
 }
 
 #[derive(Serialize)]
 struct Volumes<'a> {
     volumes: Vec<Summary<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stopped_at: Option<u64>,
     #[serde(skip)]
     session: &'a Session,
 }

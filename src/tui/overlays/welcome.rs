@@ -4,7 +4,7 @@ use super::top_for;
 use super::{Bar, Flow, Overlay};
 use crate::base::{Progress, Result, host, text};
 use crate::command::{Opening, Session};
-use crate::disk::{Access, Disk};
+use crate::disk::{Access, Container, Disk, Lens, Unwrapping};
 use crate::format::{self, Hints, Reach};
 use crate::tui::action::{Action, moved};
 use crate::tui::app::App;
@@ -61,11 +61,20 @@ fn image(path: PathBuf, progress: &Progress) -> Option<Item> {
     let what = if ends_in(&path, &PACKED) {
         ends_in(path.file_stem()?.as_ref(), &ENDINGS).then_some("compressed")
     } else {
-        let disk = Disk::open(&path, Access::Read, progress).ok();
+        // Expanding takes too long for a list.
+        let raw = Unwrapping {
+            raw: true,
+            ..Unwrapping::default()
+        };
+        let disk = Disk::open(&path, Access::Read, &raw, progress).ok();
+        let container = disk
+            .as_ref()
+            .and_then(Disk::looks_like)
+            .filter(|container| !container.is_compression());
         let found = disk
             .and_then(|disk| {
                 format::locate(
-                    &disk.image(false),
+                    &disk.image(Lens::default()),
                     &Hints::default(),
                     Reach::Glance,
                     progress,
@@ -74,8 +83,10 @@ fn image(path: PathBuf, progress: &Progress) -> Option<Item> {
             })
             .unwrap_or_default();
         found
+            .found
             .first()
             .map(|found| found.format.name)
+            .or(container.map(Container::name))
             .or(ends_in(&path, &ENDINGS).then_some("not yet recognised"))
     };
     Some(Item {
