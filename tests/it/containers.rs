@@ -331,3 +331,137 @@ fn a_block_device_opens_with_its_true_size() {
     refused.says(2, "mounted or in use");
     assert_eq!(bench.open().number("stat /hello", "uid"), 7);
 }
+
+#[test]
+fn rarer_labels_lead_to_their_volumes() {
+    let volume = [(1 << 20, "ufs2")];
+    assert_found(
+        &[(446, le(&[0, 0xa5, 256, 900])), (510, vec![0x55, 0xaa])],
+        &volume,
+        "MBR",
+    );
+    assert_found(
+        &[
+            (0, b"ER\x02\0".into()),
+            (512, [b"PM\0\0".to_vec(), be(&[1, 2048])].concat()),
+        ],
+        &volume,
+        "Apple",
+    );
+    let last = (9 << 20) / 512;
+    let gpt = |at: usize, other: usize, table: usize| {
+        [
+            (
+                at * 512,
+                [
+                    b"EFI PART".to_vec(),
+                    le(&[0, 92, 0, 0, at as u32, 0, other as u32]),
+                ]
+                .concat(),
+            ),
+            (at * 512 + 72, le(&[table as u32, 0, 128, 128, 1])),
+        ]
+    };
+    let backup = [
+        ((last - 32) * 512, vec![1; 16]),
+        ((last - 32) * 512 + 32, le(&[2048])),
+    ];
+    assert_found(
+        &[gpt(1, last, 2), gpt(last, 1, last - 32), backup].concat(),
+        &volume,
+        "GPT",
+    );
+    assert_found(
+        &[
+            (0, b"\x04disk".into()),
+            (64, be(&[2 << 20])),
+            (82, vec![1, 0]),
+        ],
+        &[(84 + 201 * 512, "s5")],
+        "a scan",
+    );
+}
+
+#[test]
+fn an_openbsd_partition_may_start_past_two_tebibytes() {
+    use std::os::unix::fs::FileExt;
+    let label = [
+        (512, le(&[0x8256_4557])),
+        (512 + 114, vec![1, 0]),
+        (512 + 136, le(&[1 << 16])),
+        (512 + 148, le(&[8192, 64, 1])),
+    ];
+    let bench = Bench::with(&pack(&label, &[]));
+    let file = std::fs::File::options()
+        .write(true)
+        .open(bench.path("disk.img"))
+        .unwrap();
+    if file
+        .write_all_at(&image("ufs1"), (1 << 41) + 64 * 512)
+        .is_err()
+    {
+        return eprintln!("skipped: this host has no sparse file of that size");
+    }
+    assert!(
+        bench
+            .run("disk.img volumes")
+            .gives(0)
+            .contains("2199023288320 UFS1 (4.4BSD)")
+    );
+    assert!(bench.run("disk.img volumes").gives(0).contains("disklabel"));
+}
+
+#[test]
+fn a_scan_finds_a_volume_that_stray_bytes_have_shifted() {
+    for (n, format) in every_format().enumerate() {
+        let shift = 70_001 + 24 * n;
+        let mut disk = Session::from_bytes(pack(&[], &[(shift, format)])).unwrap();
+        assert_eq!(
+            disk.json("volumes --scan")["volumes"][0]["offset"],
+            shift,
+            "{format}"
+        );
+    }
+}
+
+#[test]
+fn a_search_that_stopped_early_says_so() {
+    let bench = Bench::with(&[image("v7"), vec![b'U'; 258 << 20], image("v6")].concat());
+    bench.run("disk.img info").says(0, "there may be more");
+    assert_eq!(
+        bench
+            .run("disk.img volumes --scan")
+            .gives(0)
+            .lines()
+            .count(),
+        2
+    );
+}
+
+#[test]
+fn what_is_not_ours_is_named() {
+    let mut old_tar = tar::Header::new_old();
+    old_tar.set_path("a").unwrap();
+    old_tar.set_cksum();
+    for (head, name) in [
+        (vec![(0, old_tar.as_bytes().to_vec())], "tar archive"),
+        (
+            vec![(0, vec![0xc7, 0x71]), (20, vec![2, 0]), (26, b"a".into())],
+            "cpio",
+        ),
+        (vec![(0, be(&[1])), (24, be(&[60012]))], "dump"),
+        (
+            vec![(0, vec![1, 0]), (18, 60011u16.to_le_bytes().into())],
+            "dump",
+        ),
+        (vec![(0, le(&[512])), (516, le(&[512]))], "simh tape"),
+        (vec![(0, be(&[0x0be5_a941]))], "SGI label"),
+        (
+            vec![(446, le(&[0, 0x83, 8, 9])), (510, vec![0x55, 0xaa])],
+            "MBR",
+        ),
+    ] {
+        let bytes = pack(&[head, vec![(40_000, vec![0])]].concat(), &[]);
+        Bench::with(&bytes).run("disk.img info").says(2, name);
+    }
+}

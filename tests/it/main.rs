@@ -18,6 +18,8 @@ mod harm;
 mod host;
 mod jobs;
 mod model;
+#[cfg(target_os = "linux")]
+mod mount;
 mod pty;
 mod ranges;
 mod reading;
@@ -28,3 +30,4 @@ mod teaching;
 mod terminal;
 mod transfer;
 mod values;
+mod wrappers;

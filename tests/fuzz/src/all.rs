@@ -16,7 +16,7 @@ struct Base {
 
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 static TARGET: LazyLock<String> = LazyLock::new(|| {
-    std::env::var("TARGET").expect("set TARGET to volume, label, line, journal or patch")
+    std::env::var("TARGET").expect("set TARGET to volume, label, line, journal, patch or container")
 });
 
 fn path(name: &str) -> String {
@@ -92,6 +92,9 @@ fn label(input: &[u8]) {
     let mut bytes = vec![0; 32768];
     for &[low, high, value] in rest.as_chunks().0 {
         bytes[usize::from(u16::from_le_bytes([low, high])) % 2048] = value;
+    }
+    if which % 3 == 0 {
+        bytes[512..516].copy_from_slice(b"PM\0\0");
     }
     let magics: [(usize, &[u8]); 8] = [
         (510, b"\x55\xaa"),
@@ -200,11 +203,28 @@ fn patch(input: &[u8]) {
         .run(&format!("apply {}", path("p")));
 }
 
+/// The input is a whole file. The samples in tests/containers make a good start for each parser.
+fn container(input: &[u8]) {
+    let mut file = input.to_vec();
+    if let [b'T', b'D', ..] | [b't', b'd', ..] = file[..]
+        && file.len() >= 12
+    {
+        let shift = |crc: u16, _| crc << 1 ^ if crc & 0x8000 == 0 { 0 } else { 0xa097 };
+        let crc = file[..10].iter().fold(0, |crc, &byte| {
+            (0..8).fold(crc ^ u16::from(byte) << 8, shift)
+        });
+        file[10..12].copy_from_slice(&crc.to_le_bytes());
+    }
+    std::fs::write(path("c"), file).unwrap();
+    let _ = Session::open(path("c")).map(|mut disk| disk.run("cat /fill"));
+}
+
 libfuzzer_sys::fuzz_target!(|input: &[u8]| match TARGET.as_str() {
     "volume" => volume(input),
     "label" => label(input),
     "line" => line(input),
     "journal" => journal(input),
     "patch" => patch(input),
+    "container" => container(input),
     other => panic!("there is no target {other}"),
 });
