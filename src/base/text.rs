@@ -115,14 +115,18 @@ pub fn read_text(reader: impl Read, what: &str) -> Result<String> {
     let text = match bytes[..] {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => Some(typed(&bytes)),
+        _ => Some(String::from_utf8(bytes).unwrap_or_else(|error| typed(error.as_bytes()))),
     };
     let Some(text) = text.filter(|text| !text.contains('\0')) else {
         refuse!("{what} is not text in UTF-8 or UTF-16; save it as UTF-8");
     };
     // DOS editors close a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.into()
+    })
 }
 
 pub fn read_text_file(path: &Path) -> Result<String> {

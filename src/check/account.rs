@@ -6,7 +6,7 @@
 
 use super::Report;
 use crate::base::{Bits, Result, refuse, text};
-use crate::disk::Offset;
+use crate::disk::{Offset, SECTOR};
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Problems, Volume};
@@ -213,9 +213,15 @@ pub fn settle(
     if repaired.image.version() == original.image.version() {
         return Ok(None);
     }
-    let mut written = Vec::new();
+    let mut written: Vec<Range<Offset>> = Vec::new();
+    let sector = |at: Offset| at.wrapping_sub(repaired.format.start) / SECTOR;
     repaired.image.changes_since(&diagnosed.image, |change| {
-        written.push(change.at..change.at + change.new.len() as u64);
+        let end = change.at + change.new.len() as u64;
+        // A file's bytes start with a sector, so joining changes within one touches no further file.
+        match written.last_mut() {
+            Some(last) if sector(last.end - 1) == sector(change.at) => last.end = end,
+            _ => written.push(change.at..end),
+        }
         Ok(())
     })?;
     let known = Inventory::take(diagnosed, &[])?;

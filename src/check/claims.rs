@@ -11,6 +11,10 @@ use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
+/// A file that names one block more often than this has a pattern in its map, and not addresses.
+/// Copies would fill the volume, so the first mention keeps the block and the others become holes.
+const MAX_MENTIONS: u32 = 4;
+
 pub fn examine(
     volume: &Volume,
     survey: &Survey,
@@ -35,6 +39,7 @@ pub fn examine(
         let Some(inode) = interpret(volume, &space.free, *stored, &mut |_, _, _| ()) else {
             return Ok(());
         };
+        let (mut mentions, mut named) = (None, HashSet::new());
         format.walk_holdings(&volume.image, &inode, &mut |pointer| {
             if matches!(
                 pointer.fault,
@@ -50,11 +55,18 @@ pub fn examine(
             for n in shared {
                 first_owner.entry(n).or_insert(inode.ino);
             }
+            let is_repeat = survey.shared.has(pointer.block.0) && !named.insert(pointer.block);
+            let is_pattern = is_repeat
+                && mentions
+                    .get_or_insert_with(|| count_mentions(volume, &inode, &survey.shared))
+                    .get(&pointer.block)
+                    > Some(&MAX_MENTIONS);
             if let Some(&(block, owner)) = earlier.first() {
                 second_claim(
                     volume,
                     &inode,
                     pointer,
+                    is_pattern,
                     owner,
                     Block(block).run(earlier.len() as u64),
                     faults,
@@ -109,10 +121,25 @@ pub fn examine(
     Ok(())
 }
 
+/// How often one file names each of the shared blocks.
+fn count_mentions(volume: &Volume, inode: &Inode, shared: &Bits) -> HashMap<Block, u32> {
+    let mut counts = HashMap::new();
+    let _ = volume
+        .format
+        .walk_holdings(&volume.image, inode, &mut |pointer| {
+            if shared.has(pointer.block.0) {
+                *counts.entry(pointer.block).or_default() += 1;
+            }
+            Ok(true)
+        });
+    counts
+}
+
 fn second_claim(
     volume: &Volume,
     inode: &Inode,
     pointer: &Pointer,
+    is_pattern: bool,
     owner: Ino,
     run: Range<u64>,
     faults: &mut Faults,
@@ -126,7 +153,7 @@ fn second_claim(
     } = *pointer;
     let ino = inode.ino;
     // An address beyond the file's size was never part of the file, so there is nothing to copy.
-    let fix = if !pointer.attribute && volume.covered(pointer).start >= inode.size {
+    let fix = if is_pattern || !pointer.attribute && volume.covered(pointer).start >= inode.size {
         Fix::Set {
             phase: Phase::Sharing,
             what: "that address",

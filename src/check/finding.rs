@@ -3,7 +3,7 @@
 use super::Report;
 use crate::base::{Result, text};
 use crate::disk::Offset;
-use crate::fault::{Fault, Faults, Fix, Kind, MAX_SEPARATE, Mention, Pile, Severity};
+use crate::fault::{Fault, Faults, Fix, Fixes, Kind, MAX_SEPARATE, Mention, Pile, Severity};
 use crate::layout::{Block, Ino};
 use crate::volume::{Names, Volume};
 use serde::Serialize;
@@ -31,7 +31,7 @@ pub struct Finding {
     #[serde(serialize_with = "named_inodes")]
     pub inodes: Vec<(Ino, Vec<Vec<u8>>)>,
     #[serde(skip)]
-    pub fixes: Vec<Fix>,
+    pub fixes: Fixes,
     /// The first few of the faults that were gathered.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub examples: Vec<String>,
@@ -58,7 +58,7 @@ fn named_inodes<S: serde::Serializer>(
 impl Finding {
     /// The proposed fix, in words.
     pub fn remedy(&self) -> Option<String> {
-        let first = self.fixes.first()?.describe();
+        let first = self.fixes.iter().next()?.describe();
         Some(if self.fixes.len() > 1 {
             format!(
                 "{first}, and likewise for the other {}",
@@ -148,7 +148,7 @@ fn finding(fault: &Fault, message: &str, names: &Names) -> Finding {
         count,
         at,
         inodes,
-        fixes: Vec::from_iter(fix),
+        fixes: Fixes::from_iter(fix),
         ..Finding::default()
     }
 }
@@ -171,12 +171,11 @@ fn with_paths(message: &str, inodes: &[(Ino, Vec<Vec<u8>>)]) -> String {
 
 fn gathered(findings: Vec<Finding>, pile: Pile) -> Finding {
     let first = findings.first().cloned().unwrap_or_default();
-    let mut fixes: Vec<Fix> = findings
+    let fixes = findings
         .iter()
-        .flat_map(|finding| finding.fixes.clone())
-        .chain(pile.later_fixes)
+        .flat_map(|finding| finding.fixes.iter())
+        .chain(pile.later_fixes.iter())
         .collect();
-    fixes.dedup();
     let blocks = if pile.weight > pile.faults {
         format!(", over {} blocks", text::grouped(pile.weight))
     } else {
@@ -212,9 +211,8 @@ fn as_dialect(symptoms: Vec<Finding>, why: &str) -> Finding {
         block: None,
         fixes: symptoms
             .iter()
-            .flat_map(|symptom| &symptom.fixes)
-            .copied()
-            .filter(|fix| seen.insert(*fix))
+            .flat_map(|symptom| symptom.fixes.iter())
+            .filter(|fix| matches!(fix, Fix::Set { .. }) || seen.insert(*fix))
             .collect(),
         examples: symptoms
             .into_iter()

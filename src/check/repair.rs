@@ -8,7 +8,7 @@ use super::mend::Mender;
 use super::rebuild::{Confidence, Lost};
 use super::{Finding, Report, check};
 use crate::base::{Error, Result};
-use crate::fault::{Fix, Kind, Phase, Severity};
+use crate::fault::{Fix, Fixes, Kind, Phase, Severity};
 use crate::format::Shape;
 use crate::layout::Ino;
 use crate::view::Differ;
@@ -18,6 +18,7 @@ use std::sync::Arc;
 
 /// Enough for every phase to come round several times.
 const MAX_ROUNDS: usize = 64;
+const MAX_REMEMBERED: usize = 1 << 14;
 
 pub struct Mended {
     pub finding: Finding,
@@ -73,23 +74,32 @@ pub fn repair(
                     .as_ref()
                     .map_or(by_default, |wanted| wanted.contains(fix))
         };
-        let due: Vec<(usize, Fix)> = report
+        let due: Vec<Fixes> = report
             .findings
             .iter()
-            .enumerate()
-            .flat_map(|(n, finding)| {
+            .map(|finding| {
                 finding
                     .fixes
                     .iter()
                     .filter(|fix| pending(finding, fix))
-                    .map(move |fix| (n, *fix))
+                    .collect()
             })
             .collect();
-        let Some(phase) = due.iter().map(|(_, fix)| fix.phase()).min() else {
+        let Some(phase) = due
+            .iter()
+            .flat_map(Fixes::iter)
+            .map(|fix| fix.phase())
+            .min()
+        else {
             break;
         };
         // What the volume seems to be counts for little until its log is in.
-        if due.iter().all(|(_, fix)| *fix != Fix::Replay) || volume.format.doubt.is_some() {
+        if due
+            .iter()
+            .flat_map(Fixes::iter)
+            .all(|fix| fix != Fix::Replay)
+            || volume.format.doubt.is_some()
+        {
             report.permit_changes(volume, force)?;
         }
         // Without a sound geometry and free list, the later phases could only do harm.
@@ -101,11 +111,18 @@ pub fn repair(
             break;
         }
         let checked = volume.image.version();
-        volume.progress.begin("repairing", due.len() as u64);
+        volume.progress.begin(
+            "repairing",
+            due.iter().map(Fixes::len).sum::<usize>() as u64,
+        );
         let mut mender = Mender::new(volume, &report);
         let mut applied = HashSet::new();
-        let mut done = Vec::new();
-        for (n, fix) in due.into_iter().filter(|(_, fix)| fix.phase() == phase) {
+        let mut done = vec![Fixes::default(); due.len()];
+        let due = due
+            .iter()
+            .enumerate()
+            .flat_map(|(n, fixes)| fixes.iter().map(move |fix| (n, fix)));
+        for (n, fix) in due.filter(|(_, fix)| fix.phase() == phase) {
             let before = mender.version();
             match if applied.contains(&fix) || stuck.contains_key(&fix) {
                 Ok(())
@@ -125,19 +142,26 @@ pub fn repair(
                     );
                 }
                 Ok(()) if mender.version() != before || applied.contains(&fix) => {
-                    applied.insert(fix);
-                    done.push((n, fix));
+                    // Storing a number twice does no harm, so millions of those need not be remembered.
+                    if applied.len() < MAX_REMEMBERED || !matches!(fix, Fix::Set { .. }) {
+                        applied.insert(fix);
+                    }
+                    done[n].push(fix);
                 }
                 Ok(()) => drop(stuck.entry(fix).or_insert(None)),
             }
         }
         rebuilt.append(&mut mender.rebuilt);
-        for fixes in done.chunk_by(|a, b| a.0 == b.0) {
+        for (fixes, finding) in done
+            .into_iter()
+            .zip(&report.findings)
+            .filter(|(fixes, _)| !fixes.is_empty())
+        {
             let finding = Finding {
-                fixes: fixes.iter().map(|(_, fix)| *fix).collect(),
-                ..report.findings[fixes[0].0].clone()
+                fixes,
+                ..finding.clone()
             };
-            let loss = finding.fixes.iter().any(Fix::admits_loss)
+            let loss = finding.fixes.iter().any(|fix| fix.admits_loss())
                 && !matches!(
                     finding.kind,
                     Kind::DirLoop | Kind::BadDirent | Kind::OrphanInode
@@ -161,10 +185,11 @@ pub fn repair(
             }
         }
     }
-    let open: HashSet<&Fix> = report
+    let open: HashSet<Fix> = report
         .findings
         .iter()
-        .flat_map(|finding| &finding.fixes)
+        .flat_map(|finding| finding.fixes.iter())
+        .filter(|fix| stuck.contains_key(fix))
         .collect();
     let mut failures: Vec<String> = stuck
         .iter()
@@ -186,13 +211,13 @@ pub fn repair(
 fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
     let mut wanted: HashSet<Fix> = chosen
         .iter()
-        .flat_map(|finding| finding.fixes.iter().copied())
+        .flat_map(|finding| finding.fixes.iter())
         .collect();
     let logs = report
         .findings
         .iter()
         .filter(|finding| finding.kind == Kind::PendingLog && !chosen.is_empty());
-    wanted.extend(logs.flat_map(|finding| &finding.fixes));
+    wanted.extend(logs.flat_map(|finding| finding.fixes.iter()));
     // A file that has been rebuilt is not yet counted as in use.
     if wanted.iter().any(|fix| matches!(fix, Fix::Rebuild(_))) {
         wanted.insert(Fix::FreeSpace);
@@ -205,7 +230,7 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
     let dangerous = report
         .errors()
         .filter(|finding| finding.kind.endangers_allocation())
-        .flat_map(|finding| &finding.fixes);
+        .flat_map(|finding| finding.fixes.iter());
     wanted.extend(
         dangerous.filter(|fix| Some(fix.phase()) <= last || matches!(fix, Fix::Geometry { .. })),
     );
@@ -235,8 +260,8 @@ pub fn preview(volume: &Volume, report: &Arc<Report>, index: usize) -> Result<Pr
     )?;
     let plans = chosen
         .iter()
-        .flat_map(|finding| &finding.fixes)
-        .filter_map(|fix| report.plans.get(fix));
+        .flat_map(|finding| finding.fixes.iter())
+        .filter_map(|fix| report.plans.get(&fix));
     // Counts change with most fixes, and are the least of them.
     let mut changes = Differ::staged(volume, &trial)?;
     changes.sort_by_key(|(at, _)| {

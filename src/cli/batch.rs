@@ -1,89 +1,11 @@
 //! A run without the editor: commands from the shell, from `-c` or from a script.
 
+use super::job::Job;
 use super::{clear_bar, say, with_progress};
-use crate::base::{Error, IoContext, Result, host, refuse, text};
+use crate::base::{IoContext, Result, host, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
 use std::fs::File;
 use std::io::{BufWriter, IsTerminal, Write};
-use unicode_width::UnicodeWidthStr;
-
-pub enum Job {
-    Words(Vec<String>),
-    /// With its script and line number, if it has one.
-    Line {
-        origin: Option<String>,
-        text: String,
-    },
-}
-
-impl Job {
-    /// The lines of a script, all parsed before any runs.
-    pub fn script(name: &str, script: &str, blank_steps: bool) -> Result<Vec<Job>> {
-        let mut jobs = Vec::new();
-        let mut after_blank = false;
-        for (number, line) in (1..).zip(script.lines()) {
-            let job = Job::Line {
-                origin: Some(format!("{name}, line {number}")),
-                text: line.into(),
-            };
-            let blank = line.trim().is_empty();
-            // In fsdb a blank line steps on. If this store relied on that, it would hit the wrong
-            // bytes.
-            if after_blank && !blank_steps && line.trim_start().starts_with('=') {
-                refuse!(
-                    "{name}, line {number}: a bare store after a blank line is ambiguous; write + \
-                     for the step, or give --blank-steps"
-                );
-            }
-            Session::parse_only(line).map_err(|error| job.explain(error))?;
-            let quits = ["q", "quit", "exit", "quitclean"].contains(&line.trim());
-            jobs.extend((!blank || blank_steps).then_some(job));
-            if quits {
-                break;
-            }
-            after_blank = blank;
-        }
-        Ok(jobs)
-    }
-
-    fn text(&self) -> String {
-        match self {
-            Job::Words(words) => words.join(" "),
-            Job::Line { text, .. } => text.clone(),
-        }
-    }
-
-    pub fn runs(&self, command: &str) -> bool {
-        self.text().split_whitespace().next() == Some(command)
-    }
-
-    /// Adds to an error where it happened: the script's line, and a mark under the column.
-    fn explain(&self, error: Error) -> Error {
-        let origin = if let Job::Line {
-            origin: Some(origin),
-            ..
-        } = self
-        {
-            format!("{origin}: ")
-        } else {
-            String::new()
-        };
-        let line = self.text();
-        let shown = |text: &str| text::harmless(text.as_bytes()).replace(['\t', '\n'], " ");
-        match error {
-            Error::Syntax { message, column } if line.len() < 200 => {
-                let indent = shown(line.get(..column).unwrap_or(&line)).width();
-                Error::Refused(format!(
-                    "{origin}{message}\n  {}\n  {:indent$}^",
-                    shown(&line),
-                    ""
-                ))
-            }
-            error if error.is_closed_pipe() => error,
-            error => Error::Refused(format!("{origin}{error}")),
-        }
-    }
-}
 
 /// Standard output. Once its reader has gone, a run that is to write carries on in silence.
 struct Output {
@@ -143,16 +65,20 @@ impl Batch {
             .opening_notes()
             .iter()
             .chain(&self.session.other_volumes())
-            .chain(
-                &self
-                    .session
-                    .draft_note()
-                    .filter(|_| !jobs.iter().any(|job| job.runs("resume"))),
-            )
+            .chain(&self.session.draft_note().filter(|_| {
+                !jobs
+                    .iter()
+                    .flat_map(Job::tasks)
+                    .any(|task| task.runs("resume"))
+            }))
         {
             say(note);
         }
-        if let Some(why) = self.session.unrecognised().filter(|_| jobs.is_empty()) {
+        if let Some(why) = self
+            .session
+            .unrecognised()
+            .filter(|_| jobs.iter().flat_map(Job::tasks).next().is_none())
+        {
             refuse!("{why}");
         }
         let progress = self.session.volume.progress.clone();
@@ -161,7 +87,6 @@ impl Batch {
             let staged = self.session.disk.staged().len();
             match (damaged, self.write) {
                 (Ok(damaged), true) => {
-                    progress.begin("writing", 1);
                     for note in self.session.write()? {
                         say(&note);
                     }
@@ -194,7 +119,8 @@ impl Batch {
         let mut damaged = false;
         let screen = self.out.get_ref().screen;
         let color = screen && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        for job in jobs {
+        let may_undo = jobs.iter().any(Job::may_undo);
+        for task in jobs.iter().flat_map(Job::tasks) {
             let mut io = Io {
                 out: &mut self.out,
                 json: self.json,
@@ -202,12 +128,13 @@ impl Batch {
                 color,
                 typed: false,
             };
-            let replies = match job {
-                Job::Words(words) => self.session.run_words(words, &mut io),
-                Job::Line { text, .. } => self.session.run(text, &mut io),
-            };
+            let replies = task.run(&mut self.session, &mut io);
+            if !may_undo {
+                // Each line would otherwise keep a copy of every page that it has changed.
+                self.session.volume.image.forget_marks();
+            }
             self.session.volume.progress.reset();
-            for reply in replies.map_err(|error| job.explain(error))? {
+            for reply in replies? {
                 damaged |= reply.damaged;
                 self.print(&reply)?;
                 match &reply.request {

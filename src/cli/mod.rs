@@ -1,14 +1,16 @@
 //! The program: reads the command line, and chooses between the editor and a batch run.
 
 mod batch;
+mod job;
 mod manual;
 mod options;
 
 use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
 use crate::command::{Io, Opening, Session, reference};
 use crate::tui;
-use batch::{Batch, Job};
+use batch::Batch;
 use clap::Parser;
+use job::Job;
 use options::Options;
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
@@ -116,17 +118,20 @@ fn run(mut options: Options) -> Result<bool> {
         .map(|()| false);
     }
     if !given {
-        jobs = Job::script(
+        jobs.push(Job::script(
             "stdin",
-            &text::read_text(std::io::stdin(), "the script")?,
+            text::read_text(std::io::stdin(), "the script")?,
             options.blank_steps,
-        )?;
+        )?);
     }
     let opening = options.opening(false);
     let mut session = open(
         &options,
         &opening,
-        jobs.first().is_some_and(|job| job.runs("mkfs")),
+        jobs.iter()
+            .flat_map(Job::tasks)
+            .next()
+            .is_some_and(|task| task.runs("mkfs")),
         unchecked,
     )?;
     session.stdin_is_free = given
@@ -149,14 +154,16 @@ fn jobs(options: &Options, words: Vec<String>) -> Result<Vec<Job>> {
             .iter()
             .map(|ino| Job::Words(vec!["clri".into(), ino.clone()])),
     );
-    jobs.extend(options.lines.iter().map(|line| Job::Line {
-        origin: None,
-        text: text::typed(host::name_bytes(line)),
-    }));
+    jobs.extend(
+        options
+            .lines
+            .iter()
+            .map(|line| Job::Line(text::typed(host::name_bytes(line)))),
+    );
     if let Some(path) = &options.script {
-        jobs.extend(Job::script(
+        jobs.push(Job::script(
             &path.display().to_string(),
-            &text::read_text_file(path)?,
+            text::read_text_file(path)?,
             options.blank_steps,
         )?);
     }

@@ -8,6 +8,8 @@ use crate::base::Result;
 pub enum Effect {
     /// It reads, or it stages just the bytes that it is told to.
     Plain,
+    /// It changes nothing that has a bearing on what is free.
+    Harmless,
     /// It takes or frees blocks or inodes, so free space must be sound.
     Allocates,
     /// It works on the history or the session itself, and is no undo step.
@@ -79,6 +81,13 @@ impl Command {
     pub const fn allocates(self) -> Command {
         Command {
             effect: Effect::Allocates,
+            ..self
+        }
+    }
+
+    pub const fn harmless(self) -> Command {
+        Command {
+            effect: Effect::Harmless,
             ..self
         }
     }

@@ -64,6 +64,10 @@ pub struct Session {
     pub(super) warned: Vec<Upkeep>,
 }
 
+fn is_history(statement: &Statement) -> bool {
+    matches!(statement, Statement::Words(command, _) if command.effect == Effect::History)
+}
+
 impl Session {
     pub(super) fn new(disk: Disk, volume: Volume, found: Vec<Found>, opening: Opening) -> Session {
         let root = volume.format.root;
@@ -174,9 +178,9 @@ impl Session {
         self.run_statements(parse::shell_words(words)?, &words.join(" "), io)
     }
 
-    /// Fails if a line is malformed, without running it.
-    pub fn parse_only(line: &str) -> Result<()> {
-        parse::line(line).map(drop)
+    /// Whether a line could undo an earlier one. Fails if it is malformed.
+    pub fn uses_history(line: &str) -> Result<bool> {
+        Ok(parse::line(line)?.iter().any(is_history))
     }
 
     /// Whether a line could read or write a file of the host.
@@ -195,11 +199,7 @@ impl Session {
         label: &str,
         io: &mut Io,
     ) -> Result<Vec<Reply>> {
-        let history = |statement: &Statement| match statement {
-            Statement::Words(command, _) => command.effect == Effect::History,
-            _ => false,
-        };
-        if statements.iter().any(history) {
+        if statements.iter().any(is_history) {
             let [Statement::Words(command, args)] = &statements[..] else {
                 refuse!("undo, redo, write and the like need a line of their own")
             };
@@ -288,22 +288,31 @@ impl Session {
         if command.needs_volume {
             self.need_volume()?;
         }
-        if command.effect != Effect::Allocates {
-            return (command.run)(self, args, io);
+        match command.effect {
+            Effect::Plain | Effect::History => return (command.run)(self, args, io),
+            Effect::Allocates => self.need_safe_allocation(args.has("--force"))?,
+            Effect::Harmless => {}
         }
-        self.need_safe_allocation(args.has("--force"))?;
-        let was_trusted = self.trusted == self.volume.image.version();
+        let was_trusted = self.is_trusted();
         let reply = (command.run)(self, args, io)?;
         if was_trusted {
-            self.trusted = self.volume.image.version();
+            self.trust();
         }
         Ok(reply)
+    }
+
+    pub(super) fn is_trusted(&self) -> bool {
+        self.trusted == self.volume.image.version()
+    }
+
+    pub(super) fn trust(&mut self) {
+        self.trusted = self.volume.image.version();
     }
 
     /// The allocators believe the free list. If it names a block in use, a new file would
     /// overwrite an old one, so the volume is checked first.
     pub fn need_safe_allocation(&mut self, force: bool) -> Result<()> {
-        if self.trusted == self.volume.image.version() {
+        if self.is_trusted() {
             return Ok(());
         }
         let report = self.check()?;
@@ -327,7 +336,7 @@ impl Session {
                  `repair` first, or add --force",
                 finding.message
             ),
-            None if !force => self.trusted = self.volume.image.version(),
+            None if !force => self.trust(),
             _ => {}
         }
         Ok(())
@@ -383,7 +392,8 @@ impl Session {
                     .into(),
             );
         }
-        self.disk.write(&mut self.volume.image)?;
+        self.disk
+            .write(&mut self.volume.image, &self.volume.progress)?;
         self.after_write
             .drain(..)
             .try_for_each(|sink| sink.finish())?;

@@ -9,7 +9,7 @@ use super::image::{Frozen, Mark, Rewound};
 use super::journal::Journal;
 use super::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
 use crate::base::host::{self, Identity};
-use crate::base::{Error, IoContext, Result, refuse};
+use crate::base::{Error, IoContext, Progress, Result, refuse};
 use std::sync::Arc;
 
 struct Staged {
@@ -319,7 +319,7 @@ impl Disk {
     }
 
     /// Ends the move that the journal has begun. Meanwhile a flag says so to any other name of the image.
-    fn settle(&mut self, finish: bool) -> Result<()> {
+    fn settle(&mut self, finish: bool, progress: &Progress) -> Result<()> {
         if let Ok(Some(journal)) = &mut self.journal
             && journal.interrupted().is_some()
         {
@@ -327,7 +327,7 @@ impl Disk {
             if finish {
                 self.home.flag(journal.path.as_deref());
             }
-            journal.settle(&self.raw, finish)?;
+            journal.settle(&self.raw, finish, progress)?;
             self.home.flag(None);
         }
         Ok(())
@@ -363,7 +363,7 @@ impl Disk {
     }
 
     /// Writes everything staged, the new edits as one step of the journal.
-    pub fn write(&mut self, image: &mut Image) -> Result<()> {
+    pub fn write(&mut self, image: &mut Image, progress: &Progress) -> Result<()> {
         if self.staged.is_empty() {
             return Ok(());
         }
@@ -377,15 +377,15 @@ impl Disk {
         let lens = self.lens;
         for direction in travels {
             self.journal_for_writing()?.begin_travel(direction)?;
-            self.settle(true)?;
+            self.settle(true, progress)?;
             // That much is written, whatever happens to the rest, which can then be tried again.
             self.staged.remove(0);
             self.undone.clear();
-            image.accept_source()?;
+            image.accept_source();
         }
         self.journal_for_writing()?
-            .begin_step(&raw, lens, image, &label)?;
-        self.settle(true)?;
+            .begin_step(&raw, lens, image, &label, progress)?;
+        self.settle(true, progress)?;
         self.drafts.clear();
         self.forget_staged(image);
         Ok(())
@@ -405,7 +405,7 @@ impl Disk {
             journal.check_interrupted(&raw)?;
         }
         let path = journal.path.clone();
-        self.settle(finish)?;
+        self.settle(finish, &Progress::default())?;
         if path.is_some_and(|path| self.home.claim(&path)) {
             self.journal = self.home.load(&raw).map_err(|error| error.to_string());
         }

@@ -5,23 +5,22 @@
 //! page after a [`Mark`] is logged, and undo is a rewind of that log. When many pages are staged
 //! they move to a temporary file, which keeps memory bounded however much is edited.
 
-use super::{Offset, RescueMap, SECTOR, Source};
-use crate::base::{Error, IoContext, Result, damage, host, refuse};
+use super::host_file::HostFile;
+use super::recent::Recent;
+use super::scanner::{PAGE, PageBytes, Scanner};
+use super::{Change, Offset, RescueMap, SECTOR, Source, differences};
+use crate::base::{Error, IoContext, Result, damage, refuse, text};
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-const PAGE: u64 = 4096;
 const PAGES_IN_MEMORY: usize = 2048;
 /// Nothing is staged past this byte, which keeps all offset arithmetic far from overflow.
 const MAX_OFFSET: Offset = 1 << 56;
 /// A trace records this many milestones at most.
 const MAX_MILESTONES: usize = 1000;
-
-type PageBytes = [u8; PAGE as usize];
 
 #[derive(Clone)]
 enum Content {
@@ -37,6 +36,21 @@ impl Content {
             _ => false,
         }
     }
+}
+
+/// Most new pages lie over zeros.
+fn checksum(bytes: &PageBytes) -> u32 {
+    if text::is_zero(bytes) {
+        0
+    } else {
+        crc32c::crc32c(bytes)
+    }
+}
+
+fn checksum_in(source: &dyn Source, scanner: &mut Scanner, n: u64) -> u32 {
+    let mut bytes = [0; PAGE as usize];
+    scanner.page(source, n * PAGE, &mut bytes);
+    checksum(&bytes)
 }
 
 /// A bit for each sector of a page that `len` bytes from `within` on touch.
@@ -66,30 +80,24 @@ impl Mark {
 /// Edits taken back by [`Image::rewind`].
 pub struct Rewound(Vec<(u64, Option<Page>)>);
 
-/// A run of bytes that differ.
-#[derive(Clone, Copy)]
-pub struct Change<'a> {
-    pub at: Offset,
-    pub old: &'a [u8],
-    pub new: &'a [u8],
-}
-
 pub struct Image {
     source: Arc<dyn Source>,
     /// Where the source has bytes that are not the disk's. Pages hold those too, but no reader sees them.
     rescue_map: Arc<RescueMap>,
     pages: Arc<BTreeMap<u64, Page>>,
     /// Shared with every image of the same descent, so that a place in it names a page's bytes.
-    spill: Arc<std::sync::OnceLock<File>>,
+    spill: Arc<std::sync::OnceLock<HostFile>>,
     /// Pages brought into memory since the last spill.
     held: Vec<u64>,
     log: Vec<(u64, Option<Page>)>,
     epoch: u32,
     version: u64,
     milestones: Option<Vec<(String, Image)>>,
+    scanner: Scanner,
+    pub recent: Recent,
 }
 
-fn next_version() -> u64 {
+pub(super) fn next_version() -> u64 {
     static VERSIONS: AtomicU64 = AtomicU64::new(1);
     VERSIONS.fetch_add(1, Relaxed)
 }
@@ -109,6 +117,8 @@ impl Image {
             epoch: 0,
             version,
             milestones: None,
+            scanner: Scanner::default(),
+            recent: Recent::new(),
         }
     }
 
@@ -265,42 +275,39 @@ impl Image {
             (Content::Held(bytes), _) => {
                 buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()]);
             }
-            (Content::Spilled(at), Some(file))
-                if host::read_at(file, buffer, at + from)? == buffer.len() => {}
+            (Content::Spilled(at), Some(file)) => file.read(at + from, buffer)?,
             (Content::Spilled(_), _) => return Err(io::ErrorKind::UnexpectedEof.into()),
         }
         Ok(())
     }
 
     /// Reads page `n` around its bad sectors, and returns a bit for each of those.
-    fn whole_page(&self, n: u64, bytes: &mut PageBytes) -> Result<u8> {
-        if let Some(page) = self.pages.get(&n) {
-            self.read_page(page, 0, bytes)
-                .doing(|| "cannot read the staged edits back".into())?;
-            return Ok(page.lost);
+    fn whole_page(
+        &self,
+        n: u64,
+        bytes: &mut PageBytes,
+        [in_source, in_spill]: [&mut Scanner; 2],
+    ) -> Result<u8> {
+        let Some(page) = self.pages.get(&n) else {
+            return Ok(in_source.page(&*self.source, n * PAGE, bytes));
+        };
+        match (&page.content, self.spill.get()) {
+            (Content::Spilled(at), Some(file)) if in_spill.page(file, *at, bytes) == 0 => {}
+            _ => self
+                .read_page(page, 0, bytes)
+                .doing(|| "cannot read the staged edits back".into())?,
         }
-        if self.source.read(n * PAGE, bytes).is_ok() {
-            return Ok(0);
-        }
-        let mut lost = 0;
-        for (i, sector) in (0..).zip(bytes.chunks_mut(SECTOR as usize)) {
-            if self.source.read(n * PAGE + i * SECTOR, sector).is_err() {
-                sector.fill(0);
-                lost |= 1 << i;
-            }
-        }
-        Ok(lost)
-    }
-
-    fn checksum_in_source(&self, n: u64) -> Result<u32> {
-        let mut bytes = [0; PAGE as usize];
-        self.whole_page(n, &mut bytes)?;
-        Ok(crc32c::crc32c(&bytes))
+        Ok(page.lost)
     }
 
     /// Whether anything is staged.
     pub fn is_edited(&self) -> bool {
         !self.pages.is_empty()
+    }
+
+    /// The bytes of the pages that have edits.
+    pub fn edited_len(&self) -> u64 {
+        self.pages.len() as u64 * PAGE
     }
 
     /// Stages `bytes` at `at`.
@@ -320,6 +327,7 @@ impl Image {
                 gap / SECTOR
             );
         }
+        self.recent.add(at..at + bytes.len() as u64);
         while !bytes.is_empty() {
             let (part, rest) = bytes.split_at(bytes.len().min((PAGE - at % PAGE) as usize));
             self.write_within_page(at, part)?;
@@ -336,6 +344,22 @@ impl Image {
     fn write_within_page(&mut self, at: Offset, part: &[u8]) -> Result<()> {
         let n = at / PAGE;
         let within = (at % PAGE) as usize..(at % PAGE) as usize + part.len();
+        // A page that is in memory, and has been logged, is simply changed.
+        if let Some(Page {
+            content: Content::Held(bytes),
+            epoch,
+            lost: 0,
+            ..
+        }) = Arc::get_mut(&mut self.pages).and_then(|pages| pages.get_mut(&n))
+            && *epoch == self.epoch
+            && let Some(bytes) = Arc::get_mut(bytes)
+        {
+            if bytes[within.clone()] != *part {
+                bytes[within].copy_from_slice(part);
+                self.version = next_version();
+            }
+            return Ok(());
+        }
         let before = self.pages.get(&n).cloned();
         let (mut bytes, lost) = match &before {
             Some(Page {
@@ -344,9 +368,17 @@ impl Image {
                 ..
             }) => (bytes.clone(), *lost),
             _ => {
-                let mut bytes = [0; PAGE as usize];
-                let lost = self.whole_page(n, &mut bytes)?;
-                (Arc::new(bytes), lost)
+                let (mut bytes, mut scanner) = (
+                    Arc::new([0; PAGE as usize]),
+                    std::mem::take(&mut self.scanner),
+                );
+                let lost = self.whole_page(
+                    n,
+                    Arc::make_mut(&mut bytes),
+                    [&mut scanner, &mut Scanner::default()],
+                )?;
+                self.scanner = scanner;
+                (bytes, lost)
             }
         };
         if lost & sector_bits(at % PAGE, part.len() as u64) != 0 {
@@ -367,15 +399,11 @@ impl Image {
         }
         let original = before
             .as_ref()
-            .map_or_else(|| crc32c::crc32c(&bytes[..]), |page| page.original);
+            .map_or_else(|| checksum(&bytes), |page| page.original);
         if before.as_ref().is_none_or(|page| page.epoch != self.epoch) {
             self.log.push((n, before));
-        } else {
-            drop(before);
         }
-        // With no other holder left, the page is changed in place and not copied.
         let pages = Arc::make_mut(&mut self.pages);
-        pages.remove(&n);
         Arc::make_mut(&mut bytes)[within].copy_from_slice(part);
         pages.insert(
             n,
@@ -399,16 +427,41 @@ impl Image {
             Some(file) => file,
             None => {
                 let file = tempfile::tempfile()?;
-                spill.get_or_init(|| file)
+                let writer = file.try_clone()?;
+                spill.get_or_init(|| {
+                    HostFile::new(file, Default::default()).with_writer(Some(writer))
+                })
             }
         };
-        let mut end = file.metadata()?.len();
-        for n in std::mem::take(&mut self.held) {
-            if let Some(page) = Arc::make_mut(&mut self.pages).get_mut(&n)
-                && let Content::Held(bytes) = &page.content
-            {
-                host::write_at(file, &bytes[..], end)?;
-                page.content = Content::Spilled(end);
+        let (pages, mut held) = (
+            Arc::make_mut(&mut self.pages),
+            std::mem::take(&mut self.held),
+        );
+        // In order, so that they can be read back in large pieces too.
+        held.sort_unstable();
+        held.dedup();
+        held.retain(|n| {
+            matches!(
+                pages.get(n),
+                Some(Page {
+                    content: Content::Held(_),
+                    ..
+                })
+            )
+        });
+        let (mut end, mut batch) = (file.len().next_multiple_of(PAGE), Vec::new());
+        for numbers in held.chunks(64) {
+            batch.clear();
+            for page in numbers.iter().filter_map(|n| pages.get(n)) {
+                if let Content::Held(bytes) = &page.content {
+                    batch.extend_from_slice(&bytes[..]);
+                }
+            }
+            file.write(end, &batch)?;
+            for n in numbers {
+                pages
+                    .entry(*n)
+                    .and_modify(|page| page.content = Content::Spilled(end));
                 end += PAGE;
             }
         }
@@ -416,6 +469,7 @@ impl Image {
     }
 
     pub fn mark(&mut self) -> Mark {
+        self.scanner = Scanner::default();
         self.epoch += 1;
         Mark(self.log.len())
     }
@@ -447,6 +501,9 @@ impl Image {
         if entries.is_empty() {
             return entries;
         }
+        entries
+            .iter()
+            .for_each(|(n, _)| self.recent.add(n * PAGE..(n + 1) * PAGE));
         self.version = next_version();
         let pages = Arc::make_mut(&mut self.pages);
         let exchange = |(n, page)| match page {
@@ -473,6 +530,8 @@ impl Image {
         numbers.dedup();
         let mut old = [0; PAGE as usize];
         let mut new = [0; PAGE as usize];
+        let [mut old_source, mut old_spill, mut new_source, mut new_spill] =
+            std::array::from_fn(|_| Scanner::default());
         for n in numbers {
             let both = self.pages.get(&n).zip(before.pages.get(&n));
             if Arc::ptr_eq(&self.spill, &before.spill)
@@ -480,8 +539,8 @@ impl Image {
             {
                 continue;
             }
-            before.whole_page(n, &mut old)?;
-            self.whole_page(n, &mut new)?;
+            before.whole_page(n, &mut old, [&mut old_source, &mut old_spill])?;
+            self.whole_page(n, &mut new, [&mut new_source, &mut new_spill])?;
             differences(n * PAGE, &old, &new).try_for_each(&mut each)?;
         }
         Ok(())
@@ -489,9 +548,9 @@ impl Image {
 
     /// Fails if another program has changed the source under a staged page.
     pub(super) fn verify_source(&self) -> Result<()> {
-        let original = Image::new(self.source.clone());
+        let mut scanner = Scanner::default();
         for (n, page) in self.pages.iter() {
-            if original.checksum_in_source(*n)? != page.original {
+            if checksum_in(&*self.source, &mut scanner, *n) != page.original {
                 refuse!(
                     "another program has changed the image near byte {} since that edit was \
                      staged; open the image again",
@@ -503,16 +562,15 @@ impl Image {
     }
 
     /// Takes the source as it is now for what the edits were staged over, because we changed it.
-    pub(super) fn accept_source(&mut self) -> Result<()> {
-        let original = Image::new(self.source.clone());
+    pub(super) fn accept_source(&mut self) {
+        let mut scanner = Scanner::default();
         let logged = self
             .log
             .iter_mut()
             .filter_map(|(n, page)| Some((&*n, page.as_mut()?)));
         for (n, page) in Arc::make_mut(&mut self.pages).iter_mut().chain(logged) {
-            page.original = original.checksum_in_source(*n)?;
+            page.original = checksum_in(&*self.source, &mut scanner, *n);
         }
-        Ok(())
     }
 
     /// Starts to record [milestones](Image::milestone), for a trace.
@@ -548,28 +606,4 @@ impl Source for Frozen {
     fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
         self.0.read_raw(at, buffer)
     }
-}
-
-/// The runs in which two equally long buffers differ. A few equal bytes do not end a run, so that
-/// new file contents make one change and not thousands.
-pub fn differences<'a>(
-    at: Offset,
-    old: &'a [u8],
-    new: &'a [u8],
-) -> impl Iterator<Item = Change<'a>> {
-    const GAP: usize = 8;
-    let mut next = if old == new { old.len() } else { 0 };
-    std::iter::from_fn(move || {
-        let start = (next..old.len()).find(|&i| old[i] != new[i])?;
-        let mut end = start + 1;
-        while let Some(i) = (end..old.len().min(end + GAP)).rfind(|&i| old[i] != new[i]) {
-            end = i + 1;
-        }
-        next = end;
-        Some(Change {
-            at: at + start as u64,
-            old: &old[start..end],
-            new: &new[start..end],
-        })
-    })
 }

@@ -9,9 +9,10 @@
 //! byte, so the move can be finished or rolled back. Undo and redo are steps 2 to 4 alone.
 
 use super::differences;
+use super::gathered::Gathered;
 use super::journal_file::{self as file, State, StepWriter};
 use super::{Change, Image, Lens, Offset, SECTOR, SectorOrder, Source};
-use crate::base::{Error, IoContext, Result, refuse, text, time};
+use crate::base::{Error, IoContext, Progress, Result, refuse, text, time};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::Arc;
@@ -177,11 +178,14 @@ impl Journal {
         lens: Lens,
         image: &Image,
         label: &str,
+        progress: &Progress,
     ) -> Result<()> {
-        let Some((step, end)) = self.append(raw, lens, image, label).inspect_err(|_| {
-            // Half a step would only take up room, perhaps on a disk that is full.
-            let _ = self.file.set_len(self.state.end);
-        })?
+        let Some((step, end)) =
+            self.append(raw, lens, image, label, progress)
+                .inspect_err(|_| {
+                    // Half a step would only take up room, perhaps on a disk that is full.
+                    let _ = self.file.set_len(self.state.end);
+                })?
         else {
             return Ok(());
         };
@@ -202,6 +206,7 @@ impl Journal {
         lens: Lens,
         image: &Image,
         label: &str,
+        progress: &Progress,
     ) -> Result<Option<(Step, Offset)>> {
         let original = image.original();
         let target = lens.over(raw);
@@ -220,17 +225,14 @@ impl Journal {
         };
         let mut writer = StepWriter::new(&*self.file, self.state.end);
         let mut first = None;
+        progress.begin("journalling", image.edited_len());
         image.changes_since(&original, |change| {
             let end = change.at + change.new.len() as u64;
             if end > step.new_len {
                 step.new_len = end.next_multiple_of(SECTOR);
             }
-            step.bytes += change
-                .old
-                .iter()
-                .zip(change.new)
-                .filter(|(old, new)| old != new)
-                .count() as u64;
+            progress.advance(change.new.len() as u64)?;
+            step.bytes += change.bytes_changed();
             first.get_or_insert(change.at);
             writer.push(change)
         })?;
@@ -275,7 +277,12 @@ impl Journal {
     }
 
     /// Ends the move under way, by finishing it or by rolling it back.
-    pub fn settle(&mut self, raw: &Arc<dyn Source>, finish: bool) -> Result<()> {
+    pub fn settle(
+        &mut self,
+        raw: &Arc<dyn Source>,
+        finish: bool,
+        progress: &Progress,
+    ) -> Result<()> {
         let Some((moving, step)) = self.interrupted() else {
             return Ok(());
         };
@@ -289,12 +296,16 @@ impl Journal {
             target.set_len(step.new_len).doing(failed)?;
         }
         let len = target.len();
+        let mut gathered = Gathered::new(&*target);
+        progress.begin("writing", step.bytes);
         self.changes(step, direction, |change| {
+            // To stop now would leave the image half changed, so a request to cancel is too late.
+            let _ = progress.advance(change.new.len() as u64);
             // Past the end there are only zeros to restore, and writing them would grow the image.
             let held = change.new.len().min(len.saturating_sub(change.at) as usize);
             let new = &change.new[..held];
             if finish && held > 0 {
-                return target.write(change.at, new).doing(failed);
+                return gathered.write(change.at, new).doing(failed);
             }
             // Only what was written is taken back. The rest may be a hole, and the host's disk full.
             let mut now = vec![0; held];
@@ -303,6 +314,7 @@ impl Journal {
                 .try_for_each(|run| target.write(run.at, run.new))
                 .doing(failed)
         })?;
+        gathered.flush().doing(failed)?;
         let grown = step.old_len < len && len == step.new_len;
         if direction == Direction::Back
             && grown

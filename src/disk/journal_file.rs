@@ -264,18 +264,20 @@ impl<'a> StepWriter<'a> {
     }
 }
 
-fn chunks(file: &dyn Source, step: &Step) -> impl Iterator<Item = Result<Vec<u8>>> {
-    let end = step.body.end;
-    step.body
-        .clone()
-        .step_by(CHUNK)
-        .map(move |at| read(file, at, CHUNK.min((end - at) as usize)))
+/// Reads the chunk of a step's body that starts at `at`.
+fn read_chunk(file: &dyn Source, step: &Step, at: Offset, buffer: &mut [u8]) -> Result<usize> {
+    let len = CHUNK.min((step.body.end - at) as usize);
+    file.read(at, &mut buffer[..len])
+        .doing(|| "it cannot be read".into())?;
+    Ok(len)
 }
 
 pub fn verify(file: &dyn Source, step: &Step) -> Result<()> {
-    let checksum = chunks(file, step).try_fold(0, |sum, chunk| {
-        chunk.map(|chunk| crc32c_append(sum, &chunk))
-    })?;
+    let (mut checksum, mut buffer) = (0, vec![0; CHUNK]);
+    for at in step.body.clone().step_by(CHUNK) {
+        let len = read_chunk(file, step, at, &mut buffer)?;
+        checksum = crc32c_append(checksum, &buffer[..len]);
+    }
     if checksum != step.checksum {
         damage!("the bytes of step {} fail their checksum", step.depth + 1);
     }
@@ -288,10 +290,11 @@ pub fn changes(
     step: &Step,
     mut each: impl FnMut(Change) -> Result<()>,
 ) -> Result<()> {
-    let (mut pending, zeros) = (Vec::new(), vec![0; CHUNK]);
-    for chunk in chunks(file, step) {
-        pending.extend(chunk?);
-        let mut rest = &pending[..];
+    // A change may lie across two chunks, so what is left of one moves to the front.
+    let (mut buffer, mut left, zeros) = (vec![0; 4 * CHUNK], 0, vec![0; CHUNK]);
+    for at in step.body.clone().step_by(CHUNK) {
+        let filled = left + read_chunk(file, step, at, &mut buffer[left..])?;
+        let mut rest = &buffer[..filled];
         while let Some((head, tail)) = rest.split_at_checked(12) {
             let at = little(&head[..8]);
             let word = little(&head[8..]) as u32;
@@ -316,7 +319,8 @@ pub fn changes(
             each(Change { at, old, new })?;
             rest = tail;
         }
-        pending = rest.to_vec();
+        left = rest.len();
+        buffer.copy_within(filled - left..filled, 0);
     }
     Ok(())
 }

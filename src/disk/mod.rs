@@ -5,9 +5,11 @@
 //! above this layer goes through it. A [`Disk`] keeps the undo history and is the only
 //! thing that writes to a source, always by way of the journal.
 
+mod change;
 mod container;
 mod copy;
 mod draft;
+mod gathered;
 mod history;
 mod home;
 mod host_file;
@@ -17,18 +19,22 @@ mod journal_file;
 mod lens;
 mod open;
 pub mod patch;
+mod recent;
 mod rescue_map;
+mod scanner;
 mod source;
 #[cfg(test)]
 mod tests;
 
+pub use change::{Change, differences};
 pub use container::{Container, Unwrapping};
 pub use copy::NewImage;
 pub use history::Disk;
-pub use image::{Change, Image, differences};
+pub use image::Image;
 pub use journal::{Direction, Step};
 pub use lens::{Lens, SectorOrder};
 pub use open::Access;
+pub use recent::Moment;
 pub use rescue_map::RescueMap;
 #[cfg(test)]
 pub use source::faulty::Faulty;

@@ -33,7 +33,7 @@ fn written() -> (Vec<u8>, Vec<u8>) {
     let journal = Arc::new(Memory::default());
     let mut disk = disk_on(image.clone(), journal.clone());
     let mut staged = edit(&mut disk);
-    disk.write(&mut staged).unwrap();
+    disk.write(&mut staged, &Default::default()).unwrap();
     (image.bytes().clone(), journal.bytes().clone())
 }
 
@@ -49,7 +49,7 @@ fn cut_everywhere(
             .map(|bytes| Arc::new(Faulty::new(bytes.clone(), 0..0, fuse.clone())));
         let mut disk = disk_on(image.clone(), journal.clone());
         let mut staged = work(&mut disk);
-        if disk.write(&mut staged).is_ok() {
+        if disk.write(&mut staged, &Default::default()).is_ok() {
             assert!(
                 *image.platter.bytes() == after,
                 "a finished write must be synced"
@@ -115,14 +115,14 @@ fn a_full_disk_under_the_journal_leaves_the_image_alone_and_the_edits_staged() {
         );
         let mut staged = edit(&mut disk);
         assert!(
-            disk.write(&mut staged)
+            disk.write(&mut staged, &Default::default())
                 .unwrap_err()
                 .to_string()
                 .contains("journal")
         );
         assert!(*image.bytes() == old_bytes());
         fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
-        disk.write(&mut staged).unwrap();
+        disk.write(&mut staged, &Default::default()).unwrap();
         assert!(*image.bytes() == written().0);
     }
 }
@@ -142,12 +142,12 @@ fn an_edit_after_an_undo_can_be_written_once_the_journal_has_room() {
     let mark = staged.mark();
     staged.write(20, b"new").unwrap();
     disk.record(&staged, mark, "edit");
-    assert!(disk.write(&mut staged).is_err());
+    assert!(disk.write(&mut staged, &Default::default()).is_err());
     assert!(*image.bytes() == old_bytes());
     assert_eq!(disk.staged().collect::<Vec<_>>(), ["edit"]);
 
     fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
-    disk.write(&mut staged).unwrap();
+    disk.write(&mut staged, &Default::default()).unwrap();
     let mut expected = old_bytes();
     expected[20..23].copy_from_slice(b"new");
     assert!(*image.bytes() == expected);
@@ -160,7 +160,7 @@ fn try_undo(image: &[u8], journal: &[u8]) -> Result<Vec<u8>> {
     let mut view = disk.image(Lens::default());
     let result = disk
         .go(&mut view, Direction::Back)
-        .and_then(|_| disk.write(&mut view));
+        .and_then(|_| disk.write(&mut view, &Default::default()));
     if result.is_err() {
         assert!(
             *source.bytes() == image && *file.bytes() == journal,
@@ -209,7 +209,7 @@ fn a_change_under_a_staged_edit_stops_the_write() {
     let mut staged = edit(&mut disk);
     image.write(100, b"someone else").unwrap();
     assert!(
-        disk.write(&mut staged)
+        disk.write(&mut staged, &Default::default())
             .unwrap_err()
             .to_string()
             .contains("another program")

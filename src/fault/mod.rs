@@ -4,10 +4,12 @@
 //! volume; `check` turns the faults into findings, and carries the fixes out.
 
 mod fix;
+mod fixes;
 mod kind;
 mod tally;
 
 pub use fix::{Fix, Phase, Step};
+pub use fixes::Fixes;
 pub use kind::{Kind, Severity};
 pub use tally::{Faults, MAX_SEPARATE, Pile};
 

@@ -1,7 +1,7 @@
 //! Collecting the faults that the passes see. There may be millions, so only the first few of each
 //! kind are kept in words.
 
-use super::{Fault, Fix, Kind, Severity};
+use super::{Fault, Fix, Fixes, Kind, Severity};
 use crate::base::Bits;
 use crate::disk::Offset;
 use crate::layout::Ino;
@@ -17,7 +17,7 @@ const MAX_FIXES: usize = 1 << 20;
 #[derive(Default)]
 pub struct Pile {
     pub first: Vec<(Fault, String)>,
-    pub later_fixes: Vec<Fix>,
+    pub later_fixes: Fixes,
     pub faults: u64,
     /// Faults, each counted by the blocks in it.
     pub weight: u64,
@@ -65,9 +65,7 @@ impl Faults {
         // The list of the files that a bad drive has hit is the very thing that is wanted.
         if pile.first.len() < MAX_SEPARATE || fault.kind == Kind::Unreadable {
             pile.first.push((fault, message()));
-        } else if pile.later_fixes.len() < MAX_FIXES
-            && pile.later_fixes.last() != fault.fix.as_ref()
-        {
+        } else if pile.later_fixes.len() < MAX_FIXES {
             pile.later_fixes.extend(fault.fix);
         }
         if fault.severity == Severity::Error {
@@ -89,7 +87,7 @@ impl Faults {
             ours.culprits.absorb(theirs.culprits);
             ours.first.extend(theirs.first);
             ours.first.sort_by_key(|(fault, _)| fault.ino);
-            ours.later_fixes.extend(theirs.later_fixes);
+            ours.later_fixes.extend(theirs.later_fixes.iter());
             ours.later_fixes.extend(
                 ours.first
                     .drain(ours.first.len().min(MAX_SEPARATE)..)

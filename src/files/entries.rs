@@ -107,6 +107,11 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     let codec = format.dir;
     let kind = entry_kind(volume, ino);
     let mut room = None;
+    let from = if from == 0 {
+        volume.room_lies_from(&dir, codec.needs(name.len()))?
+    } else {
+        from
+    };
     let used = |live: bool, name: &[u8]| if live { codec.needs(name.len()) } else { 0 };
     volume.directory_blocks(
         &dir,

@@ -82,7 +82,10 @@ pub fn place_in(volume: &Volume, at: Offset, atlas: Option<&Atlas>) -> Place {
 
 /// What a byte is, scanning the volume if that is what it takes.
 pub fn place_at(volume: &Volume, at: Offset) -> Result<Place> {
-    fixed_place(volume, at).map_or_else(|| Ok(place_in(volume, at, Some(&*volume.atlas()?))), Ok)
+    match (fixed_place(volume, at), volume.format.block_of(at)) {
+        (None, Some(block)) => Ok(place_in(volume, at, Some(&*volume.atlas_around(block)?))),
+        _ => Ok(place_in(volume, at, None)),
+    }
 }
 
 /// Byte `at` of a place. Where that byte is eight bits of a map, the one that is `meant`.

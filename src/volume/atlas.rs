@@ -1,8 +1,8 @@
 //! Who owns each block. Pointers only lead away from inodes, so answering that takes a scan.
 
 use super::Volume;
-use crate::base::{Bits, Result};
-use crate::format::{FreeSpace, Place, Shape};
+use crate::base::{Bits, Buffer, Result, in_parallel};
+use crate::format::{FileType, FreeSpace, Inode, Place, Shape};
 use crate::layout::{Block, Ino, Lbn};
 use std::collections::HashSet;
 use std::ops::Range;
@@ -37,38 +37,98 @@ pub struct Atlas {
 }
 
 impl Atlas {
-    fn build(volume: &Volume) -> Result<Atlas> {
-        let format = &volume.format;
-        let mut entered = HashSet::new();
+    fn of_free_space(volume: &Volume) -> Atlas {
         let mut atlas = Atlas {
-            space: format.free_space(&volume.image),
+            space: volume.format.free_space(&volume.image),
             ..Atlas::default()
         };
         for block in &atlas.space.chain {
             atlas.chain.insert_all(block.run(1));
         }
-        volume.each_inode("mapping blocks", |inode| {
-            atlas.in_use.insert(inode.ino.number());
-            atlas.kinds[inode.kind as usize].insert(inode.ino.number());
-            format.walk_holdings(&volume.image, inode, &mut |pointer| {
-                if format.is_data(pointer.block, pointer.units.into()) {
-                    let shape = Shape::of(pointer, inode.is_dir());
-                    atlas.add(
-                        Run {
-                            start: pointer.block.0,
-                            lbn: pointer.lbn,
-                            ino: inode.ino,
-                            units: pointer.units.into(),
-                            shape,
-                        },
-                        format.frag(),
-                    );
+        atlas
+    }
+
+    /// An atlas of one block, and of which inodes are directories. It needs no memory to speak of, so
+    /// two threads can share the work.
+    fn around(volume: &Volume, block: Block) -> Result<Atlas> {
+        let (format, codec) = (&volume.format, &volume.format.inode);
+        let chunks: Vec<_> = volume.inode_chunks(Ino(0)).collect();
+        volume
+            .progress
+            .begin("looking for the owner", format.inodes.len() as u64);
+        let parts = in_parallel(&chunks, |chunks| {
+            let (mut part, mut entered, mut buffer) =
+                (Atlas::default(), HashSet::new(), Buffer::default());
+            let mut look = |ino: Ino, at, bytes: &[u8]| {
+                let kind = codec.kind_of(codec.mode.get(bytes) as u16);
+                // Most files have one block, and it is plainly another.
+                let is_elsewhere = || {
+                    codec.uses_only(bytes, 1)
+                        && codec.large_depths.is_none()
+                        && !codec.long_mode.exists()
+                        && !codec.preallocates
+                        && codec.extb.get(bytes) | codec.extb.nth(1).get(bytes) == 0
+                        && block.0.wrapping_sub(codec.addr.get(bytes)) >= format.frag()
+                };
+                if kind == FileType::Free || kind == FileType::File && is_elsewhere() {
+                    return Ok(());
                 }
-                Ok(pointer.depth > 0 && entered.insert((pointer.block, pointer.depth)))
-            })
+                let inode = codec.decode(ino, at, bytes);
+                if format.is_leftover(&volume.image, &inode) {
+                    return Ok(());
+                }
+                part.add_file(volume, &inode, &mut entered, |run| run.contains(&block.0))
+            };
+            for chunk in chunks {
+                volume.scan_chunk(chunk.clone(), &mut buffer, &mut look)?;
+            }
+            Ok(part)
+        })?;
+        let mut atlas = Atlas::of_free_space(volume);
+        for mut part in parts {
+            atlas.runs.append(&mut part.runs);
+            atlas.kinds[FileType::Dir as usize]
+                .absorb(std::mem::take(&mut part.kinds[FileType::Dir as usize]));
+        }
+        Ok(atlas)
+    }
+
+    fn build(volume: &Volume) -> Result<Atlas> {
+        let (mut atlas, mut entered) = (Atlas::of_free_space(volume), HashSet::new());
+        volume.each_inode("mapping blocks", |inode| {
+            atlas.add_file(volume, inode, &mut entered, |_| true)
         })?;
         atlas.runs.sort_unstable_by_key(|run| (run.start, run.ino));
         Ok(atlas)
+    }
+
+    #[inline]
+    fn add_file(
+        &mut self,
+        volume: &Volume,
+        inode: &Inode,
+        entered: &mut HashSet<(Block, u8)>,
+        wanted: impl Fn(Range<u64>) -> bool,
+    ) -> Result<()> {
+        let format = &volume.format;
+        self.in_use.insert(inode.ino.number());
+        self.kinds[inode.kind as usize].insert(inode.ino.number());
+        format.walk_holdings(&volume.image, inode, &mut |pointer| {
+            if wanted(pointer.run()) && format.is_data(pointer.block, pointer.units.into()) {
+                let shape = Shape::of(pointer, inode.is_dir());
+                self.add(
+                    Run {
+                        start: pointer.block.0,
+                        lbn: pointer.lbn,
+                        ino: inode.ino,
+                        units: pointer.units.into(),
+                        shape,
+                    },
+                    format.frag(),
+                );
+            }
+            Ok(pointer.depth > 0 && entered.insert((pointer.block, pointer.depth)))
+        })
     }
 
     fn add(&mut self, run: Run, frag: u64) {
@@ -143,6 +203,21 @@ impl Atlas {
 impl Volume {
     pub fn atlas(&self) -> Result<Arc<Atlas>> {
         self.atlas.get(&self.image, || Atlas::build(self))
+    }
+
+    /// An atlas that is right about `block`. The first question gets a quick scan, and a second one
+    /// the whole atlas, since more will probably follow.
+    pub fn atlas_around(&self, block: Block) -> Result<Arc<Atlas>> {
+        if self.atlas.current(&self.image).is_none() {
+            let glimpse = self.glimpse.get(&self.image, || {
+                Ok((block, Arc::new(Atlas::around(self, block)?)))
+            })?;
+            // Of several owners, the order matters.
+            if glimpse.0 == block && glimpse.1.runs.len() <= 1 {
+                return Ok(glimpse.1.clone());
+            }
+        }
+        self.atlas()
     }
 
     /// The atlas as last built, without waiting.

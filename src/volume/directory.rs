@@ -239,7 +239,7 @@ impl Volume {
         let mut found = None;
         self.directory_blocks(
             dir,
-            0,
+            self.name_lies_from(dir, name)?,
             problems,
             |Stretch {
                  bytes, at, offset, ..

@@ -6,6 +6,7 @@
 mod atlas;
 mod cache;
 
+mod dir_index;
 mod directory;
 
 mod fuzzy;
@@ -43,6 +44,9 @@ pub struct Volume {
     names: Cache<Names>,
     /// The inodes that the root leads to.
     named: Cache<Bits>,
+    dir_indexes: dir_index::DirIndexes,
+    /// What is known of one block, where nobody has asked for the whole atlas.
+    glimpse: Cache<(Block, Arc<Atlas>)>,
 }
 
 impl Volume {
@@ -59,6 +63,8 @@ impl Volume {
             atlas: Cache::default(),
             names: Cache::default(),
             named: Cache::default(),
+            dir_indexes: Default::default(),
+            glimpse: Cache::default(),
         }
     }
 
@@ -94,6 +100,22 @@ impl Volume {
             && let Some(format) = format::probe_again(&self.image, &self.format)
         {
             self.basis = format.basis(&self.image);
+            if (
+                format.dir.chunk,
+                format.dir.max_name,
+                format.block_size,
+                format.unit,
+                format.order,
+            ) != (
+                self.format.dir.chunk,
+                self.format.dir.max_name,
+                self.format.block_size,
+                self.format.unit,
+                self.format.order,
+            ) || format.dir.kind.exists() != self.format.dir.kind.exists()
+            {
+                self.dir_indexes = Default::default();
+            }
             self.format = Arc::new(format);
         }
     }

@@ -1,7 +1,8 @@
 //! From an inode back to its paths. An inode does not know its names, so every directory is read.
 
 use super::{Problems, Stretch, Volume};
-use crate::base::{Result, text};
+use crate::base::{Result, in_parallel, text};
+use crate::format::FileType;
 use crate::layout::Ino;
 use std::sync::Arc;
 
@@ -25,12 +26,43 @@ pub struct Names {
 
 impl Names {
     /// Reads `dirs`, and remembers the names of the inodes that `keep` accepts.
-    pub fn gather(volume: &Volume, dirs: &[Ino], keep: impl Fn(Ino) -> bool) -> Result<Names> {
+    pub fn gather(
+        volume: &Volume,
+        dirs: &[Ino],
+        keep: impl Fn(Ino) -> bool + Sync,
+    ) -> Result<Names> {
+        volume.progress.begin("reading names", dirs.len() as u64);
+        let batches: Vec<_> = dirs.chunks(64).enumerate().collect();
+        let parts = in_parallel(&batches, |batches| {
+            batches
+                .map(|(n, dirs)| Ok((*n, Names::of_batch(volume, dirs, &keep)?)))
+                .collect::<Result<Vec<_>>>()
+        })?;
+        let mut parts: Vec<_> = parts.into_iter().flatten().collect();
+        parts.sort_by_key(|(n, _)| *n);
         let mut names = Names {
             root: volume.format.root,
             ..Names::default()
         };
-        volume.progress.begin("reading names", dirs.len() as u64);
+        for (_, part) in parts {
+            let Ok(end) = u32::try_from(names.text.len() + part.text.len()) else {
+                break;
+            };
+            let start = end - part.text.len() as u32;
+            names.links.extend(part.links.into_iter().map(|link| Link {
+                name_at: start + link.name_at,
+                ..link
+            }));
+            names.text.extend(part.text);
+        }
+        names
+            .links
+            .sort_unstable_by_key(|link| (link.ino, link.name_at));
+        Ok(names)
+    }
+
+    fn of_batch(volume: &Volume, dirs: &[Ino], keep: impl Fn(Ino) -> bool) -> Result<Names> {
+        let mut names = Names::default();
         for &parent in dirs {
             volume.progress.advance(1)?;
             let Ok(dir) = volume.inode(parent) else {
@@ -42,9 +74,9 @@ impl Names {
                 &mut Problems::default(),
                 |Stretch { bytes, .. }| {
                     volume.format.dir.entries(bytes, |entry| {
-                        if entry.is_live()
+                        if keep(entry.ino)
+                            && entry.is_live()
                             && !entry.is_dot()
-                            && keep(entry.ino)
                             && let Ok(name_at) = names.text.len().try_into()
                         {
                             names.links.push(Link {
@@ -60,9 +92,6 @@ impl Names {
                 },
             )?;
         }
-        names
-            .links
-            .sort_unstable_by_key(|link| (link.ino, link.name_at));
         Ok(names)
     }
 
@@ -138,6 +167,24 @@ impl Volume {
             })?;
             Names::gather(self, &dirs, |_| true)
         })
+    }
+
+    /// Enough names for the paths of the files that [`Volume::atlas_around`] has just found.
+    pub fn names_of(&self, files: &[Ino]) -> Result<Arc<Names>> {
+        let is_first_question =
+            self.names.current(&self.image).is_none() && self.atlas.current(&self.image).is_none();
+        let Some(glimpse) = self
+            .glimpse
+            .current(&self.image)
+            .filter(|_| is_first_question)
+        else {
+            return self.names();
+        };
+        let is_dir = &glimpse.1.kinds[FileType::Dir as usize];
+        let dirs: Vec<Ino> = is_dir.iter().map(Ino::clamped).collect();
+        Ok(Arc::new(Names::gather(self, &dirs, |ino| {
+            is_dir.has(ino.number()) || files.contains(&ino)
+        })?))
     }
 
     /// The names as last read, without waiting.

@@ -231,7 +231,8 @@ pub const CHOWN: Command = row(
     change,
     "set its owner or group: a number, or a name that the host knows",
     &["chown 7", "chgrp 3"],
-);
+)
+.harmless();
 
 pub const CHSIZE: Command = row(
     "chsize chlen chflags chgen chblocks chextsize chfreelink",
@@ -255,7 +256,8 @@ pub const ATIME: Command = row(
     change,
     "set a time, given in local time",
     &["mtime 19790110153000"],
-);
+)
+.harmless();
 
 fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;

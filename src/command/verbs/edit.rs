@@ -30,6 +30,9 @@ pub const SET: Command = row(
          += and -= add and subtract. A range of an array takes a range of values, or one for all.",
 );
 
+/// The fields of an inode that have no bearing on what is free, so that no new check is due after them.
+const HARMLESS: [&str; 6] = ["uid", "gid", "atime", "mtime", "ctime", "birthtime"];
+
 fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let named = args
         .words
@@ -44,6 +47,7 @@ fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         return Err(word.error("expected FIELD=VALUE, with no blanks around the ="));
     }
 
+    let was_trusted = session.is_trusted();
     let mut changes = Vec::new();
 
     let mut last = spot;
@@ -54,6 +58,13 @@ fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .collect::<Result<Vec<_>>>()?
         .concat();
     for word in &words {
+        let type_of = |volume: &Volume| {
+            whole
+                .owner
+                .and_then(|ino| volume.inode(ino).ok())
+                .map(|inode| (inode.kind, inode.mode >> 12))
+        };
+        let old_type = type_of(&session.volume);
         let (cell, old, new, warning) = assign(
             &mut session.volume,
             &Spot {
@@ -69,12 +80,23 @@ fn set(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             old,
             new,
             warning,
+            keeps_type: type_of(&session.volume) == old_type,
         });
         last = Place {
             part: whole.folds(&cell.field).then_some(cell.field.name),
             ..whole
         }
         .on(cell);
+    }
+    let is_harmless = |change: &Assigned| {
+        HARMLESS.contains(&&change.field[..]) || change.field == "mode" && change.keeps_type
+    };
+    if was_trusted
+        && whole.shape == Shape::Inode
+        && session.volume.format.inode_of(whole.at) == whole.owner
+        && changes.iter().all(is_harmless)
+    {
+        session.trust();
     }
     session.point_at(last);
     let warning = |change: &Assigned| {
@@ -97,6 +119,8 @@ struct Assigned {
     old: String,
     new: String,
     warning: Option<String>,
+    #[serde(skip)]
+    keeps_type: bool,
 }
 
 #[derive(Serialize)]

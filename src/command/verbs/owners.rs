@@ -126,7 +126,7 @@ fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let block = format.block_of(spot.at);
     let owners = match block {
         Some(block) if view::fixed_place(volume, spot.at).is_none() => {
-            volume.atlas()?.owners(volume, block)
+            volume.atlas_around(block)?.owners(volume, block)
         }
         _ => Vec::new(),
     };
@@ -136,7 +136,12 @@ fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         vec![spot.place]
     };
     let names = if spot.place.owner.is_some() {
-        volume.names()?
+        volume.names_of(
+            &places
+                .iter()
+                .filter_map(|place| place.owner)
+                .collect::<Vec<_>>(),
+        )?
     } else {
         volume.known_names()
     };

@@ -229,23 +229,27 @@ fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .ok_or_else(|| word.error("the owner is UID:GID, two numbers of at most 32 bits"))
     });
     let stream = session.stream(&args[0])?;
-    let place = |session: &Session| match session.namei(&format!("{}/", args[1].text)) {
-        Ok(dir)
-            if dir.is_dir()
-                && stream.is_some()
-                && (args[0].text == "-" || source.starts_with("/dev")) =>
-        {
-            Err(args[1].error("the input has no name of its own; give the new file's path"))
-        }
-        Ok(dir) if dir.is_dir() => {
-            let whole = source
-                .file_name()
-                .map(Into::into)
-                .or_else(|| Some(source.canonicalize().ok()?.file_name()?.to_owned()))
-                .unwrap_or_default();
-            files::destination_in(&session.volume, &dir, host::name_bytes(&whole).to_vec())
-        }
-        _ => destination(session, &args[1]),
+    // A name that is not there is the usual case, and namei would spend long on a suggestion for it.
+    let place = |session: &Session| match destination(session, &args[1]) {
+        Ok(new) if new.existing.is_none() => Ok(new),
+        _ => match session.namei(&format!("{}/", args[1].text)) {
+            Ok(dir)
+                if dir.is_dir()
+                    && stream.is_some()
+                    && (args[0].text == "-" || source.starts_with("/dev")) =>
+            {
+                Err(args[1].error("the input has no name of its own; give the new file's path"))
+            }
+            Ok(dir) if dir.is_dir() => {
+                let whole = source
+                    .file_name()
+                    .map(Into::into)
+                    .or_else(|| Some(source.canonicalize().ok()?.file_name()?.to_owned()))
+                    .unwrap_or_default();
+                files::destination_in(&session.volume, &dir, host::name_bytes(&whole).to_vec())
+            }
+            _ => destination(session, &args[1]),
+        },
     };
     let mut to = place(session)?;
     if to.existing.is_some() && !args.has("--overwrite") {

@@ -1,16 +1,16 @@
-//! Compressed images. They cannot be read at random, so they are expanded once into a sparse
+//! Compressed images. Most cannot be read at random, so they are expanded once into a sparse
 //! temporary file that has no name and goes when the process does.
 
-use super::{Opener, lzw};
+use super::{Opener, lzw, xz};
 use crate::base::{Error, IoContext, Progress, Result, amount, host, refuse, text};
-use crate::disk::Source;
 use crate::disk::host_file::HostFile;
 use crate::disk::source::Reader;
+use crate::disk::{Offset, Source};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 /// The most that an image may expand to, unless `INUMBER_MAX_EXPANDED` says otherwise.
 const MAX_EXPANDED: u64 = 8 << 30;
@@ -115,7 +115,7 @@ impl<'a> Expansion<'a> {
         Ok(())
     }
 
-    fn explain(&self, error: io::Error) -> Error {
+    fn explain(&self, error: io::Error, len: u64) -> Error {
         let (name, (program, options)) = (self.name, self.program);
         match error.kind() {
             io::ErrorKind::OutOfMemory => Error::Refused(format!(
@@ -127,39 +127,72 @@ impl<'a> Expansion<'a> {
             _ => Error::Io {
                 what: format!(
                     "{name} is damaged or cut short after {} of data; `{program} {options}` saves what comes before",
-                    text::size(self.len)
+                    text::size(len)
                 ),
                 source: error,
             },
         }
     }
 
-    /// Appends all that `decoder` gives. Zeros are left as holes.
+    /// Appends all that `decoder` gives. Another thread does the writing meanwhile.
     pub(super) fn take(&mut self, mut decoder: impl Read) -> Result<()> {
-        let mut chunk = Vec::new();
-        loop {
-            chunk.clear();
-            if (&mut decoder)
-                .take(1 << 16)
-                .read_to_end(&mut chunk)
-                .map_err(|error| self.explain(error))?
-                == 0
-            {
-                return Ok(());
+        let mut len = self.len;
+        let this = &*self;
+        std::thread::scope(|scope| {
+            let (full, to_write) = mpsc::sync_channel::<(Offset, Vec<u8>)>(4);
+            let (spare, to_fill) = mpsc::channel();
+            let writer = scope.spawn(move || {
+                to_write.into_iter().try_for_each(|(at, chunk)| {
+                    write_sparse(&this.file, &chunk, at).map(|()| drop(spare.send(chunk)))
+                })
+            });
+            loop {
+                let mut chunk: Vec<u8> = to_fill.try_recv().unwrap_or_default();
+                fill(&mut decoder, &mut chunk).map_err(|error| this.explain(error, len))?;
+                let at = len;
+                len += chunk.len() as u64;
+                this.need_room(len)?;
+                this.progress.advance(0)?;
+                if chunk.is_empty() || full.send((at, chunk)).is_err() {
+                    break;
+                }
             }
-            self.need_room(self.len + chunk.len() as u64)?;
-            if !text::is_zero(&chunk) {
-                host::write_at(&self.file, &chunk, self.len).doing(|| no_room(self.name))?;
-            }
-            self.len += chunk.len() as u64;
-            self.progress.advance(0)?;
-        }
+            drop(full);
+            writer
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                .doing(|| no_room(this.name))
+        })?;
+        self.len = len;
+        Ok(())
     }
 
     pub(super) fn finish(self) -> Result<Arc<dyn Source>> {
         self.file.set_len(self.len).doing(|| no_room(self.name))?;
         Ok(Arc::new(HostFile::new(self.file, PathBuf::new())))
     }
+}
+
+/// Makes `chunk` the next stretch of a stream. At the end it is empty.
+pub fn fill(decoder: &mut impl Read, chunk: &mut Vec<u8>) -> io::Result<()> {
+    chunk.resize(256 << 10, 0);
+    let mut len = 0;
+    while len < chunk.len()
+        && let more @ 1.. = decoder.read(&mut chunk[len..])?
+    {
+        len += more;
+    }
+    chunk.truncate(len);
+    Ok(())
+}
+
+/// Zeros are left as holes.
+pub fn write_sparse(file: &File, bytes: &[u8], at: Offset) -> io::Result<()> {
+    const PIECE: usize = 64 << 10;
+    let pieces = (at..).step_by(PIECE).zip(bytes.chunks(PIECE));
+    pieces
+        .filter(|(_, piece)| !text::is_zero(piece))
+        .try_for_each(|(at, piece)| host::write_at(file, piece, at))
 }
 
 fn no_room(name: &str) -> String {
@@ -172,8 +205,20 @@ pub fn open(
     packing: Packing,
 ) -> Result<Arc<dyn Source>> {
     let window = amount::from_environment("INUMBER_MAX_WINDOW")?.unwrap_or(MAX_WINDOW);
-    let declared = declared_len(packing, &*file).unwrap_or(0);
+    let index = (packing == Packing::Xz)
+        .then(|| xz::Index::read(&*file))
+        .flatten();
+    let declared = index
+        .as_ref()
+        .map(xz::Index::len)
+        .or_else(|| frame_len(&*file))
+        .unwrap_or(0);
     let mut expansion = Expansion::new(opener, (packing.name(), "-dc"), declared)?;
+    if let Some(index) = index.filter(xz::Index::has_several_blocks) {
+        let temporary = expansion.file.try_clone().doing(|| no_room(&opener.name))?;
+        return xz::open(file, index, temporary, window)
+            .map_err(|error| expansion.explain(error, 0));
+    }
     opener.progress.begin("expanding", file.len());
     let mut input = BufReader::with_capacity(1 << 16, Reader::new(&*file, opener.progress));
     let unread = loop {
@@ -213,42 +258,12 @@ fn after_padding(input: &mut BufReader<Reader>) -> io::Result<(u64, Vec<u8>)> {
     Ok((at, head))
 }
 
-fn declared_len(packing: Packing, file: &dyn Source) -> Option<u64> {
-    let bytes = |at, len| {
-        let mut bytes = vec![0; len];
-        file.read(at, &mut bytes).ok().map(|()| bytes)
-    };
-    match packing {
-        Packing::Zstd => {
-            let mut frame = Zstd::<&[u8]>::any_window();
-            frame.init(&bytes(0, 18)?[..]).ok()?;
-            Some(frame.content_size())
-        }
-        Packing::Xz => {
-            // The footer gives the length of the index, which lists each block's two sizes.
-            let footer = bytes(file.len().checked_sub(8)?, 4)?.try_into().ok()?;
-            let index_len =
-                Some(u64::from(u32::from_le_bytes(footer)) * 4 + 4).filter(|&n| n < 1 << 24)?;
-            let index = bytes(file.len().checked_sub(12 + index_len)?, index_len as usize)?;
-            let encoded = index
-                .strip_prefix(&[0])?
-                .split_inclusive(|byte| byte & 0x80 == 0);
-            let mut numbers = encoded.map(|n| {
-                n.iter()
-                    .rev()
-                    .fold(0, |sum: u64, byte| sum << 7 | u64::from(byte & 0x7f))
-            });
-            let blocks = numbers.next()? as usize;
-            Some(
-                numbers
-                    .skip(1)
-                    .step_by(2)
-                    .take(blocks)
-                    .fold(0, u64::saturating_add),
-            )
-        }
-        _ => None,
-    }
+/// The length that a zstd file declares for its first frame.
+fn frame_len(file: &dyn Source) -> Option<u64> {
+    let (mut head, mut frame) = ([0; 18], Zstd::<&[u8]>::any_window());
+    file.read(0, &mut head).ok()?;
+    frame.init(&head[..]).ok()?;
+    Some(frame.content_size())
 }
 
 /// One zstd frame.

@@ -14,6 +14,7 @@ mod teledisk;
 mod vdi;
 mod vhd;
 mod vmdk;
+mod xz;
 mod zip;
 
 use super::host_file::HostFile;
