@@ -1,12 +1,11 @@
 //! Compressed images. Most cannot be read at random, so they are expanded once into a sparse
 //! temporary file that has no name and goes when the process does.
 
-use super::{Opener, lzw, xz};
+use super::{Opener, lzw, xz, zstd};
 use crate::base::{Error, IoContext, Progress, Result, amount, host, refuse, text};
 use crate::disk::host_file::HostFile;
 use crate::disk::source::Reader;
 use crate::disk::{Offset, Source};
-use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::PathBuf;
@@ -64,11 +63,7 @@ impl Packing {
                 false,
                 (window >> 10).try_into().unwrap_or(u32::MAX),
             )),
-            Packing::Zstd => Box::new(Zstd {
-                input,
-                frame: None,
-                window,
-            }),
+            Packing::Zstd => Box::new(zstd::Frame::new(input, window)),
             Packing::Compress => Box::new(lzw::Decoder::new(input)),
         }
     }
@@ -211,7 +206,7 @@ pub fn open(
     let declared = index
         .as_ref()
         .map(xz::Index::len)
-        .or_else(|| frame_len(&*file))
+        .or_else(|| zstd::declared_len(&*file))
         .unwrap_or(0);
     let mut expansion = Expansion::new(opener, (packing.name(), "-dc"), declared)?;
     if let Some(index) = index.filter(xz::Index::has_several_blocks) {
@@ -256,69 +251,4 @@ fn after_padding(input: &mut BufReader<Reader>) -> io::Result<(u64, Vec<u8>)> {
         input.seek(SeekFrom::Start(at))?;
     }
     Ok((at, head))
-}
-
-/// The length that a zstd file declares for its first frame.
-fn frame_len(file: &dyn Source) -> Option<u64> {
-    let (mut head, mut frame) = ([0; 18], Zstd::<&[u8]>::any_window());
-    file.read(0, &mut head).ok()?;
-    frame.init(&head[..]).ok()?;
-    Some(frame.content_size())
-}
-
-/// One zstd frame.
-struct Zstd<R> {
-    input: R,
-    frame: Option<FrameDecoder>,
-    window: u64,
-}
-
-impl<R> Zstd<R> {
-    /// A frame may declare a window far longer than itself, so only what it uses is counted.
-    fn any_window() -> FrameDecoder {
-        let mut frame = FrameDecoder::new();
-        frame.set_max_window_size(u64::MAX);
-        frame
-    }
-}
-
-impl<R: BufRead> Read for Zstd<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        use ruzstd::decoding::errors::{
-            FrameDecoderError::ReadFrameHeaderError as Header, ReadFrameHeaderError::SkipFrame,
-        };
-        const BLOCK: u64 = 128 << 10;
-        let frame = match &mut self.frame {
-            Some(frame) => frame,
-            unread => {
-                let frame = unread.insert(Self::any_window());
-                match frame.init(&mut self.input) {
-                    Ok(()) => {}
-                    Err(Header(SkipFrame { length, .. })) => drop(io::copy(
-                        &mut (&mut self.input).take(length.into()),
-                        &mut io::sink(),
-                    )?),
-                    Err(error) => return Err(io::Error::other(error)),
-                }
-                frame
-            }
-        };
-        let start = frame.blocks_decoded();
-        while frame.can_collect() == 0 && !frame.is_finished() {
-            if (frame.blocks_decoded() - start) as u64 * BLOCK > self.window {
-                return Err(io::ErrorKind::OutOfMemory.into());
-            }
-            frame
-                .decode_blocks(&mut self.input, BlockDecodingStrategy::UptoBlocks(1))
-                .map_err(io::Error::other)?;
-        }
-        if frame.can_collect() == 0
-            && frame
-                .get_checksum_from_data()
-                .is_some_and(|sum| Some(sum) != frame.get_calculated_checksum())
-        {
-            return Err(io::Error::other("a frame fails its checksum"));
-        }
-        frame.read(buffer)
-    }
 }

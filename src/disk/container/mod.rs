@@ -16,6 +16,7 @@ mod vhd;
 mod vmdk;
 mod xz;
 mod zip;
+mod zstd;
 
 use super::host_file::HostFile;
 use super::{RescueMap, Source};
