@@ -38,10 +38,23 @@ pub fn differences<'a>(
         let start = near + differing(near).trailing_zeros() as usize / 8;
         next = start + 1;
         loop {
+            // Where each four bytes differ somewhere, no eight in a row are equal. Many are tested at once.
+            let fours =
+                |bytes: &'a [u8]| Some(bytes.get(next..next + 256)?.as_chunks::<4>().0.iter());
+            if fours(old).zip(fours(new)).is_some_and(|(old, new)| {
+                old.zip(new).fold(true, |all, (old, new)| {
+                    all & (u32::from_ne_bytes(*old) != u32::from_ne_bytes(*new))
+                })
+            }) {
+                next = (next..next + 256)
+                    .rfind(|&n| old[n] != new[n])
+                    .unwrap_or(next)
+                    + 1;
+                continue;
+            }
             match differing(next) {
                 0 => break,
-                // The usual case has a fixed stride, which lets the processor run ahead.
-                bits if bits >> 56 != 0 => next += 8,
+
                 bits => next += 8 - bits.leading_zeros() as usize / 8,
             }
         }
@@ -67,5 +80,30 @@ impl Change<'_> {
             .zip(self.new.chunks(128))
             .map(|pair| u64::from(count(pair)))
             .sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_ends_at_eight_equal_bytes() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let (len, density) = (random.usize(..1200), [2, 30, 70, 99][random.usize(..4)]);
+            let new: Vec<u8> = (0..len)
+                .map(|_| u8::from(random.u8(..100) < density))
+                .collect();
+            let changed: Vec<usize> = (0..len).filter(|&n| new[n] != 0).collect();
+            let expected = changed
+                .chunk_by(|a, b| b - a <= 8)
+                .map(|run| (run[0] as u64, run[run.len() - 1] + 1 - run[0]));
+            assert!(
+                differences(0, &vec![0; len], &new)
+                    .map(|change| (change.at, change.new.len()))
+                    .eq(expected)
+            );
+        }
     }
 }

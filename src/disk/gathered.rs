@@ -12,6 +12,8 @@ pub struct Gathered<'a> {
     target: &'a dyn Source,
     at: Offset,
     bytes: Vec<u8>,
+    /// Once a write has gone back, what is read may have been overwritten since.
+    is_in_order: bool,
     scanner: Scanner,
     /// The page that was last read, and its number.
     page: (Option<u64>, Box<PageBytes>),
@@ -23,6 +25,7 @@ impl<'a> Gathered<'a> {
             target,
             at: 0,
             bytes: Vec::new(),
+            is_in_order: true,
             scanner: Scanner::default(),
             page: (None, Box::new([0; PAGE as usize])),
         }
@@ -34,7 +37,8 @@ impl<'a> Gathered<'a> {
 
     /// Fills in what lies before `at`, if that is near and can be read.
     fn reach(&mut self, at: Offset) -> bool {
-        if self.bytes.is_empty()
+        if !self.is_in_order
+            || self.bytes.is_empty()
             || self.bytes.len() >= LARGEST
             || at < self.end()
             || at / PAGE > (self.end() - 1) / PAGE + 1
@@ -60,10 +64,7 @@ impl<'a> Gathered<'a> {
     pub fn write(&mut self, at: Offset, bytes: &[u8]) -> io::Result<()> {
         if !self.reach(at) {
             self.flush()?;
-            if at < self.at {
-                // What has been read ahead may since have been written.
-                (self.scanner, self.page.0) = (Scanner::default(), None);
-            }
+            self.is_in_order &= at >= self.at;
             self.at = at;
         }
         self.bytes.extend_from_slice(bytes);

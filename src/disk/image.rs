@@ -5,9 +5,9 @@
 //! page after a [`Mark`] is logged, and undo is a rewind of that log. When many pages are staged
 //! they move to a temporary file, which keeps memory bounded however much is edited.
 
-use super::host_file::HostFile;
 use super::recent::Recent;
 use super::scanner::{PAGE, PageBytes, Scanner};
+use super::spill::{Flight, Spill};
 use super::{Change, Offset, RescueMap, SECTOR, Source, differences};
 use crate::base::{Error, IoContext, Result, damage, refuse, text};
 use std::collections::BTreeMap;
@@ -85,8 +85,9 @@ pub struct Image {
     /// Where the source has bytes that are not the disk's. Pages hold those too, but no reader sees them.
     rescue_map: Arc<RescueMap>,
     pages: Arc<BTreeMap<u64, Page>>,
-    /// Shared with every image of the same descent, so that a place in it names a page's bytes.
-    spill: Arc<std::sync::OnceLock<HostFile>>,
+    /// Shared with every image of the same descent.
+    spill: Arc<Spill>,
+    flight: Option<Flight>,
     /// Pages brought into memory since the last spill.
     held: Vec<u64>,
     log: Vec<(u64, Option<Page>)>,
@@ -112,6 +113,7 @@ impl Image {
             rescue_map: Arc::default(),
             pages: Arc::default(),
             spill: Arc::default(),
+            flight: None,
             held,
             log,
             epoch: 0,
@@ -418,53 +420,35 @@ impl Image {
         Ok(())
     }
 
+    /// Lets go of the pages that were last sent to the temporary file, and sends those held since.
     fn spill(&mut self) -> io::Result<()> {
-        // Snapshots share the file, so appending takes turns.
-        static APPENDING: std::sync::Mutex<()> = std::sync::Mutex::new(());
-        let _turn = APPENDING.lock();
-        let spill = self.spill.clone();
-        let file = match spill.get() {
-            Some(file) => file,
-            None => {
-                let file = tempfile::tempfile()?;
-                let writer = file.try_clone()?;
-                spill.get_or_init(|| {
-                    HostFile::new(file, Default::default()).with_writer(Some(writer))
-                })
-            }
-        };
-        let (pages, mut held) = (
-            Arc::make_mut(&mut self.pages),
-            std::mem::take(&mut self.held),
-        );
-        // In order, so that they can be read back in large pieces too.
-        held.sort_unstable();
-        held.dedup();
-        held.retain(|n| {
-            matches!(
-                pages.get(n),
-                Some(Page {
-                    content: Content::Held(_),
-                    ..
-                })
-            )
-        });
-        let (mut end, mut batch) = (file.len().next_multiple_of(PAGE), Vec::new());
-        for numbers in held.chunks(64) {
-            batch.clear();
-            for page in numbers.iter().filter_map(|n| pages.get(n)) {
-                if let Content::Held(bytes) = &page.content {
-                    batch.extend_from_slice(&bytes[..]);
+        let pages = Arc::make_mut(&mut self.pages);
+        if let Some(flight) = self.flight.take() {
+            let (at, sent) = (flight.at, flight.pages.clone());
+            self.held.extend(sent.iter().map(|(n, _)| n));
+            flight.land()?;
+            for (at, (n, bytes)) in (at..).step_by(PAGE as usize).zip(&*sent) {
+                // One that has been edited meanwhile goes again.
+                if let Some(page) = pages
+                    .get_mut(n)
+                    .filter(|page| page.content.is(&Content::Held(bytes.clone())))
+                {
+                    page.content = Content::Spilled(at);
                 }
             }
-            file.write(end, &batch)?;
-            for n in numbers {
-                pages
-                    .entry(*n)
-                    .and_modify(|page| page.content = Content::Spilled(end));
-                end += PAGE;
-            }
         }
+        // In order, so that they can be read back in large pieces too.
+        self.held.sort_unstable();
+        self.held.dedup();
+        let held = self
+            .held
+            .iter()
+            .filter_map(|n| match &pages.get(n)?.content {
+                Content::Held(bytes) => Some((*n, bytes.clone())),
+                Content::Spilled(_) => None,
+            });
+        self.flight = Some(self.spill.clone().send(held.collect())?);
+        self.held.clear();
         Ok(())
     }
 

@@ -8,6 +8,7 @@
 //! Before 2 the image is untouched. Between 2 and 4 the journal holds both versions of every
 //! byte, so the move can be finished or rolled back. Undo and redo are steps 2 to 4 alone.
 
+use super::behind::write_behind;
 use super::differences;
 use super::gathered::Gathered;
 use super::journal_file::{self as file, State, StepWriter};
@@ -223,25 +224,28 @@ impl Journal {
             order: lens.order,
             ..Step::default()
         };
-        let mut writer = StepWriter::new(&*self.file, self.state.end);
-        let mut first = None;
         progress.begin("journalling", image.edited_len());
-        image.changes_since(&original, |change| {
-            let end = change.at + change.new.len() as u64;
-            if end > step.new_len {
-                step.new_len = end.next_multiple_of(SECTOR);
-            }
-            progress.advance(change.new.len() as u64)?;
-            step.bytes += change.bytes_changed();
-            first.get_or_insert(change.at);
-            writer.push(change)
+        let failed = || "cannot write the journal".into();
+        let end = write_behind(&*self.file, image.edited_len(), failed, |file| {
+            let (mut writer, mut first) = (StepWriter::new(file, self.state.end), None);
+            image.changes_since(&original, |change| {
+                let end = change.at + change.new.len() as u64;
+                if end > step.new_len {
+                    step.new_len = end.next_multiple_of(SECTOR);
+                }
+                step.bytes += change.bytes_changed();
+                first.get_or_insert(change.at);
+                progress.advance(change.new.len() as u64)?;
+                writer.push(change)
+            })?;
+            let Some(first) = first else { return Ok(None) };
+            target
+                .prepare(step.new_len)
+                .doing(|| "cannot write the image".into())?;
+            step.landmarks = landmarks(&original, image, first);
+            writer.finish(&mut step).map(Some)
         })?;
-        let Some(first) = first else { return Ok(None) };
-        target
-            .prepare(step.new_len)
-            .doing(|| "cannot write the image".into())?;
-        step.landmarks = landmarks(&original, image, first);
-        let end = writer.finish(&mut step)?;
+        let Some(end) = end else { return Ok(None) };
         file::put_version(&*self.file)?;
         file::sync(&*self.file)?;
         Ok(Some((step, end)))
@@ -296,25 +300,32 @@ impl Journal {
             target.set_len(step.new_len).doing(failed)?;
         }
         let len = target.len();
-        let mut gathered = Gathered::new(&*target);
         progress.begin("writing", step.bytes);
-        self.changes(step, direction, |change| {
-            // To stop now would leave the image half changed, so a request to cancel is too late.
-            let _ = progress.advance(change.new.len() as u64);
-            // Past the end there are only zeros to restore, and writing them would grow the image.
-            let held = change.new.len().min(len.saturating_sub(change.at) as usize);
-            let new = &change.new[..held];
-            if finish && held > 0 {
-                return gathered.write(change.at, new).doing(failed);
-            }
-            // Only what was written is taken back. The rest may be a hole, and the host's disk full.
-            let mut now = vec![0; held];
-            target.read(change.at, &mut now).doing(failed)?;
-            differences(change.at, &now, new)
-                .try_for_each(|run| target.write(run.at, run.new))
-                .doing(failed)
-        })?;
-        gathered.flush().doing(failed)?;
+        write_behind(
+            &*target,
+            if finish { step.bytes } else { 0 },
+            failed,
+            |target| {
+                let mut gathered = Gathered::new(target);
+                self.changes(step, direction, |change| {
+                    // To stop now would leave the image half changed, so a request to cancel is too late.
+                    let _ = progress.advance(change.new.len() as u64);
+                    // Past the end there are only zeros to restore, and writing them would grow the image.
+                    let held = change.new.len().min(len.saturating_sub(change.at) as usize);
+                    let new = &change.new[..held];
+                    if finish && held > 0 {
+                        return gathered.write(change.at, new).doing(failed);
+                    }
+                    // Only what was written is taken back. The rest may be a hole, and the host's disk full.
+                    let mut now = vec![0; held];
+                    target.read(change.at, &mut now).doing(failed)?;
+                    differences(change.at, &now, new)
+                        .try_for_each(|run| target.write(run.at, run.new))
+                        .doing(failed)
+                })?;
+                gathered.flush().doing(failed)
+            },
+        )?;
         let grown = step.old_len < len && len == step.new_len;
         if direction == Direction::Back
             && grown

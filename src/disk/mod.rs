@@ -5,6 +5,7 @@
 //! above this layer goes through it. A [`Disk`] keeps the undo history and is the only
 //! thing that writes to a source, always by way of the journal.
 
+mod behind;
 mod change;
 mod container;
 mod copy;
@@ -23,6 +24,7 @@ mod recent;
 mod rescue_map;
 mod scanner;
 mod source;
+mod spill;
 #[cfg(test)]
 mod tests;
 

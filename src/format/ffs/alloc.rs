@@ -221,7 +221,7 @@ impl Allocator for Ffs {
                 continue;
             }
             let mut group = self.sound_group(image, index)?;
-            let Some(within) = (0..self.ipg).find(|&n| !group.inode_used(n)) else {
+            let Some(within) = group.first_free_inode() else {
                 continue;
             };
             // UFS2 zeroes its inodes a block at a time, when they are first needed.

@@ -132,6 +132,12 @@ impl<'a> Group<'a> {
         self.bit(self.ffs.maps.iused, index.into())
     }
 
+    pub(super) fn first_free_inode(&self) -> Option<u32> {
+        let words = self.bytes[self.ffs.maps.iused..].as_chunks::<8>().0.iter();
+        let passed = 64 * words.take_while(|word| **word == [0xff; 8]).count() as u32;
+        (passed..self.ffs.ipg).find(|&n| !self.inode_used(n))
+    }
+
     pub(super) fn initialised(&self) -> u32 {
         // A count that is too low would hide real files, so the inode map has a say too.
         let map = &self.bytes[self.ffs.maps.iused..][..self.ffs.ipg.div_ceil(8) as usize];
