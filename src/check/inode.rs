@@ -1,7 +1,9 @@
 //! Judging one inode: its blocks, its size and its counts.
 
 use super::interpret::interpret;
-use super::survey::{State, Survey};
+use super::ordinary::Ordinary;
+use super::states::{State, States};
+use super::survey::Survey;
 use super::{size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
@@ -36,31 +38,58 @@ pub struct Examiner<'a> {
     volume: &'a Volume,
     free: &'a Bits,
     entered: HashSet<(Block, u8)>,
+    ordinary: &'a Ordinary<'a>,
     pub survey: Survey,
     pub faults: Faults,
 }
 
 impl<'a> Examiner<'a> {
-    pub fn new(volume: &'a Volume, free: &'a Bits) -> Self {
+    pub fn new(volume: &'a Volume, free: &'a Bits, ordinary: &'a Ordinary) -> Self {
         Examiner {
             volume,
             free,
             entered: HashSet::new(),
-            survey: Survey::default(),
+            ordinary,
+            survey: Survey {
+                states: States::new(ordinary.mode),
+                ..Survey::default()
+            },
             faults: Faults::default(),
         }
     }
 
-    #[inline]
-    pub fn examine(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
-        let codec = &self.volume.format.inode;
-        let mode = codec.mode.get(bytes) as u16;
-        if mode != 0 {
-            return if self.ordinary(ino, mode, bytes) {
-                Ok(())
-            } else {
-                self.in_use(codec.decode(ino, at, bytes), bytes)
+    /// Examines a stretch of inodes, from the one at `at` on.
+    pub fn table(&mut self, first: Ino, at: Offset, table: &[u8]) -> Result<()> {
+        let format = &*self.volume.format;
+        let len = format.inode.layout.len;
+        let (mut n, mut claims) = (0, Vec::new());
+        loop {
+            if first.0 + n as u32 > format.root.0 {
+                let (free, files) = self.ordinary.leading(&table[n * len..], &mut claims);
+                let start = first.number() + (n + free) as u64;
+                self.survey
+                    .usage
+                    .inodes
+                    .insert_all(start..start + files as u64);
+                self.survey.states.set_ordinary(start..start + files as u64);
+                n += free + files;
+            }
+            let Some(bytes) = table.get(n * len..(n + 1) * len) else {
+                break;
             };
+            self.examine(Ino(first.0 + n as u32), at + (n * len) as u64, bytes)?;
+            n += 1;
+        }
+        for runs in claims.chunk_by(|run, next| run.end == next.start) {
+            self.survey.claim(runs[0].start..runs[runs.len() - 1].end);
+        }
+        Ok(())
+    }
+
+    fn examine(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
+        let codec = &self.volume.format.inode;
+        if codec.mode.get(bytes) != 0 {
+            return self.in_use(codec.decode(ino, at, bytes), bytes);
         }
         if codec.size.get(bytes) != 0 || codec.addr.get(bytes) != 0 {
             self.survey.suspects.push(ino);
@@ -68,58 +97,6 @@ impl<'a> Examiner<'a> {
         Ok(())
     }
 
-    /// Most inodes are small plain files with one name and nothing wrong. This accepts such a one
-    /// straight from its bytes; whatever it is not sure of, it leaves to the full examination.
-    #[inline(always)]
-    fn ordinary(&mut self, ino: Ino, mode: u16, bytes: &[u8]) -> bool {
-        let format = &*self.volume.format;
-        let codec = &self.volume.format.inode;
-        let size = codec.size.get(bytes);
-        let count = (size.saturating_add(format.block_size - 1)
-            >> format.block_size.trailing_zeros()) as usize;
-        let extent = |n: usize| {
-            (
-                Block(codec.addr.nth(n).get(bytes)),
-                u64::from(format.units_at(size, n as Lbn)),
-            )
-        };
-        let plain = codec.kind_of(mode) == FileType::File
-            && codec.nlink.get(bytes) == 1
-            && ino != format.root
-            && !format.customs.uncounted_dot
-            && codec.large_depths.is_none()
-            && !codec.long_mode.exists();
-        let small = plain && codec.depths.get(count) == Some(&0) && codec.uses_only(bytes, count);
-        let bare = small
-            && codec.flags.get(bytes)
-                | codec.extsize.get(bytes)
-                | codec.extb.get(bytes)
-                | codec.extb.nth(1).get(bytes)
-                == 0;
-        let counted = bare
-            && (!codec.blocks.exists()
-                || codec.blocks.get(bytes)
-                    == ((size + format.unit - 1) & !(format.unit - 1))
-                        >> codec.sector.trailing_zeros());
-        if !counted || !hash::is_sealed(codec.ckhash, bytes) {
-            return false;
-        }
-        for n in 0..count {
-            if !format.is_data(extent(n).0, extent(n).1) {
-                return false;
-            }
-        }
-        for n in 0..count {
-            self.survey.claim(extent(n).0.run(extent(n).1));
-        }
-        self.survey.usage.inodes.insert(ino.number());
-        self.survey
-            .states
-            .set(ino, State::new(FileType::File, mode, 1));
-        true
-    }
-
-    #[inline(never)]
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
         let format = &*self.volume.format;
         let ino = stored.ino;

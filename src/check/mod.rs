@@ -18,12 +18,14 @@ mod interpret;
 mod lost_found;
 mod mend;
 mod names;
+mod ordinary;
 pub mod rebuild;
 mod repair;
 
 mod retype;
 mod size;
 mod special;
+mod states;
 mod super_block;
 mod survey;
 mod systematic;

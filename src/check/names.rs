@@ -1,14 +1,15 @@
 //! The second pass: every directory is read, and every entry is counted against its inode.
 
 use super::interpret::interpret;
-use super::survey::{States, Survey};
+use super::states::{States, Tally};
+use super::survey::Survey;
 use super::twins::{self, Hashes};
 use crate::base::{Bits, Result, in_parallel, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::{Entry, FileType};
+use crate::format::{Entry, FileType, Inode};
 use crate::layout::Ino;
-use crate::volume::{Problems, Stretch, Volume};
+use crate::volume::{InodeReader, Problems, Stretch, Volume};
 
 /// An entry that names a directory.
 #[derive(Clone, Copy)]
@@ -59,6 +60,7 @@ struct Reader<'a> {
     faults: Faults,
     unreadable: bool,
     hashes: Hashes,
+    tally: Tally,
 }
 
 pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<Graph> {
@@ -87,15 +89,29 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
             faults: Faults::default(),
             unreadable: false,
             hashes: Hashes::default(),
+            tally: Tally::default(),
         };
-        batches
-            .copied()
-            .flatten()
-            .try_for_each(|&dir| reader.directory(dir))?;
-        Ok((reader.graph, reader.faults, reader.unreadable))
+        let mut inodes = InodeReader::new(volume);
+        for run in batches.flat_map(|batch| batch.chunk_by(|dir, next| next.0.abs_diff(dir.0) < 8))
+        {
+            for &dir in run {
+                // Neighbours come in one read, which would be wasted on a directory that stands alone.
+                reader.directory(
+                    dir,
+                    if run.len() > 3 {
+                        inodes.read(dir)
+                    } else {
+                        volume.inode(dir)
+                    }
+                    .ok(),
+                )?;
+            }
+        }
+        Ok((reader.graph, reader.faults, reader.unreadable, reader.tally))
     })?;
-    let mut graph = Graph::default();
-    for (part, found, unreadable) in parts {
+    let (mut graph, mut tallies) = (Graph::default(), Vec::new());
+    for (part, found, unreadable, tally) in parts {
+        tallies.push(tally);
         faults.merge(found);
         graph.edges.extend(part.edges);
         graph.dots.extend(part.dots);
@@ -103,6 +119,9 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
         graph.danglers.extend(part.danglers);
         survey.unreadable |= unreadable;
     }
+    survey
+        .states
+        .settle(tallies, volume.format.inodes.end.into());
     graph.edges.sort_by_key(|edge| edge.parent);
     graph.dots.sort_by_key(|dots| dots.dir);
     graph.danglers.sort_by_key(|entry| (entry.ino, entry.at));
@@ -110,13 +129,11 @@ pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Res
 }
 
 impl Reader<'_> {
-    fn directory(&mut self, ino: Ino) -> Result<()> {
+    fn directory(&mut self, ino: Ino, stored: Option<Inode>) -> Result<()> {
         let volume = self.volume;
         let codec = volume.format.dir;
         volume.progress.advance(1)?;
-        let Some(dir) = volume
-            .inode(ino)
-            .ok()
+        let Some(dir) = stored
             .and_then(|stored| interpret(volume, &Bits::default(), stored, &mut |_, _, _| ()))
         else {
             return Ok(());
@@ -140,28 +157,37 @@ impl Reader<'_> {
                 if volume.format.customs.padded_names {
                     self.padding(ino, base, bytes);
                 }
-                codec.entries(bytes, |entry| {
-                    if entry.ino.0 != 0 {
-                        self.hashes.add(entry.name);
-                    }
-                    match self.states.get(entry.ino) {
-                        // Nearly every entry is the sound name of a plain file.
-                        Some(state)
-                            if state.kind == FileType::File
-                                && [0, state.type_bits].contains(&entry.kind)
-                                && entry.fault.is_none()
-                                && !entry.is_dot() =>
-                        {
-                            state.count_name();
+                codec.entries(
+                    bytes,
+                    #[inline(always)]
+                    |entry| {
+                        if entry.ino.0 != 0 {
+                            self.hashes.add(entry.name);
                         }
-                        _ => {
-                            let in_place = !volume.format.customs.dots_in_order
-                                || position + 1 == entry.name.len() && pointer.lbn == 0;
-                            self.entry(&mut dots, &entry, base + entry.offset as u64, in_place);
+                        match self.states.get(entry.ino) {
+                            // Nearly every entry is the sound name of a plain file.
+                            Some(state)
+                                if state.kind == FileType::File
+                                    && [0, state.type_bits].contains(&entry.kind)
+                                    && entry.fault.is_none()
+                                    && !entry.is_dot() =>
+                            {
+                                self.states.count_name(entry.ino, state, &mut self.tally);
+                            }
+                            _ => {
+                                let in_place = !volume.format.customs.dots_in_order
+                                    || position + 1 == entry.name.len() && pointer.lbn == 0;
+                                self.entry(
+                                    &mut dots,
+                                    &Entry { ..entry },
+                                    base + entry.offset as u64,
+                                    in_place,
+                                );
+                            }
                         }
-                    }
-                    position += 1;
-                });
+                        position += 1;
+                    },
+                );
                 Ok(true)
             },
         )?;
@@ -267,7 +293,7 @@ impl Reader<'_> {
                 child: ino,
                 at,
             }),
-            Some(state) => state.count_name(),
+            Some(state) => self.states.count_name(ino, state, &mut self.tally),
             None if entry.fault.is_some() => {}
             None => {
                 let exists = format.has_inode(ino);

@@ -1,108 +1,13 @@
 //! The first pass: every inode is read once, and claims its blocks. Two threads share the work.
 
 use super::inode::Examiner;
+use super::ordinary::Ordinary;
+use super::states::{State, States};
 use crate::base::{Bits, Buffer, Result, in_parallel, text};
 use crate::fault::{Fault, Faults, Kind};
 use crate::format::{FileType, Upkeep, Usage};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
-
-const PAGE: usize = 1024;
-
-/// What later passes need to know of an inode.
-#[derive(Default)]
-pub struct State {
-    pub kind: FileType,
-    /// The top four bits of the mode, as a 4.4BSD entry repeats them.
-    pub type_bits: u8,
-    pub nlink: u16,
-    names: AtomicU32,
-}
-
-impl State {
-    pub fn new(kind: FileType, mode: u16, nlink: u16) -> State {
-        State {
-            kind,
-            type_bits: (mode >> 12) as u8,
-            nlink,
-            names: AtomicU32::new(0),
-        }
-    }
-
-    /// How many entries have been seen to name it.
-    pub fn names(&self) -> u32 {
-        self.names.load(Relaxed)
-    }
-
-    pub fn count_name(&self) {
-        self.names.fetch_add(1, Relaxed);
-    }
-}
-
-/// States by i-number, in pages that appear when first needed.
-#[derive(Default)]
-pub struct States(Vec<Option<Box<[State]>>>);
-
-impl States {
-    /// The state of an inode that is in use.
-    #[inline]
-    pub fn get(&self, ino: Ino) -> Option<&State> {
-        Some(&self.0.get(ino.0 as usize / PAGE)?.as_ref()?[ino.0 as usize % PAGE])
-            .filter(|state| state.kind != FileType::Free)
-    }
-
-    #[inline(always)]
-    pub fn set(&mut self, ino: Ino, state: State) {
-        let page = ino.0 as usize / PAGE;
-        if page >= self.0.len() {
-            self.0.resize_with(page + 1, || None);
-        }
-        self.0[page]
-            .get_or_insert_with(|| std::iter::repeat_with(State::default).take(PAGE).collect())
-            [ino.0 as usize % PAGE] = state;
-    }
-
-    /// The inodes in use that no entry names, or whose link count is not their number of names.
-    pub fn miscounted(&self) -> Vec<(Ino, &State)> {
-        let mut found = Vec::new();
-        for (first, page) in (0..).step_by(PAGE).zip(&self.0) {
-            let wrong = |(_, state): &(usize, &State)| {
-                state.kind != FileType::Free
-                    && (state.names() != u32::from(state.nlink) || state.nlink == 0)
-            };
-            found.extend(
-                page.as_deref()
-                    .unwrap_or_default()
-                    .iter()
-                    .enumerate()
-                    .filter(wrong)
-                    .map(|(n, state)| (Ino::clamped(first + n as u64), state)),
-            );
-        }
-        found
-    }
-
-    fn absorb(&mut self, other: States) {
-        self.0.resize_with(self.0.len().max(other.0.len()), || None);
-        for (ours, theirs) in self.0.iter_mut().zip(other.0) {
-            match (ours, theirs) {
-                (Some(ours), Some(theirs)) => {
-                    for (slot, state) in ours
-                        .iter_mut()
-                        .zip(theirs)
-                        .filter(|(_, state)| state.kind != FileType::Free)
-                    {
-                        *slot = state;
-                    }
-                }
-                (ours, theirs @ Some(_)) => *ours = theirs,
-                _ => {}
-            }
-        }
-    }
-}
 
 #[derive(Default)]
 pub struct Survey {
@@ -122,6 +27,9 @@ pub struct Survey {
 impl Survey {
     #[inline(always)]
     pub fn claim(&mut self, blocks: std::ops::Range<u64>) {
+        if !self.usage.blocks.has_any(blocks.clone()) {
+            return self.usage.blocks.insert_all(blocks);
+        }
         for n in blocks {
             if !self.usage.blocks.insert(n) {
                 self.shared.insert(n);
@@ -162,12 +70,13 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
     );
     // In long stretches, so that few pages of the tables are made by both threads.
     let stretches: Vec<_> = chunks.chunks(chunks.len() / 64 + 1).collect();
+    let ordinary = Ordinary::new(&volume.format);
     let parts = in_parallel(&stretches, |stretches| {
-        let mut examiner = Examiner::new(volume, free);
+        let mut examiner = Examiner::new(volume, free, &ordinary);
         let mut buffer = Buffer::default();
         for chunk in stretches.copied().flatten() {
-            for lost in volume.scan_chunk(chunk.clone(), &mut buffer, |ino, at, bytes| {
-                examiner.examine(ino, at, bytes)
+            for lost in volume.read_chunk(chunk.clone(), &mut buffer, |at, table| {
+                examiner.table(Ino(chunk.start), at, table)
             })? {
                 // They may be in use, so no entry that names one is called dangling.
                 for n in lost.clone() {
@@ -196,6 +105,7 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
     })?;
     let mut all = Survey {
         usage: volume.format.empty_usage(),
+        states: States::new(ordinary.mode),
         ..Survey::default()
     };
     for (part, found) in parts {

@@ -4,7 +4,7 @@
 //! directory or group breaks one rule, it is far likelier that the rule does not hold on the system
 //! that wrote the disk. Mending would then spoil a sound volume, so it waits for `--force`.
 
-use super::survey::States;
+use super::states::States;
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::SECTOR;
 use crate::fault::{Faults, Kind};

@@ -10,7 +10,8 @@ use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::FileType;
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Volume};
-use std::collections::{HashMap, HashSet, VecDeque};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
+use std::collections::VecDeque;
 
 struct Tree<'a> {
     graph: &'a Graph,
@@ -70,7 +71,7 @@ pub fn examine(
     let format = &volume.format;
     let mut tree = Tree {
         graph,
-        reached: HashMap::new(),
+        reached: HashMap::with_capacity(graph.dots.len()),
     };
     if survey.states.get(format.root).is_none() {
         faults.add(
@@ -89,8 +90,8 @@ pub fn examine(
     for dots in &graph.dots {
         let dir = dots.dir;
         // The top of a cut-off tree keeps the parent that it remembers until it is reconnected.
-        let remembered = tree
-            .dotdot(dir)
+        let remembered = dots.found[1]
+            .map(|(parent, _)| parent)
             .filter(|&parent| survey.usage.dirs.has(parent.number()));
         let parent = if dir == format.root {
             Some(dir)
@@ -153,6 +154,9 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
     let named_by: HashMap<Ino, Ino> = unreached.map(|edge| (edge.child, edge.parent)).collect();
     let mut tops = HashSet::new();
     for dots in &graph.dots {
+        if tree.reached.contains_key(&dots.dir) {
+            continue;
+        }
         // Going up ends at a directory with no name, or goes round a loop.
         let mut top = dots.dir;
         let mut passed = HashSet::new();

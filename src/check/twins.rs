@@ -13,6 +13,7 @@ use std::collections::HashMap;
 pub struct Hashes {
     hashes: Vec<u64>,
     table: Vec<u64>,
+    sieve: Vec<u64>,
 }
 
 impl Hashes {
@@ -41,20 +42,40 @@ impl Hashes {
 
     /// Whether two of the names added since the last call may be the same.
     pub fn any_meet(&mut self) -> bool {
+        // In a small directory, 18 bits of each hash nearly always show that none are.
+        if self.hashes.len() <= 256 {
+            self.sieve.resize(1 << 12, 0);
+            let mut met = 0;
+            for hash in &self.hashes {
+                let (word, bit) = (
+                    &mut self.sieve[(hash >> 52) as usize],
+                    1 << (hash >> 46 & 63),
+                );
+                (met, *word) = (met | *word & bit, *word | bit);
+            }
+            self.hashes
+                .iter()
+                .for_each(|hash| self.sieve[(hash >> 52) as usize] = 0);
+            if met == 0 {
+                self.hashes.clear();
+                return false;
+            }
+        }
+
         let len = (self.hashes.len() * 4).next_power_of_two().max(2);
         self.table.clear();
         self.table.resize(len, 0);
-        let table = &mut self.table;
-        self.hashes.drain(..).any(|hash| {
+        let mut meet = false;
+        for hash in self.hashes.drain(..) {
+            let home = (hash >> (64 - len.ilog2())) as usize;
+            let mut slot = home;
             // A long run of full slots is as good a reason for a second look, and bounds the work.
-            let slots = ((hash >> (64 - len.ilog2())) as usize..)
-                .take(64)
-                .map(|slot| slot & (len - 1));
-            let slot = slots
-                .into_iter()
-                .find(|&slot| table[slot] == 0 || table[slot] == hash);
-            slot.is_none_or(|slot| std::mem::replace(&mut table[slot], hash) == hash)
-        })
+            while ![0, hash].contains(&self.table[slot & (len - 1)]) && slot < home + 64 {
+                slot += 1;
+            }
+            meet |= std::mem::replace(&mut self.table[slot & (len - 1)], hash) != 0;
+        }
+        meet
     }
 }
 

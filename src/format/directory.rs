@@ -156,23 +156,80 @@ impl DirCodec {
         for (n, chunk) in bytes.chunks_exact(size).enumerate() {
             let mut offset = 0;
             while offset < size {
-                let mut entry = if self.is_fixed() {
-                    self.slot(chunk)
-                } else {
-                    self.record(chunk, offset)
-                };
-                // A wrong length shows only in the record that it leads to.
-                if !self.is_fixed()
-                    && (entry.fault.is_some()
-                        || offset + entry.len < size
-                            && !self.has_possible_length(&chunk[offset + entry.len..]))
-                {
-                    entry = self.salvage(chunk, entry);
+                // A call of its own keeps the usual entry in registers.
+                if let Some(entry) = self.plain_record(chunk, offset) {
+                    offset += entry.len;
+                    each(Entry {
+                        offset: entry.offset + n * size,
+                        ..entry
+                    });
+                    continue;
                 }
+                let mut entry = match self.is_fixed() {
+                    true => self.slot(chunk),
+                    false => self.careful_record(chunk, offset),
+                };
                 entry.offset += n * size;
                 offset += entry.len;
                 each(entry);
             }
+        }
+    }
+
+    /// The usual record, read quickly: one of 4.4BSD's that is in use and sound, as is the length of
+    /// the next.
+    #[inline(always)]
+    fn plain_record<'a>(&self, chunk: &'a [u8], offset: usize) -> Option<Entry<'a>> {
+        let is_big = self.ino.order == Order::Big;
+        let reclen = |pair| {
+            usize::from(if is_big {
+                u16::from_be_bytes(pair)
+            } else {
+                u16::from_le_bytes(pair)
+            })
+        };
+        let is_possible = |len: usize, room: usize| {
+            len.is_multiple_of(4) && len >= 8 && (len == room || len + 8 <= room)
+        };
+        let rest = chunk.get(offset..).filter(|_| self.kind.exists())?;
+        let (&[a, b, c, d, e, f, kind, namlen], text) = rest.split_first_chunk()?;
+        let (len, namlen) = (reclen([e, f]), usize::from(namlen));
+        let ino = Ino(if is_big {
+            u32::from_be_bytes([a, b, c, d])
+        } else {
+            u32::from_le_bytes([a, b, c, d])
+        });
+        let leads_on = match *rest.get(len..)? {
+            [] => true,
+            [_, _, _, _, e, f, ..] => is_possible(reclen([e, f]), rest.len() - len),
+            _ => false,
+        };
+        let is_sound = leads_on
+            && is_possible(len, rest.len())
+            && ino.0 != 0
+            && namlen > 0
+            && namlen + 8 < len
+            && *text.get(namlen)? == 0
+            && !holds_slash_or_nul(text, namlen);
+        is_sound.then(|| Entry {
+            offset,
+            len,
+            ino,
+            kind,
+            name: &text[..namlen],
+            fault: None,
+        })
+    }
+
+    #[inline(never)]
+    fn careful_record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
+        let entry = self.record(chunk, offset);
+        let end = offset + entry.len;
+        // A wrong length shows only in the record that it leads to.
+        if entry.fault.is_some() || end < chunk.len() && !self.has_possible_length(&chunk[end..]) {
+            self.salvage(chunk, entry)
+        } else {
+            entry
         }
     }
 

@@ -74,6 +74,25 @@ impl Volume {
         buffer: &mut Buffer,
         mut each: impl FnMut(Ino, Offset, &[u8]) -> Result<()>,
     ) -> Result<Vec<InodeChunk>> {
+        let len = self.format.inode.layout.len;
+        self.read_chunk(chunk.clone(), buffer, |at, table| {
+            table
+                .chunks_exact(len)
+                .enumerate()
+                .try_for_each(|(n, bytes)| {
+                    each(Ino(chunk.start + n as u32), at + (n * len) as u64, bytes)
+                })
+        })
+    }
+
+    /// The same, with one call for all of the chunk.
+    #[inline]
+    pub fn read_chunk(
+        &self,
+        chunk: InodeChunk,
+        buffer: &mut Buffer,
+        whole: impl FnOnce(Offset, &[u8]) -> Result<()>,
+    ) -> Result<Vec<InodeChunk>> {
         let at = self.format.inode_at(Ino(chunk.start));
         let len = self.format.inode.layout.len;
         self.progress.advance(chunk.len() as u64)?;
@@ -82,9 +101,7 @@ impl Volume {
         }
         let buffer = buffer.take(chunk.len() * len);
         let lost = self.image.salvage(at, buffer);
-        for (n, bytes) in buffer.chunks_exact(len).enumerate() {
-            each(Ino(chunk.start + n as u32), at + (n * len) as u64, bytes)?;
-        }
+        whole(at, buffer)?;
         Ok(lost
             .into_iter()
             .map(|bytes| {

@@ -10,6 +10,7 @@ fn the_fast_path_agrees_with_the_full_examination() {
     for name in format_names() {
         let mut volume = files::mkfs(&demo_recipe(name).unwrap()).unwrap();
         let (format, free) = (volume.format.clone(), Bits::default());
+        let ordinary = Ordinary::new(&format);
         let mut rng = fastrand::Rng::with_seed(7);
         for blocks in 0..7 {
             let contents =
@@ -28,15 +29,15 @@ fn the_fast_path_agrees_with_the_full_examination() {
                 if rng.bool() {
                     format.inode.seal(&mut bytes);
                 }
-                let (mut quick, mut full) =
-                    (Examiner::new(&volume, &free), Examiner::new(&volume, &free));
-                if !quick.ordinary(ino, format.inode.mode.get(&bytes) as u16, &bytes) {
+                let [mut quick, mut full] =
+                    [(); 2].map(|()| Examiner::new(&volume, &free, &ordinary));
+                if ordinary.leading(&bytes, &mut Vec::new()) == (0, 0) {
                     left += 1;
                     continue;
                 }
+                quick.table(ino, at, &bytes).unwrap();
                 passed += 1;
-                full.in_use(format.inode.decode(ino, at, &bytes), &bytes)
-                    .unwrap();
+                full.examine(ino, at, &bytes).unwrap();
                 let found = |examiner: &Examiner| {
                     let survey = &examiner.survey;
                     let state = survey

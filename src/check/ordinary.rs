@@ -1,0 +1,188 @@
+//! The quick way through a table of inodes.
+//!
+//! Most inodes are free, or are small plain files with one name and nothing wrong. Such a one is
+//! known by laying a mask over its bytes, which tests many fields at once. Whatever this is not sure
+//! of, it leaves to the full examination.
+
+use crate::format::{FileType, Format, hash};
+use crate::layout::Slot;
+use std::ops::Range;
+
+/// The bits of an inode that matter, and what they must be.
+struct Stencil {
+    mask: Vec<u8>,
+    value: Vec<u8>,
+}
+
+impl Stencil {
+    fn new(format: &Format, fields: impl IntoIterator<Item = (Slot, u64)>) -> Stencil {
+        let (mut mask, mut value) = (
+            vec![0; format.inode.layout.len],
+            vec![0; format.inode.layout.len],
+        );
+        for (slot, number) in fields {
+            slot.put(&mut mask, u64::MAX);
+            slot.put(&mut value, number);
+        }
+        Stencil { mask, value }
+    }
+
+    /// A file of so many units, with one link, no flags, no attributes and no further address.
+    fn file(format: &Format, mode: u16, units: u64) -> Stencil {
+        let codec = &format.inode;
+        let unused =
+            (units.div_ceil(format.frag()) as usize..codec.depths.len()).map(|n| codec.addr.nth(n));
+        let zeros = unused
+            .chain([codec.flags, codec.extsize, codec.extb, codec.extb.nth(1)])
+            .map(|slot| (slot, 0));
+        let mut stencil = Stencil::new(
+            format,
+            zeros.chain([
+                (codec.mode, mode.into()),
+                (codec.nlink, 1),
+                (codec.blocks, format.sectors(units)),
+            ]),
+        );
+        let permissions = codec.style.with_perm(mode, 0o7777) ^ mode;
+        codec.mode.put(&mut stencil.mask, (!permissions).into());
+        stencil
+    }
+
+    #[inline(always)]
+    fn fits<const LEN: usize>(&self, inode: &[u8; LEN]) -> bool {
+        fn words(bytes: &[u8]) -> impl Iterator<Item = u64> {
+            bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|word| u64::from_ne_bytes(*word))
+        }
+        let wanted = words(&self.mask[..LEN]).zip(words(&self.value[..LEN]));
+        words(inode)
+            .zip(wanted)
+            .fold(0, |wrong, (word, (mask, value))| {
+                wrong | (word ^ value) & mask
+            })
+            == 0
+    }
+}
+
+pub struct Ordinary<'a> {
+    format: &'a Format,
+    /// The mode of a plain file, without permissions.
+    pub mode: u16,
+    unused: Stencil,
+    /// By size in units. There are none for a format whose plain files need a closer look.
+    files: Vec<Stencil>,
+    /// The stretches between the file system's own structures.
+    data: Vec<Range<u64>>,
+}
+
+impl<'a> Ordinary<'a> {
+    pub fn new(format: &'a Format) -> Self {
+        let codec = &format.inode;
+        let mode = codec.mode_for(FileType::File, 0).unwrap_or(0);
+        let is_plain = mode != 0
+            && !format.customs.uncounted_dot
+            && codec.large_depths.is_none()
+            && !codec.long_mode.exists();
+        let direct = codec.depths.iter().take_while(|&&depth| depth == 0).count() as u64;
+        let most = if is_plain {
+            direct.saturating_sub(1) * format.frag() + 1
+        } else {
+            0
+        };
+        let mut own = format.family.metadata(format);
+        own.sort_by_key(|run| run.start);
+        let mut start = 1;
+        let data = own
+            .into_iter()
+            .chain(std::iter::once(format.size..format.size))
+            .map(|run| {
+                let stretch = start..run.start.min(format.size);
+                start = run.end.max(start);
+                stretch
+            });
+        Ordinary {
+            format,
+            mode,
+            unused: Stencil::new(
+                format,
+                [codec.mode, codec.size, codec.addr].map(|slot| (slot, 0)),
+            ),
+            files: (0..most)
+                .map(|units| Stencil::file(format, mode, units))
+                .collect(),
+            data: data.filter(|stretch| !stretch.is_empty()).collect(),
+        }
+    }
+
+    /// How many inodes at the start of `table` are free and show no trace of a file, and how many
+    /// after those are ordinary files. The blocks of the files are added to `claims`.
+    pub fn leading(&self, table: &[u8], claims: &mut Vec<Range<u64>>) -> (usize, usize) {
+        // With the length known, the compiler tests 16 bytes at a time. Smaller inodes are few.
+        match self.format.inode.layout.len {
+            64 => self.leading_of::<64>(table.as_chunks().0, claims),
+            128 => self.leading_of::<128>(table.as_chunks().0, claims),
+            256 => self.leading_of::<256>(table.as_chunks().0, claims),
+            _ => (0, 0),
+        }
+    }
+
+    fn stretch_at(&self, block: u64) -> Range<u64> {
+        self.data
+            .get(self.data.partition_point(|stretch| stretch.end <= block))
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    #[inline(never)]
+    fn leading_of<const LEN: usize>(
+        &self,
+        table: &[[u8; LEN]],
+        claims: &mut Vec<Range<u64>>,
+    ) -> (usize, usize) {
+        let (format, codec) = (self.format, &self.format.inode);
+        let (size, addr, ckhash) = (codec.size, codec.addr, codec.ckhash);
+        let (unit_bits, frag) = (format.unit.trailing_zeros(), format.frag());
+        let free = table
+            .iter()
+            .take_while(|inode| self.unused.fits(inode))
+            .count();
+        let mut stretch = 0..0;
+        let mut is_data = |run: &Range<u64>| {
+            if !stretch.contains(&run.start) {
+                stretch = self.stretch_at(run.start);
+            }
+            // A run of fragments never crosses into another block.
+            stretch.contains(&run.start)
+                && run.end <= stretch.end
+                && (run.start ^ (run.end - 1)) < frag
+        };
+        let is_ordinary = |inode: &&[u8; LEN]| {
+            let units = size.get(*inode).saturating_add((1 << unit_bits) - 1) >> unit_bits;
+            if !self
+                .files
+                .get(units as usize)
+                .is_some_and(|stencil| stencil.fits(inode))
+                || units > u32::MAX.into()
+                || !hash::is_sealed(ckhash, *inode)
+            {
+                return false;
+            }
+            let (before, mut left, mut slot) = (claims.len(), units, addr);
+            while left > 0 {
+                let start = slot.get(*inode);
+                let run = start..start.saturating_add(left.min(frag));
+                if !is_data(&run) {
+                    claims.truncate(before);
+                    return false;
+                }
+                claims.push(run);
+                (left, slot) = (left.saturating_sub(frag), slot.nth(1));
+            }
+            true
+        };
+        (free, table[free..].iter().take_while(is_ordinary).count())
+    }
+}
