@@ -26,6 +26,7 @@ mod reading;
 mod rebuilding;
 mod repair;
 mod screenshots;
+mod shortcuts;
 mod teaching;
 mod terminal;
 mod transfer;
