@@ -1,0 +1,124 @@
+//! The volumes and files that are measured. Each is made when it is first needed, and then kept.
+
+use crate::timing::sh;
+use std::fs;
+use std::os::unix::fs::FileExt;
+
+pub const MAKEFS: &str = "makefs -t ffs -o version=1,bsize=8192,fsize=1024,density=1024";
+
+/// `count` files of 1 to 1000 bytes, 100 to a directory.
+fn small_files(tree: &str, count: usize) {
+    let mut sizes = fastrand::Rng::with_seed(1);
+    for n in 0..count {
+        let folder = format!("{tree}/top{}/dir{}", n / 10_000, n / 100);
+        fs::create_dir_all(&folder).unwrap();
+        fs::write(
+            format!("{folder}/file{n}.txt"),
+            "x".repeat(sizes.usize(1..=1000)),
+        )
+        .unwrap();
+    }
+}
+
+fn by_makefs(count: usize) {
+    small_files("tree", count);
+    sh(&format!(
+        "{MAKEFS} -s {} new tree",
+        count * 1536 + (16 << 20)
+    ));
+}
+
+/// makefs cannot write past 2 GiB, so the largest volume is our own work, and so is its yardstick.
+fn by_put(millions: usize) {
+    need(&["50k"]);
+    sh(&format!(
+        "$I new mkfs ufs1 {}M --inodes {}",
+        1600 * millions,
+        1_100_000 * millions
+    ));
+    for million in 0..millions {
+        sh(&format!(
+            "seq 20 | sed 's|.*|put 50k /copy{million}-&|' | $I -w new && rm new.inumber-journal"
+        ));
+    }
+}
+
+/// In every inode in use, a wrong link count and a wrong block count.
+fn ruined() {
+    need(&["1m.img"]);
+    fs::copy("1m.img", "new").unwrap();
+    let file = fs::File::options()
+        .read(true)
+        .write(true)
+        .open("new")
+        .unwrap();
+    let mut session = inumber::Session::open("1m.img").unwrap();
+    let mut ask = |line: &str| {
+        serde_json::from_slice::<serde_json::Value>(&session.run_json(line).unwrap().output)
+            .unwrap()
+    };
+    let [ncg, ipg] = ["ncg", "ipg"].map(|name| ask("show sb")["fields"][name].as_u64().unwrap());
+    for at in (0..ncg).map(|group| {
+        ask(&format!("go inode {}", group * ipg + 1))["at"]
+            .as_u64()
+            .unwrap()
+            - 128
+    }) {
+        let mut table = vec![0; ipg as usize * 128];
+        file.read_exact_at(&mut table, at).unwrap();
+        table
+            .chunks_mut(128)
+            .filter(|inode| inode[1] != 0)
+            .for_each(|inode| [2, 104].into_iter().for_each(|field| inode[field] ^= 0x40));
+        file.write_all_at(&table, at).unwrap();
+    }
+}
+
+fn make(name: &str) {
+    match name {
+        "50k" => small_files("new", 50_000),
+
+        "1m.img" => by_makefs(1_000_000),
+        "put1m.img" => by_put(1),
+        "put10m.img" => by_put(10),
+        "ruined.img" => ruined(),
+        "floppy.img" => sh("$I new mkfs ufs1 floppy1440"),
+        "1t.img" => sh("$I new mkfs ufs2 1T"),
+        "500m.raw" => sh("head -c 500000000 /dev/urandom >new"),
+        "1g.raw" => sh("head -c 1G /dev/urandom | base64 | head -c 1G >new"),
+        "1g.img" => {
+            need(&["1g.raw"]);
+            sh("$I -w new -c 'mkfs ufs2 1200M' -c 'put 1g.raw /big'");
+        }
+        // The host's own programs compress as a real disk's do.
+        "programs.img" => sh(
+            "tar c /usr/bin /usr/lib 2>/dev/null | head -c 200M >tree; $I -w new -c 'mkfs ufs2 256M' -c 'put tree /programs'",
+        ),
+        "programs.img.zst" => {
+            need(&["programs.img"]);
+            sh("zstd -q programs.img -o new");
+        }
+        "programs.img.xz" => {
+            need(&["programs.img"]);
+            sh("xz -T2 -c programs.img >new");
+        }
+        "wide.img" => sh(
+            "mkdir tree && (cd tree && seq 100000 | xargs touch) && $I -w new -c 'mkfs ufs2 100M --inodes 110000' -c 'put tree /wide'",
+        ),
+        "deep.img" => {
+            sh("(echo mkfs ufs2 64M --inodes 11000; yes 'mkdir d; cd d' | head -10000) | $I -w new")
+        }
+        _ => panic!("no recipe for {name}"),
+    }
+}
+
+pub fn need(names: &[&str]) {
+    for name in names.iter().filter(|name| !fs::exists(name).unwrap()) {
+        // An interrupted run leaves nothing half made under a name that would be trusted.
+        sh("rm -rf tree new new.inumber-journal");
+        make(name);
+        sh(&format!(
+            "mv new {name} && rm -rf tree new.inumber-journal && sync"
+        ));
+    }
+}
