@@ -9,7 +9,7 @@ use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
 use crate::command::{Io, Opening, Session, reference};
 use crate::tui;
 use batch::Batch;
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 use job::Job;
 use options::Options;
 use std::io::{IsTerminal, Write};
@@ -19,7 +19,13 @@ use std::time::Duration;
 
 /// Runs the `inumber` program with this process's arguments.
 pub fn main() -> ExitCode {
-    ExitCode::from(match run(Options::parse()) {
+    // At a terminal the editor offers something to open; anywhere else, no arguments ask for help.
+    let at_terminal = std::io::stdin().is_terminal() && std::io::stdout().is_terminal();
+    let matches = Options::command()
+        .arg_required_else_help(!at_terminal)
+        .get_matches();
+    let options = Options::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    ExitCode::from(match run(options) {
         Ok(damaged) => damaged.into(),
         // As with other programs, `| head` gets no complaint.
         Err(error) if error.is_closed_pipe() => 2,

@@ -34,7 +34,7 @@ fn block_size(text: &str) -> Result<u64, &'static str> {
 /// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD
 /// FFS, Minix and xv6
 #[derive(Parser, Default)]
-#[command(name = "inumber", version, after_help = AFTER_HELP, arg_required_else_help = true)]
+#[command(name = "inumber", version, after_help = AFTER_HELP)]
 pub struct Options {
     /// A disk image or a device. With no command the editor opens; if stdin is no terminal, its
     /// lines run

@@ -150,12 +150,16 @@ impl App {
             .chain(session.opening_notes())
             .collect();
 
+        let barrier = session
+            .disk
+            .barrier
+            .as_ref()
+            .filter(|_| !session.opening.read_only);
+        // Every container has one, so by itself it is not worth a box that must be closed.
+        let is_only_barrier = barrier.is_some() && notes.is_empty();
         notes.extend(
-            session
-                .disk
-                .barrier
-                .iter()
-                .filter(|_| !session.opening.read_only)
+            barrier
+                .filter(|_| !is_only_barrier)
                 .map(|why| format!("this image cannot be written: {why}")),
         );
         let recover = [
@@ -171,6 +175,12 @@ impl App {
         };
         if session.found.len() > 1 && session.opening.volume.is_none() {
             self.open(Overview::new(&self.session));
+        }
+        if is_only_barrier {
+            self.say(
+                Tone::Plain,
+                "this image cannot be written; `save NEWFILE` makes a copy with your edits",
+            );
         }
         if let Some(note) = draft {
             let answers = [

@@ -40,7 +40,7 @@ impl Terminal {
             .into_iter()
             .for_each(|(name, value)| command.env(name, value));
         words
-            .split(' ')
+            .split_whitespace()
             .for_each(|word| match word.split_once('=') {
                 Some((name, value)) => command.env(name, value),
                 None => command.arg(word),

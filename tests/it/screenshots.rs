@@ -235,7 +235,12 @@ fn tour() {
         } else {
             editor.wait_for(
                 &format!("frame {n} of {PATH} (if it is stale, run UPDATE=1 cargo test)"),
-                |screen| old.contains(&body(screen)),
+                // Half drawn, the screen may equal an earlier frame.
+                |screen| {
+                    old.split("<g opacity")
+                        .nth(n + 1)
+                        .is_some_and(|frame| frame.contains(&body(screen)))
+                },
             );
         }
         writeln!(

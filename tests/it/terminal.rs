@@ -124,3 +124,23 @@ fn a_files_control_characters_do_not_reach_a_terminal() {
             .finish("")
     );
 }
+
+#[test]
+fn with_no_arguments_it_offers_the_images_in_the_folder() {
+    let bench = Bench::with(&image("v7"));
+    bench.run("").says(2, "Usage");
+    let mut editor = Terminal::start(&bench, "", (80, 24));
+    editor
+        .press("", "disk.img")
+        .press(END, "▸ disk.img")
+        .press("\r", "disk.img · V7");
+    assert!(editor.finish("q"));
+}
+
+#[test]
+fn a_compressed_image_takes_keys_at_once() {
+    let bench = Bench::with(&std::fs::read(project("tests/images/v7-kernel.img.xz")).unwrap());
+    Terminal::start(&bench, "disk.img", (80, 24))
+        .press("", "cannot be written")
+        .press("g/hello\r", "Inode 89");
+}
