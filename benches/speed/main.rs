@@ -72,7 +72,7 @@ fn put() {
         clear,
         [
             &makefs,
-            "$I -w out -c 'mkfs ufs1 100M --inodes 60000' -c 'put 50k /tree'",
+            "$I -w out -c 'mkfs ufs1 100M --block-size 8K --fragment-size 1K --inodes 60000' -c 'put 50k /tree'",
         ],
         7,
     );

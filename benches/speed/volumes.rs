@@ -32,7 +32,7 @@ fn by_makefs(count: usize) {
 fn by_put(millions: usize) {
     need(&["50k"]);
     sh(&format!(
-        "$I new mkfs ufs1 {}M --inodes {}",
+        "$I new mkfs ufs1 {}M --block-size 8K --fragment-size 1K --inodes {}",
         1600 * millions,
         1_100_000 * millions
     ));
