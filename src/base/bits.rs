@@ -13,7 +13,7 @@ pub struct Bits {
 impl Bits {
     /// Bits `64 * index` and up, lowest first.
     #[inline]
-    fn word(&self, index: u64) -> u64 {
+    pub fn word(&self, index: u64) -> u64 {
         match self.pages.get(index as usize / WORDS_PER_PAGE) {
             Some(Some(page)) => page[index as usize % WORDS_PER_PAGE],
             _ => 0,
@@ -47,6 +47,13 @@ impl Bits {
         let new = *word & bit == 0;
         *word |= bit;
         new
+    }
+
+    /// Adds the bits of a [word](Bits::word).
+    pub fn insert_word(&mut self, index: u64, word: u64) {
+        if word != 0 {
+            *self.word_mut(index) |= word;
+        }
     }
 
     pub fn insert_all(&mut self, range: Range<u64>) {
@@ -174,7 +181,12 @@ impl Bits {
 
     /// The last number below `end` whose membership is `member`.
     pub fn previous(&self, end: u64, member: bool) -> Option<u64> {
-        self.matches(0..end, member)
+        self.last_in(0..end, member)
+    }
+
+    /// The last number in `range` whose membership is `member`.
+    pub fn last_in(&self, range: Range<u64>, member: bool) -> Option<u64> {
+        self.matches(range, member)
             .next_back()
             .map(|(base, word)| base + u64::from(word.ilog2()))
     }
@@ -221,6 +233,17 @@ fn masks(range: Range<u64>) -> impl DoubleEndedIterator<Item = (u64, u64)> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_last_member_is_sought_only_within_the_range() {
+        let mut bits = Bits::default();
+        bits.insert_word(1, 0b101);
+        let last = |range| bits.last_in(range, true);
+        assert_eq!(
+            [last(0..200), last(0..66), last(65..66), last(67..200)],
+            [Some(66), Some(64), None, None]
+        );
+    }
 
     #[test]
     fn runs_cross_words_and_pages() {

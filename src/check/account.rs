@@ -79,16 +79,16 @@ impl Account {
     }
 }
 
-/// All that the root leads to.
-#[derive(Default)]
-struct Inventory {
-    pub totals: Totals,
-    /// Directory, inode and a hash of the name; sorted.
-    names: Vec<(Ino, Ino, u32)>,
-    /// Each file, and a hash of its size and of where its bytes lie; sorted.
-    files: Vec<(Ino, u64)>,
-    /// The files whose bytes lie where the repair has written.
-    overwritten: Vec<Ino>,
+/// A directory, an inode and a hash of the name.
+type Name = (Ino, Ino, u32);
+/// An inode, and a hash of its size and of where its bytes lie.
+type File = (Ino, u64);
+
+enum Item {
+    Name(Name),
+    File(File),
+    /// A file with bytes where the repair has written.
+    Overwritten(Ino),
 }
 
 fn hash_of(value: impl Hash) -> u64 {
@@ -97,12 +97,31 @@ fn hash_of(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-impl Inventory {
-    /// `written` is sorted.
-    pub fn take(volume: &Volume, written: &[Range<Offset>]) -> Result<Inventory> {
-        let mut inventory = Inventory::default();
+/// A walk over all that the root leads to.
+struct Walk<'a> {
+    volume: &'a Volume,
+    /// Sorted.
+    written: &'a [Range<Offset>],
+    each: &'a mut dyn FnMut(Item),
+    counted: Bits,
+    totals: Totals,
+}
+
+impl Walk<'_> {
+    fn run(
+        volume: &Volume,
+        written: &[Range<Offset>],
+        each: &mut dyn FnMut(Item),
+    ) -> Result<Totals> {
+        let mut walk = Walk {
+            volume,
+            written,
+            each,
+            counted: Bits::default(),
+            totals: Totals::default(),
+        };
         let mut reader = InodeReader::new(volume);
-        let (mut seen, mut counted) = (Bits::default(), Bits::default());
+        let mut seen = Bits::default();
         let mut dirs = Vec::from_iter(volume.inode(volume.format.root).ok().filter(Inode::is_dir));
         seen.insert(volume.format.root.number());
         volume.progress.begin(
@@ -120,30 +139,20 @@ impl Inventory {
                 else {
                     continue;
                 };
-                inventory
-                    .names
-                    .push((dir.ino, inode.ino, hash_of(&name.name) as u32));
+                walk.totals.names += 1;
+                (walk.each)(Item::Name((dir.ino, inode.ino, hash_of(&name.name) as u32)));
                 match (seen.insert(inode.ino.number()), inode.is_dir()) {
                     (true, true) => dirs.push(inode),
-                    (true, false) => inventory.add(volume, &inode, written, &mut counted)?,
+                    (true, false) => walk.file(&inode)?,
                     (false, _) => {}
                 }
             }
         }
-        inventory.names.sort_unstable();
-        inventory.files.sort_unstable();
-        inventory.totals.names = inventory.names.len() as u64;
-        inventory.totals.files = inventory.files.len() as u64;
-        Ok(inventory)
+        Ok(walk.totals)
     }
 
-    fn add(
-        &mut self,
-        volume: &Volume,
-        file: &Inode,
-        written: &[Range<Offset>],
-        counted: &mut Bits,
-    ) -> Result<()> {
+    fn file(&mut self, file: &Inode) -> Result<()> {
+        let (volume, written) = (self.volume, self.written);
         let format = &volume.format;
         let size = file.size.min(format.max_file_size());
         let mut hash = hash_of((file.kind as u8, size));
@@ -159,47 +168,103 @@ impl Inventory {
                 if pointer.fault.is_some() {
                     return Ok(false);
                 }
-                let first_time = counted.insert(pointer.block.0);
+                let first_time = self.counted.insert(pointer.block.0);
                 if pointer.depth == 0 {
                     let len = (size - volume.covered(pointer).start).min(format.block_size);
                     let at = format.block_at(pointer.block);
                     hash = hash_of((hash, pointer.lbn, at));
                     self.totals.bytes += if first_time { len } else { 0 };
                     let next = written.get(written.partition_point(|run| run.end <= at));
-                    self.overwritten.extend(
-                        next.is_some_and(|run| run.start < at + len)
-                            .then_some(file.ino),
-                    );
+                    if next.is_some_and(|run| run.start < at + len) {
+                        (self.each)(Item::Overwritten(file.ino));
+                    }
                 }
                 // What lies under a shared indirect block is counted once, which bounds the work.
                 Ok(first_time)
             },
         )?;
-        self.files.push((file.ino, hash));
+        self.totals.files += 1;
+        (self.each)(Item::File((file.ino, hash)));
         Ok(())
     }
+}
 
-    /// The inodes that have lost a name or a byte in `after`, although no finding was about them.
-    pub fn unexplained_losses(&self, after: &Inventory, explained: &Bits) -> Vec<Ino> {
+/// What could be read before. What can be read after is ticked off against it, and never stored.
+struct Inventory {
+    totals: Totals,
+    /// Both are sorted.
+    names: Vec<Name>,
+    files: Vec<File>,
+}
+
+impl Inventory {
+    fn take(volume: &Volume) -> Result<Inventory> {
+        let (mut names, mut files) = (Vec::new(), Vec::new());
+        let totals = Walk::run(volume, &[], &mut |item| match item {
+            Item::Name(name) => names.push(name),
+            Item::File(file) => files.push(file),
+            Item::Overwritten(_) => {}
+        })?;
+        names.sort_unstable();
+        names.dedup();
+        files.sort_unstable();
+        Ok(Inventory {
+            totals,
+            names,
+            files,
+        })
+    }
+
+    /// The totals of `repaired`, and the inodes that have lost a name or a byte there although no
+    /// finding was about them.
+    fn compare(
+        &self,
+        repaired: &Volume,
+        written: &[Range<Offset>],
+        explained: &Bits,
+    ) -> Result<(Totals, Bits)> {
+        let (mut has_name, mut has_file) =
+            (vec![false; self.names.len()], vec![false; self.files.len()]);
+        let mut lost = Bits::default();
         let known = |ino: Ino| explained.has(ino.number());
+        let mut lose = |ino: Ino| {
+            if !known(ino) {
+                lost.insert(ino.number());
+            }
+        };
+        let totals = Walk::run(repaired, written, &mut |item| match item {
+            Item::Name(name) => self
+                .names
+                .binary_search(&name)
+                .into_iter()
+                .for_each(|n| has_name[n] = true),
+            Item::File(file) => self
+                .files
+                .binary_search(&file)
+                .into_iter()
+                .for_each(|n| has_file[n] = true),
+            Item::Overwritten(ino)
+                if self.files.binary_search_by_key(&ino, |file| file.0).is_ok() =>
+            {
+                lose(ino)
+            }
+            Item::Overwritten(_) => {}
+        })?;
         let names = self
             .names
             .iter()
-            .filter(|name| !known(name.0) && after.names.binary_search(name).is_err());
+            .zip(has_name)
+            .filter(|(name, is_kept)| !is_kept && !known(name.0));
         let files = self
             .files
             .iter()
-            .filter(|file| after.files.binary_search(file).is_err());
-        let had = |ino: &&Ino| self.files.binary_search_by_key(*ino, |file| file.0).is_ok();
-        let mut lost: Vec<Ino> = names
-            .map(|name| name.1)
-            .chain(files.map(|file| file.0))
-            .chain(after.overwritten.iter().filter(had).copied())
-            .filter(|&ino| !known(ino))
-            .collect();
-        lost.sort_unstable();
-        lost.dedup();
-        lost
+            .zip(has_file)
+            .filter(|(_, is_kept)| !is_kept);
+        names
+            .map(|(name, _)| name.1)
+            .chain(files.map(|(file, _)| file.0))
+            .for_each(lose);
+        Ok((totals, lost))
     }
 }
 
@@ -224,23 +289,23 @@ pub fn settle(
         }
         Ok(())
     })?;
-    let known = Inventory::take(diagnosed, &[])?;
-    let after = Inventory::take(repaired, &written)?;
+    let known = Inventory::take(diagnosed)?;
+    let (after, lost) = known.compare(repaired, &written, &report.marked_inodes)?;
     let account = Account {
         before: if diagnosed.image.version() == original.image.version() {
             known.totals
         } else {
-            Inventory::take(original, &[])?.totals
+            Walk::run(original, &[], &mut drop)?
         },
-        after: after.totals,
+        after,
     };
-    let why = match known.unexplained_losses(&after, &report.marked_inodes)[..] {
+    let why = match lost.iter().next().map(Ino::clamped) {
         _ if force => None,
         _ if account.loses_most() => Some("most of the volume".into()),
-        [] => None,
-        ref lost @ [first, ..] => Some(format!(
+        None => None,
+        Some(first) => Some(format!(
             "names or bytes of {} that no finding is about; the first is inode {first} ({})",
-            text::count(lost.len(), "file"),
+            text::count(lost.count(), "file"),
             diagnosed.names()?.label(first)
         )),
     };

@@ -80,9 +80,7 @@ impl<'a> Examiner<'a> {
             self.examine(Ino(first.0 + n as u32), at + (n * len) as u64, bytes)?;
             n += 1;
         }
-        for runs in claims.chunk_by(|run, next| run.end == next.start) {
-            self.survey.claim(runs[0].start..runs[runs.len() - 1].end);
-        }
+        claims.into_iter().for_each(|run| self.survey.claim(run));
         Ok(())
     }
 

@@ -157,37 +157,17 @@ impl Reader<'_> {
                 if volume.format.customs.padded_names {
                     self.padding(ino, base, bytes);
                 }
-                codec.entries(
-                    bytes,
-                    #[inline(always)]
-                    |entry| {
-                        if entry.ino.0 != 0 {
-                            self.hashes.add(entry.name);
-                        }
-                        match self.states.get(entry.ino) {
-                            // Nearly every entry is the sound name of a plain file.
-                            Some(state)
-                                if state.kind == FileType::File
-                                    && [0, state.type_bits].contains(&entry.kind)
-                                    && entry.fault.is_none()
-                                    && !entry.is_dot() =>
-                            {
-                                self.states.count_name(entry.ino, state, &mut self.tally);
-                            }
-                            _ => {
-                                let in_place = !volume.format.customs.dots_in_order
-                                    || position + 1 == entry.name.len() && pointer.lbn == 0;
-                                self.entry(
-                                    &mut dots,
-                                    &Entry { ..entry },
-                                    base + entry.offset as u64,
-                                    in_place,
-                                );
-                            }
-                        }
-                        position += 1;
-                    },
-                );
+                let mut offset = 0;
+                while let Some(entry) = codec.entry_at(bytes, offset) {
+                    let in_place = !volume.format.customs.dots_in_order
+                        || position + 1 == entry.name.len() && pointer.lbn == 0;
+                    self.entry(&mut dots, &entry, base + offset as u64, in_place);
+                    (offset, position) = (offset + entry.len, position + 1);
+                    // Positions matter only to the dots, which are the first two.
+                    if position >= 2 {
+                        offset = self.ordinary_names(bytes, offset);
+                    }
+                }
                 Ok(true)
             },
         )?;
@@ -203,6 +183,25 @@ impl Reader<'_> {
         }
         self.graph.dots.extend(dir.is_dir().then_some(dots));
         Ok(())
+    }
+
+    /// Nearly every entry is the first name of an ordinary file. Counts those from `offset` on, and
+    /// returns where they end. A call of its own keeps the loop in registers.
+    #[inline(never)]
+    fn ordinary_names(&mut self, bytes: &[u8], offset: usize) -> usize {
+        let mut unnamed = self.states.unnamed(&mut self.tally);
+        self.volume.format.dir.short_records(
+            bytes,
+            offset,
+            #[inline(always)]
+            |ino, kind, name| {
+                let is_counted = unnamed.count(ino, kind);
+                if is_counted {
+                    self.hashes.add_short(name);
+                }
+                is_counted
+            },
+        )
     }
 
     /// The old kernels compare all 14 bytes of a slot, so a name with more after its NUL cannot be
@@ -228,13 +227,15 @@ impl Reader<'_> {
         });
     }
 
-    #[inline(never)]
     fn entry(&mut self, dots: &mut Dots, entry: &Entry, at: Offset, in_place: bool) {
         let format = &self.volume.format;
         let dir = dots.dir;
         let ino = entry.ino;
         let name = || text::shown(entry.name);
         let bad_entry = |fix| Fault::error(Kind::BadDirent, at, fix).ino(dir);
+        if ino.0 != 0 {
+            self.hashes.add(entry.name);
+        }
         if let Some(fault) = entry.fault {
             self.faults.add(bad_entry(Fix::MendEntry { at }), || {
                 format!(

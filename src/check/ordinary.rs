@@ -8,18 +8,19 @@ use crate::format::{FileType, Format, hash};
 use crate::layout::Slot;
 use std::ops::Range;
 
-/// The bits of an inode that matter, and what they must be.
+/// The bytes of the largest inode that has a stencil.
+const LARGEST: usize = 256;
+
+/// The bits of an inode that matter, and what they must be. Aligned, they are tested without being copied.
+#[repr(align(64))]
 struct Stencil {
-    mask: Vec<u8>,
-    value: Vec<u8>,
+    mask: [u8; LARGEST],
+    value: [u8; LARGEST],
 }
 
 impl Stencil {
-    fn new(format: &Format, fields: impl IntoIterator<Item = (Slot, u64)>) -> Stencil {
-        let (mut mask, mut value) = (
-            vec![0; format.inode.layout.len],
-            vec![0; format.inode.layout.len],
-        );
+    fn new(fields: impl IntoIterator<Item = (Slot, u64)>) -> Stencil {
+        let (mut mask, mut value) = ([0; LARGEST], [0; LARGEST]);
         for (slot, number) in fields {
             slot.put(&mut mask, u64::MAX);
             slot.put(&mut value, number);
@@ -35,14 +36,11 @@ impl Stencil {
         let zeros = unused
             .chain([codec.flags, codec.extsize, codec.extb, codec.extb.nth(1)])
             .map(|slot| (slot, 0));
-        let mut stencil = Stencil::new(
-            format,
-            zeros.chain([
-                (codec.mode, mode.into()),
-                (codec.nlink, 1),
-                (codec.blocks, format.sectors(units)),
-            ]),
-        );
+        let mut stencil = Stencil::new(zeros.chain([
+            (codec.mode, mode.into()),
+            (codec.nlink, 1),
+            (codec.blocks, format.sectors(units)),
+        ]));
         let permissions = codec.style.with_perm(mode, 0o7777) ^ mode;
         codec.mode.put(&mut stencil.mask, (!permissions).into());
         stencil
@@ -106,10 +104,7 @@ impl<'a> Ordinary<'a> {
         Ordinary {
             format,
             mode,
-            unused: Stencil::new(
-                format,
-                [codec.mode, codec.size, codec.addr].map(|slot| (slot, 0)),
-            ),
+            unused: Stencil::new([codec.mode, codec.size, codec.addr].map(|slot| (slot, 0))),
             files: (0..most)
                 .map(|units| Stencil::file(format, mode, units))
                 .collect(),
@@ -159,30 +154,38 @@ impl<'a> Ordinary<'a> {
                 && run.end <= stretch.end
                 && (run.start ^ (run.end - 1)) < frag
         };
+        // A file mostly starts where the last one ended, and the two then make one claim.
+        let mut joined = 0..0;
         let is_ordinary = |inode: &&[u8; LEN]| {
             let units = size.get(*inode).saturating_add((1 << unit_bits) - 1) >> unit_bits;
-            if !self
-                .files
-                .get(units as usize)
-                .is_some_and(|stencil| stencil.fits(inode))
-                || units > u32::MAX.into()
+            let stencil = usize::try_from(units)
+                .ok()
+                .and_then(|units| self.files.get(units));
+            if !stencil.is_some_and(|stencil| stencil.fits(inode))
                 || !hash::is_sealed(ckhash, *inode)
             {
                 return false;
             }
-            let (before, mut left, mut slot) = (claims.len(), units, addr);
+            let (before, mut left, mut slot) = ((claims.len(), joined.clone()), units, addr);
             while left > 0 {
                 let start = slot.get(*inode);
                 let run = start..start.saturating_add(left.min(frag));
                 if !is_data(&run) {
-                    claims.truncate(before);
+                    claims.truncate(before.0);
+                    joined = before.1;
                     return false;
                 }
-                claims.push(run);
+                if run.start == joined.end {
+                    joined.end = run.end;
+                } else {
+                    claims.push(std::mem::replace(&mut joined, run));
+                }
                 (left, slot) = (left.saturating_sub(frag), slot.nth(1));
             }
             true
         };
-        (free, table[free..].iter().take_while(is_ordinary).count())
+        let files = table[free..].iter().take_while(is_ordinary).count();
+        claims.push(joined);
+        (free, files)
     }
 }

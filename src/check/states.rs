@@ -64,6 +64,48 @@ impl Tally {
     }
 }
 
+/// Counts the first names of ordinary files. A directory's files mostly have neighbouring inodes, so
+/// one word of the tally is kept at hand.
+pub struct Unnamed<'a> {
+    ordinary: &'a Bits,
+    once: &'a mut Bits,
+    type_bits: u8,
+    index: u64,
+    /// The ordinary files of word `index` that still have no name.
+    waiting: u64,
+}
+
+impl Unnamed<'_> {
+    /// Counts a name of that type, unless it needs a closer look.
+    #[inline(always)]
+    pub fn count(&mut self, ino: Ino, type_bits: u8) -> bool {
+        let (index, bit) = (ino.number() / 64, 1 << (ino.0 % 64));
+        if index != self.index {
+            self.put_back();
+            (self.index, self.waiting) =
+                (index, self.ordinary.word(index) & !self.once.word(index));
+        }
+        let is_first = self.waiting & bit != 0 && type_bits == self.type_bits;
+        if is_first {
+            self.waiting ^= bit;
+        }
+        is_first
+    }
+
+    #[inline(always)]
+    fn put_back(&mut self) {
+        self.once
+            .insert_word(self.index, self.ordinary.word(self.index) & !self.waiting);
+    }
+}
+
+impl Drop for Unnamed<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.put_back();
+    }
+}
+
 impl States {
     /// `mode` is that of a plain file.
     pub fn new(mode: u16) -> States {
@@ -77,6 +119,16 @@ impl States {
 
     pub fn set_ordinary(&mut self, inos: Range<u64>) {
         self.ordinary.insert_all(inos);
+    }
+
+    pub fn unnamed<'a>(&'a self, tally: &'a mut Tally) -> Unnamed<'a> {
+        Unnamed {
+            ordinary: &self.ordinary,
+            once: &mut tally.once,
+            type_bits: self.usual.type_bits,
+            index: u64::MAX,
+            waiting: 0,
+        }
     }
 
     /// Counts a name of an inode that is in use.

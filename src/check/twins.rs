@@ -5,7 +5,7 @@
 
 use crate::base::{Result, text};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention};
-use crate::format::Inode;
+use crate::format::{Inode, ShortName};
 use crate::volume::{Problems, Volume};
 use std::collections::HashMap;
 
@@ -13,53 +13,47 @@ use std::collections::HashMap;
 pub struct Hashes {
     hashes: Vec<u64>,
     table: Vec<u64>,
-    sieve: Vec<u64>,
+}
+
+fn mix(hash: u64, word: u64) -> u64 {
+    (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 impl Hashes {
     #[inline(always)]
+    pub fn add_short(&mut self, ShortName([low, high]): ShortName) {
+        self.hashes.push(mix(mix(0, low), high) | 1);
+    }
+
     pub fn add(&mut self, name: &[u8]) {
-        let mix = |hash: u64, word: u64| {
-            (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        };
-        let word = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes);
-        let half = |bytes: &[u8; 4]| u64::from(u32::from_le_bytes(*bytes));
-        let last = match (name.last_chunk(), name.first_chunk().zip(name.last_chunk())) {
-            (Some(eight), _) => word(eight),
-            (_, Some((first, last))) => half(first) << 32 | half(last),
-            _ => name
-                .iter()
-                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
-        };
-        let whole = name
-            .as_chunks()
-            .0
-            .iter()
-            .map(word)
-            .fold(mix(0, name.len() as u64), mix);
-        self.hashes.push(mix(whole, last) | 1);
+        if let Some(short) = ShortName::new(name) {
+            return self.add_short(short);
+        }
+        let words = name.as_chunks().0.iter().chain(name.last_chunk());
+        self.hashes.push(
+            words
+                .map(|word| u64::from_le_bytes(*word))
+                .fold(name.len() as u64, mix)
+                | 1,
+        );
+    }
+
+    /// A Bloom filter, which for a small directory nearly always settles it. Each hash sets three bits of
+    /// one word, and one that has been met before finds them set.
+    fn surely_differ(&self) -> bool {
+        let mut sieve = [0u64; 256];
+        self.hashes.iter().all(|hash| {
+            let word = &mut sieve[(hash >> 56) as usize];
+            let bits = 1 << (hash >> 50 & 63) | 1 << (hash >> 44 & 63) | 1 << (hash >> 38 & 63);
+            std::mem::replace(word, *word | bits) & bits != bits
+        })
     }
 
     /// Whether two of the names added since the last call may be the same.
     pub fn any_meet(&mut self) -> bool {
-        // In a small directory, 18 bits of each hash nearly always show that none are.
-        if self.hashes.len() <= 256 {
-            self.sieve.resize(1 << 12, 0);
-            let mut met = 0;
-            for hash in &self.hashes {
-                let (word, bit) = (
-                    &mut self.sieve[(hash >> 52) as usize],
-                    1 << (hash >> 46 & 63),
-                );
-                (met, *word) = (met | *word & bit, *word | bit);
-            }
-            self.hashes
-                .iter()
-                .for_each(|hash| self.sieve[(hash >> 52) as usize] = 0);
-            if met == 0 {
-                self.hashes.clear();
-                return false;
-            }
+        if self.hashes.len() <= 256 && self.surely_differ() {
+            self.hashes.clear();
+            return false;
         }
 
         let len = (self.hashes.len() * 4).next_power_of_two().max(2);

@@ -4,6 +4,7 @@
 //! records of any length that exactly fill chunks of 512 bytes, and deletes a name by adding its
 //! record's length to that of the one before. Either way the name itself stays readable.
 
+use super::short_records::slash_or_nul;
 use crate::base::text::until_nul;
 use crate::layout::{Field, Ino, Kind, Order, Slot};
 
@@ -60,16 +61,11 @@ impl Entry<'_> {
     }
 }
 
-/// Looks at the first `len` of `bytes`, eight at a time: subtracting 1 from each byte of a word
-/// borrows first at one that is 0.
+/// Looks at the first `len` of `bytes`, eight at a time.
 #[inline(always)]
 fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
-    const ONES: u64 = u64::MAX / 0xff;
-    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
-    let first_bad = |eight: &[u8; 8]| {
-        let word = u64::from_le_bytes(*eight);
-        (zeros(word) | zeros(word ^ (ONES * u64::from(b'/')))).trailing_zeros() as usize / 8
-    };
+    let first_bad =
+        |eight: &[u8; 8]| slash_or_nul(u64::from_le_bytes(*eight)).trailing_zeros() as usize / 8;
     match bytes.as_chunks().0 {
         [low, high, ..] if len <= 16 => first_bad(low) < len.min(8) || first_bad(high) + 8 < len,
         _ => bytes[..len].iter().any(|&byte| byte == 0 || byte == b'/'),
@@ -174,6 +170,19 @@ impl DirCodec {
                 each(entry);
             }
         }
+    }
+
+    /// The one entry at `offset`, which is where another has ended. After the last there is none.
+    pub fn entry_at<'a>(&self, bytes: &'a [u8], offset: usize) -> Option<Entry<'a>> {
+        let within = offset % self.chunk.max(1);
+        let chunk = bytes.get(offset - within..)?.get(..self.chunk.max(1))?;
+        let entry = match self.is_fixed() {
+            true => self.slot(chunk),
+            false => self
+                .plain_record(chunk, within)
+                .unwrap_or_else(|| self.careful_record(chunk, within)),
+        };
+        Some(Entry { offset, ..entry })
     }
 
     /// The usual record, read quickly: one of 4.4BSD's that is in use and sound, as is the length of

@@ -29,6 +29,7 @@ mod raw;
 mod remark;
 mod role;
 mod rules;
+mod short_records;
 mod space;
 mod straddle;
 mod v1;
@@ -57,6 +58,7 @@ pub use placement::Placement;
 pub use remark::Remark;
 pub use role::Role;
 pub use rules::{Cleanliness, LoggedWrite, Pattern, PendingLog, Rules};
+pub use short_records::ShortName;
 pub use space::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
 
 use crate::base::{Result, refuse};

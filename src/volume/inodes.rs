@@ -1,7 +1,7 @@
 //! Reading many inodes quickly: in large pieces, in the order of the disk.
 
 use super::{Problems, Volume};
-use crate::base::{Bits, Buffer, Result};
+use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::Offset;
 use crate::format::{Groups, Inode};
 use crate::layout::Ino;
@@ -47,8 +47,8 @@ impl Volume {
                     .get(&self.image, || Ok(self.named_inodes()))
                     .unwrap_or_default();
                 let by_name = named
-                    .previous(first + per_group, true)
-                    .map_or(0, |last| (last + 1).saturating_sub(first));
+                    .last_in(first..first + per_group, true)
+                    .map_or(0, |last| last + 1 - first);
                 format
                     .family
                     .inodes_inferred(format, &self.image, group, by_name as u32)
@@ -96,10 +96,12 @@ impl Volume {
         let at = self.format.inode_at(Ino(chunk.start));
         let len = self.format.inode.layout.len;
         self.progress.advance(chunk.len() as u64)?;
-        if self.image.is_hole(at..at + (chunk.len() * len) as u64) {
+        let buffer = buffer.take(chunk.len() * len);
+        // Asking the host for its holes is worth a system call only where the last chunk ended blank.
+        let after_blank = buffer.rchunks(len).next().is_none_or(text::is_zero);
+        if after_blank && self.image.is_hole(at..at + buffer.len() as u64) {
             return Ok(Vec::new());
         }
-        let buffer = buffer.take(chunk.len() * len);
         let lost = self.image.salvage(at, buffer);
         whole(at, buffer)?;
         Ok(lost

@@ -300,10 +300,7 @@ impl<'a> Group<'a> {
             put("old_ncyl", if believed { ncyl } else { cylinders[0] });
             put("old_niblk", ffs.ipg.into());
         }
-        let last_used = usage
-            .inodes
-            .previous(inodes.end, true)
-            .filter(|last| inodes.contains(last));
+        let last_used = usage.inodes.last_in(inodes.clone(), true);
         let needed = last_used.map_or(0, |last| last + 1 - first) as u32;
         let initialised = if recognisable {
             self.initialised().max(needed)
