@@ -140,8 +140,9 @@ fn crashed() -> Vec<u8> {
 
 #[test]
 fn a_log_is_applied_and_retired_as_an_edit_like_any_other() {
+    let before = crashed();
     for command in ["replay", "repair"] {
-        let bench = Bench::with(&crashed());
+        let bench = Bench::with(&before);
         bench
             .run("disk.img stat /hello")
             .says(0, "`replay` applies it");
@@ -164,7 +165,7 @@ fn a_log_is_applied_and_retired_as_an_edit_like_any_other() {
             (&0.into(), &0.into())
         );
         bench.run("-w disk.img undo").gives(0);
-        assert!(bench.get("disk.img") == crashed());
+        assert!(bench.get("disk.img") == before);
     }
 }
 

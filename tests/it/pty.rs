@@ -40,7 +40,8 @@ impl Terminal {
             .into_iter()
             .for_each(|(name, value)| command.env(name, value));
         words
-            .split_whitespace()
+            .split(' ')
+            .filter(|word| !word.is_empty())
             .for_each(|word| match word.split_once('=') {
                 Some((name, value)) => command.env(name, value),
                 None => command.arg(word),

@@ -166,3 +166,53 @@ fn an_xz_file_of_several_blocks_loses_only_the_block_that_is_damaged() {
         "{wrong}"
     );
 }
+
+/// Wherever it stands in its block, and whichever reader takes it.
+#[test]
+fn a_repeated_name_or_an_uncounted_link_is_found_at_every_place_in_a_directory() {
+    for order in ["little", "big"] {
+        let bench = Bench::empty();
+        bench.put("file", b"x");
+        bench
+            .run(&format!("disk.img mkfs ufs1 2M --byte-order {order}"))
+            .gives(0);
+        let mut disk = bench.open();
+        let name = |n: usize| format!("{n:03}{}", ["-", "-eleven-b", "-is-a-long-name"][n % 3]);
+        for n in 0..90 {
+            disk.text(&format!(
+                "put {} /{}",
+                bench.path("file").display(),
+                name(n)
+            ));
+        }
+        disk.assert_sound(order);
+        let bytes = disk.saved();
+        let entries = disk.json("ls /")["entries"].take();
+        let name_at = |n| {
+            let mut entries = entries.as_array().unwrap().iter();
+            let entry = entries.find(|entry| entry["name"] == name(n)).unwrap();
+            entry["at"].as_u64().unwrap() as usize + 8
+        };
+        for n in 0..90 {
+            let other = (n + 33) % 90;
+            let mut found = |at: usize, new: &[u8]| {
+                disk.text(&format!("poke {at} {}", hex::encode(new)));
+                let mut kinds = disk.kinds();
+                disk.text("undo");
+                kinds.sort();
+                kinds
+            };
+            assert_eq!(
+                found(name_at(n), name(other).as_bytes()),
+                ["bad-dirent"],
+                "{n}"
+            );
+            let ino = &bytes[name_at(other) - 8..][..4];
+            assert_eq!(
+                found(name_at(n) - 8, ino),
+                ["link-count", "orphan-inode"],
+                "{n}"
+            );
+        }
+    }
+}
