@@ -82,7 +82,7 @@ impl Batch {
             refuse!("{why}");
         }
         let progress = self.session.volume.progress.clone();
-        with_progress(&progress, || {
+        with_progress(&progress, None, || {
             let damaged = self.run_jobs(jobs).inspect_err(|_| drop(self.out.flush()));
             let staged = self.session.disk.staged().len();
             match (damaged, self.write) {

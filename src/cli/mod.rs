@@ -58,7 +58,12 @@ fn say(message: &str) {
 }
 
 /// Runs `work`, with a bar on standard error if that is a terminal and the work takes a while.
-fn with_progress<T>(progress: &Arc<Progress>, work: impl FnOnce() -> T) -> T {
+/// Where the work cannot say how far it has come, a spinner says `meanwhile`, if that is given.
+fn with_progress<T>(
+    progress: &Arc<Progress>,
+    meanwhile: Option<&'static str>,
+    work: impl FnOnce() -> T,
+) -> T {
     if !std::io::stderr().is_terminal() {
         return work();
     }
@@ -68,11 +73,17 @@ fn with_progress<T>(progress: &Arc<Progress>, work: impl FnOnce() -> T) -> T {
             while waiting.recv_timeout(Duration::from_millis(300))
                 == Err(mpsc::RecvTimeoutError::Timeout)
             {
-                if let (Some((label, percent)), Ok(mut bar)) = (progress.stage(), BAR.lock()) {
-                    let style = indicatif::ProgressStyle::with_template("{msg} {bar:30} {pos}%")
-                        .unwrap_or_else(|_| indicatif::ProgressStyle::default_bar());
-                    let bar = bar
-                        .get_or_insert_with(|| indicatif::ProgressBar::new(100).with_style(style));
+                let (template, (label, percent)) = match (progress.stage(), meanwhile) {
+                    (Some(stage), _) => ("{msg} {bar:30} {pos}%", stage),
+                    (None, Some(label)) => ("{msg} {spinner}", (label, 0)),
+                    (None, None) => continue,
+                };
+                if let (Ok(style), Ok(mut bar)) = (
+                    indicatif::ProgressStyle::with_template(template),
+                    BAR.lock(),
+                ) {
+                    let bar = bar.get_or_insert_with(|| indicatif::ProgressBar::new(100));
+                    bar.set_style(style);
                     bar.set_message(label);
                     bar.set_position(percent);
                 }
@@ -178,7 +189,7 @@ fn jobs(options: &Options, words: Vec<String>) -> Result<Vec<Job>> {
 }
 
 fn open(options: &Options, opening: &Opening, making: bool, unchecked: bool) -> Result<Session> {
-    let mut session = with_progress(&opening.progress, || {
+    let mut session = with_progress(&opening.progress, Some("opening"), || {
         match (&options.demo, &options.image) {
             (Some(format), _) => opening.demo(format, options.damaged),
             (_, Some(path)) if making && !path.exists() => opening.absent(path),
