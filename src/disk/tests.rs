@@ -3,8 +3,10 @@
 use super::home::JournalHome;
 use super::*;
 use crate::base::Result;
-use std::sync::Arc;
-use std::sync::atomic::AtomicI64;
+use std::collections::BTreeSet;
+use std::io;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 fn old_bytes() -> Vec<u8> {
     (0..40_000u32)
@@ -121,10 +123,70 @@ fn a_full_disk_under_the_journal_leaves_the_image_alone_and_the_edits_staged() {
                 .contains("journal")
         );
         assert!(*image.bytes() == old_bytes());
-        fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
+        fuse.store(1000, Relaxed);
         disk.write(&mut staged, &Default::default()).unwrap();
         assert!(*image.bytes() == written().0);
     }
+}
+
+/// A file on a host whose disk has room for so many more pages. A page that is stored can be overwritten.
+struct Sparse {
+    bytes: Memory,
+    stored: Mutex<BTreeSet<u64>>,
+    room: Arc<AtomicI64>,
+}
+
+impl Source for Sparse {
+    fn len(&self) -> u64 {
+        self.bytes.len()
+    }
+
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        self.bytes.read(at, buffer)
+    }
+
+    fn write(&self, at: Offset, bytes: &[u8]) -> io::Result<()> {
+        (at..).zip(bytes).try_for_each(|(at, &byte)| {
+            let mut stored = self.stored.lock().unwrap();
+            if !stored.contains(&(at / 4096)) && self.room.fetch_sub(1, Relaxed) <= 0 {
+                return Err(io::ErrorKind::StorageFull.into());
+            }
+            stored.insert(at / 4096);
+            self.bytes.write(at, &[byte])
+        })
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.bytes.set_len(len)
+    }
+}
+
+#[test]
+fn a_write_that_fills_the_host_disk_is_rolled_back_with_no_more_room() {
+    let (holes, mut half_written) = (vec![0; 50_000], 0);
+    for pages in 1.. {
+        let room = Arc::new(AtomicI64::new(pages));
+        let [image, journal] = [holes.clone(), journal_file::empty().1].map(|bytes| {
+            Arc::new(Sparse {
+                bytes: Memory::new(bytes),
+                stored: Mutex::default(),
+                room: room.clone(),
+            })
+        });
+        let mut disk = disk_on(image.clone(), journal.clone());
+        let mut staged = edit(&mut disk);
+        if disk.write(&mut staged, &Default::default()).is_ok() {
+            break;
+        }
+        half_written += usize::from(*image.bytes.bytes() != holes);
+        let mut disk = disk_on(image.clone(), journal);
+        if disk.interrupted().is_some() {
+            let mut view = disk.image(Lens::default());
+            disk.recover(&mut view, false, false).unwrap();
+        }
+        assert!(*image.bytes.bytes() == holes, "with room for {pages} pages");
+    }
+    assert_eq!(half_written, 4);
 }
 
 #[test]
@@ -146,7 +208,7 @@ fn an_edit_after_an_undo_can_be_written_once_the_journal_has_room() {
     assert!(*image.bytes() == old_bytes());
     assert_eq!(disk.staged().collect::<Vec<_>>(), ["edit"]);
 
-    fuse.store(1000, std::sync::atomic::Ordering::Relaxed);
+    fuse.store(1000, Relaxed);
     disk.write(&mut staged, &Default::default()).unwrap();
     let mut expected = old_bytes();
     expected[20..23].copy_from_slice(b"new");
