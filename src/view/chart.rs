@@ -111,9 +111,14 @@ impl<'a> Chart<'a> {
     /// The roles of the cells that cover `blocks`, `per_cell` to each.
     pub fn cells(&self, blocks: Range<u64>, per_cell: u64) -> Vec<Role> {
         let starts = blocks.clone().step_by(per_cell.max(1) as usize);
-        let mut cells: Vec<Role> = starts
+        starts
             .map(|start| self.role(start..blocks.end.min(start + per_cell)))
-            .collect();
+            .collect()
+    }
+
+    /// The cells as they are drawn. A small region may be shown a little after its true place.
+    pub fn picture(&self, blocks: Range<u64>, per_cell: u64) -> Vec<Role> {
+        let mut cells = self.cells(blocks.clone(), per_cell);
         self.show_small_regions(&mut cells, &blocks, per_cell.max(1));
         cells
     }

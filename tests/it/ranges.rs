@@ -124,3 +124,11 @@ fn no_region_vanishes_from_a_small_map() {
         );
     }
 }
+
+#[test]
+fn only_the_picture_of_a_map_moves_a_small_region() {
+    let mut disk = open("v7");
+    assert!(disk.text("map").contains(" 0 BSii"));
+    let cells = disk.json("map")["cells"].take();
+    assert_eq!([&cells[0], &cells[1]], ["super-block", "inodes"]);
+}

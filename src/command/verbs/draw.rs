@@ -53,7 +53,7 @@ fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let chart = Chart::new(volume, &atlas, &report.marked_blocks, file);
     let per_cell =
         (blocks.end - blocks.start).div_ceil(COLUMNS * if args.has("--svg") { 24 } else { 16 });
-    let cells = chart.cells(blocks.clone(), per_cell);
+    let picture = chart.picture(blocks.clone(), per_cell);
     let counts = chart.counts(blocks.clone());
     let legend: Vec<(Role, u64)> = Role::ALL
         .into_iter()
@@ -76,7 +76,7 @@ fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     );
     let rows: Vec<(u64, &[Role])> = (blocks.start..)
         .step_by((per_cell * COLUMNS) as usize)
-        .zip(cells.chunks(COLUMNS as usize))
+        .zip(picture.chunks(COLUMNS as usize))
         .collect();
     if let Some(word) = args.option("--svg") {
         return deliver(
@@ -90,7 +90,7 @@ fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     Ok(Reply::of(Drawn {
         first: blocks.start,
         blocks_per_cell: per_cell,
-        cells: &cells,
+        cells: &chart.cells(blocks, per_cell),
         counts: &legend,
         title,
         rows: &rows,
@@ -101,6 +101,7 @@ fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
 struct Drawn<'a> {
     first: u64,
     blocks_per_cell: u64,
+    /// Each is true of its own blocks, whatever the picture shows there.
     cells: &'a [Role],
     #[serde(serialize_with = "by_role")]
     counts: &'a [(Role, u64)],

@@ -168,7 +168,7 @@ impl Canvas<'_> {
                     &report.unwrap_or_default().marked_blocks,
                     file,
                 )
-                .cells(shown.clone(), per_cell),
+                .picture(shown.clone(), per_cell),
             );
         }
         let first_cell = shown.start / per_cell;
