@@ -61,6 +61,12 @@ impl Entry<'_> {
     }
 }
 
+/// Whether a record ends with the `room` that is left in its chunk, or leaves enough for another.
+#[inline(always)]
+pub(super) fn is_possible_length(len: usize, room: usize) -> bool {
+    len.is_multiple_of(4) && len >= 8 && (len + 8 <= room || len == room)
+}
+
 /// Looks at the first `len` of `bytes`, eight at a time.
 #[inline(always)]
 fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
@@ -197,9 +203,7 @@ impl DirCodec {
                 u16::from_le_bytes(pair)
             })
         };
-        let is_possible = |len: usize, room: usize| {
-            len.is_multiple_of(4) && len >= 8 && (len == room || len + 8 <= room)
-        };
+
         let rest = chunk.get(offset..).filter(|_| self.kind.exists())?;
         let (&[a, b, c, d, e, f, kind, namlen], text) = rest.split_first_chunk()?;
         let (len, namlen) = (reclen([e, f]), usize::from(namlen));
@@ -210,11 +214,11 @@ impl DirCodec {
         });
         let leads_on = match *rest.get(len..)? {
             [] => true,
-            [_, _, _, _, e, f, ..] => is_possible(reclen([e, f]), rest.len() - len),
+            [_, _, _, _, e, f, ..] => is_possible_length(reclen([e, f]), rest.len() - len),
             _ => false,
         };
         let is_sound = leads_on
-            && is_possible(len, rest.len())
+            && is_possible_length(len, rest.len())
             && ino.0 != 0
             && namlen > 0
             && namlen + 8 < len
@@ -257,11 +261,9 @@ impl DirCodec {
         }
     }
 
-    /// Whether the record at the start of `rest` ends with it, or leaves room for another.
     #[inline(always)]
     fn has_possible_length(&self, rest: &[u8]) -> bool {
-        let len = self.reclen.get(rest) as usize;
-        len.is_multiple_of(4) && len >= 8 && (len == rest.len() || len + 8 <= rest.len())
+        is_possible_length(self.reclen.get(rest) as usize, rest.len())
     }
 
     pub fn list<'a>(&self, bytes: &'a [u8]) -> Vec<Entry<'a>> {

@@ -4,6 +4,7 @@
 //! Whatever this is not sure of, it leaves to [`DirCodec::entries`].
 
 use super::DirCodec;
+use super::directory::is_possible_length;
 use crate::layout::{Ino, Order};
 
 /// A name of fewer than 16 bytes, padded with zeros. Its first byte is the lowest of the first word.
@@ -67,7 +68,7 @@ fn short_records<const BIG: bool>(
     mut accept: impl FnMut(Ino, u8, ShortName) -> bool,
 ) -> usize {
     let bytes = &bytes[..bytes.len() & !(chunk - 1)];
-    // The record at a place with its length, if that ends with the chunk or leaves room for another.
+    // The record at a place with its length, if that is possible.
     let record_at = |offset: usize| {
         let record: &[u8; 24] = bytes.get(offset..)?.first_chunk()?;
         let pair = record.as_chunks().0[2];
@@ -77,8 +78,7 @@ fn short_records<const BIG: bool>(
             u16::from_le_bytes(pair)
         });
         let room = chunk - (offset & (chunk - 1));
-        (len.is_multiple_of(4) && len >= 8 && (len + 8 <= room || len == room))
-            .then_some((record, len))
+        is_possible_length(len, room).then_some((record, len))
     };
     let mut next = record_at(offset);
     while let Some((record, len)) = next {
