@@ -15,6 +15,7 @@ mod ffs;
 mod foreign;
 pub mod hash;
 mod inode;
+mod inode_codec;
 mod inode_fields;
 mod labels;
 mod locate;
@@ -46,7 +47,8 @@ pub use detect::{
 };
 pub use directory::{DirCodec, Entry};
 pub use family::{Family, Member};
-pub use inode::{FileType, Inode, InodeCodec};
+pub use inode::{FileType, Inode};
+pub use inode_codec::InodeCodec;
 pub use labels::places as label_places;
 pub use locate::{Found, Located, Reach, locate, unrecognised};
 pub use make::{PRESETS, Recipe, demo_recipe, make};

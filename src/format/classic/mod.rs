@@ -30,7 +30,7 @@ pub use ilist::NICINOD;
 pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
 pub use variants::{Free, Inodes, Variant};
 
-use super::inode::DeviceStyle;
+use super::inode_codec::DeviceStyle;
 use super::{Addr7, Customs, DirCodec, Family, Format, InodeCodec};
 use crate::base::{Result, time};
 use crate::disk::{Image, Offset};

@@ -5,7 +5,7 @@
 
 use super::inode_fields::Owners;
 use super::signs::Signs;
-use crate::format::inode::DeviceStyle;
+use crate::format::inode_codec::DeviceStyle;
 
 /// How a system records that a volume was cleanly unmounted.
 #[derive(Clone, Copy, PartialEq, Eq)]

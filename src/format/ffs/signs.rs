@@ -3,7 +3,7 @@
 use super::{Ffs, NETBSD_EA_MAGIC, SOLARIS_MTB_MAGIC, state, wapbl};
 use crate::disk::Image;
 use crate::format::classic::{FS_ACTIVE, FS_BAD, FS_OKAY};
-use crate::format::inode::EFT_MAGIC;
+use crate::format::inode_codec::EFT_MAGIC;
 use crate::format::{DirCodec, Format, Inode, labels};
 use crate::layout::{Ino, Order, Record};
 

@@ -15,7 +15,7 @@ mod rules;
 mod swap;
 
 use super::bitmap::{Bitmap, Maps};
-use super::inode::DeviceStyle;
+use super::inode_codec::DeviceStyle;
 use super::{
     Allocator, Customs, DirCodec, Family, FileType, Format, Hints, Inode, InodeCodec, Member,
     ModeStyle, Recipe,

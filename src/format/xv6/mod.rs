@@ -17,7 +17,7 @@ mod log;
 mod rules;
 
 use super::bitmap::{Bitmap, Maps};
-use super::inode::DeviceStyle;
+use super::inode_codec::DeviceStyle;
 use super::{
     Allocator, Customs, DialectName, DirCodec, Family, FileType, Format, Hints, InodeCodec, Member,
     ModeStyle, Recipe,
