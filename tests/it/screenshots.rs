@@ -169,11 +169,7 @@ fn start(bench: &Bench, words: &str, size: (u16, u16)) -> Terminal {
 }
 
 fn shoot(name: &str, words: &str, size: (u16, u16), steps: &[(&str, &str)]) {
-    let bench = if words == "disk.img" {
-        deep()
-    } else {
-        Bench::empty()
-    };
+    let bench = Bench::empty();
     let mut editor = start(&bench, words, size);
     for (keys, expected) in steps {
         editor.press(keys, expected);
@@ -289,10 +285,10 @@ fn map() {
 fn trace() {
     shoot(
         "trace",
-        "disk.img",
+        "--demo",
         (80, 24),
         &[(
-            &format!(":trace /archive 12910129152\r{DOWN}{DOWN}"),
+            &format!(":trace /usr/lib/part4 72000\r{DOWN}{DOWN}"),
             "3 disk reads so far",
         )],
     );
