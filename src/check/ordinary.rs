@@ -11,7 +11,7 @@ use std::ops::Range;
 /// The bytes of the largest inode that has a stencil.
 const LARGEST: usize = 256;
 
-/// The bits of an inode that matter, and what they must be. Aligned, they are tested without being copied.
+/// The bits of an inode that matter, and what they must be. Aligned, so that no load crosses a cache line.
 #[repr(align(64))]
 struct Stencil {
     mask: [u8; LARGEST],
