@@ -73,7 +73,7 @@ pub fn from_environment(variable: &str) -> Result<Option<u64>> {
     };
     let value = value.to_string_lossy();
     match parse(value.trim()) {
-        None => refuse!("{variable}: {}", why_not(&value)),
+        None => refuse!(Usage, "{variable}: {}", why_not(&value)),
         amount => Ok(amount),
     }
 }

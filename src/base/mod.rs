@@ -14,7 +14,7 @@ pub mod time;
 
 pub use bits::Bits;
 pub use buffer::Buffer;
-pub use error::{Error, IoContext, Result};
+pub use error::{Error, IoContext, Refusal, Result};
 pub(crate) use error::{damage, refuse};
 pub use parallel::in_parallel;
 pub use progress::Progress;

@@ -3,6 +3,7 @@
 
 use super::host::{self, Identity, Readers};
 use super::{Error, IoContext, Result, refuse, text};
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -34,15 +35,20 @@ impl Replace {
                 .extension()
                 .is_some_and(|ending| ending == "inumber-journal")
         {
-            refuse!("{name} is the image or its journal, and is left alone; choose another name");
+            refuse!(
+                Exists,
+                "{name} is the image or its journal, and is left alone; choose another name"
+            );
         }
         if !there.is_file() && !there.is_symlink() {
             refuse!(
+                Exists,
                 "{name} already exists and is not a plain file, so it is left alone; choose another name"
             );
         }
         if !self.files {
             refuse!(
+                Exists,
                 "{name} already exists, and is left alone; choose another name, or add --overwrite where the command has it"
             );
         }
@@ -61,6 +67,35 @@ pub fn abandon_all() {
             .for_each(|path| drop(std::fs::remove_file(path)));
         // No other thread may start one now.
         std::mem::forget(unfinished);
+    }
+}
+
+const PREFIX: &str = ".inumber-";
+const SUFFIX: &str = ".part";
+
+/// Removes what a killed inumber was making in a folder. One that still runs has its file locked.
+fn sweep(folder: &Path) {
+    static SWEPT: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    if !SWEPT
+        .lock()
+        .is_ok_and(|mut swept| !swept.contains(folder) && swept.insert(folder.into()))
+    {
+        return;
+    }
+    for entry in folder.read_dir().into_iter().flatten().flatten() {
+        let is_ours = entry
+            .file_name()
+            .to_str()
+            .is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX));
+        // An empty one may be just about to get its lock.
+        if is_ours
+            && entry
+                .metadata()
+                .is_ok_and(|about| about.is_file() && about.len() > 0)
+            && !host::is_in_use(&entry.path())
+        {
+            let _ = std::fs::remove_file(entry.path());
+        }
     }
 }
 
@@ -96,9 +131,10 @@ impl<T> Output<T> {
     ) -> Result<Self> {
         let replaces = replace.permit(place)?;
         let mut unfinished = UNFINISHED.lock().map_err(|_| Error::Cancelled)?;
+        sweep(host::folder_of(place));
         let made = tempfile::Builder::new()
-            .prefix(".inumber-")
-            .suffix(".part")
+            .prefix(PREFIX)
+            .suffix(SUFFIX)
             .make_in(host::folder_of(place), make);
         let (file, temporary) = made.doing(|| cannot_write(place))?.into_parts();
         unfinished.push(temporary.to_path_buf());
@@ -148,7 +184,11 @@ impl<T> Output<T> {
 
 impl Output {
     pub fn new(place: &Path, replace: &Replace, readers: Readers) -> Result<Output> {
-        Output::begin(place, replace, |path| host::create(path, readers))
+        Output::begin(place, replace, |path| {
+            let file = host::create(path, readers)?;
+            host::mark_in_use(&file);
+            Ok(file)
+        })
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {

@@ -103,6 +103,7 @@ pub fn read_text(reader: impl Read, what: &str) -> Result<String> {
         .doing(|| format!("cannot read {what}"))?;
     if bytes.len() as u64 > MAX_TEXT_FILE {
         refuse!(
+            BadFile,
             "{what} is longer than {}, the limit for a text file",
             size(MAX_TEXT_FILE)
         );
@@ -118,7 +119,10 @@ pub fn read_text(reader: impl Read, what: &str) -> Result<String> {
         _ => Some(String::from_utf8(bytes).unwrap_or_else(|error| typed(error.as_bytes()))),
     };
     let Some(text) = text.filter(|text| !text.contains('\0')) else {
-        refuse!("{what} is not text in UTF-8 or UTF-16; save it as UTF-8");
+        refuse!(
+            BadFile,
+            "{what} is not text in UTF-8 or UTF-16; save it as UTF-8"
+        );
     };
     // DOS editors close a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');

@@ -23,7 +23,10 @@ pub fn fixed() -> super::Result<Option<Seconds>> {
         .or_else(|| super::dates::parse(&value))
     {
         None if !value.is_empty() => {
-            super::refuse!("SOURCE_DATE_EPOCH: `{value}` is neither seconds since 1970 nor a date")
+            super::refuse!(
+                Usage,
+                "SOURCE_DATE_EPOCH: `{value}` is neither seconds since 1970 nor a date"
+            )
         }
         time => Ok(time),
     }

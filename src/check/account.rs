@@ -311,6 +311,7 @@ pub fn settle(
     };
     if let Some(why) = why {
         refuse!(
+            NeedsForce,
             "the repair was stopped and has changed nothing, because it would lose {why}.\n{}\nCopy the files out with `get` first; --force goes ahead",
             account.lines().join("\n")
         );

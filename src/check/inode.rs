@@ -63,9 +63,23 @@ impl<'a> Examiner<'a> {
         let format = &*self.volume.format;
         let len = format.inode.layout.len;
         let (mut n, mut claims) = (0, Vec::new());
+        // The quick way knows nothing of a map, so it stops before each inode that the map frees.
+        let marked_free = self.volume.marked_free();
+        let is_leftover = |n: &usize| {
+            marked_free.has(first.number() + *n as u64)
+                && format.inode.mode.get(&table[n * len..]) != 0
+        };
+        let count = table.len() / len;
+        let mut leftovers = (0..if marked_free.is_empty() { 0 } else { count })
+            .filter(is_leftover)
+            .peekable();
         loop {
+            while leftovers.next_if(|&passed| passed < n).is_some() {}
             if first.0 + n as u32 > format.root.0 {
-                let (free, files) = self.ordinary.leading(&table[n * len..], &mut claims);
+                let end = leftovers.peek().map_or(count, |&next| next);
+                let (free, files) = self
+                    .ordinary
+                    .leading(&table[n * len..end * len], &mut claims);
                 let start = first.number() + (n + free) as u64;
                 self.survey
                     .usage
@@ -98,7 +112,7 @@ impl<'a> Examiner<'a> {
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
         let format = &*self.volume.format;
         let ino = stored.ino;
-        if format.is_leftover(&self.volume.image, &stored) {
+        if self.volume.is_leftover(&stored) {
             let fault = Fault::note(Kind::BadInode, stored.at, Fix::Mode { ino, mode: 0 }).ino(ino);
             self.faults.add(fault, || {
                 format!("inode {ino} is free, but its mode was not cleared")

@@ -44,6 +44,7 @@ impl<'a> Mender<'a> {
             .filter(|block| self.report.shared.has(block.0))
         {
             refuse!(
+                Unmendable,
                 "block {block} has two owners, and must be copied before it is edited; mend its \
                  dup-block first"
             );
@@ -120,7 +121,10 @@ impl<'a> Mender<'a> {
             Fix::Reconnect(ino) => self.reconnect(ino),
             Fix::Reseal { at } => format.reseal(image, at),
             Fix::MarkClean if self.report.is_sound() => format.set_clean(image, true),
-            Fix::MarkClean => refuse!("the volume is not marked clean while it has errors"),
+            Fix::MarkClean => refuse!(
+                Unmendable,
+                "the volume is not marked clean while it has errors"
+            ),
         }
     }
 
@@ -250,7 +254,7 @@ impl<'a> Mender<'a> {
         rest.extend(blocks.drain(keep..).flat_map(|(_, bytes)| bytes));
         let start = keep as u64 * format.block_size;
         if self.report.free_blocks * format.unit < rest.len() as u64 + 3 * format.block_size {
-            refuse!("the volume is too full to rewrite directory {ino}");
+            refuse!(NoSpace, "the volume is too full to rewrite directory {ino}");
         }
         files::resize(self.volume, &mut dir, start)?;
         files::resize(self.volume, &mut dir, start + rest.len() as u64)?;

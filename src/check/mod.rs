@@ -7,6 +7,7 @@
 
 pub mod account;
 mod claims;
+mod companions;
 
 mod finding;
 
@@ -83,12 +84,14 @@ impl Report {
     pub fn permit_changes(&self, volume: &Volume, force: bool) -> Result<()> {
         if let Some(why) = &volume.format.barrier {
             refuse!(
+                Unsupported,
                 "inumber can read this volume and patch its bytes, but not repair it or change \
                  its files: {why}"
             );
         }
         if let Some(why) = self.hazard.as_ref().filter(|_| !force) {
             refuse!(
+                NeedsForce,
                 "a write could do harm here: {why}. Work on a copy (`save NEWFILE`), or add \
                  --force"
             );
@@ -193,6 +196,7 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     claims::examine(volume, &survey, &space, &used_and_free, &mut faults)?;
     let graph = names::examine(volume, &mut survey, &mut faults)?;
     tree::examine(volume, &graph, &mut survey, &mut faults)?;
+    companions::examine(volume, &survey, &mut faults)?;
     let missing = format.missing(&space, &survey.usage);
     let scene = Scene {
         volume,
@@ -210,7 +214,7 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
     report.kept = proposals.kept;
     report.plans = proposals.plans;
     free::examine(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
-    unreadable::examine(volume, &mut faults)?;
+    unreadable::examine(volume, &survey.usage.blocks, &mut faults)?;
     report.free_inodes = space
         .free_inodes
         .unwrap_or(format.inodes.len() as u64 - survey.usage.inodes.count());

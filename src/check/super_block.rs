@@ -37,7 +37,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     if volume.shortfall() > 0 {
         let message = || {
             format!(
-                "the image ends {} before the volume does; the rest reads as zeros",
+                "the image ends {} before the volume does; a file with blocks there cannot be read whole",
                 text::size(volume.shortfall())
             )
         };

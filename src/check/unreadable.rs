@@ -1,7 +1,7 @@
-//! What lies in the parts of an image that were not rescued, or were read with an error.
+//! What lies in the parts of an image that it lacks, or were read with an error.
 
-use crate::base::{Result, text};
-use crate::disk::Offset;
+use crate::base::{Bits, Result, text};
+use crate::disk::{Offset, Unread};
 use crate::fault::{Fault, Faults, Kind, Mention};
 use crate::format::Shape;
 use crate::layout::{Block, Ino};
@@ -18,23 +18,22 @@ enum Loss {
     Possible,
 }
 
-pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<()> {
-    let (map, whole) = (
-        volume.image.rescue_map(),
-        volume.format.start..volume.format.end(),
-    );
+pub fn examine(volume: &Volume, in_use: &Bits, faults: &mut Faults) -> Result<()> {
+    let format = &volume.format;
+    let whole = format.start..format.end();
+    // A simulator grows its file on demand, so a missing end that is all free is no loss.
+    let first_cut = volume.image.len().saturating_sub(format.start) / format.unit;
+    let is_cut = in_use.count_in(first_cut.min(format.size)..format.size) > 0;
+    let unread = volume.image.unread(whole.clone()).into_iter();
+    let gaps = unread.filter(|(_, cause)| is_cut || *cause != Unread::PastEnd);
     report(
         volume,
-        map.gaps(whole.clone()).collect(),
+        gaps.map(|(gap, _)| gap).collect(),
         Loss::Certain,
         faults,
     )?;
-    report(
-        volume,
-        map.doubtful(whole).collect(),
-        Loss::Possible,
-        faults,
-    )
+    let doubtful = volume.image.rescue_map().doubtful(whole);
+    report(volume, doubtful.collect(), Loss::Possible, faults)
 }
 
 fn report(
@@ -45,7 +44,7 @@ fn report(
 ) -> Result<()> {
     let format = &volume.format;
     let (verb, fate) = match loss {
-        Loss::Certain => ("lacks", "were not rescued"),
+        Loss::Certain => ("lacks", "were never read from the disk"),
         Loss::Possible => ("has", "were read with an error, and may be wrong"),
     };
     if gaps.is_empty() {

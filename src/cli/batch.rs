@@ -4,12 +4,12 @@ use super::job::Job;
 use super::{clear_bar, say, with_progress};
 use crate::base::{IoContext, Result, host, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
-use std::fs::File;
+
 use std::io::{BufWriter, IsTerminal, Write};
 
 /// Standard output. Once its reader has gone, a run that is to write carries on in silence.
 struct Output {
-    file: File,
+    file: Box<dyn Write + Send>,
     keep_going: bool,
     closed: bool,
     screen: bool,
@@ -30,7 +30,7 @@ impl Write for Output {
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
+        self.file.flush()
     }
 }
 
@@ -44,11 +44,18 @@ pub struct Batch {
 impl Batch {
     pub fn new(mut session: Session, json: bool, write: bool) -> Result<Batch> {
         session.can_mount = true;
+        let screen = std::io::stdout().is_terminal();
+        // Only the standard library's own handle turns UTF-8 into what a Windows console takes.
+        let file: Box<dyn Write + Send> = if screen {
+            Box::new(std::io::stdout())
+        } else {
+            Box::new(host::raw_stdout().printing()?)
+        };
         let output = Output {
-            file: host::raw_stdout().printing()?,
+            file,
             keep_going: write,
             closed: false,
-            screen: std::io::stdout().is_terminal(),
+            screen,
         };
         Ok(Batch {
             session,
@@ -74,12 +81,10 @@ impl Batch {
         {
             say(note);
         }
-        if let Some(why) = self
-            .session
-            .unrecognised()
-            .filter(|_| jobs.iter().flat_map(Job::tasks).next().is_none())
+        if jobs.iter().flat_map(Job::tasks).next().is_none()
+            && let Some(why) = self.session.unrecognised()
         {
-            refuse!("{why}");
+            refuse!(Unrecognised, "{why}");
         }
         let progress = self.session.volume.progress.clone();
         with_progress(&progress, None, || {
@@ -92,12 +97,15 @@ impl Batch {
                     }
                     if self.out.get_ref().closed {
                         refuse!(
+                            Host,
                             "the reader of the output went away, but every command ran and its edits were written"
                         );
                     }
                     Ok(damaged)
                 }
-                (Err(error), true) if staged > 0 => refuse!("{error}\nnothing was written"),
+                (Err(error), true) if staged > 0 => {
+                    Err(error.reworded(|error| format!("{error}\nnothing was written")))
+                }
                 (Ok(damaged), false) if staged > 0 && self.session.saved_copy().is_none() => {
                     let advice = if !self.session.disk.containers.is_empty() {
                         "`save NEWFILE` keeps them in a raw copy"

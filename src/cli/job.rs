@@ -43,6 +43,7 @@ impl Job {
             // In fsdb a blank line steps on. If this store relied on that, it would hit the wrong bytes.
             if after_blank && !blank_steps && line.trim_start().starts_with('=') {
                 refuse!(
+                    Usage,
                     "{name}, line {number}: a bare store after a blank line is ambiguous; write + for the step, or give --blank-steps"
                 );
             }
@@ -122,17 +123,12 @@ impl Task<'_> {
         };
         let line = self.text();
         let shown = |text: &str| text::harmless(text.as_bytes()).replace(['\t', '\n'], " ");
-        match error {
-            Error::Syntax { message, column } if line.len() < 200 => {
-                let indent = shown(line.get(..column).unwrap_or(&line)).width();
-                Error::Refused(format!(
-                    "{origin}{message}\n  {}\n  {:indent$}^",
-                    shown(&line),
-                    ""
-                ))
+        error.reworded(|error| match error {
+            Error::Syntax { column, .. } if line.len() < 200 => {
+                let indent = shown(line.get(..*column).unwrap_or(&line)).width();
+                format!("{origin}{error}\n  {}\n  {:indent$}^", shown(&line), "")
             }
-            error if error.is_closed_pipe() => error,
-            error => Error::Refused(format!("{origin}{error}")),
-        }
+            _ => format!("{origin}{error}"),
+        })
     }
 }

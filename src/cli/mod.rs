@@ -5,6 +5,7 @@ mod job;
 mod manual;
 mod options;
 
+use crate::base::Refusal;
 use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
 use crate::command::{Io, Opening, Session, reference};
 use crate::tui;
@@ -25,12 +26,18 @@ pub fn main() -> ExitCode {
         .arg_required_else_help(!at_terminal)
         .get_matches();
     let options = Options::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let json = options.json || options.command.iter().any(|word| *word == "--json");
     ExitCode::from(match run(options) {
         Ok(damaged) => damaged.into(),
         // As with other programs, `| head` gets no complaint.
         Err(error) if error.is_closed_pipe() => 2,
         Err(error) => {
             say(&error.to_string());
+            if json {
+                // Standard output has an object only for a command that worked.
+                let object = serde_json::json!({ "error": error.json() });
+                let _ = writeln!(std::io::stderr(), "{}", crate::command::json_text(&object));
+            }
             2
         }
     })
@@ -103,7 +110,10 @@ fn run(mut options: Options) -> Result<bool> {
     options.settle()?;
     let mut words = options.take_command()?;
     if let Some(word) = words.first().filter(|word| word.starts_with(text::DASHES)) {
-        refuse!("`{word}` starts with a typographic dash; type an option with hyphens");
+        refuse!(
+            Usage,
+            "`{word}` starts with a typographic dash; type an option with hyphens"
+        );
     }
     if options
         .image
@@ -121,7 +131,10 @@ fn run(mut options: Options) -> Result<bool> {
     let given = !jobs.is_empty() || options.script.is_some();
     let editor = !given && std::io::stdin().is_terminal();
     if options.tutorial.is_some() && !editor {
-        refuse!("the tutorial runs in the editor, which needs a terminal");
+        refuse!(
+            Usage,
+            "the tutorial runs in the editor, which needs a terminal"
+        );
     }
     if editor && options.image.is_none() && options.demo.is_none() && options.tutorial.is_none() {
         return tui::welcome(options.keymap.as_deref(), options.opening(true)).map(|()| false);
@@ -195,6 +208,7 @@ fn open(options: &Options, opening: &Opening, making: bool, unchecked: bool) -> 
             (_, Some(path)) if making && !path.exists() => opening.absent(path),
             (_, Some(path)) => opening.file(path),
             _ => Err(Error::Refused(
+                Refusal::Usage,
                 "name a disk image, or try --demo; --help tells more".into(),
             )),
         }

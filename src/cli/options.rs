@@ -213,7 +213,10 @@ impl Options {
             .and_then(|path| path.to_str())
             && word.starts_with(text::DASHES)
         {
-            refuse!("`{word}` starts with a typographic dash; type an option with hyphens");
+            refuse!(
+                Usage,
+                "`{word}` starts with a typographic dash; type an option with hyphens"
+            );
         }
         crate::base::time::fixed().map(drop)
     }
@@ -242,7 +245,7 @@ impl Options {
             }
         }
         if self.write && self.read_only {
-            refuse!("--write and --read-only contradict each other");
+            refuse!(Usage, "--write and --read-only contradict each other");
         }
         Ok(words)
     }

@@ -20,11 +20,7 @@ impl Word {
 
     /// Makes a refusal point at this word.
     pub fn blame(&self, error: Error) -> Error {
-        if let Error::Refused(message) = error {
-            self.error(message)
-        } else {
-            error
-        }
+        error.at_column(self.column)
     }
 
     pub fn number(&self) -> Result<u64> {

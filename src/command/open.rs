@@ -2,8 +2,8 @@
 
 use super::{Session, Writes};
 use crate::base::{Progress, Result, refuse, text};
-use crate::disk::{Access, Disk, Lens, Memory, Offset, RescueMap, SectorOrder, Unwrapping};
-use crate::format::{self, Format, Hints, Located, Log, Reach};
+use crate::disk::{Access, Disk, Lens, Memory, Offset, RescueMap, SectorOrder, Unread, Unwrapping};
+use crate::format::{self, Doubt, Format, Hints, Located, Log, Reach};
 use crate::teach::{damage, demo};
 use crate::volume::Volume;
 use std::path::{Path, PathBuf};
@@ -31,13 +31,22 @@ pub struct Opening {
 impl Opening {
     pub fn file(&self, path: &Path) -> Result<Session> {
         let disk = Disk::open(path, self.access, &self.unwrapping, &self.progress);
-        let mut session =
-            self.disk(disk.or_else(|error| self.only_looks_wrapped(path).ok_or(error))?)?;
+        let mut session = match disk.map(|disk| self.disk(disk)) {
+            Ok(Ok(session)) if session.found.is_empty() && !session.disk.containers.is_empty() => {
+                // Its lock is let go before the file is opened again.
+                drop(session);
+                let wrapped = || Disk::open(path, self.access, &self.unwrapping, &self.progress);
+                self.disk(self.only_looks_wrapped(path).map_or_else(wrapped, Ok)?)?
+            }
+            Ok(opened) => opened?,
+            Err(error) => self.disk(self.only_looks_wrapped(path).ok_or(error)?)?,
+        };
         session.path = Some(path.into());
         Ok(session)
     }
 
-    /// A raw disk whose boot block, which is anyone's to fill, begins as a container does.
+    /// A raw disk that begins as a container does. A boot block is anyone's to fill, and an archive
+    /// may have been copied onto the start of a volume.
     fn only_looks_wrapped(&self, path: &Path) -> Option<Disk> {
         let raw = Unwrapping {
             raw: true,
@@ -49,14 +58,14 @@ impl Opening {
         let located = format::locate(
             &disk.image(Lens::default()),
             &Hints::default(),
-            Reach::Glance,
+            Reach::At(0),
             &self.progress,
         )
         .ok()?;
         located
             .found
             .first()
-            .is_some_and(|found| found.format.start == 0)
+            .is_some_and(|found| found.format.evidence.confirmed)
             .then_some(disk)
     }
 
@@ -98,8 +107,9 @@ impl Opening {
 
     pub fn disk(&self, mut disk: Disk) -> Result<Session> {
         if let Some(path) = &self.rescue_map {
-            if disk.rescue_map.is_from_container {
+            if disk.rescue_map.cause == Unread::NotCopied {
                 refuse!(
+                    Usage,
                     "{} has its own record of what could not be read; leave out --rescue-map",
                     disk.name
                 );
@@ -111,6 +121,7 @@ impl Opening {
             .filter(|&offset| offset >= disk.image(Lens::default()).len().max(1))
         {
             refuse!(
+                Usage,
                 "--offset {offset} lies past the end of {}, which has {}",
                 disk.name,
                 text::count(disk.image(Lens::default()).len(), "byte")
@@ -121,11 +132,18 @@ impl Opening {
             disk.barrier = Some("it was opened with --read-only".into());
         }
         let image = disk.image(disk.lens);
+        if let Some(container) =
+            format::unread_container(&image, &found).filter(|_| !self.unwrapping.raw)
+        {
+            disk.barrier
+                .get_or_insert(container.replace("{}", &disk.name));
+        }
         let chosen = self.volume.unwrap_or(1);
         let format = match found.get(chosen.wrapping_sub(1)) {
             Some(found) => found.format.clone(),
             None if found.is_empty() => Format::raw(&image),
             None => refuse!(
+                NotFound,
                 "there is no volume {chosen}; {} has {}, numbered from 1 (see `volumes`)",
                 disk.name,
                 found.len()
@@ -143,14 +161,18 @@ impl Session {
     /// Why this image has no volume, if it has none.
     pub fn unrecognised(&self) -> Option<String> {
         let reach = self.opening.offset.map_or(Reach::Usual, Reach::At);
-        self.volume.format.is_raw().then(|| {
+        let why = || {
             format::unrecognised(
                 &self.volume.image,
                 &self.disk.name,
                 &self.opening.hints,
                 reach,
             )
-        })
+        };
+        self.volume
+            .format
+            .is_raw()
+            .then(|| self.why_raw.get_or_init(why).clone())
     }
 
     /// What the user should hear on opening.
@@ -184,6 +206,13 @@ impl Session {
                 .into()
         }));
         notes.extend(format.wound.clone());
+        notes.extend(
+            format
+                .doubt
+                .iter()
+                .filter(|doubt| matches!(doubt, Doubt::Container(_)))
+                .map(Doubt::to_string),
+        );
         notes.extend(format.has_log(Log::Replayable).then(|| "this volume has a log that has not been applied, so what it shows may be out of date; `replay` applies it".into()));
         if let Some(map) = self
             .path
@@ -201,7 +230,7 @@ impl Session {
         );
         if self.volume.shortfall() > 0 {
             notes.push(format!(
-                "the image ends {} before the volume does; the rest reads as zeros",
+                "the image ends {} before the volume does; a file with blocks there cannot be read whole",
                 text::size(self.volume.shortfall())
             ));
         }

@@ -43,7 +43,7 @@ impl Session {
         if !["byte", "block", "here", "as", "mark"].contains(&first.text.as_str())
             && let Some(why) = self.unrecognised()
         {
-            refuse!("{why}");
+            refuse!(Unrecognised, "{why}");
         }
         let mut next = |what: &str| {
             rest.split_off_first().ok_or_else(|| {
@@ -141,7 +141,7 @@ impl Session {
             },
             path => match self.namei(path) {
                 Ok(inode) => volume.format.inode_place(inode.ino).start(),
-                Err(Error::Refused(_)) if !path.contains(['/', '<']) => {
+                Err(Error::Refused(..)) if !path.contains(['/', '<']) => {
                     let near = text::suggestion(path, PLACE_WORDS);
                     return Err(first.error(format!(
                         "`{path}` is neither a file here nor one of {}{near}",
@@ -249,6 +249,7 @@ pub fn field_of(spot: &Spot, record: &Record, name: &str) -> Result<Cell> {
     match row {
         Some(row) if !name.contains('[') => record.find(&format!("{name}[{row}]")),
         _ if record.layout.fields.is_empty() => refuse!(
+            Inapplicable,
             "these bytes have no fields; `poke` changes them, and `as TYPE` gives them a structure"
         ),
         // Several stretches of padding share a name; the one under the cursor is meant.

@@ -63,6 +63,7 @@ pub fn help(topic: Option<&str>) -> Result<Vec<String>> {
                 sysv::HELP,
             )),
             _ => refuse!(
+                NotFound,
                 "there is no help on `{topic}`{}",
                 text::suggestion(topic, table::names().chain(["places", "fsdb"]))
             ),

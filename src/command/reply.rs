@@ -6,7 +6,7 @@ use crate::layout::Ino;
 use crate::teach::trace::Trace;
 use crate::volume::Problems;
 use serde::Serialize;
-use serde_json::Value;
+
 use std::io::Write;
 
 /// Where a command's output is going.
@@ -38,7 +38,7 @@ pub struct Line {
     pub text: String,
     /// Where Enter on this line goes.
     pub spot: Option<Spot>,
-    pub offer: Option<Offer>,
+    pub offer: Option<Box<Offer>>,
 }
 
 impl Line {
@@ -103,8 +103,9 @@ pub enum Request {
 #[derive(Default)]
 pub struct Reply {
     pub lines: Vec<Line>,
-    /// Null when the command has written its own output.
-    pub json: Value,
+    /// An object, as text, which takes far less memory than a tree. Empty when the command has
+    /// written its own output.
+    pub json: String,
     /// Messages that are not the result: standard error, in the shell.
     pub notes: Vec<String>,
     /// Damage was found, or made the result partial: exit status 1.
@@ -118,7 +119,7 @@ impl Reply {
     pub fn of(answer: impl Tell) -> Reply {
         Reply {
             lines: answer.lines().into_iter().map(Into::into).collect(),
-            json: serde_json::to_value(&answer).unwrap_or_default(),
+            json: json_text(&answer),
             ..Reply::default()
         }
     }
@@ -152,8 +153,8 @@ impl Reply {
                 .lines
                 .iter()
                 .try_for_each(|line| writeln!(out, "{}", text::harmless(line.text.as_bytes()))),
-            true if self.json.is_null() => Ok(()),
-            true => writeln!(out, "{}", json_text(&self.json)),
+            true if self.json.is_empty() => Ok(()),
+            true => writeln!(out, "{}", self.json),
         }
         .printing()
     }
@@ -169,8 +170,9 @@ impl Reply {
     pub fn despite(mut self, problems: Problems) -> Reply {
         let untold = problems.total - problems.first.len() as u64;
         self.damaged |= problems.total > 0;
-        if let Some(object) = self.json.as_object_mut().filter(|_| problems.total > 0) {
-            object.insert("problems".into(), problems.first.clone().into());
+        if let Some(keys) = self.json.strip_suffix('}').filter(|_| problems.total > 0) {
+            let comma = if keys == "{" { "" } else { "," };
+            self.json = format!("{keys}{comma}\"problems\":{}}}", json_text(&problems.first));
         }
         self.note(problems.first).note((untold > 0).then(|| {
             format!(

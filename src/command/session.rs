@@ -13,7 +13,7 @@ use crate::view;
 use crate::volume::{Cache, Volume};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// What `write` does.
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
@@ -34,6 +34,8 @@ pub struct Session {
     pub found: Vec<Found>,
     /// Where the search for those gave up, if it did.
     pub(super) stopped_at: Option<u64>,
+    /// Why no volume was found. Finding out takes a scan, so it is done once.
+    pub(super) why_raw: OnceLock<String>,
     pub cursor: Spot,
     /// How often the session has turned to another volume.
     pub turns: u32,
@@ -85,6 +87,7 @@ impl Session {
             cursor,
             path: None,
             stopped_at: None,
+            why_raw: OnceLock::new(),
             turns: 0,
             marks: BTreeMap::new(),
             saved: None,
@@ -199,9 +202,16 @@ impl Session {
         label: &str,
         io: &mut Io,
     ) -> Result<Vec<Reply>> {
+        if self.disk.has_changed() {
+            self.disk.reread(&mut self.volume.image);
+            self.volume.refresh();
+        }
         if statements.iter().any(is_history) {
             let [Statement::Words(command, args)] = &statements[..] else {
-                refuse!("undo, redo, write and the like need a line of their own")
+                refuse!(
+                    Usage,
+                    "undo, redo, write and the like need a line of their own"
+                )
             };
             let (version, start) = (self.volume.image.version(), self.volume.format.start);
             let reply = self.call(command, args, io);
@@ -216,7 +226,7 @@ impl Session {
         }
         let notes = self.settle_interrupted_write()?;
         let mark = self.volume.image.mark();
-        let sysv = self.sysv.clone();
+        let (sysv, old_len) = (self.sysv.clone(), self.volume.image.len());
         let mut replies = Vec::<Reply>::new();
         for statement in &statements {
             let version = self.volume.image.version();
@@ -234,7 +244,7 @@ impl Session {
                     "a `!` shell escape works only when typed at the editor's prompt",
                 )),
             };
-            match reply {
+            match self.need_unchanged().and(reply) {
                 Ok(reply) => replies.push(reply),
                 Err(error) => {
                     self.volume.image.rewind(mark);
@@ -263,6 +273,9 @@ impl Session {
             .filter(|_| self.volume.image.touched_since(mark))
         {
             last.notes.extend(self.upkeep_warnings());
+            let fills_in = old_len < self.volume.image.len().min(self.volume.format.end())
+                && !self.volume.format.is_raw();
+            last.notes.extend((fills_in && !self.is_trusted()).then(|| format!("warning: this edit lengthens the image, so what it lacked from byte {old_len} on becomes zeros that pass for data")));
         }
         Ok(replies)
     }
@@ -277,17 +290,31 @@ impl Session {
             .collect()
     }
 
+    /// What was read while another program wrote may be part of one file and part of another.
+    pub fn need_unchanged(&self) -> Result<()> {
+        if self.disk.has_changed() {
+            refuse!(
+                Changed,
+                "another program wrote to {} while it was being read, so what came out may be wrong; try again when that has finished",
+                self.disk.name
+            );
+        }
+        Ok(())
+    }
+
     fn need_volume(&self) -> Result<()> {
-        self.unrecognised().map_or(Ok(()), |why| refuse!("{why}"))
+        self.unrecognised()
+            .map_or(Ok(()), |why| refuse!(Unrecognised, "{why}"))
     }
 
     pub(super) fn call(&mut self, command: &Command, args: &Args, io: &mut Io) -> Result<Reply> {
         if self.confined && command.reaches_host(args) {
-            refuse!("`{}` may not use the host's files here", args.name);
+            refuse!(Usage, "`{}` may not use the host's files here", args.name);
         }
         if command.needs_volume {
             self.need_volume()?;
         }
+        self.volume.ignores_flags = args.has("--force");
         match command.effect {
             Effect::Plain | Effect::History => return (command.run)(self, args, io),
             Effect::Allocates => self.need_safe_allocation(args.has("--force"))?,
@@ -323,6 +350,7 @@ impl Session {
             .find(|upkeep| upkeep.bars_allocation && !force)
         {
             refuse!(
+                NeedsForce,
                 "a write could do harm here: {}. Work on a copy (`save NEWFILE`), or add --force",
                 upkeep.text
             );
@@ -332,6 +360,7 @@ impl Session {
             .find(|finding| finding.kind.endangers_allocation())
         {
             Some(finding) if !force => refuse!(
+                NeedsForce,
                 "the volume is damaged in a way that makes changing its files unsafe. {} Run \
                  `repair` first, or add --force",
                 finding.message

@@ -86,13 +86,9 @@ fn tab_completes_commands_fields_and_paths() {
 
 /// A demonstration volume whose sector at the `at` of a command cannot be read.
 fn failing(format: &str, place: &str) -> (Session, u64) {
-    let at = run(
-        &mut Opening::default().demo(format, false).unwrap(),
-        &format!("go {place}"),
-    )
-    .unwrap()
-    .1
-    .json["at"]
+    let mut demo = Opening::default().demo(format, false).unwrap();
+    let json = run(&mut demo, &format!("go {place}")).unwrap().1.json;
+    let at = serde_json::from_str::<serde_json::Value>(&json).unwrap()["at"]
         .as_u64()
         .unwrap()
         / 512

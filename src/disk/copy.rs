@@ -1,6 +1,6 @@
 //! Writing an image, staged edits included, to a new sparse file.
 
-use super::{Image, home};
+use super::{Image, Unread, home};
 use crate::base::host::{self, Medium, Readers};
 use crate::base::output::{Output, Replace, cannot_write};
 use crate::base::{IoContext, Progress, Result, refuse, text};
@@ -19,6 +19,7 @@ impl NewImage {
     pub fn of(image: &Image, len: u64, path: &Path, progress: &Progress) -> Result<NewImage> {
         if path.symlink_metadata().is_ok() {
             refuse!(
+                Exists,
                 "{} already exists; choose another name, or remove it first",
                 path.display()
             );
@@ -30,10 +31,11 @@ impl NewImage {
         while let Some(at) = image.next_data(from) {
             lost.extend(
                 image
-                    .salvage(at, &mut chunk)
+                    .read_marked(at, &mut chunk)
                     .into_iter()
-                    .filter(|part| at + (part.start as u64) < len)
-                    .map(|part| {
+                    // Filler is copied, and says the same in the copy.
+                    .filter(|(_, cause)| !matches!(cause, Unread::PastEnd | Unread::Filler))
+                    .map(|(part, _)| {
                         format!(
                             "{} from byte {} are unreadable; the copy has zeros there",
                             text::count(part.len(), "byte"),

@@ -7,7 +7,8 @@ use super::history::first_mismatch;
 use super::host_file::HostFile;
 use super::journal_file::{self, State, StepWriter};
 use super::{Disk, Image, Source, Step, home};
-use crate::base::{Error, IoContext, Result, refuse, time};
+use crate::base::Refusal;
+use crate::base::{Error, IoContext, Result, host, refuse, time};
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -92,27 +93,48 @@ impl Drafts {
             .for_each(|path| drop(std::fs::remove_file(path)));
     }
 
-    fn start(&self, image: &Image) -> Result<Own> {
+    /// Makes a draft of all that is staged, in the first folder that has room for it.
+    fn start(&self, image: &Image, original: &Image, step: &Step) -> Result<Own> {
         let (state, header) = journal_file::empty();
         let mut made = Err(Error::Refused(
+            Refusal::Limit,
             "there are too many drafts; see `resume`".into(),
         ));
-        for path in self.places.iter().filter(|path| !path.exists()) {
+        let unused = self
+            .places
+            .chunks(MOST)
+            .filter_map(|names| names.iter().find(|path| !path.exists()));
+        for path in unused {
             made = made.or_else(|_| {
                 let output = home::publish(path, &header)?;
                 let _ = output.file.try_lock();
                 let file = output.rename()?;
                 let writer = file.try_clone().ok();
-                Ok(Own {
+                let mut own = Own {
                     path: path.clone(),
                     file: HostFile::new(file, path.clone()).with_writer(writer),
                     state,
                     steps: 0,
-                    kept: image.original(),
-                })
+                    kept: original.snapshot(),
+                };
+                let appended = own.append(image, step.clone());
+                appended
+                    .inspect_err(|_| drop(std::fs::remove_file(path)))
+                    .map(|()| own)
             });
         }
         made
+    }
+
+    /// Makes the draft outlive a crash of the host.
+    pub fn sync(&self) -> Result<()> {
+        self.own.as_ref().map_or(Ok(()), |own| {
+            let synced = own
+                .file
+                .sync()
+                .and_then(|()| host::sync_folder_of(&own.path));
+            synced.doing(|| "cannot sync the draft".into())
+        })
     }
 }
 
@@ -140,6 +162,8 @@ impl Disk {
     /// Brings the draft up to date with what is staged.
     pub fn keep_draft(&mut self, image: &Image) -> Result<()> {
         let Some(label) = self.staged().last() else {
+            // A draft that was resumed and then undone can be resumed again.
+            self.drafts.resumed.clear();
             self.drafts.clear();
             return Ok(());
         };
@@ -159,12 +183,18 @@ impl Disk {
             return Ok(());
         }
         drafts.failed = Some(image.version());
-        let own = match drafts.own.take() {
-            Some(own) if own.file.keeps_its_name() => own,
-            _ => drafts.start(image)?,
-        };
-        drafts.own.insert(own).append(image, step)?;
+        match drafts.own.as_mut().filter(|own| own.file.keeps_its_name()) {
+            Some(own) => own.append(image, step)?,
+            // After a write that failed, the file itself may hold half of the edits.
+            None => {
+                self.drafts.own = Some(self.drafts.start(image, &self.image(self.lens), &step)?)
+            }
+        }
+        let drafts = &mut self.drafts;
         drafts.failed = None;
+        if !drafts.resumed.is_empty() {
+            drafts.sync()?;
+        }
         drafts
             .resumed
             .drain(..)
@@ -174,13 +204,19 @@ impl Disk {
 
     /// Stages the edits of a draft again, each as an undo step.
     pub fn resume(&mut self, image: &mut Image, draft: &Abandoned, force: bool) -> Result<()> {
+        if self.interrupted().is_some() {
+            refuse!(
+                Interrupted,
+                "a write was cut short; run `recover rollback`, and then `resume`"
+            );
+        }
         let (start, mut marks) = (image.mark(), Vec::new());
         let staged = draft.steps.iter().try_for_each(|step| {
             self.need_same_view(step)?;
             marks.push(image.mark());
             journal_file::verify(&draft.file, step)?;
             journal_file::changes(&draft.file, step, |change| match first_mismatch(image, change)? {
-                Some(at) if !force => refuse!(
+                Some(at) if !force => refuse!(Changed,
                     "byte {at} has changed since `{}` was staged, perhaps because that was written; `resume --force` stages it all the same, and `resume --discard` drops the draft", step.label),
                 _ => image.write(change.at, change.new),
             })

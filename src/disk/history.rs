@@ -3,11 +3,14 @@
 //! Undoing a written step is itself staged, like any edit: it shows at once, and reaches the
 //! image at the next write, which then moves the journal back instead of adding to it.
 
+use super::container::diskcopy;
 use super::draft::Drafts;
 use super::home::JournalHome;
 use super::image::{Frozen, Mark, Rewound};
 use super::journal::Journal;
+use super::source::Stamp;
 use super::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
+use crate::base::Refusal;
 use crate::base::host::{self, Identity};
 use crate::base::{Error, IoContext, Progress, Result, refuse};
 use std::sync::Arc;
@@ -32,7 +35,12 @@ pub struct Disk {
     pub drafts: Drafts,
     /// The files that the image is read from.
     pub(super) files: Vec<Identity>,
+    pub(super) has_diskcopy_header: bool,
     raw: Arc<dyn Source>,
+    /// What the host said of the file when we last read its journal or wrote to it.
+    stamp: Option<Stamp>,
+    /// Set while a write of ours has failed and could not be rolled back.
+    write_failed: bool,
     home: JournalHome,
     /// No journal yet, a journal, or the reason why the one found cannot be used.
     journal: Result<Option<Journal>, String>,
@@ -43,6 +51,7 @@ pub struct Disk {
 
 impl Disk {
     pub(super) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
+        let stamp = raw.stamp();
         let journal = home.load(&raw).map_err(|error| error.to_string());
         let staged = Vec::new();
         let undone = Vec::new();
@@ -55,6 +64,9 @@ impl Disk {
             rescue_map: Arc::default(),
             drafts: Drafts::default(),
             files: Vec::new(),
+            has_diskcopy_header: false,
+            stamp,
+            write_failed: false,
             raw,
             home,
             journal,
@@ -85,14 +97,14 @@ impl Disk {
                 source = lens.over(&(Arc::new(Frozen(whole)) as Arc<dyn Source>));
             }
         }
-        Image::new(source).with_gaps(self.rescue_map.in_order(lens.order))
+        Image::new(source).with_gaps(self.rescue_map.in_order(lens.order, self.raw.len()))
     }
 
     pub fn journal(&self) -> Result<Option<&Journal>> {
         self.journal
             .as_ref()
             .map(Option::as_ref)
-            .map_err(|why| Error::Refused(why.clone()))
+            .map_err(|why| Error::Refused(Refusal::BadFile, why.clone()))
     }
 
     /// The image as it was, or would be, with the first `applied` steps of the journal in it.
@@ -220,10 +232,12 @@ impl Disk {
 
     /// How many written steps have been redone, or if negative undone, and not yet written.
     fn travelled(&self) -> isize {
-        let travels = self.staged.iter().filter_map(|step| step.travel);
-        travels
-            .map(|direction| if direction == Direction::Back { -1 } else { 1 })
-            .sum()
+        // Those come before all else that is staged, and all go one way.
+        let count = self.staged.partition_point(|step| step.travel.is_some()) as isize;
+        match self.staged.first().and_then(|step| step.travel) {
+            Some(Direction::Back) => -count,
+            _ => count,
+        }
     }
 
     fn stage_travel(&mut self, image: &mut Image, direction: Direction) -> Result<String> {
@@ -235,19 +249,20 @@ impl Disk {
         self.need_whole()?;
         let journal = self
             .journal()?
-            .filter(|_| self.staged.iter().all(|step| step.travel.is_some()));
+            .filter(|_| self.staged.last().is_none_or(|step| step.travel.is_some()));
         let found = journal.and_then(|journal| {
             let applied = journal.applied().checked_add_signed(self.travelled())?;
             Some((journal, journal.step(applied, direction)?))
         });
         let Some((journal, step)) = found else {
-            refuse!("there is nothing to {verb}")
+            refuse!(Inapplicable, "there is nothing to {verb}")
         };
         self.need_same_view(step)?;
         let mark = image.mark();
         let staged = journal.changes(step, direction, |change| {
             if let Some(at) = first_mismatch(image, change)? {
                 refuse!(
+                    Changed,
                     "cannot {verb} `{}`: byte {at} has been changed behind the journal's back, \
                      and would be overwritten",
                     step.label
@@ -271,12 +286,14 @@ impl Disk {
     pub(super) fn need_same_view(&self, step: &Step) -> Result<()> {
         if step.order != self.lens.order {
             refuse!(
+                Usage,
                 "that step was made with the sectors in another order; open the image with --sector-order {}",
                 step.order.name()
             );
         }
         if step.swapped != self.lens.swapped {
             refuse!(
+                Usage,
                 "that step was made with byte pairs the other way round; open the image with --swap-bytes {}",
                 step.swapped
             );
@@ -336,6 +353,7 @@ impl Disk {
     fn need_whole(&self) -> Result<()> {
         if self.interrupted().is_some() {
             refuse!(
+                Interrupted,
                 "an earlier write was cut short; settle it first with `recover finish` or \
                  `recover rollback`"
             );
@@ -345,7 +363,7 @@ impl Disk {
 
     pub fn need_writable(&self) -> Result<()> {
         if let Some(why) = &self.barrier {
-            refuse!("{} cannot be written: {why}", self.name);
+            refuse!(ReadOnly, "{} cannot be written: {why}", self.name);
         }
         self.journal().map(drop)
     }
@@ -358,43 +376,103 @@ impl Disk {
         match &mut self.journal {
             Ok(Some(journal)) => Ok(journal),
             Ok(slot) => Ok(slot.insert(self.home.create(&self.raw)?)),
-            Err(why) => Err(Error::Refused(why.clone())),
+            Err(why) => Err(Error::Refused(Refusal::BadFile, why.clone())),
         }
     }
 
-    /// Writes everything staged, the new edits as one step of the journal.
+    /// Writes everything staged, the new edits as one step of the journal. If that fails, the edits
+    /// stay staged and can be written again.
     pub fn write(&mut self, image: &mut Image, progress: &Progress) -> Result<()> {
         if self.staged.is_empty() {
             return Ok(());
         }
         self.follow_journal();
+        self.take_back_failed_write()?;
         self.need_whole()?;
         image.verify_source()?;
-        let travels: Vec<Direction> = self.staged.iter().filter_map(|step| step.travel).collect();
-        let labels: Vec<&str> = self.staged().skip(travels.len()).take(50).collect();
-        let label = labels.join("; ");
-        let raw = self.raw.clone();
-        let lens = self.lens;
-        for direction in travels {
-            self.journal_for_writing()?.begin_travel(direction)?;
-            self.settle(true, progress)?;
-            // That much is written, whatever happens to the rest, which can then be tried again.
-            self.staged.remove(0);
-            self.undone.clear();
-            image.accept_source();
-        }
-        self.journal_for_writing()?
-            .begin_step(&raw, lens, image, &label, progress)?;
-        self.settle(true, progress)?;
+        let written = self
+            .write_travels(image, progress)
+            .and_then(|()| self.write_edits(image, progress));
+        self.write_failed = self.interrupted().is_some();
+        let is_taken_back = self.write_failed && self.take_back_failed_write().is_ok();
+        self.stamp = self.raw.stamp();
+        written.map_err(|error| match (is_taken_back, self.write_failed) {
+            (true, _) => {
+                error.reworded(|error| format!("{error}; the image is as it was before this write"))
+            }
+            (_, true) => error.reworded(|error| {
+                format!("{error}; the journal holds every byte, and `recover` goes on from here")
+            }),
+            _ => error,
+        })?;
         self.drafts.clear();
         self.forget_staged(image);
         Ok(())
+    }
+
+    fn write_travels(&mut self, image: &mut Image, progress: &Progress) -> Result<()> {
+        let travels: Vec<Direction> = self.staged.iter().map_while(|step| step.travel).collect();
+        let mut done = 0;
+        let outcome = travels.into_iter().try_for_each(|direction| {
+            self.journal_for_writing()?.begin_travel(direction)?;
+            self.settle(true, progress).map(|()| done += 1)
+        });
+        // That much is written, whatever happens to the rest, which can then be tried again.
+        if done > 0 {
+            self.staged.drain(..done);
+            self.undone.clear();
+            image.accept_source(&self.image(self.lens));
+        }
+        outcome
+    }
+
+    fn write_edits(&mut self, image: &Image, progress: &Progress) -> Result<()> {
+        let label = self.staged().take(50).collect::<Vec<_>>().join("; ");
+        let (raw, lens, mut sealed) = (self.raw.clone(), self.lens, image.snapshot());
+        self.renew_checksum(&mut sealed)?;
+        self.journal_for_writing()?
+            .begin_step(&raw, lens, &sealed, &label, progress)?;
+        self.settle(true, progress)
+    }
+
+    /// The staged edits lie over the image as it was before, so a write that failed is rolled back.
+    fn take_back_failed_write(&mut self) -> Result<()> {
+        if self.write_failed {
+            self.settle(false, &Progress::default())?;
+            self.write_failed = false;
+        }
+        Ok(())
+    }
+
+    /// Keeps right a checksum that the file holds over the disk.
+    pub fn renew_checksum(&self, image: &mut Image) -> Result<()> {
+        match self.lens == Lens::default() && self.has_diskcopy_header {
+            true => diskcopy::renew_checksum(image),
+            false => Ok(()),
+        }
+    }
+
+    /// Whether another program has written to the file since we last looked.
+    pub fn has_changed(&self) -> bool {
+        self.raw.stamp() != self.stamp
+    }
+
+    /// Takes the file and its journal as another program has left them. Staged edits stay.
+    pub fn reread(&mut self, image: &mut Image) {
+        self.stamp = self.raw.stamp();
+        if self.staged.is_empty() {
+            self.journal = self.home.load(&self.raw).map_err(|error| error.to_string());
+            self.forget_staged(image);
+        } else {
+            image.forget_source();
+        }
     }
 
     /// Finishes or rolls back the interrupted write.
     pub fn recover(&mut self, image: &mut Image, finish: bool, force: bool) -> Result<()> {
         if !self.staged.is_empty() && !force {
             refuse!(
+                NeedsForce,
                 "recovery drops the staged edits; `patch FILE` keeps a copy of them, and --force \
                  goes ahead"
             );
@@ -405,7 +483,14 @@ impl Disk {
             journal.check_interrupted(&raw)?;
         }
         let path = journal.path.clone();
-        self.settle(finish, &Progress::default())?;
+        let settled = self.settle(finish, &Progress::default());
+        self.stamp = raw.stamp();
+        settled.map_err(|error| {
+            error.reworded(|error| {
+                format!("{error}; the journal holds every byte, and `recover` goes on from here")
+            })
+        })?;
+        self.write_failed = false;
         if path.is_some_and(|path| self.home.claim(&path)) {
             self.journal = self.home.load(&raw).map_err(|error| error.to_string());
         }
@@ -422,7 +507,7 @@ impl Disk {
 
 /// The first byte at which `image` does not hold what `change` expects to find.
 pub(super) fn first_mismatch(image: &Image, change: Change) -> Result<Option<u64>> {
-    let now = image.bytes(change.at, change.old.len())?;
+    let now = image.stored(change.at, change.old.len())?;
     Ok(now
         .iter()
         .zip(change.old)

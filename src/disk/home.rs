@@ -3,6 +3,7 @@
 use super::host_file::HostFile;
 use super::journal::Journal;
 use super::{Source, journal_file};
+use crate::base::Refusal;
 use crate::base::host::{self, Identity, Medium, Readers};
 use crate::base::output::{Output, Replace, cannot_write};
 use crate::base::{Error, IoContext, Result, refuse};
@@ -179,19 +180,23 @@ impl JournalHome {
                 .write(0, &header)
                 .doing(|| "cannot make a journal".into())?,
             JournalHome::Files { places, .. } => {
-                let mut made = Err(Error::Refused("there is no home folder".into()));
+                let mut made = Err(Error::Refused(
+                    Refusal::Host,
+                    "there is no home folder".into(),
+                ));
                 for place in places {
                     made = made.or_else(|_| publish(place, &header)?.finish());
                 }
                 if let Err(why) = made {
                     refuse!(
+                        Host,
                         "cannot make a journal beside the image or in the state folder (see XDG_STATE_HOME): {why}"
                     );
                 }
             }
         }
         let Some(journal) = self.load(raw)? else {
-            refuse!("the new journal has vanished")
+            refuse!(Host, "the new journal has vanished")
         };
         Ok(journal)
     }

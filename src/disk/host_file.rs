@@ -282,6 +282,11 @@ impl Source for HostFile {
         host::sync(self.writer()?)
     }
 
+    fn stamp(&self) -> Option<super::source::Stamp> {
+        let about = self.reader.metadata().ok()?;
+        Some((about.len(), about.modified().ok()?))
+    }
+
     fn keeps_its_name(&self) -> bool {
         let named = self
             .path

@@ -7,9 +7,9 @@
 
 use super::recent::Recent;
 use super::scanner::{PAGE, PageBytes, Scanner};
-use super::spill::{Flight, Spill};
-use super::{Change, Offset, RescueMap, SECTOR, Source, differences};
-use crate::base::{Error, IoContext, Result, damage, refuse, text};
+use super::spill::{Flight, Spill, SpillSlot};
+use super::{Change, Offset, RescueMap, SECTOR, Source, Unread, differences};
+use crate::base::{IoContext, Result, refuse, text};
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
@@ -25,14 +25,14 @@ const MAX_MILESTONES: usize = 1000;
 #[derive(Clone)]
 enum Content {
     Held(Arc<PageBytes>),
-    Spilled(Offset),
+    Spilled(Arc<SpillSlot>),
 }
 
 impl Content {
     fn is(&self, other: &Content) -> bool {
         match (self, other) {
             (Content::Held(ours), Content::Held(theirs)) => Arc::ptr_eq(ours, theirs),
-            (Content::Spilled(ours), Content::Spilled(theirs)) => ours == theirs,
+            (Content::Spilled(ours), Content::Spilled(theirs)) => Arc::ptr_eq(ours, theirs),
             _ => false,
         }
     }
@@ -67,6 +67,8 @@ struct Page {
     epoch: u32,
     /// A bit for each sector that the source could not give. The page has zeros there, and reading them fails.
     lost: u8,
+    /// Where the page lengthens the image, how many of its bytes have been written.
+    reach: u16,
 }
 
 /// A moment in the history of an image, to which it can be rewound.
@@ -82,6 +84,7 @@ pub struct Rewound(Vec<(u64, Option<Page>)>);
 
 pub struct Image {
     source: Arc<dyn Source>,
+    source_len: u64,
     /// Where the source has bytes that are not the disk's. Pages hold those too, but no reader sees them.
     rescue_map: Arc<RescueMap>,
     pages: Arc<BTreeMap<u64, Page>>,
@@ -105,19 +108,26 @@ pub(super) fn next_version() -> u64 {
 
 impl Image {
     pub fn new(source: Arc<dyn Source>) -> Self {
-        let held = Vec::new();
-        let log = Vec::new();
-        let version = next_version();
+        Image::of_len(source.len(), source)
+    }
+
+    /// An image of `len` zeros, which take no memory.
+    pub fn blank(len: u64) -> Self {
+        Image::of_len(len, Arc::new(super::Memory::default()))
+    }
+
+    fn of_len(source_len: u64, source: Arc<dyn Source>) -> Self {
         Image {
             source,
+            source_len,
             rescue_map: Arc::default(),
             pages: Arc::default(),
             spill: Arc::default(),
             flight: None,
-            held,
-            log,
+            held: Vec::new(),
+            log: Vec::new(),
             epoch: 0,
-            version,
+            version: next_version(),
             milestones: None,
             scanner: Scanner::default(),
             recent: Recent::new(),
@@ -139,17 +149,12 @@ impl Image {
     pub fn original(&self) -> Image {
         Image {
             spill: self.spill.clone(),
-            ..Image::new(self.source.clone()).with_gaps(self.rescue_map.clone())
+            ..Image::of_len(self.source_len, self.source.clone()).with_gaps(self.rescue_map.clone())
         }
     }
 
     pub(super) fn with_gaps(self, rescue_map: Arc<RescueMap>) -> Image {
         Image { rescue_map, ..self }
-    }
-
-    /// The parts of `range` that a rescue map says were not rescued.
-    pub fn gaps(&self, range: Range<Offset>) -> impl Iterator<Item = Range<Offset>> + '_ {
-        self.rescue_map.gaps(range)
     }
 
     pub fn rescue_map(&self) -> &RescueMap {
@@ -161,9 +166,23 @@ impl Image {
         self.version
     }
 
-    /// The length of the source; staged edits may lie beyond it.
+    /// The length of the source, or what the staged edits would make it.
     pub fn len(&self) -> u64 {
-        self.source.len()
+        let staged = self
+            .pages
+            .last_key_value()
+            .filter(|(_, page)| page.reach > 0);
+        self.source_len
+            .max(staged.map_or(0, |(n, page)| n * PAGE + u64::from(page.reach)))
+    }
+
+    /// How many of the `len` bytes from `at` on lie before the end.
+    #[inline]
+    pub(super) fn held_of(&self, at: Offset, len: usize) -> usize {
+        match at + len as u64 <= self.source_len {
+            true => len,
+            false => self.len().saturating_sub(at).min(len as u64) as usize,
+        }
     }
 
     /// The first byte from `from` on that may be something other than zero.
@@ -180,79 +199,20 @@ impl Image {
     pub fn is_hole(&self, range: Range<Offset>) -> bool {
         self.next_data(range.start)
             .is_none_or(|start| start >= range.end)
+            && range.end <= self.len()
             && self.rescue_map.first_gap(range).is_none()
     }
 
-    fn need_rescued(&self, at: Offset, len: usize) -> Result<()> {
-        match self.rescue_map.first_gap(at..at.saturating_add(len as u64)) {
-            Some(gap) if self.rescue_map.is_from_container => damage!(
-                "sector {} is unreadable: the program that copied the floppy could not read it",
-                gap / SECTOR
-            ),
-            Some(gap) => damage!(
-                "sector {} is unreadable: the rescue map says that it was not rescued",
-                gap / SECTOR
-            ),
-            None => Ok(()),
+    /// What the file has at a place, whether or not that is the disk's. The journal works on these.
+    pub fn stored(&self, at: Offset, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        match self.read_stored(at, &mut bytes) {
+            Ok(()) => Ok(bytes),
+            Err(_) => self.bytes(at, len),
         }
     }
 
-    pub fn read(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {
-        self.need_rescued(at, buffer.len())?;
-        self.read_stored(at, buffer)
-    }
-
-    /// Reads whatever is there, rescued or not.
-    fn read_stored(&self, at: Offset, buffer: &mut [u8]) -> Result<()> {
-        self.read_raw(at, buffer).map_err(|error| {
-            let mut sectors = at / SECTOR..at.saturating_add(buffer.len() as u64).div_ceil(SECTOR);
-            let bad = sectors.find(|n| {
-                self.read_raw(n * SECTOR, &mut [0; SECTOR as usize])
-                    .is_err()
-            });
-            Error::Damage(format!(
-                "sector {} is unreadable: {error}",
-                bad.unwrap_or(at / SECTOR)
-            ))
-        })
-    }
-
-    pub fn bytes(&self, at: Offset, len: impl TryInto<usize>) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; len.try_into().unwrap_or(0)];
-        self.read(at, &mut bytes)?;
-        Ok(bytes)
-    }
-
-    /// Reads what can be read, and returns the parts of `buffer` that could not.
-    pub fn salvage(&self, at: Offset, buffer: &mut [u8]) -> Vec<Range<usize>> {
-        let mut lost: Vec<Range<usize>> = Vec::new();
-        let mut done =
-            if self.need_rescued(at, buffer.len()).is_ok() && self.read_raw(at, buffer).is_ok() {
-                buffer.len()
-            } else {
-                0
-            };
-        while done < buffer.len() {
-            let here = at + done as u64;
-            let part = done..buffer.len().min(done + (SECTOR - here % SECTOR) as usize);
-            done = part.end;
-            if self
-                .rescue_map
-                .first_gap(here..here + part.len() as u64)
-                .is_some()
-                || self.read_raw(here, &mut buffer[part.clone()]).is_err()
-            {
-                buffer[part.clone()].fill(0);
-                match lost.last_mut() {
-                    Some(last) if last.end == part.start => last.end = part.end,
-                    _ => lost.push(part),
-                }
-            }
-        }
-        lost
-    }
-
-    fn read_raw(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
+    pub(super) fn read_stored(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
         let at = at.min(MAX_OFFSET);
         let mut done = at;
         let end = at + buffer.len() as u64;
@@ -277,7 +237,7 @@ impl Image {
             (Content::Held(bytes), _) => {
                 buffer.copy_from_slice(&bytes[from as usize..][..buffer.len()]);
             }
-            (Content::Spilled(at), Some(file)) => file.read(at + from, buffer)?,
+            (Content::Spilled(slot), Some(file)) => file.read(slot.at + from, buffer)?,
             (Content::Spilled(_), _) => return Err(io::ErrorKind::UnexpectedEof.into()),
         }
         Ok(())
@@ -294,7 +254,7 @@ impl Image {
             return Ok(in_source.page(&*self.source, n * PAGE, bytes));
         };
         match (&page.content, self.spill.get()) {
-            (Content::Spilled(at), Some(file)) if in_spill.page(file, *at, bytes) == 0 => {}
+            (Content::Spilled(slot), Some(file)) if in_spill.page(file, slot.at, bytes) == 0 => {}
             _ => self
                 .read_page(page, 0, bytes)
                 .doing(|| "cannot read the staged edits back".into())?,
@@ -315,16 +275,18 @@ impl Image {
     /// Stages `bytes` at `at`.
     pub fn write(&mut self, mut at: Offset, mut bytes: &[u8]) -> Result<()> {
         if at.saturating_add(bytes.len() as u64) > MAX_OFFSET {
-            refuse!("byte {at} is beyond any disk");
+            refuse!(OutOfRange, "byte {at} is beyond any disk");
         }
         if let Some(gap) = self.rescue_map.first_gap(at..at + bytes.len() as u64) {
-            if self.rescue_map.is_from_container {
+            if self.rescue_map.cause != Unread::NotRescued {
                 refuse!(
+                    Unread,
                     "sector {} was not read from the floppy; to edit it all the same, work on the raw copy that `save` makes",
                     gap / SECTOR
                 );
             }
             refuse!(
+                Unread,
                 "sector {} was not rescued, and ddrescue may yet fill it; to edit it all the same, leave out --rescue-map",
                 gap / SECTOR
             );
@@ -346,13 +308,18 @@ impl Image {
     fn write_within_page(&mut self, at: Offset, part: &[u8]) -> Result<()> {
         let n = at / PAGE;
         let within = (at % PAGE) as usize..(at % PAGE) as usize + part.len();
+        let reach = match self.held_of(at, part.len()) < part.len() {
+            true => within.end.next_multiple_of(SECTOR as usize) as u16,
+            false => 0,
+        };
         // A page that is in memory, and has been logged, is simply changed.
-        if let Some(Page {
-            content: Content::Held(bytes),
-            epoch,
-            lost: 0,
-            ..
-        }) = Arc::get_mut(&mut self.pages).and_then(|pages| pages.get_mut(&n))
+        if reach == 0
+            && let Some(Page {
+                content: Content::Held(bytes),
+                epoch,
+                lost: 0,
+                ..
+            }) = Arc::get_mut(&mut self.pages).and_then(|pages| pages.get_mut(&n))
             && *epoch == self.epoch
             && let Some(bytes) = Arc::get_mut(bytes)
         {
@@ -385,9 +352,9 @@ impl Image {
         };
         if lost & sector_bits(at % PAGE, part.len() as u64) != 0 {
             // The journal could not hold what was there.
-            self.read_stored(at, &mut vec![0; part.len()])?;
+            self.stored(at, part.len())?;
         }
-        if bytes[within.clone()] == *part {
+        if reach == 0 && bytes[within.clone()] == *part {
             return Ok(());
         }
         if !matches!(
@@ -402,6 +369,7 @@ impl Image {
         let original = before
             .as_ref()
             .map_or_else(|| checksum(&bytes), |page| page.original);
+        let reach = reach.max(before.as_ref().map_or(0, |page| page.reach));
         if before.as_ref().is_none_or(|page| page.epoch != self.epoch) {
             self.log.push((n, before));
         }
@@ -414,6 +382,7 @@ impl Image {
                 original,
                 epoch: self.epoch,
                 lost,
+                reach,
             },
         );
         self.version = next_version();
@@ -424,16 +393,16 @@ impl Image {
     fn spill(&mut self) -> io::Result<()> {
         let pages = Arc::make_mut(&mut self.pages);
         if let Some(flight) = self.flight.take() {
-            let (at, sent) = (flight.at, flight.pages.clone());
-            self.held.extend(sent.iter().map(|(n, _)| n));
+            let sent = flight.pages.clone();
+            self.held.extend(sent.iter().map(|(n, ..)| n));
             flight.land()?;
-            for (at, (n, bytes)) in (at..).step_by(PAGE as usize).zip(&*sent) {
+            for (n, bytes, slot) in sent.iter() {
                 // One that has been edited meanwhile goes again.
                 if let Some(page) = pages
                     .get_mut(n)
                     .filter(|page| page.content.is(&Content::Held(bytes.clone())))
                 {
-                    page.content = Content::Spilled(at);
+                    page.content = Content::Spilled(slot.clone());
                 }
             }
         }
@@ -447,7 +416,7 @@ impl Image {
                 Content::Held(bytes) => Some((*n, bytes.clone())),
                 Content::Spilled(_) => None,
             });
-        self.flight = Some(self.spill.clone().send(held.collect())?);
+        self.flight = Some(self.spill.send(held)?);
         self.held.clear();
         Ok(())
     }
@@ -518,9 +487,7 @@ impl Image {
             std::array::from_fn(|_| Scanner::default());
         for n in numbers {
             let both = self.pages.get(&n).zip(before.pages.get(&n));
-            if Arc::ptr_eq(&self.spill, &before.spill)
-                && both.is_some_and(|(ours, theirs)| ours.content.is(&theirs.content))
-            {
+            if both.is_some_and(|(ours, theirs)| ours.content.is(&theirs.content)) {
                 continue;
             }
             before.whole_page(n, &mut old, [&mut old_source, &mut old_spill])?;
@@ -536,6 +503,7 @@ impl Image {
         for (n, page) in self.pages.iter() {
             if checksum_in(&*self.source, &mut scanner, *n) != page.original {
                 refuse!(
+                    Changed,
                     "another program has changed the image near byte {} since that edit was \
                      staged; open the image again",
                     n * PAGE
@@ -546,15 +514,22 @@ impl Image {
     }
 
     /// Takes the source as it is now for what the edits were staged over, because we changed it.
-    pub(super) fn accept_source(&mut self) {
+    pub(super) fn accept_source(&mut self, now: &Image) {
+        self.source_len = now.source_len;
         let mut scanner = Scanner::default();
         let logged = self
             .log
             .iter_mut()
             .filter_map(|(n, page)| Some((&*n, page.as_mut()?)));
         for (n, page) in Arc::make_mut(&mut self.pages).iter_mut().chain(logged) {
-            page.original = checksum_in(&*self.source, &mut scanner, *n);
+            page.original = checksum_in(&*now.source, &mut scanner, *n);
         }
+    }
+
+    /// Another program has changed the source, so all that was read from it is stale.
+    pub(super) fn forget_source(&mut self) {
+        (self.source_len, self.version) = (self.source.len(), next_version());
+        (self.scanner, self.recent) = (Scanner::default(), Recent::new());
     }
 
     /// Starts to record [milestones](Image::milestone), for a trace.
@@ -588,6 +563,6 @@ impl Source for Frozen {
     }
 
     fn read(&self, at: Offset, buffer: &mut [u8]) -> io::Result<()> {
-        self.0.read_raw(at, buffer)
+        self.0.read_stored(at, buffer)
     }
 }

@@ -13,6 +13,7 @@ use super::differences;
 use super::gathered::Gathered;
 use super::journal_file::{self as file, State, StepWriter};
 use super::{Change, Image, Lens, Offset, SECTOR, SectorOrder, Source};
+use crate::base::Refusal;
 use crate::base::{Error, IoContext, Progress, Result, refuse, text, time};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -124,7 +125,7 @@ impl Journal {
             if found.count() * 2 < step.landmarks.len() {
                 return Err(unusable(
                     &journal.name,
-                    Error::Refused("it was made for another image".into()),
+                    Error::Refused(Refusal::BadFile, "it was made for another image".into()),
                 ));
             }
         }
@@ -219,7 +220,7 @@ impl Journal {
             time: time::now(),
             label,
             old_len,
-            new_len: old_len,
+            new_len: old_len.max(image.len()),
             swapped: lens.swapped,
             order: lens.order,
             ..Step::default()
@@ -266,11 +267,12 @@ impl Journal {
         };
         let image = Image::new(step.lens().over(raw));
         self.changes(step, direction, |change| {
-            let now = image.bytes(change.at, change.old.len())?;
+            let now = image.stored(change.at, change.old.len())?;
             if let Some(i) =
                 (0..now.len()).find(|&i| now[i] != change.old[i] && now[i] != change.new[i])
             {
                 refuse!(
+                    Changed,
                     "byte {} has changed since the write was cut short; `recover rollback \
                      --force` overwrites it all the same",
                     change.at + i as u64
@@ -292,11 +294,9 @@ impl Journal {
         };
         let direction = if finish { moving } else { moving.reverse() };
         let target = step.lens().over(raw);
-        let failed = || {
-            "cannot write the image; the journal holds every byte, and `recover` goes on from here"
-                .to_string()
-        };
-        if direction == Direction::Forward && target.len() < step.new_len {
+        let failed = || "cannot write the image".to_string();
+        let grows = step.old_len < step.new_len;
+        if direction == Direction::Forward && grows && target.len() < step.new_len {
             target.set_len(step.new_len).doing(failed)?;
         }
         let len = target.len();
@@ -326,7 +326,7 @@ impl Journal {
                 gathered.flush().doing(failed)
             },
         )?;
-        let grown = step.old_len < len && len == step.new_len;
+        let grown = grows && len == step.new_len;
         if direction == Direction::Back
             && grown
             && is_blank(&Image::new(target.clone()), step.old_len)?
@@ -344,17 +344,20 @@ impl Journal {
 }
 
 fn unusable(name: &str, why: Error) -> Error {
-    Error::Refused(format!(
-        "the journal {name} cannot be used: {why}. It is left as it is; move it aside to start a \
+    Error::Refused(
+        Refusal::BadFile,
+        format!(
+            "the journal {name} cannot be used: {why}. It is left as it is; move it aside to start a \
          new one"
-    ))
+        ),
+    )
 }
 
 /// Whether only zeros follow `from`, so that cutting the image there loses nothing.
 fn is_blank(image: &Image, mut from: Offset) -> Result<bool> {
     while let Some(start) = image.next_data(from) {
         from = start + (1 << 16);
-        if !text::is_zero(&image.bytes(start, from - start)?) {
+        if !text::is_zero(&image.stored(start, 1 << 16)?) {
             return Ok(false);
         }
     }
@@ -362,7 +365,7 @@ fn is_blank(image: &Image, mut from: Offset) -> Result<bool> {
 }
 
 fn landmark(image: &Image, at: Offset) -> Option<u32> {
-    let sector = image.bytes(at, SECTOR).ok()?;
+    let sector = image.stored(at, SECTOR as usize).ok()?;
     (!text::is_zero(&sector)).then(|| crc32c::crc32c(&sector))
 }
 

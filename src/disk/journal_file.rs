@@ -272,8 +272,13 @@ fn read_chunk(file: &dyn Source, step: &Step, at: Offset, buffer: &mut [u8]) -> 
     Ok(len)
 }
 
+/// Most steps are small, and a run may undo thousands.
+fn buffer_for(step: &Step, most: usize) -> Vec<u8> {
+    vec![0; (step.body.end - step.body.start).min(most as u64) as usize]
+}
+
 pub fn verify(file: &dyn Source, step: &Step) -> Result<()> {
-    let (mut checksum, mut buffer) = (0, vec![0; CHUNK]);
+    let (mut checksum, mut buffer) = (0, buffer_for(step, CHUNK));
     for at in step.body.clone().step_by(CHUNK) {
         let len = read_chunk(file, step, at, &mut buffer)?;
         checksum = crc32c_append(checksum, &buffer[..len]);
@@ -291,7 +296,7 @@ pub fn changes(
     mut each: impl FnMut(Change) -> Result<()>,
 ) -> Result<()> {
     // A change may lie across two chunks, so what is left of one moves to the front.
-    let (mut buffer, mut left, zeros) = (vec![0; 4 * CHUNK], 0, vec![0; CHUNK]);
+    let (mut buffer, mut left, mut zeros) = (buffer_for(step, 4 * CHUNK), 0, Vec::new());
     for at in step.body.clone().step_by(CHUNK) {
         let filled = left + read_chunk(file, step, at, &mut buffer[left..])?;
         let mut rest = &buffer[..filled];
@@ -305,6 +310,7 @@ pub fn changes(
                     step.depth + 1
                 );
             }
+            zeros.resize(len.max(zeros.len()), 0);
             let mut tail = tail;
             let mut side = |flag| {
                 if word & flag == 0 {

@@ -27,9 +27,10 @@ mod source;
 mod spill;
 #[cfg(test)]
 mod tests;
+mod unread;
 
 pub use change::{Change, differences};
-pub use container::{Container, Unwrapping};
+pub use container::{Container, Unwrapping, diskcopy};
 pub use copy::NewImage;
 pub use history::Disk;
 pub use image::Image;
@@ -41,6 +42,7 @@ pub use rescue_map::RescueMap;
 #[cfg(test)]
 pub use source::faulty::Faulty;
 pub use source::{Memory, Source};
+pub use unread::Unread;
 
 /// A position in the image, in bytes.
 pub type Offset = u64;

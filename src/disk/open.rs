@@ -33,6 +33,7 @@ impl Disk {
         let medium = host::medium(path).doing(cannot)?;
         if medium == Medium::Other {
             refuse!(
+                Usage,
                 "{} is neither a file nor a device; name a disk image",
                 path.display()
             );
@@ -44,9 +45,10 @@ impl Disk {
             Some(Claim::Held(writer)) => (writer, None),
             Some(Claim::Taken) if access == Access::WriteIfFree => (
                 None,
-                Some("another inumber holds it for writing, or an emulator does"),
+                Some("another inumber, or an emulator, holds it for writing"),
             ),
             Some(Claim::Taken) => refuse!(
+                Busy,
                 "another inumber holds {} for writing, or an emulator does; close that one, or leave out -w",
                 path.display()
             ),
@@ -54,15 +56,15 @@ impl Disk {
         let name = text::shown(host::name_bytes(
             path.file_name().unwrap_or(path.as_os_str()),
         ));
-        let path = path.canonicalize().unwrap_or(path.into());
+        let (given, path) = (path, path.canonicalize().unwrap_or(path.into()));
         let identity = host::identity(&file).ok();
         let file: Arc<dyn Source> = Arc::new(HostFile::new(file, path.clone()).with_writer(writer));
-        let (source, found) = container::unwrap(file, &path, &name, how, progress)?;
+        let (source, found) = container::unwrap(file, given, &name, how, progress)?;
         let mut disk = match found.containers.first() {
             Some(container) => {
                 let mut disk = Disk::transient(&name, source);
                 disk.barrier = Some(format!(
-                    "it is {}; `save NEWFILE` writes a raw copy, with the staged edits",
+                    "it is {}; `save NEWFILE` writes a raw copy, edits included",
                     container.what()
                 ));
                 disk
@@ -77,6 +79,8 @@ impl Disk {
         disk.rescue_map = Arc::new(found.gaps);
         disk.drafts = Drafts::at(home::places(&path, medium, "inumber-draft"));
         disk.files.extend(identity);
+        disk.has_diskcopy_header =
+            !how.raw && container::diskcopy::data(&disk.image(Default::default())).is_some();
         Ok(disk)
     }
 }

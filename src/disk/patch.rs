@@ -34,6 +34,7 @@ pub fn write(before: &Image, after: &Image, comments: &[String]) -> Result<Strin
         }
         if patch.len() > MAX_LEN {
             refuse!(
+                Limit,
                 "the patch would be longer than {}; use `save NEWFILE` instead",
                 text::size(MAX_LEN as u64)
             );
@@ -57,20 +58,25 @@ pub fn apply(image: &mut Image, patch: &str, reverse: bool) -> Result<usize> {
     {
         Some(["inumber", "patch", VERSION]) => {}
         Some(["inumber", "patch", other]) => refuse!(
+            BadFile,
             "the patch has format version {other}, and this inumber reads version {VERSION}"
         ),
-        _ => refuse!("this is not a patch: its first line should be `inumber patch {VERSION}`"),
+        _ => refuse!(
+            BadFile,
+            "this is not a patch: its first line should be `inumber patch {VERSION}`"
+        ),
     }
     let mut changes = Vec::new();
     loop {
         let Some((number, line)) = lines.next() else {
-            refuse!("the patch is cut short: it has no `end` line")
+            refuse!(BadFile, "the patch is cut short: it has no `end` line")
         };
         if line == "end" {
             break;
         }
         let Some(change) = parse_line(line) else {
             refuse!(
+                BadFile,
                 "line {number} of the patch should read `OFFSET: OLD -> NEW`, with as many hex \
                  digits on each side"
             );
@@ -78,7 +84,7 @@ pub fn apply(image: &mut Image, patch: &str, reverse: bool) -> Result<usize> {
         changes.push((number, change));
     }
     if let Some((number, _)) = lines.next() {
-        refuse!("line {number} of the patch comes after `end`");
+        refuse!(BadFile, "line {number} of the patch comes after `end`");
     }
     if reverse {
         changes.reverse();
@@ -86,13 +92,16 @@ pub fn apply(image: &mut Image, patch: &str, reverse: bool) -> Result<usize> {
     for (number, (at, old, new)) in &changes {
         let (old, new) = if reverse { (new, old) } else { (old, new) };
         if let Some(byte) = first_mismatch(image, Change { at: *at, old, new })? {
-            let applied = image.bytes(*at, new.len())? == *new;
+            let applied = image.stored(*at, new.len())? == *new;
             let why = if applied {
                 "it seems to be applied already"
             } else {
                 "it was made for another image"
             };
-            refuse!("line {number} of the patch does not find its old bytes at byte {byte}; {why}");
+            refuse!(
+                Changed,
+                "line {number} of the patch does not find its old bytes at byte {byte}; {why}"
+            );
         }
         image.write(*at, new)?;
     }

@@ -1,9 +1,6 @@
 //! The record of what could not be read: GNU ddrescue's, or that of a floppy's container.
-//!
-//! The image has zeros there, or whatever the file held before. Zeros are a valid hole, a free
-//! inode and the end of a chain, so they must not be taken for the disk's.
 
-use super::{Offset, SectorOrder};
+use super::{Offset, SectorOrder, Unread};
 use crate::base::{Result, refuse, text};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -18,7 +15,8 @@ pub struct RescueMap {
     gaps: Vec<Range<Offset>>,
     /// What was read with an error, likewise. Its bytes are the best that there are.
     doubtful: Vec<Range<Offset>>,
-    pub is_from_container: bool,
+    /// Why the gaps are missing.
+    pub cause: Unread,
 }
 
 fn overlaps(
@@ -42,6 +40,78 @@ fn joined(mut parts: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
     parts
 }
 
+/// A map counts the bytes of ddrescue's input. Its `-i` and `-o` say which of those went where.
+#[derive(Default)]
+struct Shift {
+    input: Offset,
+    output: Offset,
+}
+
+impl Shift {
+    /// None if the map's record of the command line has positions that make no sense.
+    fn of(map: &str) -> Option<Shift> {
+        let line = map
+            .lines()
+            .find_map(|line| line.strip_prefix("# Command line:"));
+        let words: Vec<&str> = line.unwrap_or_default().split_whitespace().collect();
+        let value = |short: char, long: &str| {
+            words.iter().enumerate().rev().find_map(|(n, word)| {
+                let attached = match word.strip_prefix("--") {
+                    Some(option) => {
+                        let (name, value) = option.split_once('=').unwrap_or((option, ""));
+                        (name.len() > 2 && long.starts_with(name)).then_some(value)?
+                    }
+                    // Switches that take no value may stand before it in the same word.
+                    None => word
+                        .strip_prefix('-')?
+                        .trim_start_matches(|c| "ABCdDfGJLMnNOpPqRStuvwWy".contains(c))
+                        .strip_prefix(short)?,
+                };
+                Some(if attached.is_empty() {
+                    *words.get(n + 1)?
+                } else {
+                    attached
+                })
+            })
+        };
+        let Some(output) = value('o', "output-position") else {
+            return Some(Shift::default());
+        };
+        let sector = value('b', "sector-size").map_or(Some(512), |word| byte_count(word, 512))?;
+        Some(Shift {
+            input: value('i', "input-position").map_or(Some(0), |word| byte_count(word, sector))?,
+            output: byte_count(output, sector)?,
+        })
+    }
+}
+
+/// A number as ddrescue takes it: `2048s` counts sectors, `k` is 1,000 and `Ki` is 1,024.
+fn byte_count(word: &str, sector: u64) -> Option<u64> {
+    let word = word.replace('_', "");
+    if let Some(plain) = text::number(&word) {
+        return Some(plain);
+    }
+    let (word, unit) = match word.strip_suffix('s') {
+        Some(sectors) => (sectors, sector),
+        None => (word.strip_suffix('B').unwrap_or(&word), 1),
+    };
+    let (word, base) = word
+        .strip_suffix('i')
+        .map_or((word, 1000u64), |word| (word, 1024));
+    let mut prefixes = (1..).zip("KMGTPE".chars());
+    let (digits, power) = prefixes
+        .find_map(|(power, letter)| {
+            Some((
+                word.strip_suffix([letter, letter.to_ascii_lowercase()])?,
+                power,
+            ))
+        })
+        .unwrap_or((word, 0));
+    text::number(digits)?
+        .checked_mul(base.pow(power))?
+        .checked_mul(unit)
+}
+
 impl RescueMap {
     /// Both lists are sorted. All that was not `read` is a gap, whatever follows the last track too.
     pub(super) fn of_container(read: &[Range<Offset>], doubtful: Vec<Range<Offset>>) -> RescueMap {
@@ -50,12 +120,15 @@ impl RescueMap {
         RescueMap {
             gaps: joined(starts.zip(ends).map(|(start, end)| start..end).collect()),
             doubtful: joined(doubtful),
-            is_from_container: true,
+            cause: Unread::NotCopied,
         }
     }
 
-    /// The same gaps, where they lie once the sectors have been put in order.
-    pub(super) fn in_order(self: &Arc<Self>, order: SectorOrder) -> Arc<RescueMap> {
+    /// The same gaps, where they lie once the sectors have been put in order. What a file of `len`
+    /// bytes lacks at its end is then scattered among them.
+    pub(super) fn in_order(self: &Arc<Self>, order: SectorOrder, len: u64) -> Arc<RescueMap> {
+        let past_end = std::iter::once(len..Offset::MAX);
+        let gaps = joined(self.gaps(0..len).chain(past_end).collect());
         let moved = |list| {
             let parts = order.sectors()?.flat_map(|(at, stored)| {
                 let start = stored.start;
@@ -64,11 +137,15 @@ impl RescueMap {
             });
             Some(joined(parts.collect()))
         };
-        match moved(&self.gaps).zip(moved(&self.doubtful)) {
+        match moved(&gaps).zip(moved(&self.doubtful)) {
             Some((gaps, doubtful)) => Arc::new(RescueMap {
                 gaps,
                 doubtful,
-                ..**self
+                cause: if self.gaps.is_empty() {
+                    Unread::PastEnd
+                } else {
+                    self.cause
+                },
             }),
             None => self.clone(),
         }
@@ -117,6 +194,13 @@ impl RescueMap {
                 && text::number(&words[0]).is_some()
                 && text::number(&words[1]).is_none()
         });
+        let Some(Shift { input, output }) = Shift::of(source) else {
+            refuse!(
+                BadFile,
+                "{name}: the positions on its `# Command line:` cannot be read, so its extents cannot be placed in the image; write -i and -o there as plain numbers of bytes"
+            );
+        };
+        let in_image = |at: Offset| at.saturating_add(output).saturating_sub(input);
         let mut map = RescueMap::default();
         let (mut end, mut rescued_to) = (0, 0);
         for (number, words) in lines {
@@ -127,20 +211,24 @@ impl RescueMap {
             let extent = numbers.and_then(|(start, len)| Some(start..start.checked_add(len)?));
             let (Some(extent), [_, _, status]) = (extent, &words[..]) else {
                 refuse!(
+                    BadFile,
                     "{name}, line {number}: expected a start, a length and a status, as in `0x0 0x200 +`; is it a ddrescue map?"
                 );
             };
             if !["+", "-", "*", "/", "?"].contains(&status.as_str()) {
                 refuse!(
+                    BadFile,
                     "{name}, line {number}: `{status}` is not one of ddrescue's marks, which are + - * / ?"
                 );
             }
             if extent.start < end {
                 refuse!(
+                    BadFile,
                     "{name}, line {number}: this extent starts before the one above ends, at byte {end}"
                 );
             }
             end = extent.end;
+            let extent = in_image(extent.start)..in_image(extent.end);
             if status == "+" && !extent.is_empty() {
                 map.gaps
                     .extend((rescued_to < extent.start).then_some(rescued_to..extent.start));
@@ -148,7 +236,7 @@ impl RescueMap {
             }
         }
         if end == 0 {
-            refuse!("{name} has no extents; is it a ddrescue map?");
+            refuse!(BadFile, "{name} has no extents; is it a ddrescue map?");
         }
         map.gaps.push(rescued_to..Offset::MAX);
         Ok(map)
@@ -204,6 +292,24 @@ mod tests {
             (map.first_gap(0..0x200), map.first_gap(0x1ff..0x201)),
             (None, Some(0x200))
         );
+    }
+
+    #[test]
+    fn the_command_line_shifts_the_extents() {
+        for (options, first_gap) in [
+            ("-i 1024", 0x1000),
+            ("-i 1024 -o 0", 0xc00),
+            ("-dfi2s -o0", 0xc00),
+            ("-b 2Ki --input-position=1s --output-pos 0x0", 0x800),
+            ("-i 1KiB -o 1k", 0x1000 - 24),
+        ] {
+            let source = format!(
+                "# Command line: ddrescue {options} a b c\n0 + 1\n0 0x1000 +\n0x1000 0x200 -\n"
+            );
+            let map = RescueMap::parse(&source, "m").unwrap();
+            assert_eq!(map.first_gap(0..0x2000), Some(first_gap), "{options}");
+        }
+        assert!(RescueMap::parse("# Command line: ddrescue -o $AT\n0 + 1\n0 9 +", "m").is_err());
     }
 
     #[test]

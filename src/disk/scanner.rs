@@ -1,7 +1,8 @@
 //! Reading a source page by page, at the cost of reading it in large pieces.
+//!
+//! Holes are read too. These bytes go into the journal, and a host may be wrong about its holes.
 
 use super::{Offset, SECTOR, Source};
-use std::ops::Range;
 
 pub const PAGE: u64 = 4096;
 const MAX_AHEAD: u64 = 256 << 10;
@@ -11,8 +12,6 @@ pub type PageBytes = [u8; PAGE as usize];
 /// What it has read ahead goes stale if the source changes, so one lasts for one piece of work.
 #[derive(Default)]
 pub struct Scanner {
-    /// Known to be zeros, with nothing stored.
-    hole: Range<Offset>,
     ahead: Vec<u8>,
     ahead_at: Offset,
 }
@@ -22,13 +21,6 @@ impl Scanner {
     pub fn page(&mut self, source: &dyn Source, at: Offset, bytes: &mut PageBytes) -> u8 {
         let held = self.ahead_at..self.ahead_at + self.ahead.len() as u64;
         if !held.contains(&at) {
-            if !self.hole.contains(&at) {
-                self.hole = at..source.next_data(at).unwrap_or(Offset::MAX) / PAGE * PAGE;
-            }
-            if self.hole.contains(&at) {
-                bytes.fill(0);
-                return 0;
-            }
             // The longer the pages have followed one another, the more are read at once.
             let len = if at == held.end {
                 (2 * self.ahead.len() as u64).clamp(PAGE, MAX_AHEAD)

@@ -6,6 +6,9 @@ use crate::base::Progress;
 use std::io::{self};
 use std::sync::RwLock;
 
+/// A file's length and the time of its last write.
+pub type Stamp = (u64, std::time::SystemTime);
+
 pub trait Source: Send + Sync {
     fn len(&self) -> u64;
 
@@ -27,6 +30,11 @@ pub trait Source: Send + Sync {
 
     fn sync(&self) -> io::Result<()> {
         Ok(())
+    }
+
+    /// Changes whenever any program writes to the file.
+    fn stamp(&self) -> Option<Stamp> {
+        None
     }
 
     /// Whether the file still has the name by which it was opened.

@@ -3,25 +3,40 @@
 use super::host_file::HostFile;
 use super::scanner::{PAGE, PageBytes};
 use super::{Offset, Source};
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::JoinHandle;
 
-/// Pages with their numbers.
-type Batch = Arc<[(u64, Arc<PageBytes>)]>;
+/// Pages with their numbers, and where each goes.
+type Batch = Arc<[(u64, Arc<PageBytes>, Arc<SpillSlot>)]>;
 
-/// A place in it is written once, so it names a page's bytes for every image that shares the file.
 #[derive(Default)]
 pub struct Spill {
     file: OnceLock<HostFile>,
     end: AtomicU64,
+    /// Slots to use again, so that the file grows with what is staged and not with all that ever was.
+    free: Mutex<BTreeSet<Offset>>,
+}
+
+/// A page's place in the file. Its bytes stay as they are while any image refers to it.
+pub struct SpillSlot {
+    pub at: Offset,
+    spill: Arc<Spill>,
+}
+
+impl Drop for SpillSlot {
+    fn drop(&mut self) {
+        if let Ok(mut free) = self.spill.free.lock() {
+            free.insert(self.at);
+        }
+    }
 }
 
 /// Pages that another thread is writing. Their image keeps them in memory until they have landed,
 /// so nothing is lost if the host's disk is full.
 pub struct Flight {
-    pub at: Offset,
     pub pages: Batch,
     writer: JoinHandle<io::Result<()>>,
 }
@@ -31,14 +46,26 @@ impl Spill {
         self.file.get()
     }
 
-    pub fn send(self: Arc<Self>, pages: Batch) -> io::Result<Flight> {
-        let at = self.end.fetch_add(pages.len() as u64 * PAGE, Relaxed);
-        let batch = pages.clone();
-        let writer = std::thread::Builder::new().spawn(move || self.write(at, &batch))?;
-        Ok(Flight { at, pages, writer })
+    fn slot(self: &Arc<Self>) -> Arc<SpillSlot> {
+        let used_before = self.free.lock().ok().and_then(|mut free| free.pop_first());
+        let at = used_before.unwrap_or_else(|| self.end.fetch_add(PAGE, Relaxed));
+        Arc::new(SpillSlot {
+            at,
+            spill: self.clone(),
+        })
     }
 
-    fn write(&self, mut at: Offset, pages: &Batch) -> io::Result<()> {
+    pub fn send(
+        self: &Arc<Self>,
+        pages: impl Iterator<Item = (u64, Arc<PageBytes>)>,
+    ) -> io::Result<Flight> {
+        let pages: Batch = pages.map(|(n, bytes)| (n, bytes, self.slot())).collect();
+        let (spill, batch) = (self.clone(), pages.clone());
+        let writer = std::thread::Builder::new().spawn(move || spill.write(&batch))?;
+        Ok(Flight { pages, writer })
+    }
+
+    fn write(&self, pages: &Batch) -> io::Result<()> {
         let file = match self.get() {
             Some(file) => file,
             None => {
@@ -50,12 +77,12 @@ impl Spill {
             }
         };
         let mut bytes = Vec::new();
-        for some in pages.chunks(64) {
+        let runs = pages.chunk_by(|(.., a), (.., b)| a.at + PAGE == b.at);
+        for some in runs.flat_map(|run| run.chunks(64)) {
             bytes.clear();
             some.iter()
-                .for_each(|(_, page)| bytes.extend_from_slice(&page[..]));
-            file.write(at, &bytes)?;
-            at += bytes.len() as u64;
+                .for_each(|(_, page, _)| bytes.extend_from_slice(&page[..]));
+            file.write(some[0].2.at, &bytes)?;
         }
         Ok(())
     }
@@ -66,5 +93,28 @@ impl Flight {
         self.writer
             .join()
             .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slot_is_used_again_once_nothing_refers_to_it() {
+        let spill = Arc::new(Spill::default());
+        let send = |byte| {
+            let flight = spill
+                .send((0..100).map(|n| (n, Arc::new([byte; PAGE as usize]))))
+                .unwrap();
+            let pages = flight.pages.clone();
+            flight.land().map(|()| pages).unwrap()
+        };
+        let kept = send(1);
+        (2..20).for_each(|byte| drop(send(byte)));
+        assert_eq!(spill.get().unwrap().len(), 200 * PAGE);
+        let mut byte = [0];
+        spill.get().unwrap().read(kept[99].2.at, &mut byte).unwrap();
+        assert_eq!(byte, [1]);
     }
 }

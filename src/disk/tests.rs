@@ -163,7 +163,7 @@ impl Source for Sparse {
 
 #[test]
 fn a_write_that_fills_the_host_disk_is_rolled_back_with_no_more_room() {
-    let (holes, mut half_written) = (vec![0; 50_000], 0);
+    let (holes, mut failures) = (vec![0; 50_000], 0);
     for pages in 1.. {
         let room = Arc::new(AtomicI64::new(pages));
         let [image, journal] = [holes.clone(), journal_file::empty().1].map(|bytes| {
@@ -178,15 +178,15 @@ fn a_write_that_fills_the_host_disk_is_rolled_back_with_no_more_room() {
         if disk.write(&mut staged, &Default::default()).is_ok() {
             break;
         }
-        half_written += usize::from(*image.bytes.bytes() != holes);
-        let mut disk = disk_on(image.clone(), journal);
-        if disk.interrupted().is_some() {
-            let mut view = disk.image(Lens::default());
-            disk.recover(&mut view, false, false).unwrap();
-        }
+        failures += 1;
         assert!(*image.bytes.bytes() == holes, "with room for {pages} pages");
+        assert!(disk_on(image.clone(), journal).interrupted().is_none());
+        room.store(1000, Relaxed);
+        let wanted = staged.stored(0, staged.len() as usize).unwrap();
+        disk.write(&mut staged, &Default::default()).unwrap();
+        assert!(*image.bytes.bytes() == wanted, "after {pages} pages");
     }
-    assert_eq!(half_written, 4);
+    assert!(failures >= 4);
 }
 
 #[test]
@@ -296,7 +296,7 @@ fn edits_too_large_for_memory_are_undone_and_redone() {
         disk.go(&mut image, direction).unwrap();
         assert!(
             image
-                .bytes(7, 12 << 20)
+                .stored(7, 12 << 20)
                 .unwrap()
                 .iter()
                 .all(|&byte| byte == fill)

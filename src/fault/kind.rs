@@ -28,6 +28,7 @@ pub enum Kind {
     FreeBlockCount,
     FreeInodeCount,
     BadChecksum,
+    MissingFile,
     Unclean,
     PendingLog,
     Unreadable,

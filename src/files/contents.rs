@@ -3,7 +3,7 @@
 use crate::base::{Result, damage, refuse, text};
 use crate::files;
 use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
-use crate::layout::{Block, Lbn};
+use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
 
 /// V6: the most that a small file's eight addresses hold.
@@ -184,6 +184,10 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     let format = volume.format.clone();
     if size > format.max_file_size() {
         refuse!(
+            FileTooBig {
+                size,
+                max: format.max_file_size()
+            },
             "a file of {} bytes is too big: {} holds at most {} here",
             text::grouped(size),
             format.name,
@@ -204,6 +208,13 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     {
         let units = format.units_at(size, lbn);
         let at = format.block_at(tail.block);
+        if size < inode.size {
+            // The kernels clear it now, and trust it to be zeros when the file grows again.
+            volume.image.write(
+                at + used,
+                &vec![0; (u64::from(units.min(tail.units)) * format.unit - used) as usize],
+            )?;
+        }
         if units < tail.units {
             release(
                 volume,
@@ -291,6 +302,7 @@ pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -
     let format = volume.format.clone();
     if area.len() as u64 > 2 * format.block_size {
         refuse!(
+            NoSpace,
             "a file's attributes have room for {} bytes here, and these take {}",
             2 * format.block_size,
             area.len()
@@ -326,18 +338,30 @@ pub fn set_attribute(
 ) -> Result<()> {
     if !volume.format.inode.extb.exists() {
         refuse!(
+            Unsupported,
             "{} has no extended attributes; only UFS2 does",
             volume.format.name
         );
     }
+    if value.is_some() && !volume.format.inode.takes_attributes {
+        refuse!(
+            Unsupported,
+            "NetBSD keeps attributes only on a UFS2 made for them (`newfs -O 2ea`), and its fsck would free their blocks on this one"
+        );
+    }
     if inode.kind == FileType::Free {
-        refuse!("inode {} is free", inode.ino);
+        refuse!(Inapplicable, "inode {} is free", inode.ino);
     }
     let mut problems = Problems::default();
     let (attributes, old) = volume.attributes(&inode, &mut problems);
     problems.none()?;
     if value.is_none() && attributes.iter().all(|attribute| attribute.name != name) {
-        refuse!("inode {} has no attribute {}", inode.ino, text::shown(name));
+        refuse!(
+            NotFound,
+            "inode {} has no attribute {}",
+            inode.ino,
+            text::shown(name)
+        );
     }
     let mut area: Vec<u8> = attributes
         .into_iter()
@@ -352,4 +376,26 @@ pub fn set_attribute(
     );
     set_attribute_area(volume, &mut inode, &area)?;
     files::update(volume, &mut inode, "its attributes have changed")
+}
+
+/// Solaris: the inodes that lose a link when this one goes. A file has its ACL and its directory of
+/// attributes, and that directory has the attributes.
+pub fn dependents(volume: &Volume, inode: &Inode) -> Result<Vec<Ino>> {
+    let mut inos = volume.companions(inode)?;
+    if inode.kind == FileType::AttrDir {
+        let names = volume
+            .list(inode, false, &mut Problems::default())?
+            .into_iter();
+        let is_file = |ino| {
+            volume
+                .inode(ino)
+                .is_ok_and(|inode| inode.kind == FileType::File)
+        };
+        inos.extend(
+            names
+                .filter(|name| name.live && !name.is_dot() && is_file(name.ino))
+                .map(|name| name.ino),
+        );
+    }
+    Ok(inos)
 }

@@ -9,12 +9,17 @@ use crate::volume::{Name, Problems, Stretch, Volume};
 pub fn check_name(volume: &Volume, name: &[u8]) -> Result<()> {
     if name.is_empty() || name.contains(&b'/') || name.contains(&0) {
         refuse!(
+            Usage,
             "`{}` cannot be a name: it is empty, or holds a slash or a NUL",
             text::shown(name)
         );
     }
     if name.len() > volume.format.dir.max_name {
         refuse!(
+            NameTooLong {
+                len: name.len(),
+                max: volume.format.dir.max_name
+            },
             "the name `{}` is too long: it has {} bytes, and {} allows {}",
             text::shown(name),
             name.len(),
@@ -58,6 +63,7 @@ pub fn repoint(volume: &mut Volume, entry_at: u64, ino: Ino) -> Result<()> {
     let codec = volume.format.dir;
     if ino.number() > codec.ino.max() {
         refuse!(
+            OutOfRange,
             "{ino} does not fit in a directory entry, which holds 0 to {}",
             codec.ino.max()
         );
@@ -85,6 +91,10 @@ pub fn rename_in_place(volume: &mut Volume, entry_at: u64, name: &[u8]) -> Resul
                 .min(codec.max_name)
         };
         refuse!(
+            NameTooLong {
+                len: name.len(),
+                max: room
+            },
             "name too long: this entry has room for {}; `rename` can move it",
             text::count(room, "byte")
         );

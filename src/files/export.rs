@@ -91,6 +91,7 @@ pub fn export(
                 _ if visit.depth == 0 => return Err(error),
                 Error::Cancelled => return Err(error),
                 Error::Io { source, .. } if host::is_full(source) => refuse!(
+                    HostFull,
                     "{error}; the {} copied before it are whole",
                     text::count(export.tally.files, "file")
                 ),
@@ -115,6 +116,7 @@ pub fn export(
             .map(String::as_str)
             .collect();
         refuse!(
+            Host,
             "the host refused {}; the rest was copied\n{}",
             text::count(export.refusals.total, "file"),
             told.join("\n")

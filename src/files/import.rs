@@ -75,6 +75,7 @@ pub fn spool(volume: &Volume, pipe: File) -> Result<File> {
     let mut file = tempfile::tempfile().doing(cannot)?;
     if std::io::copy(&mut pipe.take(room + 1), &mut file).doing(cannot)? > room {
         refuse!(
+            NoSpace,
             "the input is longer than the whole volume, which has {}",
             text::size(room)
         );
@@ -128,7 +129,7 @@ pub fn replace(volume: &mut Volume, inode: Inode, file: &File) -> Result<Tally> 
 impl Import<'_> {
     fn one(&mut self, path: &Path, metadata: &Metadata, to: &mut Destination) -> Result<Ino> {
         self.copy(path, metadata, to).map_err(|error| match error {
-            Error::Refused(why) => Error::Refused(format!("{}: {why}", path.display())),
+            Error::Refused(kind, why) => Error::Refused(kind, format!("{}: {why}", path.display())),
             other => other,
         })
     }
@@ -206,6 +207,7 @@ impl Import<'_> {
         let fits = |seconds: i64| slot.width != 4 || u32::try_from(seconds).is_ok();
         if !fits(stat.mtime) {
             refuse!(
+                OutOfRange,
                 "its time, {}, lies outside the years 1970 to 2106 that {} can hold",
                 time::date(stat.mtime),
                 self.volume.format.name

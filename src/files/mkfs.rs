@@ -2,14 +2,14 @@
 
 use super::NewFile;
 use crate::base::Result;
-use crate::disk::{Image, Memory};
+use crate::disk::Image;
 use crate::files;
 use crate::format::{self, FileType, Recipe};
 use crate::volume::Volume;
 use std::sync::Arc;
 
 pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
-    let mut image = Image::new(Arc::new(Memory::default()));
+    let mut image = Image::blank(recipe.bytes);
     let format = format::make(&mut image, recipe)?;
     let mut volume = Volume::new(image, format, Arc::default());
     volume.clock = Some(recipe.now);

@@ -4,6 +4,7 @@
 mod contents;
 mod entries;
 mod export;
+mod flags;
 mod import;
 mod mkfs;
 mod operations;
@@ -11,18 +12,19 @@ pub mod skeleton;
 mod tar;
 
 pub use contents::{
-    drop_empty_indirect, fill_holes, hold_last_block, new_block, point, resize, set_attribute,
-    set_attribute_area, write_at,
+    dependents, drop_empty_indirect, fill_holes, hold_last_block, new_block, point, resize,
+    set_attribute, set_attribute_area, write_at,
 };
 pub use entries::{
     check_name, dot_entries, enter, entry_kind, erase, rename_in_place, repoint, set_entry_field,
     write_entry,
 };
 pub use export::{Tally, export};
+pub use flags::{Flagged, need_unflagged};
 pub use import::{HOST_TYPES, import, import_stream, replace, spool};
 pub use mkfs::mkfs;
 pub use operations::{
-    Destination, NewFile, create, destination, destination_in, drop_link, link, new_inode,
-    put_inode, remove, rename, rewrite, update, write,
+    Destination, NewFile, create, destination, destination_in, drop_link, is_last_link, link,
+    move_name, new_inode, put_inode, remove, remove_name, rename, rewrite, update, write,
 };
 pub use tar::tar;

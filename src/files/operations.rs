@@ -4,7 +4,7 @@
 //! leads to it, and a name is gone before its inode is freed.
 
 use crate::base::{Result, damage, refuse, text};
-use crate::files;
+use crate::files::{self, Flagged, need_unflagged};
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{Name, Problems, Volume};
@@ -53,6 +53,7 @@ impl Destination {
     fn need_new(&self) -> Result<()> {
         if self.existing.is_some() {
             refuse!(
+                Exists,
                 "`{}` already exists in directory {}",
                 text::shown(&self.name),
                 self.dir
@@ -64,6 +65,7 @@ impl Destination {
     fn entry(&self) -> Result<&Name> {
         let Some(entry) = &self.existing else {
             refuse!(
+                NotFound,
                 "there is no `{}` in directory {}",
                 text::shown(&self.name),
                 self.dir
@@ -81,7 +83,10 @@ pub fn destination(volume: &Volume, here: Ino, path: &str) -> Result<Destination
         .rsplit_once('/')
         .unwrap_or(("", rest.trim_end_matches('/')));
     if matches!(name, "" | "." | "..") {
-        refuse!("`{path}` does not end in a name that can be added or removed");
+        refuse!(
+            Usage,
+            "`{path}` does not end in a name that can be added or removed"
+        );
     }
     let dir = volume.namei(here, &format!("<{start}>/{parents}/"))?;
     destination_in(volume, &dir, text::unescape(name))
@@ -90,6 +95,7 @@ pub fn destination(volume: &Volume, here: Ino, path: &str) -> Result<Destination
 pub fn destination_in(volume: &Volume, dir: &Inode, name: Vec<u8>) -> Result<Destination> {
     if !dir.is_dir() {
         refuse!(
+            NotDirectory,
             "`{}` cannot go in inode {}, which is not a directory",
             text::shown(&name),
             dir.ino
@@ -136,6 +142,9 @@ fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
     }
     if change > 0 && inode.nlink >= volume.format.inode.max_links {
         refuse!(
+            TooManyLinks {
+                max: volume.format.inode.max_links
+            },
             "inode {} has too many links: {} allows {}",
             inode.ino,
             volume.format.name,
@@ -156,7 +165,12 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     let now = volume.now();
     let is_dir = new.kind == FileType::Dir;
     let Some(mode) = format.inode.mode_for(new.kind, new.perm) else {
-        refuse!("{} has no files of type {}", format.name, new.kind.name())
+        refuse!(
+            NoSuchType,
+            "{} has no files of type {}",
+            format.name,
+            new.kind.name()
+        )
     };
     for (what, id, slot) in [
         ("uid", new.uid, format.inode.uid),
@@ -164,6 +178,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     ] {
         if u64::from(id) > slot.max() {
             refuse!(
+                OutOfRange,
                 "{what} {id} is too large: {} holds 0 to {}",
                 format.name,
                 slot.max()
@@ -175,7 +190,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     if !old.is_free() {
         damage!("inode {ino} is marked free but is in use; `repair` mends that");
     }
-    let generation = format.inode.layout.slot("gen");
+    let generation = format.inode.layout.optional("gen");
     let mut bytes = vec![0; format.inode.layout.len];
     generation.put(
         &mut bytes,
@@ -221,6 +236,10 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         && !(1..format.block_size.min(1024) as usize).contains(&contents.len())
     {
         refuse!(
+            NameTooLong {
+                len: contents.len(),
+                max: format.block_size.min(1024) as usize - 1
+            },
             "the target of a symbolic link has 1 to {} bytes here, not {}",
             format.block_size.min(1024) - 1,
             contents.len()
@@ -255,6 +274,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
 
 /// Gives a new inode its name.
 pub fn attach(volume: &mut Volume, to: &mut Destination, inode: &Inode) -> Result<()> {
+    need_unflagged(volume, &volume.inode(to.dir)?, Flagged::End)?;
     to.from = files::enter(volume, to.dir, &to.name, inode.ino, to.from)?;
     touch(volume, to.dir, inode.is_dir().into())
 }
@@ -271,6 +291,7 @@ pub fn link(volume: &mut Volume, mut inode: Inode, to: &mut Destination) -> Resu
     to.need_new()?;
     if inode.is_dir() || inode.is_free() {
         refuse!(
+            Protected,
             "inode {} is {}, and cannot be given another name",
             inode.ino,
             if inode.is_dir() {
@@ -291,14 +312,28 @@ pub fn link(volume: &mut Volume, mut inode: Inode, to: &mut Destination) -> Resu
 
 /// unlink(), or with `directory` rmdir().
 pub fn remove(volume: &mut Volume, from: &Destination, directory: bool) -> Result<()> {
+    remove_name(volume, from, directory)?.map_or(Ok(()), |inode| drop_link(volume, inode))
+}
+
+/// The first half of [`remove`]. Returns the inode that has still to lose its link.
+pub fn remove_name(
+    volume: &mut Volume,
+    from: &Destination,
+    directory: bool,
+) -> Result<Option<Inode>> {
     let entry = from.entry()?;
+    need_unflagged(volume, &volume.inode(from.dir)?, Flagged::Contents)?;
     if drop_second_name(volume, from.dir, entry)? {
-        return Ok(());
+        return Ok(None);
     }
     let inode = removable(volume, entry, directory)?;
     files::erase(volume, entry)?;
-    touch(volume, from.dir, -i16::from(directory))?;
-    drop_link(volume, inode)
+    touch(volume, from.dir, -i16::from(directory)).map(|()| Some(inode))
+}
+
+pub fn is_last_link(volume: &Volume, inode: &Inode) -> bool {
+    (inode.nlink <= 1 || matches!(inode.kind, FileType::Dir | FileType::AttrDir))
+        && !volume.format.customs.nameless.contains(&inode.ino)
 }
 
 /// If `entry` is one of several names of a directory, removes that name and leaves the directory.
@@ -348,14 +383,21 @@ fn drop_second_name(volume: &mut Volume, dir: Ino, entry: &Name) -> Result<bool>
 
 fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
     let inode = volume.inode(entry.ino)?;
+    need_unflagged(volume, &inode, Flagged::Name)?;
     let name = text::shown(&entry.name);
     match (inode.is_dir(), directory) {
         _ if inode.is_free() => damage!(
             "`{name}` names inode {}, which is free; `repair` removes such entries",
             inode.ino
         ),
-        (true, false) => refuse!("`{name}` is a directory; `rmdir` removes those"),
-        (false, true) => refuse!("`{name}` is not a directory; `unlink` removes it"),
+        (true, false) => refuse!(
+            IsDirectory,
+            "`{name}` is a directory; `rmdir` removes those"
+        ),
+        (false, true) => refuse!(
+            NotDirectory,
+            "`{name}` is not a directory; `unlink` removes it"
+        ),
         (true, true) => {
             let mut problems = Problems::default();
             if volume
@@ -363,10 +405,11 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
                 .iter()
                 .any(|name| name.live && !name.is_dot())
             {
-                refuse!("the directory `{name}` is not empty");
+                refuse!(NotEmpty, "the directory `{name}` is not empty");
             }
             if inode.nlink > volume.format.customs.leaf_links() {
                 refuse!(
+                    NotEmpty,
                     "the directory `{name}` has {} links, which its names do not explain; `repair` mends that",
                     inode.nlink
                 );
@@ -383,7 +426,7 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
     if volume.format.customs.nameless.contains(&inode.ino) {
         return Ok(());
     }
-    if inode.nlink > 1 && !inode.is_dir() {
+    if !is_last_link(volume, &inode) {
         inode.nlink -= 1;
         return update(
             volume,
@@ -403,8 +446,9 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
         extb: Default::default(),
         ..inode
     };
-    let dir = inode.is_dir();
-    let why = if volume.format.customs.freed_keep_addresses {
+    let dependents = files::dependents(volume, &inode)?;
+    let dir = inode.is_dir() || inode.kind == FileType::AttrDir;
+    let why = if volume.format.inode.freed_by_map {
         (gone.size, gone.addr) = (inode.size, inode.addr);
         "that was its last name, so its mode becomes 0; its size and addresses stay"
     } else {
@@ -417,17 +461,35 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
         .format
         .family
         .allocator()
-        .ifree(&volume.format, &mut volume.image, inode.ino, dir)
+        .ifree(&volume.format, &mut volume.image, inode.ino, dir)?;
+    dependents
+        .into_iter()
+        .try_for_each(|ino| match volume.inode(ino)? {
+            inode if inode.is_free() => Ok(()),
+            inode => drop_link(volume, inode),
+        })
 }
 
 pub fn rename(volume: &mut Volume, from: &Destination, to: &Destination) -> Result<()> {
+    move_name(volume, from, to)?.map_or(Ok(()), |inode| drop_link(volume, inode))
+}
+
+/// The first half of [`rename`]. Returns the inode that was replaced, and has still to lose its link.
+pub fn move_name(
+    volume: &mut Volume,
+    from: &Destination,
+    to: &Destination,
+) -> Result<Option<Inode>> {
     let mut inode = volume.inode(from.entry()?.ino)?;
+    need_unflagged(volume, &inode, Flagged::Name)?;
+    need_unflagged(volume, &volume.inode(from.dir)?, Flagged::Contents)?;
+    need_unflagged(volume, &volume.inode(to.dir)?, Flagged::End)?;
     if to
         .existing
         .as_ref()
         .is_some_and(|entry| entry.ino == inode.ino)
     {
-        return Ok(());
+        return Ok(None);
     }
     let moves = i16::from(inode.is_dir() && from.dir != to.dir);
     if moves == 1 {
@@ -472,7 +534,7 @@ pub fn rename(volume: &mut Volume, from: &Destination, to: &Destination) -> Resu
     files::erase(volume, old.entry()?)?;
     touch(volume, from.dir, -moves)?;
     update(volume, &mut inode, "a rename counts as a change")?;
-    replaced.map_or(Ok(()), |inode| drop_link(volume, inode))
+    Ok(replaced)
 }
 
 /// Fails if `dir` is `top` or lies below it.
@@ -486,7 +548,7 @@ fn need_outside(volume: &Volume, mut dir: Ino, top: Ino) -> Result<()> {
             .lookup(&volume.inode(dir)?, &format!("<{dir}>"), b"..")?
             .ino;
     }
-    refuse!("a directory cannot be moved into itself")
+    refuse!(Usage, "a directory cannot be moved into itself")
 }
 
 /// Sets a file's size, then writes `pieces` into it.
@@ -498,11 +560,13 @@ pub fn rewrite(
 ) -> Result<()> {
     if inode.kind != FileType::File {
         refuse!(
+            Inapplicable,
             "inode {} is of type {}, not a plain file",
             inode.ino,
             inode.kind.name()
         );
     }
+    need_unflagged(volume, &inode, Flagged::Contents)?;
     files::resize(volume, &mut inode, size)?;
     pieces
         .iter()
@@ -515,7 +579,16 @@ pub fn rewrite(
 
 /// write(): the file grows if it must.
 pub fn write(volume: &mut Volume, mut inode: Inode, offset: u64, bytes: &[u8]) -> Result<()> {
-    let (old_size, end) = (inode.size, offset + bytes.len() as u64);
+    let (old_size, end) = (inode.size, offset.saturating_add(bytes.len() as u64));
+    need_unflagged(
+        volume,
+        &inode,
+        if offset < old_size {
+            Flagged::Contents
+        } else {
+            Flagged::End
+        },
+    )?;
     if end > old_size {
         files::resize(volume, &mut inode, end)?;
     }

@@ -113,7 +113,7 @@ impl Skeleton<'_> {
         for chunk in volume.inode_chunks(Ino(0)) {
             let at = format.inode_at(Ino(chunk.start));
             let range = at..at + chunk.len() as u64 * format.inode.len();
-            if !volume.image.is_hole(range.clone()) {
+            if at < volume.image.len() && !volume.image.is_hole(range.clone()) {
                 self.keep(volume, range, |_, _| ())?;
             }
         }

@@ -201,9 +201,12 @@ impl Format {
     pub fn group_place(&self, group: u64, copy: bool) -> Result<Place> {
         let last = self.groups().count - 1;
         match self.family.group_place(group.min(last.into()) as u32, copy) {
-            None => refuse!("{} has no cylinder groups", self.name),
+            None => refuse!(Unsupported, "{} has no cylinder groups", self.name),
             Some(_) if group > last.into() => {
-                refuse!("there is no group {group}; they run from 0 to {last}")
+                refuse!(
+                    OutOfRange,
+                    "there is no group {group}; they run from 0 to {last}"
+                )
             }
             Some(place) => Ok(place),
         }

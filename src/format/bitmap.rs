@@ -96,7 +96,7 @@ impl Bitmap {
             "block"
         };
         if !self.counts.contains(&n) {
-            refuse!("{noun} {n} has no bit in the map");
+            refuse!(OutOfRange, "{noun} {n} has no bit in the map");
         }
         let (at, mask) = (self.byte_of(n), self.mask_of(n));
         let bit = mask & if free { !self.full() } else { self.full() };
@@ -152,7 +152,7 @@ impl Maps {
     pub fn waste_inode(&self, image: &mut Image) -> Result<String> {
         let last = |map: &Bitmap| map.read(image).0.previous(map.counts.end, true);
         let Some((map, ino)) = self.inodes.as_ref().and_then(|map| Some((map, last(map)?))) else {
-            refuse!("this volume has no free inode");
+            refuse!(NoInodes, "this volume has no free inode");
         };
         map.mark(image, ino, false)?;
         Ok(format!(

@@ -7,11 +7,13 @@ pub enum Doubt {
     Tie(String),
     /// The evidence is against this reading, or none is for it.
     Unfounded(String),
+    /// The file around the volume may not be a raw disk.
+    Container(String),
 }
 
 impl std::fmt::Display for Doubt {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (Doubt::Tie(why) | Doubt::Unfounded(why)) = self;
+        let (Doubt::Tie(why) | Doubt::Unfounded(why) | Doubt::Container(why)) = self;
         write!(f, "the format is in doubt: {why}")
     }
 }

@@ -19,8 +19,7 @@ pub struct Customs {
     pub bare_specials: bool,
     /// Whether a device may have a size, which is then that of the drive.
     pub sized_devices: bool,
-    /// Whether an inode that is freed keeps its size and its addresses.
-    pub freed_keep_addresses: bool,
+
     /// Whether the rest of a slot must be zeros after its name.
     pub padded_names: bool,
     pub dir_sizes: DirSizes,

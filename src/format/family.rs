@@ -96,6 +96,11 @@ pub trait Family: Anatomy + Rules + Any + Send + Sync {
         None
     }
 
+    /// A warning for a new volume that not every system of the family would mount.
+    fn mkfs_warning(&self) -> Option<&'static str> {
+        None
+    }
+
     /// A warning for a file of a size that not every system would read as we have written it.
     fn size_warning(&self, _format: &Format, _size: u64) -> Option<String> {
         None
@@ -132,6 +137,7 @@ impl Kin {
         match FAMILIES.iter().find(|kin| (kin.names)().contains(&name)) {
             Some(kin) => Ok(kin),
             None => refuse!(
+                Usage,
                 "there is no format `{name}`; choose from {}",
                 super::format_names().join(", ")
             ),

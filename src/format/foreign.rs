@@ -1,5 +1,6 @@
 //! Files that are not ours, by name, so that the user is told more than "unknown".
 
+use super::Found;
 use crate::disk::Image;
 use crate::layout::Order::{Big, Little, Pdp};
 use Claim::*;
@@ -7,8 +8,10 @@ use Claim::*;
 /// How much a sign says against there being a volume of ours in the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Claim {
-    /// Whatever it holds, the blocks are not where a volume's addresses say.
+    /// It holds a disk in a way that we do not follow, so a write in place would spoil it.
     Wrapper,
+    /// It holds files, one of which may be an image.
+    Archive,
     /// It is all something else, unless a label says that there is more.
     Whole,
     /// It is worth a mention once the search has found nothing.
@@ -24,8 +27,9 @@ pub struct Foreign {
 }
 
 impl Foreign {
+    /// Whether a volume that lies somewhere within the file is not worth looking for.
     pub fn ends_search(&self, is_labelled: bool) -> bool {
-        self.claim == Wrapper || self.claim == Whole && !is_labelled
+        matches!(self.claim, Wrapper | Archive) || self.claim == Whole && !is_labelled
     }
 }
 
@@ -39,6 +43,14 @@ const fn a(claim: Claim, what: &'static str, advice: &'static str) -> Foreign {
 
 const UNWRAP: &str = "open it by its file's name, without --raw";
 const FLUX: &str = "have its own program write an ImageDisk file, which opens as it is";
+const HDIUTIL: &str = "convert it with `hdiutil convert -format UDTO {}`, or with dmg2img";
+const PARALLELS: Foreign = a(
+    Wrapper,
+    "a Parallels image",
+    "convert it with `qemu-img convert -f parallels -O raw {} disk.img`",
+);
+/// Known by its last sector, which has checksums of all the rest.
+const DMG: Foreign = a(Wrapper, "an Apple .dmg image", HDIUTIL);
 const UNREAD: &str = "if a volume of ours lies in it, `volumes --scan` finds that";
 
 #[rustfmt::skip]
@@ -51,6 +63,14 @@ const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
     (0, b"PK\x03\x04", a(Hint, "a zip archive", UNWRAP)),
     (0, b"vhdxfile", a(Wrapper, "a VHDX image", "convert it with `qemu-img convert -f vhdx -O raw {} disk.img`")),
     (0, b"QED\0", a(Wrapper, "a QED image", "convert it with `qemu-img convert -f qed -O raw {} disk.img`")),
+    (0, b"WithoutFreeSpace", PARALLELS),
+    (0, b"WithouFreSpacExt", PARALLELS),
+    (0, b"COWD", a(Wrapper, "an ESX sparse extent", "convert it with `qemu-img convert -f vmdk -O raw {} disk.img`")),
+    (0, b"Bochs Virtual HD Image", a(Wrapper, "a Bochs image", "convert it with `qemu-img convert -f bochs -O raw {} disk.img`")),
+    (0, b"#!/bin/sh\n#V2.0 Format\n", a(Wrapper, "a cloop image", "convert it with `qemu-img convert -f cloop -O raw {} disk.img`")),
+    (0, b"sprs\0\0\0", a(Wrapper, "an Apple sparse image", HDIUTIL)),
+    (0, b"\x3a\xff\x26\xed", a(Wrapper, "an Android sparse image", "convert it with simg2img")),
+    (0, b"partclone-image", a(Wrapper, "a Partclone image", "restore it with partclone.restore")),
     (0, b"EVF\x09\r\n\xff\0", a(Wrapper, "an EnCase image", "convert it with ewfexport")),
     (0, b"MComprHD", a(Wrapper, "a MAME image", "convert it with chdman")),
     (0, b"HXCPICFE", a(Wrapper, "an HxC floppy image", FLUX)),
@@ -59,8 +79,8 @@ const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
     (0, b"Rar!\x1a\x07", a(Wrapper, "a RAR archive", "take the image out with `unrar x {}`")),
     (0, b"LZIP\x01", a(Wrapper, "a file packed by lzip", "expand it with `lzip -dk {}`")),
     (0, b"\x04\x22\x4d\x18", a(Wrapper, "a file packed by lz4", "expand it with `lz4 -d {}`")),
-    (257, b"ustar", a(Wrapper, "a tar archive", "list it with `tar tf {}`")),
-    (0, b"07070", a(Wrapper, "a cpio archive", "list it with `cpio -it <{}`")),
+    (257, b"ustar", a(Archive, "a tar archive", "list it with `tar tf {}`")),
+    (0, b"07070", a(Archive, "a cpio archive", "list it with `cpio -it <{}`")),
     (0, b"!<arch>\n", a(Hint, "an ar archive", "list it with `ar t {}`")),
     (0, b"\x7fELF", a(Whole, "an ELF program", "name a disk image instead")),
     (0, b"inumber journal", a(Whole, "an inumber journal", "open the image that it belongs to")),
@@ -141,11 +161,34 @@ pub fn identify(image: &Image) -> Option<Foreign> {
             .bytes(*at, signature.len())
             .is_ok_and(|bytes| bytes == *signature)
     });
-    signed.map(|row| row.2).or_else(|| {
-        let head = image.bytes(0, 512).ok()?;
-        SHAPES
-            .iter()
-            .find(|(test, _)| test(image, &head))
-            .map(|row| row.1)
-    })
+    is_dmg(image)
+        .then_some(DMG)
+        .or(signed.map(|row| row.2))
+        .or_else(|| {
+            let head = image.bytes(0, 512).ok()?;
+            SHAPES
+                .iter()
+                .find(|(test, _)| test(image, &head))
+                .map(|row| row.1)
+        })
+}
+
+fn is_dmg(image: &Image) -> bool {
+    image
+        .bytes(image.len().saturating_sub(512), 12)
+        .is_ok_and(|footer| footer == b"koly\0\0\0\x04\0\0\x02\0")
+}
+
+/// Why the file may not be written in place, if it is a container that we do not read. `{}` stands
+/// for its name. A volume that starts at byte 0 shows that a header there is only boot code.
+pub fn unread_container(image: &Image, found: &[Found]) -> Option<String> {
+    let starts_it = found
+        .iter()
+        .any(|found| found.format.start == 0 && found.format.evidence.confirmed);
+    let container =
+        identify(image).filter(|it| it.claim == Wrapper && (!starts_it || is_dmg(image)))?;
+    Some(format!(
+        "it is {}, which inumber does not read; {}",
+        container.what, container.advice
+    ))
 }

@@ -53,6 +53,15 @@ pub struct InodeCodec {
     pub sector: u64,
     /// Solaris: whether a file may hold blocks that were never written, by negative addresses.
     pub preallocates: bool,
+    /// Whether `flags` is 4.4BSD's, which can protect a file. There a new file has its directory's group.
+    pub bsd_flags: bool,
+    /// Whether the volume's own system would keep attributes that we add.
+    pub takes_attributes: bool,
+    /// Solaris: the i-numbers of a file's ACL and of its directory of attributes.
+    pub shadow: Slot,
+    pub attribute_dir: Slot,
+    /// Whether a map says which inodes are free, so that a freed one keeps its size and addresses.
+    pub freed_by_map: bool,
     pub max_links: u16,
     pub max_size: u64,
     pub mode: Slot,
@@ -84,7 +93,7 @@ pub struct InodeCodec {
 impl InodeCodec {
     /// Looks the fields up once, so that a scan of a million inodes never does.
     pub fn new(layout: Layout, types: [FileType; 16], depths: &'static [u8]) -> InodeCodec {
-        let slot = |name| layout.slot(name);
+        let slot = |name| layout.optional(name);
         let known_as = |alias| {
             let field = layout.fields.iter().find(|field| field.answers_to(alias));
             field.map_or(Slot::default(), |field| slot(field.name))
@@ -101,6 +110,9 @@ impl InodeCodec {
             long_mode: slot("lmode"),
             eftflag: slot("eftflag"),
             sector: 512,
+            born: slot("birthtime"),
+            shadow: slot("shadow"),
+            attribute_dir: slot("oeftflag"),
             times: [slot("atime"), slot("mtime"), slot("ctime")],
             addr: known_as("addr"),
             clock: layout
@@ -442,7 +454,10 @@ impl InodeCodec {
             DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
                 inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block));
             }
-            _ => refuse!("the device number {major},{minor} is too large for this format"),
+            _ => refuse!(
+                OutOfRange,
+                "the device number {major},{minor} is too large for this format"
+            ),
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 //! checksums and partition types are not asked for: a damaged label is still worth trying.
 
 use super::detect::{Hints, probe};
-use crate::disk::{Image, Offset, SECTOR};
+use crate::disk::{Image, Offset, SECTOR, diskcopy};
 use crate::layout::Order::{self, Big, Little, Pdp};
 
 use std::ops::Range;
@@ -56,19 +56,12 @@ impl Sectors {
     }
 }
 
-/// DiskCopy 4.2 puts a counted name, the lengths of the data and of the tags, and 0x0100 before the
-/// disk, whose sectors therefore start at odd places in the file.
-pub fn header_len(image: &Image) -> Option<Offset> {
-    let first = Sectors::read(image, 0);
-    (first.0[0] < 64 && first.get(Big, 82, 2) == 0x100 && first.get(Big, 64, 4) + 84 <= image.len())
-        .then_some(84)
-}
-
 /// The starts that the image's own labels and headers name.
 pub fn labelled(image: &Image) -> Vec<Hint> {
     let first = Sectors::read(image, 0);
-    let mut hints =
-        Vec::from_iter(header_len(image).map(|len| (len, "the end of a DiskCopy header")));
+    let mut hints = Vec::from_iter(
+        diskcopy::data(image).map(|data| (data.start, "the end of a DiskCopy header")),
+    );
     // An MBR does not say how long the sectors are that it counts.
     let leads_on = |hints: &[Hint]| {
         hints.iter().any(|&(start, _)| {

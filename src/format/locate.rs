@@ -1,11 +1,11 @@
 //! Finding the volumes in an image: at its start, where its labels point, where the old drivers
 //! put them, and by scanning whatever is left.
 
-use super::detect::{Hints, names, probe, suits};
+use super::detect::{Hints, probe, suits};
 use super::family::FAMILIES;
-use super::{Format, foreign, labels, overrule};
+use super::{Doubt, Format, foreign, labels, overrule};
 use crate::base::{Progress, Result, text};
-use crate::disk::{Image, Offset, SECTOR};
+use crate::disk::{Image, Offset, SECTOR, diskcopy};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -87,10 +87,28 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
     let by_label = search.found.iter().any(|found| found.format.start > 0);
     let stranger =
         foreign::identify(image).filter(|_| search.found.is_empty() && hints.format.is_none());
-    if reach != Reach::Everywhere
-        && stranger.is_some_and(|stranger| stranger.ends_search(starts.len() > 1))
+    if let Some(stranger) =
+        stranger.filter(|it| reach != Reach::Everywhere && it.ends_search(starts.len() > 1))
     {
-        return Ok(Located::default());
+        // A signature speaks only for the sectors that it lies in. Behind it, the files may survive.
+        let damaged = || {
+            probe(image, 0, hints)
+                .filter(|format| format.evidence.confirmed && !format.evidence.adrift)
+        };
+        let survivor = (reach != Reach::Glance)
+            .then(|| damaged().or_else(|| search.rescue(0, image.len())))
+            .flatten();
+        let found = survivor.filter(|format| format.evidence.confirmed).map(|format| Found {
+ format: Format {
+ doubt: Some(Doubt::Container(format!("the image starts as {} does, which is either damage to this volume or has replaced it", stranger.what))),
+ ..format
+ },
+ via: starts[0].1,
+ });
+        return Ok(Located {
+            found: Vec::from_iter(found),
+            stopped_at: None,
+        });
     }
     let mut stopped_at = None;
     let customary: Vec<labels::Hint> = labels::customary()
@@ -130,7 +148,7 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
                 .found
                 .extend(rescued.map(|format| Found { format, via }));
         }
-        let header = labels::header_len(image).unwrap_or(0);
+        let header = diskcopy::data(image).map_or(0, |data| data.start);
         if reach == Reach::Everywhere || !by_label {
             let budget = if reach == Reach::Everywhere {
                 u64::MAX
@@ -195,6 +213,19 @@ impl Search<'_> {
         }
     }
 
+    /// A volume that nothing leads to, and that is longer than what is left of the file, is what a
+    /// container looks like that leaves out its blocks of zeros.
+    fn try_unexplained(&mut self, start: Offset) {
+        let known = self.found.len();
+        self.try_at(start, "a scan", true);
+        let is_first = known == 0;
+        for Found { format, .. } in self.found[known..].iter_mut().filter(|_| is_first) {
+            if format.shortfall(self.image) > 0 {
+                format.doubt.get_or_insert(Doubt::Container(format!("no label leads to the volume, and the file ends before it does, so the file may be a container that inumber does not know; --offset {start} says that it is a raw disk")));
+            }
+        }
+    }
+
     fn try_gap(&mut self, start: Offset, via: &'static str, only_sound: bool) {
         if self.covering(start).is_none() {
             self.try_at(start, via, only_sound);
@@ -202,6 +233,10 @@ impl Search<'_> {
     }
 
     fn rescue(&self, start: Offset, end: Offset) -> Option<Format> {
+        // What follows the disk in a DiskCopy file is its tags.
+        let end = diskcopy::data(self.image)
+            .filter(|data| data.contains(&start))
+            .map_or(end, |data| end.min(data.end));
         let mut rescued = FAMILIES
             .iter()
             .filter_map(|kin| (kin.rescue)(self.image, start..end, self.hints));
@@ -262,7 +297,7 @@ impl Search<'_> {
                         && self.covering(start).is_none()
                         && self.may_start(start)
                     {
-                        self.try_at(start, "a scan", true);
+                        self.try_unexplained(start);
                     }
                 }
             }
@@ -334,7 +369,12 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
     if image.len() == 0 {
         return format!("{name} is empty; to make a file system, remove it and use `mkfs`");
     }
-    let tried = hints.format.clone().unwrap_or_else(|| names().join(", "));
+    let sought = hints
+        .format
+        .as_ref()
+        .map_or("file system that inumber knows".into(), |name| {
+            format!("{name} file system")
+        });
     let unasked = hints
         .overrule()
         .then(|| search(image, &Hints::default(), reach, &Progress::default()).ok());
@@ -345,36 +385,52 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
             found.format.options()
         );
     }
-    let place = match reach {
-        Reach::At(start) => format!("at byte {start}"),
-        _ if image.len() > SCAN_BOUND => format!(
-            "at its start, at its labels and in its first {} (`volumes --scan` searches it all)",
-            text::size(SCAN_BOUND)
-        ),
-        _ => "at every sector".into(),
-    };
-    match foreign::identify(image).filter(|_| !matches!(reach, Reach::At(_))) {
-        Some(stranger) => format!(
-            "{name} is {}, not one of the formats tried ({tried}); {}",
+    let is_whole_image = !matches!(reach, Reach::At(_));
+    let stranger = foreign::identify(image).filter(|_| is_whole_image);
+    let scanned = (image.len() <= SCAN_BOUND)
+        .then(|| search(image, hints, Reach::Everywhere, &Progress::default()).ok());
+    let by_scan =
+        scanned
+            .flatten()
+            .unwrap_or_default()
+            .found
+            .first()
+            .map(|Found { format, .. }| {
+                format!(
+                    "`volumes --scan` finds {} at byte {1}, which opens with --offset {1}",
+                    format.name, format.start
+                )
+            });
+    if let Some(stranger) = stranger {
+        let by_scan = by_scan.map_or(String::new(), |found| format!(". {found}"));
+        return format!(
+            "{name} is {}, which inumber does not read; {}{by_scan}",
             stranger.what,
             stranger.advice.replace("{}", name)
-        ),
-        None if let Some((_, via)) = labels::labelled(image)
-            .first()
-            .filter(|_| !matches!(reach, Reach::At(_))) =>
-        {
-            format!(
-                "no file system found in {name}, though it has a label, which leads to {via}: tried {tried} {place}. If you know what it is, give --format and --offset"
-            )
-        }
-        None if image.len() < 16 << 10 => format!(
-            "{name} is only {} long and holds no volume that can be recognised (tried {tried}); \
-             it may have been cut short",
-            text::size(image.len())
-        ),
-        None => format!(
-            "no file system found in {name}: tried {tried} {place}. If you know what it is, give \
-             --format and --offset"
-        ),
+        );
     }
+    let place = match reach {
+        Reach::At(start) => format!(" at byte {start}"),
+        _ if by_scan.is_some() => " at the start of any sector".into(),
+        _ if image.len() > SCAN_BOUND => format!(
+            " at its labels or in its first {} (`volumes --scan` searches it all)",
+            text::size(SCAN_BOUND)
+        ),
+        _ => String::new(),
+    };
+    let label = labels::labelled(image)
+        .first()
+        .filter(|_| is_whole_image)
+        .map(|(_, via)| format!(", though it has a label, which leads to {via}"));
+    let advice = by_scan.unwrap_or_else(|| match image.len() {
+        len if len < 16 << 10 => format!(
+            "It is only {} long, and may have been cut short",
+            text::size(len)
+        ),
+        _ => "If you know what it is, give --format and --offset; --help lists the formats".into(),
+    });
+    format!(
+        "{name} has no {sought}{place}{}. {advice}",
+        label.unwrap_or_default()
+    )
 }

@@ -41,17 +41,21 @@ pub struct Recipe {
 pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
     let format = (Kin::named(&recipe.format)?.make)(image, recipe)?;
     if recipe.fragment_size.is_some() && format.groups.is_none() {
-        refuse!("only ufs1 and ufs2 have fragments");
+        refuse!(Unsupported, "only ufs1 and ufs2 have fragments");
     }
     if let Some(id) = recipe
         .dialect
         .as_ref()
         .filter(|id| format.dialect.is_none_or(|own| own.id != *id))
     {
-        refuse!("mkfs cannot make {} in the dialect `{id}`", recipe.format);
+        refuse!(
+            Unsupported,
+            "mkfs cannot make {} in the dialect `{id}`",
+            recipe.format
+        );
     }
     if recipe.check_hashes && !format.inode.ckhash.exists() {
-        refuse!("only ufs2 has check-hashes");
+        refuse!(Unsupported, "only ufs2 has check-hashes");
     }
     Ok(format)
 }

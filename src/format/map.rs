@@ -216,6 +216,7 @@ impl Format {
             .find(|pointer| lbn < pointer.lbn + self.span(pointer.depth))
         else {
             refuse!(
+                OutOfRange,
                 "inode {} has no address for block {lbn} of its contents",
                 inode.ino
             );

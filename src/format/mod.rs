@@ -47,6 +47,7 @@ pub use detect::{
 };
 pub use directory::{DirCodec, Entry};
 pub use family::{Family, Member};
+pub use foreign::unread_container;
 pub use inode::{FileType, Inode};
 pub use inode_codec::InodeCodec;
 pub use labels::places as label_places;
@@ -59,7 +60,7 @@ pub use place::{Place, Shape, Spot};
 pub use placement::Placement;
 pub use remark::Remark;
 pub use role::Role;
-pub use rules::{Cleanliness, LoggedWrite, Pattern, PendingLog, Rules};
+pub use rules::{Cleanliness, LoggedWrite, NeededFile, Pattern, PendingLog, Rules};
 pub use short_records::ShortName;
 pub use space::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
 
@@ -234,6 +235,7 @@ impl Format {
     pub fn read_inode(&self, image: &Image, ino: Ino) -> Result<Inode> {
         if !self.inodes.contains(&ino.0) {
             refuse!(
+                OutOfRange,
                 "there is no inode {ino}; i-numbers run from 1 to {}",
                 self.inodes.end.saturating_sub(1)
             );
@@ -276,7 +278,7 @@ impl Format {
     pub fn sb_get(&self, image: &Image, name: &str) -> Result<u64> {
         Ok(self
             .sb
-            .slot(name)
+            .optional(name)
             .get(&image.bytes(self.sb_at, self.sb.len)?))
     }
 

@@ -67,17 +67,21 @@ impl Placement {
             steps: [1, 1],
             ..Placement::default()
         };
-        let m = forward.first().copied().unwrap_or(sb.get("m"));
+        let m = forward.first().copied().unwrap_or(sb.optional("m"));
         // Going round a cylinder is a step back by n - m, or by one less to start the next lap.
         let back = commonest(pairs.iter().filter_map(|(a, b)| a.0.checked_sub(b.0)));
         let seen = back
             .iter()
             .take(3)
             .flat_map(|back| [back + m, back + m + 1]);
-        let recorded = sb.layout.slot("dinfo").nth(1).get(&sb.bytes);
-        let cylinders = [sb.get("n"), recorded, recorded * 512 / format.block_size]
-            .into_iter()
-            .chain(seen);
+        let recorded = sb.layout.optional("dinfo").nth(1).get(&sb.bytes);
+        let cylinders = [
+            sb.optional("n"),
+            recorded,
+            recorded * 512 / format.block_size,
+        ]
+        .into_iter()
+        .chain(seen);
         let interleaved = cylinders
             .filter(|&n| 1 < m && m < n && n <= MAX_CYLINDER)
             .flat_map(|n| {

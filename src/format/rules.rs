@@ -43,7 +43,18 @@ pub struct Pattern {
     pub extent: String,
 }
 
+/// A file in the root that the super-block counts on.
+pub struct NeededFile {
+    pub name: &'static str,
+    pub why: &'static str,
+    /// What makes the volume do without it.
+    pub fix: Fix,
+}
+
 pub trait Rules {
+    fn needed_file(&self, _sb: &Record) -> Option<NeededFile> {
+        None
+    }
     /// The clean flag, if there is one.
     fn cleanliness(&self, _sb: &Record) -> Option<Cleanliness> {
         None
@@ -90,9 +101,9 @@ pub trait Rules {
         false
     }
 
-    /// Whether an inode that has a mode, and no links, is free all the same.
-    fn is_leftover(&self, _format: &Format, _image: &Image, _inode: &Inode) -> bool {
-        false
+    /// The inodes that a map calls free, where the map and not the mode has the last word.
+    fn marked_free(&self, _format: &Format, _image: &Image) -> Bits {
+        Bits::default()
     }
 
     /// Where the volume says that its log is pending, and what is in that.
@@ -143,7 +154,12 @@ pub trait Rules {
         kind: Kind,
         _rng: &mut Rng,
     ) -> Result<String> {
-        refuse!("{} cannot be planted on {}", kind.name(), format.name)
+        refuse!(
+            Unsupported,
+            "{} cannot be planted on {}",
+            kind.name(),
+            format.name
+        )
     }
 }
 
@@ -166,11 +182,6 @@ pub fn expect(sb: &Record, name: &'static str, value: u64, faults: &mut Faults) 
 }
 
 impl Format {
-    #[inline]
-    pub fn is_leftover(&self, image: &Image, inode: &Inode) -> bool {
-        inode.nlink == 0 && self.family.is_leftover(self, image, inode)
-    }
-
     pub fn cleanliness(&self, image: &Image) -> Option<Cleanliness> {
         self.family.cleanliness(&self.super_block(image).ok()?)
     }

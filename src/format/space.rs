@@ -133,7 +133,10 @@ pub trait Allocator {
 impl Format {
     pub fn alloc(&self, image: &mut Image, want: Block, units: u64) -> Result<Block> {
         let found = self.family.allocator().alloc(self, image, want, units)?;
-        found.map_or_else(|| refuse!("the volume is full: no free block is left"), Ok)
+        found.map_or_else(
+            || refuse!(NoSpace, "the volume is full: no free block is left"),
+            Ok,
+        )
     }
 
     pub fn free(&self, image: &mut Image, block: Block, units: u64) -> Result<()> {
@@ -142,7 +145,10 @@ impl Format {
 
     pub fn ialloc(&self, image: &mut Image, parent: Option<Ino>, dir: bool) -> Result<Ino> {
         let found = self.family.allocator().ialloc(self, image, parent, dir)?;
-        found.map_or_else(|| refuse!("the volume is full: no free inode is left"), Ok)
+        found.map_or_else(
+            || refuse!(NoInodes, "the volume is full: no free inode is left"),
+            Ok,
+        )
     }
 
     pub fn free_space(&self, image: &Image) -> FreeSpace {

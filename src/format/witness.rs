@@ -60,11 +60,30 @@ pub fn end_of_inodes(format: &Format, image: &Image) -> u64 {
         }
         let blocks = format.inode_pointers(&inode).map(|pointer| pointer.block.0);
         let first = blocks.filter(|&block| block > 0).min();
-        if let Some(first) = first.filter(|&first| first > here && is_plausible(format, &inode)) {
+        if let Some(first) = first.filter(|&first| {
+            first > here
+                && first < lowest
+                && is_plausible(format, &inode)
+                && !holds_inodes(format, image, Block(first))
+        }) {
             lowest = lowest.min(first);
         }
     }
     lowest
+}
+
+/// Whether a block reads as inodes of real files. An address that names such a block is damaged.
+fn holds_inodes(format: &Format, image: &Image, block: Block) -> bool {
+    let bytes = image
+        .bytes(format.block_at(block), format.block_size)
+        .unwrap_or_default();
+    let inodes = bytes
+        .chunks(format.inode.layout.len)
+        .map(|bytes| format.inode.decode(format.root, 0, bytes));
+    let (good, bad): (Vec<_>, Vec<_>) = inodes
+        .filter(|inode| !inode.is_free())
+        .partition(|inode| is_plausible(format, inode));
+    good.len() > 2 * bad.len() + 1
 }
 
 /// Whether the root is a directory that names itself.

@@ -144,7 +144,10 @@ pub fn encode(order: Order, name: &[u8], value: &[u8]) -> Result<Vec<u8>> {
         ))
     });
     let Some((space, name)) = split.filter(|(_, name)| (1..=255).contains(&name.len())) else {
-        refuse!("an attribute is called user.NAME or system.NAME, with a NAME of 1 to 255 bytes");
+        refuse!(
+            Usage,
+            "an attribute is called user.NAME or system.NAME, with a NAME of 1 to 255 bytes"
+        );
     };
     let padding = value.len().next_multiple_of(8) - value.len();
     let mut record = [&[0, 0, 0, 0, space, padding as u8, name.len() as u8], name].concat();

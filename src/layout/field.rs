@@ -242,6 +242,7 @@ pub struct Layout {
 impl Layout {
     /// Places `members` as a C compiler would that aligns numbers to at most `align` bytes.
     /// Gaps become padding fields, so that every byte of the structure has a name.
+    #[track_caller]
     pub fn pack(
         prefix: &'static str,
         order: Order,
@@ -256,6 +257,7 @@ impl Layout {
                 let natural = field.is_number() && field.width.is_power_of_two();
                 field.at = end.next_multiple_of(if natural { field.width.min(align) } else { 1 });
             }
+            debug_assert!(field.end() <= len, "{} ends past byte {len}", field.name);
             if field.end() > len || field.len() == 0 {
                 continue;
             }
@@ -286,7 +288,18 @@ impl Layout {
         named.map(move |field| at + field.at as u64..at + field.end() as u64)
     }
 
+    /// Where a field lies that this layout must have. A test that asks for another fails.
+    #[track_caller]
     pub fn slot(&self, name: &str) -> Slot {
+        debug_assert!(
+            self.field(name).is_some() || self.fields.is_empty(),
+            "there is no field {name}"
+        );
+        self.optional(name)
+    }
+
+    /// Where a field lies that only some variants have.
+    pub fn optional(&self, name: &str) -> Slot {
         self.field(name).map_or(Slot::default(), |field| Slot {
             at: field.at,
             width: field.width,

@@ -107,7 +107,13 @@ impl Record {
         }
     }
 
-    /// The value of a plain field, or 0 if this record has none of that name.
+    /// The value of a field that only some variants have, or 0.
+    pub fn optional(&self, name: &str) -> u64 {
+        self.layout.optional(name).get(&self.bytes)
+    }
+
+    /// The value of a field that this record must have.
+    #[track_caller]
     pub fn get(&self, name: &str) -> u64 {
         self.layout.slot(name).get(&self.bytes)
     }
@@ -127,7 +133,7 @@ impl Record {
         {
             Some((name, digits)) => match text::number(digits) {
                 Some(n) => (name, Some(n)),
-                None => refuse!("`{digits}` is not a subscript; write {name}[0]"),
+                None => refuse!(Usage, "`{digits}` is not a subscript; write {name}[0]"),
             },
             None => (typed, None),
         };
@@ -135,6 +141,7 @@ impl Record {
         let (Some(first), Some(last)) = (fields.first(), fields.last()) else {
             let names = self.layout.fields.iter().map(|field| field.name);
             refuse!(
+                NotFound,
                 "there is no field `{name}` here{}",
                 text::suggestion(name, names)
             );
@@ -146,7 +153,7 @@ impl Record {
             return if subscript.is_none() {
                 Ok(self.cell(first, 0))
             } else {
-                refuse!("`{name}` is not an array")
+                refuse!(Usage, "`{name}` is not an array")
             };
         };
         let holder = |field: &&Field| {
@@ -158,6 +165,7 @@ impl Record {
         let high = last.first.unwrap_or(0) + last.count as u64 - 1;
         let Some(cell) = fields.iter().find_map(holder) else {
             refuse!(
+                OutOfRange,
                 "name one element, from {0}[{low}] to {0}[{high}]",
                 first.name
             )

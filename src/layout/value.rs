@@ -84,11 +84,16 @@ impl Record {
             Kind::Text => (text::unescape(typed), vec![0; cell.len()]),
             _ => match hex::decode(typed.replace(' ', "")) {
                 Ok(bytes) => (bytes, self.bytes_of(cell).to_vec()),
-                Err(_) => refuse!("{} takes pairs of hex digits, such as 00ff", cell.name()),
+                Err(_) => refuse!(
+                    Usage,
+                    "{} takes pairs of hex digits, such as 00ff",
+                    cell.name()
+                ),
             },
         };
         if bytes.len() > cell.len() {
             refuse!(
+                OutOfRange,
                 "{} holds {}, and that is {}",
                 cell.name(),
                 text::count(cell.len(), "byte"),
@@ -111,6 +116,7 @@ impl Record {
         let most = (1i128 << bits) - 1;
         if !(least..=most).contains(&value) {
             refuse!(
+                OutOfRange,
                 "{value} does not fit in {}, which holds {least} to {most}",
                 cell.name()
             );
@@ -152,6 +158,7 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
     match number.map(|n| sign * i128::from(n)).or_else(named) {
         Some(value) => Ok(value),
         None if let Some(clock) = cell.field.kind.clock() => refuse!(
+            Usage,
             "`{typed}` is not a time, or is ambiguous; write 1979-01-10, \"10 Jan 1979\", \"1979-01-10 15:30:00\" (UTC), now, or \
              {}",
             if clock == time::Clock::Seconds {
@@ -161,8 +168,9 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
             }
         ),
         None if cell.field.kind == Kind::Mode => refuse!(
+            Usage,
             "`{typed}` is not a number, nor a mode that this format has; write 0100644, -rw-r--r-- or rw-r--r--"
         ),
-        None => refuse!("{} for {}", amount::why_not(digits), cell.name()),
+        None => refuse!(Usage, "{} for {}", amount::why_not(digits), cell.name()),
     }
 }

@@ -2,12 +2,14 @@
 
 use super::fuse::Adapter;
 use super::reading::Listing;
+use crate::base::Refusal;
+use crate::base::host::UNMOUNT;
 use crate::base::{Error, IoContext, Result, host, refuse, text};
 use crate::command::{Opening, Session};
 use crate::disk::Access;
 use crate::layout::Ino;
 use fuser::{Config, Errno, MountOption};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -17,10 +19,27 @@ pub struct Failure(pub Errno);
 pub type Outcome<T> = Result<T, Failure>;
 
 impl From<Error> for Failure {
-    /// A request is first tested for all that a file operation refuses, but for want of room.
+    /// The errno that a kernel's own file system gives for the same cause.
     fn from(error: Error) -> Failure {
         Failure(match error {
-            Error::Refused(_) => Errno::ENOSPC,
+            Error::Refused(kind, _) => match kind {
+                Refusal::Usage | Refusal::Inapplicable | Refusal::OutOfRange => Errno::EINVAL,
+                Refusal::NotFound => Errno::ENOENT,
+                Refusal::Exists => Errno::EEXIST,
+                Refusal::NotDirectory => Errno::ENOTDIR,
+                Refusal::IsDirectory => Errno::EISDIR,
+                Refusal::NotEmpty => Errno::ENOTEMPTY,
+                Refusal::SymlinkLoop => Errno::ELOOP,
+                Refusal::NameTooLong { .. } => Errno::ENAMETOOLONG,
+                Refusal::FileTooBig { .. } => Errno::EFBIG,
+                Refusal::TooManyLinks { .. } => Errno::EMLINK,
+                Refusal::NoSpace | Refusal::NoInodes | Refusal::HostFull => Errno::ENOSPC,
+                Refusal::NoSuchType | Refusal::Protected | Refusal::NeedsForce => Errno::EPERM,
+                Refusal::Unsupported => Errno::EOPNOTSUPP,
+                Refusal::ReadOnly => Errno::EROFS,
+                Refusal::Busy => Errno::EBUSY,
+                _ => Errno::EIO,
+            },
             Error::Io { source, .. } if host::is_full(&source) => Errno::ENOSPC,
             _ => Errno::EIO,
         })
@@ -28,7 +47,11 @@ impl From<Error> for Failure {
 }
 
 pub fn need(holds: bool, otherwise: Errno) -> Outcome<()> {
-    if holds { Ok(()) } else { Err(Failure(otherwise)) }
+    if holds {
+        Ok(())
+    } else {
+        Err(Failure(otherwise))
+    }
 }
 
 pub struct Served {
@@ -46,6 +69,8 @@ pub struct Served {
     pub orphans: BTreeSet<Ino>,
     /// The directories last read, and the version of the image in which they were.
     pub listings: (u64, HashMap<Ino, Arc<Listing>>),
+    /// Directories in which every name is served as it is stored.
+    pub plain_dirs: HashSet<Ino>,
     /// How many steps have been written.
     pub steps: usize,
 }
@@ -71,11 +96,18 @@ pub fn serve(session: &mut Session, folder: &Path, say: impl Fn(&str)) -> Result
     config.mount_options = vec![
         MountOption::FSName(session.disk.name.replace([',', '\\'], "_")),
         MountOption::Subtype("inumber".into()),
-        if is_writable { MountOption::RW } else { MountOption::RO },
-        MountOption::NoDev,
+        if is_writable {
+            MountOption::RW
+        } else {
+            MountOption::RO
+        },
         MountOption::NoSuid,
         MountOption::NoAtime,
     ];
+    // FreeBSD has no such option, as only its devfs has devices.
+    config
+        .mount_options
+        .extend(cfg!(target_os = "linux").then_some(MountOption::NoDev));
     let shared = Shared(Arc::new(Mutex::new(Served {
         session: std::mem::replace(session, Opening::default().bytes("", Vec::new())?),
         is_writable,
@@ -84,22 +116,32 @@ pub fn serve(session: &mut Session, folder: &Path, say: impl Fn(&str)) -> Result
         generations: HashMap::new(),
         orphans: BTreeSet::new(),
         listings: Default::default(),
-        steps: 0, user: host::own_ids(),
+        plain_dirs: HashSet::new(),
+        steps: 0,
+        user: host::own_ids(),
     })));
     let outcome = run(&shared, folder, &config, || {
-        let how = if is_writable { "for writing" } else { "read-only" };
-        say(&format!("mounted {how} on {place}; Ctrl-c or `{UNMOUNT} {place}` ends that"));
+        let how = if is_writable {
+            "for writing"
+        } else {
+            "read-only"
+        };
+        say(&format!(
+            "mounted {how} on {place}; Ctrl-c or `{UNMOUNT} {place}` ends that"
+        ));
     });
     let mut served = shared.lock();
     let written = served.finish();
     if served.steps > 0 {
-        say(&format!("wrote {}; `undo` takes one back", text::count(served.steps, "step")));
+        say(&format!(
+            "wrote {}; `undo` takes one back",
+            text::count(served.steps, "step")
+        ));
     }
     std::mem::swap(session, &mut served.session);
     written.and(outcome)
 }
 
-const UNMOUNT: &str = if cfg!(target_os = "linux") { "fusermount3 -u" } else { "umount" };
 const TO_INSTALL: &str = if cfg!(target_os = "linux") {
     "install the package fuse3, and see that /dev/fuse is there and can be written"
 } else {
@@ -109,7 +151,11 @@ const TO_INSTALL: &str = if cfg!(target_os = "linux") {
 fn run(shared: &Shared, folder: &Path, config: &Config, announce: impl FnOnce()) -> Result<()> {
     let mut mount = match fuser::Session::new(Adapter::new(shared.clone()), folder, config) {
         Ok(mount) => mount,
-        Err(error) => refuse!("cannot mount on {}: {error}. Mounting needs FUSE: {TO_INSTALL}", text::path(folder)),
+        Err(error) => refuse!(
+            Host,
+            "cannot mount on {}: {error}. Mounting needs FUSE: {TO_INSTALL}",
+            text::path(folder)
+        ),
     };
     let (unmounter, shared) = (Mutex::new(mount.unmount_callable()), shared.clone());
     // A program may still have a file open, and so keep the mount alive. What it has done is written.
@@ -125,5 +171,7 @@ fn run(shared: &Shared, folder: &Path, config: &Config, announce: impl FnOnce())
     };
     let _ = host::on_fatal_signal(tidy);
     announce();
-    mount.run().doing(|| format!("the mount on {} failed", text::path(folder)))
+    mount
+        .run()
+        .doing(|| format!("the mount on {} failed", text::path(folder)))
 }

@@ -1,15 +1,17 @@
 //! The requests that change the volume. Each is staged whole or not at all, so the volume is sound
 //! between any two, and a sync can write it as it stands.
 
-use super::serve::{Failure, Outcome, Served, need};
+use super::serve::{Outcome, Served, need};
+use crate::base::Result;
 use crate::base::time::Seconds;
-use crate::base::{Error, Result};
 use crate::command::Session;
-use crate::files::{self, Destination, NewFile};
+use crate::files::{self, Destination, Flagged, NewFile};
 use crate::format::{FileType, Inode};
 use crate::layout::{Ino, Slot};
-use crate::volume::{Problems, Volume};
+use crate::volume::Volume;
 use fuser::Errno;
+
+const SETGID: u16 = 0o2000;
 
 /// What chmod, chown, truncate and utimes ask for.
 pub struct Settings {
@@ -22,38 +24,20 @@ pub struct Settings {
 }
 
 fn destination(volume: &Volume, dir: Ino, name: &[u8]) -> Outcome<Destination> {
-    need(name.len() <= volume.format.dir.max_name, Errno::ENAMETOOLONG)?;
+    files::check_name(volume, name)?;
     let dir = volume.inode(dir)?;
     need(dir.is_dir(), Errno::ENOENT)?;
     Ok(files::destination_in(volume, &dir, name.into())?)
 }
 
-fn new_destination(volume: &Volume, dir: Ino, name: &[u8]) -> Outcome<Destination> {
-    let to = destination(volume, dir, name)?;
-    need(to.existing.is_none(), Errno::EEXIST).map(|()| to)
-}
-
-fn named(volume: &Volume, place: &Destination) -> Outcome<Inode> {
-    Ok(volume.inode(place.existing.as_ref().ok_or(Failure(Errno::ENOENT))?.ino)?)
-}
-
-fn need_another_link(volume: &Volume, ino: Ino) -> Outcome<()> {
-    need(volume.inode(ino)?.nlink < volume.format.inode.max_links, Errno::EMLINK)
-}
-
-/// Tests that a name of `inode` may go. If it is a file's last, the file is given a link to
-/// outlive it by, since a program may have it open; that file is returned.
-fn prepare_removal(volume: &mut Volume, inode: &Inode, as_directory: bool) -> Outcome<Option<Ino>> {
-    need(inode.is_dir() == as_directory, if as_directory { Errno::ENOTDIR } else { Errno::EISDIR })?;
-    if as_directory {
-        let names = volume.list(inode, false, &mut Problems::default())?;
-        return need(names.iter().all(|name| !name.live || name.is_dot()), Errno::ENOTEMPTY).map(|()| None);
+/// Takes a link from a file that has lost a name. After its last name a program may still have it
+/// open, so that file is left as it is, and returned.
+fn release(volume: &mut Volume, unnamed: Option<Inode>) -> Outcome<Option<Ino>> {
+    match unnamed {
+        Some(inode) if files::is_last_link(volume, &inode) => Ok(Some(inode.ino)),
+        Some(inode) => Ok(files::drop_link(volume, inode).map(|()| None)?),
+        None => Ok(None),
     }
-    if inode.nlink > 1 || volume.format.customs.nameless.contains(&inode.ino) {
-        return Ok(None);
-    }
-    files::put_inode(volume, &Inode { nlink: 2, ..*inode })?;
-    Ok(Some(inode.ino))
 }
 
 impl Served {
@@ -69,18 +53,21 @@ impl Served {
         outcome
     }
 
-    pub fn create(&mut self, dir: Ino, name: &[u8], new: NewFile) -> Outcome<Inode> {
+    pub fn create(&mut self, dir: Ino, name: &[u8], mut new: NewFile) -> Outcome<Inode> {
         let inode = self.change(|volume| {
-            let (mut to, format) = (new_destination(volume, dir, name)?, volume.format.clone());
-            need(format.inode.mode_for(new.kind, 0).is_some(), Errno::EPERM)?;
-            need((new.contents.len() as u64) < format.block_size.min(1024), Errno::ENAMETOOLONG)?;
-            need(!new.kind.is_device() || format.inode.set_rdev(&mut Inode::default(), new.rdev.0, new.rdev.1).is_ok(), Errno::EINVAL)?;
+            let (mut to, parent) = (destination(volume, dir, name)?, volume.inode(dir)?);
+            let codec = &volume.format.inode;
+            // FUSE leaves this to the file system.
+            let setgid = parent.perm().unwrap_or(0) & SETGID;
+            if setgid != 0 || codec.bsd_flags {
+                new.gid = parent.gid;
+            }
             if new.kind == FileType::Dir {
-                need_another_link(volume, dir)?;
+                new.perm |= setgid;
             }
             // The host's numbers are often too large for the old formats.
             let held = |id: u32, slot: Slot| if u64::from(id) <= slot.max() { id } else { 0 };
-            let new = NewFile { uid: held(new.uid, format.inode.uid), gid: held(new.gid, format.inode.gid), ..new };
+            (new.uid, new.gid) = (held(new.uid, codec.uid), held(new.gid, codec.gid));
             Ok(files::create(volume, &mut to, &new)?)
         })?;
         *self.generations.entry(inode.ino).or_default() += 1;
@@ -90,8 +77,7 @@ impl Served {
     pub fn link(&mut self, ino: Ino, dir: Ino, name: &[u8]) -> Outcome<Inode> {
         need(!self.orphans.contains(&ino), Errno::ENOENT)?;
         self.change(|volume| {
-            let mut to = new_destination(volume, dir, name)?;
-            need_another_link(volume, ino)?;
+            let mut to = destination(volume, dir, name)?;
             files::link(volume, volume.inode(ino)?, &mut to)?;
             Ok(volume.inode(ino)?)
         })
@@ -100,9 +86,8 @@ impl Served {
     pub fn remove(&mut self, dir: Ino, name: &[u8], as_directory: bool) -> Outcome<()> {
         let orphan = self.change(|volume| {
             let from = destination(volume, dir, name)?;
-            let orphan = prepare_removal(volume, &named(volume, &from)?, as_directory)?;
-            files::remove(volume, &from, as_directory)?;
-            Ok(orphan)
+            let unnamed = files::remove_name(volume, &from, as_directory)?;
+            release(volume, unnamed)
         })?;
         self.keep(orphan);
         Ok(())
@@ -110,15 +95,12 @@ impl Served {
 
     pub fn rename(&mut self, from: (Ino, &[u8]), to: (Ino, &[u8])) -> Outcome<()> {
         let orphan = self.change(|volume| {
-            let (from, to) = (destination(volume, from.0, from.1)?, destination(volume, to.0, to.1)?);
-            let inode = named(volume, &from)?;
-            let replaced = named(volume, &to).ok().filter(|other| other.ino != inode.ino);
-            if inode.is_dir() && from.dir != to.dir && replaced.is_none() {
-                need_another_link(volume, to.dir)?;
-            }
-            let orphan = replaced.map(|other| prepare_removal(volume, &other, inode.is_dir())).transpose()?;
-            files::rename(volume, &from, &to)?;
-            Ok(orphan.flatten())
+            let (from, to) = (
+                destination(volume, from.0, from.1)?,
+                destination(volume, to.0, to.1)?,
+            );
+            let replaced = files::move_name(volume, &from, &to)?;
+            release(volume, replaced)
         })?;
         self.keep(orphan);
         Ok(())
@@ -134,37 +116,52 @@ impl Served {
         let left = self.lookups.remove(&ino).unwrap_or(0).saturating_sub(times);
         if left > 0 {
             self.lookups.insert(ino, left);
-        } else if self.orphans.contains(&ino) && self.change(|volume| Ok(files::drop_link(volume, volume.inode(ino)?)?)).is_ok() {
+        } else if self.orphans.contains(&ino)
+            && self
+                .change(|volume| Ok(files::drop_link(volume, volume.inode(ino)?)?))
+                .is_ok()
+        {
             self.orphans.remove(&ino);
         }
     }
 
     pub fn write(&mut self, ino: Ino, offset: u64, bytes: &[u8]) -> Outcome<()> {
         let inode = self.inode(ino)?;
-        self.change(|volume| {
-            need(offset.saturating_add(bytes.len() as u64) <= volume.format.max_file_size(), Errno::EFBIG)?;
-            Ok(files::write(volume, inode, offset, bytes)?)
-        })
+        self.change(|volume| Ok(files::write(volume, inode, offset, bytes)?))
     }
 
     /// What the format has no field for is passed over, so that `cp -a` works on all of them.
     pub fn set(&mut self, ino: Ino, settings: &Settings) -> Outcome<Inode> {
         let inode = self.inode(ino)?;
         self.change(|volume| {
+            files::need_unflagged(volume, &inode, Flagged::Contents)?;
             let format = volume.format.clone();
             if let Some(size) = settings.size {
-                need(size <= format.max_file_size(), Errno::EFBIG)?;
                 files::rewrite(volume, inode, size, &[])?;
             }
             let mut inode = volume.inode(ino)?;
-            for (field, id, slot) in [(&mut inode.uid, settings.uid, format.inode.uid), (&mut inode.gid, settings.gid, format.inode.gid)] {
+            for (field, id, slot) in [
+                (&mut inode.uid, settings.uid, format.inode.uid),
+                (&mut inode.gid, settings.gid, format.inode.gid),
+            ] {
                 *field = id.filter(|_| slot.exists()).unwrap_or(*field);
-                need(id.is_none_or(|id| !slot.exists() || u64::from(id) <= slot.max()), Errno::EINVAL)?;
+                need(
+                    id.is_none_or(|id| !slot.exists() || u64::from(id) <= slot.max()),
+                    Errno::EINVAL,
+                )?;
             }
-            let held = |time: Seconds| if format.inode.times[1].width == 4 { time.clamp(0, u32::MAX.into()) } else { time };
+            let held = |time: Seconds| {
+                if format.inode.times[1].width == 4 {
+                    time.clamp(0, u32::MAX.into())
+                } else {
+                    time
+                }
+            };
             inode.atime = settings.atime.map_or(inode.atime, held);
             inode.mtime = settings.mtime.map_or(inode.mtime, held);
-            inode.mode = settings.perm.map_or(inode.mode, |perm| inode.style.with_perm(inode.mode, perm));
+            inode.mode = settings
+                .perm
+                .map_or(inode.mode, |perm| inode.style.with_perm(inode.mode, perm));
             files::update(volume, &mut inode, "its mode, owner or times have changed")?;
             Ok(volume.inode(ino)?)
         })
@@ -180,7 +177,9 @@ impl Served {
     /// Writes all that is staged as one step. On the disk the orphans are free, so that it is sound
     /// if nothing follows; then they are staged anew.
     pub fn sync(&mut self) -> Result<()> {
-        let Served { session, orphans, .. } = self;
+        let Served {
+            session, orphans, ..
+        } = self;
         if !self.is_writable || !session.volume.image.is_edited() {
             return Ok(());
         }
@@ -205,19 +204,30 @@ impl Served {
             session.volume.image.rewind(mark);
             return written;
         }
-        freeing.iter().try_for_each(|(at, bytes)| session.volume.image.write(*at, bytes))
+        freeing
+            .iter()
+            .try_for_each(|(at, bytes)| session.volume.image.write(*at, bytes))
     }
 
     /// The last write. If it fails, the edits are kept as the editor's would be.
     pub fn finish(&mut self) -> Result<()> {
         std::mem::take(&mut self.lookups);
-        self.orphans.clone().into_iter().for_each(|ino| self.forget(ino, 0));
+        self.orphans
+            .clone()
+            .into_iter()
+            .for_each(|ino| self.forget(ino, 0));
         let written = self.sync();
         self.is_writable = false;
         let Session { disk, volume, .. } = &mut self.session;
-        written.map_err(|error| match disk.keep_draft(&volume.image) {
-            Ok(()) => Error::Refused(format!("{error}\nwhat was not written is kept; `resume` stages it again")),
-            Err(_) => error,
+        written.map_err(|error| {
+            let fate = match disk
+                .keep_draft(&volume.image)
+                .and_then(|()| disk.drafts.sync())
+            {
+                Ok(()) => "is kept; `resume` stages it again".into(),
+                Err(why) => format!("is lost, because no draft of it could be kept: {why}"),
+            };
+            error.reworded(|error| format!("{error}\nwhat was not written {fate}"))
         })
     }
 }

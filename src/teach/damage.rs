@@ -1,6 +1,7 @@
 //! Planting faults for exercises. The same seed on the same image plants the same faults, and
 //! none destroys a byte of any file, so a careful student can save them all.
 
+use crate::base::Refusal;
 use crate::base::{Error, Result, refuse, text};
 use crate::fault::Kind;
 use crate::files;
@@ -40,6 +41,7 @@ pub fn plant(volume: &mut Volume, seed: u64, kinds: &[Kind]) -> Result<Vec<Plant
     if let Some(kind) = kinds.iter().find(|kind| !possible.contains(kind)) {
         let names: Vec<String> = possible.iter().map(|kind| kind.name()).collect();
         refuse!(
+            Unsupported,
             "{} cannot be planted on {}; choose from {}",
             kind.name(),
             volume.format.name,
@@ -61,14 +63,17 @@ pub fn plant(volume: &mut Volume, seed: u64, kinds: &[Kind]) -> Result<Vec<Plant
     for kind in kinds {
         drawn.push(kind);
         match plant_all(volume, rng.clone(), drawn.clone()) {
-            Err(Error::Refused(_)) => drop(drawn.pop()),
+            Err(Error::Refused(..)) => drop(drawn.pop()),
             Ok(_) if drawn.len() < 3 => {}
             result => return result,
         }
         volume.image.rewind(mark);
         volume.refresh();
     }
-    refuse!("this volume has too little on it to damage; put some files on it first")
+    refuse!(
+        Inapplicable,
+        "this volume has too little on it to damage; put some files on it first"
+    )
 }
 
 fn plant_all(volume: &mut Volume, mut rng: Rng, mut kinds: Vec<Kind>) -> Result<Vec<Planted>> {
@@ -128,7 +133,10 @@ impl Vandal<'_> {
             .find(|(_, inode)| suits(inode) && !self.spared.contains(&inode.ino))
             .cloned();
         let Some((path, inode)) = found else {
-            refuse!("this volume has no {what} left to damage; put some files on it first")
+            refuse!(
+                Inapplicable,
+                "this volume has no {what} left to damage; put some files on it first"
+            )
         };
         self.spared.insert(inode.ino);
         Ok((path, self.volume.inode(inode.ino)?))
@@ -153,7 +161,7 @@ impl Vandal<'_> {
     fn entry(&self, path: &str) -> Result<Name> {
         files::destination(self.volume, self.volume.format.root, path)?
             .existing
-            .ok_or_else(|| Error::Refused(format!("{path} has gone")))
+            .ok_or_else(|| Error::Refused(Refusal::NotFound, format!("{path} has gone")))
     }
 
     /// Stores a number, with its check-hash kept right, and returns the old one.
@@ -294,7 +302,7 @@ impl Vandal<'_> {
                     self.volume
                         .find_name(&inode, name.as_bytes(), &mut Problems::default())?
                 else {
-                    refuse!("{path} has no \"{name}\"")
+                    refuse!(NotFound, "{path} has no \"{name}\"")
                 };
                 let wrong = if kind == Kind::BadDot {
                     format.root
@@ -321,7 +329,7 @@ impl Vandal<'_> {
                 } else {
                     free()
                 }) else {
-                    refuse!("this volume has no free inode")
+                    refuse!(NoInodes, "this volume has no free inode")
                 };
                 let name = format!(
                     "{}{}",

@@ -141,6 +141,7 @@ pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
     let size = format.block_size;
     if offset >= inode.size || format.inode.depths_of(inode).is_empty() {
         refuse!(
+            OutOfRange,
             "inode {} keeps no byte {offset} in a block; it is a {} of {}",
             inode.ino,
             inode.kind.name(),

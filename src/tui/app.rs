@@ -176,11 +176,14 @@ impl App {
         if session.found.len() > 1 && session.opening.volume.is_none() {
             self.open(Overview::new(&self.session));
         }
-        if is_only_barrier {
-            self.say(
-                Tone::Plain,
-                "this image cannot be written; `save NEWFILE` makes a copy with your edits",
-            );
+        if let Some(why) = self
+            .session
+            .disk
+            .barrier
+            .as_ref()
+            .filter(|_| is_only_barrier)
+        {
+            self.say(Tone::Plain, format!("read-only: {why}"));
         }
         if let Some(note) = draft {
             let answers = [

@@ -3,6 +3,7 @@
 use super::action::Action;
 use super::app::{App, Errand, Tone};
 use super::panes::Pane;
+use crate::base::Refusal;
 use crate::base::{Error, IoContext, Result, host, refuse, text};
 use crate::format::{FileType, Shape};
 use crate::layout::Ino;
@@ -110,14 +111,14 @@ impl App {
     /// To the entry of this file, or of the directory that is listed, in the directory above.
     pub fn go_up(&mut self) -> Result<()> {
         let Some(ino) = self.cursor().place.owner else {
-            refuse!("the cursor is not on a file")
+            refuse!(Inapplicable, "the cursor is not on a file")
         };
         if ino == self.volume().format.root {
-            refuse!("this is the root");
+            refuse!(Inapplicable, "this is the root");
         }
         self.session.volume.names()?;
         let Some(via) = self.name_of(ino) else {
-            refuse!("no directory has a name for inode {ino}")
+            refuse!(NotFound, "no directory has a name for inode {ino}")
         };
         let dir = self.volume().inode(via.dir)?;
         let entry = self
@@ -185,6 +186,7 @@ impl App {
         let inode = self.file()?;
         if inode.kind != FileType::File || inode.size > MAX_EDITED {
             refuse!(
+                Limit,
                 "an editor takes a plain file of up to {}, and this is a {} of {}",
                 text::size(MAX_EDITED),
                 inode.kind.name(),
@@ -198,6 +200,7 @@ impl App {
         problems.none()?;
         if bytes.contains(&0) {
             refuse!(
+                Inapplicable,
                 "this file is not text; {} in pane 4 types over its bytes",
                 self.keymap.label(Action::Edit)
             );
@@ -244,9 +247,10 @@ impl App {
             text::name(host::name_bytes(copy.as_os_str())),
         );
         let staged = match ended.doing(|| "cannot run the editor".into())? {
-            status if !status.success() => Err(Error::Refused(format!(
-                "the editor ended with {status} (see $EDITOR), so nothing is staged"
-            ))),
+            status if !status.success() => Err(Error::Refused(
+                Refusal::Host,
+                format!("the editor ended with {status} (see $EDITOR), so nothing is staged"),
+            )),
             _ if same => {
                 self.say(Tone::Plain, "the file is unchanged");
                 return Ok(());
@@ -256,6 +260,7 @@ impl App {
         if let Err(error) = staged {
             let kept = (!same).then(|| copy.keep().ok()).flatten();
             refuse!(
+                Host,
                 "{error}{}",
                 kept.map_or(String::new(), |_| format!(". Your text is in {path}"))
             );

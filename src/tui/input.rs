@@ -132,7 +132,7 @@ impl App {
                     | Action::Volumes
             )
         }) {
-            refuse!("{why}");
+            refuse!(Unrecognised, "{why}");
         }
         if let Some(course) = &mut self.course {
             course.actions += 1;

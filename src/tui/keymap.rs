@@ -1,6 +1,7 @@
 //! Which keys do what. A map is a TOML file that may build on another, and changes single keys.
 
 use super::action::Action;
+use crate::base::Refusal;
 use crate::base::{Error, Result, host, refuse, text};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use std::path::Path;
@@ -17,15 +18,18 @@ pub struct Key(pub KeyCode, pub KeyModifiers);
 impl From<KeyEvent> for Key {
     /// Shift is already in the character, and terminals differ on whether they report it too.
     fn from(event: KeyEvent) -> Key {
-        let shifted = matches!(event.code, KeyCode::Char(_) | KeyCode::BackTab);
-        Key(
-            event.code,
-            if shifted {
-                event.modifiers - KeyModifiers::SHIFT
-            } else {
-                event.modifiers
-            },
-        )
+        let mut implied = KeyModifiers::NONE;
+        if matches!(event.code, KeyCode::Char(_) | KeyCode::BackTab) {
+            implied |= KeyModifiers::SHIFT;
+        }
+        // Windows reports AltGr, which types `[` on many keyboards, as Control and Alt.
+        let alt_gr = KeyModifiers::CONTROL | KeyModifiers::ALT;
+        if matches!(event.code, KeyCode::Char(c) if !c.is_ascii_alphanumeric())
+            && event.modifiers.contains(alt_gr)
+        {
+            implied |= alt_gr;
+        }
+        Key(event.code, event.modifiers - implied)
     }
 }
 
@@ -113,6 +117,7 @@ impl Keymap {
             .or(own.as_deref())
         {
             Some(path) if !path.exists() => refuse!(
+                NotFound,
                 "there is no keymap `{}`; give default, vi, emacs, or a file",
                 path.display()
             ),
@@ -127,14 +132,20 @@ impl Keymap {
 
     pub fn built_in(name: &str) -> Result<Keymap> {
         let Some((_, source)) = BUILT_IN.iter().find(|(known, _)| *known == name) else {
-            refuse!("there is no built-in keymap `{name}`; they are default, vi and emacs")
+            refuse!(
+                NotFound,
+                "there is no built-in keymap `{name}`; they are default, vi and emacs"
+            )
         };
         Keymap::parse(name, source, None)
     }
 
     pub fn parse(name: &str, source: &str, base: Option<&str>) -> Result<Keymap> {
         let file: File = toml::from_str(source).map_err(|error| {
-            Error::Refused(format!("the keymap {name} cannot be read: {error}"))
+            Error::Refused(
+                Refusal::BadFile,
+                format!("the keymap {name} cannot be read: {error}"),
+            )
         })?;
         let mut map = if name == "default" {
             Keymap::default()
@@ -150,6 +161,7 @@ impl Keymap {
                 .filter(|keys| !keys.is_empty());
             let Some(keys) = keys else {
                 refuse!(
+                    BadFile,
                     "{name}: `{spelled}` is not a key; write x, X, ctrl-x, alt-x, enter, f1, or \
                      several with blanks between"
                 )
@@ -161,6 +173,7 @@ impl Keymap {
                 Some(action) => own.push((keys, action)),
                 None if action == "none" => {}
                 None => refuse!(
+                    BadFile,
                     "{name}: `{spelled}` is bound to `{action}`, which is no action{}",
                     text::suggestion(action, Action::all().iter().map(|action| action.name()))
                 ),

@@ -6,6 +6,7 @@ use super::app::{App, Tone};
 use super::keymap::{Key, Keymap};
 use super::overlays::Bar;
 use super::panes::Pane;
+use crate::base::Refusal;
 use crate::base::{Error, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
 use crate::view;
@@ -82,11 +83,17 @@ pub struct Course {
 impl Lesson {
     fn parse(name: &str, source: &str) -> Result<Lesson> {
         let lesson: Lesson = toml::from_str(source).map_err(|error| {
-            Error::Refused(format!("the lesson {name} cannot be read: {error}"))
+            Error::Refused(
+                Refusal::BadFile,
+                format!("the lesson {name} cannot be read: {error}"),
+            )
         })?;
         for (number, task) in (1..).zip(&lesson.tasks) {
             if task.done == Condition::default() {
-                refuse!("task {number} of {name} has no condition under `done`");
+                refuse!(
+                    BadFile,
+                    "task {number} of {name} has no condition under `done`"
+                );
             }
             if let Some(key) = task
                 .keys
@@ -94,6 +101,7 @@ impl Lesson {
                 .find(|key| !key.starts_with([':', '=']) && Action::named(key).is_none())
             {
                 refuse!(
+                    BadFile,
                     "task {number} of {name} has `{key}` among its keys, which is no action{}",
                     text::suggestion(key, Action::all().iter().map(|action| action.name()))
                 );
@@ -110,7 +118,7 @@ impl Course {
         let mut lessons = Vec::new();
         let first = match choice.parse::<usize>() {
             Ok(number) if (1..=BUILT_IN.len()).contains(&number) => number - 1,
-            Ok(_) => refuse!("the lessons run from 1 to {}", BUILT_IN.len()),
+            Ok(_) => refuse!(OutOfRange, "the lessons run from 1 to {}", BUILT_IN.len()),
             Err(_) => {
                 let listed = path
                     .read_dir()
@@ -159,6 +167,7 @@ impl Course {
             // A lesson may come from anyone, so its set-up must not reach the host's files.
             if Session::reaches_host(line)? {
                 refuse!(
+                    BadFile,
                     "the set-up of `{}` may not use the host's files, as `{line}` does",
                     lesson.title
                 );
@@ -166,10 +175,13 @@ impl Course {
             session
                 .run(line, &mut Io::plain(&mut std::io::sink()))
                 .map_err(|error| {
-                    Error::Refused(format!(
-                        "the set-up of `{}` fails at `{line}`: {error}",
-                        lesson.title
-                    ))
+                    Error::Refused(
+                        Refusal::BadFile,
+                        format!(
+                            "the set-up of `{}` fails at `{line}`: {error}",
+                            lesson.title
+                        ),
+                    )
                 })?;
         }
         Opening {
@@ -290,7 +302,10 @@ impl App {
 
     pub fn hint(&mut self) -> Result<()> {
         let Some(task) = self.course.as_ref().and_then(Course::current) else {
-            refuse!("there is no task to give a hint for; `inumber --tutorial` has the lessons")
+            refuse!(
+                Inapplicable,
+                "there is no task to give a hint for; `inumber --tutorial` has the lessons"
+            )
         };
         let step = |run: &[String]| {
             let label = Action::named(&run[0]).map_or_else(
@@ -319,7 +334,7 @@ impl App {
             .as_mut()
             .filter(|course| course.lesson + 1 < course.lessons.len())
         else {
-            refuse!("there is no further lesson")
+            refuse!(Inapplicable, "there is no further lesson")
         };
         course.lesson += 1;
         course.task = 0;

@@ -204,7 +204,7 @@ impl App {
             None
         };
         let Some(ino) = named.unwrap_or(spot).place.owner else {
-            refuse!("the cursor is not on a file")
+            refuse!(Inapplicable, "the cursor is not on a file")
         };
         self.volume().inode(ino)
     }

@@ -72,6 +72,7 @@ impl App {
     pub fn paste(&mut self) -> Result<()> {
         let Some(copied) = &self.copied else {
             refuse!(
+                Inapplicable,
                 "nothing has been copied; {} copies",
                 self.keymap.label(Action::Copy)
             )
@@ -93,7 +94,10 @@ impl App {
         match old.filter(|old| self.volume().image.bytes(from, len).ok().as_ref() != Some(old)) {
             Some(old) => self.command(&["poke", &to.to_string(), &hex::encode(old)])?,
             None if changed => {
-                refuse!("those bytes have changed since they were copied; copy them again")
+                refuse!(
+                    Changed,
+                    "those bytes have changed since they were copied; copy them again"
+                )
             }
             None => {
                 self.command(&["copy", &from.to_string(), &to.to_string(), &len.to_string()])?
@@ -121,6 +125,7 @@ impl App {
                 copied.range.end - copied.range.start,
             ),
             None if self.session.marks.is_empty() => refuse!(
+                Inapplicable,
                 "choose the other place first: {} copies it, or {} marks it",
                 self.keymap.label(Action::Copy),
                 self.keymap.label(Action::Mark)
@@ -161,6 +166,7 @@ impl App {
         {
             Some(cell) => record.text(&cell, self.radix),
             None if range.end - range.start > MAX_CLIPPED => refuse!(
+                Limit,
                 "a terminal's clipboard takes {}; {} copies more to a file",
                 text::size(MAX_CLIPPED),
                 self.keymap.label(Action::CopyOut)

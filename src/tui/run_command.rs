@@ -215,11 +215,12 @@ impl App {
     /// Shows the staged changes, field by field, and asks whether to write them.
     pub fn review(&mut self) -> Result<()> {
         let disk = &self.session.disk;
-        if disk.need_writable().is_err() && disk.travelling().is_some() {
-            self.say(
-                Tone::Warning,
-                "that is staged, but this image cannot be written",
-            );
+        if let Some(why) = disk
+            .need_writable()
+            .err()
+            .filter(|_| disk.travelling().is_some())
+        {
+            self.say(Tone::Warning, format!("that is staged, but {why}"));
             return Ok(());
         }
         disk.need_writable()?;
@@ -316,6 +317,7 @@ impl App {
     pub fn need_real_volume(&self) -> Result<()> {
         if self.preview.is_some() {
             refuse!(
+                Inapplicable,
                 "this is a step of the trace; {} stages it, and {} leaves it",
                 self.keymap.label(Action::Fix),
                 self.keymap.label(Action::Cancel)

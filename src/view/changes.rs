@@ -1,7 +1,7 @@
 //! Byte changes in the file system's own terms: "inode 89 nlink 3 → 1", "entry /docs/a removed".
 
 use crate::base::{Result, text};
-use crate::disk::{Change, Offset, differences};
+use crate::disk::{Change, Image, Offset, differences};
 use crate::format::{Place, Shape};
 use crate::layout::{Cell, Ino, Kind, Radix, Record};
 use crate::view;
@@ -64,7 +64,13 @@ impl<'a> Differ<'a> {
     pub fn images(old: &Volume, new: &Volume) -> Result<Vec<(Offset, String)>> {
         const CHUNK: u64 = 1 << 20;
         let len = [old, new]
-            .map(|volume| volume.format.end() - volume.format.start)
+            .map(|volume| {
+                volume
+                    .format
+                    .end()
+                    .min(volume.image.len())
+                    .saturating_sub(volume.format.start)
+            })
             .into_iter()
             .fold(0, u64::max);
         let mut differ = Differ::new(old, new);
@@ -75,8 +81,16 @@ impl<'a> Differ<'a> {
             let [from, at] = [old, new].map(|volume| volume.format.start + done);
             new.progress.advance(piece)?;
             if !(old.image.is_hole(from..from + piece) && new.image.is_hole(at..at + piece)) {
-                let before = old.image.bytes(from, piece)?;
-                let after = new.image.bytes(at, piece)?;
+                // A simulator's file grows on demand, so one image may end before the other.
+                let padded = |image: &Image, at| {
+                    image
+                        .bytes(at, image.len().saturating_sub(at).min(piece))
+                        .map(|mut bytes| {
+                            bytes.resize(piece as usize, 0);
+                            bytes
+                        })
+                };
+                let (before, after) = (padded(&old.image, from)?, padded(&new.image, at)?);
                 differences(at, &before, &after)
                     .try_for_each(|change| differ.feed(change, shift))?;
             }

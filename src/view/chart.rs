@@ -32,7 +32,7 @@ impl<'a> Chart<'a> {
             file: Bits::default(),
             unreadable: Bits::default(),
         };
-        for gap in volume.image.gaps(format.start..format.end()) {
+        for (gap, _) in volume.image.unread(format.start..format.end()) {
             chart.unreadable.insert_all(
                 (gap.start - format.start) / format.unit
                     ..(gap.end - format.start).div_ceil(format.unit),

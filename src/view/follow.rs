@@ -1,5 +1,6 @@
 //! Where a field leads, and the ways of stepping from one place to the next.
 
+use crate::base::Refusal;
 use crate::base::{Error, Result, damage, refuse, text};
 use crate::format::{FileType, Inode, Lead, Place, Pointer, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Kind, Lbn, Record};
@@ -64,7 +65,7 @@ fn block_spot(volume: &Volume, block: u64) -> Result<Spot> {
 
 fn inode_spot(volume: &Volume, number: u64) -> Result<Spot> {
     if number == 0 {
-        refuse!("i-number 0 names no inode");
+        refuse!(NotFound, "i-number 0 names no inode");
     }
     Ok(volume
         .format
@@ -81,7 +82,7 @@ pub fn part_spot(volume: &Volume, place: Place, name: &'static str) -> Result<Sp
     let first = view::record(volume, &place)?.cells().next();
     first
         .map(|cell| place.on(cell))
-        .ok_or_else(|| Error::Refused(format!("this volume has no {name}")))
+        .ok_or_else(|| Error::Refused(Refusal::NotFound, format!("this volume has no {name}")))
 }
 
 /// What Enter leads to.
@@ -90,7 +91,12 @@ pub fn follow(volume: &Volume, spot: &Spot) -> Result<Spot> {
     let record = view::record(volume, &spot.place)?;
     let Some(cell) = spot.cell_in(&record) else {
         return place.owner.map_or_else(
-            || Err(Error::Refused("there is no pointer here".into())),
+            || {
+                Err(Error::Refused(
+                    Refusal::Inapplicable,
+                    "there is no pointer here".into(),
+                ))
+            },
             |ino| inode_spot(volume, ino.number()),
         );
     };
@@ -101,7 +107,10 @@ pub fn follow(volume: &Volume, spot: &Spot) -> Result<Spot> {
     }
     if let Some(pointer) = pointer_in(volume, &place, &record, &cell) {
         if pointer.block == Block::HOLE {
-            refuse!("a hole: nothing is stored for these bytes, and they read as zeros");
+            refuse!(
+                Inapplicable,
+                "a hole: nothing is stored for these bytes, and they read as zeros"
+            );
         }
         block_spot(volume, pointer.block.0)?;
         return first_of_interest(volume, view::pointer_place(volume, &pointer, place.owner));
@@ -123,7 +132,7 @@ pub fn follow(volume: &Volume, spot: &Spot) -> Result<Spot> {
         (_, Kind::FreeMap | Kind::UsedMap) => block_spot(volume, subscript),
         (_, Kind::Block) => block_spot(volume, value),
         (Shape::Inode, _) => byte_spot(volume, &inode_in(volume, &place, &record), None),
-        _ => refuse!("{} is not a pointer", cell.name()),
+        _ => refuse!(Inapplicable, "{} is not a pointer", cell.name()),
     }
 }
 
@@ -137,7 +146,7 @@ fn take_lead(volume: &Volume, from: Place, lead: Lead) -> Result<Spot> {
         }
         Lead::Group { index, copy } => Ok(volume.format.group_place(index, copy)?.start()),
         Lead::Part(array) => part_spot(volume, from.whole(), array),
-        Lead::End(why) => refuse!("{why}"),
+        Lead::End(why) => refuse!(OutOfRange, "{why}"),
     }
 }
 
@@ -162,7 +171,7 @@ pub fn byte_spot(volume: &Volume, inode: &Inode, offset: Option<u64>) -> Result<
     }
     let Some(offset) = offset else {
         let Some(first) = neighbour(volume, inode, 0..Lbn::MAX, true)? else {
-            refuse!("inode {} has no blocks", inode.ino)
+            refuse!(Inapplicable, "inode {} has no blocks", inode.ino)
         };
         return Ok(view::pointer_place(volume, &first, Some(inode.ino)).start());
     };
@@ -211,7 +220,7 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
     let way = if forward { "later" } else { "earlier" };
     let beside = |n: u64| {
         n.checked_add_signed(if forward { 1 } else { -1 })
-            .ok_or_else(|| Error::Refused("this is the first".into()))
+            .ok_or_else(|| Error::Refused(Refusal::Inapplicable, "this is the first".into()))
     };
     let same_field = |next: Place| next.spot(next.at + (spot.at - place.at));
     let group = u64::from(volume.format.group_index(&place));
@@ -272,7 +281,7 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
                 )?
             };
             let Some(pointer) = found else {
-                refuse!("this file has no {way} block")
+                refuse!(NotFound, "this file has no {way} block")
             };
             Ok(view::pointer_place(volume, &pointer, Some(ino)).start())
         }
@@ -283,7 +292,7 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
                 beside(place.at)?
             };
             if at >= volume.image.len().max(volume.format.end()) {
-                refuse!("the image ends here, after {}", text::size(at));
+                refuse!(OutOfRange, "the image ends here, after {}", text::size(at));
             }
             Ok(view::place_in(volume, at, volume.known_atlas().as_deref()).start())
         }

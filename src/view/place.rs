@@ -133,7 +133,12 @@ pub fn view_as(volume: &Volume, place: Place, at: Offset, shape: Shape) -> Resul
         _ => format.family.length_of(shape, block.len).unwrap_or(0),
     };
     if len == 0 {
-        refuse!("{} has no {} structure", format.name, shape.name());
+        refuse!(
+            NotFound,
+            "{} has no {} structure",
+            format.name,
+            shape.name()
+        );
     }
     if shape == Shape::Inode {
         let at = block.at + at.saturating_sub(block.at) / len * len;

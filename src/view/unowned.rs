@@ -34,7 +34,10 @@ fn sweep(
     mut each: impl FnMut(Offset, &[u8]) -> bool,
 ) -> Result<bool> {
     let start = volume.format.block_at(Block(blocks.start));
-    let end = volume.format.block_at(Block(blocks.end));
+    let end = volume
+        .format
+        .block_at(Block(blocks.end))
+        .min(volume.image.len());
     let mut chunk = Buffer::default();
     for at in (start..end).step_by(CHUNK as usize) {
         let len = (end - at).min(CHUNK + overlap as u64);

@@ -74,7 +74,7 @@ impl Atlas {
                     return Ok(());
                 }
                 let inode = codec.decode(ino, at, bytes);
-                if format.is_leftover(&volume.image, &inode) {
+                if volume.is_leftover(&inode) {
                     return Ok(());
                 }
                 part.add_file(volume, &inode, &mut entered, |run| run.contains(&block.0))

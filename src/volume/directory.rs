@@ -259,6 +259,7 @@ impl Volume {
     pub fn lookup(&self, dir: &Inode, dir_path: &str, name: &[u8]) -> Result<Inode> {
         if !dir.is_dir() {
             refuse!(
+                NotDirectory,
                 "{dir_path} is not a directory; inode {} is of type {}",
                 dir.ino,
                 dir.kind.name()
@@ -284,6 +285,7 @@ impl Volume {
                     .into_iter()
                     .filter(|name| name.live && !name.is_dot());
                 refuse!(
+                    NotFound,
                     "there is no `{shown}` in {dir_path}{}",
                     text::suggestion(&shown, names.take(5000).map(|name| text::shown(&name.name)))
                 )
@@ -342,6 +344,7 @@ impl Volume {
             links += 1;
             if links > MAX_SYMLINKS {
                 refuse!(
+                    SymlinkLoop,
                     "{path} passes through more than {MAX_SYMLINKS} symbolic links; they may form \
                      a loop"
                 );

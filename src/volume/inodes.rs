@@ -6,6 +6,7 @@ use crate::disk::Offset;
 use crate::format::{Groups, Inode};
 use crate::layout::Ino;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Inodes that lie together and are read at once.
 pub type InodeChunk = Range<u32>;
@@ -55,6 +56,30 @@ impl Volume {
             })
     }
 
+    /// The inodes that a map calls free, on a system that goes by the map.
+    pub fn marked_free(&self) -> Arc<Bits> {
+        let read = || Ok(self.format.family.marked_free(&self.format, &self.image));
+        self.marked_free.get(&self.image, read).unwrap_or_default()
+    }
+
+    /// Whether an inode that still has a mode is free all the same. If it has links too, the map is
+    /// believed only when it calls no inode free that the tree leads to.
+    pub fn is_leftover(&self, inode: &Inode) -> bool {
+        let free = self.format.inode.freed_by_map.then(|| self.marked_free());
+        free.is_some_and(|free| {
+            free.has(inode.ino.number())
+                && (inode.nlink == 0 || {
+                    let agrees = || {
+                        let named = self.named_inodes();
+                        Ok(!named.is_empty() && !named.iter().any(|n| free.has(n)))
+                    };
+                    self.map_agrees
+                        .get(&self.image, agrees)
+                        .is_ok_and(|agrees| *agrees)
+                })
+        })
+    }
+
     fn named_inodes(&self) -> Bits {
         let mut named = Bits::default();
         if let Ok(root) = self.inode(self.format.root) {
@@ -96,6 +121,9 @@ impl Volume {
         let at = self.format.inode_at(Ino(chunk.start));
         let len = self.format.inode.layout.len;
         self.progress.advance(chunk.len() as u64)?;
+        if at >= self.image.len() {
+            return Ok(vec![chunk]);
+        }
         let buffer = buffer.take(chunk.len() * len);
         // Asking the host for its holes is worth a system call only where the last chunk ended blank.
         let after_blank = buffer.rchunks(len).next().is_none_or(text::is_zero);
@@ -126,7 +154,7 @@ impl Volume {
             let in_use = |ino, at, bytes: &[u8]| {
                 let inode = (codec.mode.get(bytes) != 0).then(|| codec.decode(ino, at, bytes));
                 inode
-                    .filter(|inode| !self.format.is_leftover(&self.image, inode))
+                    .filter(|inode| !self.is_leftover(inode))
                     .map_or(Ok(()), |inode| each(&inode))
             };
             self.scan_chunk(chunk, &mut buffer, in_use).map(drop)

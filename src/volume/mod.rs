@@ -36,6 +36,8 @@ pub struct Volume {
     pub progress: Arc<Progress>,
     /// The time stamped on new files, where it is not the present.
     pub clock: Option<time::Seconds>,
+    /// Whether the user has overruled the flags that protect files.
+    pub ignores_flags: bool,
     /// The super-block from which `format` was worked out.
     basis: Option<Vec<u8>>,
     /// The file that last took a block, and where its next one is best put.
@@ -44,6 +46,9 @@ pub struct Volume {
     names: Cache<Names>,
     /// The inodes that the root leads to.
     named: Cache<Bits>,
+    marked_free: Cache<Bits>,
+    /// Whether none of those is one that the root leads to.
+    map_agrees: Cache<bool>,
     dir_indexes: dir_index::DirIndexes,
     /// What is known of one block, where nobody has asked for the whole atlas.
     glimpse: Cache<(Block, Arc<Atlas>)>,
@@ -63,6 +68,9 @@ impl Volume {
             atlas: Cache::default(),
             names: Cache::default(),
             named: Cache::default(),
+            marked_free: Cache::default(),
+            map_agrees: Cache::default(),
+            ignores_flags: false,
             dir_indexes: Default::default(),
             glimpse: Cache::default(),
         }

@@ -2,10 +2,10 @@
 
 use super::{Problems, Volume};
 use crate::base::{Buffer, Result, text};
-use crate::disk::Offset;
+use crate::disk::{Offset, Unread};
 use crate::format::xattr;
-use crate::format::{Inode, Pointer, WHOLE_FILE};
-use crate::layout::Block;
+use crate::format::{FileType, Inode, Pointer, WHOLE_FILE};
+use crate::layout::{Block, Ino};
 use std::ops::Range;
 
 /// A stretch of a file that lies in one piece on the disk.
@@ -135,7 +135,7 @@ impl Volume {
     ) -> Result<()> {
         const PIECE: u64 = 128 << 10;
         let mut buffer = Buffer::default();
-        let (mut unreadable, mut doubtful) = (Vec::new(), Vec::new());
+        let (mut unreadable, mut doubtful) = (Vec::<(u64, u64, Unread)>::new(), Vec::new());
         self.extents(inode, range, problems, |extent| {
             let suspect = self
                 .image
@@ -150,11 +150,16 @@ impl Volume {
             for done in (0..extent.len).step_by(PIECE as usize) {
                 let len = PIECE.min(extent.len - done) as usize;
                 let bytes = buffer.take(len);
-                let lost = self.image.salvage(extent.at + done, bytes);
-                unreadable.extend(
-                    lost.into_iter()
-                        .map(|part| (extent.offset + done + part.start as u64, part.len())),
-                );
+                let lost = self.image.read_marked(extent.at + done, bytes);
+                for (part, cause) in lost {
+                    let start = extent.offset + done + part.start as u64;
+                    match unreadable.last_mut() {
+                        Some((from, len, same)) if *same == cause && *from + *len == start => {
+                            *len += part.len() as u64
+                        }
+                        _ => unreadable.push((start, part.len() as u64, cause)),
+                    }
+                }
                 self.progress.advance(0)?;
                 sink(extent.offset + done, bytes)?;
             }
@@ -163,10 +168,15 @@ impl Volume {
         for (offset, len) in doubtful {
             problems.add(|| format!("{len} bytes from byte {offset} on were read from the floppy with an error, and may be wrong"));
         }
-        for (offset, len) in unreadable {
-            problems.add(|| {
-                format!("{len} bytes from byte {offset} on are unreadable; zeros stand in for them")
-            });
+        for (offset, len, cause) in unreadable {
+            let fate = match cause {
+                Unread::PastEnd => "lie past the end of the image; zeros stand in for them",
+                Unread::Filler => {
+                    "are unreadable; the program that copied the floppy put `-=[BAD SECTOR]=-` in their place"
+                }
+                _ => "are unreadable; zeros stand in for them",
+            };
+            problems.add(|| format!("{len} bytes from byte {offset} on {fate}"));
         }
         Ok(())
     }
@@ -220,6 +230,27 @@ impl Volume {
             (1..=rest.len().min(255)).contains(&(u32::from_le_bytes(**len) as usize))
         });
         Ok(text::until_nul(counted.map_or(&stored[..], |(_, rest)| rest)).to_vec())
+    }
+
+    /// Solaris: the nameless inodes that hold this one's ACL and its attributes.
+    pub fn companions(&self, inode: &Inode) -> Result<Vec<Ino>> {
+        let codec = &self.format.inode;
+        let mut found = Vec::new();
+        for (slot, kind) in [
+            (codec.shadow, FileType::Shadow),
+            (codec.attribute_dir, FileType::AttrDir),
+        ] {
+            if slot.exists() {
+                let ino = Ino::clamped(slot.get(&self.image.bytes(inode.at, codec.len())?));
+                found.extend(
+                    self.inode(ino)
+                        .ok()
+                        .filter(|other| other.kind == kind)
+                        .map(|_| ino),
+                );
+            }
+        }
+        Ok(found)
     }
 
     /// The area that holds an inode's extended attributes.

@@ -17,7 +17,7 @@ fn a_foreign_file_is_named_and_can_still_be_dumped() {
     for (bytes, message) in [
         (Vec::new(), "is empty"),
         (image("ufs2")[..3000].to_vec(), "cut short"),
-        (vec![0; 1 << 20], "tried 32v, bsd211"),
+        (vec![0; 1 << 20], "no file system that inumber knows"),
         (unpack("ext4"), "ext4"),
         (unpack("fat"), "FAT"),
         (open("v7").bytes("tar /docs"), "a tar archive"),

@@ -222,7 +222,7 @@ fn compressed_images_are_read_whole_and_never_written() {
 fn a_short_image_grows_when_written_and_shrinks_when_undone() {
     let short = &image("v7")[..600 * 512];
     let bench = Bench::with(short);
-    bench.run("disk.img cat /hello").says(0, "reads as zeros");
+    bench.run("disk.img cat /hello").says(0, "the image ends");
     bench.run("-w disk.img poke 2000000 ff").gives(0);
     assert_eq!(bench.get("disk.img").len(), 2_000_384);
     bench.run("-w disk.img undo").gives(0);

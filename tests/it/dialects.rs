@@ -315,3 +315,98 @@ fn a_flipped_bit_in_a_constant_of_the_super_block_is_found_from_the_copies() {
         assert!(disk.saved() == sound, "{field}");
     }
 }
+
+#[test]
+fn a_clean_flag_that_we_do_not_know_is_left_alone() {
+    // ULTRIX has 30 for clean, and then a count of mounts.
+    let mut disk = Patched::of(&mut tahoe())
+        .in_super(208, &[0x1400_1e00])
+        .open();
+    disk.text("set / nlink+=1; repair");
+    let after = Patched::of(&mut disk);
+    assert_eq!(after.word(after.sb + 208), 0x1400_1e00);
+}
+
+#[test]
+fn solaris_frees_attributes_with_their_file() {
+    let mut disk = Patched::of(&mut tahoe()).stamped(132).open();
+    let free = disk.number("check", "free_inodes");
+    disk.text("mknod /f f; mkdir /a; mknod /a/attribute f");
+    let dir = disk.number("stat /a", "ino");
+    let entry = disk.json("ls /")["entries"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|entry| entry["name"] == "a")
+        .unwrap()["at"]
+        .clone();
+    disk.text(&format!(
+        "set /a mode=0160755; poke {entry} 00000000; set / nlink-=1"
+    ));
+    assert!(disk.text("check").contains("a file that is gone"));
+    disk.text(&format!("set /f oeftflag={dir}"));
+    assert!(!disk.text("check").contains("a file that is gone"));
+    disk.text("unlink /f");
+    disk.assert_sound("without the file");
+    assert_eq!(disk.number("check", "free_inodes"), free);
+}
+
+#[test]
+fn freebsd_keeps_its_journal() {
+    let mut disk = open("ufs2");
+    disk.text("mknod /.sujournal f; set /.sujournal flags=0x120000; set sb flags+=8");
+    disk.assert_sound("with the journal");
+    for line in [
+        "unlink /.sujournal",
+        "rename /.sujournal /x",
+        "truncate /.sujournal 9",
+    ] {
+        assert!(disk.refusal(line).contains("flags 0x120000"));
+    }
+    disk.text("unlink /.sujournal --force");
+    assert_eq!(disk.kinds(), ["missing-file"]);
+    disk.text("repair");
+    assert_eq!(
+        disk.json("show sb")["fields"]["flags"].as_u64().unwrap() & 8,
+        0
+    );
+}
+
+#[test]
+fn what_freebsd_rejects_in_a_super_block_is_put_back() {
+    let good = image("ufs1");
+    for field in [
+        "maxcontig",
+        "old_ncyl",
+        "old_nrpos",
+        "old_rotdelay",
+        "old_nsect",
+        "old_cpc",
+        "sblockloc",
+    ] {
+        let mut disk = open("ufs1");
+        disk.text(&format!("set sb {field}+=1024"));
+        assert_eq!(disk.kinds(), ["bad-superblock"], "{field}");
+        disk.text("repair");
+        assert!(disk.saved() == good, "{field}");
+    }
+}
+
+#[test]
+fn netbsd_has_attributes_only_under_its_own_magic_number() {
+    let bench = Bench::with(&image("ufs2"));
+    bench
+        .run("--dialect netbsd disk.img setxattr / user.a b")
+        .says(2, "2ea");
+    bench.run("disk.img setxattr / user.a b").gives(0);
+}
+
+#[test]
+fn a_new_ufs2_file_is_born_now() {
+    let bench = Bench::with(&image("ufs2"));
+    bench.run("-w disk.img mkdir /new").gives(0);
+    assert_eq!(
+        bench.open().json("show /new")["fields"]["birthtime"],
+        1_700_000_000
+    );
+}

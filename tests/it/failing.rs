@@ -189,7 +189,7 @@ fn a_log_that_makes_no_sense_changes_nothing_unless_forced() {
 #[test]
 fn a_dirty_volume_with_a_soft_updates_journal_is_repaired_unforced() {
     let mut disk = open("ufs2");
-    disk.text("set sb flags+=8 clean=0; set /hello nlink=9");
+    disk.text("mknod /.sujournal f; set sb flags+=8 clean=0; set /hello nlink=9");
     assert!(disk.refusal("mkdir /x").contains("`repair`"));
     let mtime = |disk: &mut Session| disk.json("show sb")["fields"]["mtime"].as_u64().unwrap();
     let before = mtime(&mut disk);

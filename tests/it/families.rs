@@ -30,11 +30,11 @@ fn put(bench: &Bench, session: &mut Session, path: &str, bytes: &[u8]) {
 
 #[test]
 fn each_xv6_super_block_is_known_by_its_own_bytes() {
-    // The data blocks that xv6's own mkfs leaves on a volume of its usual size.
+    // The data blocks that xv6's own mkfs leaves on a volume of its usual size, with a log of 31 blocks.
     for (dialect, size, nblocks) in [
-        ("riscv", "2000K", 1954),
-        ("x86", "500K", 941),
-        ("x86-2014", "512K", 965),
+        ("riscv", "2000K", 1953),
+        ("x86", "500K", 940),
+        ("x86-2014", "512K", 964),
         ("x86-2011", "512K", 995),
     ] {
         let mut session = made(&format!("xv6 {size} --dialect {dialect}")).open();
@@ -377,4 +377,53 @@ fn first_edition_devices_need_no_name_and_are_never_freed() {
     session.text("clri 1; repair");
     assert_eq!(session.json("stat /dev/tty")["type"], "char");
     session.assert_sound("a special file");
+}
+
+#[test]
+fn a_minix_inode_with_no_name_and_a_clear_bit_is_free() {
+    let mut disk = open("minix1");
+    let at = disk.number("show /single", "at") as usize;
+    let stale = disk.saved()[at..at + 32].to_vec();
+    disk.text("unlink /single");
+    let mut bytes = disk.saved();
+    bytes[at..at + 32].copy_from_slice(&stale);
+    Session::from_bytes(bytes.clone())
+        .unwrap()
+        .assert_sound("with a stale inode");
+    // A map that frees named files too is no witness against the others.
+    bytes[2048..2056].fill(0);
+    assert!(
+        Session::from_bytes(bytes)
+            .unwrap()
+            .kinds()
+            .contains(&"orphan-inode".into())
+    );
+}
+
+#[test]
+fn mkfs_suits_the_systems_themselves() {
+    let made = |options: &str| {
+        let bench = Bench::empty();
+        bench.run(&format!("disk.img mkfs {options}")).gives(0);
+        (bench.open(), bench)
+    };
+    let sb = made("minix3 131400K --block-size 4096").0.json("show sb")["fields"].take();
+    assert_eq!([&sb["flags"], &sb["zmap_blocks"]], [1, 2]);
+    assert_eq!(made("xv6 2000K").0.json("show sb")["fields"]["nlog"], 31);
+    let (mut disk, _bench) = made("minix1 1440K --dialect names14");
+    (0..125).for_each(|n| drop(disk.text(&format!("mkdir /d{n}"))));
+    assert!(disk.refusal("mkdir /more").contains("allows 127"));
+}
+
+#[test]
+fn a_file_that_shrinks_leaves_zeros_in_its_last_block() {
+    for format in crate::common::every_format() {
+        let mut disk = open(format);
+        disk.text("truncate /hello 5; set /hello size=13");
+        assert_eq!(
+            disk.bytes("cat /hello"),
+            b"hello\0\0\0\0\0\0\0\0",
+            "{format}"
+        );
+    }
 }

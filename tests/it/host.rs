@@ -81,20 +81,42 @@ fn a_removed_journal_is_made_anew_and_a_renamed_image_is_not_written() {
     );
 }
 
-/// The limit on a file's size stops the write when it reaches the second edit.
+/// A volume with room after it, for a long write.
+fn roomy() -> Vec<u8> {
+    [image("v7-kernel"), vec![0; 48 << 20]].concat()
+}
+
+/// Kills a long write as soon as its first byte has reached the image.
 fn cut_short(bench: &Bench) {
-    let line = format!(
-        "ulimit -f 200; exec {} -w disk.img -c 'set /hello uid=9' -c 'poke 2000000 ffff'",
-        env!("CARGO_BIN_EXE_inumber")
-    );
-    let status = Command::new("sh")
-        .args(["-c", &line])
-        .current_dir(bench.path(""))
-        .envs(bench.environment())
-        .output()
-        .unwrap()
-        .status;
-    assert!(!status.success() && bench.get("disk.img") != image("v7-kernel"));
+    let fill = format!("fill {} 48M ff", image("v7-kernel").len());
+    let first_byte = || {
+        std::fs::File::open(bench.path("disk.img"))
+            .and_then(|mut file| {
+                let mut byte = [0];
+                std::io::Read::read_exact(&mut file, &mut byte).map(|()| byte)
+            })
+            .unwrap()
+    };
+    for _ in 0..20 {
+        let mut child = bench
+            .command(&["-w", "disk.img", "-c", "poke 0 5a", "-c", &fill])
+            .spawn()
+            .unwrap();
+        while first_byte() != [0x5a] {
+            assert!(
+                child
+                    .try_wait()
+                    .unwrap()
+                    .is_none_or(|status| status.success())
+            );
+        }
+        child.kill().and_then(|()| child.wait()).unwrap();
+        if bench.run("disk.img info").stderr.contains("cut short") {
+            return;
+        }
+        bench.run("-w disk.img undo").gives(0);
+    }
+    panic!("the write always finished first");
 }
 
 #[test]
@@ -104,7 +126,7 @@ fn half_a_write_does_not_pass_for_whole_under_any_name() {
         ("far/moved.img", false),
         ("far/linked.img", true),
     ] {
-        let bench = Bench::with(&image("v7-kernel"));
+        let bench = Bench::with(&roomy());
         std::fs::create_dir(bench.path("far")).unwrap();
         cut_short(&bench);
         std::fs::hard_link(bench.path("disk.img"), bench.path(new)).unwrap();
@@ -116,10 +138,10 @@ fn half_a_write_does_not_pass_for_whole_under_any_name() {
         }
         bench.run(&format!("{new} info")).says(0, "cut short");
         bench.run(&format!("-w {new} recover rollback")).gives(0);
-        assert!(bench.get(new) == image("v7-kernel"));
+        assert!(bench.get(new) == roomy());
         assert!(bench.run(&format!("{new} info")).stderr.is_empty());
     }
-    let bench = Bench::with(&image("v7-kernel"));
+    let bench = Bench::with(&roomy());
     cut_short(&bench);
     std::fs::remove_file(bench.path("disk.img.inumber-journal")).unwrap();
     bench.run("disk.img info").says(0, "is gone");

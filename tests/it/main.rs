@@ -9,6 +9,7 @@ mod containers;
 mod detection;
 mod dialects;
 mod docs;
+mod edges;
 mod editing;
 mod failing;
 mod families;

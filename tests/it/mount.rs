@@ -384,3 +384,67 @@ fn what_a_format_cannot_hold_gives_the_usual_error() {
     mounted.end();
     bench.open().assert_sound("after the failures");
 }
+
+#[test]
+fn a_refusal_has_the_errno_of_its_cause() {
+    let bench = made("ufs2");
+    bench.run("-w disk.img mknod /fixed f").gives(0);
+    bench.run("-w disk.img set /fixed flags=0x20000").gives(0);
+    let Some(mount) = Mounted::new(&bench, "-w") else {
+        return;
+    };
+    fs::create_dir_all(mount.at("a/b")).unwrap();
+    let kind = |result: io::Result<()>| result.unwrap_err().kind();
+    assert_eq!(
+        kind(fs::remove_dir(mount.at("a"))),
+        io::ErrorKind::DirectoryNotEmpty
+    );
+    assert_eq!(
+        kind(fs::remove_file(mount.at("fixed"))),
+        io::ErrorKind::PermissionDenied
+    );
+    assert_eq!(
+        kind(fs::write(mount.at("big"), vec![1; 13 << 20])),
+        io::ErrorKind::StorageFull
+    );
+    let removed = File::open(mount.at("a/b")).unwrap();
+    fs::remove_dir(mount.at("a/b")).unwrap();
+    fs::create_dir(mount.at("a/c")).unwrap();
+    assert_eq!(removed.metadata().unwrap().nlink(), 0);
+    drop(removed);
+    mount.end();
+    bench.open().assert_sound("after the mount");
+}
+
+#[test]
+fn a_new_file_takes_the_group_of_a_setgid_directory() {
+    let bench = made("s5");
+    bench
+        .feed(&["-w", "disk.img"], b"mkdir /g\nset /g mode=042777 gid=7")
+        .gives(0);
+    let Some(mount) = Mounted::new(&bench, "-w") else {
+        return;
+    };
+    fs::create_dir(mount.at("g/sub")).unwrap();
+    let about = mount.at("g/sub").metadata().unwrap();
+    assert_eq!((about.gid(), about.mode() & 0o2000), (7, 0o2000));
+    mount.end();
+}
+
+#[test]
+fn missing_bytes_and_another_writer_give_eio() {
+    let at = open("v7").number("bmap /single 5200", "at") as usize;
+    let bench = Bench::with(&image("v7")[..at]);
+    let Some(mount) = Mounted::new(&bench, "") else {
+        return;
+    };
+    let errno = |name| {
+        fs::read(mount.at(name))
+            .err()
+            .and_then(|error| error.raw_os_error())
+    };
+    assert_eq!(errno("single"), Some(EIO));
+    std::thread::sleep(std::time::Duration::from_millis(20));
+    bench.run("-w disk.img poke 0 ff").gives(0);
+    assert_eq!(errno("hello"), Some(EIO));
+}

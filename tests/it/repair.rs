@@ -92,7 +92,11 @@ fn random_damage_is_repaired_without_harm_and_undone() {
                     [0, 0xff, rng.u8(..), rng.u8(..8)][rng.usize(..4)];
                 touched.extend(ino);
             }
-            let context = format!("{name}, seed {seed}");
+            let changed = (0..bytes.len()).filter(|&at| bytes[at] != original[at]);
+            let pokes: String = changed
+                .map(|at| format!("; poke {at} {:02x}", bytes[at]))
+                .collect();
+            let context = format!("{name}, seed {seed}{pokes}");
             let mut disk = Session::from_bytes(bytes.clone()).unwrap();
             let repaired = match disk.run("repair --force") {
                 // With both the super-block and the root gone, the user has to name the format.

@@ -141,6 +141,6 @@ fn with_no_arguments_it_offers_the_images_in_the_folder() {
 fn a_compressed_image_takes_keys_at_once() {
     let bench = Bench::with(&std::fs::read(project("tests/images/v7-kernel.img.xz")).unwrap());
     Terminal::start(&bench, "disk.img", (80, 24))
-        .press("", "cannot be written")
+        .press("", "read-only: ")
         .press("g/hello\r", "Inode 89");
 }

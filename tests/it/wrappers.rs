@@ -21,7 +21,7 @@ const WHOLE: [&str; 15] = [
     "full.rx01",
 ];
 
-fn sample(name: &str) -> Vec<u8> {
+pub fn sample(name: &str) -> Vec<u8> {
     unpack(&format!("../containers/{name}"))
 }
 
@@ -40,7 +40,7 @@ fn patched(name: &str, at: usize, bytes: &[u8]) -> Bench {
     bench_with(&file)
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut out = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     out.write_all(bytes).and_then(|()| out.finish()).unwrap()
 }
@@ -101,7 +101,7 @@ fn a_sector_that_was_not_read_is_unreadable_in_the_container_and_in_its_copy() {
             .says(1, "may be wrong");
         bench
             .run("disk.img poke 20480 01")
-            .says(2, "could not read it");
+            .says(2, "not read from the floppy");
         bench
             .run("disk.img save copy")
             .says(1, "--rescue-map copy.map");
@@ -144,7 +144,12 @@ fn huge_claims_and_limits_are_told_apart_from_damage() {
         ("plain.qcow2", 35, &[1], "encrypted"),
         ("sparse.vmdk", 19, &[0x7f], "the limit is"),
         ("sparse.vmdk", 16, &[0x7f], "past its end"),
-        ("dynamic.vhd", 48, &[0x7f], "the limit is"),
+        (
+            "dynamic.vhd",
+            sample("dynamic.vhd").len() - 512 + 48,
+            &[0x7f],
+            "the limit is",
+        ),
         ("dynamic.vdi", 375, &[0x7f], "the limit is"),
     ] {
         patched(name, at, bytes)

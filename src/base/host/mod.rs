@@ -16,6 +16,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+/// The command that ends a FUSE mount.
+pub const UNMOUNT: &str = if cfg!(target_os = "linux") {
+    "fusermount3 -u"
+} else {
+    "umount"
+};
+
 /// Which file something is, whatever its names: a device and an inode.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default)]
 pub struct Identity(pub u64, pub u64);

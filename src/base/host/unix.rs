@@ -77,7 +77,8 @@ pub fn is_held_by_emulator(file: &File) -> bool {
         && lock.l_start >= 100
 }
 
-/// On the BSDs and macOS the two kinds of lock exclude each other, so [`claim`] has seen qemu's.
+/// On macOS the two kinds of lock exclude each other, so [`claim`] has seen qemu's. On the BSDs qemu
+/// takes no lock.
 #[cfg(not(target_os = "linux"))]
 pub fn is_held_by_emulator(_: &File) -> bool {
     false
@@ -178,7 +179,7 @@ pub fn raw_stdin() -> io::Result<File> {
 
 /// Standard output without the standard library's line buffering.
 pub fn raw_stdout() -> io::Result<File> {
-    let file = io::stdout().as_fd().try_clone_to_owned()?.into();
+    let file: File = io::stdout().as_fd().try_clone_to_owned()?.into();
     #[cfg(target_os = "linux")]
     widen_pipe(&file);
     Ok(file)
@@ -219,9 +220,14 @@ fn split_device(rdev: rustix::fs::Dev) -> (u32, u32) {
 }
 
 std::cfg_select! {
-    any(target_os = "linux", target_os = "freebsd", target_os = "macos") => {
+    // macOS has these calls too, but has been known to call data a hole.
+    any(target_os = "linux", target_os = "freebsd") => {
         /// The first byte from `from` on that is not in a hole.
         pub fn data_start(file: &File, from: u64) -> Option<u64> {
+            // Asked from within data, some hosts skip to the next stretch. So they are asked only from a hole.
+            if hole_start(file, from).is_some_and(|hole| hole > from) {
+                return Some(from);
+            }
             match rustix::fs::seek(file, rustix::fs::SeekFrom::Data(from)) {
                 Err(Errno::NXIO) => None,
                 found => Some(found.unwrap_or(from)),
@@ -323,4 +329,14 @@ pub fn on_fatal_signal(tidy: impl Fn() + Send + 'static) -> io::Result<()> {
         }
     });
     Ok(())
+}
+
+/// Says, until `file` is closed, that it belongs to a process that still runs.
+pub fn mark_in_use(file: &File) {
+    let _ = file.try_lock();
+}
+
+/// Where the host has no locks, every file is taken to be in use.
+pub fn is_in_use(path: &Path) -> bool {
+    !File::open(path).is_ok_and(|file| file.try_lock_shared().is_ok())
 }

@@ -14,6 +14,7 @@ use std::time::{Duration, UNIX_EPOCH};
 pub const MAX_PATH: usize = 32000;
 
 const FILE_SHARE_READ: u32 = 1;
+const FILE_SHARE_WRITE: u32 = 2;
 const FILE_WRITE_ATTRIBUTES: u32 = 0x100;
 /// BACKUP_SEMANTICS, which opens a folder, and OPEN_REPARSE_POINT, which opens a link itself.
 const ITSELF: u32 = 0x0200_0000 | 0x0020_0000;
@@ -68,7 +69,10 @@ pub fn identity_at(path: &Path) -> io::Result<Identity> {
 
 /// A lock here would bar readers, ourselves too. Sharing the file with readers alone does the job.
 pub fn claim(_: &File, path: &Path) -> Claim {
-    match open_for_writing(path, false) {
+    match open_for_writing(
+        path,
+        medium(path).is_ok_and(|medium| medium == Medium::Device),
+    ) {
         Err(error) if error.raw_os_error() == Some(ERROR_SHARING_VIOLATION) => Claim::Taken,
         opened => Claim::Held(opened.ok()),
     }
@@ -79,11 +83,12 @@ pub fn is_held_by_emulator(_: &File) -> bool {
     false
 }
 
-pub fn open_for_writing(path: &Path, _device: bool) -> io::Result<File> {
+/// Windows opens a volume or a floppy only if it is shared with writers.
+pub fn open_for_writing(path: &Path, device: bool) -> io::Result<File> {
     OpenOptions::new()
         .read(true)
         .write(true)
-        .share_mode(FILE_SHARE_READ)
+        .share_mode(FILE_SHARE_READ | if device { FILE_SHARE_WRITE } else { 0 })
         .open(path)
 }
 
@@ -207,4 +212,15 @@ pub fn suspend() -> io::Result<()> {
 /// In the editor Ctrl-C is a key, and the staged edits are kept whatever ends the process.
 pub fn on_fatal_signal(_: impl Fn() + Send + 'static) -> io::Result<()> {
     Ok(())
+}
+
+/// Having a file open shows that it is in use.
+pub fn mark_in_use(_: &File) {}
+
+pub fn is_in_use(path: &Path) -> bool {
+    OpenOptions::new()
+        .read(true)
+        .share_mode(0)
+        .open(path)
+        .is_err()
 }

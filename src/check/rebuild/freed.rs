@@ -16,7 +16,7 @@ fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
     for chunk in volume.inode_chunks(Ino(0)) {
         volume.scan_chunk(chunk, &mut buffer, |ino, at, bytes| {
             let inode = codec.decode(ino, at, bytes);
-            let freed = inode.is_free() || volume.format.is_leftover(&volume.image, &inode);
+            let freed = inode.is_free() || volume.is_leftover(&inode);
             if freed && inode.size > 0 && !volume.looks_like_directory(&inode) {
                 found.extend(
                     codec
@@ -72,7 +72,7 @@ fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<(Draf
 
 /// Takes the files' blocks out of `unowned`. Of two that name a block, the newer had it last.
 pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<(Draft, Confidence)>> {
-    if !pool.volume.format.customs.freed_keep_addresses {
+    if !pool.volume.format.inode.freed_by_map {
         return Ok(Vec::new());
     }
     let mut inodes = freed_inodes(pool.volume)?;

@@ -36,7 +36,7 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
         damage!("{} has no files of type {}", format.name, draft.kind.name());
     };
     let at = format.inode_at(ino);
-    let generation = format.inode.layout.slot("gen");
+    let generation = format.inode.layout.optional("gen");
     let mut bytes = vec![0; format.inode.layout.len];
     generation.put(
         &mut bytes,

@@ -1,6 +1,7 @@
 //! Running the terms. Messages keep the original's words, since old notes quote them.
 
 use super::{Term, print};
+use crate::base::Refusal;
 use crate::base::{Error, Result, refuse};
 use crate::command::reply::Tell;
 use crate::command::{Line, Reply, Session};
@@ -107,13 +108,7 @@ pub fn run(session: &mut Session, terms: &[(usize, Term)]) -> Result<Reply> {
         printed: false,
         notes: Vec::new(),
     };
-    let blame = |column, error| {
-        if let Error::Refused(message) = error {
-            Error::syntax(column, message)
-        } else {
-            error
-        }
-    };
+    let blame = |column, error: Error| error.at_column(column);
     let ran = terms
         .iter()
         .try_for_each(|(column, term)| machine.step(term).map_err(|error| blame(*column, error)));
@@ -192,7 +187,9 @@ impl Machine<'_> {
             .slots()?
             .into_iter()
             .rfind(|slot| slot.at <= self.offset());
-        found.ok_or_else(|| Error::Refused("there is no directory slot here".into()))
+        found.ok_or_else(|| {
+            Error::Refused(Refusal::NotFound, "there is no directory slot here".into())
+        })
     }
 
     fn spot(&self) -> Spot {
@@ -232,6 +229,7 @@ impl Machine<'_> {
         let format = &self.volume().format;
         if self.checked() && format.block_of(self.offset()).is_none() {
             refuse!(
+                OutOfRange,
                 "block out of range: the volume has {} bytes",
                 format.size * format.unit
             );
@@ -251,7 +249,10 @@ impl Machine<'_> {
             .ok()
             .filter(|&address| address < 1 << 56);
         let Some(address) = address else {
-            refuse!("block out of range: that lies outside the volume")
+            refuse!(
+                OutOfRange,
+                "block out of range: that lies outside the volume"
+            )
         };
         self.at.address = address;
         self.at.object = object;
@@ -266,6 +267,7 @@ impl Machine<'_> {
             .filter(|&ino| format.has_inode(ino) || !self.checked() && ino.0 > 0);
         let Some(ino) = ino else {
             refuse!(
+                OutOfRange,
                 "inode out of range: {number} is not from 1 to {}",
                 format.inodes.end - 1
             )
@@ -281,11 +283,17 @@ impl Machine<'_> {
         match block {
             _ if !self.checked() => {}
             _ if block.0 >= format.size => {
-                refuse!("block out of range: {block} is not below {}", format.size)
+                refuse!(
+                    OutOfRange,
+                    "block out of range: {block} is not below {}",
+                    format.size
+                )
             }
-            Block::HOLE if from_pointer => refuse!("non existent block: that address is a hole"),
+            Block::HOLE if from_pointer => {
+                refuse!(NotFound, "non existent block: that address is a hole")
+            }
             _ if from_pointer && !format.is_data(block, 1) => {
-                refuse!("block in I-list: {block} is not a data block")
+                refuse!(OutOfRange, "block in I-list: {block} is not a data block")
             }
             _ => {}
         }
@@ -340,6 +348,7 @@ impl Machine<'_> {
             )?,
             Term::Field(name) => self.go_to_field(name)?,
             Term::Address(n) if n >= format.inode.depths.len() as u64 => refuse!(
+                OutOfRange,
                 "{} has the addresses a0 to a{}",
                 format.name,
                 format.inode.depths.len() - 1
@@ -364,7 +373,7 @@ impl Machine<'_> {
                 (self.at.address, self.after_number) =
                     (self.at.address.saturating_mul(n).min(1 << 56), numbered);
             }
-            Term::Divide(0) => refuse!("division by zero"),
+            Term::Divide(0) => refuse!(Usage, "division by zero"),
             Term::Divide(n) => {
                 (self.at.address, self.after_number) = (self.at.address / n, numbered);
             }
@@ -401,6 +410,7 @@ impl Machine<'_> {
         let slots = self.slots()?;
         let Some(slot) = usize::try_from(n).ok().and_then(|n| slots.get(n)) else {
             refuse!(
+                OutOfRange,
                 "block overflow: this block has the slots d0 to d{}",
                 slots.len().saturating_sub(1)
             )
@@ -422,12 +432,12 @@ impl Machine<'_> {
             "mt" => codec.times[1],
             "ct" => codec.times[2],
             _ if self.checked() && !self.volume().inode(self.session.current)?.kind.is_device() => {
-                refuse!("not char or block device")
+                refuse!(Inapplicable, "not char or block device")
             }
             _ => codec.device_slot(mnemonic == "maj"),
         };
         if !slot.exists() {
-            refuse!("an inode of {} has no {mnemonic}", format.name);
+            refuse!(Unsupported, "an inode of {} has no {mnemonic}", format.name);
         }
         self.go((at + slot.at as u64).into(), Object::Number(slot.width))
     }
@@ -437,12 +447,17 @@ impl Machine<'_> {
         let inode = self.volume().inode(self.session.current)?;
         let depths = volume.format.inode.depths_of(&inode);
         if depths.is_empty() {
-            refuse!("special device: inode {} has no blocks", inode.ino);
+            refuse!(
+                Inapplicable,
+                "special device: inode {} has no blocks",
+                inode.ino
+            );
         } else if lbn.saturating_mul(volume.format.block_size) >= volume.format.reach(depths) {
-            refuse!("file too big: no address reaches block {lbn}");
+            refuse!(OutOfRange, "file too big: no address reaches block {lbn}");
         }
         let Some(pointer) = volume.format.data_pointer(&volume.image, &inode, lbn)? else {
             refuse!(
+                NotFound,
                 "non existent block: block {lbn} of inode {} is a hole",
                 inode.ino
             )

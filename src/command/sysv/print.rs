@@ -122,7 +122,10 @@ pub(super) fn objects(machine: &mut Machine, count: u64, style: char) -> Result<
         let beyond = (format.groups.is_none() && start >= format.inode_at(Ino(1)))
             .then(|| Ino::clamped((start - format.inode_at(Ino(1))) / width + 1));
         let Some(first) = format.inode_of(start).or(beyond) else {
-            refuse!("inode out of range: no inode lies at this address")
+            refuse!(
+                OutOfRange,
+                "inode out of range: no inode lies at this address"
+            )
         };
         let inodes: Vec<Inode> = (first.0..=u32::MAX)
             .zip(bytes.chunks(width as usize))

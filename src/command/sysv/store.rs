@@ -12,11 +12,17 @@ impl Machine<'_> {
         let at = self.offset();
         match self.at.object {
             Object::Inode => {
-                refuse!("that would overwrite a whole inode; name a field first, as in ln=1")
+                refuse!(
+                    Usage,
+                    "that would overwrite a whole inode; name a field first, as in ln=1"
+                )
             }
-            Object::Name => refuse!("a name that starts with a digit needs quotes"),
+            Object::Name => refuse!(Usage, "a name that starts with a digit needs quotes"),
             _ if value < 0 || value >> (8 * width) != 0 => {
-                refuse!("truncation error: {value} does not fit in {width} bytes")
+                refuse!(
+                    OutOfRange,
+                    "truncation error: {value} does not fit in {width} bytes"
+                )
             }
             _ => {}
         }
@@ -54,11 +60,15 @@ impl Machine<'_> {
                 bytes,
             )?,
             Object::Slot | Object::Inode => refuse!(
+                Usage,
                 "that would overwrite the i-number or the mode; a name goes in nm, as in \
                  d7.nm=\"name\""
             ),
             _ if at + bytes.len() as u64 > self.block().range().end => {
-                refuse!("block overflow: the text would run into the next block")
+                refuse!(
+                    OutOfRange,
+                    "block overflow: the text would run into the next block"
+                )
             }
             _ => self.session.volume.image.write(at, bytes)?,
         }

@@ -1,6 +1,7 @@
 //! The commands of FreeBSD's and NetBSD's fsdb. Each changes just what it names, and nothing keeps
 //! the volume consistent. They work on every format that has the field.
 
+use crate::base::Refusal;
 use serde::Serialize;
 
 use crate::base::{Error, Result, host, refuse, text, time};
@@ -68,12 +69,15 @@ impl Tell for Current {
             ("CTIME", "ctime", "ctimensec"),
             ("ATIME", "atime", "atimensec"),
         ] {
-            let date = time::local(self.clock.seconds(record.get(name)), "%b %e %H:%M:%S %Y");
+            let date = time::local(
+                self.clock.seconds(record.optional(name)),
+                "%b %e %H:%M:%S %Y",
+            );
             lines.extend(
                 record
                     .layout
                     .field(name)
-                    .map(|_| format!("\t{label}={date} [{} nsec]", record.get(nanoseconds))),
+                    .map(|_| format!("\t{label}={date} [{} nsec]", record.optional(nanoseconds))),
             );
         }
         lines.push(format!(
@@ -83,7 +87,7 @@ impl Tell for Current {
             inode.nlink,
             inode.flags,
             inode.blocks,
-            record.get("gen")
+            record.optional("gen")
         ));
         lines
     }
@@ -285,7 +289,11 @@ fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .filter(|&perm| perm <= 0o7777)
                 .ok_or_else(|| args[0].error("the mode is octal, from 0 to 7777"))?;
             if inode.perm().is_none() {
-                refuse!("an inode of {} has no permissions", format.name);
+                refuse!(
+                    Unsupported,
+                    "an inode of {} has no permissions",
+                    format.name
+                );
             }
             vec![(
                 "mode".into(),
@@ -334,7 +342,10 @@ fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .named(field.split('[').next().unwrap_or(""))
                 .is_empty()
             {
-                Error::Refused(format!("an inode of {} has no field {field}", format.name))
+                Error::Refused(
+                    Refusal::Unsupported,
+                    format!("an inode of {} has no field {field}", format.name),
+                )
             } else {
                 blame(error)
             }

@@ -1,6 +1,7 @@
 //! BSD fsdb's commands about the entries of a directory.
 
 use super::bsd::{numbered, type_name};
+use crate::base::Refusal;
 use crate::base::{Error, Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
@@ -36,6 +37,7 @@ pub fn current_directory(session: &Session) -> Result<Inode> {
     let inode = session.volume.inode(session.current)?;
     if !inode.is_dir() {
         refuse!(
+            NotDirectory,
             "inode {} is not a directory; choose one with `cd` or `inode`",
             inode.ino
         );
@@ -76,7 +78,10 @@ fn ln(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if held(session)? != before {
         let entered = session.volume.image.rewind(mark);
         session.need_safe_allocation(false).map_err(|error| {
-            Error::Refused(format!("the directory needs another block, but {error}"))
+            Error::Refused(
+                Refusal::NoSpace,
+                format!("the directory needs another block, but {error}"),
+            )
         })?;
         session.volume.image.replay(entered);
     }
@@ -159,6 +164,7 @@ fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         "chname" => files::check_name(volume, &args[1].bytes())
             .and_then(|()| files::rename_in_place(volume, entry.at, &args[1].bytes())),
         "chreclen" if codec.is_fixed() || args[1].number()? > codec.reclen.max() => refuse!(
+            Unsupported,
             "{} has no record length that could hold that",
             volume.format.name
         ),

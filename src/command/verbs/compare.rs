@@ -42,6 +42,7 @@ fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 != (theirs.id, theirs.order, theirs.block_size, theirs.unit)
             {
                 refuse!(
+                    Inapplicable,
                     "{} is {} with {}-byte blocks, and this is {} with {}; only two states of one \
                      volume can be compared by structure",
                     word.text,
@@ -120,7 +121,10 @@ fn patch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
         }
         None if args.has("--all") => (disk.image_at(0)?, volume.image.snapshot()),
         None if !volume.image.is_edited() => {
-            refuse!("nothing is staged; --step N or --all exports what has been written")
+            refuse!(
+                Inapplicable,
+                "nothing is staged; --step N or --all exports what has been written"
+            )
         }
         None => (volume.image.original(), volume.image.snapshot()),
     };
@@ -163,6 +167,7 @@ fn apply(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .changes_since(&before.image, |change| {
             if change.at + change.new.len() as u64 > end {
                 refuse!(
+                    OutOfRange,
                     "the patch changes byte {}, past the end of both the image and the volume",
                     change.at.max(end)
                 )

@@ -24,6 +24,7 @@ fn cat(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let mut problems = Problems::default();
     if inode.is_free() || inode.kind.is_device() {
         refuse!(
+            Inapplicable,
             "inode {} is of type {}, and has no contents",
             inode.ino,
             inode.kind.name()

@@ -44,6 +44,7 @@ fn map(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             .map_or(format.size, |last| format.size.min(last.saturating_add(1)));
     if blocks.is_empty() {
         refuse!(
+            OutOfRange,
             "there are no blocks in that range; they run from 0 to {}",
             format.size - 1
         );

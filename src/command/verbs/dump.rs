@@ -48,6 +48,7 @@ fn hex(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let len = length.unwrap_or(inode.map_or(whole, |inode| inode.size.saturating_sub(from)));
     if len > MOST {
         refuse!(
+            Limit,
             "that is {}; `hex` shows at most {}, so give --from and --length",
             text::size(len),
             text::size(MOST)

@@ -216,7 +216,7 @@ fn assign(
     word: &Word,
 ) -> Result<(Cell, String, String, Option<String>)> {
     let Some((name, value)) = word.text.split_once('=') else {
-        refuse!("expected FIELD=VALUE")
+        refuse!(Usage, "expected FIELD=VALUE")
     };
     let format = volume.format.clone();
     let record = view::record(volume, &spot.place)?;
@@ -237,7 +237,10 @@ fn assign(
                 i128::from(record.number(&cell)) + if sign == '+' { 1 } else { -1 } * i128::from(n),
             )?,
             (Some('+' | '-'), _) => {
-                refuse!("+= and -= take a number, and work on fields that hold one")
+                refuse!(
+                    Usage,
+                    "+= and -= take a number, and work on fields that hold one"
+                )
             }
             _ if cell.field.kind == Kind::Mode
                 && let Some(mode) = format
@@ -339,7 +342,7 @@ fn poke(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             "that reaches past the end of both the image and the volume, at byte {end}"
         )));
     }
-    let old = hex::encode(volume.image.bytes(at, new.len())?);
+    let old = hex::encode(volume.image.stored(at, new.len())?);
     volume.image.write(at, &new)?;
     Ok(Reply::of(Poked {
         at,

@@ -30,7 +30,10 @@ pub const DAMAGE: Command = row(
 
 fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let Some(seed) = args.number("--seed")? else {
-        refuse!("give --seed N; the same seed on the same image always plants the same faults")
+        refuse!(
+            Usage,
+            "give --seed N; the same seed on the same image always plants the same faults"
+        )
     };
     let kind = |word: &Word| {
         let near = text::suggestion(&word.text, Kind::all().iter().map(|kind| kind.name()));
@@ -125,31 +128,29 @@ pub const GRADE: Command = row(
 fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let original = open_other(session, &args[0])?;
     if let Some(why) = original.unrecognised() {
-        refuse!("{why}");
+        refuse!(Unrecognised, "{why}");
     }
     let report = session.check()?;
-    let verdicts = grade::compare(&original.volume, &session.volume)?;
+    let (intact, verdicts) = grade::compare(&original.volume, &session.volume)?;
     let count = |fate| {
         verdicts
             .iter()
             .filter(|verdict| verdict.fate == fate)
             .count()
     };
-    let survived = count(Fate::Intact) + count(Fate::Moved);
-    let passed = report.is_sound() && survived == verdicts.len();
+    let survived = intact + count(Fate::Moved);
+    let files = intact + verdicts.len();
+    let passed = report.is_sound() && survived == files;
     Ok(Reply::of(Grade {
         passed,
         sound: report.is_sound(),
-        files: verdicts.len(),
+        files,
         survived,
-        intact: count(Fate::Intact),
+        intact,
         moved: count(Fate::Moved),
         changed: count(Fate::Changed),
         lost: count(Fate::Lost),
-        differences: verdicts
-            .iter()
-            .filter(|verdict| verdict.fate != Fate::Intact)
-            .collect(),
+        differences: &verdicts,
         findings: Findings::of(&report.findings),
     })
     .damaged_if(!passed))
@@ -165,7 +166,7 @@ struct Grade<'a> {
     moved: usize,
     changed: usize,
     lost: usize,
-    differences: Vec<&'a grade::Verdict>,
+    differences: &'a [grade::Verdict],
     findings: Findings<'a>,
 }
 

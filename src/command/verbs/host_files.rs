@@ -48,6 +48,7 @@ impl Session {
             || path.starts_with("/dev") && path != Path::new("/dev/null") && is_stdin(&path);
         let pipe = match metadata {
             _ if standard && !std::mem::take(&mut self.stdin_is_free) => refuse!(
+                Usage,
                 "standard input is taken, by the editor, the script or an earlier command; name a file"
             ),
             _ if standard => host::raw_stdin(),

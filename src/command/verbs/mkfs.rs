@@ -30,11 +30,13 @@ pub const MKFS: Command = row(
 fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let Some(path) = session.path.clone().filter(|_| !session.opening.read_only) else {
         refuse!(
+            Usage,
             "mkfs makes a new image, as in `inumber new.img mkfs v7 rk05`; it cannot do so here"
         )
     };
     if path.symlink_metadata().is_ok() {
         refuse!(
+            Exists,
             "{} already exists, and mkfs only makes new images; choose another name, or remove it \
              first",
             path.display()
@@ -99,7 +101,8 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         path,
         unit: format.unit_name(),
     })
-    .note(notes))
+    .note(notes)
+    .note(format.family.mkfs_warning().map(String::from)))
 }
 
 #[derive(Serialize)]

@@ -12,13 +12,32 @@ pub const MOUNT: Command = row("mount", "HOSTFOLDER [--force]", mount, "serve th
 
 fn mount(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if !session.can_mount {
-        refuse!("a mount runs by itself; from the shell, use `inumber IMAGE mount FOLDER`");
+        refuse!(
+            Usage,
+            "a mount runs by itself; from the shell, use `inumber IMAGE mount FOLDER`"
+        );
     }
     let folder = args[0].host_path();
     let cannot = || format!("cannot mount on {}", text::path(&folder));
+    if folder
+        .read_dir()
+        .is_err_and(|error| error.kind() == std::io::ErrorKind::NotConnected)
+    {
+        refuse!(
+            Busy,
+            "{}: an earlier mount there has died; clear it with `{} {}`",
+            cannot(),
+            host::UNMOUNT,
+            text::path(&folder)
+        );
+    }
     let whole = folder.canonicalize().doing(cannot)?;
     if !whole.is_dir() {
-        refuse!("{}: it is not a folder; make an empty one", cannot());
+        refuse!(
+            NotDirectory,
+            "{}: it is not a folder; make an empty one",
+            cannot()
+        );
     }
     // Reaching one of these would then be a request to ourselves, which nobody is free to answer.
     let image = session
@@ -32,6 +51,7 @@ fn mount(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         .any(|own| own.starts_with(&whole))
     {
         refuse!(
+            Usage,
             "{}: that would hide the image, its journal or the temporary files; make an empty folder",
             cannot()
         );
@@ -39,6 +59,7 @@ fn mount(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let (volume, mut notes) = (&session.volume, Vec::new());
     if !volume.inode(volume.format.root)?.is_dir() {
         refuse!(
+            NotDirectory,
             "the root, inode {}, is not a directory; `-c repair -c 'mount FOLDER'` mounts the volume as repair would leave it",
             volume.format.root
         );

@@ -282,7 +282,9 @@ fn mark(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             let spot = session.place_and_field(&args.words[1..])?;
             session.marks.insert(label.clone(), spot);
         }
-        None if session.marks.is_empty() => refuse!("no place is marked; `mark a` marks this one"),
+        None if session.marks.is_empty() => {
+            refuse!(NotFound, "no place is marked; `mark a` marks this one")
+        }
         None => {}
     }
     let names = session.volume.known_names();

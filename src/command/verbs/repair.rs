@@ -208,6 +208,7 @@ fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             .find(|upkeep| upkeep.log == Some(Log::Foreign));
         return match other {
             Some(upkeep) => refuse!(
+                Unsupported,
                 "this volume's log is not one that can be replayed: {}",
                 upkeep.text
             ),

@@ -4,8 +4,8 @@ use crate::base::{Result, text};
 use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session};
-use crate::format::{Place, Shape};
+use crate::command::{Io, Line, Reply, Request, Session, json_text};
+use crate::format::Shape;
 use crate::layout::{Block, Ino};
 use crate::view;
 use serde::Serialize;
@@ -82,7 +82,7 @@ pub const SEARCH: Command = row(
          on the disk.",
 );
 
-fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+fn search(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     let pattern = if args.has("--hex") {
         args[0].hex()?
     } else {
@@ -94,14 +94,19 @@ fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let volume = &session.volume;
     let limit = limit(args)?;
 
-    let mut hits = Vec::new();
-    for at in view::search(
+    let found = view::search(
         volume,
         &pattern,
         args.has("--free"),
         args.has("--ignore-case"),
         limit,
-    )? {
+    )?;
+    // A run may have a million hits, so each is kept only in the form that will be printed.
+    let (mut hits, mut lines) = (
+        Vec::new(),
+        Vec::with_capacity(if io.json { 0 } else { found.len() }),
+    );
+    for &at in &found {
         let place = view::place_at(volume, at)?;
         let names = volume.names()?;
         let offset = matches!(place.shape, Shape::Data | Shape::Directory).then(|| {
@@ -110,7 +115,17 @@ fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 .saturating_mul(volume.format.block_size)
                 .saturating_add(at - place.at)
         });
-        let context = text::letters(&volume.image.bytes(at, 24).unwrap_or_default());
+        if !io.json {
+            let mut context = [0; 24];
+            volume.image.salvage(at, &mut context);
+            let within = offset.map_or(String::new(), |offset| format!(", byte {offset}"));
+            let title = view::title(volume, &place, &names);
+            lines.push(Line::at(
+                format!("{at:>9}  {}  {title}{within}", text::letters(&context)),
+                place.spot(at),
+            ));
+            continue;
+        }
 
         let path = place
             .owner
@@ -123,15 +138,15 @@ fn search(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             ino: place.owner,
             path,
             offset,
-            context,
-            title: view::title(volume, &place, &names).to_string(),
-            place,
         });
     }
-    let note = ending(hits.len(), limit);
-    Ok(Reply::of(Hits { hits })
-        .note(note)
-        .asking(Request::List("Search")))
+    Ok(Reply {
+        lines,
+        json: json_text(&Hits { hits }),
+        ..Reply::default()
+    }
+    .note(ending(found.len(), limit))
+    .asking(Request::List("Search")))
 }
 
 #[derive(Serialize)]
@@ -142,36 +157,9 @@ struct Hit {
     ino: Option<Ino>,
     path: Option<String>,
     offset: Option<u64>,
-    #[serde(skip)]
-    context: String,
-    #[serde(skip)]
-    title: String,
-    #[serde(skip)]
-    place: Place,
 }
 
 #[derive(Serialize)]
 struct Hits {
     hits: Vec<Hit>,
-}
-
-impl Tell for Hits {
-    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
-        self.hits.iter().map(
-            |Hit {
-                 at,
-                 context,
-                 title,
-                 offset,
-                 place,
-                 ..
-             }| {
-                let within = offset.map_or(String::new(), |offset| format!(", byte {offset}"));
-                Line::at(
-                    format!("{at:>9}  {context}  {title}{within}"),
-                    place.spot(*at),
-                )
-            },
-        )
-    }
 }

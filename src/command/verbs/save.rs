@@ -6,10 +6,9 @@ use crate::base::{Result, refuse, text};
 use crate::command::args::Args;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Reply, Session};
-use crate::disk::{Image, Memory, NewImage};
+use crate::disk::{Image, NewImage, Unread};
 use crate::files::skeleton::{Scrambler, Skeleton};
 use crate::format;
-use std::sync::Arc;
 
 pub const SAVE: Command = row(
         "save", "HOSTFILE [--metadata] [--scramble]",
@@ -19,24 +18,28 @@ pub const SAVE: Command = row(
 
 fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if args.has("--scramble") && !args.has("--metadata") {
-        refuse!("--scramble goes with --metadata; the contents would give the names away");
+        refuse!(
+            Usage,
+            "--scramble goes with --metadata; the contents would give the names away"
+        );
     }
-    let whole = &session.volume.image;
+    let mut whole = session.volume.image.snapshot();
+    session.disk.renew_checksum(&mut whole)?;
     let bare = args
         .has("--metadata")
         .then(|| skeleton(session, args.has("--scramble")))
         .transpose()?;
     let copy = NewImage::of(
-        bare.as_ref().unwrap_or(whole),
+        bare.as_ref().unwrap_or(&whole),
         whole.len(),
         &args[0].host_path(),
         &session.volume.progress,
     )?;
     let mut damaged = !copy.lost.is_empty();
-    let has_gaps = whole.gaps(0..whole.len()).next().is_some();
+    let has_gaps = whole.rescue_map().first_gap(0..whole.len()).is_some();
     // The copy cannot say for itself what is missing, and the user has no map that fits it.
-    let needs_map =
-        has_gaps && (whole.rescue_map().is_from_container || !session.disk.lens.order.is_plain());
+    let needs_map = has_gaps
+        && (whole.rescue_map().cause == Unread::NotCopied || !session.disk.lens.order.is_plain());
     let map_path = args[0].host_path().with_added_extension("map");
     let mut map = needs_map
         .then(|| Output::new(&map_path, &Replace::default(), Readers::Usual))
@@ -58,7 +61,7 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         ));
     }
     if bare.is_none() {
-        session.saved = Some((whole.version(), args[0].text.clone()));
+        session.saved = Some((session.volume.image.version(), args[0].text.clone()));
     }
     Ok(Reply {
         damaged,
@@ -70,10 +73,10 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
 /// The labels of the image, and the structure of each volume in it.
 fn skeleton(session: &Session, scramble: bool) -> Result<Image> {
     if let Some(why) = session.unrecognised() {
-        refuse!("{why}");
+        refuse!(Unrecognised, "{why}");
     }
     let open = &session.volume;
-    let mut copy = Image::new(Arc::new(Memory::default()));
+    let mut copy = Image::blank(open.image.len());
     let mut skeleton = Skeleton {
         copy: &mut copy,
         scrambler: scramble.then(Scrambler::new),

@@ -101,7 +101,7 @@ impl Tell for Scanned<'_> {
         let files = self.files.iter().map(move |file| {
             let place = self.volume.format.block_place(Shape::Data, file.block);
             Line {
-                offer: Some(offer(self.volume, file.candidate)),
+                offer: Some(offer(self.volume, file.candidate).into()),
                 ..line(file.block, file.state, &describe(file.candidate), place)
             }
         });
@@ -233,7 +233,7 @@ impl Tell for Deleted<'_> {
             Line {
                 text,
                 spot: gone.spot,
-                offer: file.map(|file| offer(self.volume, file)),
+                offer: file.map(|file| offer(self.volume, file).into()),
             }
         })
     }

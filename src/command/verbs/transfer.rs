@@ -60,7 +60,11 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let path = full_path(session, &args[0].text)?;
     let mut problems = Problems::default();
     if top.is_free() {
-        refuse!("inode {} is free, so there is nothing to get", top.ino);
+        refuse!(
+            Inapplicable,
+            "inode {} is free, so there is nothing to get",
+            top.ino
+        );
     }
     let mut target = args
         .words
@@ -187,6 +191,7 @@ pub const TAR: Command = row(
 fn tar(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
     if io.screen {
         refuse!(
+            Usage,
             "a tar stream is not for a screen; from the shell, use `inumber IMAGE tar PATH \
              >FILE.tar`"
         );
@@ -254,6 +259,7 @@ fn put(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let mut to = place(session)?;
     if to.existing.is_some() && !args.has("--overwrite") {
         refuse!(
+            Exists,
             "`{}` already exists there; --overwrite replaces a file",
             text::shown(&to.name)
         );

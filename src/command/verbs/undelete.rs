@@ -66,6 +66,7 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .map_or(true, |mut entries| entries.next().is_some())
     {
         refuse!(
+            Exists,
             "{} is there already and is not an empty folder; choose another name",
             folder.display()
         );

@@ -73,7 +73,7 @@ fn volumes(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         (session.found, session.stopped_at) = (found, stopped_at);
     }
     if let Some(why) = session.unrecognised().filter(|_| session.found.is_empty()) {
-        refuse!("{why}");
+        refuse!(Unrecognised, "{why}");
     }
     let volumes = session
         .found

@@ -2,6 +2,7 @@
 //! temporary file that has no name and goes when the process does.
 
 use super::{Opener, lzw, xz, zstd};
+use crate::base::Refusal;
 use crate::base::{Error, IoContext, Progress, Result, amount, host, refuse, text};
 use crate::disk::host_file::HostFile;
 use crate::disk::source::Reader;
@@ -101,6 +102,7 @@ impl<'a> Expansion<'a> {
     fn need_room(&self, len: u64) -> Result<()> {
         if len > self.limit {
             refuse!(
+                Limit,
                 "{} expands to more than {}; expand it with {} yourself, or raise INUMBER_MAX_EXPANDED",
                 self.name,
                 text::size(self.limit),
@@ -113,12 +115,18 @@ impl<'a> Expansion<'a> {
     fn explain(&self, error: io::Error, len: u64) -> Error {
         let (name, (program, options)) = (self.name, self.program);
         match error.kind() {
-            io::ErrorKind::OutOfMemory => Error::Refused(format!(
-                "{name} needs more memory to expand than inumber allows itself; raise INUMBER_MAX_WINDOW, or expand it with {program} yourself"
-            )),
-            io::ErrorKind::Unsupported => Error::Refused(format!(
-                "{name} uses a feature that inumber lacks ({error}); expand it with {program} yourself"
-            )),
+            io::ErrorKind::OutOfMemory => Error::Refused(
+                Refusal::Limit,
+                format!(
+                    "{name} needs more memory to expand than inumber allows itself; raise INUMBER_MAX_WINDOW, or expand it with {program} yourself"
+                ),
+            ),
+            io::ErrorKind::Unsupported => Error::Refused(
+                Refusal::Unsupported,
+                format!(
+                    "{name} uses a feature that inumber lacks ({error}); expand it with {program} yourself"
+                ),
+            ),
             _ => Error::Io {
                 what: format!(
                     "{name} is damaged or cut short after {} of data; `{program} {options}` saves what comes before",

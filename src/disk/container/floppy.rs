@@ -52,6 +52,7 @@ pub fn read_file(opener: &Opener, file: &dyn Source) -> Result<Vec<u8>> {
 
 pub fn too_large<T>(opener: &Opener) -> Result<T> {
     refuse!(
+        Limit,
         "{} claims more than {}, the limit for a floppy; `--raw` shows the file as it is",
         opener.name,
         text::size(MAX_LEN as u64)
@@ -65,6 +66,12 @@ fn tally<T: Ord>(items: impl Iterator<Item = T>) -> BTreeMap<T, usize> {
 }
 
 impl Floppy {
+    #[cfg(test)]
+    pub fn holds(&self, good: &[u8]) -> bool {
+        self.sectors
+            .values()
+            .any(|(_, reading)| *reading == Some((State::Good, good.to_vec())))
+    }
     /// Returns nothing once the limit is passed.
     pub fn add(&mut self, address: Address, size: usize, data: Reading) -> Option<()> {
         self.listed += size.max(128);

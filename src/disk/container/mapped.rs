@@ -132,6 +132,7 @@ pub struct Mapped<T> {
 pub fn need_possible_len(opener: &Opener, len: u64) -> Result<()> {
     if len > MAX_LEN {
         refuse!(
+            Limit,
             "{} claims a disk of {}, and the limit is {}; `--raw` shows the file as it is",
             opener.name,
             text::size(len),
@@ -213,6 +214,10 @@ impl<T: Table> Mapped<T> {
 impl<T: Table> Source for Mapped<T> {
     fn len(&self) -> u64 {
         self.len
+    }
+
+    fn stamp(&self) -> Option<crate::disk::source::Stamp> {
+        self.file.file.stamp()
     }
 
     fn read(&self, mut at: Offset, mut buffer: &mut [u8]) -> io::Result<()> {

@@ -4,7 +4,9 @@
 //! machine's container holds is the disk itself, whatever that begins with.
 
 mod compressed;
+pub mod diskcopy;
 mod floppy;
+mod footer;
 mod imd;
 mod lzhuf;
 mod lzw;
@@ -23,6 +25,7 @@ use super::{RescueMap, Source};
 use crate::base::host::{self, Identity, Medium};
 use crate::base::{IoContext, Progress, Result, refuse, text};
 use compressed::Packing;
+use footer::Footer;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -113,7 +116,7 @@ struct Opener<'a> {
     /// For messages.
     name: String,
     /// Where the names that it holds start from.
-    folder: PathBuf,
+    folders: [PathBuf; 2],
     allowed: &'a [PathBuf],
     member: Option<&'a str>,
     progress: &'a Progress,
@@ -134,8 +137,8 @@ pub fn unwrap(
     if how.raw {
         return Ok((file, findings));
     }
-    let folder = host::folder_of(path).to_path_buf();
-    let mut allowed = vec![folder.clone()];
+    let folders = folders_of(path);
+    let mut allowed = folders.to_vec();
     for more in &how.folders {
         allowed.push(
             more.canonicalize()
@@ -144,7 +147,7 @@ pub fn unwrap(
     }
     let mut opener = Opener {
         name: name.into(),
-        folder,
+        folders,
         allowed: &allowed,
         member: how.member.as_deref(),
         progress,
@@ -153,21 +156,37 @@ pub fn unwrap(
     };
     let disk = opener.unwrap(file)?;
     if how.member.is_some() && !findings.containers.contains(&Container::Zip) {
-        refuse!("{name} is not a zip archive; leave out --member");
+        refuse!(Usage, "{name} is not a zip archive; leave out --member");
     }
     Ok((disk, findings))
+}
+
+/// The folder of a name, in which qemu looks; then, if that name is a link, the folder of its target.
+fn folders_of(path: &Path) -> [PathBuf; 2] {
+    let real = |path: &Path| path.canonicalize().unwrap_or(path.into());
+    [
+        real(host::folder_of(path)),
+        host::folder_of(&real(path)).into(),
+    ]
 }
 
 impl Opener<'_> {
     fn unwrap(&mut self, mut file: Arc<dyn Source>) -> Result<Arc<dyn Source>> {
         for _ in 0..=MAX_WRAPPINGS {
-            let Some(container) = Container::of(&*file) else {
-                return Ok(file);
+            let footer = footer::find(&*file);
+            let container = match (Container::of(&*file), &footer) {
+                (Some(container), _) => container,
+                (None, Some(Footer::DynamicVhd(_))) => Container::Vhd,
+                (None, &Some(Footer::After(len))) => {
+                    return Ok(Arc::new(footer::Before { file, len }));
+                }
+                (None, None) => return Ok(file),
             };
             if self.depth == 0 {
                 self.findings.containers.push(container);
             } else if matches!(container, Container::ImageDisk | Container::Teledisk) {
                 refuse!(
+                    Unsupported,
                     "the backing file {} is a floppy's container; `save` makes a raw copy of one",
                     self.name
                 );
@@ -179,11 +198,20 @@ impl Opener<'_> {
                 Container::Teledisk => return teledisk::open(self, &*file),
                 Container::Qcow2 => return qcow2::open(self, file),
                 Container::Vmdk => return vmdk::open(self, file),
-                Container::Vhd => return vhd::open(self, file),
+                Container::Vhd => {
+                    // Sector 0 has only a copy of the footer.
+                    let at = if let Some(Footer::DynamicVhd(at)) = footer {
+                        at
+                    } else {
+                        0
+                    };
+                    return vhd::open(self, file, at);
+                }
                 Container::Vdi => return vdi::open(self, file),
             };
         }
         refuse!(
+            Limit,
             "{} is compressed more than {MAX_WRAPPINGS} times over; expand it first",
             self.name
         )
@@ -197,6 +225,7 @@ impl Opener<'_> {
     fn need(&self, holds: bool, fault: &str) -> Result<()> {
         if !holds {
             refuse!(
+                BadFile,
                 "{} is damaged or cut short: {fault}. `--raw` shows the file as it is",
                 self.name
             );
@@ -208,13 +237,15 @@ impl Opener<'_> {
     fn named_file(&mut self, name: &[u8], role: &str) -> Result<(Arc<dyn Source>, PathBuf)> {
         let shown = text::shown(name);
         let cannot = || format!("cannot open {shown}, which is {role} of {}", self.name);
-        let path = self
-            .folder
-            .join(host::path_from(name.into()))
-            .canonicalize()
-            .doing(cannot)?;
+        let [first, second] = self
+            .folders
+            .each_ref()
+            .map(|folder| folder.join(host::path_from(name.into())));
+        let named = if first.exists() { first } else { second };
+        let path = named.canonicalize().doing(cannot)?;
         if !self.allowed.iter().any(|folder| path.starts_with(folder)) {
             refuse!(
+                Protected,
                 "{} names {shown} as {role}, and that lies outside its folder; if you trust the image, add --allow-folder {}",
                 self.name,
                 text::path(host::folder_of(&path))
@@ -227,6 +258,7 @@ impl Opener<'_> {
         )?;
         if self.findings.files.len() >= MAX_FILES {
             refuse!(
+                Limit,
                 "{} is spread over more than {MAX_FILES} files, which is the limit; `qemu-img convert` joins them",
                 self.name
             );
@@ -235,13 +267,14 @@ impl Opener<'_> {
         self.findings
             .files
             .push(host::identity(&file).doing(cannot)?);
-        Ok((Arc::new(HostFile::new(file, path.clone())), path))
+        Ok((Arc::new(HostFile::new(file, path)), named))
     }
 
     /// The disk that shows through wherever this one has stored nothing.
     fn backing(&mut self, name: &[u8], is_raw: bool) -> Result<Arc<dyn Source>> {
         if self.depth >= MAX_BACKING_DEPTH {
             refuse!(
+                Limit,
                 "{} lies below {MAX_BACKING_DEPTH} backing files, which is the limit; they may form a loop",
                 self.name
             );
@@ -252,7 +285,7 @@ impl Opener<'_> {
         }
         Opener {
             name: text::shown(name),
-            folder: host::folder_of(&path).into(),
+            folders: folders_of(&path),
             allowed: self.allowed,
             member: None,
             progress: self.progress,

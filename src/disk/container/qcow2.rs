@@ -100,6 +100,7 @@ pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source
     ];
     if let Some((_, why)) = lacking.iter().find(|(holds, _)| *holds) {
         refuse!(
+            Unsupported,
             "{} {why}; `qemu-img convert -O raw` makes an image that opens",
             opener.name
         );

@@ -37,6 +37,7 @@ pub fn open(opener: &mut Opener, file: &dyn Source) -> Result<Arc<dyn Source>> {
     let (is_packed, version, has_comment) = (header[0] == b't', header[4], header[7] & 0x80 != 0);
     if is_packed && version < 20 {
         refuse!(
+            Unsupported,
             "{} is packed as Teledisk 1 did it, which inumber cannot undo; have Teledisk 2 or LibDsk write it anew",
             opener.name
         );
@@ -81,7 +82,17 @@ fn track(input: &mut &[u8], floppy: &mut Floppy) -> Option<()> {
         let mut data = None;
         if flags & SKIPPED_OR_EMPTY == 0 {
             let len = word(input)?;
-            data = sector(input.split_off(..len)?, size);
+            let stored = input.split_off(..len)?;
+            // Accounts of a pattern's length differ above 4 bytes, so the checksum chooses.
+            let [doubled, raised] = [|n| 2 * n, |n: usize| 1 << n.min(16)]
+                .map(|rule: fn(usize) -> usize| sector(stored, size, rule));
+            let holds =
+                |data: &Option<Vec<u8>>| data.as_ref().is_some_and(|data| crc(data) as u8 == check);
+            data = if holds(&raised) && !holds(&doubled) {
+                raised
+            } else {
+                doubled
+            };
         }
         let is_good = |data: &[u8]| flags & READ_WITH_ERROR == 0 && crc(data) as u8 == check;
         let data = data.map(|data| {
@@ -109,7 +120,7 @@ fn track(input: &mut &[u8], floppy: &mut Floppy) -> Option<()> {
 }
 
 /// A method, and then runs of plain bytes or of a repeated pattern.
-fn sector(mut stored: &[u8], size: usize) -> Option<Vec<u8>> {
+fn sector(mut stored: &[u8], size: usize, pattern_len: fn(usize) -> usize) -> Option<Vec<u8>> {
     let method = *stored.split_off_first()?;
     let mut data = Vec::with_capacity(size);
     while data.len() < size {
@@ -118,7 +129,7 @@ fn sector(mut stored: &[u8], size: usize) -> Option<Vec<u8>> {
             1 => (2, word(&mut stored)?),
             2 => match *stored.split_off(..2)? {
                 [0, len] => (len.into(), 1),
-                [pairs, times] => (2 * usize::from(pairs), times.into()),
+                [code, times] => (pattern_len(code.into()), times.into()),
                 _ => return None,
             },
             _ => return None,
@@ -133,4 +144,37 @@ fn sector(mut stored: &[u8], size: usize) -> Option<Vec<u8>> {
         );
     }
     Some(data)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_checksum_settles_the_length_of_a_pattern() {
+        for pattern in [&b"abcdef"[..], b"abcdefgh"] {
+            let whole: Vec<u8> = pattern.iter().copied().cycle().take(128).collect();
+            let header = [
+                1,
+                0,
+                0,
+                crc(&[1, 0, 0]) as u8,
+                0,
+                0,
+                1,
+                0,
+                0,
+                crc(&whole) as u8,
+            ];
+            let bytes = [
+                &header[..],
+                &[3 + pattern.len() as u8, 0, 2, 3, 22],
+                pattern,
+            ]
+            .concat();
+            let mut floppy = Floppy::default();
+            track(&mut &bytes[..], &mut floppy).unwrap();
+            assert!(floppy.holds(&whole));
+        }
+    }
 }

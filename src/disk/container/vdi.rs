@@ -39,6 +39,7 @@ pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source
     let (major_version, kind) = (header.little(70, 2), header.little(76, 4));
     if major_version != 1 || !(1..=2).contains(&kind) {
         refuse!(
+            Unsupported,
             "{} is a snapshot, or of a version of VDI that inumber cannot read; `VBoxManage clonemedium` makes a whole disk of it",
             opener.name
         );

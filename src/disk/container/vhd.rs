@@ -1,6 +1,6 @@
 //! Virtual PC's dynamic disk: one table leads to each block. Numbers are big-endian.
 //!
-//! A fixed VHD is a raw disk with a footer, so it needs nothing from here and can be written.
+//! A fixed VHD is a raw disk with a footer, which `footer.rs` sees to.
 
 use super::mapped::{self, Mapped, Piece, Place, Stored, Table};
 use super::{Header, Opener};
@@ -34,10 +34,15 @@ impl Table for Vhd {
     }
 }
 
-pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source>> {
-    let footer = Header::read(opener, &*file, 0, 512)?;
+pub fn open(
+    opener: &mut Opener,
+    file: Arc<dyn Source>,
+    footer_at: Offset,
+) -> Result<Arc<dyn Source>> {
+    let footer = Header::read(opener, &*file, footer_at, 512)?;
     if footer.big(60, 4) == DIFFERENCING {
         refuse!(
+            Unsupported,
             "{} holds only the changes to another VHD, which inumber does not follow; merge the two first",
             opener.name
         );

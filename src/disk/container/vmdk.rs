@@ -233,6 +233,7 @@ pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source
                 )?
             }
             _ => refuse!(
+                Unsupported,
                 "{} has an extent of the kind {}, which inumber cannot read; try `qemu-img convert -O raw`",
                 opener.name,
                 text::shown(kind.as_bytes())

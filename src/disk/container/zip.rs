@@ -2,6 +2,7 @@
 
 use super::Opener;
 use super::compressed::Expansion;
+use crate::base::Refusal;
 use crate::base::{Error, Result, refuse, text};
 use crate::disk::Source;
 use crate::disk::source::Reader;
@@ -25,14 +26,19 @@ struct Member {
 pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source>> {
     let name = opener.name.clone();
     let explain = |error| {
-        Error::Refused(match error {
-            ZipError::Io(_) | ZipError::InvalidArchive(_) => {
-                format!("{name} is damaged or cut short ({error}); `zip -FF` may save some of it")
-            }
-            _ => format!(
-                "{name} uses a feature that inumber lacks ({error}); take the image out with unzip"
-            ),
-        })
+        Error::Refused(
+            Refusal::BadFile,
+            match error {
+                ZipError::Io(_) | ZipError::InvalidArchive(_) => {
+                    format!(
+                        "{name} is damaged or cut short ({error}); `zip -FF` may save some of it"
+                    )
+                }
+                _ => format!(
+                    "{name} uses a feature that inumber lacks ({error}); take the image out with unzip"
+                ),
+            },
+        )
     };
     let mut archive = zip::ZipArchive::new(BufReader::new(Reader::new(&*file, opener.progress)))
         .map_err(explain)?;
@@ -67,6 +73,7 @@ pub fn open(opener: &mut Opener, file: Arc<dyn Source>) -> Result<Arc<dyn Source
     };
     let Some(chosen) = chosen else {
         refuse!(
+            NotFound,
             "{name} has no file {}; it holds: {names}",
             wanted.unwrap_or("at all")
         )

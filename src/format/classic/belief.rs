@@ -25,7 +25,7 @@ pub fn sizes_fit_files(image: &Image, stated: Geometry, sb: &Record) -> bool {
         .classic()
         .map_or(0, |classic| classic.nicfree() as u64);
     let signs_of_life = [
-        sb.get("nfree") <= nicfree,
+        sb.optional("nfree") <= nicfree,
         sb.get("ninode") <= NICINOD as u64,
         PLAUSIBLE_TIMES.contains(&sb.get("time")),
     ];
@@ -60,7 +60,7 @@ pub fn shows_life(variant: &Variant, format: &Format, sb: &Record) -> bool {
         (0..ninode as usize)
             .all(|n| (1..u64::from(format.inodes.end)).contains(&slot.nth(n).get(&sb.bytes)))
     };
-    variant.magics.contains(&sb.get("magic"))
+    variant.magics.contains(&sb.optional("magic"))
         || listed > 1 && listed * 4 >= list.len() * 3
         || dated && (cached || a_size_is_right)
         || cached && ninode >= 8

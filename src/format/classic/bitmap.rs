@@ -128,7 +128,7 @@ impl Classic {
                 ("flag", self.outboard.into()),
                 ("bsize", BITS_PER_BLOCK),
             ] {
-                format.sb.slot(name).put(bytes, value);
+                format.sb.optional(name).put(bytes, value);
             }
         })
     }

@@ -29,8 +29,8 @@ pub fn layout(variant: &Variant, order: Order, address_width: usize, block_size:
 /// The used entries of the list in a super-block or a chain block, or its count if that is
 /// impossible.
 pub fn read_list(layout: &Layout, bytes: &[u8]) -> Result<Vec<u64>, u64> {
-    let count = layout.slot("nfree").get(bytes);
-    let free = layout.slot("free");
+    let count = layout.optional("nfree").get(bytes);
+    let free = layout.optional("free");
     let fits = layout
         .field("free")
         .is_some_and(|field| count <= field.count as u64);

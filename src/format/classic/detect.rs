@@ -172,12 +172,12 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
     let stated = Geometry {
         first_data,
         fsize: sb.get("fsize"),
-        outboard: sb.get("flag") != 0,
+        outboard: sb.optional("flag") != 0,
         ..guess
     };
     let mut evidence = Evidence::default();
     let rooted = root_evidence(&widest, image, &mut evidence);
-    let magic = variant.magics.contains(&sb.get("magic"));
+    let magic = variant.magics.contains(&sb.optional("magic"));
 
     let confirmed = rooted || directory_evidence(&widest, image, FIRST_INODES, &mut evidence);
     let sane = stated.is_sane()

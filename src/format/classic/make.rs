@@ -22,11 +22,12 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             && (!recipe.packed || row.align == 2)
     });
     let Some(variant) = row else {
-        refuse!("{name} never had that byte order or alignment")
+        refuse!(Unsupported, "{name} never had that byte order or alignment")
     };
     let block_size = recipe.block_size.unwrap_or(variant.block_sizes[0]);
     if !variant.block_sizes.contains(&block_size) {
         refuse!(
+            Unsupported,
             "{name} has blocks of {:?} bytes, not {block_size}",
             variant.block_sizes
         );
@@ -34,6 +35,7 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
     let fsize = recipe.bytes / block_size;
     if fsize > variant.max_blocks() {
         refuse!(
+            OutOfRange,
             "{name} holds at most {} blocks, which is {} bytes",
             variant.max_blocks(),
             variant.max_blocks() * block_size
@@ -45,11 +47,15 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         .inodes
         .unwrap_or((recipe.bytes / block_size.max(1024) / 4).clamp(32, most));
     if !(3..=most).contains(&inodes) {
-        refuse!("{name} can have 3 to {most} inodes, not {inodes}");
+        refuse!(
+            OutOfRange,
+            "{name} can have 3 to {most} inodes, not {inodes}"
+        );
     }
     let first_data = 2 + inodes.div_ceil(per_block);
     if fsize < first_data + 4 {
         refuse!(
+            OutOfRange,
             "{} is too small for {inodes} inodes and a root directory",
             text::size(recipe.bytes)
         );
@@ -84,10 +90,13 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         if !variant.keeps_totals && variant.free != Free::Bitmap {
             // V7's mkfs writes the totals once, and nothing updates them.
             format.edit_super(image, |bytes| {
-                format.sb.slot("tfree").put(bytes, fsize - first_data - 1);
                 format
                     .sb
-                    .slot("tinode")
+                    .optional("tfree")
+                    .put(bytes, fsize - first_data - 1);
+                format
+                    .sb
+                    .optional("tinode")
                     .put(bytes, format.inodes.len() as u64 - 2);
             })?;
         }

@@ -278,12 +278,12 @@ impl Classic {
             if let Some(now) = fresh {
                 format.sb.slot("time").put(bytes, now as u64);
                 // No interleave: the free list is in the order of the disk.
-                let dinfo = format.sb.slot("dinfo");
+                let dinfo = format.sb.optional("dinfo");
                 for slot in [
                     dinfo,
                     dinfo.nth(1),
-                    format.sb.slot("m"),
-                    format.sb.slot("n"),
+                    format.sb.optional("m"),
+                    format.sb.optional("n"),
                 ] {
                     slot.put(bytes, 1);
                 }

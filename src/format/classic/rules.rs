@@ -39,9 +39,9 @@ impl Rules for Classic {
 
     fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
         let okay = FS_OKAY.wrapping_sub(sb.slot("time").get(bytes));
-        sb.slot("state")
+        sb.optional("state")
             .put(bytes, if clean { okay } else { super_fields::FS_ACTIVE });
-        sb.slot("clean")
+        sb.optional("clean")
             .put(bytes, if clean { XENIX_CLEAN } else { 0 });
     }
 

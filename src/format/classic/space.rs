@@ -200,7 +200,7 @@ impl Allocator for Classic {
         if broken_off {
             let fault = Fault::error(
                 Kind::MissingBlock,
-                format.sb_at + format.sb.slot("nfree").at as u64,
+                format.sb_at + format.sb.optional("nfree").at as u64,
                 Fix::FreeSpace,
             );
             faults.add(
@@ -266,7 +266,7 @@ impl Classic {
         ];
         for (kind, name, what, counted, truth) in totals {
             let slot = self.total(format, name);
-            let stored = sb.get(name);
+            let stored = sb.optional(name);
             let Some(counted) = counted.filter(|&counted| slot.exists() && stored != counted)
             else {
                 continue;

@@ -145,7 +145,7 @@ impl Allocator for Ffs {
                 }
             }
             for name in ["pendingblocks", "pendinginodes"] {
-                format.sb.slot(name).put(bytes, 0);
+                format.sb.optional(name).put(bytes, 0);
             }
         })
     }

@@ -35,7 +35,7 @@ pub fn examine(
         geometry: ffs
             .geometry_fields()
             .into_iter()
-            .map(|name| (name, sb.layout.slot(name)))
+            .map(|name| (name, sb.layout.optional(name)))
             .collect(),
         copies: (0..ffs.ncg).filter_map(read).collect(),
     };
@@ -163,7 +163,7 @@ impl Comparison<'_> {
             .into_iter()
             .chain((!self.ffs.old_inodes).then_some("old_inodefmt"));
         for name in fixed.filter(|_| self.whole().count() > 1) {
-            let slot = self.sb.layout.slot(name);
+            let slot = self.sb.layout.optional(name);
             let flipped = |&theirs: &u64| {
                 theirs != 0 && (theirs ^ slot.get(&self.sb.bytes)).is_power_of_two()
             };

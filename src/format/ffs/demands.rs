@@ -1,6 +1,7 @@
 //! What kernels and checkers demand of the fields that inumber itself does not go by.
 
 use super::Ffs;
+use super::dialects::FREEBSD;
 use crate::format::Format;
 use crate::layout::Record;
 
@@ -31,6 +32,38 @@ const LIVE_FIELDS: [&str; 20] = [
 impl Ffs {
     pub fn is_live_field(name: &str) -> bool {
         LIVE_FIELDS.contains(&name) || name.contains("cstotal")
+    }
+
+    /// What FreeBSD's `validate_sblock` adds. Other systems have other values here, which their
+    /// copies then share.
+    fn freebsd_rules(&self, sb: &Record) -> Vec<(&'static str, bool, u64)> {
+        if *self.dialect != FREEBSD {
+            return Vec::new();
+        }
+        let exactly = |name, value| (name, sb.get(name) == value, value);
+        let most = 256.max((1 << 20) / self.bsize);
+        let mut rules = vec![(
+            "maxcontig",
+            sb.get("maxcontig") <= most,
+            self.contigsumsize.max(1),
+        )];
+        if !self.ufs2 {
+            let nspf = self.fsize >> 9;
+            rules.push(("sblockloc", sb.get("sblockloc") <= 8192, 8192));
+            rules.extend([
+                exactly("old_ncyl", self.ncg.into()),
+                exactly("old_nrpos", 1),
+                exactly("old_rotdelay", 0),
+                exactly("old_nspf", nspf),
+                exactly("old_interleave", 1),
+                exactly("old_trackskew", 0),
+                exactly("old_cpc", 0),
+            ]);
+            rules.extend(
+                ["old_spc", "old_nsect", "old_npsect"].map(|name| exactly(name, self.fpg * nspf)),
+            );
+        }
+        rules
     }
 
     /// The fields of `sb` that have a value no system allows, each with one that all do.
@@ -77,6 +110,7 @@ impl Ffs {
                 rules.extend([exactly("size", self.size), exactly("csaddr", self.csaddr)]);
             }
         }
+        rules.extend(self.freebsd_rules(sb));
         let broken = rules
             .into_iter()
             .filter(|&(name, holds, _)| !holds && sb.layout.slot(name).exists());

@@ -201,6 +201,7 @@ fn geometry(sb: &Record, start: Offset, dialect: &'static Dialect, old_groups: b
         super_hash: hash(1, sb.layout.slot("ckhash").at),
         group_hash: hash(2, 132),
         inode_hashes: ufs2 && hashed(4),
+        has_ea_magic: sb.get("magic") == super::NETBSD_EA_MAGIC,
         ..Ffs::default()
     }
 }

@@ -42,6 +42,8 @@ pub struct Dialect {
     pub ends_in_hole: bool,
     /// Whether UFS1's 32-bit totals are kept up beside the 64-bit ones.
     pub keeps_old_totals: bool,
+    /// Whether its UFS2 has attributes only under a magic number of their own.
+    pub attributes_need_magic: bool,
     /// Whether the super-block has Sun's fields where 4.4BSD was to put its own.
     pub sun_super: bool,
     /// Where an inode keeps its owner, if not where its generation does.
@@ -74,6 +76,7 @@ const BSD: Dialect = Dialect {
     short_links: 0,
     ends_in_hole: true,
     keeps_old_totals: false,
+    attributes_need_magic: false,
     sun_super: false,
     owners: None,
     device: DeviceStyle::Plain,
@@ -158,6 +161,7 @@ pub static DIALECTS: &[Dialect] = &[
         id: "netbsd",
         name: "NetBSD",
         sign: |signs| signs.netbsd(),
+        attributes_need_magic: true,
         ..BSD
     },
     Dialect {

@@ -71,7 +71,7 @@ impl Ffs {
         } else {
             format.sb.slot("old_cstotal.ndir")
         };
-        [old, format.sb.slot("cstotal.ndir")]
+        [old, format.sb.optional("cstotal.ndir")]
             .into_iter()
             .filter(|slot| slot.exists())
     }
@@ -294,7 +294,7 @@ impl<'a> Group<'a> {
         }
         let cylinders = ffs.cylinders(self.index);
         let ncyl = layout.slot("old_ncyl").get(&self.bytes);
-        let mut put = |name, value| layout.slot(name).put(&mut group.bytes, value);
+        let mut put = |name, value| layout.optional(name).put(&mut group.bytes, value);
         if !ffs.ufs2 {
             let believed = recognisable && cylinders.iter().any(|&right| right & 0xffff == ncyl);
             put("old_ncyl", if believed { ncyl } else { cylinders[0] });

@@ -176,7 +176,7 @@ impl Slots {
             btot,
             b,
             clustersum,
-        ] = names.map(|name| layout.slot(name));
+        ] = names.map(|name| layout.optional(name));
         Slots {
             magic,
             counts,

@@ -99,6 +99,8 @@ pub struct Ffs {
     pub super_hash: Slot,
     pub group_hash: Slot,
     pub inode_hashes: bool,
+    /// Whether it has the magic number of NetBSD's UFS2 with attributes.
+    pub has_ea_magic: bool,
     /// The copy from which the geometry was read, when the primary is unusable.
     pub copy_used: Option<Offset>,
 }
@@ -260,6 +262,9 @@ impl Ffs {
         codec.sector = self.dialect.sector.min(self.fsize);
         codec.short_links = self.maxsymlinklen.max(self.dialect.short_links);
         codec.preallocates = solaris;
+        codec.bsd_flags = !self.old_inodes && !self.dialect.sun_super;
+        codec.takes_attributes =
+            self.ufs2 && (self.has_ea_magic || !self.dialect.attributes_need_magic);
         codec.maxsymlinklen = self.maxsymlinklen;
         if !self.old_groups || solaris {
             codec.max_size = i64::MAX as u64;

@@ -19,22 +19,30 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
     });
     let fsize = recipe.fragment_size.unwrap_or((bsize / 8).max(512));
     if !bsize.is_power_of_two() || !(4096..=65536).contains(&bsize) {
-        refuse!("an FFS block is 4096, 8192, 16384, 32768 or 65536 bytes, not {bsize}");
+        refuse!(
+            Unsupported,
+            "an FFS block is 4096, 8192, 16384, 32768 or 65536 bytes, not {bsize}"
+        );
     }
     if !fsize.is_power_of_two() || !(bsize / 8..=bsize).contains(&fsize) {
         refuse!(
+            Unsupported,
             "a fragment is a whole, a half, a quarter or an eighth of a {bsize}-byte block, not \
              {fsize} bytes"
         );
     }
     let order = recipe.order.unwrap_or_default();
     if order == Order::Pdp {
-        refuse!("FFS is little-endian or big-endian, never in PDP-11 order");
+        refuse!(
+            Unsupported,
+            "FFS is little-endian or big-endian, never in PDP-11 order"
+        );
     }
     let frag = bsize / fsize;
     let size = recipe.bytes / bsize * (bsize / fsize);
     if size > if ufs2 { 1 << 34 } else { i32::MAX as u64 } {
         refuse!(
+            OutOfRange,
             "{} is too large for this format with {fsize}-byte fragments",
             text::size(recipe.bytes)
         );
@@ -108,6 +116,7 @@ fn plan(recipe: &Recipe, ufs2: bool) -> Result<Ffs> {
         }
     }
     refuse!(
+        OutOfRange,
         "{} cannot hold an FFS with {bsize}-byte blocks and {} inodes; make it larger, or ask for \
          fewer",
         text::size(recipe.bytes),
@@ -223,7 +232,7 @@ impl Ffs {
     /// Copies a super-block from one of its places to another.
     pub fn copy_super(&self, format: &Format, image: &mut Image, from: u64, to: u64) -> Result<()> {
         let mut bytes = image.bytes(from, self.sbsize)?;
-        let own_place = format.sb.slot("sblockactualloc");
+        let own_place = format.sb.optional("sblockactualloc");
         if own_place.get(&bytes) != 0 {
             own_place.put(&mut bytes, to - self.start);
         }

@@ -1,14 +1,14 @@
 //! What an FFS volume's own structures must hold.
 
 use super::dialects::State;
-use super::state::{NEEDS_FSCK, SUN_LOGGING, SUN_STABLE, UNCLEAN};
+use super::state::{JOURNAL, NEEDS_FSCK, SUN_LOGGING, SUN_STABLE, UNCLEAN};
 use super::{Ffs, audit, copies, detect, wapbl};
 use crate::base::Result;
 use crate::base::time::Seconds;
 use crate::disk::{Image, Offset};
-use crate::fault::{Faults, Fix, Kind};
+use crate::fault::{Faults, Fix, Kind, Phase};
 use crate::format::classic::{FS_ACTIVE, FS_OKAY};
-use crate::format::{Cleanliness, Format, Log, Pattern, PendingLog, Rules};
+use crate::format::{Cleanliness, Format, Log, NeededFile, Pattern, PendingLog, Rules};
 use crate::layout::{Layout, Record};
 use fastrand::Rng;
 
@@ -25,7 +25,12 @@ impl Rules for Ffs {
             (Some(true), SUN_LOGGING) => (true, "logging"),
             // 4.3BSD, 386BSD and early SunOS have no flag.
             (None, 0) if self.old_inodes && self.dialect.state != State::Flag => return None,
-            (None, _) if self.flags(&sb.layout).get(&sb.bytes) & (UNCLEAN | NEEDS_FSCK) != 0 => {
+            // ULTRIX has 30 here, and OSF/1 has 3. A value that we do not know is left alone.
+            (None, 3..) => return None,
+            (None, _)
+                if self.has_flags()
+                    && self.flags(&sb.layout).get(&sb.bytes) & (UNCLEAN | NEEDS_FSCK) != 0 =>
+            {
                 (false, "marked as needing fsck")
             }
             (_, 1) => (true, "clean"),
@@ -66,6 +71,16 @@ impl Rules for Ffs {
         copies::examine(format, image, self, sb, faults)
     }
 
+    fn needed_file(&self, sb: &Record) -> Option<NeededFile> {
+        let slot = self.flags(&sb.layout);
+        let flags = slot.get(&sb.bytes);
+        (self.wide && flags & JOURNAL != 0).then(|| NeededFile {
+ name: ".sujournal",
+ why: "the super-block says that soft updates are journalled, and without the journal FreeBSD will not mount the volume for writing",
+ fix: Fix::set(Phase::Counts, "the flags", sb.at, slot, flags & !JOURNAL),
+ })
+    }
+
     fn heal(&self, format: &Format) -> Option<Fix> {
         self.copy_used.map(|from| Fix::CopySuper {
             from,
@@ -88,7 +103,7 @@ impl Rules for Ffs {
     }
 
     fn pending_log(&self, format: &Format, image: &Image) -> Option<(Offset, Result<PendingLog>)> {
-        let at = format.sb_at + format.sb.slot("flags").at as u64;
+        let at = format.sb_at + format.sb.optional("flags").at as u64;
         let summary = |log: wapbl::Pending| PendingLog {
             bytes: log.bytes(),
             unlinked: log.unlinked,

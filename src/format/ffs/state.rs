@@ -7,7 +7,7 @@ use crate::layout::{Ino, Layout, Record, Slot};
 
 pub const UNCLEAN: u64 = 0x1;
 pub const NEEDS_FSCK: u64 = 0x4;
-const JOURNAL: u64 = 0x8;
+pub const JOURNAL: u64 = 0x8;
 const GJOURNAL: u64 = 0x40;
 pub const WAPBL: u64 = 0x100;
 const QUOTAS: u64 = 0x200;
@@ -61,6 +61,11 @@ pub fn quota_inodes(sb: &Record) -> Vec<Ino> {
 }
 
 impl Ffs {
+    /// Before 4.4BSD the byte was spare, and vendors had their own uses for it.
+    pub(super) fn has_flags(&self) -> bool {
+        !self.old_inodes || self.wide
+    }
+
     pub(super) fn flags(&self, sb: &Layout) -> Slot {
         sb.slot(if self.wide { "flags" } else { "old_flags" })
     }
@@ -74,9 +79,12 @@ impl Ffs {
     }
 
     pub(super) fn set_flags(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
+        sb.slot("clean").put(bytes, clean.into());
+        if !self.has_flags() {
+            return;
+        }
         let flags = self.flags(sb).get(bytes);
         let journalled = flags & JOURNAL != 0;
-        sb.slot("clean").put(bytes, clean.into());
         if clean {
             self.flags(sb).put(bytes, flags & !(UNCLEAN | NEEDS_FSCK));
         } else if journalled {

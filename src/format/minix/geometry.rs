@@ -7,6 +7,9 @@ use crate::format::{Format, Hints};
 use crate::layout::{Order, Record};
 use std::ops::Range;
 
+/// MINIX 3 mounts no volume whose blocks are smaller than a page.
+pub const MINIX_3_BLOCK: u64 = 4096;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Version {
     One,
@@ -117,8 +120,11 @@ impl Geometry {
         let bits = 8 * block_size;
         let imap_blocks = (ninodes + 1).div_ceil(bits);
         let others = 2 + imap_blocks + ninodes.div_ceil(block_size / variant.inode_len());
-        // The map has no bits for its own blocks.
-        let zmap_blocks = (zones.saturating_sub(others) + 1).div_ceil(bits + 1);
+        // Linux's map has bits for the data alone. MINIX 3's fsck wants one for every zone.
+        let zmap_blocks = match block_size >= MINIX_3_BLOCK {
+            true => zones.div_ceil(bits),
+            false => (zones.saturating_sub(others) + 1).div_ceil(bits + 1),
+        };
         Geometry {
             variant,
             order,
@@ -205,7 +211,7 @@ impl Geometry {
                 ("magic", self.variant.magic),
                 ("blocksize", self.block_size),
             ] {
-                format.sb.slot(name).put(bytes, value);
+                format.sb.optional(name).put(bytes, value);
             }
         })
     }

@@ -42,20 +42,19 @@ impl Geometry {
             (10, FileType::Symlink),
             (12, FileType::Socket),
         ]);
-        let (layout, depths, max_links): (_, &[u8], _) = match self.variant.version {
-            Version::One => (
-                fields::inode1(self.order),
-                &[0, 0, 0, 0, 0, 0, 0, 1, 2],
-                250,
-            ),
-            _ => (
-                fields::inode2(self.order),
-                &[0, 0, 0, 0, 0, 0, 0, 1, 2, 3],
-                65530,
-            ),
+        let (layout, depths): (_, &[u8]) = match self.variant.version {
+            Version::One => (fields::inode1(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2]),
+            _ => (fields::inode2(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2, 3]),
         };
         let mut codec = InodeCodec::new(layout, TYPES, depths);
-        codec.max_links = max_links;
+        codec.freed_by_map = true;
+        // Names of 30 bytes are Linux's own. Where MINIX may use the volume, its lower limit holds.
+        codec.max_links = match (self.variant.version, self.variant.name_len) {
+            (Version::One, 30) => 250,
+            (_, 30) => 65530,
+            (Version::Three, _) => 32767,
+            _ => 127,
+        };
         codec
     }
 
@@ -121,7 +120,7 @@ impl Geometry {
                 dots_in_order: true,
                 linked_dirs: true,
                 sized_devices: true,
-                freed_keep_addresses: true,
+
                 ..Customs::default()
             },
             family: Member::new(Minix {
@@ -182,6 +181,7 @@ impl Family for Minix {
         };
         let Some(variant) = VARIANTS.iter().find(|variant| variant.is_wanted(&hints)) else {
             refuse!(
+                Unsupported,
                 "{name} has no such dialect; names14 and names30 are those of minix1 and minix2"
             );
         };
@@ -190,6 +190,7 @@ impl Family for Minix {
             || recipe.order.is_some_and(|order| order != Order::Little)
         {
             refuse!(
+                Unsupported,
                 "mkfs makes {name} little-endian, with blocks of {:?} bytes",
                 variant.block_sizes()
             );
@@ -217,12 +218,14 @@ impl Family for Minix {
             || geometry.firstdatazone > 0xffff
         {
             refuse!(
+                OutOfRange,
                 "{name} can have 1 to {most} inodes and {} blocks, with its data starting below block 65536",
                 variant.max_zones()
             );
         }
         if geometry.firstdatazone + 2 > zones {
             refuse!(
+                OutOfRange,
                 "{} is too small for {ninodes} inodes and a root directory",
                 text::size(recipe.bytes)
             );
@@ -269,6 +272,17 @@ impl Family for Minix {
                 ),
             ),
         ]
+    }
+
+    fn mkfs_warning(&self) -> Option<&'static str> {
+        let Geometry {
+            variant,
+            block_size,
+            ..
+        } = self.geometry;
+        (variant.version == Version::Three && block_size < geometry::MINIX_3_BLOCK).then_some(
+            "Linux mounts this volume, but MINIX 3 needs one made with --block-size 4096",
+        )
     }
 
     fn size_warning(&self, _: &Format, size: u64) -> Option<String> {

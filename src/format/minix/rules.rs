@@ -1,14 +1,14 @@
 //! What a Minix super-block must hold.
 
 use super::fields::{ERROR_FS, VALID_FS};
-use super::geometry::Geometry;
+use super::geometry::{Geometry, Version};
 use super::{Minix, detect};
 use crate::base::time::Seconds;
-use crate::base::{Result, text};
+use crate::base::{Bits, Result, text};
 use crate::disk::Image;
 use crate::fault::{Faults, Fix, Kind};
 use crate::format::rules::expect;
-use crate::format::{Cleanliness, Format, Inode, Rules};
+use crate::format::{Cleanliness, Format, Rules};
 use crate::layout::{Layout, Record};
 use fastrand::Rng;
 
@@ -31,8 +31,13 @@ impl Rules for Minix {
     }
 
     fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
-        sb.slot("state")
-            .put(bytes, if clean { VALID_FS } else { ERROR_FS });
+        if self.geometry.variant.version == Version::Three {
+            let flags = sb.slot("flags");
+            flags.put(bytes, flags.get(bytes) & !VALID_FS | u64::from(clean));
+        } else {
+            sb.slot("state")
+                .put(bytes, if clean { VALID_FS } else { ERROR_FS });
+        }
     }
 
     fn check_super(
@@ -68,15 +73,14 @@ impl Rules for Minix {
         detect::second_reading(self, image)
     }
 
-    /// The map has the last word on an inode that nothing links to.
-    fn is_leftover(&self, format: &Format, image: &Image, inode: &Inode) -> bool {
-        let only = inode.ino.number()..inode.ino.number() + 1;
-        format.barrier.is_none()
-            && self
-                .maps
-                .inodes
-                .as_ref()
-                .is_some_and(|map| matches!(map.lowest_free(image, only), Ok(Some(_))))
+    /// Linux leaves the mode, and sometimes all else, in an inode that it frees.
+    fn marked_free(&self, format: &Format, image: &Image) -> Bits {
+        let map = self
+            .maps
+            .inodes
+            .as_ref()
+            .filter(|_| format.barrier.is_none());
+        map.map(|map| map.read(image).0).unwrap_or_default()
     }
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {

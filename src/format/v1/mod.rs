@@ -54,7 +54,7 @@ fn inode_codec() -> InodeCodec {
     types[8..12].fill(FileType::File);
     types[12..].fill(FileType::Dir);
     let mut codec = InodeCodec::new(fields::inode(), types, &[0; 8]);
-    codec.born = codec.layout.slot("birthtime");
+
     codec.large_depths = Some(&[1; 8]);
     (codec.style, codec.device) = (ModeStyle::TwoClasses, DeviceStyle::Before(ROOT));
     (codec.max_links, codec.max_size) = (127, 0xffff);
@@ -183,7 +183,10 @@ impl Family for V1 {
         if recipe.block_size.is_some_and(|size| size != SECTOR)
             || recipe.order.is_some_and(|order| order != Order::Pdp)
         {
-            refuse!("the First Edition has blocks of 512 bytes, in PDP-11 order");
+            refuse!(
+                Unsupported,
+                "the First Edition has blocks of 512 bytes, in PDP-11 order"
+            );
         }
         let bmap_len = recipe.bytes / SECTOR / 16 * 2;
         let imap_len = recipe
@@ -199,6 +202,7 @@ impl Family for V1 {
         };
         if !geometry.is_sane() {
             refuse!(
+                OutOfRange,
                 "the First Edition needs more blocks than its inodes take, and its maps hold 8160 blocks and inodes together; this has {} and {}. Try rk05",
                 geometry.size(),
                 imap_len.saturating_mul(8)

@@ -250,6 +250,7 @@ fn with_log_at_end(plain: Geometry, stated: &Geometry, image: &Image) -> Geometr
     let guesses = [
         by_sum.filter(|_| alive),
         alive.then_some(stated.nlog),
+        Some(log::LOGSIZE + 1),
         Some(log::LOGSIZE),
     ];
     match guesses

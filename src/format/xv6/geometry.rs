@@ -162,7 +162,7 @@ impl Geometry {
             ("inodestart", self.inodestart),
             ("bmapstart", self.bmapstart),
         ] {
-            layout.slot(name).put(&mut bytes, value);
+            layout.optional(name).put(&mut bytes, value);
         }
         image.write(self.start + self.block_size, &bytes)
     }

@@ -10,7 +10,7 @@ use crate::disk::{Image, Offset};
 use crate::format::{Format, Log, LoggedWrite, Upkeep};
 use crate::layout::{Block, Order};
 
-/// The blocks that mkfs gives the log.
+/// The most blocks in one transaction.
 pub const LOGSIZE: u64 = 30;
 
 pub const PENDING: Upkeep = Upkeep::log(
@@ -103,6 +103,7 @@ pub fn commit(
 ) -> Result<Vec<LoggedWrite>> {
     if blocks.len() as u64 > geometry.log_room() {
         refuse!(
+            Limit,
             "that changes {} blocks, and the log has room for {}; the kernel would split it into several transactions, so trace a smaller one",
             blocks.len(),
             geometry.log_room()

@@ -186,21 +186,29 @@ impl Family for Xv6 {
         if !geometry::BLOCK_SIZES.contains(&block_size)
             || recipe.order.is_some_and(|order| order != Order::Little)
         {
-            refuse!("xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes");
+            refuse!(
+                Unsupported,
+                "xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes"
+            );
         }
         let size = recipe.bytes / block_size;
         let ninodes = recipe.inodes.unwrap_or((size / 10).clamp(200, 0xffff));
         if !(2..=0xffff).contains(&ninodes) || size > i32::MAX as u64 {
-            refuse!("xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks");
+            refuse!(
+                OutOfRange,
+                "xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks"
+            );
         }
         let nlog = if generation == Generation::ThreeFields {
             0
         } else {
-            log::LOGSIZE
+            // With its header. Newer kernels fill all of that, whatever `nlog` says.
+            log::LOGSIZE + 1
         };
         let geometry = Geometry::as_mkfs(generation, 0, block_size, size, ninodes, nlog);
         if geometry.nblocks < 2 {
             refuse!(
+                OutOfRange,
                 "{} is too small for a log, {ninodes} inodes and a root directory",
                 text::size(recipe.bytes)
             );

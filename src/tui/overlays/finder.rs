@@ -128,7 +128,7 @@ impl Finder {
             None if self.input.value().contains('/') => {
                 app.line(&format!("go {}", self.input.value()))
             }
-            None => refuse!("no path has the letters `{}`", self.input.value()),
+            None => refuse!(NotFound, "no path has the letters `{}`", self.input.value()),
         }
     }
 }

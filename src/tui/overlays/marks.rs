@@ -20,7 +20,7 @@ impl Marks {
     fn take(self, app: &mut App, label: &str) -> Result<()> {
         match (self, app.session.marks.get(label)) {
             (Marks::Set, _) => app.command(&["mark", label]),
-            (_, None) => refuse!("there is no mark `{label}`"),
+            (_, None) => refuse!(NotFound, "there is no mark `{label}`"),
             (Marks::Go, _) => app.command(&["go", "mark", label]),
             (Marks::Compare, Some(spot)) => {
                 let here = app.range();

@@ -59,6 +59,7 @@ impl App {
     ) -> Result<()> {
         let Some(query) = self.query.clone() else {
             refuse!(
+                Inapplicable,
                 "nothing has been searched for; {} searches",
                 self.keymap.label(Action::Search)
             )
@@ -73,7 +74,7 @@ impl App {
                 Way::Previous
             },
         )? {
-            refuse!("`{}` is not here", query.text);
+            refuse!(NotFound, "`{}` is not here", query.text);
         }
         Ok(())
     }

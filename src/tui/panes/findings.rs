@@ -145,11 +145,11 @@ impl App {
     pub fn enter_finding(&mut self) -> Result<()> {
         let (report, row) = self.chosen_finding()?;
         let Some(finding) = report.findings.get(row) else {
-            refuse!("there are no findings to go to")
+            refuse!(Inapplicable, "there are no findings to go to")
         };
         self.session.volume.atlas()?;
         let Some(spot) = self.spot_of(finding) else {
-            refuse!("this has no bytes to go to")
+            refuse!(Inapplicable, "this has no bytes to go to")
         };
         self.glance_at(spot);
         self.focus_on(Pane::Detail);
@@ -159,6 +159,7 @@ impl App {
     pub fn fixable(&mut self) -> Result<(Arc<Report>, usize)> {
         if !matches!(self.content(), Some(Content::Findings(_))) {
             refuse!(
+                Inapplicable,
                 "choose a finding first; {} lists them",
                 self.keymap.label(Action::Findings)
             );
@@ -169,7 +170,7 @@ impl App {
             .get(row)
             .is_none_or(|finding| finding.fixes.is_empty())
         {
-            refuse!("there is no fix to make here");
+            refuse!(Inapplicable, "there is no fix to make here");
         }
         Ok((report, row))
     }

@@ -62,7 +62,7 @@ impl Component for Bytes {
 
     fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
         let volume = app.volume();
-        let (image, len) = (&volume.image, volume.image.len().max(volume.format.end()));
+        let (image, len) = (&volume.image, volume.image.len());
         let read = |part: Range<u64>| {
             (!image.is_hole(part.clone())).then(|| {
                 let mut bytes = vec![0; (part.end - part.start) as usize];

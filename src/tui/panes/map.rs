@@ -80,6 +80,7 @@ impl App {
         }) = &mut self.panel
         else {
             refuse!(
+                Inapplicable,
                 "only the map zooms; {} opens it",
                 self.keymap.label(Action::Map)
             )
@@ -226,13 +227,11 @@ impl Canvas<'_> {
     fn legend(&self, width: usize, file: Option<Ino>) -> Vec<Line<'static>> {
         let format = &self.app.volume().format;
         let mut lines = vec![Line::default()];
-        let has_gaps = self
-            .app
-            .volume()
-            .image
-            .gaps(format.start..format.end())
-            .next()
-            .is_some();
+        let report = self.app.session.report.latest().unwrap_or_default();
+        let has_gaps = report
+            .findings
+            .iter()
+            .any(|finding| finding.kind == crate::fault::Kind::Unreadable);
         let regions = format.family.regions(format);
         let has = |role| {
             regions
@@ -243,6 +242,7 @@ impl Canvas<'_> {
             (role != Role::File || file.is_some())
                 && (!role.is_fixed() || has(role))
                 && (role != Role::Unreadable || has_gaps)
+                && (role != Role::Damaged || !report.marked_blocks.is_empty())
         }) {
             let name = file
                 .filter(|_| role == Role::File)

@@ -225,7 +225,7 @@ impl App {
     /// What can be done about the chosen line of a list.
     pub fn offer(&self) -> Option<&Offer> {
         match self.content()? {
-            Content::List(_, lines) => lines.get(self.panel_row())?.offer.as_ref(),
+            Content::List(_, lines) => lines.get(self.panel_row())?.offer.as_deref(),
             _ => None,
         }
     }

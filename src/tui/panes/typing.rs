@@ -33,6 +33,7 @@ impl App {
                 if record.number(&cell) == 1 { "0" } else { "1" },
             )?,
             _ if toggle => refuse!(
+                Inapplicable,
                 "there is no bit of a map here; {} edits other fields",
                 self.keymap.label(Action::Edit)
             ),
@@ -56,7 +57,7 @@ impl App {
         };
         match (key.0, key.1.is_empty()) {
             (KeyCode::Char(c), true) => {
-                let old = self.volume().image.bytes(at, 1)?[0];
+                let old = self.volume().image.stored(at, 1)?[0];
                 let bytes = match c.to_digit(16).map(|digit| digit as u8) {
                     _ if typing.characters => c.to_string().into_bytes(),
                     Some(digit) => vec![if typing.low_nibble {
@@ -64,7 +65,10 @@ impl App {
                     } else {
                         old & 0x0f | digit << 4
                     }],
-                    None => refuse!("type hex digits; Tab switches to characters, and Esc stops"),
+                    None => refuse!(
+                        Usage,
+                        "type hex digits; Tab switches to characters, and Esc stops"
+                    ),
                 };
                 let (start, steps) = *next
                     .run

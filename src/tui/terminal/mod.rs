@@ -62,6 +62,7 @@ fn give_back_for_good() {
 pub fn run(mut app: App) -> Result<()> {
     if !io::stdout().is_terminal() {
         refuse!(
+            Usage,
             "the editor needs a terminal; to capture output, name a command, as in `inumber IMAGE \
              info`"
         );
