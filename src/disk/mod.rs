@@ -5,44 +5,26 @@
 //! above this layer goes through it. A [`Disk`] keeps the undo history and is the only
 //! thing that writes to a source, always by way of the journal.
 
-mod behind;
-mod change;
-mod container;
-mod copy;
-mod draft;
-mod gathered;
-mod history;
-mod home;
-mod host_file;
-mod image;
 mod journal;
-mod journal_file;
-mod lens;
 mod open;
-pub mod patch;
-mod recent;
-mod rescue_map;
-mod scanner;
+mod overlay;
 mod source;
-mod spill;
-#[cfg(test)]
-mod tests;
-mod unread;
 
-pub use change::{Change, differences};
-pub use container::{Container, Unwrapping, diskcopy};
-pub use copy::NewImage;
-pub use history::Disk;
-pub use image::Image;
+pub use journal::history::Disk;
 pub use journal::{Direction, Step};
-pub use lens::{Lens, SectorOrder};
 pub use open::Access;
-pub use recent::Moment;
-pub use rescue_map::RescueMap;
+pub use overlay::Image;
+pub use overlay::change::{Change, differences};
+pub use overlay::copy::NewImage;
+pub use overlay::patch;
+pub use overlay::recent::Moment;
+pub use overlay::unread::Unread;
+pub use source::container::{Container, Unwrapping, diskcopy};
 #[cfg(test)]
 pub use source::faulty::Faulty;
+pub use source::lens::{Lens, SectorOrder};
+pub use source::rescue_map::RescueMap;
 pub use source::{Memory, Source};
-pub use unread::Unread;
 
 /// A position in the image, in bytes.
 pub type Offset = u64;

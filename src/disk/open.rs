@@ -1,9 +1,10 @@
 //! Opening an image file.
 
-use super::draft::Drafts;
-use super::home::{self, JournalHome};
-use super::host_file::HostFile;
-use super::{Disk, Source, Unwrapping, container};
+use super::journal::draft::Drafts;
+use super::journal::home::{self, JournalHome};
+use super::source::container;
+use super::source::host_file::HostFile;
+use super::{Disk, Source, Unwrapping};
 use crate::base::host::{self, Claim, Medium};
 use crate::base::{IoContext, Progress, Result, refuse, text};
 use std::fs::File;

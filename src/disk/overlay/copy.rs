@@ -1,9 +1,10 @@
 //! Writing an image, staged edits included, to a new sparse file.
 
-use super::{Image, Unread, home};
 use crate::base::host::{self, Medium, Readers};
 use crate::base::output::{Output, Replace, cannot_write};
 use crate::base::{IoContext, Progress, Result, refuse, text};
+use crate::disk::journal::home;
+use crate::disk::{Image, Unread};
 use std::path::{Path, PathBuf};
 
 /// A copy that is complete, and has yet to get its name.

@@ -1,7 +1,7 @@
 //! A file or a device of the host, and the habits of real drives.
 
-use super::{Offset, SECTOR, Source};
 use crate::base::host::{self, Medium};
+use crate::disk::{Offset, SECTOR, Source};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Seek};
@@ -282,7 +282,7 @@ impl Source for HostFile {
         host::sync(self.writer()?)
     }
 
-    fn stamp(&self) -> Option<super::source::Stamp> {
+    fn stamp(&self) -> Option<super::Stamp> {
         let about = self.reader.metadata().ok()?;
         Some((about.len(), about.modified().ok()?))
     }

@@ -1,6 +1,6 @@
 //! How two versions of some bytes differ.
 
-use super::Offset;
+use crate::disk::Offset;
 
 /// A run of bytes that differ.
 #[derive(Clone, Copy)]

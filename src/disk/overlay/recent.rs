@@ -1,6 +1,6 @@
 //! Which bytes have been written lately, so that an index of a few can tell that it still holds.
 
-use super::Offset;
+use crate::disk::Offset;
 use std::ops::Range;
 
 const KEPT: usize = 1 << 16;
@@ -21,14 +21,14 @@ pub struct Recent {
 impl Recent {
     pub fn new() -> Recent {
         Recent {
-            list: super::image::next_version(),
+            list: super::next_version(),
             writes: Vec::new(),
         }
     }
 
     pub fn add(&mut self, write: Range<Offset>) {
         if self.writes.len() == KEPT {
-            self.list = super::image::next_version();
+            self.list = super::next_version();
             self.writes.clear();
         }
         self.writes.push(write);

@@ -5,11 +5,18 @@
 //! page after a [`Mark`] is logged, and undo is a rewind of that log. When many pages are staged
 //! they move to a temporary file, which keeps memory bounded however much is edited.
 
-use super::recent::Recent;
-use super::scanner::{PAGE, PageBytes, Scanner};
-use super::spill::{Flight, Spill, SpillSlot};
+pub mod change;
+pub mod copy;
+pub mod patch;
+pub mod recent;
+pub mod spill;
+pub mod unread;
+
+use super::source::scanner::{PAGE, PageBytes, Scanner};
 use super::{Change, Offset, RescueMap, SECTOR, Source, Unread, differences};
 use crate::base::{IoContext, Result, refuse, text};
+use recent::Recent;
+use spill::{Flight, Spill, SpillSlot};
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;

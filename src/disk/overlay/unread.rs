@@ -3,8 +3,8 @@
 //! A file has something in their place, usually zeros. But zeros are a valid hole, a free inode and
 //! the end of a chain. So every read above this layer either fails or says which bytes it lacks.
 
-use super::{Image, Offset, SECTOR};
 use crate::base::{Error, Result};
+use crate::disk::{Image, Offset, SECTOR};
 use std::ops::Range;
 
 /// What Greaseweazle repeats through a sector that it could not read.

@@ -3,8 +3,8 @@
 //! This only brings forward what would happen anyway. Writes keep their order, all have been made
 //! when it returns, and the caller's own sync is still the one that counts.
 
-use super::{Offset, Source};
 use crate::base::{IoContext, Result};
+use crate::disk::{Offset, Source};
 use std::io;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
@@ -12,12 +12,12 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 const STRETCH: u64 = 16 << 20;
 
 /// A read does not see the writes that are still queued.
-struct Behind<'a> {
+struct WriteBehind<'a> {
     target: &'a dyn Source,
     queue: SyncSender<(Offset, Vec<u8>)>,
 }
 
-impl Source for Behind<'_> {
+impl Source for WriteBehind<'_> {
     fn len(&self) -> u64 {
         self.target.len()
     }
@@ -68,7 +68,7 @@ pub fn write_behind<T>(
         let writer = scope.spawn(|| write_all(target, writes, sync));
         // The host reports a failed sync only once, so this one's error must not be dropped.
         let syncer = scope.spawn(|| syncs.into_iter().try_for_each(|()| target.sync()));
-        let outcome = work(&Behind { target, queue });
+        let outcome = work(&WriteBehind { target, queue });
         for helper in [writer, syncer] {
             helper
                 .join()

@@ -3,8 +3,8 @@
 
 use super::compressed::{Packing, fill, write_sparse};
 use crate::base::Progress;
-use crate::disk::host_file::HostFile;
 use crate::disk::source::Reader;
+use crate::disk::source::host_file::HostFile;
 use crate::disk::{Offset, Source};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};

@@ -3,7 +3,7 @@
 //! A [`Lens`] puts them in that order, for reading and for writing. Offsets everywhere above, and
 //! in the journal, are those seen through it.
 
-use super::{Image, Offset, Source};
+use crate::disk::{Image, Offset, Source};
 use serde::{Deserialize, Serialize};
 use std::io;
 use std::ops::Range;
@@ -18,7 +18,7 @@ pub struct Lens {
 
 impl Lens {
     /// Stages, in an image of the file as it is, bytes that were seen through the lens.
-    pub(super) fn stage(
+    pub(in crate::disk) fn stage(
         self,
         file: &mut Image,
         at: Offset,
@@ -156,7 +156,7 @@ impl SectorOrder {
     }
 
     /// Each sector's place on the disk, and its place in the file. None for the plain order.
-    pub(super) fn sectors(self) -> Option<impl Iterator<Item = (Offset, Range<Offset>)>> {
+    pub(in crate::disk) fn sectors(self) -> Option<impl Iterator<Item = (Offset, Range<Offset>)>> {
         let geometry = self.geometry()?;
         let starts = (0..geometry.len()).step_by(geometry.sector_size as usize);
         Some(starts.map(move |at| {

@@ -3,12 +3,12 @@
 //! A draft has the format of a journal, none of whose steps is applied. Each change of the staged
 //! bytes appends a step. Its editor holds a lock on it, so one without a lock has been left behind.
 
+use super::file::{self, State, StepWriter};
 use super::history::first_mismatch;
-use super::host_file::HostFile;
-use super::journal_file::{self, State, StepWriter};
-use super::{Disk, Image, Source, Step, home};
-use crate::base::Refusal;
-use crate::base::{Error, IoContext, Result, host, refuse, time};
+use super::home;
+use crate::base::{Error, IoContext, Refusal, Result, host, refuse, time};
+use crate::disk::source::host_file::HostFile;
+use crate::disk::{Disk, Image, Source, Step};
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -48,7 +48,7 @@ impl Abandoned {
             return None;
         }
         let file = HostFile::new(file, path.into());
-        let (_, steps) = journal_file::load(&file)
+        let (_, steps) = file::load(&file)
             .ok()
             .filter(|(_, steps)| !steps.is_empty())?;
         Some(Abandoned {
@@ -61,7 +61,7 @@ impl Abandoned {
 
 impl Drafts {
     /// The state folder comes first: an editor that only reads should leave nothing beside the image.
-    pub(super) fn at(homes: Vec<PathBuf>) -> Drafts {
+    pub(in crate::disk) fn at(homes: Vec<PathBuf>) -> Drafts {
         let numbered =
             |home: PathBuf| (1..=MOST).map(move |n| home.with_added_extension(n.to_string()));
         Drafts {
@@ -70,7 +70,7 @@ impl Drafts {
         }
     }
 
-    pub(super) fn files(&self) -> &[PathBuf] {
+    pub(in crate::disk) fn files(&self) -> &[PathBuf] {
         &self.places
     }
 
@@ -95,7 +95,7 @@ impl Drafts {
 
     /// Makes a draft of all that is staged, in the first folder that has room for it.
     fn start(&self, image: &Image, original: &Image, step: &Step) -> Result<Own> {
-        let (state, header) = journal_file::empty();
+        let (state, header) = file::empty();
         let mut made = Err(Error::Refused(
             Refusal::Limit,
             "there are too many drafts; see `resume`".into(),
@@ -152,7 +152,7 @@ impl Own {
             end: writer.finish(&mut step)?,
             ..self.state
         };
-        journal_file::put_state(&self.file, &state)?;
+        file::put_state(&self.file, &state)?;
         (self.state, self.steps, self.kept) = (state, self.steps + 1, image.snapshot());
         Ok(())
     }
@@ -214,8 +214,8 @@ impl Disk {
         let staged = draft.steps.iter().try_for_each(|step| {
             self.need_same_view(step)?;
             marks.push(image.mark());
-            journal_file::verify(&draft.file, step)?;
-            journal_file::changes(&draft.file, step, |change| match first_mismatch(image, change)? {
+            file::verify(&draft.file, step)?;
+            file::changes(&draft.file, step, |change| match first_mismatch(image, change)? {
                 Some(at) if !force => refuse!(Changed,
                     "byte {at} has changed since `{}` was staged, perhaps because that was written; `resume --force` stages it all the same, and `resume --discard` drops the draft", step.label),
                 _ => image.write(change.at, change.new),

@@ -1,14 +1,14 @@
 //! Many small writes in rising order, made as a few large ones.
 
-use super::scanner::{PAGE, PageBytes, Scanner};
-use super::{Offset, Source};
+use crate::disk::source::scanner::{PAGE, PageBytes, Scanner};
+use crate::disk::{Offset, Source};
 use std::io;
 
 const LARGEST: usize = 1 << 20;
 
 /// Between two writes go the bytes that are there already. No page is written that the small writes
 /// would have left alone, so a hole stays a hole.
-pub struct Gathered<'a> {
+pub struct Coalesced<'a> {
     target: &'a dyn Source,
     at: Offset,
     bytes: Vec<u8>,
@@ -19,9 +19,9 @@ pub struct Gathered<'a> {
     page: (Option<u64>, Box<PageBytes>),
 }
 
-impl<'a> Gathered<'a> {
+impl<'a> Coalesced<'a> {
     pub fn new(target: &'a dyn Source) -> Self {
-        Gathered {
+        Coalesced {
             target,
             at: 0,
             bytes: Vec::new(),

@@ -1,7 +1,7 @@
 //! The record of what could not be read: GNU ddrescue's, or that of a floppy's container.
 
-use super::{Offset, SectorOrder, Unread};
 use crate::base::{Result, refuse, text};
+use crate::disk::{Offset, SectorOrder, Unread};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -114,7 +114,10 @@ fn byte_count(word: &str, sector: u64) -> Option<u64> {
 
 impl RescueMap {
     /// Both lists are sorted. All that was not `read` is a gap, whatever follows the last track too.
-    pub(super) fn of_container(read: &[Range<Offset>], doubtful: Vec<Range<Offset>>) -> RescueMap {
+    pub(in crate::disk) fn of_container(
+        read: &[Range<Offset>],
+        doubtful: Vec<Range<Offset>>,
+    ) -> RescueMap {
         let starts = [0].into_iter().chain(read.iter().map(|part| part.end));
         let ends = read.iter().map(|part| part.start).chain([Offset::MAX]);
         RescueMap {
@@ -126,7 +129,11 @@ impl RescueMap {
 
     /// The same gaps, where they lie once the sectors have been put in order. What a file of `len`
     /// bytes lacks at its end is then scattered among them.
-    pub(super) fn in_order(self: &Arc<Self>, order: SectorOrder, len: u64) -> Arc<RescueMap> {
+    pub(in crate::disk) fn in_order(
+        self: &Arc<Self>,
+        order: SectorOrder,
+        len: u64,
+    ) -> Arc<RescueMap> {
         let past_end = std::iter::once(len..Offset::MAX);
         let gaps = joined(self.gaps(0..len).chain(past_end).collect());
         let moved = |list| {

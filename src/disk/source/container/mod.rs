@@ -21,9 +21,9 @@ mod zip;
 mod zstd;
 
 use super::host_file::HostFile;
-use super::{RescueMap, Source};
 use crate::base::host::{self, Identity, Medium};
 use crate::base::{IoContext, Progress, Result, refuse, text};
+use crate::disk::{RescueMap, Source};
 use compressed::Packing;
 use footer::Footer;
 use std::fs::File;
@@ -48,7 +48,7 @@ pub enum Container {
 }
 
 impl Container {
-    pub(super) fn of(file: &dyn Source) -> Option<Container> {
+    pub(in crate::disk) fn of(file: &dyn Source) -> Option<Container> {
         let mut head = [0; 512];
         file.read(0, &mut head).ok()?;
         Some(match head {

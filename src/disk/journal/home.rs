@@ -1,12 +1,11 @@
 //! Where an image's journal is, even if the image was renamed while a write was cut short.
 
-use super::host_file::HostFile;
-use super::journal::Journal;
-use super::{Source, journal_file};
-use crate::base::Refusal;
+use super::{Journal, file};
 use crate::base::host::{self, Identity, Medium, Readers};
 use crate::base::output::{Output, Replace, cannot_write};
-use crate::base::{Error, IoContext, Result, refuse};
+use crate::base::{Error, IoContext, Refusal, Result, refuse};
+use crate::disk::Source;
+use crate::disk::source::host_file::HostFile;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -174,7 +173,7 @@ impl JournalHome {
     }
 
     pub fn create(&self, raw: &Arc<dyn Source>) -> Result<Journal> {
-        let (_, header) = journal_file::empty();
+        let (_, header) = file::empty();
         match self {
             JournalHome::Given(file) => file
                 .write(0, &header)

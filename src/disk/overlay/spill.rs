@@ -1,8 +1,8 @@
 //! The temporary file that takes staged pages when they are many.
 
-use super::host_file::HostFile;
-use super::scanner::{PAGE, PageBytes};
-use super::{Offset, Source};
+use crate::disk::source::host_file::HostFile;
+use crate::disk::source::scanner::{PAGE, PageBytes};
+use crate::disk::{Offset, Source};
 use std::collections::BTreeSet;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

@@ -2,7 +2,7 @@
 //!
 //! Holes are read too. These bytes go into the journal, and a host may be wrong about its holes.
 
-use super::{Offset, SECTOR, Source};
+use crate::disk::{Offset, SECTOR, Source};
 
 pub const PAGE: u64 = 4096;
 const MAX_AHEAD: u64 = 256 << 10;

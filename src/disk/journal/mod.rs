@@ -8,16 +8,23 @@
 //! Before 2 the image is untouched. Between 2 and 4 the journal holds both versions of every
 //! byte, so the move can be finished or rolled back. Undo and redo are steps 2 to 4 alone.
 
-use super::behind::write_behind;
-use super::differences;
-use super::gathered::Gathered;
-use super::journal_file::{self as file, State, StepWriter};
-use super::{Change, Image, Lens, Offset, SECTOR, SectorOrder, Source};
-use crate::base::Refusal;
-use crate::base::{Error, IoContext, Progress, Result, refuse, text, time};
+pub mod coalesce;
+pub mod draft;
+pub mod file;
+pub mod history;
+pub mod home;
+#[cfg(test)]
+mod tests;
+pub mod write_behind;
+
+use super::{Change, Image, Lens, Offset, SECTOR, SectorOrder, Source, differences};
+use crate::base::{Error, IoContext, Progress, Refusal, Result, refuse, text, time};
+use coalesce::Coalesced;
+use file::{State, StepWriter};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::Arc;
+use write_behind::write_behind;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -306,7 +313,7 @@ impl Journal {
             if finish { step.bytes } else { 0 },
             failed,
             |target| {
-                let mut gathered = Gathered::new(target);
+                let mut gathered = Coalesced::new(target);
                 self.changes(step, direction, |change| {
                     // To stop now would leave the image half changed, so a request to cancel is too late.
                     let _ = progress.advance(change.new.len() as u64);

@@ -2,8 +2,7 @@
 
 use super::Opener;
 use super::compressed::Expansion;
-use crate::base::Refusal;
-use crate::base::{Error, Result, refuse, text};
+use crate::base::{Error, Refusal, Result, refuse, text};
 use crate::disk::Source;
 use crate::disk::source::Reader;
 use std::io::BufReader;

@@ -2,10 +2,9 @@
 //! temporary file that has no name and goes when the process does.
 
 use super::{Opener, lzw, xz, zstd};
-use crate::base::Refusal;
-use crate::base::{Error, IoContext, Progress, Result, amount, host, refuse, text};
-use crate::disk::host_file::HostFile;
+use crate::base::{Error, IoContext, Progress, Refusal, Result, amount, host, refuse, text};
 use crate::disk::source::Reader;
+use crate::disk::source::host_file::HostFile;
 use crate::disk::{Offset, Source};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};

@@ -1,6 +1,12 @@
 //! Where bytes come from. Reads are positioned, never mapped: a failing disk must give an error,
 //! not a signal.
 
+pub mod container;
+pub mod host_file;
+pub mod lens;
+pub mod rescue_map;
+pub mod scanner;
+
 use super::Offset;
 use crate::base::Progress;
 use std::io::{self};

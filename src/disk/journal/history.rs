@@ -3,16 +3,15 @@
 //! Undoing a written step is itself staged, like any edit: it shows at once, and reaches the
 //! image at the next write, which then moves the journal back instead of adding to it.
 
-use super::container::diskcopy;
+use super::Journal;
 use super::draft::Drafts;
 use super::home::JournalHome;
-use super::image::{Frozen, Mark, Rewound};
-use super::journal::Journal;
-use super::source::Stamp;
-use super::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
-use crate::base::Refusal;
 use crate::base::host::{self, Identity};
-use crate::base::{Error, IoContext, Progress, Result, refuse};
+use crate::base::{Error, IoContext, Progress, Refusal, Result, refuse};
+use crate::disk::overlay::{Frozen, Mark, Rewound};
+use crate::disk::source::Stamp;
+use crate::disk::source::container::diskcopy;
+use crate::disk::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
 use std::sync::Arc;
 
 struct Staged {
@@ -34,8 +33,8 @@ pub struct Disk {
     pub rescue_map: Arc<RescueMap>,
     pub drafts: Drafts,
     /// The files that the image is read from.
-    pub(super) files: Vec<Identity>,
-    pub(super) has_diskcopy_header: bool,
+    pub(in crate::disk) files: Vec<Identity>,
+    pub(in crate::disk) has_diskcopy_header: bool,
     raw: Arc<dyn Source>,
     /// What the host said of the file when we last read its journal or wrote to it.
     stamp: Option<Stamp>,
@@ -50,7 +49,7 @@ pub struct Disk {
 }
 
 impl Disk {
-    pub(super) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
+    pub(in crate::disk) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
         let stamp = raw.stamp();
         let journal = home.load(&raw).map_err(|error| error.to_string());
         let staged = Vec::new();
@@ -80,7 +79,7 @@ impl Disk {
         Disk::new(
             name.into(),
             source,
-            JournalHome::Given(Arc::new(super::Memory::default())),
+            JournalHome::Given(Arc::new(crate::disk::Memory::default())),
         )
     }
 
@@ -138,7 +137,7 @@ impl Disk {
     }
 
     /// The order of sectors in which the image was last written, if it has been.
-    pub fn written_order(&self) -> Option<super::SectorOrder> {
+    pub fn written_order(&self) -> Option<crate::disk::SectorOrder> {
         let journal = self.journal().ok()??;
         let last = journal
             .interrupted()
@@ -283,7 +282,7 @@ impl Disk {
         Ok(label)
     }
 
-    pub(super) fn need_same_view(&self, step: &Step) -> Result<()> {
+    pub(in crate::disk) fn need_same_view(&self, step: &Step) -> Result<()> {
         if step.order != self.lens.order {
             refuse!(
                 Usage,
@@ -506,7 +505,7 @@ impl Disk {
 }
 
 /// The first byte at which `image` does not hold what `change` expects to find.
-pub(super) fn first_mismatch(image: &Image, change: Change) -> Result<Option<u64>> {
+pub(in crate::disk) fn first_mismatch(image: &Image, change: Change) -> Result<Option<u64>> {
     let now = image.stored(change.at, change.old.len())?;
     Ok(now
         .iter()

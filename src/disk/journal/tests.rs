@@ -1,8 +1,9 @@
 //! Writes are cut short at every point, and the image must come out wholly old or wholly new.
 
+use super::file;
 use super::home::JournalHome;
-use super::*;
 use crate::base::Result;
+use crate::disk::*;
 use std::collections::BTreeSet;
 use std::io;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
@@ -92,7 +93,7 @@ fn reopen(image: &[u8], journal: &[u8], finish: bool, whole: [&[u8]; 2]) {
 
 #[test]
 fn a_write_cut_at_any_point_is_wholly_old_or_wholly_new() {
-    let cuts = cut_everywhere((old_bytes(), journal_file::empty().1), &written().0, edit);
+    let cuts = cut_everywhere((old_bytes(), file::empty().1), &written().0, edit);
     assert!(cuts >= 13, "only {cuts} points were tried");
 }
 
@@ -113,7 +114,7 @@ fn a_full_disk_under_the_journal_leaves_the_image_alone_and_the_edits_staged() {
         let fuse = Arc::new(AtomicI64::new(room));
         let mut disk = disk_on(
             image.clone(),
-            Arc::new(Faulty::new(journal_file::empty().1, 0..0, fuse.clone())),
+            Arc::new(Faulty::new(file::empty().1, 0..0, fuse.clone())),
         );
         let mut staged = edit(&mut disk);
         assert!(
@@ -166,7 +167,7 @@ fn a_write_that_fills_the_host_disk_is_rolled_back_with_no_more_room() {
     let (holes, mut failures) = (vec![0; 50_000], 0);
     for pages in 1.. {
         let room = Arc::new(AtomicI64::new(pages));
-        let [image, journal] = [holes.clone(), journal_file::empty().1].map(|bytes| {
+        let [image, journal] = [holes.clone(), file::empty().1].map(|bytes| {
             Arc::new(Sparse {
                 bytes: Memory::new(bytes),
                 stored: Mutex::default(),
@@ -310,7 +311,7 @@ fn a_long_write_that_fails_midway_says_so_and_can_be_rolled_back() {
     let (old, new) = (vec![1; 20 << 20], vec![2; 20 << 20]);
     for cut in (0..).step_by(7) {
         let fuse = Arc::new(AtomicI64::new(cut));
-        let [image, journal] = [old.clone(), journal_file::empty().1]
+        let [image, journal] = [old.clone(), file::empty().1]
             .map(|bytes| Arc::new(Faulty::new(bytes, 0..0, fuse.clone())));
         let mut disk = disk_on(image.clone(), journal.clone());
         let mut staged = disk.image(Lens::default());

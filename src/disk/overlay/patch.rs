@@ -10,9 +10,9 @@
 //! Each line gives an offset in the image, the bytes expected there and their replacement.
 //! The closing `end` shows that the file is whole.
 
-use super::history::first_mismatch;
-use super::{Change, Image};
 use crate::base::{Result, refuse, text};
+use crate::disk::journal::history::first_mismatch;
+use crate::disk::{Change, Image};
 use std::fmt::Write;
 
 const VERSION: &str = "1";

@@ -16,8 +16,8 @@
 //! counts, so a torn write leaves the state before it. Bytes past `end` are an append that never
 //! took effect; a file that stops before `end` has been cut.
 
-use super::{Change, Direction, Offset, Source, Step};
 use crate::base::{IoContext, Result, damage, text};
+use crate::disk::{Change, Direction, Offset, Source, Step};
 use crc32c::{crc32c, crc32c_append};
 
 const MAGIC: &[u8; 16] = b"inumber journal\n";
