@@ -8,7 +8,7 @@ use super::{size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::{self, FileType, Inode, Pointer, hash};
+use crate::format::{self, FileType, Inode, Pointer, checksum};
 use crate::layout::{Block, Ino, Lbn, Record};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
@@ -120,14 +120,14 @@ impl<'a> Examiner<'a> {
             return Ok(());
         }
         self.survey.usage.inodes.insert(ino.number());
-        if !hash::is_sealed(format.inode.ckhash, bytes) {
+        if !checksum::is_sealed(format.inode.ckhash, bytes) {
             let record = Record {
                 layout: format.inode.layout.clone(),
                 at: stored.at,
                 bytes: bytes.to_vec(),
             };
             let whose = || format!("inode {}", Mention(ino));
-            hash::report(
+            checksum::report(
                 &record,
                 format.inode.ckhash,
                 Some(ino),

@@ -9,7 +9,8 @@ use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
 use crate::files::{self, NewFile};
-use crate::format::{self, FileType, Inode, xattr};
+use crate::format::xattr;
+use crate::format::{self, FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{Name, Problems, Stretch, Volume};
 

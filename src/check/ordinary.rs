@@ -4,7 +4,7 @@
 //! known by laying a mask over its bytes, which tests many fields at once. Whatever this is not sure
 //! of, it leaves to the full examination.
 
-use crate::format::{FileType, Format, hash};
+use crate::format::{FileType, Format, checksum};
 use crate::layout::Slot;
 use std::ops::Range;
 
@@ -162,7 +162,7 @@ impl<'a> Ordinary<'a> {
                 .ok()
                 .and_then(|units| self.files.get(units));
             if !stencil.is_some_and(|stencil| stencil.fits(inode))
-                || !hash::is_sealed(ckhash, *inode)
+                || !checksum::is_sealed(ckhash, *inode)
             {
                 return false;
             }

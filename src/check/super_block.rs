@@ -2,7 +2,7 @@
 
 use crate::base::{Result, text};
 use crate::fault::{Fault, Faults, Fix, Kind};
-use crate::format::{Shape, hash};
+use crate::format::{Shape, checksum};
 use crate::volume::Volume;
 
 /// Reports a log that is still to be applied. If it cannot be, returns why.
@@ -49,7 +49,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
         });
     }
     if let Ok(sb) = format.super_block(&volume.image) {
-        hash::locate(
+        checksum::locate(
             &sb,
             format.hash_of(Shape::Super),
             None,

@@ -2,7 +2,8 @@
 
 use crate::base::{Result, damage, refuse, text};
 use crate::files;
-use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
+use crate::format::xattr;
+use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
 

@@ -3,66 +3,42 @@
 //! Each [`Family`] has a folder. A [`Format`] is one member of a family with the numbers of one
 //! volume filled in, and it is all that the layers above need to know.
 
-mod anatomy;
-mod bitmap;
-mod caution;
-mod classic;
-mod customs;
-mod detect;
-mod directory;
-mod family;
-mod ffs;
-mod foreign;
-pub mod hash;
+mod alloc;
+mod block_map;
+pub mod checksum;
+mod dir;
+mod families;
 mod inode;
-mod inode_codec;
-mod inode_fields;
-mod labels;
-mod locate;
-mod make;
-mod map;
-mod minix;
-mod mode;
-mod overrule;
-mod place;
-mod placement;
-mod raw;
-mod remark;
-mod role;
+mod probe;
 mod rules;
-mod short_records;
-mod space;
-mod straddle;
-mod v1;
-mod witness;
-pub mod xattr;
-mod xv6;
+mod structure;
 
-pub use anatomy::{Anatomy, Groups, Lead, Standing};
-pub use caution::{Doubt, Log, Upkeep};
-pub use classic::USUAL_DEMO;
-pub use customs::{Customs, DirSizes};
-pub use detect::{
+pub use alloc::placement::Placement;
+pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
+pub use block_map::{Fault, Pointer, WHOLE_FILE};
+pub use dir::short_records::ShortName;
+pub use dir::{DirCodec, Entry};
+pub use families::classic::USUAL_DEMO;
+pub use families::mkfs::{PRESETS, Recipe, demo_recipe, make};
+pub use families::{Family, Member};
+pub use inode::codec::InodeCodec;
+pub use inode::mode::{ModeStyle, TWO_CLASSES};
+pub use inode::xattr;
+pub use inode::{FileType, Inode};
+pub use probe::foreign::unread_container;
+pub use probe::labels::places as label_places;
+pub use probe::locate::{Found, Located, Reach, locate, unrecognised};
+pub use probe::overrule::fits_better;
+pub use probe::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
 };
-pub use directory::{DirCodec, Entry};
-pub use family::{Family, Member};
-pub use foreign::unread_container;
-pub use inode::{FileType, Inode};
-pub use inode_codec::InodeCodec;
-pub use labels::places as label_places;
-pub use locate::{Found, Located, Reach, locate, unrecognised};
-pub use make::{PRESETS, Recipe, demo_recipe, make};
-pub use map::{Fault, Pointer, WHOLE_FILE};
-pub use mode::{ModeStyle, TWO_CLASSES};
-pub use overrule::fits_better;
-pub use place::{Place, Shape, Spot};
-pub use placement::Placement;
-pub use remark::Remark;
-pub use role::Role;
+pub use rules::quirks::{Customs, DirSizes};
+pub use rules::write_guard::{Doubt, Log, Upkeep};
 pub use rules::{Cleanliness, LoggedWrite, NeededFile, Pattern, PendingLog, Rules};
-pub use short_records::ShortName;
-pub use space::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
+pub use structure::place::{Place, Shape, Spot};
+pub use structure::remark::Remark;
+pub use structure::role::Role;
+pub use structure::{Anatomy, Groups, Lead, Standing};
 
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -286,7 +262,7 @@ impl Format {
     pub fn edit_super<T>(&self, image: &mut Image, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
         let mut bytes = image.bytes(self.sb_at, self.sb.len)?;
         let result = edit(&mut bytes);
-        hash::seal(self.family.hash(Shape::Super), &mut bytes);
+        checksum::seal(self.family.hash(Shape::Super), &mut bytes);
         image.write(self.sb_at, &bytes)?;
         Ok(result)
     }
@@ -311,7 +287,7 @@ impl Format {
         let mut bytes = image.bytes(place.at, place.len)?;
         match place.shape {
             Shape::Inode => self.inode.seal(&mut bytes),
-            shape => hash::seal(self.family.hash(shape), &mut bytes),
+            shape => checksum::seal(self.family.hash(shape), &mut bytes),
         }
         image.write(place.at, &bytes)
     }

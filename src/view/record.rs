@@ -1,7 +1,8 @@
 //! Which table of fields goes with which place.
 
 use crate::base::Result;
-use crate::format::{Place, Shape, xattr};
+use crate::format::xattr;
+use crate::format::{Place, Shape};
 use crate::layout::{Field, Kind, Layout, Record};
 use crate::volume::{Name, Problems, Volume};
 

@@ -1,7 +1,7 @@
 //! What a value means where it stands, and whether it can be right.
 
 use crate::base::{text, time};
-use crate::format::{FileType, Lead, Place, Remark, Shape, hash};
+use crate::format::{FileType, Lead, Place, Remark, Shape, checksum};
 use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record, Slot};
 use crate::view;
 use crate::volume::Volume;
@@ -169,7 +169,7 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
                 format.hash_of(place.shape)
             };
             Remark::new(if hash.exists() { "" } else { "not in force" })
-                .warn(!hash::is_sealed(hash, &record.bytes), || {
+                .warn(!checksum::is_sealed(hash, &record.bytes), || {
                     "it does not match the bytes".into()
                 })
         }

@@ -155,7 +155,7 @@ fn the_fuzzer_does_not_stand_in_the_way_of_installing() {
 /// knows a family or a format by its name.
 #[test]
 fn only_its_own_folder_names_a_family() {
-    let folders = project("src/format")
+    let folders = project("src/format/families")
         .read_dir()
         .unwrap()
         .map(|entry| entry.unwrap().path());
@@ -168,8 +168,8 @@ fn only_its_own_folder_names_a_family() {
         let name = path.strip_prefix(project("src")).unwrap().to_string_lossy();
         let own = families
             .iter()
-            .any(|family| name.starts_with(&format!("format/{family}/")));
-        let lists = ["format/mod.rs", "format/family.rs"].contains(&&*name);
+            .any(|family| name.starts_with(&format!("format/families/{family}/")));
+        let lists = ["format/mod.rs", "format/families/mod.rs"].contains(&&*name);
         if own
             || lists
             || name.ends_with("tests.rs")

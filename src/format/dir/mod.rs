@@ -1,0 +1,468 @@
+//! The bytes of a directory: a list of names, each with an i-number.
+//!
+//! The old formats use slots of 16 bytes, and delete a name by zeroing its i-number. BSD uses
+//! records of any length that exactly fill chunks of 512 bytes, and deletes a name by adding its
+//! record's length to that of the one before. Either way the name itself stays readable.
+
+pub mod short_records;
+pub mod straddle;
+
+use crate::base::text::until_nul;
+use crate::layout::{Field, Ino, Kind, Order, Slot};
+use short_records::slash_or_nul;
+
+const TYPES: &[(u64, &str)] = &[
+    (0, "unknown"),
+    (1, "fifo"),
+    (2, "char"),
+    (4, "dir"),
+    (6, "block"),
+    (8, "file"),
+    (10, "symlink"),
+    (12, "socket"),
+    (14, "whiteout"),
+];
+const WHITEOUT: u8 = 14;
+
+#[derive(Clone, Copy, Default)]
+pub struct DirCodec {
+    pub ino: Slot,
+    /// Absent where entries are fixed slots.
+    pub reclen: Slot,
+    /// Absent before 4.4BSD.
+    pub kind: Slot,
+    pub namlen: Slot,
+    pub name_at: usize,
+    pub max_name: usize,
+    /// No entry crosses a multiple of this in its directory, and a directory's size is one.
+    pub chunk: usize,
+    /// Whether a new directory has ".." before ".".
+    pub dotdot_first: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Entry<'a> {
+    /// Where it starts in the bytes that were parsed.
+    pub offset: usize,
+    /// Bytes to the next entry. In a faulty one, what that should be.
+    pub len: usize,
+    pub ino: Ino,
+    /// The top four bits of the file's mode, where the format repeats them here.
+    pub kind: u8,
+    pub name: &'a [u8],
+    pub fault: Option<&'static str>,
+}
+
+impl Entry<'_> {
+    /// Whether it names an inode. A whiteout only hides a name in a union mount.
+    pub fn is_live(&self) -> bool {
+        self.ino.0 != 0 && !(self.kind == WHITEOUT && self.ino.0 == 1)
+    }
+
+    pub fn is_dot(&self) -> bool {
+        matches!(self.name, b"." | b"..")
+    }
+}
+
+/// Whether a record ends with the `room` that is left in its chunk, or leaves enough for another.
+#[inline(always)]
+pub(super) fn is_possible_length(len: usize, room: usize) -> bool {
+    len.is_multiple_of(4) && len >= 8 && (len + 8 <= room || len == room)
+}
+
+/// Looks at the first `len` of `bytes`, eight at a time.
+#[inline(always)]
+fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
+    let first_bad =
+        |eight: &[u8; 8]| slash_or_nul(u64::from_le_bytes(*eight)).trailing_zeros() as usize / 8;
+    match bytes.as_chunks().0 {
+        [low, high, ..] if len <= 16 => first_bad(low) < len.min(8) || first_bad(high) + 8 < len,
+        _ => bytes[..len].iter().any(|&byte| byte == 0 || byte == b'/'),
+    }
+}
+
+impl DirCodec {
+    pub fn fixed(order: Order) -> DirCodec {
+        DirCodec::slots(order, 2, 14)
+    }
+
+    /// Slots of an i-number that is `width` bytes wide, and a name.
+    pub fn slots(order: Order, width: usize, max_name: usize) -> DirCodec {
+        DirCodec {
+            ino: Slot {
+                at: 0,
+                width,
+                order,
+            },
+            name_at: width,
+            max_name,
+            chunk: width + max_name,
+            ..DirCodec::default()
+        }
+    }
+
+    /// Records whose three numbers have 16 bits each.
+    pub fn narrow_records() -> DirCodec {
+        let [ino, reclen, namlen] = [0, 2, 4].map(|at| Slot {
+            at,
+            width: 2,
+            order: Order::Pdp,
+        });
+        DirCodec {
+            ino,
+            reclen,
+            namlen,
+            kind: Slot::default(),
+            name_at: 6,
+            max_name: 63,
+            chunk: 512,
+            dotdot_first: false,
+        }
+    }
+
+    pub fn records(order: Order, typed: bool, chunk: usize) -> DirCodec {
+        let slot = |at, width| Slot { at, width, order };
+        let (kind, namlen) = if typed {
+            (slot(6, 1), slot(7, 1))
+        } else {
+            (Slot::default(), slot(6, 2))
+        };
+        DirCodec {
+            ino: slot(0, 4),
+            reclen: slot(4, 2),
+            kind,
+            namlen,
+            name_at: 8,
+            max_name: 255,
+            chunk,
+            dotdot_first: false,
+        }
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        !self.reclen.exists()
+    }
+
+    /// The least room that an entry with a name of this length takes.
+    #[inline]
+    pub fn needs(&self, name_len: usize) -> usize {
+        if self.is_fixed() {
+            self.chunk
+        } else {
+            (self.name_at + name_len + 4) & !3
+        }
+    }
+
+    /// Calls `each` with every entry, empty ones included. A faulty record is reported with its
+    /// fault, and the records after it are found again.
+    #[inline(always)]
+    pub fn entries<'a>(&self, bytes: &'a [u8], mut each: impl FnMut(Entry<'a>)) {
+        let size = self.chunk.max(1);
+        for (n, chunk) in bytes.chunks_exact(size).enumerate() {
+            let mut offset = 0;
+            while offset < size {
+                // A call of its own keeps the usual entry in registers.
+                if let Some(entry) = self.plain_record(chunk, offset) {
+                    offset += entry.len;
+                    each(Entry {
+                        offset: entry.offset + n * size,
+                        ..entry
+                    });
+                    continue;
+                }
+                let mut entry = match self.is_fixed() {
+                    true => self.slot(chunk),
+                    false => self.careful_record(chunk, offset),
+                };
+                entry.offset += n * size;
+                offset += entry.len;
+                each(entry);
+            }
+        }
+    }
+
+    /// The one entry at `offset`, which is where another has ended. After the last there is none.
+    pub fn entry_at<'a>(&self, bytes: &'a [u8], offset: usize) -> Option<Entry<'a>> {
+        let within = offset % self.chunk.max(1);
+        let chunk = bytes.get(offset - within..)?.get(..self.chunk.max(1))?;
+        let entry = match self.is_fixed() {
+            true => self.slot(chunk),
+            false => self
+                .plain_record(chunk, within)
+                .unwrap_or_else(|| self.careful_record(chunk, within)),
+        };
+        Some(Entry { offset, ..entry })
+    }
+
+    /// The usual record, read quickly: one of 4.4BSD's that is in use and sound, as is the length of
+    /// the next.
+    #[inline(always)]
+    fn plain_record<'a>(&self, chunk: &'a [u8], offset: usize) -> Option<Entry<'a>> {
+        let is_big = self.ino.order == Order::Big;
+        let reclen = |pair| {
+            usize::from(if is_big {
+                u16::from_be_bytes(pair)
+            } else {
+                u16::from_le_bytes(pair)
+            })
+        };
+
+        let rest = chunk.get(offset..).filter(|_| self.kind.exists())?;
+        let (&[a, b, c, d, e, f, kind, namlen], text) = rest.split_first_chunk()?;
+        let (len, namlen) = (reclen([e, f]), usize::from(namlen));
+        let ino = Ino(if is_big {
+            u32::from_be_bytes([a, b, c, d])
+        } else {
+            u32::from_le_bytes([a, b, c, d])
+        });
+        let leads_on = match *rest.get(len..)? {
+            [] => true,
+            [_, _, _, _, e, f, ..] => is_possible_length(reclen([e, f]), rest.len() - len),
+            _ => false,
+        };
+        let is_sound = leads_on
+            && is_possible_length(len, rest.len())
+            && ino.0 != 0
+            && namlen > 0
+            && namlen + 8 < len
+            && *text.get(namlen)? == 0
+            && !holds_slash_or_nul(text, namlen);
+        is_sound.then(|| Entry {
+            offset,
+            len,
+            ino,
+            kind,
+            name: &text[..namlen],
+            fault: None,
+        })
+    }
+
+    #[inline(never)]
+    fn careful_record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
+        let entry = self.record(chunk, offset);
+        let end = offset + entry.len;
+        // A wrong length shows only in the record that it leads to.
+        if entry.fault.is_some() || end < chunk.len() && !self.has_possible_length(&chunk[end..]) {
+            self.salvage(chunk, entry)
+        } else {
+            entry
+        }
+    }
+
+    fn slot<'a>(&self, bytes: &'a [u8]) -> Entry<'a> {
+        let ino = Ino(self.ino.get(bytes) as u32);
+        let name = until_nul(&bytes[self.name_at..]);
+        let fault = (ino.0 != 0 && (name.is_empty() || name.contains(&b'/')))
+            .then_some("a name that is empty or holds a slash");
+        Entry {
+            offset: 0,
+            len: self.chunk,
+            ino,
+            kind: 0,
+            name,
+            fault,
+        }
+    }
+
+    #[inline(always)]
+    fn has_possible_length(&self, rest: &[u8]) -> bool {
+        is_possible_length(self.reclen.get(rest) as usize, rest.len())
+    }
+
+    pub fn list<'a>(&self, bytes: &'a [u8]) -> Vec<Entry<'a>> {
+        let mut list = Vec::new();
+        self.entries(bytes, |entry| list.push(entry));
+        list
+    }
+
+    /// The record at `offset` of a chunk, taken at its word.
+    #[inline(always)]
+    fn record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
+        let bytes = &chunk[offset..];
+        let ino = Ino(self.ino.get(bytes) as u32);
+        let len = self.reclen.get(bytes) as usize;
+        let namlen = self.namlen.get(bytes) as usize;
+        let name = bytes
+            .get(self.name_at..self.name_at + namlen)
+            .unwrap_or_default();
+        let fault = if !self.has_possible_length(bytes) {
+            Some("an impossible record length")
+        } else if ino.0 == 0 {
+            None
+        } else if namlen == 0 || namlen > self.max_name || self.needs(namlen) > len {
+            Some("a name length that does not fit its record")
+        } else if bytes[self.name_at + namlen] != 0
+            || holds_slash_or_nul(&bytes[self.name_at..], namlen)
+        {
+            Some("a name that holds a slash or is not as long as it says")
+        } else {
+            None
+        };
+        Entry {
+            offset,
+            len,
+            ino,
+            kind: self.kind.get(bytes) as u8,
+            name,
+            fault,
+        }
+    }
+
+    /// Works out where a suspect record really ends, by looking for the next sound one.
+    #[cold]
+    fn salvage<'a>(&self, chunk: &'a [u8], entry: Entry<'a>) -> Entry<'a> {
+        let starts = (entry.offset + 8..chunk.len() - 4)
+            .step_by(4)
+            .map(|at| self.record(chunk, at));
+        let mut sound = starts.filter(|next| next.fault.is_none() && next.ino.0 != 0);
+        let claimed = entry.offset + entry.len;
+        if entry.fault.is_none() {
+            // The next record is bad, or this one's length leads into the middle of a good one.
+            return match sound
+                .find(|next| next.offset < claimed && claimed < next.offset + next.len)
+            {
+                Some(next) => Entry {
+                    len: next.offset - entry.offset,
+                    fault: Some("a record length that leads into another record"),
+                    ..entry
+                },
+                None => entry,
+            };
+        }
+        let believable = entry.len >= self.needs(1)
+            && entry.len.is_multiple_of(4)
+            && (claimed == chunk.len()
+                || claimed + 8 <= chunk.len() && self.record(chunk, claimed).fault.is_none());
+        let end = if believable {
+            claimed
+        } else {
+            sound.next().map_or(chunk.len(), |next| next.offset)
+        };
+        let room = &chunk[entry.offset + self.name_at..end];
+        let name = until_nul(&room[..room.len().saturating_sub(1).min(self.max_name)]);
+        Entry {
+            len: end - entry.offset,
+            name,
+            ..entry
+        }
+    }
+
+    /// The deleted records that survive in the slack after `entry`.
+    pub fn remnants<'a>(&self, bytes: &'a [u8], entry: &Entry) -> Vec<Entry<'a>> {
+        let base = entry.offset - entry.offset % self.chunk;
+        let chunk = &bytes[base..base + self.chunk];
+        let mut at = entry.offset + self.needs(entry.name.len());
+        let end = entry.offset + entry.len;
+        let mut found = Vec::new();
+        while !self.is_fixed() && at + self.needs(1) <= end {
+            let old = self.record(chunk, at - base);
+            let whole =
+                old.fault.is_none() && old.ino.0 != 0 && at + self.needs(old.name.len()) <= end;
+            let len = if whole { self.needs(old.name.len()) } else { 4 };
+            found.extend(whole.then_some(Entry {
+                offset: at,
+                len,
+                ..old
+            }));
+            at += len;
+        }
+        found
+    }
+
+    /// The bytes of an entry that is `len` long; they stop after the name's padding.
+    pub fn encode(&self, len: usize, ino: Ino, kind: u8, name: &[u8]) -> Vec<u8> {
+        let mut bytes = vec![0; self.needs(name.len())];
+        for (slot, value) in [
+            (self.ino, ino.number()),
+            (self.reclen, len as u64),
+            (self.kind, kind.into()),
+            (self.namlen, name.len() as u64),
+        ] {
+            slot.put(&mut bytes, value);
+        }
+        bytes[self.name_at..][..name.len()].copy_from_slice(name);
+        bytes.truncate(len);
+        bytes
+    }
+
+    /// `len` bytes of a directory with no names in it.
+    pub fn blank(&self, len: usize) -> Vec<u8> {
+        let mut bytes = vec![0; len];
+        for chunk in bytes.chunks_mut(self.chunk) {
+            self.reclen.put(chunk, self.chunk as u64);
+        }
+        bytes
+    }
+
+    /// The i-numbers of "." and "..", found by name: V6 puts them in either order.
+    pub fn dots(&self, bytes: &[u8]) -> [Option<Ino>; 2] {
+        let list = self.list(&bytes[..bytes.len().min(self.chunk.max(512))]);
+        [&b"."[..], b".."].map(|dot| {
+            list.iter()
+                .take(2)
+                .find(|entry| entry.is_live() && entry.name == dot)
+                .map(|entry| entry.ino)
+        })
+    }
+
+    /// The fields of the entries in `bytes`, deleted ones included, numbered from 0.
+    pub fn fields(&self, bytes: &[u8]) -> Vec<Field> {
+        let mut fields = Vec::new();
+        let entries = self
+            .list(bytes)
+            .into_iter()
+            .flat_map(|entry| std::iter::once(entry).chain(self.remnants(bytes, &entry)));
+        for (n, entry) in (0..).zip(entries) {
+            let name_len = self
+                .needs(entry.name.len())
+                .min(entry.len)
+                .saturating_sub(self.name_at);
+            for (name, slot, kind, meaning) in [
+                (
+                    "ino",
+                    self.ino,
+                    Kind::Ino,
+                    "The inode that this name stands for. 0 marks an unused entry, whose old name \
+                     stays.",
+                ),
+                (
+                    "reclen",
+                    self.reclen,
+                    Kind::Number,
+                    "Bytes from this record to the next. The last of a chunk takes all that is \
+                     left.",
+                ),
+                (
+                    "type",
+                    self.kind,
+                    Kind::Choice(TYPES),
+                    "The file's type, repeated here so that a listing need not read the inode.",
+                ),
+                (
+                    "namlen",
+                    self.namlen,
+                    Kind::Number,
+                    "The length of the name, without its NUL.",
+                ),
+                (
+                    "name",
+                    Slot {
+                        at: self.name_at,
+                        width: name_len,
+                        ..self.ino
+                    },
+                    Kind::Text,
+                    "The name, padded with NULs. An inode does not know its names: they are only \
+                     here.",
+                ),
+            ] {
+                fields.extend(slot.exists().then(|| {
+                    Field::new(name, slot.width, kind, meaning)
+                        .at(entry.offset + slot.at)
+                        .from(n)
+                }));
+            }
+        }
+        fields
+    }
+}

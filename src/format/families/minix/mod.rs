@@ -1,0 +1,296 @@
+//! The Minix file system, versions 1 to 3.
+//!
+//! ```text
+//! | boot | super-block | inode map | zone map | inodes ... | data and indirect zones ... |
+//! 0      byte 1024     2                                   firstdatazone             zones
+//! ```
+//!
+//! A zone is 2^n blocks. We know only those in which it is one block, as no other has been seen.
+
+mod anatomy;
+mod detect;
+mod fields;
+mod geometry;
+mod infer;
+mod rules;
+
+use crate::base::{Result, refuse, text};
+use crate::disk::{Image, Offset};
+use crate::fault::Severity;
+use crate::format::alloc::bitmap::{Bitmap, Maps};
+use crate::format::{
+    Allocator, Customs, DialectName, DirCodec, Family, FileType, Format, Hints, InodeCodec, Member,
+    Recipe,
+};
+use crate::layout::{Block, Ino, Order, Slot};
+use geometry::{Geometry, VARIANTS, Variant, Version};
+use std::ops::Range;
+
+const SUPER_AT: u64 = 1024;
+
+pub struct Minix {
+    geometry: Geometry,
+    maps: Maps,
+    /// As the super-block has it. MINIX 2 has no triple indirection, and says so there.
+    max_size: u64,
+}
+
+impl Geometry {
+    fn inode_codec(&self) -> InodeCodec {
+        const TYPES: [FileType; 16] = FileType::table(&[
+            (1, FileType::Fifo),
+            (10, FileType::Symlink),
+            (12, FileType::Socket),
+        ]);
+        let (layout, depths): (_, &[u8]) = match self.variant.version {
+            Version::One => (fields::inode1(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2]),
+            _ => (fields::inode2(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2, 3]),
+        };
+        let mut codec = InodeCodec::new(layout, TYPES, depths);
+        codec.freed_by_map = true;
+        // Names of 30 bytes are Linux's own. Where MINIX may use the volume, its lower limit holds.
+        codec.max_links = match (self.variant.version, self.variant.name_len) {
+            (Version::One, 30) => 250,
+            (_, 30) => 65530,
+            (Version::Three, _) => 32767,
+            _ => 127,
+        };
+        codec
+    }
+
+    /// Bit 0 of each map stands for nothing.
+    fn maps(&self) -> Maps {
+        let at = |blocks: Range<u64>| self.start + blocks.start * self.block_size;
+        Maps {
+            blocks: Bitmap {
+                field: fields::ZMAP,
+                at: at(self.zone_map()),
+                first: self.firstdatazone - 1,
+                counts: self.firstdatazone..self.zones,
+            },
+            inodes: Some(Bitmap {
+                field: fields::IMAP,
+                at: at(self.inode_map()),
+                first: 0,
+                counts: 1..self.ninodes + 1,
+            }),
+            wasted_inode: Severity::Error,
+        }
+    }
+
+    fn format(self, max_size: u64) -> Format {
+        let Geometry {
+            variant,
+            order,
+            start,
+            block_size,
+            ..
+        } = self;
+        let wide = if variant.version == Version::One {
+            2
+        } else {
+            4
+        };
+        Format {
+            id: variant.id,
+            name: variant.name,
+            dialect: variant.dialect.map(|(id, name)| DialectName {
+                id,
+                name,
+                sign: Some("the magic number says so"),
+            }),
+            order,
+            start,
+            block_size,
+            unit: block_size,
+            size: self.zones,
+            data: self.firstdatazone..self.zones,
+            root: Ino(1),
+            inodes: 1..self.ninodes as u32 + 1,
+            sb: fields::super_block(variant.version, order),
+            sb_at: start + SUPER_AT,
+            inode: self.inode_codec(),
+            dir: variant.dir(order),
+            indirect: Slot {
+                at: 0,
+                width: wide,
+                order,
+            },
+            customs: Customs {
+                dots_in_order: true,
+                linked_dirs: true,
+                sized_devices: true,
+
+                ..Customs::default()
+            },
+            family: Member::new(Minix {
+                geometry: self,
+                maps: self.maps(),
+                max_size,
+            }),
+            ..Format::default()
+        }
+    }
+}
+
+impl Variant {
+    fn dir(&self, order: Order) -> DirCodec {
+        DirCodec::slots(
+            order,
+            if self.version == Version::Three { 4 } else { 2 },
+            self.name_len,
+        )
+    }
+}
+
+impl Family for Minix {
+    fn names() -> Vec<&'static str> {
+        VARIANTS.iter().map(|variant| variant.id).collect()
+    }
+
+    fn dialects() -> Vec<&'static str> {
+        VARIANTS
+            .iter()
+            .filter(|variant| variant.version == Version::One)
+            .filter_map(|variant| Some(variant.dialect?.0))
+            .collect()
+    }
+
+    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+        detect::probe(image, start, hints)
+    }
+
+    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
+        detect::rescue(image, extent, hints)
+    }
+
+    fn distances(sector: &[u8]) -> &'static [u64] {
+        if detect::by_magic(sector).next().is_some() {
+            &[SUPER_AT]
+        } else {
+            &[]
+        }
+    }
+
+    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+        let name = &recipe.format;
+        let hints = Hints {
+            format: Some(name.clone()),
+            dialect: recipe.dialect.clone(),
+            ..Hints::default()
+        };
+        let Some(variant) = VARIANTS.iter().find(|variant| variant.is_wanted(&hints)) else {
+            refuse!(
+                Unsupported,
+                "{name} has no such dialect; names14 and names30 are those of minix1 and minix2"
+            );
+        };
+        let block_size = recipe.block_size.unwrap_or(1024);
+        if !variant.block_sizes().contains(&block_size)
+            || recipe.order.is_some_and(|order| order != Order::Little)
+        {
+            refuse!(
+                Unsupported,
+                "mkfs makes {name} little-endian, with blocks of {:?} bytes",
+                variant.block_sizes()
+            );
+        }
+        let (zones, per_block) = (recipe.bytes / block_size, block_size / variant.inode_len());
+        // The super-block has 16 bits for the first zone of data, which must come after them all.
+        let most = if variant.version == Version::Three {
+            32768 * per_block
+        } else {
+            0xffff
+        };
+        let ninodes = recipe
+            .inodes
+            .unwrap_or((zones / 3).max(1).next_multiple_of(per_block).min(most));
+        let geometry = Geometry::as_mkfs(
+            variant,
+            Order::Little,
+            0,
+            block_size,
+            zones,
+            ninodes.min(most),
+        );
+        if !(1..=most).contains(&ninodes)
+            || zones > variant.max_zones()
+            || geometry.firstdatazone > 0xffff
+        {
+            refuse!(
+                OutOfRange,
+                "{name} can have 1 to {most} inodes and {} blocks, with its data starting below block 65536",
+                variant.max_zones()
+            );
+        }
+        if geometry.firstdatazone + 2 > zones {
+            refuse!(
+                OutOfRange,
+                "{} is too small for {ninodes} inodes and a root directory",
+                text::size(recipe.bytes)
+            );
+        }
+        let format = geometry.format(0);
+        geometry.write(&format, image, true)?;
+        format.set_clean(image, true)?;
+        // Linux counts the padding of the maps as free unless it is set.
+        let maps = format.bytes_of(2..geometry.inodes().start);
+        image.write(maps.start, &vec![0xff; (maps.end - maps.start) as usize])?;
+        format.rebuild_free_space(image, &format.empty_usage())?;
+        Ok(format)
+    }
+
+    fn demo(_: &str) -> Recipe {
+        Recipe {
+            bytes: 1440 * 1024,
+            now: 682_473_600,
+            ..Recipe::default()
+        }
+    }
+
+    fn allocator(&self) -> &dyn Allocator {
+        &self.maps
+    }
+
+    fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
+        Some(detect::again(self, old, image))
+    }
+
+    fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
+        let geometry = &self.geometry;
+        vec![
+            (
+                "names",
+                format!("up to {} bytes", geometry.variant.name_len),
+            ),
+            (
+                "free space",
+                format!(
+                    "maps of inodes from block 2 and of zones from block {}; data from block {}",
+                    geometry.zone_map().start,
+                    Block(format.data.start)
+                ),
+            ),
+        ]
+    }
+
+    fn mkfs_warning(&self) -> Option<&'static str> {
+        let Geometry {
+            variant,
+            block_size,
+            ..
+        } = self.geometry;
+        (variant.version == Version::Three && block_size < geometry::MINIX_3_BLOCK).then_some(
+            "Linux mounts this volume, but MINIX 3 needs one made with --block-size 4096",
+        )
+    }
+
+    fn size_warning(&self, _: &Format, size: u64) -> Option<String> {
+        (self.max_size > 0 && size > self.max_size).then(|| {
+            format!(
+                "the super-block's max_size is {}, and its own system cannot read a file past that",
+                text::grouped(self.max_size)
+            )
+        })
+    }
+}

@@ -1,0 +1,287 @@
+//! MIT's teaching system.
+//!
+//! ```text
+//! | boot | super-block | log ... | inodes ... | bitmap | data and indirect blocks ... |
+//! 0      1             logstart  inodestart   bmapstart                               size
+//! ```
+//!
+//! The kernel never writes the super-block. Students change its constants, so they are believed
+//! wherever they leave room for each part. Before 2015 the log lay at the end, or there was none.
+
+mod anatomy;
+mod detect;
+mod fields;
+mod geometry;
+mod habits;
+mod log;
+mod rules;
+
+use crate::base::{Result, refuse, text};
+use crate::disk::{Image, Offset};
+use crate::fault::Severity;
+use crate::format::alloc::bitmap::{Bitmap, Maps};
+use crate::format::inode::codec::DeviceStyle;
+use crate::format::{
+    Allocator, Customs, DialectName, DirCodec, Family, FileType, Format, Hints, InodeCodec, Member,
+    ModeStyle, Recipe,
+};
+use crate::layout::{Ino, Order, Slot};
+use geometry::{Generation, Geometry};
+use habits::Habits;
+use std::ops::Range;
+
+const ID: &str = "xv6";
+const FSMAGIC: u64 = 0x1020_3040;
+const ROOTINO: Ino = Ino(1);
+
+/// The dialect of the large-files lab, which goes with any super-block.
+const LAB: &str = "lab";
+
+pub struct Xv6 {
+    geometry: Geometry,
+    habits: Habits,
+    maps: Maps,
+    header: log::Header,
+}
+
+fn inode_codec(habits: Habits) -> InodeCodec {
+    let mut types = [FileType::Invalid; 16];
+    types[1..4].copy_from_slice(&[FileType::Dir, FileType::File, FileType::Char]);
+    if habits.symlinks {
+        types[4] = FileType::Symlink;
+    }
+    let depths: &[u8] = if habits.double {
+        &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2]
+    } else {
+        &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]
+    };
+    let mut codec = InodeCodec::new(fields::inode(habits.double), types, depths);
+    (codec.style, codec.device) = (ModeStyle::TypeOnly, DeviceStyle::Fields);
+    codec
+}
+
+impl Geometry {
+    fn format(self, habits: Habits, header: log::Header) -> Format {
+        let Geometry {
+            start,
+            block_size,
+            generation,
+            ..
+        } = self;
+        let (order, data) = (Order::Little, self.data());
+        let (id, name) = if habits.double {
+            (LAB, "the large-files lab")
+        } else {
+            generation.names()
+        };
+        let sign = if habits.double {
+            "addrs[11] of its large files is indirect"
+        } else {
+            generation.sign()
+        };
+        let maps = Maps {
+            // Where the log lies at the end its bits are clear, though it is no free space.
+            blocks: Bitmap {
+                field: fields::BITMAP,
+                at: start + self.bmapstart * block_size,
+                first: 0,
+                counts: 0..data.end,
+            },
+            inodes: None,
+            wasted_inode: Severity::Error,
+        };
+        Format {
+            id: ID,
+            name: ID,
+            dialect: Some(DialectName {
+                id,
+                name,
+                sign: (!habits.named).then_some(sign),
+            }),
+            order,
+            start,
+            block_size,
+            unit: block_size,
+            size: self.size,
+            data,
+            root: ROOTINO,
+            // A directory entry has 16 bits for the i-number.
+            inodes: 0..self.ninodes.min(1 << 16) as u32,
+            sb: fields::super_block(generation, block_size),
+            sb_at: start + block_size,
+            inode: inode_codec(habits),
+            dir: DirCodec::fixed(order),
+            indirect: Slot {
+                at: 0,
+                width: 4,
+                order,
+            },
+            upkeep: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
+            customs: Customs {
+                solid_above: Some(0),
+                no_holes: true,
+                dots_in_order: true,
+                padded_dirs: true,
+                uncounted_dot: true,
+                flat_dir_links: generation == Generation::ThreeFields,
+                wipes_names: true,
+                terminated_links: true,
+                judged_with_log: true,
+                ..Customs::default()
+            },
+            family: Member::new(Xv6 {
+                geometry: self,
+                habits,
+                maps,
+                header,
+            }),
+            ..Format::default()
+        }
+    }
+}
+
+impl Family for Xv6 {
+    fn names() -> Vec<&'static str> {
+        vec![ID]
+    }
+
+    fn dialects() -> Vec<&'static str> {
+        Generation::ALL
+            .iter()
+            .map(|generation| generation.names().0)
+            .chain([LAB])
+            .collect()
+    }
+
+    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+        detect::probe(image, start, hints)
+    }
+
+    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
+        detect::rescue(image, extent, hints)
+    }
+
+    /// The landmark is a super-block with the magic number, or with the inodes just after the log.
+    fn distances(sector: &[u8]) -> &'static [u64] {
+        let word = |n: usize| Order::Little.get(&sector[4 * n..][..4]);
+        if word(0) == FSMAGIC || word(4) == 2 && word(5) == 2 + word(3) {
+            &[1024, 512]
+        } else {
+            &[]
+        }
+    }
+
+    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+        let dialect = recipe.dialect.as_deref();
+        let generation = dialect
+            .and_then(Generation::named)
+            .unwrap_or(Generation::Magic);
+        let block_size = recipe
+            .block_size
+            .unwrap_or(if generation == Generation::Magic {
+                1024
+            } else {
+                512
+            });
+        if !geometry::BLOCK_SIZES.contains(&block_size)
+            || recipe.order.is_some_and(|order| order != Order::Little)
+        {
+            refuse!(
+                Unsupported,
+                "xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes"
+            );
+        }
+        let size = recipe.bytes / block_size;
+        let ninodes = recipe.inodes.unwrap_or((size / 10).clamp(200, 0xffff));
+        if !(2..=0xffff).contains(&ninodes) || size > i32::MAX as u64 {
+            refuse!(
+                OutOfRange,
+                "xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks"
+            );
+        }
+        let nlog = if generation == Generation::ThreeFields {
+            0
+        } else {
+            // With its header. Newer kernels fill all of that, whatever `nlog` says.
+            log::LOGSIZE + 1
+        };
+        let geometry = Geometry::as_mkfs(generation, 0, block_size, size, ninodes, nlog);
+        if geometry.nblocks < 2 {
+            refuse!(
+                OutOfRange,
+                "{} is too small for a log, {ninodes} inodes and a root directory",
+                text::size(recipe.bytes)
+            );
+        }
+        geometry.write(image)?;
+        let double = dialect == Some(LAB);
+        let format = geometry.format(
+            Habits {
+                double,
+                symlinks: double,
+                ..Habits::default()
+            },
+            log::Header::default(),
+        );
+        format.rebuild_free_space(image, &format.empty_usage())?;
+        Ok(format)
+    }
+
+    fn demo(_: &str) -> Recipe {
+        Recipe {
+            bytes: 2000 * 1024,
+            ..Recipe::default()
+        }
+    }
+
+    fn allocator(&self) -> &dyn Allocator {
+        &self.maps
+    }
+
+    fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
+        Some(detect::again(self, old, image))
+    }
+
+    fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
+        let log = self.geometry.log();
+        let assumed = if self.habits.settled {
+            ""
+        } else {
+            ", assumed: no file has 12 blocks (see --dialect lab)"
+        };
+        let addrs = if self.habits.double {
+            "11 direct, an indirect and a double indirect"
+        } else {
+            "12 direct and an indirect"
+        };
+        vec![
+            ("addresses", format!("{addrs}{assumed}")),
+            (
+                "free space",
+                format!(
+                    "a bitmap from block {}; data from block {}",
+                    self.geometry.bmapstart, format.data.start
+                ),
+            ),
+            (
+                "log",
+                match self.header.n {
+                    _ if log.is_empty() => "none".into(),
+                    0 => format!("blocks {} to {}, empty", log.start, log.end - 1),
+                    n => format!(
+                        "blocks {} to {}, with {} pending",
+                        log.start,
+                        log.end - 1,
+                        text::count(n, "block")
+                    ),
+                },
+            ),
+        ]
+    }
+
+    fn size_warning(&self, format: &Format, size: u64) -> Option<String> {
+        (!self.habits.settled && size > 11 * format.block_size).then(|| {
+"a file of 12 blocks or more is laid out for the standard kernel, and that of the large-files lab would misread it; --dialect chooses".into()
+})
+    }
+}

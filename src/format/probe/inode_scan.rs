@@ -1,0 +1,137 @@
+//! What the inodes say of a volume, for a probe that cannot take the super-block at its word.
+
+use super::{dots_of, root_evidence};
+use crate::base::Bits;
+use crate::disk::Image;
+use crate::format::{Doubt, Evidence, FileType, Format, Inode, WHOLE_FILE};
+use crate::layout::{Block, Ino};
+
+/// How many inodes are searched for a directory, when the root is none.
+const FIRST_INODES: usize = 1024;
+
+/// The inodes in use, read a block at a time.
+pub fn in_use<'a>(format: &'a Format, image: &'a Image) -> impl Iterator<Item = Inode> + 'a {
+    let len = format.inode.layout.len;
+    let firsts = format
+        .inodes
+        .clone()
+        .step_by(format.block_size as usize / len);
+    let blocks = firsts.map(|first| (first, format.inode_at(Ino(first))));
+    blocks
+        .take_while(|&(_, at)| at < image.len())
+        .flat_map(move |(first, at)| {
+            let bytes = image.bytes(at, format.block_size).unwrap_or_default();
+            let numbered = (first..format.inodes.end)
+                .zip((at..).step_by(len))
+                .zip(bytes.chunks(len));
+            let inodes = numbered.map(|((n, at), bytes)| format.inode.decode(Ino(n), at, bytes));
+            inodes.filter(|inode| !inode.is_free()).collect::<Vec<_>>()
+        })
+}
+
+/// Whether an inode in use could be a real one.
+pub fn is_plausible(format: &Format, inode: &Inode) -> bool {
+    let mut pointers = format.inode_pointers(inode);
+    inode.kind != FileType::Invalid
+        && inode.nlink > 0
+        && inode.size <= format.max_file_size()
+        && pointers.all(|pointer| pointer.block == Block::HOLE || format.is_data(pointer.block, 1))
+}
+
+/// Every block that an inode names.
+pub fn held_blocks(format: &Format, image: &Image) -> Bits {
+    let mut held = Bits::default();
+    for inode in in_use(format, image) {
+        let _ = format.walk_map(image, &inode, WHOLE_FILE, &mut |pointer| {
+            Ok(pointer.fault.is_none() && held.insert(pointer.block.0))
+        });
+    }
+    held
+}
+
+/// The inodes must end before the lowest block that any of them names. `format` has as many inodes
+/// and as much data as there could be.
+pub fn end_of_inodes(format: &Format, image: &Image) -> u64 {
+    let mut lowest = format.size;
+    for inode in in_use(format, image) {
+        let here = format.block_of(inode.at).map_or(u64::MAX, |block| block.0);
+        if here >= lowest {
+            break;
+        }
+        let blocks = format.inode_pointers(&inode).map(|pointer| pointer.block.0);
+        let first = blocks.filter(|&block| block > 0).min();
+        if let Some(first) = first.filter(|&first| {
+            first > here
+                && first < lowest
+                && is_plausible(format, &inode)
+                && !holds_inodes(format, image, Block(first))
+        }) {
+            lowest = lowest.min(first);
+        }
+    }
+    lowest
+}
+
+/// Whether a block reads as inodes of real files. An address that names such a block is damaged.
+fn holds_inodes(format: &Format, image: &Image, block: Block) -> bool {
+    let bytes = image
+        .bytes(format.block_at(block), format.block_size)
+        .unwrap_or_default();
+    let inodes = bytes
+        .chunks(format.inode.layout.len)
+        .map(|bytes| format.inode.decode(format.root, 0, bytes));
+    let (good, bad): (Vec<_>, Vec<_>) = inodes
+        .filter(|inode| !inode.is_free())
+        .partition(|inode| is_plausible(format, inode));
+    good.len() > 2 * bad.len() + 1
+}
+
+/// Whether the root is a directory that names itself.
+pub fn has_root(format: &Format, image: &Image) -> bool {
+    root_evidence(format, image, &mut Evidence::default())
+}
+
+/// `format` with what its directories say for it added to `evidence`. If none bears it out, it is in doubt.
+pub fn heard(format: Format, image: &Image, mut evidence: Evidence) -> Format {
+    let rooted = root_evidence(&format, image, &mut evidence);
+    evidence.strong = rooted && format.wound.is_none();
+    evidence.confirmed = rooted
+        || another_directory(&format, image, &mut evidence)
+        || root_block(&format, image, &mut evidence);
+    let doubt = (!evidence.confirmed).then(|| {
+        Doubt::Unfounded(format!(
+            "no directory on the volume bears out {}",
+            format.id
+        ))
+    });
+    Format {
+        evidence,
+        doubt,
+        ..format
+    }
+}
+
+fn another_directory(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let names_itself =
+        |inode: &Inode| inode.is_dir() && dots_of(format, image, inode)[0] == Some(inode.ino);
+    let first = Format {
+        inodes: format.inodes.start..format.inodes.end.min(FIRST_INODES as u32),
+        ..format.clone()
+    };
+    let found = in_use(&first, image).find(names_itself);
+    found.is_some_and(|inode| {
+        evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
+    })
+}
+
+/// mkfs gives the root the first block, which names it twice even when its inode is gone.
+fn root_block(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
+    let block = Block(format.data.start);
+    let bytes = image
+        .bytes(format.block_at(block), format.unit)
+        .unwrap_or_default();
+    format.dir.dots(&bytes) == [Some(format.root); 2]
+        && evidence.weigh(true, 4, || {
+            format!("block {block} has the dots of a root directory")
+        })
+}
