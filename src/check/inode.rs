@@ -103,7 +103,7 @@ impl<'a> Examiner<'a> {
         if codec.mode.get(bytes) != 0 {
             return self.in_use(codec.decode(ino, at, bytes), bytes);
         }
-        if codec.size.get(bytes) != 0 || codec.addr.get(bytes) != 0 {
+        if codec.size.get(bytes) != 0 || codec.address_slot(0).get(bytes) != 0 {
             self.survey.suspects.push(ino);
         }
         Ok(())
@@ -120,7 +120,7 @@ impl<'a> Examiner<'a> {
             return Ok(());
         }
         self.survey.usage.inodes.insert(ino.number());
-        if !checksum::is_sealed(format.inode.ckhash, bytes) {
+        if !checksum::is_sealed(format.checksums.inode, bytes) {
             let record = Record {
                 layout: format.inode.layout.clone(),
                 at: stored.at,
@@ -129,7 +129,7 @@ impl<'a> Examiner<'a> {
             let whose = || format!("inode {}", Mention(ino));
             checksum::report(
                 &record,
-                format.inode.ckhash,
+                format.checksums.inode,
                 Some(ino),
                 &whose,
                 &mut self.faults,
@@ -160,11 +160,11 @@ impl<'a> Examiner<'a> {
             self.survey.usage.attribute_dirs.insert(ino.number());
         }
         if matches!(inode.kind, FileType::Shadow | FileType::AttrDir)
-            || inode.flags & format.customs.log_flag != 0
+            || inode.flags & format.inode.log_flag != 0
         {
             self.survey.nameless.push(ino);
         }
-        let snapshot = inode.flags & format.customs.snapshot_flag != 0
+        let snapshot = inode.flags & format.map.snapshot_flag != 0
             && inode.kind == FileType::File
             && inode.size >= format.size * format.unit;
         self.survey.snapshots |= snapshot;
@@ -178,7 +178,7 @@ impl<'a> Examiner<'a> {
             }
             if holdings.data_blocks < inode.size.div_ceil(format.block_size)
                 && !snapshot
-                && !format.inode.depths_of(&inode).is_empty()
+                && format.has_map(&inode)
             {
                 self.survey.gappy.push(ino);
             }

@@ -23,7 +23,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
     let ino = inode.ino;
     let mut inode = inode;
     if let Some((kind, why)) = truer_type(volume, &inode) {
-        let meant = kind.and_then(|kind| format.inode.retyped(&inode, kind));
+        let meant = kind.and_then(|kind| format.retyped(&inode, kind));
         report(
             Kind::BadInode,
             meant.as_ref().map_or(Fix::ClearInode(ino), Inode::mode_fix),
@@ -37,14 +37,14 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         );
         inode = meant?;
     }
-    if format.inode.large_depths.is_some()
-        && format.inode.is_large(&inode) != (inode.size > 4096)
+    if format.map.large.is_some()
+        && format.map.is_large(&inode) != format.needs_large(inode.size)
         && !inode.kind.is_device()
     {
-        let large = format.inode.is_large(&inode);
-        let indirect = looks_indirect(volume, inode.addr[0]);
+        let large = format.map.is_large(&inode);
+        let indirect = looks_indirect(volume, format.first_block(&inode));
         if indirect == Some(!large) {
-            format.inode.set_large(&mut inode, !large);
+            format.map.set_large(&mut inode, !large);
             let what = if large {
                 "is flagged large, but its size is small and its first block holds no addresses"
             } else {
@@ -91,7 +91,12 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
 pub fn tail_by_count(format: &Format, inode: &Inode) -> Option<(Pointer, u8)> {
     let usual = inode.blocks.checked_mul(format.inode.sector)
         == inode.size.checked_next_multiple_of(format.unit);
-    if usual || format.frag() == 1 || inode.addr[12..] != [Block::HOLE; 3] {
+    if usual
+        || format.frag() == 1
+        || format
+            .inode_pointers(inode)
+            .any(|pointer| pointer.depth > 0 && pointer.block != Block::HOLE)
+    {
         return None;
     }
     let held = |pointer: &Pointer| pointer.block != Block::HOLE;
@@ -115,9 +120,10 @@ fn looks_indirect(volume: &Volume, block: Block) -> Option<bool> {
         .bytes(format.block_at(block), format.block_size)
         .ok()
         .filter(|bytes| format.is_data(block, 1) && !text::is_zero(bytes))?;
-    let mut addresses: Vec<u64> = bytes
-        .chunks(format.indirect.width)
-        .map(|entry| format.order.get(entry))
+    let mut addresses: Vec<u64> = format
+        .map
+        .entries(&bytes)
+        .map(|(_, block)| block.0)
         .filter(|&n| n != 0)
         .collect();
     let count = addresses.len();

@@ -9,6 +9,7 @@ use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
 use crate::files::{self, NewFile};
+use crate::format::NewEntry;
 use crate::format::xattr;
 use crate::format::{self, FileType, Inode};
 use crate::layout::Ino;
@@ -117,7 +118,7 @@ impl<'a> Mender<'a> {
             Fix::FillHoles(ino) => self.fill_holes(ino),
             Fix::ZeroHoles(ino) => self.zero_holes(ino),
             Fix::MendEntry { at } => self.mend_entry(at),
-            Fix::RemoveEntry { at } => files::set_entry_field(self.volume, at, format.dir.ino, 0),
+            Fix::RemoveEntry { at } => files::edit_entry(self.volume, at, [format.dir.clear()]),
             Fix::Dots { dir, parent } => self.dots(dir, parent),
             Fix::Reconnect(ino) => self.reconnect(ino),
             Fix::Reseal { at } => format.reseal(image, at),
@@ -287,20 +288,17 @@ impl<'a> Mender<'a> {
         let keep = self.report.usage.inodes.has(entry.ino.number())
             && entry.ino.0 != 0
             && !name.is_empty();
-        if keep {
-            let kind = files::entry_kind(self.volume, entry.ino);
-            return files::write_entry(
-                self.volume,
-                at,
-                0,
-                &codec.encode(entry.len, entry.ino, kind, &name),
-            );
-        }
-        if format.customs.padded_names {
-            return self.volume.image.write(at, &codec.blank(entry.len));
-        }
-        files::set_entry_field(self.volume, at, codec.ino, 0)?;
-        files::set_entry_field(self.volume, at, codec.reclen, entry.len as u64)
+        let new = NewEntry {
+            ino: entry.ino,
+            kind: files::entry_kind(self.volume, entry.ino),
+            name: &name,
+        };
+        let stores = if keep {
+            vec![(0, codec.encode(entry.len, new))]
+        } else {
+            codec.abandon(entry.len)
+        };
+        files::edit_entry(self.volume, at, stores)
     }
 
     fn rename_entry(&mut self, dir: Ino, at: Offset) -> Result<()> {
@@ -324,7 +322,11 @@ impl<'a> Mender<'a> {
     fn dots(&mut self, ino: Ino, parent: Ino) -> Result<()> {
         let mut dir = self.volume.inode(ino)?;
         let names = self.volume.list(&dir, false, &mut Problems::default())?;
-        let dots = files::dot_entries(self.volume, &dir, parent);
+        let dots = self
+            .volume
+            .format
+            .dir
+            .dot_entries(ino, parent, (dir.mode >> 12) as u8);
         names
             .first()
             .map_or(Ok(()), |first| self.need_unshared(first.at))?;
@@ -332,8 +334,7 @@ impl<'a> Mender<'a> {
             names
                 .iter()
                 .filter(|name| {
-                    !self.volume.format.customs.dots_in_order
-                        || name.slot == Some(dot.len() as u64 - 1)
+                    !self.volume.format.dir.dots_in_order || name.slot == Some(dot.len() as u64 - 1)
                 })
                 .find(|name| name.live && name.name == dot)
         };

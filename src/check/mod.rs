@@ -129,7 +129,7 @@ pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
 
 /// The volume as its next boot will leave it, where only that can be judged.
 fn with_log(volume: &Volume) -> Option<Volume> {
-    let format = Some(&volume.format).filter(|format| format.customs.judged_with_log)?;
+    let format = Some(&volume.format).filter(|format| format.quirks.judged_with_log)?;
     format.family.pending_log(format, &volume.image)?.1.ok()?;
     let mut image = volume.image.snapshot();
     format

@@ -154,12 +154,12 @@ impl Reader<'_> {
                  at: base,
                  ..
              }| {
-                if volume.format.customs.padded_names {
+                if volume.format.dir.padded_names {
                     self.padding(ino, base, bytes);
                 }
                 let mut offset = 0;
                 while let Some(entry) = codec.entry_at(bytes, offset) {
-                    let in_place = !volume.format.customs.dots_in_order
+                    let in_place = !volume.format.dir.dots_in_order
                         || position + 1 == entry.name.len() && pointer.lbn == 0;
                     self.entry(&mut dots, &entry, base + offset as u64, in_place);
                     (offset, position) = (offset + entry.len, position + 1);

@@ -31,8 +31,8 @@ impl Stencil {
     /// A file of so many units, with one link, no flags, no attributes and no further address.
     fn file(format: &Format, mode: u16, units: u64) -> Stencil {
         let codec = &format.inode;
-        let unused =
-            (units.div_ceil(format.frag()) as usize..codec.depths.len()).map(|n| codec.addr.nth(n));
+        let unused = (units.div_ceil(format.frag()) as usize..format.map.depths.len())
+            .map(|n| codec.address_slot(n));
         let zeros = unused
             .chain([codec.flags, codec.extsize, codec.extb, codec.extb.nth(1)])
             .map(|slot| (slot, 0));
@@ -81,10 +81,10 @@ impl<'a> Ordinary<'a> {
         let codec = &format.inode;
         let mode = codec.mode_for(FileType::File, 0).unwrap_or(0);
         let is_plain = mode != 0
-            && !format.customs.uncounted_dot
-            && codec.large_depths.is_none()
+            && !format.dir.uncounted_dot
+            && format.map.large.is_none()
             && !codec.long_mode.exists();
-        let direct = codec.depths.iter().take_while(|&&depth| depth == 0).count() as u64;
+        let direct = format.map.depths.direct() as u64;
         let most = if is_plain {
             direct.saturating_sub(1) * format.frag() + 1
         } else {
@@ -104,7 +104,9 @@ impl<'a> Ordinary<'a> {
         Ordinary {
             format,
             mode,
-            unused: Stencil::new([codec.mode, codec.size, codec.addr].map(|slot| (slot, 0))),
+            unused: Stencil::new(
+                [codec.mode, codec.size, codec.address_slot(0)].map(|slot| (slot, 0)),
+            ),
             files: (0..most)
                 .map(|units| Stencil::file(format, mode, units))
                 .collect(),
@@ -138,7 +140,7 @@ impl<'a> Ordinary<'a> {
         claims: &mut Vec<Range<u64>>,
     ) -> (usize, usize) {
         let (format, codec) = (self.format, &self.format.inode);
-        let (size, addr, ckhash) = (codec.size, codec.addr, codec.ckhash);
+        let (size, addr, ckhash) = (codec.size, codec.address_slot(0), format.checksums.inode);
         let (unit_bits, frag) = (format.unit.trailing_zeros(), format.frag());
         let free = table
             .iter()

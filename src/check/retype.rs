@@ -47,7 +47,7 @@ fn directory_holds_entries(volume: &Volume, inode: &Inode) -> Truth {
 }
 
 fn own_dots_make_a_directory(volume: &Volume, inode: &Inode) -> Truth {
-    let shaped = inode.nlink >= volume.format.customs.leaf_links()
+    let shaped = inode.nlink >= volume.format.dir.leaf_links()
         && inode.size > 0
         && inode.size.is_multiple_of(volume.format.dir.chunk as u64);
     let suspect = !matches!(inode.kind, Dir | AttrDir) && (shaped || inode.kind == Invalid);
@@ -59,7 +59,7 @@ fn own_dots_make_a_directory(volume: &Volume, inode: &Inode) -> Truth {
 
 fn unknown_type_by_its_addresses(format: &Format, inode: &Inode) -> Truth {
     let device = inode.size == 0
-        && (inode.addr[0] != Block::HOLE || inode.device != [0, 0])
+        && (format.first_block(&inode) != Block::HOLE || inode.device != [0, 0])
         && inode.blocks == 0
         && format.inode.mode_for(Char, 0).is_some();
     (inode.kind == Invalid).then(|| {
@@ -85,9 +85,11 @@ fn is_fast_link(format: &Format, inode: &Inode) -> bool {
 
 #[cold]
 fn is_garbage(format: &Format, inode: &Inode) -> bool {
-    let used = inode.addr.iter().filter(|&&block| block != Block::HOLE);
-    let (good, bad): (Vec<&Block>, Vec<&Block>) =
-        used.partition(|&&block| format.is_data(block, 1));
+    let used = format
+        .inode
+        .addresses(inode)
+        .filter(|&block| block != Block::HOLE);
+    let (good, bad): (Vec<Block>, Vec<Block>) = used.partition(|&block| format.is_data(block, 1));
     let rubbish_is_normal = inode.kind.is_device() && inode.size == 0;
     bad.len() >= 3 && bad.len() > good.len() && !rubbish_is_normal
 }

@@ -30,17 +30,17 @@ pub fn examine(
     faults: &mut Faults,
 ) {
     let format = &*volume.format;
-    let depths = format.inode.depths_of(inode);
+
     let end = holdings.end * format.block_size;
     let plain = inode.size <= end.min(format.inode.max_size)
-        && !format.customs.no_holes
+        && !format.map.no_holes
         && holdings
             .past_size
             .or(holdings.idle)
             .or(holdings.empty)
             .is_none()
         && !inode.is_dir();
-    if plain || depths.is_empty() || inode.kind == FileType::Fifo {
+    if plain || !format.has_map(inode) || inode.kind == FileType::Fifo {
         return;
     }
     let file = Sized {
@@ -50,7 +50,7 @@ pub fn examine(
         inode,
         holdings,
         end,
-        reach: format.reach(depths),
+        reach: format.reach(inode),
     };
     let rules = [
         Sized::within_reach,
@@ -140,7 +140,7 @@ impl Sized<'_> {
         };
         let past = self.inode.size..self.end;
         self.inode.is_dir()
-            && self.format.customs.roomy_dirs
+            && self.format.dir.roomy_dirs
             && self
                 .volume
                 .read_to_vec(&whole, past, &mut Problems::default())
@@ -151,7 +151,7 @@ impl Sized<'_> {
         let pointer = self
             .holdings
             .idle
-            .filter(|_| self.format.customs.no_idle_indirect)?;
+            .filter(|_| self.format.map.no_idle_indirect)?;
         Some((
             cut(Phase::Sizes, pointer),
             format!(
@@ -162,12 +162,12 @@ impl Sized<'_> {
     }
 
     fn last_block_is_there(&self) -> Breach {
-        let (inode, customs) = (self.inode, &self.format.customs);
+        let (inode, format) = (self.inode, self.format);
         let needed = inode.is_dir()
-            || customs.bare_specials && inode.kind == FileType::Symlink
-            || customs.solid_above.is_some_and(|most| inode.size > most);
+            || format.inode.bare_specials && inode.kind == FileType::Symlink
+            || format.map.solid_above.is_some_and(|most| inode.size > most);
         let padded = inode.is_dir()
-            && customs.padded_dirs
+            && format.dir.padded_dirs
             && self.end > 0
             && inode.size == self.end + self.format.block_size;
         (needed && !padded && inode.size > self.end).then(|| {
@@ -182,7 +182,7 @@ impl Sized<'_> {
         let pointer = self
             .holdings
             .empty
-            .filter(|_| self.format.customs.no_empty_last_indirect)?;
+            .filter(|_| self.format.map.no_empty_last_indirect)?;
         Some((
             cut(Phase::Sizes, pointer),
             format!("but its last indirect block, {}, is empty", pointer.block),
@@ -200,7 +200,7 @@ impl Sized<'_> {
     }
 
     fn file_is_whole(&self) -> Breach {
-        (self.format.customs.no_holes && self.holdings.data_blocks < self.holdings.end).then(|| {
+        (self.format.map.no_holes && self.holdings.data_blocks < self.holdings.end).then(|| {
             (
                 Fix::ZeroHoles(self.inode.ino),
                 "and has holes in it, which this kernel never makes".into(),

@@ -9,8 +9,8 @@ use crate::layout::{Block, Slot};
 /// mended, before any of these fixes.
 #[inline]
 pub fn examine(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) -> bool {
-    let blockless = format.inode.depths_of(inode).is_empty();
-    if format.customs.bare_specials && (blockless || inode.kind == FileType::Fifo) {
+    let blockless = !format.has_map(inode);
+    if format.inode.bare_specials && (blockless || inode.kind == FileType::Fifo) {
         nothing_to_spare(format, inode, bytes, faults);
     }
     if format.inode.is_expanded(bytes) && format.inode.mode.get(bytes) != u64::from(inode.mode) {
@@ -24,7 +24,7 @@ pub fn examine(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults
             },
         );
     }
-    let drive = format.customs.sized_devices
+    let drive = format.inode.sized_devices
         && inode.kind.is_device()
         && inode.size > format.block_size
         && format.inode.uses_only(bytes, 1);
@@ -50,11 +50,10 @@ fn nothing_to_spare(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut F
     };
     let used = match inode.kind {
         FileType::Symlink => {
-            let target =
-                text::until_nul(&bytes[codec.addr.at..codec.addr.nth(codec.depths.len()).at]);
+            let target = text::until_nul(&bytes[codec.address_bytes()]);
             let len = target.len() as u64;
             // Text that runs on for whole addresses is the target, and the size is what is wrong.
-            let words = |len: u64| len.div_ceil(codec.addr.width as u64) as usize;
+            let words = |len: u64| len.div_ceil(codec.address_slot(0).width as u64) as usize;
             if (1..codec.short_links).contains(&len)
                 && (len < inode.size || words(len) > words(inode.size) && target.is_ascii())
             {
@@ -70,7 +69,7 @@ fn nothing_to_spare(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut F
         }
         // Some systems keep what is in a fifo in its blocks.
         FileType::Fifo if inode.blocks > 0 => return,
-        FileType::Fifo => codec.depths.len(),
+        FileType::Fifo => format.map.depths.len(),
         _ => codec.device_addresses(),
     };
     if inode.kind != FileType::Symlink && inode.size != 0 {
@@ -82,17 +81,16 @@ fn nothing_to_spare(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut F
             &format!("has the size {}", inode.size),
         );
     }
-    for (n, block) in inode
-        .addr
-        .iter()
+    for (n, block) in codec
+        .addresses(inode)
         .enumerate()
         .skip(used)
-        .filter(|(_, block)| **block != Block::HOLE)
+        .filter(|(_, block)| *block != Block::HOLE)
     {
         report(
             Kind::BadInode,
             "that address",
-            codec.addr.nth(n),
+            codec.address_slot(n),
             0,
             &format!("has the stray address {block}"),
         );

@@ -2,7 +2,7 @@
 
 use crate::base::{Result, text};
 use crate::fault::{Fault, Faults, Fix, Kind};
-use crate::format::{Shape, checksum};
+use crate::format::checksum;
 use crate::volume::Volume;
 
 /// Reports a log that is still to be applied. If it cannot be, returns why.
@@ -11,7 +11,7 @@ pub fn log(volume: &Volume, faults: &mut Faults) -> Option<String> {
     let (at, pending) = format.family.pending_log(format, &volume.image)?;
     match pending {
         Ok(pending) => {
-            let caveat = if format.customs.judged_with_log {
+            let caveat = if format.quirks.judged_with_log {
                 "the volume is judged as the next boot will leave it"
             } else {
                 "the other findings may be out of date"
@@ -51,7 +51,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     if let Ok(sb) = format.super_block(&volume.image) {
         checksum::locate(
             &sb,
-            format.hash_of(Shape::Super),
+            format.checksums.sb,
             None,
             &|| "the super-block".into(),
             faults,
@@ -69,7 +69,7 @@ pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
         .cleanliness(&volume.image)
         .filter(|state| !state.clean)
     {
-        let (fix, advice) = if format.customs.vouches_for_itself {
+        let (fix, advice) = if format.quirks.needs_own_fsck {
             (
                 None,
                 "; its own system's fsck checks more than inumber does, and will mark it clean",

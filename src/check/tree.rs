@@ -99,7 +99,7 @@ pub fn examine(
             tree.parent(dir)
         };
         [
-            Some(dir).filter(|_| !format.customs.uncounted_dot),
+            Some(dir).filter(|_| !format.dir.uncounted_dot),
             parent.or(remembered),
             parent.map(|_| dir).filter(|_| dir != format.root),
         ]
@@ -228,7 +228,7 @@ fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Fault
             || std::iter::successors(Some(parent), |&dir| tree.parent(dir)).any(|dir| dir == child);
         // The old systems let the super-user link a directory, and then its count says so.
         let state = survey.states.get(child).filter(|state| {
-            !looped && volume.format.customs.linked_dirs && u32::from(state.nlink) > state.names()
+            !looped && volume.format.dir.linked_dirs && u32::from(state.nlink) > state.names()
         });
         let fault = if state.is_some() {
             Fault::note(Kind::DirLoop, at, None)
@@ -271,12 +271,12 @@ fn link_counts(
         let nlink = u32::from(state.nlink);
         // Inode 1, where the root is 2, holds the bad blocks.
         let bad_block_file =
-            names == 0 && ino < format.root && (nlink == 0 || format.customs.linked_bad_block_file);
+            names == 0 && ino < format.root && (nlink == 0 || format.quirks.linked_bad_block_file);
         if bad_block_file
             || state.kind == FileType::Invalid
             || tops.contains(&ino)
             || survey.nameless.contains(&ino)
-            || format.customs.nameless.contains(&ino)
+            || format.quirks.nameless.contains(&ino)
         {
             continue;
         }
@@ -312,11 +312,9 @@ fn link_counts(
                 names.into(),
             )
         });
-        let spare = ino == format.root && nlink == names + 1 && format.customs.spare_root_link;
-        let flat = state.kind == FileType::Dir
-            && nlink < names
-            && nlink > 0
-            && format.customs.flat_dir_links;
+        let spare = ino == format.root && nlink == names + 1 && format.quirks.spare_root_link;
+        let flat =
+            state.kind == FileType::Dir && nlink < names && nlink > 0 && format.dir.flat_dir_links;
         let fault = if spare || flat {
             Fault::note(Kind::LinkCount, at, None)
         } else {
@@ -327,7 +325,7 @@ fn link_counts(
                 &format!(", as is usual for {}'s root", format.name)
             } else if flat {
                 ", as some versions of mkfs leave it"
-            } else if state.kind == FileType::Dir && format.customs.uncounted_dot {
+            } else if state.kind == FileType::Dir && format.dir.uncounted_dot {
                 ", counting each subdirectory's \"..\" but not its own \".\""
             } else if state.kind == FileType::Dir {
                 ", counting its \".\" and each subdirectory's \"..\""

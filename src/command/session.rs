@@ -396,7 +396,7 @@ impl Session {
         let mut notes = Vec::new();
         // BSD's fsdb marks a volume dirty after any risky command. We can look, and do so only if
         // need be.
-        let flagged_clean = self.volume.format.customs.fsdb_marks_dirty
+        let flagged_clean = self.volume.format.quirks.fsdb_marks_dirty
             && self
                 .volume
                 .format

@@ -3,12 +3,9 @@
 use crate::base::{Result, damage, refuse, text};
 use crate::files;
 use crate::format::xattr;
-use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE};
+use crate::format::{FileType, Inode, Shape, WHOLE_FILE};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
-
-/// V6: the most that a small file's eight addresses hold.
-const V6_SMALL: u64 = 4096;
 
 fn sectors(volume: &Volume, units: u8) -> u64 {
     volume.format.sectors(units.into())
@@ -41,24 +38,6 @@ pub fn new_block(
 fn release(volume: &mut Volume, inode: &mut Inode, block: Block, units: u8) -> Result<()> {
     inode.blocks = inode.blocks.saturating_sub(sectors(volume, units));
     volume.format.free(&mut volume.image, block, units.into())
-}
-
-/// Stores an address. One that lies in the inode goes to the disk with the inode.
-pub fn point(
-    volume: &mut Volume,
-    inode: &mut Inode,
-    pointer: &Pointer,
-    block: Block,
-) -> Result<()> {
-    match (pointer.in_inode, pointer.attribute) {
-        (true, true) => inode.extb[usize::from(pointer.index)] = block,
-        (true, false) => inode.addr[usize::from(pointer.index)] = block,
-        _ => volume.image.write(
-            pointer.at,
-            &volume.format.order.encode(pointer.width.into(), block.0),
-        )?,
-    }
-    Ok(())
 }
 
 /// Writes into one block of a file, allocating it and the indirect blocks on the way. A block
@@ -98,7 +77,9 @@ fn write_block(
                 Shape::Indirect(depth).name()
             ),
         });
-        point(volume, inode, &pointer, block)?;
+        volume
+            .format
+            .point(&mut volume.image, inode, &pointer, block)?;
         if !pointer.in_inode {
             volume.image.milestone(|| {
                 format!(
@@ -145,9 +126,9 @@ pub fn fill_holes(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
 
 /// xv6 has no holes. FFS and V6 never let a file end in a hole; their checkers rely on that.
 pub fn hold_last_block(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
-    if volume.format.customs.no_holes {
+    if volume.format.map.no_holes {
         fill_holes(volume, inode)
-    } else if volume.format.customs.writes_last_block && inode.size > 0 {
+    } else if volume.format.map.writes_last_block && inode.size > 0 {
         write_block(
             volume,
             inode,
@@ -163,7 +144,7 @@ pub fn hold_last_block(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
 /// Frees the indirect blocks at the end of a file that name nothing, where fsck trips over them.
 pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
     let format = volume.format.clone();
-    if !format.customs.no_empty_last_indirect {
+    if !format.map.no_empty_last_indirect {
         return Ok(());
     }
     loop {
@@ -175,7 +156,9 @@ pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()>
         let Some(empty) = last.filter(|last| last.depth > 0 && last.fault.is_none()) else {
             return Ok(());
         };
-        point(volume, inode, &empty, Block::HOLE)?;
+        volume
+            .format
+            .point(&mut volume.image, inode, &empty, Block::HOLE)?;
         release(volume, inode, empty.block, empty.units)?;
     }
 }
@@ -195,7 +178,7 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
             text::grouped(format.max_file_size())
         );
     }
-    if format.inode.large_depths.is_some() && size > V6_SMALL && !format.inode.is_large(inode) {
+    if format.needs_large(size) && !format.map.is_large(inode) {
         make_large(volume, inode)?;
     }
     if size < inode.size || size == 0 {
@@ -228,7 +211,9 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
             let bytes = volume.image.bytes(at, used)?;
             release(volume, inode, tail.block, tail.units)?;
             let block = new_block(volume, inode, Some(tail.block), units, &bytes)?;
-            point(volume, inode, &tail, block)?;
+            volume
+                .format
+                .point(&mut volume.image, inode, &tail, block)?;
             volume.image.milestone(|| {
                 format!("the file's tail is written to its {units} fragments, from {block} on")
             });
@@ -241,28 +226,32 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     }
     inode.size = size;
     if size == 0 {
-        format.inode.set_large(inode, false);
+        format.map.set_large(inode, false);
     }
     Ok(())
 }
 
 /// V6: the eight direct addresses move into an indirect block, which address 0 then names.
 fn make_large(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
-    let direct: Vec<u8> = inode.addr[..8]
-        .iter()
-        .flat_map(|block| volume.format.order.encode(2, block.0))
+    let (format, small) = (volume.format.clone(), *inode);
+    let direct: Vec<u8> = format
+        .inode
+        .addresses(&small)
+        .flat_map(|block| format.order.encode(format.map.entry.width, block.0))
         .collect();
     inode.addr = Default::default();
-    if !text::is_zero(&direct) {
-        inode.addr[0] = new_block(volume, inode, None, 1, &direct)?;
+    format.map.set_large(inode, true);
+    if let Some(first) = format
+        .inode_pointers(&small)
+        .next()
+        .filter(|_| !text::is_zero(&direct))
+    {
+        let block = new_block(volume, inode, None, 1, &direct)?;
+        format.point(&mut volume.image, inode, &first, block)?;
         volume.image.milestone(|| {
-            format!(
-                "the file becomes large: its eight addresses move into block {}",
-                inode.addr[0]
-            )
+            format!("the file becomes large: its eight addresses move into block {block}")
         });
     }
-    volume.format.inode.set_large(inode, true);
     Ok(())
 }
 
@@ -280,17 +269,18 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
             );
         }
         if pointer.lbn >= keep {
-            if pointer.in_inode
-                || pointer.lbn - u64::from(pointer.index) * format.span(pointer.depth) < keep
-            {
+            if pointer.in_inode || pointer.lbn - u64::from(pointer.index) * pointer.span < keep {
                 cut.push(*pointer);
             }
             freed.push((pointer.block, pointer.units));
         }
         Ok(true)
     })?;
-    cut.iter()
-        .try_for_each(|pointer| point(volume, inode, pointer, Block::HOLE))?;
+    cut.iter().try_for_each(|pointer| {
+        volume
+            .format
+            .point(&mut volume.image, inode, pointer, Block::HOLE)
+    })?;
     // From last to first, as the kernels do, so that the next file gets them in order.
     freed
         .into_iter()

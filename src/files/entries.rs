@@ -3,7 +3,8 @@
 use crate::base::{Result, refuse, text};
 use crate::files;
 use crate::format::Inode;
-use crate::layout::{Ino, Slot};
+use crate::format::{NewEntry, Store};
+use crate::layout::Ino;
 use crate::volume::{Name, Problems, Stretch, Volume};
 
 pub fn check_name(volume: &Volume, name: &[u8]) -> Result<()> {
@@ -37,22 +38,21 @@ pub fn entry_kind(volume: &Volume, ino: Ino) -> u8 {
         .map_or(0, |inode| (inode.mode >> 12) as u8)
 }
 
-pub fn set_entry_field(volume: &mut Volume, entry_at: u64, slot: Slot, value: u64) -> Result<()> {
-    volume.image.write(
-        entry_at + slot.at as u64,
-        &slot.order.encode(slot.width, value),
-    )
-}
-
-/// Writes into the entry at `entry_at`, from its byte `from` on.
-pub fn write_entry(volume: &mut Volume, entry_at: u64, from: usize, bytes: &[u8]) -> Result<()> {
-    for (at, part) in volume.slot_pieces(entry_at, from + bytes.len())? {
-        let start = part.start.max(from);
-        if start < part.end {
-            volume.image.write(
-                at + (start - part.start) as u64,
-                &bytes[start - from..part.end - from],
-            )?;
+/// Stores an edit of the entry at `entry_at`.
+pub fn edit_entry(
+    volume: &mut Volume,
+    entry_at: u64,
+    stores: impl IntoIterator<Item = Store>,
+) -> Result<()> {
+    for (from, bytes) in stores {
+        for (at, part) in volume.slot_pieces(entry_at, from + bytes.len())? {
+            let start = part.start.max(from);
+            if start < part.end {
+                volume.image.write(
+                    at + (start - part.start) as u64,
+                    &bytes[start - from..part.end - from],
+                )?;
+            }
         }
     }
     Ok(())
@@ -60,52 +60,15 @@ pub fn write_entry(volume: &mut Volume, entry_at: u64, from: usize, bytes: &[u8]
 
 /// Makes an entry name another inode.
 pub fn repoint(volume: &mut Volume, entry_at: u64, ino: Ino) -> Result<()> {
-    let codec = volume.format.dir;
-    if ino.number() > codec.ino.max() {
-        refuse!(
-            OutOfRange,
-            "{ino} does not fit in a directory entry, which holds 0 to {}",
-            codec.ino.max()
-        );
-    }
-    set_entry_field(volume, entry_at, codec.ino, ino.number())?;
-    set_entry_field(volume, entry_at, codec.kind, entry_kind(volume, ino).into())
+    let stores = volume.format.dir.repoint(ino, entry_kind(volume, ino))?;
+    edit_entry(volume, entry_at, stores)
 }
 
 /// Changes the name in an entry, which must have room for it.
 pub fn rename_in_place(volume: &mut Volume, entry_at: u64, name: &[u8]) -> Result<()> {
-    let codec = volume.format.dir;
-    let len = if codec.is_fixed() {
-        codec.chunk
-    } else {
-        codec
-            .reclen
-            .get(&volume.image.bytes(entry_at, codec.name_at)?) as usize
-    };
-    if name.len() > codec.max_name || codec.needs(name.len()) > len {
-        let room = if codec.is_fixed() {
-            codec.max_name
-        } else {
-            (len & !3)
-                .saturating_sub(codec.name_at + 1)
-                .min(codec.max_name)
-        };
-        refuse!(
-            NameTooLong {
-                len: name.len(),
-                max: room
-            },
-            "name too long: this entry has room for {}; `rename` can move it",
-            text::count(room, "byte")
-        );
-    }
-    set_entry_field(volume, entry_at, codec.namlen, name.len() as u64)?;
-    write_entry(
-        volume,
-        entry_at,
-        codec.name_at,
-        &codec.encode(len, Ino(0), 0, name)[codec.name_at..],
-    )
+    let head = volume.image.bytes(entry_at, volume.format.dir.name_at)?;
+    let stores = volume.format.dir.rename(&head, name)?;
+    edit_entry(volume, entry_at, stores)
 }
 
 /// Puts a name in the first place with room, looking from byte `from` of the directory on.
@@ -115,14 +78,18 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     let format = volume.format.clone();
     let mut dir = volume.inode(dir)?;
     let codec = format.dir;
-    let kind = entry_kind(volume, ino);
+    let new = NewEntry {
+        ino,
+        kind: entry_kind(volume, ino),
+        name,
+    };
     let mut room = None;
     let from = if from == 0 {
         volume.room_lies_from(&dir, codec.needs(name.len()))?
     } else {
         from
     };
-    let used = |live: bool, name: &[u8]| if live { codec.needs(name.len()) } else { 0 };
+
     volume.directory_blocks(
         &dir,
         from,
@@ -132,43 +99,28 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
          }| {
             codec.entries(bytes, |entry| {
                 if room.is_none()
-                    && entry.fault.is_none()
-                    && entry.len >= used(entry.ino.0 != 0, entry.name) + codec.needs(name.len())
+                    && let Some(stores) = codec.insert(&entry, new)
                 {
-                    room = Some(Name::new(&entry, at, offset, Some(0)));
+                    room = Some((
+                        at + entry.offset as u64,
+                        offset + (entry.offset + stores[0].0) as u64,
+                        stores,
+                    ));
                 }
             });
             Ok(room.is_none())
         },
     )?;
     let offset = match room {
-        Some(host) => {
-            // A record with slack is cut down to its needs, and the new one takes the rest.
-            let keep = used(host.ino.0 != 0, &host.name);
-            write_entry(
-                volume,
-                host.at + keep as u64,
-                0,
-                &codec.encode(host.len - keep, ino, kind, name),
-            )?;
-            if keep > 0 {
-                set_entry_field(volume, host.at, codec.reclen, keep as u64)?;
-            }
-            host.offset + keep as u64
-        }
+        Some((at, offset, stores)) => edit_entry(volume, at, stores).map(|()| offset)?,
         None => {
-            if format.customs.padded_dirs {
+            if format.dir.padded_dirs {
                 dir.size = dir.size.min(volume.allocated_end(&dir));
             }
             let end = dir.size.next_multiple_of(codec.chunk as u64);
             dir.size = end;
             files::resize(volume, &mut dir, end + codec.chunk as u64)?;
-            files::write_at(
-                volume,
-                &mut dir,
-                end,
-                &codec.encode(codec.chunk, ino, kind, name),
-            )?;
+            files::write_at(volume, &mut dir, end, &codec.encode(codec.chunk, new))?;
             dir.size = end;
             end
         }
@@ -189,60 +141,21 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
 
 /// Removes an entry as the kernel would. Most leave its name readable.
 pub fn erase(volume: &mut Volume, entry: &Name) -> Result<()> {
-    let codec = volume.format.dir;
-    if volume.format.customs.wipes_names {
-        write_entry(volume, entry.at, 0, &codec.blank(entry.len))?;
-        volume.image.milestone(|| {
-            format!(
-                "the entry `{}` is cleared, name and all",
-                text::shown(&entry.name)
-            )
-        });
-        return Ok(());
-    }
-    let within = (entry.offset % codec.chunk as u64) as usize;
-    let start = entry.at - within as u64;
-    let chunk = volume.image.bytes(entry.at - within as u64, codec.chunk)?;
-    match codec
-        .list(&chunk)
-        .into_iter()
-        .find(|before| before.offset + before.len == within)
-    {
-        Some(before) => set_entry_field(
-            volume,
-            start + before.offset as u64,
-            codec.reclen,
-            (before.len + entry.len) as u64,
-        )?,
-        None => set_entry_field(volume, entry.at, codec.ino, 0)?,
-    }
-    volume.image.milestone(|| {
-        format!(
-            "the entry `{}` is removed, though its name stays readable",
-            text::shown(&entry.name)
-        )
-    });
-    Ok(())
-}
-
-/// The first bytes of a new directory: "." and "..".
-pub fn dot_entries(volume: &Volume, dir: &Inode, parent: Ino) -> Vec<u8> {
-    let codec = volume.format.dir;
-    let kind = (dir.mode >> 12) as u8;
-    let first = codec.needs(1);
-    let len = if codec.is_fixed() {
-        2 * first
+    let dir = volume.format.dir;
+    let within = entry.offset % dir.chunk as u64;
+    let chunk = volume.image.bytes(entry.at - within, dir.chunk)?;
+    edit_entry(
+        volume,
+        entry.at - within,
+        [dir.remove(&chunk, within as usize, entry.len)],
+    )?;
+    let fate = if dir.wipes_names {
+        "cleared, name and all"
     } else {
-        codec.chunk
+        "removed, though its name stays readable"
     };
-    let mut dots = [
-        codec.encode(first, dir.ino, kind, b"."),
-        codec.encode(len - first, parent, kind, b".."),
-    ];
-    if codec.dotdot_first {
-        dots.reverse();
-    }
-    let mut bytes = dots.concat();
-    bytes.resize(len, 0);
-    bytes
+    volume
+        .image
+        .milestone(|| format!("the entry `{}` is {fate}", text::shown(&entry.name)));
+    Ok(())
 }

@@ -137,7 +137,7 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
 }
 
 fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
-    if volume.format.customs.nameless.contains(&inode.ino) {
+    if volume.format.quirks.nameless.contains(&inode.ino) {
         return Ok(());
     }
     if change > 0 && inode.nlink >= volume.format.inode.max_links {
@@ -155,7 +155,7 @@ fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
     inode.nlink = inode
         .nlink
         .saturating_add_signed(change)
-        .max(volume.format.customs.flat_dir_links.into());
+        .max(volume.format.dir.flat_dir_links.into());
     Ok(())
 }
 
@@ -210,11 +210,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         style: format.inode.style,
         uid,
         gid,
-        nlink: if is_dir {
-            format.customs.leaf_links()
-        } else {
-            1
-        },
+        nlink: if is_dir { format.dir.leaf_links() } else { 1 },
         atime: now,
         mtime: now,
         ..Inode::default()
@@ -228,7 +224,9 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         "it is in use, with no blocks and no name yet",
     )?;
     let mut contents = if is_dir {
-        files::dot_entries(volume, &inode, parent.unwrap_or(ino))
+        format
+            .dir
+            .dot_entries(ino, parent.unwrap_or(ino), (mode >> 12) as u8)
     } else {
         new.contents.to_vec()
     };
@@ -245,13 +243,14 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             contents.len()
         );
     }
-    if kind == FileType::Symlink && format.customs.terminated_links {
+    if kind == FileType::Symlink && format.inode.terminated_links {
         contents.push(0);
     }
     if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
-        volume
-            .image
-            .write(inode.at + format.inode.addr.at as u64, &contents)?;
+        volume.image.write(
+            inode.at + format.inode.address_bytes().start as u64,
+            &contents,
+        )?;
         inode = Inode {
             size: contents.len() as u64,
             ..volume.inode(ino)?
@@ -333,12 +332,12 @@ pub fn remove_name(
 
 pub fn is_last_link(volume: &Volume, inode: &Inode) -> bool {
     (inode.nlink <= 1 || matches!(inode.kind, FileType::Dir | FileType::AttrDir))
-        && !volume.format.customs.nameless.contains(&inode.ino)
+        && !volume.format.quirks.nameless.contains(&inode.ino)
 }
 
 /// If `entry` is one of several names of a directory, removes that name and leaves the directory.
 fn drop_second_name(volume: &mut Volume, dir: Ino, entry: &Name) -> Result<bool> {
-    let leaf = volume.format.customs.leaf_links();
+    let leaf = volume.format.dir.leaf_links();
     let Some(inode) = volume
         .inode(entry.ino)
         .ok()
@@ -407,7 +406,7 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
             {
                 refuse!(NotEmpty, "the directory `{name}` is not empty");
             }
-            if inode.nlink > volume.format.customs.leaf_links() {
+            if inode.nlink > volume.format.dir.leaf_links() {
                 refuse!(
                     NotEmpty,
                     "the directory `{name}` has {} links, which its names do not explain; `repair` mends that",
@@ -423,7 +422,7 @@ fn removable(volume: &Volume, entry: &Name, directory: bool) -> Result<Inode> {
 
 /// iput(): one name fewer, and when none is left the file goes.
 pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
-    if volume.format.customs.nameless.contains(&inode.ino) {
+    if volume.format.quirks.nameless.contains(&inode.ino) {
         return Ok(());
     }
     if !is_last_link(volume, &inode) {

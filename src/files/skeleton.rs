@@ -229,7 +229,7 @@ impl Skeleton<'_> {
             .image
             .bytes(inode.at, format.inode.len())
             .unwrap_or_default();
-        if format.inode.is_sealed(&bytes) {
+        if crate::format::checksum::is_sealed(format.checksums.inode, &bytes) {
             format.reseal(self.copy, inode.at)
         } else {
             Ok(())

@@ -15,9 +15,12 @@ mod structure;
 
 pub use alloc::placement::Placement;
 pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
-pub use block_map::{Fault, Pointer, WHOLE_FILE};
+pub use block_map::{BlockMap, Depths, Fault, Pointer, WHOLE_FILE};
+pub use checksum::Checksums;
+pub use dir::edit::{NewEntry, Store};
 pub use dir::short_records::ShortName;
-pub use dir::{DirCodec, Entry};
+pub use dir::size::DirSizes;
+pub use dir::{DirFormat, Entry};
 pub use families::classic::USUAL_DEMO;
 pub use families::mkfs::{PRESETS, Recipe, demo_recipe, make};
 pub use families::{Family, Member};
@@ -32,7 +35,7 @@ pub use probe::overrule::fits_better;
 pub use probe::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
 };
-pub use rules::quirks::{Customs, DirSizes};
+pub use rules::quirks::Quirks;
 pub use rules::write_guard::{Doubt, Log, Upkeep};
 pub use rules::{Cleanliness, LoggedWrite, NeededFile, Pattern, PendingLog, Rules};
 pub use structure::place::{Place, Shape, Spot};
@@ -42,7 +45,7 @@ pub use structure::{Anatomy, Groups, Lead, Standing};
 
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
-use crate::layout::{Block, Ino, Layout, Order, Record, Slot};
+use crate::layout::{Block, Ino, Layout, Order, Record};
 use std::ops::Range;
 
 /// Which system's way of writing a format a volume follows.
@@ -77,12 +80,14 @@ pub struct Format {
     pub root: Ino,
     /// The i-numbers that have an inode.
     pub inodes: Range<u32>,
+    /// The block in which the inodes start, where they are not divided among groups.
+    pub ilist: u64,
     pub sb: Layout,
     pub sb_at: Offset,
     pub inode: InodeCodec,
-    pub dir: DirCodec,
-    /// The first entry of an indirect block.
-    pub indirect: Slot,
+    pub dir: DirFormat,
+    pub map: BlockMap,
+    pub checksums: Checksums,
     pub evidence: Evidence,
     /// Set when the super-block is unusable: says where the geometry came from instead.
     pub wound: Option<String>,
@@ -91,7 +96,7 @@ pub struct Format {
     /// How the volume would be read if the user had not said, where that differs.
     pub rival: Option<Box<Format>>,
     pub upkeep: Vec<Upkeep>,
-    pub customs: Customs,
+    pub quirks: Quirks,
     /// Set for a variant whose free space or names we cannot keep right; nothing overrules it.
     pub barrier: Option<String>,
 }
@@ -128,7 +133,7 @@ impl Format {
 
     /// Addresses in an indirect block.
     pub fn nindir(&self) -> u64 {
-        self.block_size >> self.indirect.width.max(1).trailing_zeros()
+        self.block_size >> self.map.entry.width.max(1).trailing_zeros()
     }
 
     pub fn block_at(&self, block: Block) -> Offset {
@@ -226,7 +231,7 @@ impl Format {
     pub fn write_inode(&self, image: &mut Image, inode: &Inode) -> Result<()> {
         let mut bytes = image.bytes(inode.at, self.inode.len())?;
         self.inode.encode(inode, &mut bytes);
-        self.inode.seal(&mut bytes);
+        self.seal(Shape::Inode, &mut bytes);
         image.write(inode.at, &bytes)
     }
 
@@ -262,34 +267,9 @@ impl Format {
     pub fn edit_super<T>(&self, image: &mut Image, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
         let mut bytes = image.bytes(self.sb_at, self.sb.len)?;
         let result = edit(&mut bytes);
-        checksum::seal(self.family.hash(Shape::Super), &mut bytes);
+        self.seal(Shape::Super, &mut bytes);
         image.write(self.sb_at, &bytes)?;
         Ok(result)
-    }
-
-    /// Where a structure keeps its check-hash, if one is in force.
-    pub fn hash_of(&self, shape: Shape) -> Slot {
-        if shape == Shape::Inode {
-            self.inode.ckhash
-        } else {
-            self.family.hash(shape)
-        }
-    }
-
-    /// Recomputes the check-hash of the inode, group or super-block in which byte `at` lies.
-    pub fn reseal(&self, image: &mut Image, at: Offset) -> Result<()> {
-        let Some(place) = self
-            .structure_at(at)
-            .filter(|place| self.hash_of(place.shape).exists())
-        else {
-            return Ok(());
-        };
-        let mut bytes = image.bytes(place.at, place.len)?;
-        match place.shape {
-            Shape::Inode => self.inode.seal(&mut bytes),
-            shape => checksum::seal(self.family.hash(shape), &mut bytes),
-        }
-        image.write(place.at, &bytes)
     }
 
     /// Stores one number of a structure, and keeps the structure's check-hash right.

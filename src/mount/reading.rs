@@ -104,7 +104,7 @@ impl Served {
 
     pub fn size(&self, inode: &Inode) -> u64 {
         let volume = &self.session.volume;
-        if inode.kind == FileType::Symlink && volume.format.customs.terminated_links {
+        if inode.kind == FileType::Symlink && volume.format.inode.terminated_links {
             return self
                 .link_target(inode.ino)
                 .map_or(0, |target| target.len() as u64);

@@ -148,8 +148,8 @@ impl Vandal<'_> {
         self.pick("small file", |inode| {
             inode.kind == FileType::File
                 && inode.nlink == 1
-                && inode.addr[0] != Block::HOLE
-                && !format.inode.is_large(inode)
+                && format.first_block(&inode) != Block::HOLE
+                && !format.map.is_large(inode)
         })
     }
 
@@ -204,8 +204,8 @@ impl Vandal<'_> {
             Kind::BadSize => ("size", format.inode.size, inode.size - self.rng.u64(1..8)),
             Kind::BadBlock => (
                 "addr[0]",
-                format.inode.addr,
-                if format.size + 900 < format.inode.addr.max() {
+                format.inode.address_slot(0),
+                if format.size + 900 < format.inode.address_slot(0).max() {
                     format.size + self.rng.u64(1..900)
                 } else {
                     1
@@ -215,13 +215,13 @@ impl Vandal<'_> {
                 let units = format.units_at(inode.size, 0);
                 let other = |other: &Inode| {
                     other.kind == FileType::File
-                        && other.addr[0] != Block::HOLE
+                        && format.first_block(&other) != Block::HOLE
                         && format.units_at(other.size, 0) >= units
                 };
                 (
                     "addr[0]",
-                    format.inode.addr,
-                    self.pick("second file", other)?.1.addr[0].0,
+                    format.inode.address_slot(0),
+                    format.first_block(&self.pick("second file", other)?.1).0,
                 )
             }
             _ => {
@@ -238,12 +238,7 @@ impl Vandal<'_> {
                         .style
                         .with_type(
                             inode.mode,
-                            unknown
-                                & if format.inode.large_depths.is_some() {
-                                    6
-                                } else {
-                                    15
-                                },
+                            unknown & if format.map.large.is_some() { 6 } else { 15 },
                         )
                         .into(),
                 )
@@ -282,7 +277,7 @@ impl Vandal<'_> {
             }
             Kind::BadDirent if codec.is_fixed() => {
                 let entry = self.entry(&path)?.at;
-                files::write_entry(self.volume, entry, codec.name_at, b"/")?;
+                files::edit_entry(self.volume, entry, [(codec.name_at, b"/".into())])?;
                 let pieces = self.volume.slot_pieces(entry, codec.name_at + 1)?;
                 let at = pieces
                     .last()
@@ -368,9 +363,12 @@ impl Vandal<'_> {
                     .previous(format.size, true);
                 (Block(last.unwrap_or(0)), "which is free already".into())
             }
-            _ => self
-                .file()
-                .map(|(path, inode)| (inode.addr[0], format!("the first of {path}")))?,
+            _ => self.file().map(|(path, inode)| {
+                (
+                    self.volume.format.first_block(&inode),
+                    format!("the first of {path}"),
+                )
+            })?,
         };
         format
             .family

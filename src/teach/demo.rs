@@ -129,17 +129,17 @@ impl Demo {
     fn indirect_files(&mut self) -> Result<()> {
         let format = self.0.format.clone();
         let block = format.block_size;
-        let depths = format.inode.large_depths.unwrap_or(format.inode.depths);
+        let depths = format.map.deepest();
         for (path, depth) in [("/single", 1), ("/double", 2), ("/triple", 3)] {
             let before: u64 = depths
                 .iter()
-                .take_while(|&&d| d < depth)
-                .map(|&d| format.span(d))
+                .take_while(|&d| d < depth)
+                .map(|d| format.span(d))
                 .sum();
             // Entry 1 at each level, so that the arithmetic has something to show.
             let offset = (before.max(8) + (0..depth).map(|d| format.span(d)).sum::<u64>()) * block;
             let tail = format!("You have come through {} indirection.\n", &path[1..]);
-            if depths.contains(&depth) && offset + block <= format.max_file_size() {
+            if depths.iter().any(|d| d == depth) && offset + block <= format.max_file_size() {
                 let head = if depth == 1 {
                     lines(path, offset as usize)
                 } else {
@@ -184,7 +184,7 @@ impl Demo {
             )?;
         }
         // Where the first inodes are the devices, one of those is given a name.
-        if let Some(&ino) = self.0.format.customs.nameless.first() {
+        if let Some(&ino) = self.0.format.quirks.nameless.first() {
             let (tty, mut to) = (
                 self.0.inode(ino)?,
                 files::destination(&self.0, self.0.format.root, "/dev/tty")?,

@@ -139,7 +139,7 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<Step>> {
 pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
     let format = &volume.format;
     let size = format.block_size;
-    if offset >= inode.size || format.inode.depths_of(inode).is_empty() {
+    if offset >= inode.size || !format.has_map(inode) {
         refuse!(
             OutOfRange,
             "inode {} keeps no byte {offset} in a block; it is a {} of {}",
@@ -205,7 +205,7 @@ pub fn writes(
         "the rest of the operation follows in the same way".into(),
         after.image.snapshot(),
     ));
-    if before.format.customs.judged_with_log
+    if before.format.quirks.judged_with_log
         && let Some(steps) = super::transaction::steps(before, after, &milestones)?
     {
         return Ok(steps);

@@ -131,7 +131,7 @@ fn arithmetic(volume: &Volume, place: &Place, lbn: u64) -> Vec<String> {
 
 /// Why this address is the one on the way to block `lbn` of its file.
 pub fn pointer_arithmetic(volume: &Volume, pointer: &Pointer, lbn: u64) -> String {
-    let span = volume.format.span(pointer.depth);
+    let span = pointer.span;
     let index = u64::from(pointer.index);
     let holds = match pointer.block {
         Block::HOLE => "0, a hole".into(),
@@ -230,7 +230,7 @@ fn decoding(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Vec
         )),
         Kind::Mode => lines.extend(mode_drawing(volume, place, record)),
         Kind::Address if let Some(pointer) = view::pointer_in(volume, place, record, cell) => {
-            let blocks = text::count(volume.format.span(pointer.depth), "block");
+            let blocks = text::count(pointer.span, "block");
             lines.push(format!(
                 "it covers {blocks} of the file, from byte {} × {} = {}",
                 pointer.lbn,
@@ -262,7 +262,7 @@ fn mode_drawing(volume: &Volume, place: &Place, record: &Record) -> Vec<String> 
             .collect();
     }
     let letters = inode.mode_string();
-    let kind = if volume.format.inode.large_depths.is_some() {
+    let kind = if volume.format.map.large.is_some() {
         "allocated, type (2 bits), large"
     } else {
         "type"

@@ -38,7 +38,6 @@ pub fn pointer_in(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
             let inode = inode_in(volume, place, record);
             let inode = volume
                 .format
-                .inode
                 .retyped(&inode, FileType::File)
                 .filter(|_| inode.is_free())
                 .unwrap_or(inode);
@@ -164,10 +163,11 @@ fn first_of_interest(volume: &Volume, place: Place) -> Result<Spot> {
 pub fn byte_spot(volume: &Volume, inode: &Inode, offset: Option<u64>) -> Result<Spot> {
     let format = &volume.format;
     if format.inode.is_fast_symlink(inode) {
-        return Ok(volume
-            .format
-            .inode_place(inode.ino)
-            .spot(inode.at + format.inode.addr.at as u64 + offset.unwrap_or(0).min(inode.size)));
+        return Ok(volume.format.inode_place(inode.ino).spot(
+            inode.at
+                + format.inode.address_bytes().start as u64
+                + offset.unwrap_or(0).min(inode.size),
+        ));
     }
     let Some(offset) = offset else {
         let Some(first) = neighbour(volume, inode, 0..Lbn::MAX, true)? else {
@@ -248,9 +248,9 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
             Ok(same_field(volume.format.group_place(next, true)?))
         }
         (Shape::Chain | Shape::Super, _)
-            if forward && let Some(array) = volume.format.family.link() =>
+            if forward && volume.format.family.allocator().is_chain() =>
         {
-            follow(volume, &part_spot(volume, place, array)?)
+            follow(volume, &part_spot(volume, place, "free")?)
         }
         (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {
             let after = place.lbn + u64::from(!matches!(place.shape, Shape::Indirect(_)));

@@ -151,13 +151,7 @@ impl Grower<'_> {
                 let bytes = volume
                     .image
                     .bytes(format.block_at(first.block), format.block_size)?;
-                let entries =
-                    (0..)
-                        .zip(bytes.chunks(format.indirect.width))
-                        .map(|(index, entry)| {
-                            format.entry_below(&first, index, Block(format.order.get(entry)))
-                        });
-                self.level(entries.collect(), Some(first), &last)?;
+                self.level(format.pointers_below(&first, &bytes), Some(first), &last)?;
             }
         }
         Ok(())

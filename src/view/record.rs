@@ -25,7 +25,7 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
             from(
                 "",
                 vec![
-                    Field::new("entry", format.indirect.width, Kind::Address, meaning)
+                    Field::new("entry", format.map.entry.width, Kind::Address, meaning)
                         .times(format.nindir() as usize),
                 ],
             )

@@ -23,7 +23,7 @@ pub fn remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> R
                 "free".into()
             } else {
                 inode.mode_string()
-                    + if format.inode.is_large(&inode) {
+                    + if format.map.is_large(&inode) {
                         " large"
                     } else {
                         ""
@@ -90,8 +90,9 @@ fn address_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
                 text::shown(text::until_nul(record.bytes_of(cell)))
             ),
             _ if let Some((major, minor)) = volume.format.inode.rdev(&inode)
-                && volume.format.inode.device_slot(true).at >= volume.format.inode.addr.at
-                && cell.at == inode.at + volume.format.inode.addr.at as u64 =>
+                && volume.format.inode.device_slot(true).at
+                    >= volume.format.inode.address_bytes().start
+                && cell.at == inode.at + volume.format.inode.address_bytes().start as u64 =>
             {
                 format!("device {major},{minor}")
             }
@@ -145,16 +146,17 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
         }
         (Shape::Inode, "size") => {
             let inode = view::inode_in(volume, place, record);
-            let depths = format.inode.depths_of(&inode);
+
             let chunk = format.dir.chunk as u64;
             let remark = Remark::new(if value >= 1024 {
                 text::size(value)
             } else {
                 String::new()
             });
-            let remark = remark.warn(!depths.is_empty() && value > format.reach(depths), || {
-                "its addresses cannot reach so far".into()
-            });
+            let remark = remark.warn(
+                format.has_map(&inode) && value > format.reach(&inode),
+                || "its addresses cannot reach so far".into(),
+            );
             remark.warn(
                 inode.is_dir() && !format.dir_size_fits(&volume.image, &inode),
                 || format!("a directory's size is a multiple of {chunk}"),
@@ -166,7 +168,7 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
             let hash = if unused {
                 Slot::default()
             } else {
-                format.hash_of(place.shape)
+                format.checksums.of(place.shape)
             };
             Remark::new(if hash.exists() { "" } else { "not in force" })
                 .warn(!checksum::is_sealed(hash, &record.bytes), || {

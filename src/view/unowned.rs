@@ -149,7 +149,7 @@ fn recognise(volume: &Volume, at: Offset, bytes: &[u8]) -> Option<Stray> {
         .get(..format.unit as usize)
         .filter(|unit| !text::is_zero(unit))?;
     // What follows a directory's end in its last block may be anything, so one sector decides.
-    let sector = &unit[format.likely_first_entry(unit)..unit.len().min(format.dir.chunk.max(512))];
+    let sector = &unit[format.likely_first_entry(unit)..unit.len().min(format.dir.head_len())];
     let entries = format.dir.list(sector);
     let named: Vec<_> = entries.iter().filter(|entry| entry.is_live()).collect();
     let wordy = |name: &[u8]| name.iter().all(|&byte| byte >= b' ' && byte != 0x7f);
@@ -191,10 +191,10 @@ fn recognise(volume: &Volume, at: Offset, bytes: &[u8]) -> Option<Stray> {
         .get(..format.block_size as usize)
         .filter(|_| (at - format.start).is_multiple_of(format.block_size))?;
     let mut addresses = Vec::new();
-    for address in block
-        .chunks(format.indirect.width)
-        .map(|entry| format.order.get(entry))
-        .filter(|&address| address != 0)
+    for (_, Block(address)) in format
+        .map
+        .entries(block)
+        .filter(|(_, block)| *block != Block::HOLE)
     {
         addresses.push(
             format

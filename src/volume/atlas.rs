@@ -62,14 +62,7 @@ impl Atlas {
             let mut look = |ino: Ino, at, bytes: &[u8]| {
                 let kind = codec.kind_of(codec.mode.get(bytes) as u16);
                 // Most files have one block, and it is plainly another.
-                let is_elsewhere = || {
-                    codec.uses_only(bytes, 1)
-                        && codec.large_depths.is_none()
-                        && !codec.long_mode.exists()
-                        && !codec.preallocates
-                        && codec.extb.get(bytes) | codec.extb.nth(1).get(bytes) == 0
-                        && block.0.wrapping_sub(codec.addr.get(bytes)) >= format.frag()
-                };
+                let is_elsewhere = || format.holds_only_another(bytes, block);
                 if kind == FileType::Free || kind == FileType::File && is_elsewhere() {
                     return Ok(());
                 }

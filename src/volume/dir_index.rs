@@ -108,12 +108,7 @@ impl DirIndex {
     fn read_block(&mut self, volume: &Volume, lbn: Lbn, bytes: &[u8]) {
         let (codec, mut room) = (volume.format.dir, 0);
         codec.entries(bytes, |entry| {
-            let used = if entry.ino.0 == 0 {
-                0
-            } else {
-                codec.needs(entry.name.len())
-            };
-            room = room.max(entry.len.saturating_sub(used));
+            room = room.max(codec.slack(&entry));
             if entry.ino.0 != 0 {
                 let first = self
                     .first_seen

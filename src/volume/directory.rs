@@ -362,7 +362,6 @@ impl Volume {
     pub fn head(&self, inode: &Inode) -> Vec<u8> {
         let pointer = self
             .format
-            .inode
             .retyped(inode, FileType::File)
             .and_then(|file| self.format.data_pointer(&self.image, &file, 0).ok()?);
         pointer
@@ -370,7 +369,7 @@ impl Volume {
                 self.image
                     .bytes(
                         self.format.block_at(pointer.block),
-                        self.format.dir.chunk.max(512),
+                        self.format.dir.head_len(),
                     )
                     .ok()
             })

@@ -58,7 +58,13 @@ impl Volume {
 
     /// The inodes that a map calls free, on a system that goes by the map.
     pub fn marked_free(&self) -> Arc<Bits> {
-        let read = || Ok(self.format.family.marked_free(&self.format, &self.image));
+        let read = || {
+            Ok(self
+                .format
+                .family
+                .allocator()
+                .marked_free(&self.format, &self.image))
+        };
         self.marked_free.get(&self.image, read).unwrap_or_default()
     }
 

@@ -22,8 +22,8 @@ const MAX_TARGET: u64 = 65536;
 impl Volume {
     /// The bytes of a file that an address stands for.
     pub fn covered(&self, pointer: &Pointer) -> Range<u64> {
-        let [start, end] = [pointer.lbn, pointer.lbn + self.format.span(pointer.depth)]
-            .map(|lbn| lbn.saturating_mul(self.format.block_size));
+        let [start, end] =
+            [pointer.lbn, pointer.lbns().end].map(|lbn| lbn.saturating_mul(self.format.block_size));
         start..end
     }
 
@@ -38,15 +38,14 @@ impl Volume {
 
     /// How many bytes can be read from a file: its size, unless that is impossible.
     pub fn readable_size(&self, inode: &Inode, problems: &mut Problems) -> u64 {
-        let depths = self.format.inode.depths_of(inode);
-        if depths.is_empty() {
+        if !self.format.has_map(inode) {
             return if self.format.inode.is_fast_symlink(inode) {
                 inode.size
             } else {
                 0
             };
         }
-        if inode.size <= self.format.reach(depths) {
+        if inode.size <= self.format.reach(inode) {
             return inode.size;
         }
         let end = self.allocated_end(inode);
@@ -90,7 +89,7 @@ impl Volume {
             return each(Extent {
                 offset: range.start,
                 len: range.end - range.start,
-                at: inode.at + format.inode.addr.at as u64 + range.start,
+                at: inode.at + format.inode.address_bytes().start as u64 + range.start,
             });
         }
         let mut run: Option<Extent> = None;
@@ -222,7 +221,7 @@ impl Volume {
 
     pub fn link_target(&self, inode: &Inode, problems: &mut Problems) -> Result<Vec<u8>> {
         let stored = self.read_to_vec(inode, 0..MAX_TARGET, problems)?;
-        if !self.format.customs.terminated_links {
+        if !self.format.inode.terminated_links {
             return Ok(stored);
         }
         // The form is the student's choice, and many put the length first.

@@ -27,7 +27,9 @@ fn the_fast_path_agrees_with_the_full_examination() {
                     bytes[bit / 8] ^= 1 << (bit % 8);
                 }
                 if rng.bool() {
-                    format.inode.seal(&mut bytes);
+                    if format.inode.mode.get(&bytes) != 0 {
+                        checksum::seal(format.checksums.inode, &mut bytes);
+                    }
                 }
                 let [mut quick, mut full] =
                     [(); 2].map(|()| Examiner::new(&volume, &free, &ordinary));

@@ -202,7 +202,7 @@ fn deleted_names(volume: &Volume) -> Result<Vec<Deleted>> {
         } else {
             Vec::new()
         };
-        let mut before = visit.inode.addr[0];
+        let mut before = volume.format.first_block(&visit.inode);
         let mut waiting = found.len();
         let inode = |name: &Name| volume.inode(name.ino).ok().filter(|_| name.ino.0 != 0);
         for name in names
@@ -211,9 +211,11 @@ fn deleted_names(volume: &Volume) -> Result<Vec<Deleted>> {
         {
             match inode(name) {
                 Some(file)
-                    if name.live && file.kind == FileType::File && file.addr[0] != Block::HOLE =>
+                    if name.live
+                        && file.kind == FileType::File
+                        && volume.format.first_block(&file) != Block::HOLE =>
                 {
-                    before = file.addr[0];
+                    before = volume.format.first_block(&file);
                     found[waiting..]
                         .iter_mut()
                         .for_each(|name: &mut Deleted| name.after = Some(before));

@@ -7,7 +7,6 @@ use super::indirect::{self, Rigour};
 use super::pool::Pool;
 use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result};
-use crate::disk::SECTOR;
 use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::{FileType, Format};
 use crate::layout::{Block, Ino};
@@ -19,7 +18,7 @@ const MAX_READ: usize = 1 << 20;
 /// Whether the first sector of `bytes` is part of a directory. Unused entries count.
 pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
     let codec = &format.dir;
-    let sector = &bytes[..bytes.len().min(codec.chunk.max(SECTOR as usize))];
+    let sector = &bytes[..bytes.len().min(codec.head_len())];
     let sector = &sector[format.likely_first_entry(sector)..];
     let entries = codec.list(sector);
     let sound = entries.iter().all(|entry| {
@@ -128,7 +127,7 @@ pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
         return Ok(());
     }
     // Where a large file has no direct addresses, an indirect block lists all of a directory.
-    let trees = if format.inode.large_depths.is_some() {
+    let trees = if format.map.large.is_some() {
         indirect::find(pool, Rigour::Whole)?
     } else {
         Vec::new()
@@ -137,7 +136,7 @@ pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
     for (&ino, &block) in &heads {
         let tree = trees
             .iter()
-            .find(|tree| tree.data[0] == (0, block) && tree.data.len() > format.inode.depths.len());
+            .find(|tree| tree.data[0] == (0, block) && tree.data.len() > format.map.depths.len());
         let parts = tree.map_or(
             vec![Part {
                 lbn: 0,

@@ -19,7 +19,8 @@ fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
             let freed = inode.is_free() || volume.is_leftover(&inode);
             if freed && inode.size > 0 && !volume.looks_like_directory(&inode) {
                 found.extend(
-                    codec
+                    volume
+                        .format
                         .retyped(&inode, FileType::File)
                         .filter(|file| file.size <= volume.format.max_file_size()),
                 );

@@ -81,7 +81,7 @@ impl<'a> File<'a> {
             .blocks
             .exists()
             .then(|| (inode.blocks / format.sectors(1)).saturating_sub(held));
-        if format.customs.no_holes {
+        if format.map.no_holes {
             file.deficit = Some(file.gaps.iter().map(|gap| gap.slots).sum());
         }
         file
@@ -134,14 +134,7 @@ impl<'a> File<'a> {
                     },
                 ) && first.depth > 0
                 {
-                    let slots = (0..).zip(bytes.chunks_exact(format.indirect.width));
-                    self.level(
-                        slots
-                            .map(|(n, slot)| {
-                                format.entry_below(&first, n, Block(format.order.get(slot)))
-                            })
-                            .collect(),
-                    );
+                    self.level(format.pointers_below(&first, &bytes));
                 }
             }
         }
@@ -205,7 +198,7 @@ impl<'a> File<'a> {
         // V6 makes a file's first indirect block only when the addresses in the inode run out.
         let leads_up = |before| wrapped > 0 && pool.is_near(fillers[wrapped - 1].block, before);
         let early = if gap.first.lbn == 0 && gap.before.is_some_and(leads_up) {
-            format.inode.depths.len().min(wrapped)
+            format.map.depths.len().min(wrapped)
         } else {
             0
         };
@@ -216,7 +209,7 @@ impl<'a> File<'a> {
     /// Whether the file would end just where the zeros begin, with `filler` last.
     fn ends_right(&self, pool: &Pool, gap: &Gap, filler: &Filler) -> Option<bool> {
         let format = self.scene.format;
-        let lbn = gap.first.lbn + (gap.slots - 1) * format.span(gap.first.depth) + filler.last_lbn;
+        let lbn = gap.first.lbn + (gap.slots - 1) * gap.first.span + filler.last_lbn;
         let room = u64::from(format.units_at(self.inode.size, lbn)) * format.unit;
         match self
             .inode
@@ -240,7 +233,7 @@ impl<'a> File<'a> {
         let exactly = fillers.len() == chosen.len();
         let continues = gap.before.is_some_and(|before| {
             let early = if gap.first.lbn == 0 {
-                self.scene.format.inode.depths.len()
+                self.scene.format.map.depths.len()
             } else {
                 0
             };

@@ -83,13 +83,7 @@ pub fn files(pool: &mut Pool, names: usize) -> Result<Vec<Group>> {
 
 /// How many blocks a file has before it needs an indirect one.
 fn direct_blocks(pool: &Pool) -> u64 {
-    pool.volume
-        .format
-        .inode
-        .depths
-        .iter()
-        .filter(|&&depth| depth == 0)
-        .count() as u64
+    pool.volume.format.map.depths.direct() as u64
 }
 
 /// Settles a draft's size and kind from its first and last blocks. Tells whether a header agrees.
@@ -268,7 +262,7 @@ impl Chain {
         if parts
             .get(direct)
             .is_some_and(|part| pool.spoilt.has(part.block.0))
-            && pool.volume.format.inode.large_depths.is_none()
+            && pool.volume.format.map.large.is_none()
         {
             parts.remove(direct);
             parts[direct..].iter_mut().for_each(|part| part.lbn -= 1);

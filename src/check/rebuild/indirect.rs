@@ -60,9 +60,7 @@ impl Tree {
 
 /// The slots of a block that are in use, if all hold different addresses of whole data blocks.
 pub fn entries(format: &Format, bytes: &[u8]) -> Option<Entries> {
-    let slots = (0..)
-        .zip(bytes.chunks_exact(format.indirect.width))
-        .map(|(n, slot)| (n, Block(format.order.get(slot))));
+    let slots = format.map.entries(bytes);
     let mut seen = HashSet::new();
     let possible = |(n, block): (u64, Block)| {
         (format.is_data(block, format.frag()) && seen.insert(block)).then_some((n, block))
@@ -103,13 +101,7 @@ pub fn find(pool: &Pool, rigour: Rigour) -> Result<Vec<Tree>> {
         found.extend(believable.then_some((block, entries)));
     }
     let below: HashSet<Block> = found.values().flatten().map(|&(_, child)| child).collect();
-    let deepest = format
-        .inode
-        .large_depths
-        .unwrap_or(format.inode.depths)
-        .last()
-        .copied()
-        .unwrap_or(1);
+    let deepest = format.map.deepest().iter().last().unwrap_or(1);
     let mut taken = HashSet::new();
     let mut trees = Vec::new();
     for &block in found.keys().filter(|block| !below.contains(block)) {

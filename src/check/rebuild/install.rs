@@ -28,7 +28,7 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     let format = volume.format.clone();
     let now = volume.now();
     let (perm, nlink) = match draft.kind {
-        FileType::Dir => (0o700, format.customs.leaf_links()),
+        FileType::Dir => (0o700, format.dir.leaf_links()),
         FileType::Symlink => (0o777, 1),
         _ => (0o600, 1),
     };
@@ -72,8 +72,8 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
         };
     }
     format
-        .inode
-        .set_large(&mut inode, draft.size > format.reach(format.inode.depths));
+        .map
+        .set_large(&mut inode, format.needs_large(draft.size));
     let blank = vec![0; format.block_size as usize];
     for block in &draft.indirect {
         volume.image.write(format.block_at(*block), &blank)?;
@@ -95,10 +95,12 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
                 || files::new_block(volume, &mut inode, None, hole.units, &[]),
                 Ok,
             )?;
-            files::point(volume, &mut inode, &hole, block)?;
+            volume
+                .format
+                .point(&mut volume.image, &mut inode, &hole, block)?;
         }
     }
-    if format.customs.no_holes {
+    if format.map.no_holes {
         files::fill_holes(volume, &mut inode)?;
     }
     files::put_inode(volume, &inode)

@@ -22,8 +22,8 @@ pub fn files(pool: &mut Pool) -> Vec<Group> {
         .take(if trees.is_empty() { 0 } else { MAX_PIECES })
         .collect();
     loose.sort_by_key(|&block| pool.rank(block));
-    let depths = format.inode.large_depths.unwrap_or(format.inode.depths);
-    let direct = depths.iter().filter(|&&depth| depth == 0).count();
+    let depths = Vec::from_iter(format.map.deepest().iter());
+    let direct = format.map.deepest().direct();
     let first_lbn = |slot: usize| {
         depths[..slot]
             .iter()

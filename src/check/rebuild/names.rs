@@ -88,10 +88,12 @@ fn witnesses(scene: &Scene, pool: &Pool, from: Ino, step: i32) -> Vec<u64> {
             .inode(Ino(from.0.checked_add_signed(n * step)?))
             .ok()
     });
-    let files = inodes.filter(|inode| inode.kind == FileType::File && inode.addr[0] != Block::HOLE);
+    let files = inodes.filter(|inode| {
+        inode.kind == FileType::File && scene.format.first_block(inode) != Block::HOLE
+    });
     files
         .take(WITNESSES)
-        .map(|inode| pool.rank(inode.addr[0]))
+        .map(|inode| pool.rank(scene.format.first_block(&inode)))
         .collect()
 }
 

@@ -13,7 +13,7 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     for &ino in &scene.survey.suspects {
         let inode = reader.read(ino)?;
         let mended = wrong_type(scene, pool, book, &inode) || short_size(scene, pool, book, &inode);
-        if !mended && inode.is_free() && scene.format.customs.bare_specials {
+        if !mended && inode.is_free() && scene.format.inode.bare_specials {
             let fault = Fault::error(Kind::BadInode, inode.at, Fix::ClearInode(ino)).ino(ino);
             book.faults.add(fault, || {
                 format!(
@@ -42,9 +42,9 @@ fn holdings(pool: &Pool, file: &Inode) -> Option<Bits> {
 }
 
 fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode) -> bool {
-    let (codec, ino) = (&scene.format.inode, inode.ino);
+    let ino = inode.ino;
     let wanted = !inode.is_free() || scene.graph.dangling.has(ino.number()) || inode.nlink > 0;
-    if !wanted || !codec.depths_of(inode).is_empty() || pool.blocks.is_empty() {
+    if !wanted || scene.format.has_map(inode) || pool.blocks.is_empty() {
         return false;
     }
     let kind = if scene.volume.looks_like_directory(inode) {
@@ -52,7 +52,8 @@ fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
     } else {
         FileType::File
     };
-    let Some((mut file, blocks)) = codec
+    let Some((mut file, blocks)) = scene
+        .format
         .retyped(inode, kind)
         .and_then(|file| Some((file, holdings(pool, &file)?)))
     else {

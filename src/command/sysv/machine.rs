@@ -218,7 +218,7 @@ impl Machine<'_> {
         let format = &self.volume().format;
         match self.at.object {
             Object::Number(width) => width,
-            Object::Pointer => format.inode.addr.width,
+            Object::Pointer => format.inode.address_slot(0).width,
             Object::Slot => format.dir.ino.width,
             Object::Name => 1,
             Object::Inode => format.inode.layout.len,
@@ -347,15 +347,15 @@ impl Machine<'_> {
                 Object::Name,
             )?,
             Term::Field(name) => self.go_to_field(name)?,
-            Term::Address(n) if n >= format.inode.depths.len() as u64 => refuse!(
+            Term::Address(n) if n >= format.map.depths.len() as u64 => refuse!(
                 OutOfRange,
                 "{} has the addresses a0 to a{}",
                 format.name,
-                format.inode.depths.len() - 1
+                format.map.depths.len() - 1
             ),
             Term::Address(n) => self.go(
                 (format.inode_at(self.session.current)
-                    + format.inode.addr.nth(n as usize).at as u64)
+                    + format.inode.address_slot(n as usize).at as u64)
                     .into(),
                 Object::Pointer,
             )?,
@@ -445,14 +445,13 @@ impl Machine<'_> {
     fn go_to_file_block(&mut self, lbn: u64) -> Result<()> {
         let volume = self.volume();
         let inode = self.volume().inode(self.session.current)?;
-        let depths = volume.format.inode.depths_of(&inode);
-        if depths.is_empty() {
+        if !volume.format.has_map(&inode) {
             refuse!(
                 Inapplicable,
                 "special device: inode {} has no blocks",
                 inode.ino
             );
-        } else if lbn.saturating_mul(volume.format.block_size) >= volume.format.reach(depths) {
+        } else if lbn.saturating_mul(volume.format.block_size) >= volume.format.reach(&inode) {
             refuse!(OutOfRange, "file too big: no address reaches block {lbn}");
         }
         let Some(pointer) = volume.format.data_pointer(&volume.image, &inode, lbn)? else {

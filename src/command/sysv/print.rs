@@ -52,10 +52,9 @@ fn inode(format: &Format, inode: &Inode) -> Vec<String> {
         "i#:{:6}  md: {kind}{bits}  ln:{:5}  uid:{:5}  gid:{:5}  sz:{:9}",
         inode.ino.0, inode.nlink, inode.uid, inode.gid, inode.size
     )];
-    let addresses: Vec<String> = inode
-        .addr
-        .iter()
-        .take(format.inode.depths.len())
+    let addresses: Vec<String> = format
+        .inode
+        .addresses(inode)
         .enumerate()
         .map(|(n, block)| format!("a{n}:{:6}", block.0))
         .collect();

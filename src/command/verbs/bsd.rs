@@ -272,12 +272,7 @@ fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         None => error,
     };
     let number = |n: usize| args[n].number().map(i128::from);
-    let direct = format
-        .inode
-        .depths
-        .iter()
-        .filter(|&&depth| depth == 0)
-        .count() as i128;
+    let direct = format.map.depths.direct() as i128;
     let assignments: Vec<(String, i128)> = match name {
         "uplink" => vec![("nlink".into(), i128::from(inode.nlink) + 1)],
         "downlink" => vec![("nlink".into(), i128::from(inode.nlink) - 1)],
@@ -320,7 +315,7 @@ fn change(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             format!(
                 "addr[{}]",
                 number(0)?
-                    + if format.inode.large_depths.is_some() {
+                    + if format.map.large.is_some() {
                         0
                     } else {
                         direct
@@ -385,7 +380,6 @@ fn retype(session: &Session, inode: &Inode, word: &Word) -> Result<u16> {
         .ok_or_else(|| word.error("the type is file, dir, socket, fifo, link, chr or blk"))?;
     let format = &session.volume.format;
     Ok(format
-        .inode
         .retyped(inode, kind)
         .ok_or_else(|| word.error(format!("{} has no such type", format.name)))?
         .mode)

@@ -114,10 +114,14 @@ pub const IPTRS: Command = row(
 fn iptrs(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let inode = current(session)?;
     let codec = &session.volume.format.inode;
-    let (direct, indirect) = inode.addr[..codec.depths.len()].split_at(if codec.is_large(&inode) {
+    let (map, addresses) = (
+        &session.volume.format.map,
+        Vec::from_iter(codec.addresses(&inode)),
+    );
+    let (direct, indirect) = addresses.split_at(if map.is_large(&inode) {
         0
     } else {
-        codec.depths.iter().filter(|&&depth| depth == 0).count()
+        map.depths.direct()
     });
     let extattr = if codec.extb.exists() {
         &inode.extb[..]

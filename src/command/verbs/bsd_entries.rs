@@ -168,14 +168,19 @@ fn entry(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             "{} has no record length that could hold that",
             volume.format.name
         ),
-        "chreclen" => files::set_entry_field(volume, entry.at, codec.reclen, args[1].number()?),
+        "chreclen" => volume
+            .format
+            .change_number(&mut volume.image, entry.at, codec.reclen, |_| {
+                args[1].number().unwrap_or(0)
+            })
+            .map(drop),
         _ => {
             note = Some(format!(
                 "{} leaves the link count of inode {} as it was; `unlink` removes a name and \
                  counts it",
                 args.name, entry.ino
             ));
-            files::set_entry_field(volume, entry.at, codec.ino, 0)
+            files::edit_entry(volume, entry.at, [codec.clear()])
         }
     }
     .map_err(|error| args[args.words.len() - 1].blame(error))?;

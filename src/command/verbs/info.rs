@@ -72,7 +72,7 @@ fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     Ok(Reply::of(Info {
         summary: Summary::of(format),
         clean: state.as_ref().map(|state| state.clean),
-        addr7: format.inode.addr7.map(|(meaning, _)| meaning.name()),
+        addr7: format.map.addr7.map(|(meaning, _)| meaning.name()),
         swapped: session.disk.lens.swapped,
         compression: containers
             .iter()

@@ -120,7 +120,7 @@ fn survivors(volume: &Volume, ino: Ino) -> String {
         Some(inode) if !inode.is_free() => {
             format!("it named inode {ino}, which is in use: under another name, or by another file")
         }
-        Some(inode) if inode.addr.iter().any(|block| block.0 != 0) => {
+        Some(inode) if inode.addr != Default::default() => {
             format!("inode {ino} is free, but still has addresses; `show inode {ino}` lists them")
         }
         Some(inode) => format!(

@@ -295,6 +295,14 @@ impl Allocator for Maps {
             .then(|| self.blocks.byte_of(block.0))
     }
 
+    fn marked_free(&self, format: &Format, image: &Image) -> Bits {
+        let map = self
+            .inodes
+            .as_ref()
+            .filter(|_| format.inode.freed_by_map && format.barrier.is_none());
+        map.map(|map| map.read(image).0).unwrap_or_default()
+    }
+
     fn judge_missing(&self, audit: &Audit, _: &Bits) -> Verdict {
         Verdict {
             broken: conflicts(audit) > MAX_CONFLICTS,

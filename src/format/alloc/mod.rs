@@ -117,6 +117,16 @@ pub trait Allocator {
         Block::HOLE
     }
 
+    /// The inodes that a map calls free, where the map and not the mode has the last word.
+    fn marked_free(&self, _format: &Format, _image: &Image) -> Bits {
+        Bits::default()
+    }
+
+    /// Whether free space is a chain of lists, which mkfs may have interleaved.
+    fn is_chain(&self) -> bool {
+        false
+    }
+
     /// The free blocks in the order in which they would be given out; none where there is no list.
     fn free_list(&self, _format: &Format, _image: &Image) -> Vec<Block> {
         Vec::new()

@@ -5,11 +5,16 @@
 //! indirect blocks (double and triple). So an address of *depth* d stands for nindir^d blocks of
 //! the file. Address 0 at any depth is a hole: nothing is stored, and it reads as zeros.
 
+pub mod walk;
+
+use super::inode::device::DeviceStyle;
+use super::{Addr7, FileType};
 use super::{Format, Inode};
-use crate::base::{Result, damage, refuse};
+use crate::base::Result;
 use crate::disk::{Image, Offset};
+use crate::layout::Order;
+use crate::layout::Slot;
 use crate::layout::{Block, Lbn};
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 pub const WHOLE_FILE: Range<Lbn> = 0..Lbn::MAX;
@@ -19,6 +24,98 @@ const NDADDR: Lbn = 12;
 /// Solaris: IFALLOCATE is 2. The next flag up is taken too, as a negative address can mean nothing
 /// else there.
 const PREALLOCATED: u32 = 0x2 | 0x4;
+
+/// The mode bit that says, on V6, that the addresses name indirect blocks.
+const LARGE: u16 = 0o10000;
+
+/// How many of an inode's addresses are direct, and single, double and triple indirect.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Depths(pub [u8; 4]);
+
+impl Depths {
+    pub fn direct(self) -> usize {
+        self.0[0].into()
+    }
+
+    pub fn len(self) -> usize {
+        self.0.into_iter().map(usize::from).sum()
+    }
+
+    /// The depth of each address, in order.
+    #[inline]
+    pub fn iter(self) -> impl Iterator<Item = u8> {
+        let [direct, single, double, _] = self.0.map(usize::from);
+        let starts = [direct, direct + single, direct + single + double];
+        (0..self.len()).map(move |n| starts.into_iter().map(|start| u8::from(n >= start)).sum())
+    }
+}
+
+/// The part of a format that says which blocks a file has.
+#[derive(Clone, Copy, Default)]
+pub struct BlockMap {
+    pub depths: Depths,
+    /// V6: the depths in a file whose large flag is set.
+    pub large: Option<Depths>,
+    /// V6: what the last of those means, and whether anything settled that.
+    pub addr7: Option<(Addr7, bool)>,
+    /// The first entry of an indirect block.
+    pub entry: Slot,
+    /// Solaris: whether a file may hold blocks that were never written, by negative addresses.
+    pub preallocates: bool,
+    /// The inode flag that marks a snapshot.
+    pub snapshot_flag: u32,
+    /// Whether a file must have every block within its size.
+    pub no_holes: bool,
+    /// The size above which a file must have its last block.
+    pub solid_above: Option<u64>,
+    /// Whether we give a file its last block even where that is all zeros.
+    pub writes_last_block: bool,
+    /// Whether an indirect block wholly past the end of a file is a fault.
+    pub no_idle_indirect: bool,
+    /// Whether it is a fault when the last indirect block of a file names nothing.
+    pub no_empty_last_indirect: bool,
+}
+
+impl BlockMap {
+    /// A tree whose indirect blocks hold numbers that are `width` bytes wide.
+    pub fn tree(depths: [u8; 4], order: Order, width: usize) -> BlockMap {
+        BlockMap {
+            depths: Depths(depths),
+            entry: Slot {
+                at: 0,
+                width,
+                order,
+            },
+            ..BlockMap::default()
+        }
+    }
+
+    /// The depths in the largest file that there can be.
+    pub fn deepest(&self) -> Depths {
+        self.large.unwrap_or(self.depths)
+    }
+
+    pub fn is_large(&self, inode: &Inode) -> bool {
+        self.large.is_some() && inode.mode & LARGE != 0
+    }
+
+    pub fn set_large(&self, inode: &mut Inode, large: bool) {
+        if self.large.is_some() {
+            inode.mode = inode.mode & !LARGE | if large { LARGE } else { 0 };
+        }
+    }
+
+    /// The index and the address of each entry of an indirect block, holes included.
+    #[inline]
+    pub fn entries(&self, bytes: &[u8]) -> impl Iterator<Item = (u64, Block)> {
+        let Slot { width, order, .. } = self.entry;
+        (0..).zip(
+            bytes
+                .chunks_exact(width)
+                .map(move |entry| Block(order.get(entry))),
+        )
+    }
+}
 
 /// One address in a file's map.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +129,9 @@ pub struct Pointer {
     pub block: Block,
     /// 0 for data, 1 for a single indirect block, and so on.
     pub depth: u8,
-    /// The first block of the file that it stands for.
+    /// The first block of the file that it stands for, and how many.
     pub lbn: Lbn,
+    pub span: Lbn,
     /// How many units it names.
     pub units: u8,
     /// Whether it belongs to the extended attributes and not to the contents.
@@ -68,6 +166,11 @@ impl Fault {
 }
 
 impl Pointer {
+    #[inline]
+    pub fn lbns(&self) -> Range<Lbn> {
+        self.lbn..self.lbn.saturating_add(self.span)
+    }
+
     pub fn run(&self) -> Range<u64> {
         self.block.run(self.units.into())
     }
@@ -79,17 +182,103 @@ impl Format {
         self.nindir().saturating_pow(depth.into())
     }
 
+    /// The depth of each of an inode's addresses; none if they are not addresses at all.
+    #[inline]
+    fn depths_of(&self, inode: &Inode) -> Depths {
+        match inode.kind {
+            FileType::Free | FileType::Char | FileType::Block | FileType::Special => {
+                Depths::default()
+            }
+            FileType::Symlink if self.inode.is_fast_symlink(inode) => Depths::default(),
+            // Coherent keeps a pipe's counters where the indirect addresses would be.
+            FileType::Fifo if self.inode.device == DeviceStyle::Coherent => {
+                Depths([self.map.depths.0[0], 0, 0, 0])
+            }
+            _ if self.map.is_large(inode) => self.map.deepest(),
+            _ => self.map.depths,
+        }
+    }
+
+    /// Whether an inode is of a kind that has blocks.
+    #[inline]
+    pub fn has_map(&self, inode: &Inode) -> bool {
+        self.depths_of(inode) != Depths::default()
+    }
+
+    /// The block that an inode's map names first, which on V6 may be an indirect one.
+    pub fn first_block(&self, inode: &Inode) -> Block {
+        self.inode.address(inode, 0)
+    }
+
+    /// A quick test on a plain file's undecoded inode: it has one block at most, and that is not `block`.
+    #[inline]
+    pub fn holds_only_another(&self, bytes: &[u8], block: Block) -> bool {
+        let codec = &self.inode;
+        codec.uses_only(bytes, 1)
+            && self.map.large.is_none()
+            && !codec.long_mode.exists()
+            && !self.map.preallocates
+            && codec.extb.get(bytes) | codec.extb.nth(1).get(bytes) == 0
+            && block.0.wrapping_sub(codec.addr.get(bytes)) >= self.frag()
+    }
+
     /// The largest size that this inode's addresses can reach.
-    pub fn reach(&self, depths: &[u8]) -> u64 {
-        let blocks: Lbn = depths.iter().map(|&depth| self.span(depth)).sum();
+    pub fn reach(&self, inode: &Inode) -> u64 {
+        self.reach_of(self.depths_of(inode))
+    }
+
+    fn reach_of(&self, depths: Depths) -> u64 {
+        let blocks: Lbn = (0..)
+            .zip(depths.0)
+            .map(|(depth, count)| u64::from(count) * self.span(depth))
+            .sum();
         blocks
             .saturating_mul(self.block_size)
             .min(self.inode.max_size)
     }
 
+    /// Whether a V6 file of this size must have its large flag set.
+    pub fn needs_large(&self, size: u64) -> bool {
+        self.map.large.is_some() && size > self.reach_of(self.map.depths)
+    }
+
+    /// `inode` with another type. A large V6 file stays large.
+    pub fn retyped(&self, inode: &Inode, kind: FileType) -> Option<Inode> {
+        let mode = self.inode.mode_for(kind, inode.perm().unwrap_or(0))?;
+        let mut retyped = Inode {
+            kind,
+            mode,
+            ..*inode
+        };
+        self.map.set_large(
+            &mut retyped,
+            self.map.is_large(inode) || self.needs_large(inode.size),
+        );
+        Some(retyped)
+    }
+
+    /// Stores an address. One that lies in the inode goes to the disk with the inode.
+    pub fn point(
+        &self,
+        image: &mut Image,
+        inode: &mut Inode,
+        pointer: &Pointer,
+        block: Block,
+    ) -> Result<()> {
+        match (pointer.in_inode, pointer.attribute) {
+            (true, true) => inode.extb[usize::from(pointer.index)] = block,
+            (true, false) => self.inode.set_address(inode, pointer.index.into(), block),
+            _ => image.write(
+                pointer.at,
+                &self.order.encode(pointer.width.into(), block.0),
+            )?,
+        }
+        Ok(())
+    }
+
     /// The largest size that any file can have.
     pub fn max_file_size(&self) -> u64 {
-        self.reach(self.inode.large_depths.unwrap_or(self.inode.depths))
+        self.reach_of(self.map.deepest())
     }
 
     /// How many units block `lbn` of a file of `size` bytes takes. Only the last block of a small
@@ -113,13 +302,12 @@ impl Format {
     #[inline]
     pub fn inode_pointers<'a>(&'a self, inode: &'a Inode) -> impl Iterator<Item = Pointer> + 'a {
         let mut next = 0;
-        self.inode
-            .depths_of(inode)
+        self.depths_of(inode)
             .iter()
             .enumerate()
-            .map(move |(index, &depth)| {
-                let lbn = next;
-                next += self.span(depth);
+            .map(move |(index, depth)| {
+                let (lbn, span) = (next, self.span(depth));
+                next += span;
                 let slot = self.inode.addr.nth(index);
                 let units = if depth == 0 {
                     self.units_at(inode.size, lbn)
@@ -128,7 +316,7 @@ impl Format {
                 };
                 let at = inode.at + slot.at as u64;
                 let width = slot.width as u8;
-                let block = inode.addr[index];
+                let block = self.inode.address(inode, index);
                 Pointer {
                     at,
                     width,
@@ -137,8 +325,9 @@ impl Format {
                     block,
                     depth,
                     lbn,
+                    span,
                     units,
-                    signed: self.inode.preallocates && inode.flags & PREALLOCATED != 0,
+                    signed: self.map.preallocates && inode.flags & PREALLOCATED != 0,
                     ..Pointer::default()
                 }
             })
@@ -168,6 +357,7 @@ impl Format {
                     in_inode: true,
                     block,
                     lbn,
+                    span: 1,
                     units,
                     attribute: true,
                     ..Pointer::default()
@@ -189,12 +379,21 @@ impl Format {
         }
     }
 
+    /// The addresses in `bytes`, which are those of the indirect block that `parent` names.
+    pub fn pointers_below(&self, parent: &Pointer, bytes: &[u8]) -> Vec<Pointer> {
+        let entries = self.map.entries(bytes);
+        entries
+            .map(|(index, block)| self.entry_below(parent, index, block))
+            .collect()
+    }
+
     /// Entry `index` of the indirect block that `parent` names.
     pub fn entry_below(&self, parent: &Pointer, index: u64, block: Block) -> Pointer {
         let depth = parent.depth - 1;
-        let width = self.indirect.width as u8;
+        let width = self.map.entry.width as u8;
         let at = self.block_at(parent.block) + index * u64::from(width);
-        let lbn = parent.lbn + index * self.span(depth);
+        let span = self.span(depth);
+        let lbn = parent.lbn + index * span;
         self.judged(Pointer {
             at,
             width,
@@ -202,172 +401,10 @@ impl Format {
             block,
             depth,
             lbn,
+            span,
             units: self.frag() as u8,
             signed: parent.signed,
             ..Pointer::default()
         })
-    }
-
-    /// The addresses that lead to block `lbn` of a file, outermost first. The last names the data,
-    /// or is the hole or the fault that ends the way.
-    pub fn bmap(&self, image: &Image, inode: &Inode, lbn: Lbn) -> Result<Vec<Pointer>> {
-        let Some(first) = self
-            .inode_pointers(inode)
-            .find(|pointer| lbn < pointer.lbn + self.span(pointer.depth))
-        else {
-            refuse!(
-                OutOfRange,
-                "inode {} has no address for block {lbn} of its contents",
-                inode.ino
-            );
-        };
-        let mut way = vec![self.judged(first)];
-        while let Some(&parent) = way
-            .last()
-            .filter(|last| last.depth > 0 && last.block != Block::HOLE && last.fault.is_none())
-        {
-            let index = (lbn - parent.lbn) / self.span(parent.depth - 1);
-            let at = self.block_at(parent.block) + index * self.indirect.width as u64;
-            way.push(self.entry_below(
-                &parent,
-                index,
-                Block(self.order.get(&image.bytes(at, self.indirect.width)?)),
-            ));
-        }
-        Ok(way)
-    }
-
-    /// The address of block `lbn` of a file, or `None` in a hole.
-    pub fn data_pointer(&self, image: &Image, inode: &Inode, lbn: Lbn) -> Result<Option<Pointer>> {
-        match self.bmap(image, inode, lbn)?.pop() {
-            Some(Pointer {
-                fault: Some(fault),
-                block,
-                ..
-            }) => damage!("block {block} of inode {} {}", inode.ino, fault.text()),
-            last => Ok(last.filter(|pointer| pointer.block != Block::HOLE)),
-        }
-    }
-
-    /// Visits, in file order, every address that stands for one of the blocks `wanted`. Holes cost
-    /// nothing, so a sparse file of any size is quick. For an indirect block, `visit` says whether
-    /// to go in; none is entered twice, which bounds the walk whatever the disk holds.
-    #[inline]
-    pub fn walk_map(
-        &self,
-        image: &Image,
-        inode: &Inode,
-        wanted: Range<Lbn>,
-        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
-    ) -> Result<()> {
-        // In a snapshot, addresses 1 and 2 are markers and name nothing.
-        let least = if inode.flags & self.customs.snapshot_flag != 0 {
-            3
-        } else {
-            1
-        };
-        let mut walk = Walk {
-            format: self,
-            image,
-            wanted,
-            least,
-            entered: BTreeSet::new(),
-            above: [Block::HOLE; 4],
-        };
-        let used = inode
-            .addr
-            .iter()
-            .rposition(|&block| block != Block::HOLE)
-            .map_or(0, |last| last + 1);
-        self.inode_pointers(inode)
-            .take(used)
-            .try_for_each(|pointer| walk.step(self.judged(pointer), visit))
-    }
-
-    /// As [`Format::walk_map`], over everything that the inode holds, attributes included.
-    #[inline]
-    pub fn walk_holdings(
-        &self,
-        image: &Image,
-        inode: &Inode,
-        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
-    ) -> Result<()> {
-        self.walk_map(image, inode, WHOLE_FILE, visit)?;
-        if inode.extb == [Block::HOLE; 2] {
-            return Ok(());
-        }
-        let mut held = self
-            .attribute_pointers(inode)
-            .filter(|pointer| pointer.block != Block::HOLE);
-        held.try_for_each(|pointer| visit(&pointer).map(drop))
-    }
-}
-
-struct Walk<'a> {
-    format: &'a Format,
-    image: &'a Image,
-    wanted: Range<Lbn>,
-    least: u64,
-    entered: BTreeSet<Block>,
-    /// By depth, the indirect blocks that the walk is now inside.
-    above: [Block; 4],
-}
-
-impl Walk<'_> {
-    #[inline]
-    fn step(
-        &mut self,
-        pointer: Pointer,
-        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
-    ) -> Result<()> {
-        let end = pointer.lbn + self.format.span(pointer.depth);
-        if pointer.block.0 < self.least
-            || pointer.lbn >= self.wanted.end
-            || end <= self.wanted.start
-        {
-            Ok(())
-        } else if !pointer.in_inode && self.above.contains(&pointer.block) {
-            visit(&Pointer {
-                fault: Some(Fault::Loop),
-                ..pointer
-            })
-            .map(drop)
-        } else if pointer.depth == 0 || pointer.fault.is_some() {
-            visit(&pointer).map(drop)
-        } else {
-            self.enter(pointer, visit)
-        }
-    }
-
-    fn enter(
-        &mut self,
-        pointer: Pointer,
-        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
-    ) -> Result<()> {
-        let format = self.format;
-        let depth = usize::from(pointer.depth);
-        let read = if !self.entered.insert(pointer.block) {
-            Err(Fault::Repeated)
-        } else {
-            self.image
-                .bytes(format.block_at(pointer.block), format.block_size)
-                .map_err(|_| Fault::Unreadable)
-        };
-        let wanted = visit(&Pointer {
-            fault: read.as_ref().err().copied(),
-            ..pointer
-        })?;
-        let (true, Ok(bytes)) = (wanted, read) else {
-            return Ok(());
-        };
-        self.above[depth] = pointer.block;
-        for (index, entry) in (0..).zip(bytes.chunks_exact(format.indirect.width)) {
-            let block = Block(format.order.get(entry));
-            if block != Block::HOLE {
-                self.step(format.entry_below(&pointer, index, block), visit)?;
-            }
-        }
-        self.above[depth] = Block::HOLE;
-        Ok(())
     }
 }

@@ -3,8 +3,54 @@
 //! A wrong hash means that some field is wrong. Sealing it again would hide that for good, so the
 //! field is looked for first.
 
+use super::{Format, Shape};
+use crate::base::Result;
+use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
 use crate::layout::{Ino, Record, Slot};
+
+/// The part of a format that says where each kind of structure keeps its check-hash. A slot is
+/// absent unless that hash is in force on the volume.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Checksums {
+    pub sb: Slot,
+    pub group: Slot,
+    pub inode: Slot,
+}
+
+impl Checksums {
+    #[inline]
+    pub fn of(&self, shape: Shape) -> Slot {
+        match shape {
+            Shape::Super => self.sb,
+            Shape::Group => self.group,
+            Shape::Inode => self.inode,
+            _ => Slot::default(),
+        }
+    }
+}
+
+impl Format {
+    /// Recomputes the check-hash in a structure's bytes. A free inode has none.
+    pub(super) fn seal(&self, shape: Shape, bytes: &mut [u8]) {
+        if shape != Shape::Inode || self.inode.mode.get(bytes) != 0 {
+            seal(self.checksums.of(shape), bytes);
+        }
+    }
+
+    /// Recomputes the check-hash of the inode, group or super-block in which byte `at` lies.
+    pub fn reseal(&self, image: &mut Image, at: Offset) -> Result<()> {
+        let Some(place) = self
+            .structure_at(at)
+            .filter(|place| self.checksums.of(place.shape).exists())
+        else {
+            return Ok(());
+        };
+        let mut bytes = image.bytes(place.at, place.len)?;
+        self.seal(place.shape, &mut bytes);
+        image.write(place.at, &bytes)
+    }
+}
 
 /// The polynomial of CRC-32C, with its lowest power first.
 const POLYNOMIAL: u32 = 0x82f6_3b78;

@@ -4,28 +4,20 @@
 //! records of any length that exactly fill chunks of 512 bytes, and deletes a name by adding its
 //! record's length to that of the one before. Either way the name itself stays readable.
 
+pub mod edit;
+pub mod fields;
 pub mod short_records;
+pub mod size;
 pub mod straddle;
 
 use crate::base::text::until_nul;
-use crate::layout::{Field, Ino, Kind, Order, Slot};
+use crate::layout::{Ino, Order, Slot};
 use short_records::slash_or_nul;
 
-const TYPES: &[(u64, &str)] = &[
-    (0, "unknown"),
-    (1, "fifo"),
-    (2, "char"),
-    (4, "dir"),
-    (6, "block"),
-    (8, "file"),
-    (10, "symlink"),
-    (12, "socket"),
-    (14, "whiteout"),
-];
 const WHITEOUT: u8 = 14;
 
 #[derive(Clone, Copy, Default)]
-pub struct DirCodec {
+pub struct DirFormat {
     pub ino: Slot,
     /// Absent where entries are fixed slots.
     pub reclen: Slot,
@@ -38,6 +30,23 @@ pub struct DirCodec {
     pub chunk: usize,
     /// Whether a new directory has ".." before ".".
     pub dotdot_first: bool,
+    /// Whether "." must be the first entry and ".." the second.
+    pub dots_in_order: bool,
+    /// Whether the rest of a slot must be zeros after its name.
+    pub padded_names: bool,
+    /// Whether removing an entry clears its name too.
+    pub wipes_names: bool,
+    pub sizes: size::DirSizes,
+    /// Whether mkfs may make a directory one block longer than the blocks that it gives it.
+    pub padded_dirs: bool,
+    /// Whether mkfs may give a directory empty blocks beyond its size.
+    pub roomy_dirs: bool,
+    /// Whether a directory's "." is left out of its link count.
+    pub uncounted_dot: bool,
+    /// Whether mkfs may leave every directory with a link count of 1.
+    pub flat_dir_links: bool,
+    /// Whether the super-user could give a directory a second name.
+    pub linked_dirs: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -81,14 +90,14 @@ fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
     }
 }
 
-impl DirCodec {
-    pub fn fixed(order: Order) -> DirCodec {
-        DirCodec::slots(order, 2, 14)
+impl DirFormat {
+    pub fn fixed(order: Order) -> DirFormat {
+        DirFormat::slots(order, 2, 14)
     }
 
     /// Slots of an i-number that is `width` bytes wide, and a name.
-    pub fn slots(order: Order, width: usize, max_name: usize) -> DirCodec {
-        DirCodec {
+    pub fn slots(order: Order, width: usize, max_name: usize) -> DirFormat {
+        DirFormat {
             ino: Slot {
                 at: 0,
                 width,
@@ -97,37 +106,37 @@ impl DirCodec {
             name_at: width,
             max_name,
             chunk: width + max_name,
-            ..DirCodec::default()
+            ..DirFormat::default()
         }
     }
 
     /// Records whose three numbers have 16 bits each.
-    pub fn narrow_records() -> DirCodec {
+    pub fn narrow_records() -> DirFormat {
         let [ino, reclen, namlen] = [0, 2, 4].map(|at| Slot {
             at,
             width: 2,
             order: Order::Pdp,
         });
-        DirCodec {
+        DirFormat {
             ino,
             reclen,
             namlen,
-            kind: Slot::default(),
             name_at: 6,
             max_name: 63,
             chunk: 512,
-            dotdot_first: false,
+            dots_in_order: true,
+            ..DirFormat::default()
         }
     }
 
-    pub fn records(order: Order, typed: bool, chunk: usize) -> DirCodec {
+    pub fn records(order: Order, typed: bool, chunk: usize) -> DirFormat {
         let slot = |at, width| Slot { at, width, order };
         let (kind, namlen) = if typed {
             (slot(6, 1), slot(7, 1))
         } else {
             (Slot::default(), slot(6, 2))
         };
-        DirCodec {
+        DirFormat {
             ino: slot(0, 4),
             reclen: slot(4, 2),
             kind,
@@ -135,12 +144,23 @@ impl DirCodec {
             name_at: 8,
             max_name: 255,
             chunk,
-            dotdot_first: false,
+            dots_in_order: true,
+            ..DirFormat::default()
         }
     }
 
     pub fn is_fixed(&self) -> bool {
         !self.reclen.exists()
+    }
+
+    /// The link count of a directory with no subdirectories.
+    pub fn leaf_links(&self) -> u16 {
+        2 - u16::from(self.uncounted_dot)
+    }
+
+    /// How much of the start of a directory holds its dots: a sector, or a chunk if that is longer.
+    pub fn head_len(&self) -> usize {
+        self.chunk.max(512)
     }
 
     /// The least room that an entry with a name of this length takes.
@@ -369,100 +389,14 @@ impl DirCodec {
         found
     }
 
-    /// The bytes of an entry that is `len` long; they stop after the name's padding.
-    pub fn encode(&self, len: usize, ino: Ino, kind: u8, name: &[u8]) -> Vec<u8> {
-        let mut bytes = vec![0; self.needs(name.len())];
-        for (slot, value) in [
-            (self.ino, ino.number()),
-            (self.reclen, len as u64),
-            (self.kind, kind.into()),
-            (self.namlen, name.len() as u64),
-        ] {
-            slot.put(&mut bytes, value);
-        }
-        bytes[self.name_at..][..name.len()].copy_from_slice(name);
-        bytes.truncate(len);
-        bytes
-    }
-
-    /// `len` bytes of a directory with no names in it.
-    pub fn blank(&self, len: usize) -> Vec<u8> {
-        let mut bytes = vec![0; len];
-        for chunk in bytes.chunks_mut(self.chunk) {
-            self.reclen.put(chunk, self.chunk as u64);
-        }
-        bytes
-    }
-
     /// The i-numbers of "." and "..", found by name: V6 puts them in either order.
     pub fn dots(&self, bytes: &[u8]) -> [Option<Ino>; 2] {
-        let list = self.list(&bytes[..bytes.len().min(self.chunk.max(512))]);
+        let list = self.list(&bytes[..bytes.len().min(self.head_len())]);
         [&b"."[..], b".."].map(|dot| {
             list.iter()
                 .take(2)
                 .find(|entry| entry.is_live() && entry.name == dot)
                 .map(|entry| entry.ino)
         })
-    }
-
-    /// The fields of the entries in `bytes`, deleted ones included, numbered from 0.
-    pub fn fields(&self, bytes: &[u8]) -> Vec<Field> {
-        let mut fields = Vec::new();
-        let entries = self
-            .list(bytes)
-            .into_iter()
-            .flat_map(|entry| std::iter::once(entry).chain(self.remnants(bytes, &entry)));
-        for (n, entry) in (0..).zip(entries) {
-            let name_len = self
-                .needs(entry.name.len())
-                .min(entry.len)
-                .saturating_sub(self.name_at);
-            for (name, slot, kind, meaning) in [
-                (
-                    "ino",
-                    self.ino,
-                    Kind::Ino,
-                    "The inode that this name stands for. 0 marks an unused entry, whose old name \
-                     stays.",
-                ),
-                (
-                    "reclen",
-                    self.reclen,
-                    Kind::Number,
-                    "Bytes from this record to the next. The last of a chunk takes all that is \
-                     left.",
-                ),
-                (
-                    "type",
-                    self.kind,
-                    Kind::Choice(TYPES),
-                    "The file's type, repeated here so that a listing need not read the inode.",
-                ),
-                (
-                    "namlen",
-                    self.namlen,
-                    Kind::Number,
-                    "The length of the name, without its NUL.",
-                ),
-                (
-                    "name",
-                    Slot {
-                        at: self.name_at,
-                        width: name_len,
-                        ..self.ino
-                    },
-                    Kind::Text,
-                    "The name, padded with NULs. An inode does not know its names: they are only \
-                     here.",
-                ),
-            ] {
-                fields.extend(slot.exists().then(|| {
-                    Field::new(name, slot.width, kind, meaning)
-                        .at(entry.offset + slot.at)
-                        .from(n)
-                }));
-            }
-        }
-        fields
     }
 }

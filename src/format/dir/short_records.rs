@@ -1,10 +1,10 @@
 //! The quick way through a 4.4BSD directory.
 //!
 //! Most names are shorter than 16 bytes, and so fit in two words that can be tested without a loop.
-//! Whatever this is not sure of, it leaves to [`DirCodec::entries`].
+//! Whatever this is not sure of, it leaves to [`DirFormat::entries`].
 
 use super::is_possible_length;
-use crate::format::DirCodec;
+use crate::format::DirFormat;
 use crate::layout::{Ino, Order};
 
 /// A name of fewer than 16 bytes, padded with zeros. Its first byte is the lowest of the first word.
@@ -42,7 +42,7 @@ pub(in crate::format) fn slash_or_nul(word: u64) -> u64 {
         & ONES << 7
 }
 
-impl DirCodec {
+impl DirFormat {
     /// Offers `accept` the i-number, type and name of each record from `offset` on, for as long as they
     /// are sound, in use, short and not dots, and it takes them. Returns where that ended.
     #[inline(always)]
@@ -114,7 +114,7 @@ mod tests {
     use super::*;
 
     /// Two chunks of records with names of all lengths, and a few bytes changed.
-    fn block(codec: &DirCodec, random: &mut fastrand::Rng) -> Vec<u8> {
+    fn block(codec: &DirFormat, random: &mut fastrand::Rng) -> Vec<u8> {
         let mut bytes = vec![0; 1024];
         let mut at = 0;
         while at < bytes.len() {
@@ -138,7 +138,7 @@ mod tests {
     fn every_record_taken_is_one_that_the_careful_reader_finds_sound() {
         let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
         for order in [Order::Little, Order::Big].repeat(3000) {
-            let codec = DirCodec::records(order, true, 512);
+            let codec = DirFormat::records(order, true, 512);
             let bytes = block(&codec, &mut random);
             let entries = codec.list(&bytes);
             for (n, first) in entries.iter().enumerate() {

@@ -95,7 +95,7 @@ impl Format {
     }
 }
 
-impl crate::format::DirCodec {
+impl crate::format::DirFormat {
     /// Whether only zeros follow the name in a slot. A record's slack may hold anything.
     pub fn is_padded(&self, bytes: &[u8], entry: &Entry) -> bool {
         !self.is_fixed()

@@ -1,6 +1,6 @@
 //! The structures of a new, empty volume. The root directory is added a layer above.
 
-use super::Kin;
+use super::Driver;
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::Image;
@@ -39,7 +39,7 @@ pub struct Recipe {
 }
 
 pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-    let format = (Kin::named(&recipe.format)?.make)(image, recipe)?;
+    let format = (Driver::named(&recipe.format)?.make)(image, recipe)?;
     if recipe.fragment_size.is_some() && format.groups.is_none() {
         refuse!(Unsupported, "only ufs1 and ufs2 have fragments");
     }
@@ -54,7 +54,7 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             recipe.format
         );
     }
-    if recipe.check_hashes && !format.inode.ckhash.exists() {
+    if recipe.check_hashes && !format.checksums.inode.exists() {
         refuse!(Unsupported, "only ufs2 has check-hashes");
     }
     Ok(format)
@@ -65,6 +65,6 @@ pub fn demo_recipe(name: &str) -> Result<Recipe> {
     Ok(Recipe {
         format: name.into(),
         inodes: Some(250),
-        ..(Kin::named(name)?.demo)(name)
+        ..(Driver::named(name)?.demo)(name)
     })
 }

@@ -21,70 +21,24 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// In the order in which they are asked. Those that are quickly sure of themselves come first.
-pub(super) const FAMILIES: &[Kin] = &[
-    Kin::of::<ffs::Ffs>(),
-    Kin::of::<minix::Minix>(),
-    Kin::of::<xv6::Xv6>(),
-    Kin::of::<v1::V1>(),
-    Kin::of::<classic::Classic>(),
+pub(super) const FAMILIES: &[Driver] = &[
+    ffs::DRIVER,
+    minix::DRIVER,
+    xv6::DRIVER,
+    v1::DRIVER,
+    classic::DRIVER,
+    #[cfg(feature = "sample-family")]
+    sample::DRIVER,
 ];
 
-/// A value of the type is one volume's own numbers. The functions that take no `self` find and
-/// make volumes.
+/// A value of the type holds one volume's own numbers.
 pub trait Family: Anatomy + Rules + Any + Send + Sync {
-    /// What `--format` and `mkfs` call its members.
-    fn names() -> Vec<&'static str>
-    where
-        Self: Sized;
-
-    /// What `--dialect` calls the ways in which systems wrote it.
-    fn dialects() -> Vec<&'static str>
-    where
-        Self: Sized,
-    {
-        Vec::new()
-    }
-
-    /// Its best reading of the bytes at `start`.
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format>
-    where
-        Self: Sized;
-
-    /// The slower search for a volume whose super-block is gone, made when no family has found one.
-    fn rescue(_image: &Image, _extent: Range<Offset>, _hints: &Hints) -> Option<Format>
-    where
-        Self: Sized,
-    {
-        None
-    }
-
-    /// For a scan: if a sector could be one of its landmarks, how far into a volume that lies.
-    fn distances(sector: &[u8]) -> &'static [u64]
-    where
-        Self: Sized;
-
-    /// A test before [`Family::probe`], for a family whose probe is slow.
-    fn may_start(image: &Image, start: Offset, hints: &Hints) -> bool
-    where
-        Self: Sized,
-    {
-        Self::probe(image, start, hints).is_some()
-    }
-
-    /// The structures of a new, empty volume. The root directory is added a layer above.
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format>
-    where
-        Self: Sized;
-
-    /// The size and the date of the built-in volume of that name.
-    fn demo(name: &str) -> Recipe
-    where
-        Self: Sized;
-
     fn allocator(&self) -> &dyn Allocator;
 
     /// The same volume, read again because its super-block has been edited.
-    fn probe_again(&self, old: &Format, image: &Image) -> Option<Format>;
+    fn probe_again(&self, _old: &Format, _image: &Image) -> Option<Format> {
+        None
+    }
 
     /// Whether a longer look bears out a format that the user has named.
     fn is_borne_out(&self, _format: &Format, _image: &Image) -> bool {
@@ -97,7 +51,9 @@ pub trait Family: Anatomy + Rules + Any + Send + Sync {
     }
 
     /// Its own rows of `info`.
-    fn facts(&self, format: &Format, image: &Image) -> Vec<(&'static str, String)>;
+    fn facts(&self, _format: &Format, _image: &Image) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
 
     /// What, beside the format and the dialect, the options must say to open the volume so.
     fn detail(&self) -> Option<String> {
@@ -115,35 +71,48 @@ pub trait Family: Anatomy + Rules + Any + Send + Sync {
     }
 }
 
-/// The functions of a [`Family`] that need no volume.
-pub(super) struct Kin {
+/// How the volumes of a family are found and made.
+pub struct Driver {
+    /// What `--format` and `mkfs` call its members.
     pub names: fn() -> Vec<&'static str>,
+    /// What `--dialect` calls the ways in which systems wrote it.
     pub dialects: fn() -> Vec<&'static str>,
+    /// The best reading of the bytes from an offset on.
     pub probe: fn(&Image, Offset, &Hints) -> Option<Format>,
+    /// The slower search for a volume whose super-block is gone, made when no family has found one.
     pub rescue: fn(&Image, Range<Offset>, &Hints) -> Option<Format>,
+    /// For a scan: if a sector could be one of the family's landmarks, how far into a volume it lies.
     pub distances: fn(&[u8]) -> &'static [u64],
-    pub may_start: fn(&Image, Offset, &Hints) -> bool,
+    /// For a scan: a quick test that stands in for a slow `probe`.
+    pub may_start: Option<fn(&Image, Offset, &Hints) -> bool>,
+    /// Writes the structures of a new, empty volume. The root directory is added a layer above.
     pub make: fn(&mut Image, &Recipe) -> Result<Format>,
+    /// The size and the date of the built-in volume of that name.
     pub demo: fn(&str) -> Recipe,
 }
 
-impl Kin {
-    const fn of<F: Family>() -> Kin {
-        Kin {
-            names: F::names,
-            dialects: F::dialects,
-            probe: F::probe,
-            rescue: F::rescue,
-            distances: F::distances,
-            may_start: F::may_start,
-            make: F::make,
-            demo: F::demo,
-        }
-    }
+impl Driver {
+    /// A driver that finds and makes nothing. Each family's replaces what it needs to.
+    const EMPTY: Driver = Driver {
+        names: Vec::new,
+        dialects: Vec::new,
+        probe: |_, _, _| None,
+        rescue: |_, _, _| None,
+        distances: |_| &[],
+        may_start: None,
+        make: |image, _| Ok(Format::raw(image)),
+        demo: |_| Recipe {
+            bytes: 2000 * 1024,
+            ..Recipe::default()
+        },
+    };
 
-    pub fn named(name: &str) -> Result<&'static Kin> {
-        match FAMILIES.iter().find(|kin| (kin.names)().contains(&name)) {
-            Some(kin) => Ok(kin),
+    pub fn named(name: &str) -> Result<&'static Driver> {
+        match FAMILIES
+            .iter()
+            .find(|driver| (driver.names)().contains(&name))
+        {
+            Some(driver) => Ok(driver),
             None => refuse!(
                 Usage,
                 "there is no format `{name}`; choose from {}",

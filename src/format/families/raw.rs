@@ -4,8 +4,7 @@ use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::fault::Faults;
 use crate::format::{
-    Allocator, Anatomy, Audit, Family, Format, FreeSpace, Hints, Recipe, Role, Rules, Usage,
-    Verdict,
+    Allocator, Anatomy, Audit, Family, Format, FreeSpace, Hints, Role, Rules, Usage, Verdict,
 };
 use crate::layout::{Block, Ino};
 use std::ops::Range;
@@ -30,36 +29,12 @@ impl Format {
 }
 
 impl Family for Raw {
-    fn names() -> Vec<&'static str> {
-        Vec::new()
-    }
-
-    fn probe(_: &Image, _: Offset, _: &Hints) -> Option<Format> {
-        None
-    }
-
-    fn distances(_: &[u8]) -> &'static [u64] {
-        &[]
-    }
-
-    fn make(image: &mut Image, _: &Recipe) -> Result<Format> {
-        Ok(Format::raw(image))
-    }
-
-    fn demo(_: &str) -> Recipe {
-        Recipe::default()
-    }
-
     fn allocator(&self) -> &dyn Allocator {
         self
     }
 
     fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
         crate::format::probe::probe(image, old.start, &Hints::default())
-    }
-
-    fn facts(&self, _: &Format, _: &Image) -> Vec<(&'static str, String)> {
-        Vec::new()
     }
 }
 
@@ -70,10 +45,6 @@ impl Anatomy for Raw {
 
     fn metadata(&self, _: &Format) -> Vec<Range<u64>> {
         Vec::new()
-    }
-
-    fn inode_table(&self, _: &Format, _: u32) -> Offset {
-        0
     }
 }
 

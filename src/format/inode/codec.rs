@@ -1,49 +1,25 @@
 //! Between an [`Inode`] and each format's bytes.
 
+use super::AddressField;
+use super::device::DeviceStyle;
 use crate::base::time::{Clock, Seconds};
-use crate::base::{Result, refuse};
 use crate::disk::Offset;
-use crate::format::{Addr7, FileType, Inode, ModeStyle, checksum};
-use crate::layout::{Block, Ino, Layout, Order, Slot};
+use crate::format::{FileType, Inode, ModeStyle};
+use crate::layout::{Block, Ino, Layout, Slot};
+use crate::layout::{Field, Kind};
+use std::ops::Range;
 
-/// The mode bit that says, on V6, that the addresses name indirect blocks.
-const V6_LARGE: u16 = 0o10000;
 /// SVR4 marks with this the inodes whose mode and owner lie in its wider fields.
 pub const EFT_MAGIC: u64 = 0x9090_9090;
 /// The bytes of a UFS1 inode's addresses.
 const UFS1_ADDRESSES: u64 = 60;
-
-/// How a device's major and minor numbers are packed into its addresses.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum DeviceStyle {
-    /// major * 256 + minor, in address 0.
-    #[default]
-    Plain,
-    /// As `Plain`, unless bit 0 of address 1 says that addresses 2 and 3 hold them in full.
-    Svr4,
-    /// Two plain bytes where address 0 begins.
-    Coherent,
-    /// As `Plain`, but address 1 holds major * 2^18 + minor, and counts if it is set.
-    Svr4Ufs,
-    /// One address holds either form, whichever fits.
-    Solaris { index: usize },
-    /// The inode has a field for each.
-    Fields,
-    /// There are no numbers: the inodes before this one are the devices, whatever their modes.
-    Before(Ino),
-}
 
 #[derive(Clone, Default)]
 pub struct InodeCodec {
     pub layout: Layout,
     pub types: [FileType; 16],
     pub style: ModeStyle,
-    /// For each address, how many indirect blocks lie between it and the data.
-    pub depths: &'static [u8],
-    /// The same for a V6 file whose large flag is set.
-    pub large_depths: Option<&'static [u8]>,
-    /// V6: what the last of those means, and whether anything settled that.
-    pub addr7: Option<(Addr7, bool)>,
+
     pub device: DeviceStyle,
     /// A symbolic link shorter than this is kept in place of the addresses.
     pub maxsymlinklen: u64,
@@ -51,8 +27,14 @@ pub struct InodeCodec {
     pub short_links: u64,
     /// The bytes that `blocks` counts.
     pub sector: u64,
-    /// Solaris: whether a file may hold blocks that were never written, by negative addresses.
-    pub preallocates: bool,
+    /// Whether devices, fifos and short links must have no size or addresses to spare.
+    pub bare_specials: bool,
+    /// Whether a device may have a size, which is then that of the drive.
+    pub sized_devices: bool,
+    /// Whether the target of a symbolic link ends with a NUL, which its size counts.
+    pub terminated_links: bool,
+    /// The flag that marks a log which is kept as a file with no name.
+    pub log_flag: u32,
     /// Whether `flags` is 4.4BSD's, which can protect a file. There a new file has its directory's group.
     pub bsd_flags: bool,
     /// Whether the volume's own system would keep attributes that we add.
@@ -79,20 +61,21 @@ pub struct InodeCodec {
     pub clock: Clock,
     /// The time of creation, where a new file must be given one.
     pub born: Slot,
-    major: Slot,
-    minor: Slot,
-    pub addr: Slot,
+    pub(super) major: Slot,
+    pub(super) minor: Slot,
+    /// The first of `addresses` numbers that follow one another.
+    pub(in crate::format) addr: Slot,
+    pub(in crate::format) addresses: usize,
     pub blocks: Slot,
     pub flags: Slot,
     pub extsize: Slot,
     pub extb: Slot,
-    /// Absent unless inodes are hashed on this volume.
-    pub ckhash: Slot,
 }
 
 impl InodeCodec {
     /// Looks the fields up once, so that a scan of a million inodes never does.
-    pub fn new(layout: Layout, types: [FileType; 16], depths: &'static [u8]) -> InodeCodec {
+    pub fn new(layout: Layout, types: [FileType; 16]) -> InodeCodec {
+        let is_map = |field: &&Field| field.kind == Kind::Address && field.name != "extb";
         let slot = |name| layout.optional(name);
         let known_as = |alias| {
             let field = layout.fields.iter().find(|field| field.answers_to(alias));
@@ -115,6 +98,12 @@ impl InodeCodec {
             attribute_dir: slot("oeftflag"),
             times: [slot("atime"), slot("mtime"), slot("ctime")],
             addr: known_as("addr"),
+            addresses: layout
+                .fields
+                .iter()
+                .filter(is_map)
+                .map(|field| field.count)
+                .sum(),
             clock: layout
                 .field("mtime")
                 .and_then(|field| field.kind.clock())
@@ -127,7 +116,6 @@ impl InodeCodec {
             max_size: i32::MAX as u64,
             layout,
             types,
-            depths,
             ..InodeCodec::default()
         }
     }
@@ -154,18 +142,6 @@ impl InodeCodec {
         Some(self.style.with_perm(self.style.with_type(0, number), perm))
     }
 
-    /// `inode` with another type. A large V6 file stays large.
-    pub fn retyped(&self, inode: &Inode, kind: FileType) -> Option<Inode> {
-        let large = self.large_depths.is_some() && (self.is_large(inode) || inode.size > 4096);
-        let mode =
-            self.mode_for(kind, inode.perm().unwrap_or(0))? | if large { V6_LARGE } else { 0 };
-        Some(Inode {
-            kind,
-            mode,
-            ..*inode
-        })
-    }
-
     /// The mode nearest to `old` that prints as `letters`: `-rw-r--r--`, or without the type.
     pub fn mode_from_letters(&self, old: u16, letters: &str) -> Option<u16> {
         let printed = |mode| {
@@ -189,16 +165,6 @@ impl InodeCodec {
             .min_by_key(|mode| (mode ^ old).count_ones())
     }
 
-    pub fn is_large(&self, inode: &Inode) -> bool {
-        self.large_depths.is_some() && inode.mode & V6_LARGE != 0
-    }
-
-    pub fn set_large(&self, inode: &mut Inode, large: bool) {
-        if self.large_depths.is_some() {
-            inode.mode = inode.mode & !V6_LARGE | if large { V6_LARGE } else { 0 };
-        }
-    }
-
     pub fn is_fast_symlink(&self, inode: &Inode) -> bool {
         inode.kind == FileType::Symlink
             && (inode.size < self.maxsymlinklen || self.is_unannounced_link(inode))
@@ -208,7 +174,7 @@ impl InodeCodec {
     /// address has a NUL among its bytes, and so is not taken for one.
     #[cold]
     fn is_unannounced_link(&self, inode: &Inode) -> bool {
-        let start = self.addr.order.encode(4, inode.addr[0].0);
+        let start = self.addr.order.encode(4, self.address(inode, 0).0);
         self.blocks.exists()
             && (self.maxsymlinklen, inode.blocks) == (0, 0)
             && (1..UFS1_ADDRESSES).contains(&inode.size)
@@ -235,49 +201,36 @@ impl InodeCodec {
         field.map_or(("", 0), |field| (field.name, (at - field.at) / field.width))
     }
 
-    /// The byte that holds a device's major or minor number.
-    pub fn device_slot(&self, major: bool) -> Slot {
-        if matches!(self.device, DeviceStyle::Fields | DeviceStyle::Before(_)) {
-            return if major { self.major } else { self.minor };
-        }
-
-        // Coherent keeps the two as a plain word, whatever its order.
-        let order = if self.device == DeviceStyle::Coherent {
-            Order::Little
+    /// Where address `n` lies in an inode. Past the last there is no slot.
+    pub fn address_slot(&self, n: usize) -> Slot {
+        if n < self.addresses {
+            self.addr.nth(n)
         } else {
-            self.addr.order
-        };
-        let width = self.addr.width;
-        let byte = (0..width).find(|&byte| order.significance(byte, width) == usize::from(major));
-        Slot {
-            at: self.addr.at + byte.unwrap_or(0),
-            width: 1,
-            order,
+            Slot::default()
         }
     }
 
-    /// How many of a device's addresses its number may take.
-    pub fn device_addresses(&self) -> usize {
-        if self.device == DeviceStyle::Plain {
-            1
-        } else {
-            2
-        }
-    }
-
-    /// The depth of each of an inode's addresses; none if they are not addresses at all.
+    /// Where all the addresses lie in an inode.
     #[inline]
-    pub fn depths_of(&self, inode: &Inode) -> &'static [u8] {
-        match inode.kind {
-            FileType::Free | FileType::Char | FileType::Block | FileType::Special => &[],
-            FileType::Symlink if self.is_fast_symlink(inode) => &[],
-            // Coherent keeps a pipe's counters where the indirect addresses would be.
-            FileType::Fifo if self.device == DeviceStyle::Coherent => &self.depths[..10],
-            _ => self
-                .large_depths
-                .filter(|_| self.is_large(inode))
-                .unwrap_or(self.depths),
-        }
+    pub fn address_bytes(&self) -> Range<usize> {
+        self.addr.at..self.addr.nth(self.addresses).at
+    }
+
+    /// The number in place `n` of the address field, whatever it means.
+    #[inline]
+    pub(in crate::format) fn address(&self, inode: &Inode, n: usize) -> Block {
+        Block(Slot { at: 0, ..self.addr }.nth(n).get(&inode.addr.0))
+    }
+
+    pub(in crate::format) fn set_address(&self, inode: &mut Inode, n: usize, block: Block) {
+        Slot { at: 0, ..self.addr }
+            .nth(n)
+            .put(&mut inode.addr.0, block.0);
+    }
+
+    /// All those numbers, as fsdb prints them.
+    pub fn addresses<'a>(&'a self, inode: &'a Inode) -> impl ExactSizeIterator<Item = Block> + 'a {
+        (0..self.addresses).map(|n| self.address(inode, n))
     }
 
     #[inline]
@@ -316,20 +269,14 @@ impl InodeCodec {
             ctime: time(ctime),
             blocks: self.blocks.get(bytes),
             extsize: self.extsize.get(bytes),
-            addr: [Block::HOLE; 15],
+            addr: AddressField::default(),
             extb: [
                 Block(self.extb.get(bytes)),
                 Block(self.extb.nth(1).get(bytes)),
             ],
         };
-        // Most files are small: one look shows that all the later addresses are 0.
-        for n in 0..if self.uses_only(bytes, 1) {
-            1
-        } else {
-            self.depths.len()
-        } {
-            inode.addr[n] = Block(self.addr.nth(n).get(bytes));
-        }
+        let field = bytes.get(self.address_bytes()).unwrap_or_default();
+        inode.addr.0[..field.len()].copy_from_slice(field);
         inode
     }
 
@@ -337,7 +284,7 @@ impl InodeCodec {
     #[inline(always)]
     pub fn uses_only(&self, bytes: &[u8], count: usize) -> bool {
         let (words, rest) = bytes
-            .get(self.addr.nth(count).at..self.addr.nth(self.depths.len()).at)
+            .get(self.addr.nth(count).at..self.addr.nth(self.addresses).at)
             .unwrap_or_default()
             .as_chunks();
         words
@@ -377,20 +324,8 @@ impl InodeCodec {
         ] {
             slot.put(bytes, value);
         }
-        for (n, block) in inode.addr.iter().take(self.depths.len()).enumerate() {
-            self.addr.nth(n).put(bytes, block.0);
-        }
-    }
-
-    pub fn is_sealed(&self, bytes: &[u8]) -> bool {
-        checksum::is_sealed(self.ckhash, bytes)
-    }
-
-    /// Recomputes the check-hash. A free inode has none.
-    pub fn seal(&self, bytes: &mut [u8]) {
-        if self.mode.get(bytes) != 0 {
-            checksum::seal(self.ckhash, bytes);
-        }
+        let field = &mut bytes[self.address_bytes()];
+        field.copy_from_slice(&inode.addr.0[..field.len()]);
     }
 
     /// The owner, where the format has one; likewise the group and the time of last change.
@@ -404,61 +339,5 @@ impl InodeCodec {
 
     pub fn mtime_of(&self, inode: &Inode) -> Option<Seconds> {
         self.times[1].exists().then_some(inode.mtime)
-    }
-
-    /// A device's major and minor numbers, if it is one and has them.
-    pub fn rdev(&self, inode: &Inode) -> Option<(u64, u64)> {
-        if !inode.kind.is_device() {
-            return None;
-        }
-        let [first, flag, major, minor] = [0, 1, 2, 3].map(|n| inode.addr[n].0);
-        Some(match self.device {
-            DeviceStyle::Before(_) => return None,
-            DeviceStyle::Fields => (inode.device[0].into(), inode.device[1].into()),
-            DeviceStyle::Svr4 if flag & 1 == 1 => (major, minor),
-            DeviceStyle::Coherent => (first & 0xff, first >> 16),
-            DeviceStyle::Svr4Ufs if flag != 0 => (flag >> 18, flag & 0x3_ffff),
-            DeviceStyle::Solaris { index } => match inode.addr[index].0 {
-                old if matches!(old >> 16, 0 | 0xffff) => (old >> 8 & 0xff, old & 0xff),
-                new => (new >> 18, new & 0x3_ffff),
-            },
-            _ => (first >> 8 & 0xff, first & 0xffff_00ff),
-        })
-    }
-
-    pub fn set_rdev(&self, inode: &mut Inode, major: u64, minor: u64) -> Result<()> {
-        match self.device {
-            DeviceStyle::Fields if major.max(minor) <= i16::MAX as u64 => {
-                inode.device = [major as u16, minor as u16];
-            }
-            DeviceStyle::Coherent if major.max(minor) <= 0xff => {
-                inode.addr[0] = Block(minor << 16 | major);
-            }
-            DeviceStyle::Solaris { index } if major < 0x80 && minor <= 0xff => {
-                inode.addr[index] = Block(major << 8 | minor)
-            }
-            DeviceStyle::Solaris { index } if (1..1 << 14).contains(&major) && minor < 1 << 18 => {
-                inode.addr[index] = Block(major << 18 | minor)
-            }
-            _ if major.max(minor) <= 0xff
-                && !matches!(self.device, DeviceStyle::Solaris { .. }) =>
-            {
-                inode.addr[0] = Block(major << 8 | minor)
-            }
-            // 4.4BSD keeps the rest of a large minor number above the major.
-            DeviceStyle::Plain
-                if self.addr.width >= 4 && major <= 0xff && minor & !0xffff_00ff == 0 =>
-            {
-                inode.addr[0] = Block(major << 8 | minor)
-            }
-            DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
-                inode.addr[..4].copy_from_slice(&[0xff_ffff, 1, major, minor].map(Block));
-            }
-            _ => refuse!(
-                OutOfRange,
-                "the device number {major},{minor} is too large for this format"
-            ),
-        }
-        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! An inode in one shape for all formats.
 
 pub mod codec;
+pub mod device;
 pub mod fields;
 pub mod mode;
 pub mod xattr;
@@ -88,6 +89,21 @@ impl FileType {
     }
 }
 
+/// The bytes of an inode's address field, padded with zeros. They hold a block map, a device's
+/// number or a short link, so only the parts of a format read them.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct AddressField(pub(in crate::format) [u8; AddressField::ROOM]);
+
+impl AddressField {
+    pub const ROOM: usize = 128;
+}
+
+impl Default for AddressField {
+    fn default() -> AddressField {
+        AddressField([0; AddressField::ROOM])
+    }
+}
+
 #[derive(Clone, Copy, Default, Debug)]
 pub struct Inode {
     pub ino: Ino,
@@ -103,8 +119,7 @@ pub struct Inode {
     pub atime: Seconds,
     pub mtime: Seconds,
     pub ctime: Seconds,
-    /// Direct addresses, then indirect ones. The older formats use only the first few.
-    pub addr: [Block; 15],
+    pub addr: AddressField,
     /// FFS: sectors held.
     pub blocks: u64,
     /// UFS2: the extended attributes' bytes and blocks.

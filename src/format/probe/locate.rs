@@ -239,14 +239,15 @@ impl Search<'_> {
             .map_or(end, |data| end.min(data.end));
         let mut rescued = FAMILIES
             .iter()
-            .filter_map(|kin| (kin.rescue)(self.image, start..end, self.hints));
+            .filter_map(|driver| (driver.rescue)(self.image, start..end, self.hints));
         rescued.find(|format| suits(format, self.hints))
     }
 
     fn may_start(&self, start: Offset) -> bool {
-        FAMILIES
-            .iter()
-            .any(|kin| (kin.may_start)(self.image, start, self.hints))
+        FAMILIES.iter().any(|driver| match driver.may_start {
+            Some(test) => test(self.image, start, self.hints),
+            None => (driver.probe)(self.image, start, self.hints).is_some(),
+        })
     }
 
     /// Reads on from `at`, past holes and known volumes, in steps of whole sectors. Returns where
@@ -290,7 +291,7 @@ impl Search<'_> {
             {
                 for start in FAMILIES
                     .iter()
-                    .flat_map(|kin| (kin.distances)(sector))
+                    .flat_map(|driver| (driver.distances)(sector))
                     .filter_map(|distance| here.checked_sub(*distance))
                 {
                     if self.covering(here).is_none()

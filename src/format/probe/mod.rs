@@ -61,7 +61,10 @@ impl Hints {
 
 /// Everything that `--format` takes.
 pub fn names() -> Vec<&'static str> {
-    let mut names: Vec<_> = FAMILIES.iter().flat_map(|kin| (kin.names)()).collect();
+    let mut names: Vec<_> = FAMILIES
+        .iter()
+        .flat_map(|driver| (driver.names)())
+        .collect();
     names.sort_unstable();
     names.dedup();
     names
@@ -69,7 +72,10 @@ pub fn names() -> Vec<&'static str> {
 
 /// Everything that `--dialect` takes.
 pub fn dialects() -> Vec<&'static str> {
-    FAMILIES.iter().flat_map(|kin| (kin.dialects)()).collect()
+    FAMILIES
+        .iter()
+        .flat_map(|driver| (driver.dialects)())
+        .collect()
 }
 
 /// The tests that were made, for `info` to show.
@@ -124,7 +130,6 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
 pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2] {
     // Retyping gives a long V6 directory its "large" bit back, should it have lost it.
     let retyped = format
-        .inode
         .retyped(inode, FileType::Dir)
         .filter(|_| inode.is_dir());
     let pointer = format
@@ -133,7 +138,7 @@ pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2
         .flatten();
     let bytes = pointer.and_then(|pointer| {
         image
-            .bytes(format.block_at(pointer.block), format.dir.chunk.max(512))
+            .bytes(format.block_at(pointer.block), format.dir.head_len())
             .ok()
     });
     format.dir.dots(&bytes.unwrap_or_default())
@@ -142,8 +147,8 @@ pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2
 /// The likeliest reading of the volume at `start`, if there is any.
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
     let mut best: Option<Format> = None;
-    for kin in FAMILIES {
-        let found = (kin.probe)(image, start, hints);
+    for driver in FAMILIES {
+        let found = (driver.probe)(image, start, hints);
         best = best
             .into_iter()
             .chain(found)

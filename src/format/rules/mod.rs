@@ -1,6 +1,6 @@
 //! What a family demands of its own structures, and how it mends and spoils them.
 //!
-//! The passes over inodes, names and the tree are the same for all, and read [`super::Customs`].
+//! The passes over inodes, names and the tree are the same for all, and read [`super::Quirks`].
 
 pub mod quirks;
 pub mod write_guard;
@@ -102,11 +102,6 @@ pub trait Rules {
     /// Whether an inode is noise, in a format whose addresses do not give that away.
     fn is_noise(&self, _format: &Format, _image: &Image, _inode: &Inode) -> bool {
         false
-    }
-
-    /// The inodes that a map calls free, where the map and not the mode has the last word.
-    fn marked_free(&self, _format: &Format, _image: &Image) -> Bits {
-        Bits::default()
     }
 
     /// Where the volume says that its log is pending, and what is in that.

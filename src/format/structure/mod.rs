@@ -7,7 +7,7 @@ pub mod role;
 use super::{Format, FreeSpace, Place, Remark, Role, Shape};
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
-use crate::layout::{Block, Cell, Field, Ino, Layout, Record, Slot};
+use crate::layout::{Block, Cell, Field, Ino, Layout, Record};
 use std::ops::Range;
 
 /// The shape of a volume that is cut into groups, each with inodes and maps of its own.
@@ -49,10 +49,20 @@ pub enum Standing {
 
 pub trait Anatomy {
     /// The blocks that each fixed part of the volume takes.
-    fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)>;
+    fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
+        let first = (format.sb_at - format.start) / format.unit;
+        vec![
+            (Role::Boot, 0..first),
+            (Role::Super, first..format.ilist),
+            (Role::Inodes, format.ilist..format.data.start),
+            (Role::Maps, format.data.end..format.size),
+        ]
+    }
 
     /// Where the inodes of a group start. A volume without groups is one group.
-    fn inode_table(&self, format: &Format, group: u32) -> Offset;
+    fn inode_table(&self, format: &Format, _group: u32) -> Offset {
+        format.block_at(Block(format.ilist))
+    }
 
     /// The stretches that belong to the file system itself.
     fn metadata(&self, format: &Format) -> Vec<Range<u64>> {
@@ -99,18 +109,8 @@ pub trait Anatomy {
         Layout::default()
     }
 
-    /// Where a structure keeps its check-hash, if it has one.
-    fn hash(&self, _shape: Shape) -> Slot {
-        Slot::default()
-    }
-
     /// Where a field leads, if its kind alone does not say.
     fn lead(&self, _format: &Format, _place: &Place, _cell: &Cell, _value: u64) -> Option<Lead> {
-        None
-    }
-
-    /// The array whose first element leads from the super-block along a chain.
-    fn link(&self) -> Option<&'static str> {
         None
     }
 

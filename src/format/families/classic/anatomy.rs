@@ -3,25 +3,11 @@
 use super::Classic;
 use crate::base::text;
 use crate::disk::{Image, Offset};
-use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing};
+use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Shape, Standing};
 use crate::layout::{Block, Cell, Field, Kind, Layout, Record};
 use std::ops::Range;
 
 impl Anatomy for Classic {
-    fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
-        let first = self.variant.sb_at / format.unit;
-        vec![
-            (Role::Boot, 0..first),
-            (Role::Super, first..2),
-            (Role::Inodes, 2..self.data.start),
-            (Role::Maps, self.data.end..format.size),
-        ]
-    }
-
-    fn inode_table(&self, format: &Format, _: u32) -> Offset {
-        format.block_at(Block(2))
-    }
-
     fn structure_at(&self, format: &Format, at: Offset) -> Option<Place> {
         let block = format
             .block_of(at)
@@ -64,10 +50,6 @@ impl Anatomy for Classic {
         } else {
             Standing::Usual
         }
-    }
-
-    fn link(&self) -> Option<&'static str> {
-        (self.nicfree() > 0).then_some("free")
     }
 
     fn remark(

@@ -129,8 +129,8 @@ fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
         let flexible = named
             && !matches!(variant.inodes, Inodes::V6 | Inodes::Bsd211)
             && variant.free != Free::Bitmap;
-        let kin = VARIANTS.iter().filter(|other| other.id == variant.id);
-        let has_row = kin
+        let rows = VARIANTS.iter().filter(|other| other.id == variant.id);
+        let has_row = rows
             .flat_map(|other| other.orders)
             .any(|order| Some(order.plain()) == hints.order);
         let orders = match hints.order {
@@ -476,7 +476,7 @@ fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> 
     }
     let root = format
         .read_inode(image, format.root)
-        .map_or(Block::HOLE, |root| root.addr[0]);
+        .map_or(Block::HOLE, |root| format.first_block(&root));
     let slots = image
         .bytes(format.block_at(root), format.block_size)
         .unwrap_or_default();
@@ -508,14 +508,14 @@ fn settle_addr7(format: Format, image: &Image, hint: Option<Addr7>) -> Format {
     } else {
         Addr7::Double
     });
-    let Format { family, inode, .. } = Geometry {
+    let Format { family, map, .. } = Geometry {
         addr7: (addr7, seen.is_some()),
         ..geometry
     }
     .format();
     Format {
         family,
-        inode,
+        map,
         ..format
     }
 }

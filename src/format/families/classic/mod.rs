@@ -25,6 +25,8 @@ mod super_fields;
 mod v6;
 pub mod variants;
 
+use super::Driver;
+use crate::format::{BlockMap, Depths};
 pub use bitmap::BITS_PER_BLOCK;
 pub use ilist::NICINOD;
 pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
@@ -32,9 +34,9 @@ pub use variants::{Free, Inodes, Variant};
 
 use crate::base::{Result, time};
 use crate::disk::{Image, Offset};
-use crate::format::inode::codec::DeviceStyle;
+use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Addr7, Allocator, Customs, DirCodec, Family, Format, Hints, Inode, InodeCodec, Member, Recipe,
+    Addr7, Allocator, DirFormat, Family, Format, Hints, Inode, InodeCodec, Member, Quirks, Recipe,
 };
 use crate::layout::{Ino, Layout, Order, Slot};
 use std::ops::Range;
@@ -123,35 +125,54 @@ impl Geometry {
     }
 
     fn inode_codec(&self) -> InodeCodec {
-        const SEVEN: &[u8] = &[0, 0, 0, 0, 1, 2, 3];
-        let variant = self.variant;
-        let order = self.order;
-        let (layout, depths) = match variant.inodes {
-            Inodes::V6 => (inode_fields::v6(order), &[0; 8][..]),
-            Inodes::Bsd29 => (inode_fields::v7(order, 7, false), SEVEN),
-            Inodes::Bsd211 => (inode_fields::bsd211(), SEVEN),
-            style => (
-                inode_fields::v7(order, 13, style == Inodes::Svr4),
-                &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3][..],
-            ),
+        let Geometry { variant, order, .. } = *self;
+        let layout = match variant.inodes {
+            Inodes::V6 => inode_fields::v6(order),
+            Inodes::Bsd29 => inode_fields::v7(order, 7, false),
+            Inodes::Bsd211 => inode_fields::bsd211(),
+            style => inode_fields::v7(order, 13, style == Inodes::Svr4),
         };
-        let mut codec = InodeCodec::new(layout, variant.types, depths);
+        let mut codec = InodeCodec::new(layout, variant.types);
         match variant.inodes {
-            Inodes::V6 => {
-                codec.large_depths = Some(if self.addr7.0 == Addr7::Double {
-                    &[1, 1, 1, 1, 1, 1, 1, 2]
-                } else {
-                    &[1; 8]
-                });
-                codec.addr7 = Some(self.addr7);
-                codec.max_links = 127;
-                codec.max_size = (1 << 24) - 1;
-            }
+            Inodes::V6 => (codec.max_links, codec.max_size) = (127, (1 << 24) - 1),
             Inodes::Svr4 => (codec.device, codec.max_links) = (DeviceStyle::Svr4, 1000),
             Inodes::Coherent => codec.device = DeviceStyle::Coherent,
             _ => {}
         }
         codec
+    }
+
+    fn block_map(&self) -> BlockMap {
+        let usual = BlockMap::tree([10, 1, 1, 1], self.order, 4);
+        match self.variant.inodes {
+            Inodes::V6 => BlockMap {
+                large: Some(Depths(if self.addr7.0 == Addr7::Double {
+                    [0, 7, 1, 0]
+                } else {
+                    [0, 8, 0, 0]
+                })),
+                addr7: Some(self.addr7),
+                writes_last_block: true,
+                ..BlockMap::tree([8, 0, 0, 0], self.order, 2)
+            },
+            Inodes::Bsd29 | Inodes::Bsd211 => BlockMap::tree([4, 1, 1, 1], self.order, 4),
+            // SVR4's fsck is stricter on these than its forebears.
+            Inodes::Svr4 => BlockMap {
+                no_idle_indirect: true,
+                no_empty_last_indirect: true,
+                ..usual
+            },
+            _ => usual,
+        }
+    }
+
+    fn dir_format(&self) -> DirFormat {
+        let mut dir = match self.variant.inodes {
+            Inodes::Bsd211 => DirFormat::narrow_records(),
+            _ => DirFormat::fixed(self.order),
+        };
+        (dir.linked_dirs, dir.padded_names) = (true, self.variant.inodes == Inodes::Svr4);
+        dir
     }
 
     pub fn format(&self) -> Format {
@@ -179,13 +200,8 @@ impl Geometry {
                 };
         let sb = super_fields::layout(variant, order, block_size, outboard);
         let v6 = variant.inodes == Inodes::V6;
-        let svr4 = variant.inodes == Inodes::Svr4;
-        let indirect = Slot {
-            at: 0,
-            width: if v6 { 2 } else { 4 },
-            order,
-        };
-        let chain = chain::layout(variant, order, indirect.width, block_size);
+        let map = self.block_map();
+        let chain = chain::layout(variant, order, map.entry.width, block_size);
         Format {
             id: variant.id,
             name: variant.name,
@@ -203,30 +219,20 @@ impl Geometry {
             root: Ino(if v6 { 1 } else { 2 }),
             inodes: 1..inodes + 1,
             sb_at: start + variant.sb_at,
-            dir: if variant.inodes == Inodes::Bsd211 {
-                DirCodec::narrow_records()
-            } else {
-                DirCodec::fixed(order)
-            },
-            customs: Customs {
-                // SVR4's fsck is stricter on these than its forebears.
-                no_idle_indirect: svr4,
-                no_empty_last_indirect: svr4,
-                padded_names: svr4,
-                writes_last_block: v6,
-                dots_in_order: variant.inodes == Inodes::Bsd211,
-                linked_dirs: true,
+            ilist: 2,
+            dir: self.dir_format(),
+            quirks: Quirks {
                 linked_bad_block_file: variant.free != Free::Bitmap,
                 spare_root_link: variant.inodes == Inodes::Coherent,
-                interleaves: variant.free != Free::Bitmap,
-                ..Customs::default()
+
+                ..Quirks::default()
             },
             order,
             start,
             block_size,
             sb,
             inode,
-            indirect,
+            map,
             ..Format::default()
         }
     }
@@ -308,68 +314,70 @@ impl Format {
     }
 }
 
+pub const DRIVER: Driver = Driver {
+    names,
+    probe: detect::best,
+    distances,
+    may_start: Some(may_start),
+    make: make::make,
+    demo,
+    ..Driver::EMPTY
+};
+
+fn names() -> Vec<&'static str> {
+    variants::VARIANTS
+        .iter()
+        .map(|variant| variant.id)
+        .chain(["pwb"])
+        .collect()
+}
+
+/// The landmark is the root's inode: the second of 64 bytes, or V6's first.
+fn distances(sector: &[u8]) -> &'static [u64] {
+    let directory = |order: Order| {
+        order.get(&sector[64..66]) >> 12 == 4
+            && (2..1000).contains(&order.get(&sector[66..68]))
+            && sector[..2] != sector[64..66]
+    };
+    if directory(Order::Little) || directory(Order::Big) {
+        &[1024, 2048, 4096, 8192, 16384]
+    } else if sector[1] >> 5 == 6
+        && sector[2] >= 2
+        && sector[5] == 0
+        && sector[6].is_multiple_of(16)
+    {
+        &[1024]
+    } else {
+        &[]
+    }
+}
+
+fn may_start(image: &Image, start: Offset, hints: &Hints) -> bool {
+    let sizes = |at| {
+        image
+            .bytes(start + at, 8)
+            .is_ok_and(|bytes| bytes[..2] != [0, 0] && bytes[2..] != [0; 6])
+    };
+    (hints.format.is_some() || [512, 1024, 4096, 8192].into_iter().any(sizes))
+        && detect::has_root(image, start, hints)
+}
+
+fn demo(name: &str) -> Recipe {
+    let (now, bytes) = match name {
+        "v6" | "pwb" => (169_290_000, 4872 * 512),
+        "v10-4k" | "v9" => (624_222_000, 4 << 20),
+        "s5" | "v10-1k" => (624_222_000, 2 << 20),
+        _ => (284_828_400, 4872 * 512),
+    };
+    Recipe {
+        bytes,
+        now,
+        order: (name == "s5").then_some(Order::Big),
+        ..Recipe::default()
+    }
+}
+
 impl Family for Classic {
-    fn names() -> Vec<&'static str> {
-        variants::VARIANTS
-            .iter()
-            .map(|variant| variant.id)
-            .chain(["pwb"])
-            .collect()
-    }
-
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-        detect::best(image, start, hints)
-    }
-
-    /// The landmark is the root's inode: the second of 64 bytes, or V6's first.
-    fn distances(sector: &[u8]) -> &'static [u64] {
-        let directory = |order: Order| {
-            order.get(&sector[64..66]) >> 12 == 4
-                && (2..1000).contains(&order.get(&sector[66..68]))
-                && sector[..2] != sector[64..66]
-        };
-        if directory(Order::Little) || directory(Order::Big) {
-            &[1024, 2048, 4096, 8192, 16384]
-        } else if sector[1] >> 5 == 6
-            && sector[2] >= 2
-            && sector[5] == 0
-            && sector[6].is_multiple_of(16)
-        {
-            &[1024]
-        } else {
-            &[]
-        }
-    }
-
-    fn may_start(image: &Image, start: Offset, hints: &Hints) -> bool {
-        let sizes = |at| {
-            image
-                .bytes(start + at, 8)
-                .is_ok_and(|bytes| bytes[..2] != [0, 0] && bytes[2..] != [0; 6])
-        };
-        (hints.format.is_some() || [512, 1024, 4096, 8192].into_iter().any(sizes))
-            && detect::has_root(image, start, hints)
-    }
-
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-        make::make(image, recipe)
-    }
-
-    fn demo(name: &str) -> Recipe {
-        let (now, bytes) = match name {
-            "v6" | "pwb" => (169_290_000, 4872 * 512),
-            "v10-4k" | "v9" => (624_222_000, 4 << 20),
-            "s5" | "v10-1k" => (624_222_000, 2 << 20),
-            _ => (284_828_400, 4872 * 512),
-        };
-        Recipe {
-            bytes,
-            now,
-            order: (name == "s5").then_some(Order::Big),
-            ..Recipe::default()
-        }
-    }
-
     fn allocator(&self) -> &dyn Allocator {
         self
     }
@@ -402,7 +410,7 @@ impl Family for Classic {
     }
 
     fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
-        let addr7 = format.inode.addr7.map(|(meaning, seen)| {
+        let addr7 = format.map.addr7.map(|(meaning, seen)| {
             let assumed = if seen {
                 ""
             } else {
@@ -427,7 +435,7 @@ impl Family for Classic {
 
     /// For a V6 file that is the first on its volume to reach addr[7].
     fn size_warning(&self, format: &Format, size: u64) -> Option<String> {
-        let (meaning, settled) = format.inode.addr7?;
+        let (meaning, settled) = format.map.addr7?;
         let (ours, theirs) = if meaning == Addr7::Double {
             ("V6", "V5 and PWB")
         } else {

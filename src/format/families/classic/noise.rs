@@ -9,14 +9,19 @@ use crate::layout::{Block, Ino};
 
 /// Whether a V6 inode uses every address, and is odd in two other ways.
 pub fn looks_like_noise(format: &Format, inode: &Inode) -> bool {
-    if format.inode.large_depths.is_none() || inode.addr[..8].contains(&Block::HOLE) {
+    if format.map.large.is_none()
+        || format
+            .inode
+            .addresses(inode)
+            .any(|block| block == Block::HOLE)
+    {
         return false;
     }
     let oddities = [
         inode.kind == FileType::Invalid,
         !(1..=31).contains(&inode.nlink),
         inode.size > 1 << 19,
-        inode.size > 4096 && !format.inode.is_large(inode),
+        inode.size > 4096 && !format.map.is_large(inode),
         [inode.atime, inode.mtime]
             .iter()
             .any(|time| !(0..1 << 31).contains(time)),

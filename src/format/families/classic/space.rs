@@ -8,6 +8,10 @@ use crate::format::{Allocator, Audit, Format, FreeSpace, ListFault, Usage, Verdi
 use crate::layout::{Block, Ino};
 
 impl Allocator for Classic {
+    fn is_chain(&self) -> bool {
+        self.nicfree() > 0
+    }
+
     fn alloc(
         &self,
         format: &Format,

@@ -22,7 +22,7 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
         .zip(table.chunks(32))
         .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes));
     let large: Vec<Inode> = all
-        .filter(|inode| !format.inode.depths_of(inode).is_empty())
+        .filter(|inode| format.has_map(inode))
         .filter(|inode| !is_noise(format, image, inode))
         .collect();
     let mut owned = None;
@@ -35,10 +35,12 @@ pub fn addr7(format: &Format, image: &Image) -> Result<Option<Addr7>> {
             .collect())
     };
     for inode in large.iter().filter(|inode| {
-        format.inode.is_large(inode) && inode.size > FIRST * 512 && format.is_data(inode.addr[7], 1)
+        format.map.is_large(inode)
+            && inode.size > FIRST * 512
+            && format.is_data(format.inode.address(inode, 7), 1)
     }) {
         let k = ((inode.size - 1) / 512 - FIRST) as usize;
-        let top = words(inode.addr[7])?;
+        let top = words(format.inode.address(inode, 7))?;
         let double = match k {
             256.. => true,
             1.. => top[k] == 0,

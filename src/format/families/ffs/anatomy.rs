@@ -3,7 +3,7 @@
 use super::{Ffs, wapbl};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing};
-use crate::layout::{Block, Cell, Field, Ino, Layout, Record, Slot};
+use crate::layout::{Block, Cell, Field, Ino, Layout, Record};
 use std::ops::Range;
 
 impl Anatomy for Ffs {
@@ -157,14 +157,6 @@ impl Anatomy for Ffs {
                 )
             }
             _ => Layout::default(),
-        }
-    }
-
-    fn hash(&self, shape: Shape) -> Slot {
-        match shape {
-            Shape::Super => self.super_hash,
-            Shape::Group => self.group_hash,
-            _ => Slot::default(),
         }
     }
 

@@ -392,7 +392,7 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
             Vec::new()
         };
         format.upkeep = ffs.upkeep(&own);
-        format.customs.nameless = quotas;
+        format.quirks.nameless = quotas;
         // Solaris counts its sectors in fragments once a volume passes a terabyte.
         format.barrier = (sb.get("magic") == SOLARIS_MTB_MAGIC).then(|| {
             "it is a multi-terabyte Solaris volume, which counts a file's blocks differently".into()

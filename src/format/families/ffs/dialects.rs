@@ -5,7 +5,7 @@
 
 use super::inode_fields::Owners;
 use super::signs::Signs;
-use crate::format::inode::codec::DeviceStyle;
+use crate::format::inode::device::DeviceStyle;
 
 /// How a system records that a volume was cleanly unmounted.
 #[derive(Clone, Copy, PartialEq, Eq)]

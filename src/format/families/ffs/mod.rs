@@ -31,14 +31,16 @@ mod super_fields;
 mod uninitialised;
 pub mod wapbl;
 
+use super::Driver;
+use crate::format::{BlockMap, Checksums};
 pub use dialects::{DIALECTS, Dialect};
 pub use group::{Counts, Group};
 
-use crate::base::{Result, text};
+use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::{
-    Allocator, Customs, DialectName, DirCodec, DirSizes, Family, FileType, Format, Groups, Hints,
-    InodeCodec, Member, Recipe,
+    Allocator, DialectName, DirFormat, DirSizes, Family, FileType, Format, Groups, Hints,
+    InodeCodec, Member, Quirks, Recipe,
 };
 use crate::layout::{Block, Ino, Layout, Order, Slot};
 use inode_fields::Owners;
@@ -213,24 +215,27 @@ impl Ffs {
         }
     }
 
-    fn customs(&self) -> Customs {
-        Customs {
+    fn block_map(&self) -> BlockMap {
+        BlockMap {
+            preallocates: self.dialect.is_solaris(),
+            snapshot_flag: SNAPSHOT,
             solid_above: (!self.dialect.ends_in_hole).then_some(12 * self.bsize),
+            writes_last_block: true,
             no_idle_indirect: true,
-            bare_specials: true,
-            dir_sizes: match (self.dialect.ragged_dirs, self.old_inodes) {
+            ..BlockMap::tree([12, 1, 1, 1], self.order, if self.ufs2 { 8 } else { 4 })
+        }
+    }
+
+    fn dir_format(&self) -> DirFormat {
+        let chunk = self.dialect.dir_chunk.min(self.fsize as usize);
+        DirFormat {
+            sizes: match (self.dialect.ragged_dirs, self.old_inodes) {
                 (true, _) => DirSizes::Ragged,
                 // Early SunOS shows in nothing else, and only a few directories are asked.
                 (false, true) => DirSizes::Either,
                 (false, false) => DirSizes::Whole,
             },
-            vouches_for_itself: self.dialect.is_solaris(),
-            snapshot_flag: SNAPSHOT,
-            log_flag: LOG,
-            writes_last_block: true,
-            dots_in_order: true,
-            fsdb_marks_dirty: true,
-            ..Customs::default()
+            ..DirFormat::records(self.order, !self.old_inodes, chunk)
         }
     }
 
@@ -255,15 +260,11 @@ impl Ffs {
             inode_fields::ufs1(self.order, self.dialect.owners.unwrap_or(usual))
         };
         let types = FileType::table(if solaris { &types } else { &types[..3] });
-        let mut codec = InodeCodec::new(
-            layout,
-            types,
-            &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3],
-        );
+        let mut codec = InodeCodec::new(layout, types);
         codec.device = self.dialect.device;
         codec.sector = self.dialect.sector.min(self.fsize);
         codec.short_links = self.maxsymlinklen.max(self.dialect.short_links);
-        codec.preallocates = solaris;
+        (codec.bare_specials, codec.log_flag) = (true, LOG);
         codec.bsd_flags = !self.old_inodes && !self.dialect.sun_super;
         codec.takes_attributes =
             self.ufs2 && (self.has_ea_magic || !self.dialect.attributes_need_magic);
@@ -271,15 +272,14 @@ impl Ffs {
         if !self.old_groups || solaris {
             codec.max_size = i64::MAX as u64;
         }
-        if self.inode_hashes {
-            codec.ckhash = codec.layout.slot("ckhash");
-        }
+
         codec
     }
 
     /// The format of a volume with this geometry, whose primary super-block is at `sb_at`.
     pub fn format(mut self, sb_at: Offset) -> Format {
         self.slots = group_fields::Slots::of(&self.group_layout(0));
+        let inode = self.inode_codec();
         Format {
             id: if self.ufs2 { "ufs2" } else { "ufs1" },
             name: self.name(),
@@ -292,17 +292,22 @@ impl Ffs {
             inodes: 0..self.ncg * self.ipg,
             sb: super_fields::layout(&self),
             sb_at,
-            inode: self.inode_codec(),
-            dir: DirCodec::records(
-                self.order,
-                !self.old_inodes,
-                self.dialect.dir_chunk.min(self.fsize as usize),
-            ),
-            customs: self.customs(),
-            indirect: Slot {
-                at: 0,
-                width: if self.ufs2 { 8 } else { 4 },
-                order: self.order,
+            checksums: Checksums {
+                sb: self.super_hash,
+                group: self.group_hash,
+                inode: if self.inode_hashes {
+                    inode.layout.slot("ckhash")
+                } else {
+                    Slot::default()
+                },
+            },
+            inode,
+            dir: self.dir_format(),
+            map: self.block_map(),
+            quirks: Quirks {
+                needs_own_fsck: self.dialect.is_solaris(),
+                fsdb_marks_dirty: true,
+                ..Quirks::default()
             },
             data: 0..self.size,
             groups: Some(Groups {
@@ -346,47 +351,46 @@ fn named_in(hints: &Hints) -> detect::Named {
     Dialect::named(hints.dialect.as_deref()?)
 }
 
+pub const DRIVER: Driver = Driver {
+    names: || vec!["ufs1", "ufs2"],
+    dialects: || DIALECTS.iter().map(|dialect| dialect.id).collect(),
+    probe,
+    rescue,
+    distances,
+    make: |image, recipe| newfs::make(image, recipe, recipe.format == "ufs2"),
+    demo,
+    ..Driver::EMPTY
+};
+
+fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+    detect::primary(image, start, named_in(hints))
+        .filter(|format| crate::format::probe::suits(format, hints))
+}
+
+fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
+    detect::from_copy(image, extent, named_in(hints), "is unusable")
+        .filter(|format| !format.evidence.adrift)
+}
+
+/// The landmark is the magic number.
+fn distances(sector: &[u8]) -> &'static [u64] {
+    match detect::magic_order(&sector[348..352]) {
+        Some(_) => &[65536 + 1024, 8192 + 1024, 1024, 262_144 + 1024],
+        None => &[],
+    }
+}
+
+fn demo(name: &str) -> Recipe {
+    let ufs2 = name == "ufs2";
+    Recipe {
+        bytes: 4 << 20,
+        now: if ufs2 { 1_618_315_200 } else { 770_454_000 },
+        check_hashes: ufs2,
+        ..Recipe::default()
+    }
+}
+
 impl Family for Ffs {
-    fn names() -> Vec<&'static str> {
-        vec!["ufs1", "ufs2"]
-    }
-
-    fn dialects() -> Vec<&'static str> {
-        DIALECTS.iter().map(|dialect| dialect.id).collect()
-    }
-
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-        detect::primary(image, start, named_in(hints))
-            .filter(|format| crate::format::probe::suits(format, hints))
-    }
-
-    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
-        detect::from_copy(image, extent, named_in(hints), "is unusable")
-            .filter(|format| !format.evidence.adrift)
-    }
-
-    /// The landmark is the magic number.
-    fn distances(sector: &[u8]) -> &'static [u64] {
-        match detect::magic_order(&sector[348..352]) {
-            Some(_) => &[65536 + 1024, 8192 + 1024, 1024, 262_144 + 1024],
-            None => &[],
-        }
-    }
-
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-        newfs::make(image, recipe, recipe.format == "ufs2")
-    }
-
-    fn demo(name: &str) -> Recipe {
-        let ufs2 = name == "ufs2";
-        Recipe {
-            bytes: 4 << 20,
-            now: if ufs2 { 1_618_315_200 } else { 770_454_000 },
-            check_hashes: ufs2,
-            ..Recipe::default()
-        }
-    }
-
     fn allocator(&self) -> &dyn Allocator {
         self
     }

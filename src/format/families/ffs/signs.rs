@@ -5,7 +5,7 @@ use crate::disk::Image;
 use crate::format::families::classic::{FS_ACTIVE, FS_BAD, FS_OKAY};
 use crate::format::inode::codec::EFT_MAGIC;
 use crate::format::probe::labels;
-use crate::format::{DirCodec, Format, Inode};
+use crate::format::{DirFormat, Format, Inode};
 use crate::layout::{Ino, Order, Record};
 
 /// New directories take the first inodes of each group, so a few of those stand for them all.
@@ -65,14 +65,14 @@ impl Directories {
     /// Tells whether `dir` names itself, without which it is no witness.
     fn count(&mut self, image: &Image, format: &Format, dir: &Inode) -> bool {
         let head = image
-            .bytes(format.block_at(dir.addr[0]), 1024)
+            .bytes(format.block_at(format.first_block(dir)), 1024)
             .unwrap_or_default();
         if format.dir.ino.get(&head) != dir.ino.number() || head.get(8..10) != Some(b".\0") {
             return false;
         }
         let typed = head[6..8] == [4, 1];
         let parses = |chunk| {
-            let entries = DirCodec::records(format.order, typed, chunk).list(&head[..chunk]);
+            let entries = DirFormat::records(format.order, typed, chunk).list(&head[..chunk]);
             entries.iter().all(|entry| entry.fault.is_none())
         };
         self.typed += u32::from(typed);

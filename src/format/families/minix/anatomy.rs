@@ -18,10 +18,6 @@ impl Anatomy for Minix {
         ]
     }
 
-    fn inode_table(&self, format: &Format, _: u32) -> Offset {
-        format.block_at(Block(self.geometry.inodes().start))
-    }
-
     fn structure_at(&self, format: &Format, at: Offset) -> Option<Place> {
         let block = format.block_of(at)?;
         let maps = [

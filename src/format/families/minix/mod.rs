@@ -14,15 +14,16 @@ mod geometry;
 mod infer;
 mod rules;
 
+use super::Driver;
 use crate::base::{Result, refuse, text};
-use crate::disk::{Image, Offset};
+use crate::disk::Image;
 use crate::fault::Severity;
+use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::{
-    Allocator, Customs, DialectName, DirCodec, Family, FileType, Format, Hints, InodeCodec, Member,
-    Recipe,
+    Allocator, DialectName, DirFormat, Family, FileType, Format, Hints, InodeCodec, Member, Recipe,
 };
-use crate::layout::{Block, Ino, Order, Slot};
+use crate::layout::{Block, Ino, Order};
 use geometry::{Geometry, VARIANTS, Variant, Version};
 use std::ops::Range;
 
@@ -42,12 +43,12 @@ impl Geometry {
             (10, FileType::Symlink),
             (12, FileType::Socket),
         ]);
-        let (layout, depths): (_, &[u8]) = match self.variant.version {
-            Version::One => (fields::inode1(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2]),
-            _ => (fields::inode2(self.order), &[0, 0, 0, 0, 0, 0, 0, 1, 2, 3]),
+        let layout = match self.variant.version {
+            Version::One => fields::inode1(self.order),
+            _ => fields::inode2(self.order),
         };
-        let mut codec = InodeCodec::new(layout, TYPES, depths);
-        codec.freed_by_map = true;
+        let mut codec = InodeCodec::new(layout, TYPES);
+        (codec.freed_by_map, codec.sized_devices) = (true, true);
         // Names of 30 bytes are Linux's own. Where MINIX may use the volume, its lower limit holds.
         codec.max_links = match (self.variant.version, self.variant.name_len) {
             (Version::One, 30) => 250,
@@ -86,11 +87,7 @@ impl Geometry {
             block_size,
             ..
         } = self;
-        let wide = if variant.version == Version::One {
-            2
-        } else {
-            4
-        };
+
         Format {
             id: variant.id,
             name: variant.name,
@@ -111,17 +108,10 @@ impl Geometry {
             sb_at: start + SUPER_AT,
             inode: self.inode_codec(),
             dir: variant.dir(order),
-            indirect: Slot {
-                at: 0,
-                width: wide,
-                order,
-            },
-            customs: Customs {
-                dots_in_order: true,
-                linked_dirs: true,
-                sized_devices: true,
-
-                ..Customs::default()
+            ilist: self.inodes().start,
+            map: match variant.version {
+                Version::One => BlockMap::tree([7, 1, 1, 0], order, 2),
+                _ => BlockMap::tree([7, 1, 1, 1], order, 4),
             },
             family: Member::new(Minix {
                 geometry: self,
@@ -134,120 +124,120 @@ impl Geometry {
 }
 
 impl Variant {
-    fn dir(&self, order: Order) -> DirCodec {
-        DirCodec::slots(
-            order,
-            if self.version == Version::Three { 4 } else { 2 },
-            self.name_len,
-        )
+    fn dir(&self, order: Order) -> DirFormat {
+        let width = if self.version == Version::Three { 4 } else { 2 };
+        DirFormat {
+            dots_in_order: true,
+            linked_dirs: true,
+            ..DirFormat::slots(order, width, self.name_len)
+        }
+    }
+}
+
+pub const DRIVER: Driver = Driver {
+    names: || VARIANTS.iter().map(|variant| variant.id).collect(),
+    dialects,
+    probe: detect::probe,
+    rescue: detect::rescue,
+    distances,
+    make,
+    demo,
+    ..Driver::EMPTY
+};
+
+fn dialects() -> Vec<&'static str> {
+    VARIANTS
+        .iter()
+        .filter(|variant| variant.version == Version::One)
+        .filter_map(|variant| Some(variant.dialect?.0))
+        .collect()
+}
+
+fn distances(sector: &[u8]) -> &'static [u64] {
+    if detect::by_magic(sector).next().is_some() {
+        &[SUPER_AT]
+    } else {
+        &[]
+    }
+}
+
+fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+    let name = &recipe.format;
+    let hints = Hints {
+        format: Some(name.clone()),
+        dialect: recipe.dialect.clone(),
+        ..Hints::default()
+    };
+    let Some(variant) = VARIANTS.iter().find(|variant| variant.is_wanted(&hints)) else {
+        refuse!(
+            Unsupported,
+            "{name} has no such dialect; names14 and names30 are those of minix1 and minix2"
+        );
+    };
+    let block_size = recipe.block_size.unwrap_or(1024);
+    if !variant.block_sizes().contains(&block_size)
+        || recipe.order.is_some_and(|order| order != Order::Little)
+    {
+        refuse!(
+            Unsupported,
+            "mkfs makes {name} little-endian, with blocks of {:?} bytes",
+            variant.block_sizes()
+        );
+    }
+    let (zones, per_block) = (recipe.bytes / block_size, block_size / variant.inode_len());
+    // The super-block has 16 bits for the first zone of data, which must come after them all.
+    let most = if variant.version == Version::Three {
+        32768 * per_block
+    } else {
+        0xffff
+    };
+    let ninodes = recipe
+        .inodes
+        .unwrap_or((zones / 3).max(1).next_multiple_of(per_block).min(most));
+    let geometry = Geometry::as_mkfs(
+        variant,
+        Order::Little,
+        0,
+        block_size,
+        zones,
+        ninodes.min(most),
+    );
+    if !(1..=most).contains(&ninodes)
+        || zones > variant.max_zones()
+        || geometry.firstdatazone > 0xffff
+    {
+        refuse!(
+            OutOfRange,
+            "{name} can have 1 to {most} inodes and {} blocks, with its data starting below block 65536",
+            variant.max_zones()
+        );
+    }
+    if geometry.firstdatazone + 2 > zones {
+        refuse!(
+            OutOfRange,
+            "{} is too small for {ninodes} inodes and a root directory",
+            text::size(recipe.bytes)
+        );
+    }
+    let format = geometry.format(0);
+    geometry.write(&format, image, true)?;
+    format.set_clean(image, true)?;
+    // Linux counts the padding of the maps as free unless it is set.
+    let maps = format.bytes_of(2..geometry.inodes().start);
+    image.write(maps.start, &vec![0xff; (maps.end - maps.start) as usize])?;
+    format.rebuild_free_space(image, &format.empty_usage())?;
+    Ok(format)
+}
+
+fn demo(_: &str) -> Recipe {
+    Recipe {
+        bytes: 1440 * 1024,
+        now: 682_473_600,
+        ..Recipe::default()
     }
 }
 
 impl Family for Minix {
-    fn names() -> Vec<&'static str> {
-        VARIANTS.iter().map(|variant| variant.id).collect()
-    }
-
-    fn dialects() -> Vec<&'static str> {
-        VARIANTS
-            .iter()
-            .filter(|variant| variant.version == Version::One)
-            .filter_map(|variant| Some(variant.dialect?.0))
-            .collect()
-    }
-
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-        detect::probe(image, start, hints)
-    }
-
-    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
-        detect::rescue(image, extent, hints)
-    }
-
-    fn distances(sector: &[u8]) -> &'static [u64] {
-        if detect::by_magic(sector).next().is_some() {
-            &[SUPER_AT]
-        } else {
-            &[]
-        }
-    }
-
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-        let name = &recipe.format;
-        let hints = Hints {
-            format: Some(name.clone()),
-            dialect: recipe.dialect.clone(),
-            ..Hints::default()
-        };
-        let Some(variant) = VARIANTS.iter().find(|variant| variant.is_wanted(&hints)) else {
-            refuse!(
-                Unsupported,
-                "{name} has no such dialect; names14 and names30 are those of minix1 and minix2"
-            );
-        };
-        let block_size = recipe.block_size.unwrap_or(1024);
-        if !variant.block_sizes().contains(&block_size)
-            || recipe.order.is_some_and(|order| order != Order::Little)
-        {
-            refuse!(
-                Unsupported,
-                "mkfs makes {name} little-endian, with blocks of {:?} bytes",
-                variant.block_sizes()
-            );
-        }
-        let (zones, per_block) = (recipe.bytes / block_size, block_size / variant.inode_len());
-        // The super-block has 16 bits for the first zone of data, which must come after them all.
-        let most = if variant.version == Version::Three {
-            32768 * per_block
-        } else {
-            0xffff
-        };
-        let ninodes = recipe
-            .inodes
-            .unwrap_or((zones / 3).max(1).next_multiple_of(per_block).min(most));
-        let geometry = Geometry::as_mkfs(
-            variant,
-            Order::Little,
-            0,
-            block_size,
-            zones,
-            ninodes.min(most),
-        );
-        if !(1..=most).contains(&ninodes)
-            || zones > variant.max_zones()
-            || geometry.firstdatazone > 0xffff
-        {
-            refuse!(
-                OutOfRange,
-                "{name} can have 1 to {most} inodes and {} blocks, with its data starting below block 65536",
-                variant.max_zones()
-            );
-        }
-        if geometry.firstdatazone + 2 > zones {
-            refuse!(
-                OutOfRange,
-                "{} is too small for {ninodes} inodes and a root directory",
-                text::size(recipe.bytes)
-            );
-        }
-        let format = geometry.format(0);
-        geometry.write(&format, image, true)?;
-        format.set_clean(image, true)?;
-        // Linux counts the padding of the maps as free unless it is set.
-        let maps = format.bytes_of(2..geometry.inodes().start);
-        image.write(maps.start, &vec![0xff; (maps.end - maps.start) as usize])?;
-        format.rebuild_free_space(image, &format.empty_usage())?;
-        Ok(format)
-    }
-
-    fn demo(_: &str) -> Recipe {
-        Recipe {
-            bytes: 1440 * 1024,
-            now: 682_473_600,
-            ..Recipe::default()
-        }
-    }
-
     fn allocator(&self) -> &dyn Allocator {
         &self.maps
     }

@@ -4,7 +4,7 @@ use super::fields::{ERROR_FS, VALID_FS};
 use super::geometry::{Geometry, Version};
 use super::{Minix, detect};
 use crate::base::time::Seconds;
-use crate::base::{Bits, Result, text};
+use crate::base::{Result, text};
 use crate::disk::Image;
 use crate::fault::{Faults, Fix, Kind};
 use crate::format::rules::expect;
@@ -71,16 +71,6 @@ impl Rules for Minix {
 
     fn second_reading(&self, _: &Format, image: &Image) -> Option<Format> {
         detect::second_reading(self, image)
-    }
-
-    /// Linux leaves the mode, and sometimes all else, in an inode that it frees.
-    fn marked_free(&self, format: &Format, image: &Image) -> Bits {
-        let map = self
-            .maps
-            .inodes
-            .as_ref()
-            .filter(|_| format.barrier.is_none());
-        map.map(|map| map.read(image).0).unwrap_or_default()
     }
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {

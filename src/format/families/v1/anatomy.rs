@@ -4,7 +4,7 @@ use super::V1;
 use crate::base::text;
 use crate::disk::{Offset, SECTOR};
 use crate::format::{Anatomy, Format, Lead, Place, Remark, Role, Shape};
-use crate::layout::{Block, Cell, Record};
+use crate::layout::{Cell, Record};
 use std::ops::Range;
 
 impl Anatomy for V1 {
@@ -14,10 +14,6 @@ impl Anatomy for V1 {
             .into_iter()
             .chain(swap)
             .collect()
-    }
-
-    fn inode_table(&self, format: &Format, _: u32) -> Offset {
-        format.block_at(Block(2))
     }
 
     fn metadata(&self, format: &Format) -> Vec<Range<u64>> {

@@ -91,7 +91,7 @@ fn reading(geometry: Geometry, swap: Option<Swap>, image: &Image) -> Format {
     });
     let is_special = |&n: &u32| {
         plain.read_inode(image, Ino(n)).is_ok_and(|inode| {
-            inode.mode >> 14 == 2 && inode.size == 0 && inode.addr[0] == Block::HOLE
+            inode.mode >> 14 == 2 && inode.size == 0 && plain.first_block(&inode) == Block::HOLE
         })
     };
     let specials = (1..ROOT.0).filter(is_special).count();

@@ -14,18 +14,19 @@ mod fields;
 mod rules;
 mod swap;
 
+use super::Driver;
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse, text};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::fault::Severity;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
-use crate::format::inode::codec::DeviceStyle;
+use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, Customs, DirCodec, Family, FileType, Format, Hints, Inode, InodeCodec, Member,
-    ModeStyle, Recipe,
+    Allocator, DirFormat, Family, FileType, Format, Inode, InodeCodec, Member, ModeStyle, Quirks,
+    Recipe,
 };
-use crate::layout::{Ino, Order, Slot};
-use std::ops::Range;
+use crate::format::{BlockMap, Depths};
+use crate::layout::{Ino, Order};
 use swap::Swap;
 
 const ID: &str = "v1";
@@ -53,9 +54,7 @@ fn inode_codec() -> InodeCodec {
     let mut types = [FileType::Invalid; 16];
     types[8..12].fill(FileType::File);
     types[12..].fill(FileType::Dir);
-    let mut codec = InodeCodec::new(fields::inode(), types, &[0; 8]);
-
-    codec.large_depths = Some(&[1; 8]);
+    let mut codec = InodeCodec::new(fields::inode(), types);
     (codec.style, codec.device) = (ModeStyle::TwoClasses, DeviceStyle::Before(ROOT));
     (codec.max_links, codec.max_size) = (127, 0xffff);
     codec
@@ -132,20 +131,20 @@ impl Geometry {
             sb: fields::super_block(&self, &maps),
             sb_at: self.start,
             inode: inode_codec(),
-            dir: DirCodec {
+            dir: DirFormat {
                 dotdot_first: true,
-                ..DirCodec::slots(order, 2, 8)
-            },
-            indirect: Slot {
-                at: 0,
-                width: 2,
-                order,
-            },
-            customs: Customs {
-                nameless: (1..ROOT.0).map(Ino).collect(),
                 roomy_dirs: true,
                 linked_dirs: true,
-                ..Customs::default()
+                ..DirFormat::slots(order, 2, 8)
+            },
+            ilist: 2,
+            map: BlockMap {
+                large: Some(Depths([0, 8, 0, 0])),
+                ..BlockMap::tree([8, 0, 0, 0], order, 2)
+            },
+            quirks: Quirks {
+                nameless: (1..ROOT.0).map(Ino).collect(),
+                ..Quirks::default()
             },
             family: Member::new(V1 {
                 geometry: self,
@@ -157,71 +156,69 @@ impl Geometry {
     }
 }
 
+pub const DRIVER: Driver = Driver {
+    names: || vec![ID],
+    probe: detect::probe,
+    rescue: detect::rescue,
+    distances,
+    make,
+    demo,
+    ..Driver::EMPTY
+};
+
+/// The landmark is block 4, in whose middle the last special file meets the root.
+fn distances(sector: &[u8]) -> &'static [u64] {
+    if sector[225] >> 6 == 2 && sector[257] >> 6 == 3 && text::is_zero(&sector[228..246]) {
+        &[4 * SECTOR]
+    } else {
+        &[]
+    }
+}
+
+fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+    if recipe.block_size.is_some_and(|size| size != SECTOR)
+        || recipe.order.is_some_and(|order| order != Order::Pdp)
+    {
+        refuse!(
+            Unsupported,
+            "the First Edition has blocks of 512 bytes, in PDP-11 order"
+        );
+    }
+    let bmap_len = recipe.bytes / SECTOR / 16 * 2;
+    let imap_len = recipe
+        .inodes
+        .unwrap_or(2 * bmap_len)
+        .max(ROOT.number())
+        .div_ceil(16)
+        * 2;
+    let geometry = Geometry {
+        start: 0,
+        bmap_len,
+        imap_len,
+    };
+    if !geometry.is_sane() {
+        refuse!(
+            OutOfRange,
+            "the First Edition needs more blocks than its inodes take, and its maps hold 8160 blocks and inodes together; this has {} and {}. Try rk05",
+            geometry.size(),
+            imap_len.saturating_mul(8)
+        );
+    }
+    geometry.write(image)?;
+    let format = geometry.format(Swap::default());
+    format.rebuild_free_space(image, &format.empty_usage())?;
+    Ok(format)
+}
+
+fn demo(_: &str) -> Recipe {
+    Recipe {
+        bytes: 4872 * SECTOR,
+        now: 77_900_000,
+        ..Recipe::default()
+    }
+}
+
 impl Family for V1 {
-    fn names() -> Vec<&'static str> {
-        vec![ID]
-    }
-
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-        detect::probe(image, start, hints)
-    }
-
-    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
-        detect::rescue(image, extent, hints)
-    }
-
-    /// The landmark is block 4, in whose middle the last special file meets the root.
-    fn distances(sector: &[u8]) -> &'static [u64] {
-        if sector[225] >> 6 == 2 && sector[257] >> 6 == 3 && text::is_zero(&sector[228..246]) {
-            &[4 * SECTOR]
-        } else {
-            &[]
-        }
-    }
-
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-        if recipe.block_size.is_some_and(|size| size != SECTOR)
-            || recipe.order.is_some_and(|order| order != Order::Pdp)
-        {
-            refuse!(
-                Unsupported,
-                "the First Edition has blocks of 512 bytes, in PDP-11 order"
-            );
-        }
-        let bmap_len = recipe.bytes / SECTOR / 16 * 2;
-        let imap_len = recipe
-            .inodes
-            .unwrap_or(2 * bmap_len)
-            .max(ROOT.number())
-            .div_ceil(16)
-            * 2;
-        let geometry = Geometry {
-            start: 0,
-            bmap_len,
-            imap_len,
-        };
-        if !geometry.is_sane() {
-            refuse!(
-                OutOfRange,
-                "the First Edition needs more blocks than its inodes take, and its maps hold 8160 blocks and inodes together; this has {} and {}. Try rk05",
-                geometry.size(),
-                imap_len.saturating_mul(8)
-            );
-        }
-        geometry.write(image)?;
-        let format = geometry.format(Swap::default());
-        format.rebuild_free_space(image, &format.empty_usage())?;
-        Ok(format)
-    }
-
-    fn demo(_: &str) -> Recipe {
-        Recipe {
-            bytes: 4872 * SECTOR,
-            now: 77_900_000,
-            ..Recipe::default()
-        }
-    }
-
     fn allocator(&self) -> &dyn Allocator {
         &self.maps
     }
@@ -231,7 +228,7 @@ impl Family for V1 {
     }
 
     fn furnish(&self, format: &Format, image: &mut Image, now: Seconds) -> Result<()> {
-        format.customs.nameless.iter().try_for_each(|&ino| {
+        format.quirks.nameless.iter().try_for_each(|&ino| {
             format.write_inode(
                 image,
                 &Inode {

@@ -40,7 +40,7 @@ impl Rules for V1 {
     /// The kernel knows a device by its i-number alone, so all 40 must be there, named or not.
     fn check_super(&self, format: &Format, image: &Image, _: &Record, faults: &mut Faults) -> bool {
         let specials = format
-            .customs
+            .quirks
             .nameless
             .iter()
             .filter_map(|&ino| format.read_inode(image, ino).ok());

@@ -75,10 +75,6 @@ impl Anatomy for Xv6 {
             .collect()
     }
 
-    fn inode_table(&self, format: &Format, _: u32) -> Offset {
-        format.block_at(Block(self.geometry.inodestart))
-    }
-
     fn structure_at(&self, format: &Format, at: Offset) -> Option<Place> {
         let block = format.block_of(at)?;
         let shape = match block.0 {

@@ -7,7 +7,7 @@ use super::log::{self, Header};
 use super::{ID, ROOTINO, Xv6};
 use crate::disk::{Image, Offset};
 use crate::format::probe::{inode_scan, suits};
-use crate::format::{DirCodec, Evidence, Format, Hints};
+use crate::format::{DirFormat, Evidence, Format, Hints};
 use crate::layout::Order;
 use std::ops::Range;
 
@@ -148,7 +148,7 @@ fn find_root(image: &Image, start: Offset, block_size: u64) -> Option<(u64, u64)
             .ok()
             .filter(|inode| inode[..2] == [1, 0])?;
         let first = Some(Order::Little.get(&inode[12..])).filter(|&first| first > block + 1)?;
-        let dots = DirCodec::fixed(Order::Little).dots(&image.bytes(at(first), 32).ok()?);
+        let dots = DirFormat::fixed(Order::Little).dots(&image.bytes(at(first), 32).ok()?);
         let named = block
             .checked_sub(3)
             .and_then(|k| image.bytes(at(2) + 4 + 4 * k, 4).ok());

@@ -24,11 +24,7 @@ fn lists(format: &Format, image: &Image, block: Block, count: u64) -> bool {
     let bytes = image
         .bytes(format.block_at(block), format.block_size)
         .unwrap_or_default();
-    let mut entries = (0..).zip(
-        bytes
-            .chunks_exact(4)
-            .map(|entry| Block(format.order.get(entry))),
-    );
+    let mut entries = format.map.entries(&bytes);
     format.is_data(block, 1)
         && count <= format.nindir()
         && !bytes.is_empty()
@@ -52,14 +48,14 @@ fn vote(format: &Format, image: &Image, inode: &Inode) -> Option<bool> {
     if lists(
         format,
         image,
-        inode.addr[11],
+        format.inode.address(inode, 11),
         past_eleven.min(format.nindir()),
     ) {
         return Some(true);
     }
     let standard = match past_eleven - 1 {
-        0 => format.is_data(inode.addr[11], 1),
-        rest => lists(format, image, inode.addr[12], rest),
+        0 => format.is_data(format.inode.address(inode, 11), 1),
+        rest => lists(format, image, format.inode.address(inode, 12), rest),
     };
     standard.then_some(false)
 }
@@ -68,7 +64,7 @@ fn vote(format: &Format, image: &Image, inode: &Inode) -> Option<bool> {
 fn is_link(format: &Format, image: &Image, inode: &Inode) -> bool {
     let bytes = image
         .bytes(
-            format.block_at(inode.addr[0]),
+            format.block_at(format.first_block(&inode)),
             inode.size.min(format.block_size),
         )
         .unwrap_or_default();
@@ -79,7 +75,7 @@ fn is_link(format: &Format, image: &Image, inode: &Inode) -> bool {
     };
     inode.kind == FileType::Symlink
         && inode.size <= 260
-        && format.is_data(inode.addr[0], 1)
+        && format.is_data(format.first_block(&inode), 1)
         && (path(&bytes) || bytes.get(1..4) == Some(&[0; 3]) && path(&bytes[4..]))
 }
 

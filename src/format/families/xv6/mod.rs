@@ -16,19 +16,20 @@ mod habits;
 mod log;
 mod rules;
 
+use super::Driver;
 use crate::base::{Result, refuse, text};
-use crate::disk::{Image, Offset};
+use crate::disk::Image;
 use crate::fault::Severity;
+use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
-use crate::format::inode::codec::DeviceStyle;
+use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, Customs, DialectName, DirCodec, Family, FileType, Format, Hints, InodeCodec, Member,
-    ModeStyle, Recipe,
+    Allocator, DialectName, DirFormat, Family, FileType, Format, InodeCodec, Member, ModeStyle,
+    Quirks, Recipe,
 };
-use crate::layout::{Ino, Order, Slot};
+use crate::layout::{Ino, Order};
 use geometry::{Generation, Geometry};
 use habits::Habits;
-use std::ops::Range;
 
 const ID: &str = "xv6";
 const FSMAGIC: u64 = 0x1020_3040;
@@ -50,12 +51,8 @@ fn inode_codec(habits: Habits) -> InodeCodec {
     if habits.symlinks {
         types[4] = FileType::Symlink;
     }
-    let depths: &[u8] = if habits.double {
-        &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2]
-    } else {
-        &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]
-    };
-    let mut codec = InodeCodec::new(fields::inode(habits.double), types, depths);
+    let mut codec = InodeCodec::new(fields::inode(habits.double), types);
+    codec.terminated_links = true;
     (codec.style, codec.device) = (ModeStyle::TypeOnly, DeviceStyle::Fields);
     codec
 }
@@ -110,24 +107,32 @@ impl Geometry {
             sb: fields::super_block(generation, block_size),
             sb_at: start + block_size,
             inode: inode_codec(habits),
-            dir: DirCodec::fixed(order),
-            indirect: Slot {
-                at: 0,
-                width: 4,
-                order,
-            },
-            upkeep: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
-            customs: Customs {
-                solid_above: Some(0),
-                no_holes: true,
+            ilist: self.inodestart,
+            dir: DirFormat {
                 dots_in_order: true,
                 padded_dirs: true,
                 uncounted_dot: true,
                 flat_dir_links: generation == Generation::ThreeFields,
                 wipes_names: true,
-                terminated_links: true,
+                ..DirFormat::fixed(order)
+            },
+            map: BlockMap {
+                solid_above: Some(0),
+                no_holes: true,
+                ..BlockMap::tree(
+                    if habits.double {
+                        [11, 1, 1, 0]
+                    } else {
+                        [12, 1, 0, 0]
+                    },
+                    order,
+                    4,
+                )
+            },
+            upkeep: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
+            quirks: Quirks {
                 judged_with_log: true,
-                ..Customs::default()
+                ..Quirks::default()
             },
             family: Member::new(Xv6 {
                 geometry: self,
@@ -140,100 +145,91 @@ impl Geometry {
     }
 }
 
-impl Family for Xv6 {
-    fn names() -> Vec<&'static str> {
-        vec![ID]
-    }
+pub const DRIVER: Driver = Driver {
+    names: || vec![ID],
+    dialects,
+    probe: detect::probe,
+    rescue: detect::rescue,
+    distances,
+    make,
+    ..Driver::EMPTY
+};
 
-    fn dialects() -> Vec<&'static str> {
-        Generation::ALL
-            .iter()
-            .map(|generation| generation.names().0)
-            .chain([LAB])
-            .collect()
-    }
+fn dialects() -> Vec<&'static str> {
+    Generation::ALL
+        .iter()
+        .map(|generation| generation.names().0)
+        .chain([LAB])
+        .collect()
+}
 
-    fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-        detect::probe(image, start, hints)
+/// The landmark is a super-block with the magic number, or with the inodes just after the log.
+fn distances(sector: &[u8]) -> &'static [u64] {
+    let word = |n: usize| Order::Little.get(&sector[4 * n..][..4]);
+    if word(0) == FSMAGIC || word(4) == 2 && word(5) == 2 + word(3) {
+        &[1024, 512]
+    } else {
+        &[]
     }
+}
 
-    fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<Format> {
-        detect::rescue(image, extent, hints)
-    }
-
-    /// The landmark is a super-block with the magic number, or with the inodes just after the log.
-    fn distances(sector: &[u8]) -> &'static [u64] {
-        let word = |n: usize| Order::Little.get(&sector[4 * n..][..4]);
-        if word(0) == FSMAGIC || word(4) == 2 && word(5) == 2 + word(3) {
-            &[1024, 512]
+fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
+    let dialect = recipe.dialect.as_deref();
+    let generation = dialect
+        .and_then(Generation::named)
+        .unwrap_or(Generation::Magic);
+    let block_size = recipe
+        .block_size
+        .unwrap_or(if generation == Generation::Magic {
+            1024
         } else {
-            &[]
-        }
-    }
-
-    fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-        let dialect = recipe.dialect.as_deref();
-        let generation = dialect
-            .and_then(Generation::named)
-            .unwrap_or(Generation::Magic);
-        let block_size = recipe
-            .block_size
-            .unwrap_or(if generation == Generation::Magic {
-                1024
-            } else {
-                512
-            });
-        if !geometry::BLOCK_SIZES.contains(&block_size)
-            || recipe.order.is_some_and(|order| order != Order::Little)
-        {
-            refuse!(
-                Unsupported,
-                "xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes"
-            );
-        }
-        let size = recipe.bytes / block_size;
-        let ninodes = recipe.inodes.unwrap_or((size / 10).clamp(200, 0xffff));
-        if !(2..=0xffff).contains(&ninodes) || size > i32::MAX as u64 {
-            refuse!(
-                OutOfRange,
-                "xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks"
-            );
-        }
-        let nlog = if generation == Generation::ThreeFields {
-            0
-        } else {
-            // With its header. Newer kernels fill all of that, whatever `nlog` says.
-            log::LOGSIZE + 1
-        };
-        let geometry = Geometry::as_mkfs(generation, 0, block_size, size, ninodes, nlog);
-        if geometry.nblocks < 2 {
-            refuse!(
-                OutOfRange,
-                "{} is too small for a log, {ninodes} inodes and a root directory",
-                text::size(recipe.bytes)
-            );
-        }
-        geometry.write(image)?;
-        let double = dialect == Some(LAB);
-        let format = geometry.format(
-            Habits {
-                double,
-                symlinks: double,
-                ..Habits::default()
-            },
-            log::Header::default(),
+            512
+        });
+    if !geometry::BLOCK_SIZES.contains(&block_size)
+        || recipe.order.is_some_and(|order| order != Order::Little)
+    {
+        refuse!(
+            Unsupported,
+            "xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes"
         );
-        format.rebuild_free_space(image, &format.empty_usage())?;
-        Ok(format)
     }
-
-    fn demo(_: &str) -> Recipe {
-        Recipe {
-            bytes: 2000 * 1024,
-            ..Recipe::default()
-        }
+    let size = recipe.bytes / block_size;
+    let ninodes = recipe.inodes.unwrap_or((size / 10).clamp(200, 0xffff));
+    if !(2..=0xffff).contains(&ninodes) || size > i32::MAX as u64 {
+        refuse!(
+            OutOfRange,
+            "xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks"
+        );
     }
+    let nlog = if generation == Generation::ThreeFields {
+        0
+    } else {
+        // With its header. Newer kernels fill all of that, whatever `nlog` says.
+        log::LOGSIZE + 1
+    };
+    let geometry = Geometry::as_mkfs(generation, 0, block_size, size, ninodes, nlog);
+    if geometry.nblocks < 2 {
+        refuse!(
+            OutOfRange,
+            "{} is too small for a log, {ninodes} inodes and a root directory",
+            text::size(recipe.bytes)
+        );
+    }
+    geometry.write(image)?;
+    let double = dialect == Some(LAB);
+    let format = geometry.format(
+        Habits {
+            double,
+            symlinks: double,
+            ..Habits::default()
+        },
+        log::Header::default(),
+    );
+    format.rebuild_free_space(image, &format.empty_usage())?;
+    Ok(format)
+}
 
+impl Family for Xv6 {
     fn allocator(&self) -> &dyn Allocator {
         &self.maps
     }

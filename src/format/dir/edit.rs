@@ -1,0 +1,166 @@
+//! Adding, removing and mending one entry. Each edit is a list of bytes to store, because an entry
+//! may cross into another block, which only the caller can find.
+
+use super::{DirFormat, Entry};
+use crate::base::{Result, refuse, text};
+use crate::layout::{Ino, Slot};
+
+/// Bytes, and their offset from the start of an entry.
+pub type Store = (usize, Vec<u8>);
+
+#[derive(Clone, Copy)]
+pub struct NewEntry<'a> {
+    pub ino: Ino,
+    /// The top four bits of the file's mode.
+    pub kind: u8,
+    pub name: &'a [u8],
+}
+
+fn store(slot: Slot, value: u64) -> Store {
+    (slot.at, slot.order.encode(slot.width, value))
+}
+
+impl DirFormat {
+    /// The bytes of an entry that is `len` long; they stop after the name's padding.
+    pub fn encode(&self, len: usize, NewEntry { ino, kind, name }: NewEntry) -> Vec<u8> {
+        let mut bytes = vec![0; self.needs(name.len())];
+        for (slot, value) in [
+            (self.ino, ino.number()),
+            (self.reclen, len as u64),
+            (self.kind, kind.into()),
+            (self.namlen, name.len() as u64),
+        ] {
+            slot.put(&mut bytes, value);
+        }
+        bytes[self.name_at..][..name.len()].copy_from_slice(name);
+        bytes.truncate(len);
+        bytes
+    }
+
+    /// `len` bytes of a directory with no names in it.
+    pub fn blank(&self, len: usize) -> Vec<u8> {
+        let mut bytes = vec![0; len];
+        for chunk in bytes.chunks_mut(self.chunk) {
+            self.reclen.put(chunk, self.chunk as u64);
+        }
+        bytes
+    }
+
+    /// The bytes at the end of an entry that a new one could take: all of them, if it is unused.
+    #[inline]
+    pub fn slack(&self, entry: &Entry) -> usize {
+        entry.len.saturating_sub(if entry.ino.0 == 0 {
+            0
+        } else {
+            self.needs(entry.name.len())
+        })
+    }
+
+    /// Puts `new` in the slack of `host`, if it fits there. The first store is the new entry.
+    pub fn insert(&self, host: &Entry, new: NewEntry) -> Option<Vec<Store>> {
+        let (slack, keep) = (self.slack(host), host.len - self.slack(host));
+        (host.fault.is_none() && slack >= self.needs(new.name.len())).then(|| {
+            let shortened = (keep > 0).then(|| store(self.reclen, keep as u64));
+            [(keep, self.encode(slack, new))]
+                .into_iter()
+                .chain(shortened)
+                .collect()
+        })
+    }
+
+    /// Removes the entry of `len` bytes at `offset` of a chunk, as the kernel would. The store's offset
+    /// counts from the start of the chunk.
+    pub fn remove(&self, chunk: &[u8], offset: usize, len: usize) -> Store {
+        let before = self
+            .list(chunk)
+            .into_iter()
+            .find(|before| before.offset + before.len == offset);
+        let (base, (at, bytes)) = match before {
+            _ if self.wipes_names => (offset, (0, self.blank(len))),
+            Some(before) => (before.offset, store(self.reclen, (before.len + len) as u64)),
+            None => (offset, self.clear()),
+        };
+        (base + at, bytes)
+    }
+
+    /// Makes an entry unused, and changes nothing else.
+    pub fn clear(&self) -> Store {
+        store(self.ino, 0)
+    }
+
+    /// Makes a faulty entry, which should be `len` bytes long, into a sound unused one.
+    pub fn abandon(&self, len: usize) -> Vec<Store> {
+        if self.padded_names {
+            vec![(0, self.blank(len))]
+        } else {
+            vec![self.clear(), store(self.reclen, len as u64)]
+        }
+    }
+
+    /// Makes an entry name another inode.
+    pub fn repoint(&self, ino: Ino, kind: u8) -> Result<[Store; 2]> {
+        if ino.number() > self.ino.max() {
+            refuse!(
+                OutOfRange,
+                "{ino} does not fit in a directory entry, which holds 0 to {}",
+                self.ino.max()
+            );
+        }
+        Ok([store(self.ino, ino.number()), store(self.kind, kind.into())])
+    }
+
+    /// Changes the name in the entry that starts with `head`, which must have room for it.
+    pub fn rename(&self, head: &[u8], name: &[u8]) -> Result<[Store; 2]> {
+        let len = if self.is_fixed() {
+            self.chunk
+        } else {
+            self.reclen.get(head) as usize
+        };
+        if name.len() > self.max_name || self.needs(name.len()) > len {
+            let room = if self.is_fixed() {
+                len
+            } else {
+                (len & !3).saturating_sub(self.name_at + 1)
+            };
+            let max = room.min(self.max_name);
+            refuse!(
+                NameTooLong {
+                    len: name.len(),
+                    max
+                },
+                "name too long: this entry has room for {}; `rename` can move it",
+                text::count(max, "byte")
+            );
+        }
+        let bytes = self.encode(
+            len,
+            NewEntry {
+                ino: Ino(0),
+                kind: 0,
+                name,
+            },
+        );
+        Ok([
+            store(self.namlen, name.len() as u64),
+            (self.name_at, bytes[self.name_at..].to_vec()),
+        ])
+    }
+
+    /// The first bytes of a new directory: "." and "..".
+    pub fn dot_entries(&self, dir: Ino, parent: Ino, kind: u8) -> Vec<u8> {
+        let first = self.needs(1);
+        let len = if self.is_fixed() {
+            2 * first
+        } else {
+            self.chunk
+        };
+        let mut dots = [(first, dir, &b"."[..]), (len - first, parent, b"..")]
+            .map(|(len, ino, name)| self.encode(len, NewEntry { ino, kind, name }));
+        if self.dotdot_first {
+            dots.reverse();
+        }
+        let mut bytes = dots.concat();
+        bytes.resize(len, 0);
+        bytes
+    }
+}
