@@ -35,6 +35,8 @@ mod files;
 
 mod check;
 
+mod recover;
+
 mod teach;
 
 mod command;

@@ -1,6 +1,6 @@
 //! Files that something other than a name leads to: the super-block, or on Solaris another inode.
 
-use super::survey::Survey;
+use super::pass1::Survey;
 use crate::base::Result;
 use crate::fault::{Fault, Faults, Kind};
 use crate::format::FileType;
@@ -8,7 +8,7 @@ use crate::layout::Ino;
 use crate::volume::{Problems, Volume};
 use std::collections::BTreeSet;
 
-pub fn examine(volume: &Volume, survey: &Survey, faults: &mut Faults) -> Result<()> {
+pub fn check(volume: &Volume, survey: &Survey, faults: &mut Faults) -> Result<()> {
     let format = &volume.format;
     let needed = format
         .super_block(&volume.image)

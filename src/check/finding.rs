@@ -71,7 +71,11 @@ impl Finding {
 }
 
 /// Turns the faults into the report's findings, and names the files involved.
-pub fn conclude(mut faults: Faults, volume: &Volume, mut report: Report) -> Result<Report> {
+pub fn conclude<P>(
+    mut faults: Faults,
+    volume: &Volume,
+    mut report: Report<P>,
+) -> Result<Report<P>> {
     faults.apply_better_fixes();
     let shown = faults.piles.values().flat_map(|pile| &pile.first);
     let wanted: BTreeSet<Ino> = shown

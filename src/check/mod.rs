@@ -1,55 +1,73 @@
-//! Finding what is wrong with a volume, and mending it.
+//! Finding what is wrong with a volume. Nothing here writes.
 //!
-//! The passes are fsck's. The super-block is compared with itself and its copies; every inode
-//! claims its blocks; every directory counts its names; the directories must form one tree; and
-//! what is said to be free is compared with what nothing claimed. A check only reads. Each finding
-//! carries a [`Fix`] as data, which [`repair`] applies.
+//! The passes are fsck's, and have its numbers:
+//!
+//! | pass | compares |
+//! |---|---|
+//! | 0 | the super-block with itself and its copies |
+//! | 1 | each inode with its blocks and its size; 1b names the owners of blocks claimed twice |
+//! | 2 | each directory entry with the inode that it names |
+//! | 3 | the directories with one tree |
+//! | 4 | each link count with the names that were counted |
+//! | 5 | what is said to be free with what nothing claimed |
+//!
+//! Each finding carries a [`Fix`] as data. Before pass 5, the caller may [`Propose`] uses for lost
+//! blocks, which are then not reported as merely missing.
 
-pub mod account;
-mod claims;
 mod companions;
+mod pass0;
+pub mod pass1;
+mod pass1b;
+pub mod pass2;
+mod pass3;
+mod pass4;
+pub mod pass5;
+mod second_opinion;
 
 mod finding;
 
-mod free;
-mod geometry;
-
-mod inode;
-mod interpret;
-mod lost_found;
-mod mend;
-mod names;
-mod ordinary;
-pub mod rebuild;
-mod repair;
-
-mod retype;
-mod size;
-mod special;
-mod states;
-mod super_block;
-mod survey;
 mod systematic;
-mod tree;
-mod twins;
 mod unreadable;
-
-pub use finding::Finding;
-
-pub use lost_found::LostFound;
-pub use rebuild::Lost;
-pub use repair::{Options, Preview, preview, repair};
 
 use crate::base::{Bits, Result, refuse};
 use crate::fault::{Faults, Fix, Kind, Severity};
-use crate::format::{self, Usage};
+use crate::format::{self, Format, FreeSpace, Usage};
 use crate::volume::Volume;
-use std::collections::HashMap;
+pub use finding::Finding;
+use pass1::Survey;
+use pass2::Graph;
 
-use rebuild::{Plan, Scene};
+/// What a repair does with lost blocks that hold data.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub enum Lost {
+    #[default]
+    Keep,
+    Free,
+}
+
+/// What passes 1 to 4 have found.
+pub struct Scene<'a> {
+    pub volume: &'a Volume,
+    pub format: &'a Format,
+    pub survey: &'a Survey,
+    pub graph: &'a Graph,
+    pub space: &'a FreeSpace,
+    /// Blocks that are neither in use nor free.
+    pub missing: &'a Bits,
+}
 
 #[derive(Default)]
-pub struct Report {
+pub struct Proposals<P> {
+    /// The work behind the fixes that were proposed.
+    pub plans: P,
+    /// The lost blocks that must be neither freed nor written over.
+    pub kept: Bits,
+}
+
+pub type Propose<P> = fn(&Scene, Lost, &mut Faults) -> Result<Proposals<P>>;
+
+#[derive(Default)]
+pub struct Report<P> {
     /// Errors first, in the order in which they are best mended.
     pub findings: Vec<Finding>,
     /// As counted from the free list or the maps.
@@ -59,7 +77,7 @@ pub struct Report {
     pub usage: Usage,
     pub kept: Bits,
     /// The work behind each fix that rebuilds something.
-    pub plans: HashMap<Fix, Plan>,
+    pub plans: P,
     /// Blocks with more than one owner.
     pub shared: Bits,
     /// The inodes and the blocks that errors are about.
@@ -69,7 +87,7 @@ pub struct Report {
     pub hazard: Option<String>,
 }
 
-impl Report {
+impl<P> Report<P> {
     pub fn errors(&self) -> impl Iterator<Item = &Finding> {
         self.findings
             .iter()
@@ -100,22 +118,19 @@ impl Report {
     }
 }
 
-pub fn check(volume: &Volume, lost: Lost) -> Result<Report> {
+pub fn check<P: Default>(volume: &Volume, lost: Lost, propose: Propose<P>) -> Result<Report<P>> {
     let Some(replayed) = with_log(volume) else {
-        let (faults, report) = judge(volume, lost)?;
+        let (faults, report) = judge(volume, lost, propose)?;
         return finding::conclude(faults, volume, report);
     };
-    let (mut faults, report) = judge(&replayed, lost)?;
-    super_block::log(volume, &mut faults);
+    let (mut faults, report) = judge(&replayed, lost, propose)?;
+    pass0::log(volume, &mut faults);
     // The counts are those of the disk as it is, like all that is read from it.
-    let (
-        _,
-        Report {
-            free_blocks,
-            free_inodes,
-            ..
-        },
-    ) = examine(volume, Lost::Free)?;
+    let Report {
+        free_blocks,
+        free_inodes,
+        ..
+    } = run_passes(volume, Lost::Free, propose)?.1;
     finding::conclude(
         faults,
         &replayed,
@@ -139,21 +154,31 @@ fn with_log(volume: &Volume) -> Option<Volume> {
     Some(volume.with_image(image))
 }
 
-fn judge(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
-    let (mut faults, mut report) = examine(volume, lost)?;
+fn judge<P: Default>(
+    volume: &Volume,
+    lost: Lost,
+    propose: Propose<P>,
+) -> Result<(Faults, Report<P>)> {
+    let (mut faults, mut report) = run_passes(volume, lost, propose)?;
     // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
     // them.
-    if let Some((other_faults, other)) = geometry::second_opinion(volume, &faults, &report)? {
+    if let Some((other_faults, other)) =
+        second_opinion::on_sizes(volume, &faults, &report, propose)?
+    {
         faults = other_faults;
         report = other;
     }
-    report.hazard = rival_fits_better(volume, &faults)?.or(report.hazard);
+    report.hazard = rival_fits_better(volume, &faults, propose)?.or(report.hazard);
     Ok((faults, report))
 }
 
 /// The user has named a format, and another fits the super-block as well. Then the one under which
 /// less is wrong is the likelier.
-fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>> {
+fn rival_fits_better<P: Default>(
+    volume: &Volume,
+    faults: &Faults,
+    propose: Propose<P>,
+) -> Result<Option<String>> {
     let rival = volume.format.rival.as_deref();
     let Some(rival) = rival.filter(|rival| rival.evidence.confirmed && faults.has_fixes()) else {
         return Ok(None);
@@ -162,7 +187,7 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
     // Where the super-block is dead, what is read from it counts against neither.
     let counts = |kind: Kind| rival.wound.is_none() || kind.concerns_files();
     let [ours, theirs] =
-        [faults, &examine(&other, Lost::Free)?.0].map(|faults| faults.weight(counts));
+        [faults, &run_passes(&other, Lost::Free, propose)?.0].map(|faults| faults.weight(counts));
     let better = if rival.wound.is_none() {
         theirs < ours || ours == 0
     } else {
@@ -171,7 +196,11 @@ fn rival_fits_better(volume: &Volume, faults: &Faults) -> Result<Option<String>>
     Ok(better.then(|| format::fits_better(rival).to_string()))
 }
 
-fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
+fn run_passes<P: Default>(
+    volume: &Volume,
+    lost: Lost,
+    propose: Propose<P>,
+) -> Result<(Faults, Report<P>)> {
     let format = &volume.format;
     let mut faults = Faults::default();
     let space = format.free_space(&volume.image);
@@ -184,19 +213,20 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
             .map(|upkeep| upkeep.text.into())),
         ..Report::default()
     };
-    report.hazard = super_block::log(volume, &mut faults).or(report.hazard);
-    if !super_block::examine(volume, &mut faults)? {
+    report.hazard = pass0::log(volume, &mut faults).or(report.hazard);
+    if !pass0::run(volume, &mut faults)? {
         return Ok((faults, report));
     }
-    let mut survey = survey::run(volume, &space.free, &mut faults)?;
+    let mut survey = pass1::run(volume, &space.free, &mut faults)?;
     let used_and_free = survey
         .usage
         .blocks
         .combine(&space.free, 0..format.size, |used, free| used & free);
-    claims::examine(volume, &survey, &space, &used_and_free, &mut faults)?;
-    let graph = names::examine(volume, &mut survey, &mut faults)?;
-    tree::examine(volume, &graph, &mut survey, &mut faults)?;
-    companions::examine(volume, &survey, &mut faults)?;
+    pass1b::run(volume, &survey, &space, &used_and_free, &mut faults)?;
+    let graph = pass2::run(volume, &mut survey, &mut faults)?;
+    let tops = pass3::run(volume, &graph, &mut survey, &mut faults);
+    pass4::run(volume, &survey, &tops, &mut faults)?;
+    companions::check(volume, &survey, &mut faults)?;
     let missing = format.missing(&space, &survey.usage);
     let scene = Scene {
         volume,
@@ -206,19 +236,19 @@ fn examine(volume: &Volume, lost: Lost) -> Result<(Faults, Report)> {
         space: &space,
         missing: &missing,
     };
-    let proposals = rebuild::examine(&scene, lost, &mut faults)?;
+    let proposals = propose(&scene, lost, &mut faults)?;
     let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
         missing & !kept
     });
     survey.usage.blocks.absorb(proposals.kept.clone());
     report.kept = proposals.kept;
     report.plans = proposals.plans;
-    free::examine(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
-    unreadable::examine(volume, &survey.usage.blocks, &mut faults)?;
+    pass5::run(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
+    unreadable::report_unread(volume, &survey.usage.blocks, &mut faults)?;
     report.free_inodes = space
         .free_inodes
         .unwrap_or(format.inodes.len() as u64 - survey.usage.inodes.count());
-    let dialect = systematic::examine(volume, &survey.states, &mut faults)?;
+    let dialect = systematic::find_pattern(volume, &survey.states, &mut faults)?;
     report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);
     Ok((
         faults,

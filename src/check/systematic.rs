@@ -4,7 +4,7 @@
 //! directory or group breaks one rule, it is far likelier that the rule does not hold on the system
 //! that wrote the disk. Mending would then spoil a sound volume, so it waits for `--force`.
 
-use super::states::States;
+use super::pass1::states::States;
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::SECTOR;
 use crate::fault::{Faults, Kind};
@@ -95,7 +95,11 @@ fn nearly_all(some: usize, all: usize) -> bool {
 }
 
 /// If the faults are systematic, has them told as one, and returns why a repair should wait.
-pub fn examine(volume: &Volume, states: &States, faults: &mut Faults) -> Result<Option<String>> {
+pub fn find_pattern(
+    volume: &Volume,
+    states: &States,
+    faults: &mut Faults,
+) -> Result<Option<String>> {
     // One stray sector can put many inodes in the wrong. What is left without it is judged next.
     if (1..=2).contains(&faults.stray_sectors.len()) {
         return Ok(None);

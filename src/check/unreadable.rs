@@ -18,7 +18,7 @@ enum Loss {
     Possible,
 }
 
-pub fn examine(volume: &Volume, in_use: &Bits, faults: &mut Faults) -> Result<()> {
+pub fn report_unread(volume: &Volume, in_use: &Bits, faults: &mut Faults) -> Result<()> {
     let format = &volume.format;
     let whole = format.start..format.end();
     // A simulator grows its file on demand, so a missing end that is all free is no loss.

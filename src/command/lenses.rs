@@ -2,9 +2,10 @@
 
 use super::Opening;
 use crate::base::Result;
-use crate::check::{self, Lost};
+use crate::check::Lost;
 use crate::disk::{Disk, Lens, SectorOrder};
 use crate::format::{self, Format, Located, Reach};
+use crate::recover;
 use crate::volume::{Problems, Volume};
 
 fn is_sound(located: &Located) -> bool {
@@ -29,7 +30,7 @@ fn merit(volume: &Volume) -> Result<(i64, i64)> {
             Ok(is_directory)
         })?;
     }
-    let errors = check::check(volume, Lost::Keep)?.errors().count();
+    let errors = recover::diagnose(volume, Lost::Keep)?.errors().count();
     Ok((good - problems.total as i64, -(errors as i64)))
 }
 

@@ -4,11 +4,13 @@ use super::args::Args;
 use super::parse::{self, Statement};
 use super::{Io, Opening, Reply, Request, sysv};
 use crate::base::{Error, Result, refuse, text};
-use crate::check::{self, Lost, Report};
+use crate::check::Lost;
 use crate::command::row::{Command, Effect};
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Shape, Spot, Upkeep};
 use crate::layout::Ino;
+use crate::recover;
+use crate::recover::Report;
 use crate::view;
 use crate::volume::{Cache, Volume};
 use std::collections::BTreeMap;
@@ -164,7 +166,7 @@ impl Session {
     /// The findings for the bytes as they are now.
     pub fn check(&self) -> Result<Arc<Report>> {
         self.report.get(&self.volume.image, || {
-            check::check(&self.volume, Lost::Keep)
+            recover::diagnose(&self.volume, Lost::Keep)
         })
     }
 

@@ -4,6 +4,7 @@
 use crate::base::Progress;
 use crate::check;
 use crate::command::Session;
+use crate::recover;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
@@ -30,7 +31,9 @@ impl Worker {
         let scan = move || {
             // An error leaves the result missing; the command that needs it will meet and report
             // it.
-            let _ = report.get(&volume.image, || check::check(&volume, check::Lost::Keep));
+            let _ = report.get(&volume.image, || {
+                recover::diagnose(&volume, check::Lost::Keep)
+            });
             let _ = volume.atlas().and_then(|_| volume.names());
         };
         self.thread = std::thread::Builder::new().spawn(scan).ok();

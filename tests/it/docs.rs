@@ -213,9 +213,9 @@ fn sources(path: std::path::PathBuf) -> Vec<std::path::PathBuf> {
 /// Each layer may name only those before it.
 #[test]
 fn layers_point_one_way() {
-    const LAYERS: [&str; 14] = [
-        "base", "disk", "layout", "fault", "format", "volume", "view", "files", "check", "teach",
-        "command", "mount", "tui", "cli",
+    const LAYERS: [&str; 15] = [
+        "base", "disk", "layout", "fault", "format", "volume", "view", "files", "check", "recover",
+        "teach", "command", "mount", "tui", "cli",
     ];
     for (level, layer) in LAYERS.iter().enumerate() {
         for path in sources(project(&format!("src/{layer}"))) {

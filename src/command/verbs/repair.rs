@@ -2,9 +2,7 @@
 
 use super::findings::Findings;
 use crate::base::{Error, Result, refuse, text, time};
-use crate::check::account::Account;
-use crate::check::rebuild::Confidence;
-use crate::check::{self, Lost, Options};
+use crate::check::Lost;
 use crate::command::args::Args;
 use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
@@ -12,6 +10,10 @@ use crate::command::{Io, Line, Reply, Session};
 use crate::fault::{Fix, Kind};
 use crate::format::Log;
 use crate::layout::Ino;
+use crate::recover;
+use crate::recover::Options;
+use crate::recover::account::Account;
+use crate::recover::rebuild::Confidence;
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -39,7 +41,7 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     };
     let report = match options.lost {
         Lost::Keep => session.check()?,
-        Lost::Free => Arc::new(check::check(&session.volume, Lost::Free)?),
+        Lost::Free => Arc::new(recover::diagnose(&session.volume, Lost::Free)?),
     };
     let mut chosen = Vec::new();
     for word in &args.words {
@@ -73,7 +75,7 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if session.volume.format.barrier.is_some() {
         report.permit_changes(&session.volume, true)?;
     }
-    let outcome = check::repair(
+    let outcome = recover::repair(
         &mut session.volume,
         report.clone(),
         (!args.words.is_empty()).then_some(&chosen),

@@ -2,12 +2,12 @@
 
 use super::findings::Findings;
 use crate::base::{Result, text};
-use crate::check::Report;
 use crate::command::args::{Args, Word};
 use crate::command::reply::Tell;
 use crate::command::row::{Command, Effect, row};
 use crate::command::{Io, Line, Reply, Request, Session, table};
 use crate::layout::{Block, Ino};
+use crate::recover::Report;
 use crate::teach::trace::{self, Step, Trace};
 use crate::volume::Volume;
 use serde::Serialize;

@@ -3,15 +3,15 @@
 use super::files::destination;
 use crate::base::output::{Output, Replace};
 use crate::base::{IoContext, Result, host, refuse, text};
-use crate::check::LostFound;
-use crate::check::rebuild::deleted::{self, Candidate};
-use crate::check::rebuild::{Confidence, install};
 use crate::command::args::{Args, Word};
 use crate::command::reply::{Offer, Tell};
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
 use crate::files;
 use crate::layout::{Block, Ino};
+use crate::recover::LostFound;
+use crate::recover::rebuild::deleted::{self, Candidate};
+use crate::recover::rebuild::{Confidence, install};
 use crate::volume::Volume;
 use serde::Serialize;
 use std::path::Path;

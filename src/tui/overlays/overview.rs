@@ -3,9 +3,10 @@
 use super::top_for;
 use super::{Bar, Flow, Overlay};
 use crate::base::text;
-use crate::check::{self, Lost};
+use crate::check::Lost;
 use crate::command::Session;
 use crate::format::{self, Format};
+use crate::recover;
 use crate::tui::action::{Action, moved};
 use crate::tui::app::App;
 use crate::tui::draw::{Canvas, fit};
@@ -95,7 +96,7 @@ impl Overlay for Overview {
         self.entries.iter_mut().any(|entry| {
             let format = entry.format.clone();
             entry.errors.want((), &session.volume, move |open| {
-                Ok(check::check(&open.read_as(format), Lost::Keep)?
+                Ok(recover::diagnose(&open.read_as(format), Lost::Keep)?
                     .errors()
                     .count())
             })

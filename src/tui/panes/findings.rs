@@ -4,11 +4,14 @@ use super::Pane;
 use super::lists::Row;
 use super::panel::{Content, Panel};
 use crate::base::{Result, refuse, text};
-use crate::check::{self, Finding, Preview, Report};
+use crate::check::Finding;
 use crate::command::Offer;
 use crate::fault::Severity;
 use crate::format::Spot;
 use crate::layout::{Cell, Kind, Record};
+use crate::recover;
+use crate::recover::Preview;
+use crate::recover::Report;
 use crate::tui::action::{Action, moved};
 use crate::tui::app::App;
 use crate::tui::draw::Canvas;
@@ -111,7 +114,7 @@ impl App {
         findings
             .fix
             .want((volume.image.version(), row), volume, move |volume| {
-                check::preview(volume, &report, row)
+                recover::preview(volume, &report, row)
             })
     }
 
@@ -186,7 +189,7 @@ impl App {
                     contents,
                     changes,
                     account,
-                } = check::preview(&self.session.volume, &report, row)?;
+                } = recover::preview(&self.session.volume, &report, row)?;
                 (
                     format!("The fix of finding {} would change", row + 1),
                     [contents, changes, account].concat(),

@@ -267,6 +267,6 @@ impl Allocator for Ffs {
     }
 
     fn check(&self, audit: &Audit, faults: &mut Faults) -> Result<bool> {
-        super::audit::examine(audit, self, faults).map(|()| true)
+        super::audit::check(audit, self, faults).map(|()| true)
     }
 }

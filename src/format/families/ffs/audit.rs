@@ -22,7 +22,7 @@ fn add(sum: Readings, part: Readings) -> Readings {
     std::array::from_fn(|reading| std::array::from_fn(|n| sum[reading][n] + part[reading][n]))
 }
 
-pub fn examine(audit: &Audit, ffs: &Ffs, faults: &mut Faults) -> Result<()> {
+pub fn check(audit: &Audit, ffs: &Ffs, faults: &mut Faults) -> Result<()> {
     let Audit {
         format,
         image,

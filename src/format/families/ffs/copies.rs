@@ -21,13 +21,7 @@ struct Comparison<'a> {
 }
 
 /// Tells whether the geometry is trustworthy enough to judge the rest by.
-pub fn examine(
-    format: &Format,
-    image: &Image,
-    ffs: &Ffs,
-    sb: &Record,
-    faults: &mut Faults,
-) -> bool {
+pub fn check(format: &Format, image: &Image, ffs: &Ffs, sb: &Record, faults: &mut Faults) -> bool {
     let read = |group| Some((group, image.bytes(ffs.copy_at(group), FIELDS_LEN).ok()?));
     let comparison = Comparison {
         ffs,

@@ -68,7 +68,7 @@ impl Rules for Ffs {
         sb: &Record,
         faults: &mut Faults,
     ) -> bool {
-        copies::examine(format, image, self, sb, faults)
+        copies::check(format, image, self, sb, faults)
     }
 
     fn needed_file(&self, sb: &Record) -> Option<NeededFile> {

@@ -4,11 +4,11 @@
 //! the harm. This asks the user's question instead, and knows no rules: are the names, the files
 //! and their bytes still there?
 
-use super::Report;
 use crate::base::{Bits, Result, refuse, text};
 use crate::disk::{Offset, SECTOR};
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
+use crate::recover::Report;
 use crate::volume::{InodeReader, Problems, Volume};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! The last pass: what is said to be free, against what nothing claimed.
+//! Pass 5, free space: what is said to be free is compared with what nothing claimed.
 
 use crate::base::Result;
 use crate::fault::{Fault, Faults, Fix, Kind};
@@ -17,7 +17,7 @@ pub fn blocks_are(format: &Format, run: &Range<u64>) -> String {
 }
 
 /// The missing blocks are those that nothing wants kept.
-pub fn examine(audit: &Audit, faults: &mut Faults) -> Result<()> {
+pub fn run(audit: &Audit, faults: &mut Faults) -> Result<()> {
     let Audit {
         format, missing, ..
     } = *audit;

@@ -114,7 +114,7 @@ fn parent_by_dotdot(
         })
 }
 
-pub fn examine(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let format = scene.format;
     let mut heads = lost_heads(scene, pool);
     // Where free space is in doubt, a deleted directory looks the same, and only a name tells.

@@ -1,4 +1,4 @@
-//! The super-block against itself.
+//! Pass 0: the super-block is compared with itself and with its copies.
 
 use crate::base::{Result, text};
 use crate::fault::{Fault, Faults, Fix, Kind};
@@ -32,7 +32,7 @@ pub fn log(volume: &Volume, faults: &mut Faults) -> Option<String> {
 }
 
 /// Tells whether the geometry is trustworthy enough to judge the rest by.
-pub fn examine(volume: &Volume, faults: &mut Faults) -> Result<bool> {
+pub fn run(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     let format = &volume.format;
     if volume.shortfall() > 0 {
         let message = || {

@@ -74,7 +74,7 @@ impl Hashes {
 }
 
 #[cold]
-pub fn examine(volume: &Volume, dir: &Inode, faults: &mut Faults) -> Result<()> {
+pub fn report(volume: &Volume, dir: &Inode, faults: &mut Faults) -> Result<()> {
     let names = volume.list(dir, false, &mut Problems::default())?;
     let mut first = HashMap::new();
     for name in names

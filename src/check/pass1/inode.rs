@@ -3,8 +3,7 @@
 use super::interpret::interpret;
 use super::ordinary::Ordinary;
 use super::states::{State, States};
-use super::survey::Survey;
-use super::{size, special};
+use super::{Survey, size, special};
 use crate::base::{Bits, Result, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
@@ -34,7 +33,7 @@ pub struct Holdings {
     partial: bool,
 }
 
-pub struct Examiner<'a> {
+pub struct InodeChecker<'a> {
     volume: &'a Volume,
     free: &'a Bits,
     entered: HashSet<(Block, u8)>,
@@ -43,9 +42,9 @@ pub struct Examiner<'a> {
     pub faults: Faults,
 }
 
-impl<'a> Examiner<'a> {
+impl<'a> InodeChecker<'a> {
     pub fn new(volume: &'a Volume, free: &'a Bits, ordinary: &'a Ordinary) -> Self {
-        Examiner {
+        InodeChecker {
             volume,
             free,
             entered: HashSet::new(),
@@ -91,14 +90,14 @@ impl<'a> Examiner<'a> {
             let Some(bytes) = table.get(n * len..(n + 1) * len) else {
                 break;
             };
-            self.examine(Ino(first.0 + n as u32), at + (n * len) as u64, bytes)?;
+            self.inode(Ino(first.0 + n as u32), at + (n * len) as u64, bytes)?;
             n += 1;
         }
         claims.into_iter().for_each(|run| self.survey.claim(run));
         Ok(())
     }
 
-    fn examine(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
+    fn inode(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
         let codec = &self.volume.format.inode;
         if codec.mode.get(bytes) != 0 {
             return self.in_use(codec.decode(ino, at, bytes), bytes);
@@ -174,7 +173,7 @@ impl<'a> Examiner<'a> {
         } else if !holdings.partial {
             // The bad-block file holds blocks, not bytes.
             if !snapshot && ino >= format.root {
-                size::examine(self.volume, self.free, &inode, &holdings, &mut self.faults);
+                size::check(self.volume, self.free, &inode, &holdings, &mut self.faults);
             }
             if holdings.data_blocks < inode.size.div_ceil(format.block_size)
                 && !snapshot
@@ -182,7 +181,7 @@ impl<'a> Examiner<'a> {
             {
                 self.survey.gappy.push(ino);
             }
-            if special::examine(format, &inode, bytes, &mut self.faults) {
+            if special::check(format, &inode, bytes, &mut self.faults) {
                 self.survey.suspects.push(ino);
             }
             self.block_count(&inode, &holdings);

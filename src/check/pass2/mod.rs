@@ -1,15 +1,17 @@
-//! The second pass: every directory is read, and every entry is counted against its inode.
+//! Pass 2, pathnames: every directory is read, and every entry is counted against its inode.
 
-use super::interpret::interpret;
-use super::states::{States, Tally};
-use super::survey::Survey;
-use super::twins::{self, Hashes};
+pub mod duplicate_names;
+
+use super::pass1::Survey;
+use super::pass1::interpret::interpret;
+use super::pass1::states::{States, Tally};
 use crate::base::{Bits, Result, in_parallel, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{Entry, FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Problems, Stretch, Volume};
+use duplicate_names::Hashes;
 
 /// An entry that names a directory.
 #[derive(Clone, Copy)]
@@ -63,7 +65,7 @@ struct Reader<'a> {
     tally: Tally,
 }
 
-pub fn examine(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<Graph> {
+pub fn run(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<Graph> {
     let attribute_dirs = survey.nameless.iter().copied().filter(|&ino| {
         survey
             .states
@@ -179,7 +181,7 @@ impl Reader<'_> {
                 });
         }
         if self.hashes.any_meet() {
-            twins::examine(volume, &dir, &mut self.faults)?;
+            duplicate_names::report(volume, &dir, &mut self.faults)?;
         }
         self.graph.dots.extend(dir.is_dir().then_some(dots));
         Ok(())

@@ -11,7 +11,7 @@ use crate::volume::{Name, Problems};
 /// With more orphans than this, some entry is one bit from one of them by chance.
 const MAX_ORPHANS: u64 = 4;
 
-pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
     let few = |orphans: &&Bits| orphans.count() <= MAX_ORPHANS;
     let orphans: Vec<Ino> = book
         .faults
@@ -70,9 +70,9 @@ pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
         own.sort_by_key(|suspect| suspect.1);
         // A freed slot has i-number 0, which is one bit from many, so it needs the neighbours too.
         match own[..] {
-            [only] if only.3.live || only.1 < 0 => propose(scene, book, orphan, only.2, &only.3),
+            [only] if only.3.live || only.1 < 0 => record(scene, book, orphan, only.2, &only.3),
             [best, next, ..] if best.1 < next.1 && best.1 < 0 => {
-                propose(scene, book, orphan, best.2, &best.3)
+                record(scene, book, orphan, best.2, &best.3)
             }
             _ => {}
         }
@@ -100,7 +100,7 @@ fn distance(names: &[Name], n: usize, orphan: Ino) -> i64 {
     from(orphan) - from(names[n].ino)
 }
 
-fn propose(scene: &Scene, book: &mut Casebook, orphan: Ino, dir: Ino, name: &Name) {
+fn record(scene: &Scene, book: &mut Casebook, orphan: Ino, dir: Ino, name: &Name) {
     let unlinked = scene
         .survey
         .states

@@ -9,7 +9,7 @@ use super::grouping::{self, Group};
 use super::pool::Pool;
 use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Result, text};
-use crate::check::names::Dangling;
+use crate::check::pass2::Dangling;
 use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::FileType;
 use crate::layout::{Block, Ino};
@@ -17,7 +17,7 @@ use crate::layout::{Block, Ino};
 /// So many files on each side of the lost inodes must be in order.
 const WITNESSES: usize = 4;
 
-pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let format = scene.format;
     let has_plan = |ino| {
         book.faults

@@ -10,7 +10,7 @@ use super::indirect::Tree;
 use super::pool::Pool;
 use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result, text};
-use crate::check::interpret::interpret;
+use crate::check::pass1::interpret::interpret;
 use crate::disk::SECTOR;
 use crate::fault::{Fault, Fix, Kind, Mention, Step};
 use crate::format::{Inode, Pointer};
@@ -330,7 +330,7 @@ struct Filling {
     why: String,
 }
 
-pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let mut proposals = Vec::new();
     let mut tries = MAX_TRIES
         .checked_div(pool.blocks.count())

@@ -1,6 +1,5 @@
 //! Carrying out one fix.
 
-use super::Report;
 use super::lost_found::{LostFound, unused_name};
 use super::rebuild::install::{self, install};
 use super::rebuild::{Draft, Work};
@@ -9,10 +8,9 @@ use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
 use crate::files::{self, NewFile};
-use crate::format::NewEntry;
-use crate::format::xattr;
-use crate::format::{self, FileType, Inode};
+use crate::format::{self, FileType, Inode, NewEntry, xattr};
 use crate::layout::Ino;
+use crate::recover::Report;
 use crate::volume::{Name, Problems, Stretch, Volume};
 
 /// Applies fixes that come from one report.

@@ -1,14 +1,15 @@
 //! Inodes that still remember their blocks, although their mode or their size now denies them.
 
 use super::pool::Pool;
-use super::{Casebook, Scene, sizes};
+use super::{Casebook, Scene};
 use crate::base::{Bits, Result};
-use crate::check::interpret::tail_by_count;
+use crate::check::pass1::flipped_bit;
+use crate::check::pass1::interpret::tail_by_count;
 use crate::fault::{Fault, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Inode};
 use crate::volume::InodeReader;
 
-pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let mut reader = InodeReader::new(scene.volume);
     for &ino in &scene.survey.suspects {
         let inode = reader.read(ino)?;
@@ -93,7 +94,7 @@ fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
     if pool.blocks.has_all(run.clone()) {
         rest.insert_all(run);
         let end = last.lbn * format.block_size + u64::from(held) * format.unit;
-        let exact = sizes::one_bit_away(scene.volume, inode, true)
+        let exact = flipped_bit::one_bit_away(scene.volume, inode, true)
             .filter(|size| size.next_multiple_of(format.unit) == end);
         let fix = Fix::set(
             Phase::Inodes,

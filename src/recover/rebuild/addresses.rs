@@ -5,7 +5,7 @@ use super::fit::{Score, Setting};
 use super::pool::Pool;
 use super::{Casebook, Confidence, Plan, Scene, Work};
 use crate::base::{Bits, Result};
-use crate::check::interpret::interpret;
+use crate::check::pass1::interpret::interpret;
 use crate::fault::{Fault, Kind, Mention, Step};
 use crate::format::{Inode, Pointer};
 use crate::layout::{Block, Ino};
@@ -179,7 +179,7 @@ fn remedy(
     })
 }
 
-pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
     let mut few: Vec<Block> = pool
         .blocks
         .iter()
@@ -237,13 +237,13 @@ pub fn examine(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
             && (remedy.block == Block::HOLE
                 || is_available(scene, pool, &remedy.setting.pointer, remedy.block))
         {
-            propose(pool, book, &remedy);
+            record(pool, book, &remedy);
         }
     }
     Ok(())
 }
 
-fn propose(
+fn record(
     pool: &mut Pool,
     book: &mut Casebook,
     &Remedy {

@@ -1,6 +1,5 @@
 //! Sizes that are one bit from the place where a file's data really ends.
 
-use super::content::Content;
 use crate::format::{Inode, WHOLE_FILE};
 use crate::volume::Volume;
 
@@ -31,7 +30,10 @@ pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> 
                 .rfind(|entry| !entry.name.is_empty())
             {
                 Some(entry) if inode.is_dir() => len == (skip + entry.offset + entry.len) as u64,
-                _ => Content::of(&bytes).used as u64 == len && (whole || len < room),
+                _ => {
+                    bytes.iter().rposition(|&byte| byte != 0) == Some(len as usize - 1)
+                        && (whole || len < room)
+                }
             }
         })
     };

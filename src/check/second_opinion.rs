@@ -5,25 +5,34 @@
 //! the geometry that the files themselves imply, or on FFS that of a copy, and the reading with far
 //! fewer faults wins.
 
-use super::{Lost, Report, examine};
+use super::{Lost, Propose, Report, run_passes};
 use crate::base::Result;
 use crate::fault::Kind::*;
 use crate::fault::{Fault, Faults, Fix};
 use crate::volume::Volume;
 
-type Opinion = Option<(Faults, Report)>;
+type Opinion<P> = Option<(Faults, Report<P>)>;
 
-pub fn second_opinion(volume: &Volume, faults: &Faults, report: &Report) -> Result<Opinion> {
+pub fn on_sizes<P: Default>(
+    volume: &Volume,
+    faults: &Faults,
+    report: &Report<P>,
+    propose: Propose<P>,
+) -> Result<Opinion<P>> {
     if volume.format.wound.is_some() || volume.format.barrier.is_some() {
         return Ok(None);
     }
-    by_the_files(volume, faults, report)?.map_or_else(
-        || without_the_super_block(volume, faults),
+    by_the_files(volume, faults, report, propose)?.map_or_else(
+        || without_the_super_block(volume, faults, propose),
         |opinion| Ok(Some(opinion)),
     )
 }
 
-fn without_the_super_block(volume: &Volume, faults: &Faults) -> Result<Opinion> {
+fn without_the_super_block<P: Default>(
+    volume: &Volume,
+    faults: &Faults,
+    propose: Propose<P>,
+) -> Result<Opinion<P>> {
     // A copy's counts are stale by design and it knows of no log, so those are no measure of it.
     let structural = |kind| {
         !matches!(
@@ -37,11 +46,16 @@ fn without_the_super_block(volume: &Volume, faults: &Faults) -> Result<Opinion> 
     let Some(copy) = copy.flatten() else {
         return Ok(None);
     };
-    let (found, other) = examine(&volume.read_as(copy), Lost::Keep)?;
+    let (found, other) = run_passes(&volume.read_as(copy), Lost::Keep, propose)?;
     Ok((found.weight(structural) < symptoms).then_some((found, other)))
 }
 
-fn by_the_files(volume: &Volume, faults: &Faults, report: &Report) -> Result<Opinion> {
+fn by_the_files<P: Default>(
+    volume: &Volume,
+    faults: &Faults,
+    report: &Report<P>,
+    propose: Propose<P>,
+) -> Result<Opinion<P>> {
     let format = &volume.format;
     let symptoms = faults.weight(|kind| {
         matches!(
@@ -61,7 +75,7 @@ fn by_the_files(volume: &Volume, faults: &Faults, report: &Report) -> Result<Opi
     let mut least = faults.weight(|_| true);
     for rival in format.family.other_sizes(format, &volume.image, &held) {
         let (first_data, fsize) = (rival.data.start, rival.size);
-        let (mut found, other) = examine(&volume.read_as(rival), Lost::Keep)?;
+        let (mut found, other) = run_passes(&volume.read_as(rival), Lost::Keep, propose)?;
         // The rival's own disagreement with the stored sizes is the finding, not a count against
         // it.
         let weight = found.weight(|kind| kind != BadSuperblock);

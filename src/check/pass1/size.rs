@@ -1,7 +1,7 @@
 //! An inode's size against the blocks that it holds. The first rule that is broken is reported.
 
+use super::flipped_bit;
 use super::inode::Holdings;
-use super::rebuild::sizes;
 use crate::base::{Bits, text};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Format, Inode, Pointer};
@@ -22,7 +22,7 @@ struct Sized<'a> {
 }
 
 #[inline]
-pub fn examine(
+pub fn check(
     volume: &Volume,
     free: &Bits,
     inode: &Inode,
@@ -97,7 +97,7 @@ impl Sized<'_> {
 
     /// The size that ends with the last block: the old one, if one bit is all that has changed.
     fn fit_to_blocks(&self) -> Fix {
-        self.resize(sizes::one_bit_away(self.volume, self.inode, true).unwrap_or(self.end))
+        self.resize(flipped_bit::one_bit_away(self.volume, self.inode, true).unwrap_or(self.end))
     }
 
     fn within_reach(&self) -> Breach {
@@ -192,7 +192,7 @@ impl Sized<'_> {
     /// A file may end in a hole, but hardly in one of just 2^n bytes that starts where its data ends.
     fn last_hole_is_no_accident(&self) -> Breach {
         let size = (self.inode.size > self.end)
-            .then(|| sizes::one_bit_away(self.volume, self.inode, false))??;
+            .then(|| flipped_bit::one_bit_away(self.volume, self.inode, false))??;
         Some((
             self.resize(size),
             format!("which is one bit from {size}, where its data ends"),

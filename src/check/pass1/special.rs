@@ -8,7 +8,7 @@ use crate::layout::{Block, Slot};
 /// Tells whether the inode may be a file that has had its type changed. That is looked into, and
 /// mended, before any of these fixes.
 #[inline]
-pub fn examine(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) -> bool {
+pub fn check(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) -> bool {
     let blockless = !format.has_map(inode);
     if format.inode.bare_specials && (blockless || inode.kind == FileType::Fifo) {
         nothing_to_spare(format, inode, bytes, faults);

@@ -15,7 +15,7 @@ use crate::layout::{Block, Ino};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Tells whether any was found. The other disputes may then be its doing.
-pub fn examine(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
+pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
     let heads = directories::lost_heads(scene, pool);
     let marked = book.faults.inodes.iter().take(1 << 16).map(Ino::clamped);
     let sectors: BTreeSet<Offset> = marked

@@ -1,8 +1,8 @@
-//! Naming the owners of disputed blocks. The first pass only notes which blocks are claimed twice,
+//! Pass 1b names the owners of disputed blocks. Pass 1 only notes which blocks are claimed twice,
 //! or are both claimed and free; if there are any, the inodes are read again to see by whom.
 
-use super::interpret::interpret;
-use super::survey::Survey;
+use super::pass1::Survey;
+use super::pass1::interpret::interpret;
 use crate::base::{Bits, Result};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::{self, FreeSpace, Inode, Pointer};
@@ -15,7 +15,7 @@ use std::ops::Range;
 /// Copies would fill the volume, so the first mention keeps the block and the others become holes.
 const MAX_MENTIONS: u32 = 4;
 
-pub fn examine(
+pub fn run(
     volume: &Volume,
     survey: &Survey,
     space: &FreeSpace,
@@ -113,7 +113,7 @@ pub fn examine(
                 format!(
                     "{} marked free but held by {owner}, so the next file written could overwrite \
                      that",
-                    super::free::blocks_are(format, &run)
+                    super::pass5::blocks_are(format, &run)
                 )
             },
         );
@@ -186,7 +186,7 @@ fn second_claim(
         };
         format!(
             "{} claimed {by}",
-            super::free::blocks_are(&volume.format, &run)
+            super::pass5::blocks_are(&volume.format, &run)
         )
     });
 }

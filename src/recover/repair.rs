@@ -5,12 +5,14 @@
 
 use super::account::{self, Account};
 use super::mend::Mender;
-use super::rebuild::{Confidence, Lost};
-use super::{Finding, Report, check};
+use super::rebuild::Confidence;
 use crate::base::{Error, Result};
+use crate::check::Finding;
+use crate::check::Lost;
 use crate::fault::{Fix, Fixes, Kind, Phase, Severity};
 use crate::format::Shape;
 use crate::layout::Ino;
+use crate::recover::{Report, diagnose};
 use crate::view::Differ;
 use crate::volume::Volume;
 use std::collections::{HashMap, HashSet};
@@ -176,7 +178,7 @@ pub fn repair(
         }
         if volume.image.version() != checked {
             volume.refresh();
-            report = Arc::new(check(volume, lost)?);
+            report = Arc::new(diagnose(volume, lost)?);
             if phase == Phase::Log {
                 original = volume.snapshot();
             }

@@ -30,17 +30,15 @@ mod lost;
 mod names;
 mod pool;
 mod remnants;
-pub mod sizes;
 mod strays;
 
 pub use draft::Draft;
 
-use super::names::Graph;
-use super::survey::Survey;
 use crate::base::{Bits, Result};
+use crate::check::{Lost, Proposals, Scene};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Step};
-use crate::format::{Format, FreeSpace};
+use crate::format::Format;
 use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::Volume;
@@ -69,14 +67,6 @@ impl Confidence {
     }
 }
 
-/// What a repair does with lost blocks that hold data.
-#[derive(Clone, Copy, PartialEq, Eq, Default)]
-pub enum Lost {
-    #[default]
-    Keep,
-    Free,
-}
-
 /// The work behind a [`Fix::Rebuild`], which is too large to travel in the fix itself.
 #[derive(Clone)]
 pub struct Plan {
@@ -84,6 +74,8 @@ pub struct Plan {
     pub confidence: Confidence,
     pub why: String,
 }
+
+pub type Plans = HashMap<Fix, Plan>;
 
 impl Plan {
     /// How sure it is and why, and the start of the contents that it would bring back.
@@ -114,29 +106,11 @@ pub enum Work {
     Keep(Vec<u8>, Draft),
 }
 
-/// What the passes before have found.
-pub struct Scene<'a> {
-    pub volume: &'a Volume,
-    pub format: &'a Format,
-    pub survey: &'a Survey,
-    pub graph: &'a Graph,
-    pub space: &'a FreeSpace,
-    /// Blocks that are neither in use nor free.
-    pub missing: &'a Bits,
-}
-
-#[derive(Default)]
-pub struct Proposals {
-    pub plans: HashMap<Fix, Plan>,
-    /// The lost blocks that must be neither freed nor written over.
-    pub kept: Bits,
-}
-
-/// Where the evidence is written down.
+/// Records each proposal as a plan, and as a finding that offers it.
 struct Casebook<'a> {
     format: &'a Format,
     faults: &'a mut Faults,
-    proposals: Proposals,
+    proposals: Proposals<Plans>,
     /// Blocks that a lost indirect block names. A file that reads addresses from one is misled.
     mistaken: Bits,
 }
@@ -170,14 +144,14 @@ impl Casebook<'_> {
             self.faults.add(fault, || {
                 format!(
                     "{} neither in use nor free",
-                    super::free::blocks_are(self.format, &run)
+                    crate::check::pass5::blocks_are(self.format, &run)
                 )
             });
         }
     }
 }
 
-pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Proposals> {
+pub fn propose(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Proposals<Plans>> {
     let in_trouble = !scene.missing.is_empty()
         || faults.any(|kind| kind.concerns_files() || kind == Kind::UsedAndFree);
     let mut book = Casebook {
@@ -196,18 +170,18 @@ pub fn examine(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Propo
         scene.missing.clone()
     };
     let mut pool = Pool::of_lost(scene.volume, blocks)?;
-    let doubtful = strays::examine(scene, &pool, &mut book)?;
+    let doubtful = strays::propose(scene, &pool, &mut book)?;
     if !doubtful {
-        addresses::examine(scene, &mut pool, &mut book)?;
-        entries::examine(scene, &pool, &mut book)?;
+        addresses::propose(scene, &mut pool, &mut book)?;
+        entries::propose(scene, &pool, &mut book)?;
     }
-    remnants::examine(scene, &mut pool, &mut book)?;
+    remnants::propose(scene, &mut pool, &mut book)?;
     let trusted = lost::trusted(scene, &pool.blocks);
-    directories::examine(scene, &trusted, &mut pool, &mut book)?;
+    directories::propose(scene, &trusted, &mut pool, &mut book)?;
     if policy == Lost::Keep {
         pool.keep_only(&trusted)?;
-        gaps::examine(scene, &mut pool, &mut book)?;
-        names::examine(scene, &mut pool, &mut book)?;
+        gaps::propose(scene, &mut pool, &mut book)?;
+        names::propose(scene, &mut pool, &mut book)?;
     }
     Ok(book.proposals)
 }

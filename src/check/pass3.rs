@@ -1,15 +1,14 @@
-//! The third pass: the directories must form one tree, and link counts must match the names.
+//! Pass 3, connectivity: the directories must form one tree.
 //!
 //! Names are counted as they will be once the tree is mended. A wrong ".." is thus one finding,
 //! and does not also make two good link counts look wrong.
 
-use super::names::{Edge, Graph};
-use super::survey::Survey;
-use crate::base::{Result, text};
-use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::FileType;
+use super::pass1::Survey;
+use super::pass2::{Edge, Graph};
+use crate::base::text;
+use crate::fault::{Fault, Faults, Fix, Kind, Mention};
 use crate::layout::Ino;
-use crate::volume::{InodeReader, Volume};
+use crate::volume::Volume;
 use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use std::collections::VecDeque;
 
@@ -62,12 +61,13 @@ impl Tree<'_> {
     }
 }
 
-pub fn examine(
+/// Returns the top of each tree that the root does not lead to.
+pub fn run(
     volume: &Volume,
     graph: &Graph,
     survey: &mut Survey,
     faults: &mut Faults,
-) -> Result<()> {
+) -> HashSet<Ino> {
     let format = &volume.format;
     let mut tree = Tree {
         graph,
@@ -141,7 +141,7 @@ pub fn examine(
         }
     }
     extra_names(volume, &tree, survey, faults);
-    link_counts(volume, survey, &tops, faults)
+    tops
 }
 
 /// Finds the top of each tree that the root does not lead to.
@@ -255,90 +255,4 @@ fn extra_names(volume: &Volume, tree: &Tree, survey: &Survey, faults: &mut Fault
             }
         });
     }
-}
-
-fn link_counts(
-    volume: &Volume,
-    survey: &Survey,
-    tops: &HashSet<Ino>,
-    faults: &mut Faults,
-) -> Result<()> {
-    let format = &volume.format;
-    let slot = format.inode.nlink;
-    let mut reader = InodeReader::new(volume);
-    for (ino, state) in survey.states.miscounted() {
-        let names = state.names();
-        let nlink = u32::from(state.nlink);
-        // Inode 1, where the root is 2, holds the bad blocks.
-        let bad_block_file =
-            names == 0 && ino < format.root && (nlink == 0 || format.quirks.linked_bad_block_file);
-        if bad_block_file
-            || state.kind == FileType::Invalid
-            || tops.contains(&ino)
-            || survey.nameless.contains(&ino)
-            || format.quirks.nameless.contains(&ino)
-        {
-            continue;
-        }
-        let inode = reader.read(ino)?;
-        if names == 0 {
-            let worthless = nlink == 0 && inode.size == 0 && inode.extsize == 0;
-            let fault = Fault::error(
-                Kind::OrphanInode,
-                inode.at,
-                if worthless {
-                    Fix::ClearInode(ino)
-                } else {
-                    Fix::Reconnect(ino)
-                },
-            );
-            faults.add(fault.ino(ino), || {
-                format!(
-                    "inode {ino}, a {} of {}, is in use but has no name",
-                    state.kind.name(),
-                    text::count(inode.size, "byte"),
-                    ino = Mention(ino)
-                )
-            });
-            continue;
-        }
-        let at = inode.at + slot.at as u64;
-        let fix = (u64::from(names) <= slot.max()).then(|| {
-            Fix::set(
-                Phase::Counts,
-                "the link count",
-                inode.at,
-                slot,
-                names.into(),
-            )
-        });
-        let spare = ino == format.root && nlink == names + 1 && format.quirks.spare_root_link;
-        let flat =
-            state.kind == FileType::Dir && nlink < names && nlink > 0 && format.dir.flat_dir_links;
-        let fault = if spare || flat {
-            Fault::note(Kind::LinkCount, at, None)
-        } else {
-            Fault::error(Kind::LinkCount, at, fix)
-        };
-        faults.add(fault.ino(ino), || {
-            let which = if spare {
-                &format!(", as is usual for {}'s root", format.name)
-            } else if flat {
-                ", as some versions of mkfs leave it"
-            } else if state.kind == FileType::Dir && format.dir.uncounted_dot {
-                ", counting each subdirectory's \"..\" but not its own \".\""
-            } else if state.kind == FileType::Dir {
-                ", counting its \".\" and each subdirectory's \"..\""
-            } else {
-                ""
-            };
-            format!(
-                "inode {ino} has a link count of {nlink}, but {} {} it{which}",
-                text::count(names, "entry"),
-                if names == 1 { "names" } else { "name" },
-                ino = Mention(ino)
-            )
-        });
-    }
-    Ok(())
 }

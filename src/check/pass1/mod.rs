@@ -1,13 +1,22 @@
-//! The first pass: every inode is read once, and claims its blocks. Two threads share the work.
+//! Pass 1, blocks and sizes: every inode is read once, and claims its blocks. Two threads share the work.
 
-use super::inode::Examiner;
-use super::ordinary::Ordinary;
-use super::states::{State, States};
+pub mod flipped_bit;
+pub mod inode;
+pub mod interpret;
+pub mod ordinary;
+pub mod retype;
+pub mod size;
+pub mod special;
+pub mod states;
+
 use crate::base::{Bits, Buffer, Result, in_parallel, text};
 use crate::fault::{Fault, Faults, Kind};
 use crate::format::{FileType, Upkeep, Usage};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
+use inode::InodeChecker;
+use ordinary::Ordinary;
+use states::{State, States};
 
 #[derive(Default)]
 pub struct Survey {
@@ -72,27 +81,27 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
     let stretches: Vec<_> = chunks.chunks(chunks.len() / 64 + 1).collect();
     let ordinary = Ordinary::new(&volume.format);
     let parts = in_parallel(&stretches, |stretches| {
-        let mut examiner = Examiner::new(volume, free, &ordinary);
+        let mut checker = InodeChecker::new(volume, free, &ordinary);
         let mut buffer = Buffer::default();
         for chunk in stretches.copied().flatten() {
             for lost in volume.read_chunk(chunk.clone(), &mut buffer, |at, table| {
-                examiner.table(Ino(chunk.start), at, table)
+                checker.table(Ino(chunk.start), at, table)
             })? {
                 // They may be in use, so no entry that names one is called dangling.
                 for n in lost.clone() {
-                    examiner
+                    checker
                         .survey
                         .states
                         .set(Ino(n), State::new(FileType::Invalid, 0, 0));
                 }
-                examiner.survey.unreadable = true;
+                checker.survey.unreadable = true;
                 let fault = Fault::error(
                     Kind::BadInode,
                     volume.format.inode_at(Ino(lost.start)),
                     None,
                 )
                 .ino(Ino(lost.start));
-                examiner.faults.add(fault, || {
+                checker.faults.add(fault, || {
                     format!(
                         "inodes {} to {} lie in unreadable sectors",
                         lost.start,
@@ -101,7 +110,7 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
                 });
             }
         }
-        Ok((examiner.survey, examiner.faults))
+        Ok((checker.survey, checker.faults))
     })?;
     let mut all = Survey {
         usage: volume.format.empty_usage(),

@@ -4,7 +4,7 @@
 //! good addresses look bad, and mending them would destroy the file. So every pass first
 //! interprets an inode, and sees its blocks as they will be once that is put right.
 
-use super::rebuild::sizes;
+use super::flipped_bit;
 use super::retype::truer_type;
 use crate::base::{Bits, text};
 use crate::fault::{Fix, Kind, Mention, Phase};
@@ -68,7 +68,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         {
             let stated = inode.size;
             let end = last.lbn * format.block_size + u64::from(held) * format.unit;
-            let exact = sizes::one_bit_away(volume, &inode, true);
+            let exact = flipped_bit::one_bit_away(volume, &inode, true);
             let size = exact
                 .filter(|size| size.next_multiple_of(format.unit) == end)
                 .unwrap_or(end);

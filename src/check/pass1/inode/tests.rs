@@ -32,7 +32,7 @@ fn the_fast_path_agrees_with_the_full_examination() {
                     }
                 }
                 let [mut quick, mut full] =
-                    [(); 2].map(|()| Examiner::new(&volume, &free, &ordinary));
+                    [(); 2].map(|()| InodeChecker::new(&volume, &free, &ordinary));
                 if ordinary.leading(&bytes, &mut Vec::new()) == (0, 0) {
                     left += 1;
                     continue;
@@ -40,8 +40,8 @@ fn the_fast_path_agrees_with_the_full_examination() {
                 quick.table(ino, at, &bytes).unwrap();
                 passed += 1;
                 full.examine(ino, at, &bytes).unwrap();
-                let found = |examiner: &Examiner| {
-                    let survey = &examiner.survey;
+                let found = |checker: &InodeChecker| {
+                    let survey = &checker.survey;
                     let state = survey
                         .states
                         .get(ino)
@@ -51,7 +51,7 @@ fn the_fast_path_agrees_with_the_full_examination() {
                     (
                         state,
                         sets,
-                        examiner.faults.piles.len(),
+                        checker.faults.piles.len(),
                         survey.suspects.len() + survey.gappy.len() + survey.nameless.len(),
                     )
                 };

@@ -1,4 +1,4 @@
-//! What the first pass learns of each inode, and the second pass counts against.
+//! What pass 1 learns of each inode. Pass 2 counts the names against it.
 
 use crate::base::Bits;
 use crate::format::FileType;
