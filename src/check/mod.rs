@@ -46,7 +46,7 @@ pub enum Lost {
 }
 
 /// What passes 1 to 4 have found.
-pub struct Scene<'a> {
+pub struct PassResults<'a> {
     pub volume: &'a Volume,
     pub format: &'a Format,
     pub survey: &'a Survey,
@@ -64,7 +64,7 @@ pub struct Proposals<P> {
     pub kept: Bits,
 }
 
-pub type Propose<P> = fn(&Scene, Lost, &mut Faults) -> Result<Proposals<P>>;
+pub type Propose<P> = fn(&PassResults, Lost, &mut Faults) -> Result<Proposals<P>>;
 
 #[derive(Default)]
 pub struct Report<P> {
@@ -185,10 +185,10 @@ fn rival_fits_better<P: Default>(
     };
     let other = volume.read_as(rival.clone());
     // Where the super-block is dead, what is read from it counts against neither.
-    let counts = |kind: Kind| rival.wound.is_none() || kind.concerns_files();
+    let counts = |kind: Kind| rival.bad_superblock.is_none() || kind.concerns_files();
     let [ours, theirs] =
         [faults, &run_passes(&other, Lost::Free, propose)?.0].map(|faults| faults.weight(counts));
-    let better = if rival.wound.is_none() {
+    let better = if rival.bad_superblock.is_none() {
         theirs < ours || ours == 0
     } else {
         theirs * 2 < ours
@@ -207,10 +207,10 @@ fn run_passes<P: Default>(
     let mut report = Report {
         free_blocks: space.free.count(),
         hazard: format.doubt.as_ref().map(ToString::to_string).or(format
-            .upkeep
+            .guards
             .iter()
-            .find(|upkeep| upkeep.bars_repair)
-            .map(|upkeep| upkeep.text.into())),
+            .find(|guard| guard.bars_repair)
+            .map(|guard| guard.text.into())),
         ..Report::default()
     };
     report.hazard = pass0::log(volume, &mut faults).or(report.hazard);
@@ -228,7 +228,7 @@ fn run_passes<P: Default>(
     pass4::run(volume, &survey, &tops, &mut faults)?;
     companions::check(volume, &survey, &mut faults)?;
     let missing = format.missing(&space, &survey.usage);
-    let scene = Scene {
+    let passes = PassResults {
         volume,
         format,
         survey: &survey,
@@ -236,7 +236,7 @@ fn run_passes<P: Default>(
         space: &space,
         missing: &missing,
     };
-    let proposals = propose(&scene, lost, &mut faults)?;
+    let proposals = propose(&passes, lost, &mut faults)?;
     let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
         missing & !kept
     });

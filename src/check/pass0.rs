@@ -57,10 +57,10 @@ pub fn run(volume: &Volume, faults: &mut Faults) -> Result<bool> {
             faults,
         );
     }
-    if let Some(wound) = &format.wound {
-        let fix = format.family.heal(format);
+    if let Some(bad_superblock) = &format.bad_superblock {
+        let fix = format.family.superblock_fix(format);
         faults.add(Fault::error(Kind::BadSuperblock, format.sb_at, fix), || {
-            wound.clone()
+            bad_superblock.clone()
         });
         return Ok(true);
     }

@@ -43,7 +43,7 @@ pub fn run(
         format.walk_holdings(&volume.image, &inode, &mut |pointer| {
             if matches!(
                 pointer.fault,
-                Some(format::Fault::OutOfRange | format::Fault::Loop)
+                Some(format::BadAddress::OutOfRange | format::BadAddress::Loop)
             ) {
                 return Ok(false);
             }

@@ -19,7 +19,7 @@ pub fn on_sizes<P: Default>(
     report: &Report<P>,
     propose: Propose<P>,
 ) -> Result<Opinion<P>> {
-    if volume.format.wound.is_some() || volume.format.barrier.is_some() {
+    if volume.format.bad_superblock.is_some() || volume.format.barrier.is_some() {
         return Ok(None);
     }
     by_the_files(volume, faults, report, propose)?.map_or_else(

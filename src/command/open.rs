@@ -205,7 +205,7 @@ impl Session {
             "every pair of bytes in this image is exchanged; it is read and written accordingly"
                 .into()
         }));
-        notes.extend(format.wound.clone());
+        notes.extend(format.bad_superblock.clone());
         notes.extend(
             format
                 .doubt

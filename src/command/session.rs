@@ -7,7 +7,7 @@ use crate::base::{Error, Result, refuse, text};
 use crate::check::Lost;
 use crate::command::row::{Command, Effect};
 use crate::disk::{Direction, Disk};
-use crate::format::{Found, Inode, Shape, Spot, Upkeep};
+use crate::format::{Found, Inode, Shape, Spot, WriteGuard};
 use crate::layout::Ino;
 use crate::recover;
 use crate::recover::Report;
@@ -65,7 +65,7 @@ pub struct Session {
     /// The version of the image at which allocation was last known to be safe.
     pub(super) trusted: u64,
     /// What the user has been warned that an edit leaves stale.
-    pub(super) warned: Vec<Upkeep>,
+    pub(super) warned: Vec<WriteGuard>,
 }
 
 fn is_history(statement: &Statement) -> bool {
@@ -221,7 +221,7 @@ impl Session {
             let edited =
                 self.volume.image.version() != version && self.volume.format.start == start;
             return Ok(vec![reply?.note(if edited {
-                self.upkeep_warnings()
+                self.guard_warnings()
             } else {
                 Vec::new()
             })]);
@@ -274,7 +274,7 @@ impl Session {
             .last_mut()
             .filter(|_| self.volume.image.touched_since(mark))
         {
-            last.notes.extend(self.upkeep_warnings());
+            last.notes.extend(self.guard_warnings());
             let fills_in = old_len < self.volume.image.len().min(self.volume.format.end())
                 && !self.volume.format.is_raw();
             last.notes.extend((fills_in && !self.is_trusted()).then(|| format!("warning: this edit lengthens the image, so what it lacked from byte {old_len} on becomes zeros that pass for data")));
@@ -283,12 +283,12 @@ impl Session {
     }
 
     /// After an edit of any kind: what it has not kept right. Each thing is said once.
-    pub(super) fn upkeep_warnings(&mut self) -> Vec<String> {
-        let mut new = self.volume.format.upkeep.clone();
-        new.retain(|upkeep| !self.warned.contains(upkeep));
+    pub(super) fn guard_warnings(&mut self) -> Vec<String> {
+        let mut new = self.volume.format.guards.clone();
+        new.retain(|guard| !self.warned.contains(guard));
         self.warned.extend(&new);
         new.iter()
-            .map(|upkeep| format!("warning: this volume was edited, but {}", upkeep.text))
+            .map(|guard| format!("warning: this volume was edited, but {}", guard.text))
             .collect()
     }
 
@@ -346,15 +346,12 @@ impl Session {
         }
         let report = self.check()?;
         report.permit_changes(&self.volume, force)?;
-        let upkeep = &self.volume.format.upkeep;
-        if let Some(upkeep) = upkeep
-            .iter()
-            .find(|upkeep| upkeep.bars_allocation && !force)
-        {
+        let guards = &self.volume.format.guards;
+        if let Some(guard) = guards.iter().find(|guard| guard.bars_allocation && !force) {
             refuse!(
                 NeedsForce,
                 "a write could do harm here: {}. Work on a copy (`save NEWFILE`), or add --force",
-                upkeep.text
+                guard.text
             );
         }
         match report

@@ -71,7 +71,7 @@ pub enum Fix {
         len: u16,
     },
     /// Carry out the plan that the report has for this step.
-    Rebuild(Step),
+    Rebuild(Rebuilding),
     NewRoot,
     FreeSpace,
     Unshare {
@@ -147,7 +147,11 @@ impl Fix {
         matches!(
             self,
             FreeSpace
-                | Rebuild(Step::Directory { .. } | Step::File { .. } | Step::Keep { .. })
+                | Rebuild(
+                    Rebuilding::Directory { .. }
+                        | Rebuilding::File { .. }
+                        | Rebuilding::Keep { .. }
+                )
                 | NewRoot
                 | Unshare { .. }
                 | TrimAttributes(_)
@@ -216,7 +220,7 @@ impl Fix {
 
 /// The part of a rebuilding that a fix names.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Step {
+pub enum Rebuilding {
     Address { ino: Ino, block: Block },
 
     Entry { ino: Ino },
@@ -226,35 +230,37 @@ pub enum Step {
     Keep { block: Block },
 }
 
-impl Step {
+impl Rebuilding {
     pub fn phase(self) -> Phase {
         match self {
-            Step::Address { .. } | Step::Entry { .. } => Phase::Bits,
-            Step::Directory { .. } => Phase::Directories,
-            Step::Gap { .. } => Phase::Gaps,
-            Step::File { .. } => Phase::Files,
-            Step::Keep { .. } => Phase::Entries,
+            Rebuilding::Address { .. } | Rebuilding::Entry { .. } => Phase::Bits,
+            Rebuilding::Directory { .. } => Phase::Directories,
+            Rebuilding::Gap { .. } => Phase::Gaps,
+            Rebuilding::File { .. } => Phase::Files,
+            Rebuilding::Keep { .. } => Phase::Entries,
         }
     }
 
     pub fn describe(self) -> String {
         match self {
-            Step::Address {
+            Rebuilding::Address {
                 block: Block::HOLE, ..
             } => "make that address a hole again".into(),
-            Step::Address { ino, block } => format!("point inode {ino} at block {block} again"),
+            Rebuilding::Address { ino, block } => {
+                format!("point inode {ino} at block {block} again")
+            }
 
-            Step::Entry { ino } => format!("make the entry name inode {ino} again"),
-            Step::Directory { ino, block } => {
+            Rebuilding::Entry { ino } => format!("make the entry name inode {ino} again"),
+            Rebuilding::Directory { ino, block } => {
                 format!("make inode {ino} a directory again, with block {block}")
             }
-            Step::Gap { ino, blocks } => {
+            Rebuilding::Gap { ino, blocks } => {
                 format!("give inode {ino} back {}", text::count(blocks, "block"))
             }
-            Step::File { ino, block } => {
+            Rebuilding::File { ino, block } => {
                 format!("rebuild inode {ino} from the lost blocks from {block} on")
             }
-            Step::Keep { block } => {
+            Rebuilding::Keep { block } => {
                 format!("keep the lost blocks from {block} on as a file in /lost+found")
             }
         }

@@ -8,7 +8,7 @@ mod fixes;
 mod kind;
 mod tally;
 
-pub use fix::{Fix, Phase, Step};
+pub use fix::{Fix, Phase, Rebuilding};
 pub use fixes::Fixes;
 pub use kind::{Kind, Severity};
 pub use tally::{Faults, MAX_SEPARATE, Pile};

@@ -17,6 +17,6 @@ pub fn mkfs(recipe: &Recipe) -> Result<Volume> {
     volume
         .format
         .family
-        .furnish(&volume.format, &mut volume.image, recipe.now)?;
+        .finish_mkfs(&volume.format, &mut volume.image, recipe.now)?;
     Ok(volume)
 }

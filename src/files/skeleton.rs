@@ -100,7 +100,7 @@ impl Skeleton<'_> {
     pub fn add(&mut self, volume: &Volume) -> Result<()> {
         let format = &volume.format;
         let atlas = volume.atlas()?;
-        for range in format.family.book_keeping(
+        for range in format.family.metadata_bytes(
             format,
             &volume.image,
             &atlas.space,

@@ -1,7 +1,8 @@
 //! What differs between the file systems.
 //!
-//! Each [`Family`] has a folder. A [`Format`] is one member of a family with the numbers of one
-//! volume filled in, and it is all that the layers above need to know.
+//! A [`Format`] is a choice of parts with the numbers of one volume filled in, and it is all that
+//! the layers above need to know. The parts are an inode codec, a block map, a directory format, an
+//! allocator and checksums, and each has a folder. [`families`] chooses among them.
 
 mod alloc;
 mod block_map;
@@ -15,7 +16,7 @@ mod structure;
 
 pub use alloc::placement::Placement;
 pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
-pub use block_map::{BlockMap, Depths, Fault, Pointer, WHOLE_FILE};
+pub use block_map::{BadAddress, BlockMap, Depths, Pointer, WHOLE_FILE};
 pub use checksum::Checksums;
 pub use dir::edit::{NewEntry, Store};
 pub use dir::short_records::ShortName;
@@ -23,7 +24,7 @@ pub use dir::size::DirSizes;
 pub use dir::{DirFormat, Entry};
 pub use families::classic::USUAL_DEMO;
 pub use families::mkfs::{PRESETS, Recipe, demo_recipe, make};
-pub use families::{Family, Member};
+pub use families::{Family, FamilyRef};
 pub use inode::codec::InodeCodec;
 pub use inode::mode::{ModeStyle, TWO_CLASSES};
 pub use inode::xattr;
@@ -36,12 +37,12 @@ pub use probe::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
 };
 pub use rules::quirks::Quirks;
-pub use rules::write_guard::{Doubt, Log, Upkeep};
+pub use rules::write_guard::{Doubt, Log, WriteGuard};
 pub use rules::{Cleanliness, LoggedWrite, NeededFile, Pattern, PendingLog, Rules};
 pub use structure::place::{Place, Shape, Spot};
 pub use structure::remark::Remark;
 pub use structure::role::Role;
-pub use structure::{Anatomy, Groups, Lead, Standing};
+pub use structure::{Groups, Lead, Standing, Structure};
 
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -63,7 +64,7 @@ pub struct Format {
     /// The name that `--format` takes.
     pub id: &'static str,
     pub name: &'static str,
-    pub family: Member,
+    pub family: FamilyRef,
     pub dialect: Option<DialectName>,
     pub order: Order,
     /// Where the volume starts in the image.
@@ -89,26 +90,46 @@ pub struct Format {
     pub map: BlockMap,
     pub checksums: Checksums,
     pub evidence: Evidence,
-    /// Set when the super-block is unusable: says where the geometry came from instead.
-    pub wound: Option<String>,
+    /// Set when the super-block is unusable. The text says where the geometry came from instead.
+    pub bad_superblock: Option<String>,
     /// Set when it may be another format altogether; `--force` overrules it.
     pub doubt: Option<Doubt>,
     /// How the volume would be read if the user had not said, where that differs.
     pub rival: Option<Box<Format>>,
-    pub upkeep: Vec<Upkeep>,
+    pub guards: Vec<WriteGuard>,
     pub quirks: Quirks,
     /// Set for a variant whose free space or names we cannot keep right; nothing overrules it.
     pub barrier: Option<String>,
 }
 
 impl Format {
-    /// The weightiest reason, if there is any, to think twice before a write.
-    pub fn caution(&self) -> Option<String> {
-        let upkeep = self.upkeep.first().map(|upkeep| upkeep.text.into());
+    /// A volume without fragments or groups, which ends with its `data`. Its parts are still to be chosen.
+    fn of_blocks(
+        start: Offset,
+        order: Order,
+        block_size: u64,
+        ilist: u64,
+        data: Range<u64>,
+    ) -> Format {
+        Format {
+            start,
+            order,
+            block_size,
+            unit: block_size,
+            size: data.end,
+            ilist,
+            data,
+            ..Format::default()
+        }
+    }
+
+    /// The strongest reason, if there is any, why a write could do harm.
+    pub fn write_warning(&self) -> Option<String> {
+        let guard = self.guards.first().map(|guard| guard.text.into());
         self.barrier
             .clone()
             .or(self.doubt.as_ref().map(Doubt::to_string))
-            .or(upkeep)
+            .or(guard)
     }
 
     /// What an inode's block count says of `units` units.
@@ -243,7 +264,7 @@ impl Format {
         })
     }
 
-    /// The bytes from which this was worked out. When they change, it must be worked out again.
+    /// The bytes from which the format was worked out. When they change, it must be worked out again.
     pub fn basis(&self, image: &Image) -> Option<Vec<u8>> {
         let watched = self.family.watched(self);
         let mut bytes = image.bytes(self.sb_at, self.sb.len).ok()?;

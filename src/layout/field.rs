@@ -9,7 +9,7 @@ pub type Names = &'static [(u64, &'static str)];
 
 /// What a field's value is, which decides how it prints, how it is typed in and where it leads.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Kind {
+pub enum FieldKind {
     Number,
     Signed,
     Hex,
@@ -38,12 +38,12 @@ pub enum Kind {
     ClusterMap,
 }
 
-impl Kind {
+impl FieldKind {
     /// What it counts, if it is a time.
     pub fn clock(self) -> Option<Clock> {
         match self {
-            Kind::Time => Some(Clock::Seconds),
-            Kind::Ticks => Some(Clock::Sixtieths),
+            FieldKind::Time => Some(Clock::Seconds),
+            FieldKind::Ticks => Some(Clock::Sixtieths),
             _ => None,
         }
     }
@@ -61,7 +61,7 @@ pub struct Field {
     pub count: usize,
     /// For an array, the subscript of its first element.
     pub first: Option<u64>,
-    pub kind: Kind,
+    pub kind: FieldKind,
     /// The largest value that makes sense.
     pub most: u64,
     pub meaning: &'static str,
@@ -71,7 +71,12 @@ pub struct Field {
 const NEXT: usize = usize::MAX;
 
 impl Field {
-    pub const fn new(name: &'static str, width: usize, kind: Kind, meaning: &'static str) -> Field {
+    pub const fn new(
+        name: &'static str,
+        width: usize,
+        kind: FieldKind,
+        meaning: &'static str,
+    ) -> Field {
         Field {
             name,
             aliases: "",
@@ -89,7 +94,7 @@ impl Field {
         Field::new(
             "pad",
             width,
-            Kind::Bytes,
+            FieldKind::Bytes,
             "Not used. It may hold leftover memory, which is kept as it is.",
         )
     }
@@ -135,18 +140,18 @@ impl Field {
     }
 
     pub fn is_padding(&self) -> bool {
-        self.name == "pad" && self.kind == Kind::Bytes
+        self.name == "pad" && self.kind == FieldKind::Bytes
     }
 
     pub fn is_bitmap(&self) -> bool {
         matches!(
             self.kind,
-            Kind::FreeMap | Kind::UsedMap | Kind::InodeMap | Kind::ClusterMap
+            FieldKind::FreeMap | FieldKind::UsedMap | FieldKind::InodeMap | FieldKind::ClusterMap
         )
     }
 
     pub fn is_number(&self) -> bool {
-        !matches!(self.kind, Kind::Text | Kind::Bytes)
+        !matches!(self.kind, FieldKind::Text | FieldKind::Bytes)
     }
 
     /// Bytes of all elements together.

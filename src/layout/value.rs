@@ -1,6 +1,6 @@
 //! A cell's value as text, and text as a cell's new bytes.
 
-use super::{Cell, Kind, Record};
+use super::{Cell, FieldKind, Record};
 use crate::base::{Result, amount, refuse, text, time};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -32,15 +32,15 @@ impl Record {
     pub fn text(&self, cell: &Cell, radix: Radix) -> String {
         let n = self.number(cell);
         match (cell.field.kind, radix) {
-            (Kind::Text, _) => text::shown(text::until_nul(self.bytes_of(cell))),
-            (Kind::Bytes, _) => hex::encode(self.bytes_of(cell)),
+            (FieldKind::Text, _) => text::shown(text::until_nul(self.bytes_of(cell))),
+            (FieldKind::Bytes, _) => hex::encode(self.bytes_of(cell)),
             _ if cell.field.is_bitmap() => n.to_string(),
-            (Kind::Mode, Radix::Decimal) => Radix::Octal.show(n),
+            (FieldKind::Mode, Radix::Decimal) => Radix::Octal.show(n),
             (kind, Radix::Decimal) if let Some(clock) = kind.clock() => {
                 time::date(clock.seconds(n))
             }
-            (Kind::Hex | Kind::Flags(_), Radix::Decimal) => Radix::Hex.show(n),
-            (Kind::Signed, Radix::Decimal) => sign_extend(n, cell.len()).to_string(),
+            (FieldKind::Hex | FieldKind::Flags(_), Radix::Decimal) => Radix::Hex.show(n),
+            (FieldKind::Signed, Radix::Decimal) => sign_extend(n, cell.len()).to_string(),
             _ => radix.show(n),
         }
     }
@@ -49,18 +49,22 @@ impl Record {
     pub fn names(&self, cell: &Cell) -> String {
         let n = self.number(cell);
         let names: Vec<&str> = match cell.field.kind {
-            Kind::Choice(names) => names
+            FieldKind::Choice(names) => names
                 .iter()
                 .filter(|(value, _)| *value == n)
                 .map(|(_, name)| *name)
                 .collect(),
-            Kind::Flags(names) => names
+            FieldKind::Flags(names) => names
                 .iter()
                 .filter(|(bit, _)| n & bit != 0)
                 .map(|(_, name)| *name)
                 .collect(),
-            Kind::FreeMap | Kind::ClusterMap => vec![if n == 1 { "free" } else { "in use" }],
-            Kind::InodeMap | Kind::UsedMap => vec![if n == 1 { "in use" } else { "free" }],
+            FieldKind::FreeMap | FieldKind::ClusterMap => {
+                vec![if n == 1 { "free" } else { "in use" }]
+            }
+            FieldKind::InodeMap | FieldKind::UsedMap => {
+                vec![if n == 1 { "in use" } else { "free" }]
+            }
             _ => Vec::new(),
         };
         names.join(", ")
@@ -68,9 +72,9 @@ impl Record {
 
     pub fn json(&self, cell: &Cell) -> serde_json::Value {
         match cell.field.kind {
-            Kind::Text => text::name(text::until_nul(self.bytes_of(cell))).into(),
-            Kind::Bytes => hex::encode(self.bytes_of(cell)).into(),
-            Kind::Signed => sign_extend(self.number(cell), cell.len()).into(),
+            FieldKind::Text => text::name(text::until_nul(self.bytes_of(cell))).into(),
+            FieldKind::Bytes => hex::encode(self.bytes_of(cell)).into(),
+            FieldKind::Signed => sign_extend(self.number(cell), cell.len()).into(),
             _ => self.number(cell).into(),
         }
     }
@@ -81,7 +85,7 @@ impl Record {
             return self.encode_number(cell, parse_number(cell, typed.trim())?);
         }
         let (mut bytes, rest) = match cell.field.kind {
-            Kind::Text => (text::unescape(typed), vec![0; cell.len()]),
+            FieldKind::Text => (text::unescape(typed), vec![0; cell.len()]),
             _ => match hex::decode(typed.replace(' ', "")) {
                 Ok(bytes) => (bytes, self.bytes_of(cell).to_vec()),
                 Err(_) => refuse!(
@@ -110,8 +114,8 @@ impl Record {
         } else {
             8 * cell.len().min(8)
         };
-        let signed =
-            cell.field.kind == Kind::Signed || (cell.field.kind == Kind::Time && bits == 64);
+        let signed = cell.field.kind == FieldKind::Signed
+            || (cell.field.kind == FieldKind::Time && bits == 64);
         let least = if signed { -(1 << (bits - 1)) } else { 0 };
         let most = (1i128 << bits) - 1;
         if !(least..=most).contains(&value) {
@@ -141,13 +145,13 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
         kind if let Some(clock) = kind.clock() => {
             time::parse(typed).map(|seconds| clock.count(seconds))
         }
-        Kind::Choice(names) => one_of(names, typed),
-        Kind::Flags(names) => typed
+        FieldKind::Choice(names) => one_of(names, typed),
+        FieldKind::Flags(names) => typed
             .split([',', '|'])
             .try_fold(0, |flags, name| Some(flags | one_of(names, name)?)),
-        Kind::FreeMap | Kind::ClusterMap => one_of(&[(1, "free"), (0, "in use")], typed),
-        Kind::InodeMap | Kind::UsedMap => one_of(&[(0, "free"), (1, "in use")], typed),
-        Kind::Address if typed == "hole" => Some(0),
+        FieldKind::FreeMap | FieldKind::ClusterMap => one_of(&[(1, "free"), (0, "in use")], typed),
+        FieldKind::InodeMap | FieldKind::UsedMap => one_of(&[(0, "free"), (1, "in use")], typed),
+        FieldKind::Address if typed == "hole" => Some(0),
         _ => None,
     };
     let number = if cell.field.kind.clock().is_some() {
@@ -167,7 +171,7 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
                 clock.describe()
             }
         ),
-        None if cell.field.kind == Kind::Mode => refuse!(
+        None if cell.field.kind == FieldKind::Mode => refuse!(
             Usage,
             "`{typed}` is not a number, nor a mode that this format has; write 0100644, -rw-r--r-- or rw-r--r--"
         ),

@@ -191,7 +191,7 @@ impl<'a> Mender<'a> {
             if unreachable
                 || matches!(
                     pointer.fault,
-                    Some(format::Fault::OutOfRange | format::Fault::Loop)
+                    Some(format::BadAddress::OutOfRange | format::BadAddress::Loop)
                 )
             {
                 self.need_unshared(pointer.at)?;

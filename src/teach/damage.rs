@@ -100,7 +100,7 @@ fn plant_all(volume: &mut Volume, mut rng: Rng, mut kinds: Vec<Kind>) -> Result<
         },
     )?;
     rng.shuffle(&mut targets);
-    let mut vandal = Vandal {
+    let mut planter = Planter {
         volume,
         rng,
         targets,
@@ -111,13 +111,13 @@ fn plant_all(volume: &mut Volume, mut rng: Rng, mut kinds: Vec<Kind>) -> Result<
         .map(|kind| {
             Ok(Planted {
                 kind,
-                answer: vandal.plant(kind)?,
+                answer: planter.plant(kind)?,
             })
         })
         .collect()
 }
 
-struct Vandal<'a> {
+struct Planter<'a> {
     volume: &'a mut Volume,
     rng: Rng,
     targets: Vec<(String, Inode)>,
@@ -125,7 +125,7 @@ struct Vandal<'a> {
     spared: HashSet<Ino>,
 }
 
-impl Vandal<'_> {
+impl Planter<'_> {
     fn pick(&mut self, what: &str, suits: impl Fn(&Inode) -> bool) -> Result<(String, Inode)> {
         let found = self
             .targets
@@ -183,7 +183,7 @@ impl Vandal<'_> {
             | Kind::DirLoop
             | Kind::BadDirent => self.in_directory(kind),
             Kind::MissingBlock | Kind::UsedAndFree | Kind::DupFree => self.in_free_space(kind),
-            _ => self.volume.format.family.spoil(
+            _ => self.volume.format.family.plant_fault(
                 &self.volume.format,
                 &mut self.volume.image,
                 kind,

@@ -7,7 +7,7 @@ use crate::layout::{Block, Ino, Lbn};
 use crate::view::{self, Differ};
 use crate::volume::{Problems, Stretch, Volume};
 
-pub struct Step {
+pub struct TraceStep {
     pub text: String,
     /// The arithmetic of a read, or the fields that a write changes.
     pub details: Vec<String>,
@@ -19,19 +19,19 @@ pub struct Step {
 pub struct Trace {
     /// The words after `trace`.
     pub words: Vec<String>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<TraceStep>,
     /// Whether the steps are writes; otherwise each is one read.
     pub writes: bool,
 }
 
-fn read_inode(volume: &Volume, inode: &Inode, why: &str) -> Step {
+fn read_inode(volume: &Volume, inode: &Inode, why: &str) -> TraceStep {
     let text = format!(
         "inode {}, {why}: a {} of {}",
         inode.ino,
         inode.kind.name().replace("dir", "directory"),
         text::count(inode.size, "byte")
     );
-    Step {
+    TraceStep {
         text,
         details: volume
             .format
@@ -49,8 +49,8 @@ fn read_indirect(
     way: &[Pointer],
     lbn: Lbn,
     cached: &[Pointer],
-) -> Vec<Step> {
-    let step = |pair: &[Pointer]| Step {
+) -> Vec<TraceStep> {
+    let step = |pair: &[Pointer]| TraceStep {
         text: format!(
             "block {}, {}",
             pair[0].block,
@@ -66,7 +66,7 @@ fn read_indirect(
         .collect()
 }
 
-pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<Step>> {
+pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<TraceStep>> {
     let format = &volume.format;
     let mut steps = Vec::new();
     let mut held = None;
@@ -115,7 +115,7 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<Step>> {
                     |_| format!("`{shown}` is inode {}", inode.ino),
                 );
                 let spot = place.spot(at + hit.map_or(0, |(_, entry)| entry.offset as u64));
-                steps.push(Step {
+                steps.push(TraceStep {
                     text: format!(
                         "block {}, of directory {}: {outcome}",
                         pointer.block, dir.ino
@@ -136,7 +136,7 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<Step>> {
     Ok(steps)
 }
 
-pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
+pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<TraceStep>> {
     let format = &volume.format;
     let size = format.block_size;
     if offset >= inode.size || !format.has_map(inode) {
@@ -157,7 +157,7 @@ pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
         ),
         view::pointer_arithmetic(volume, &way[0], lbn),
     ];
-    let mut steps = vec![Step {
+    let mut steps = vec![TraceStep {
         details,
         spot: view::pointer_spot(volume, inode.ino, &way[..1]),
         ..read_inode(volume, inode, "where bmap starts")
@@ -175,7 +175,7 @@ pub fn bmap(volume: &Volume, inode: &Inode, offset: u64) -> Result<Vec<Step>> {
                 "{start}{} × {} + {within} = byte {} of the image",
                 data.block, format.unit, spot.at
             )];
-            steps.push(Step {
+            steps.push(TraceStep {
                 text: format!("block {}, the data", data.block),
                 details,
                 spot,
@@ -200,7 +200,7 @@ pub fn writes(
     before: &Volume,
     after: &Volume,
     mut milestones: Vec<(String, Image)>,
-) -> Result<Vec<Step>> {
+) -> Result<Vec<TraceStep>> {
     milestones.push((
         "the rest of the operation follows in the same way".into(),
         after.image.snapshot(),
@@ -234,7 +234,7 @@ pub fn writes(
                 .filter(|place| !matches!(place.shape, Shape::Free | Shape::Lost))
                 .map_or_else(|| view::place_at(before, at), Ok)?;
             let details = changes.into_iter().take(12).map(|(_, line)| line).collect();
-            steps.push(Step {
+            steps.push(TraceStep {
                 text,
                 details,
                 spot: view::changed_spot(&previous, &next, place, at),

@@ -3,7 +3,7 @@
 //! Such a kernel changes its buffers first, and the disk sees nothing until the call ends. Then each
 //! block that has changed goes to the log once, however often it changed, and from there to its place.
 
-use super::trace::Step;
+use super::trace::TraceStep;
 use crate::base::Result;
 use crate::disk::Image;
 use crate::layout::Block;
@@ -47,7 +47,7 @@ pub fn steps(
     before: &Volume,
     after: &Volume,
     milestones: &[(String, Image)],
-) -> Result<Option<Vec<Step>>> {
+) -> Result<Option<Vec<TraceStep>>> {
     let format = &before.format;
     let changed = changed_blocks(before, milestones)?;
     let blocks: Vec<Block> = changed.iter().map(|(block, _)| *block).collect();
@@ -85,7 +85,7 @@ pub fn steps(
         };
         details.truncate(MAX_DETAILS);
         details.push(format!("a crash here: {}", write.crash));
-        steps.push(Step {
+        steps.push(TraceStep {
             text: write.text,
             details,
             spot: view::changed_spot(&previous, &next, view::place_at(after, at)?, at),

@@ -56,7 +56,7 @@ pub struct Drawn {
 }
 
 /// What only the terminal's loop can do.
-pub enum Errand {
+pub enum TerminalTask {
     Shell(String),
     /// Run the user's editor on a copy of this file.
     Edit(Ino, tempfile::TempPath),
@@ -97,7 +97,7 @@ pub struct App {
     pub worker: Worker,
     pub course: Option<Course>,
     pub drawn: Drawn,
-    pub errand: Option<Errand>,
+    pub task: Option<TerminalTask>,
     pub done: bool,
 }
 
@@ -133,7 +133,7 @@ impl App {
             message: None,
             worker: Worker::default(),
             drawn: Drawn::default(),
-            errand: None,
+            task: None,
             done: false,
         };
         app.greet();

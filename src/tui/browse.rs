@@ -1,7 +1,7 @@
 //! Files as files: the path of the one under the cursor, the way up, the way out, and the user's editor.
 
 use super::action::Action;
-use super::app::{App, Errand, Tone};
+use super::app::{App, TerminalTask, Tone};
 use super::panes::Pane;
 use crate::base::Refusal;
 use crate::base::{Error, IoContext, Result, host, refuse, text};
@@ -224,7 +224,7 @@ impl App {
             .tempfile()
             .doing(cannot)?;
         copy.write_all(&bytes).doing(cannot)?;
-        self.errand = Some(Errand::Edit(inode.ino, copy.into_temp_path()));
+        self.task = Some(TerminalTask::Edit(inode.ino, copy.into_temp_path()));
         Ok(())
     }
 

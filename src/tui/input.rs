@@ -1,7 +1,7 @@
 //! From keys to actions, and what each action does.
 
 use super::action::Action;
-use super::app::{App, Errand, Tone};
+use super::app::{App, TerminalTask, Tone};
 use super::keymap::{Key, Match};
 use super::overlays::{Dialog, Finder, Flow, Marks, Overlay, Overview, Prompt};
 use super::panes::Pane;
@@ -184,7 +184,7 @@ impl App {
             Action::Fill => self.fill(),
             Action::Clip => self.clip()?,
             Action::CopyOut => self.copy_out()?,
-            Action::Suspend => self.errand = Some(Errand::Suspend),
+            Action::Suspend => self.task = Some(TerminalTask::Suspend),
             Action::Hint | Action::RestartTask | Action::NextLesson if self.course.is_none() => {}
             Action::RestartTask => self.restart_task()?,
             Action::NextPane | Action::PreviousPane => self.cycle_focus(action == Action::NextPane),

@@ -357,7 +357,7 @@ impl App {
                 .iter()
                 .flat_map(|task| &task.keys)
                 .for_each(|step| self.play(step));
-            (self.session.confined, self.errand, self.done) = (false, None, false);
+            (self.session.confined, self.task, self.done) = (false, None, false);
         });
         (course.actions, course.last_command, self.message) = Default::default();
         self.course = Some(course);

@@ -2,7 +2,7 @@
 //! the cursor stands for one.
 
 use super::action::Action;
-use super::app::{App, Errand, Tone};
+use super::app::{App, TerminalTask, Tone};
 use super::overlays::{Marks, Prompt};
 use super::panes::Pane;
 use crate::base::{Result, refuse, text};
@@ -192,7 +192,7 @@ impl App {
                 text::count(clipped.chars().count(), "character")
             ),
         );
-        self.errand = Some(Errand::Clip(clipped));
+        self.task = Some(TerminalTask::Clip(clipped));
         Ok(())
     }
 }

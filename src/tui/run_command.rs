@@ -1,7 +1,7 @@
 //! Running commands from the editor, and showing their replies.
 
 use super::action::Action;
-use super::app::{App, Errand, Tone};
+use super::app::{App, TerminalTask, Tone};
 use super::navigate::Trail;
 use super::overlays::{Answer, Comparison, Dialog, Overview};
 use super::panes::Pane;
@@ -167,7 +167,7 @@ impl App {
         match request {
             Request::Quit => self.quit(),
             Request::ConfirmWrite => self.review()?,
-            Request::Shell(line) => self.errand = Some(Errand::Shell(line)),
+            Request::Shell(line) => self.task = Some(TerminalTask::Shell(line)),
             Request::Compare {
                 starts,
                 length,
@@ -235,10 +235,10 @@ impl App {
                 .is_empty()
                 .then(|| "The edits cancel out; no byte changes.".into()),
         );
-        let upkeep = self.session.volume.format.upkeep.iter();
+        let guards = self.session.volume.format.guards.iter();
         lines.splice(
             0..0,
-            upkeep.map(|upkeep| format!("! Take care: {}.", upkeep.text)),
+            guards.map(|guard| format!("! Take care: {}.", guard.text)),
         );
         let title = match disk.staged().last() {
             Some(last) if disk.travelling().is_some() => {

@@ -2,7 +2,7 @@
 //! carries a meaning that a sign or an attribute does not carry too.
 
 use crate::format::Role;
-use crate::layout::{Field, Kind, Layout};
+use crate::layout::{Field, FieldKind, Layout};
 use ratatui::style::{Color, Style};
 
 const BLUE: u8 = 32;
@@ -103,13 +103,15 @@ impl Theme {
         self.kind(field.kind, (before + index) % 2 == 1)
     }
 
-    pub fn kind(self, kind: Kind, odd: bool) -> Style {
+    pub fn kind(self, kind: FieldKind, odd: bool) -> Style {
         let pair = match kind {
-            Kind::Address | Kind::Block | Kind::Ino => [BLUE, CYAN],
-            Kind::Time | Kind::Ticks => [VIOLET, MAGENTA],
-            Kind::Text => [GREEN, GREEN],
-            Kind::Bytes => [GREY, GREY],
-            Kind::Mode | Kind::Flags(_) | Kind::Choice(_) | Kind::Hex => [MAGENTA, VIOLET],
+            FieldKind::Address | FieldKind::Block | FieldKind::Ino => [BLUE, CYAN],
+            FieldKind::Time | FieldKind::Ticks => [VIOLET, MAGENTA],
+            FieldKind::Text => [GREEN, GREEN],
+            FieldKind::Bytes => [GREY, GREY],
+            FieldKind::Mode | FieldKind::Flags(_) | FieldKind::Choice(_) | FieldKind::Hex => {
+                [MAGENTA, VIOLET]
+            }
             _ => [YELLOW, GREEN],
         };
         self.ink(pair[usize::from(odd)])

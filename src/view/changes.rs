@@ -3,7 +3,7 @@
 use crate::base::{Result, text};
 use crate::disk::{Change, Image, Offset, differences};
 use crate::format::{Place, Shape};
-use crate::layout::{Cell, Ino, Kind, Radix, Record};
+use crate::layout::{Cell, FieldKind, Ino, Radix, Record};
 use crate::view;
 use crate::volume::{Name, Volume};
 use std::collections::BTreeMap;
@@ -191,7 +191,7 @@ impl<'a> Differ<'a> {
                 })
                 .collect();
             if runs.len() > MAX_ELEMENTS
-                || field.kind == Kind::Bytes && field.width > 16
+                || field.kind == FieldKind::Bytes && field.width > 16
                 || runs.is_empty()
             {
                 let how = if runs.len() > 1 {

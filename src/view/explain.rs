@@ -3,7 +3,7 @@
 
 use crate::base::{Result, text, time};
 use crate::format::{ModeStyle, Place, Pointer, Shape, Spot, TWO_CLASSES};
-use crate::layout::{Block, Cell, Kind, Order, Radix, Record};
+use crate::layout::{Block, Cell, FieldKind, Order, Radix, Record};
 use crate::view;
 use crate::volume::{Names, Volume};
 
@@ -228,8 +228,8 @@ fn decoding(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Vec
             clock.describe(),
             time::date(clock.seconds(value))
         )),
-        Kind::Mode => lines.extend(mode_drawing(volume, place, record)),
-        Kind::Address if let Some(pointer) = view::pointer_in(volume, place, record, cell) => {
+        FieldKind::Mode => lines.extend(mode_drawing(volume, place, record)),
+        FieldKind::Address if let Some(pointer) = view::pointer_in(volume, place, record, cell) => {
             let blocks = text::count(pointer.span, "block");
             lines.push(format!(
                 "it covers {blocks} of the file, from byte {} × {} = {}",

@@ -3,7 +3,7 @@
 use crate::base::Refusal;
 use crate::base::{Error, Result, damage, refuse, text};
 use crate::format::{FileType, Inode, Lead, Place, Pointer, Shape, Spot};
-use crate::layout::{Block, Cell, Ino, Kind, Lbn, Record};
+use crate::layout::{Block, Cell, FieldKind, Ino, Lbn, Record};
 use crate::view;
 use crate::volume::Volume;
 
@@ -18,7 +18,7 @@ pub fn inode_in(volume: &Volume, place: &Place, record: &Record) -> Inode {
 /// The address that a cell holds, if it is one: a device's number is not.
 pub fn pointer_in(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Option<Pointer> {
     match place.shape {
-        _ if cell.field.kind != Kind::Address => None,
+        _ if cell.field.kind != FieldKind::Address => None,
         Shape::Indirect(depth) => {
             let block = volume.format.block_of(place.at)?;
             let parent = Pointer {
@@ -126,10 +126,10 @@ pub fn follow(volume: &Volume, spot: &Spot) -> Result<Spot> {
             volume,
             record.number(&record.find(&format!("ino[{subscript}]"))?),
         ),
-        (_, Kind::Ino) => inode_spot(volume, value),
-        (_, Kind::InodeMap) => inode_spot(volume, subscript),
-        (_, Kind::FreeMap | Kind::UsedMap) => block_spot(volume, subscript),
-        (_, Kind::Block) => block_spot(volume, value),
+        (_, FieldKind::Ino) => inode_spot(volume, value),
+        (_, FieldKind::InodeMap) => inode_spot(volume, subscript),
+        (_, FieldKind::FreeMap | FieldKind::UsedMap) => block_spot(volume, subscript),
+        (_, FieldKind::Block) => block_spot(volume, value),
         (Shape::Inode, _) => byte_spot(volume, &inode_in(volume, &place, &record), None),
         _ => refuse!(Inapplicable, "{} is not a pointer", cell.name()),
     }

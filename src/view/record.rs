@@ -3,7 +3,7 @@
 use crate::base::Result;
 use crate::format::xattr;
 use crate::format::{Place, Shape};
-use crate::layout::{Field, Kind, Layout, Record};
+use crate::layout::{Field, FieldKind, Layout, Record};
 use crate::volume::{Name, Problems, Volume};
 
 /// The fields of a place, laid on its bytes.
@@ -25,7 +25,7 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
             from(
                 "",
                 vec![
-                    Field::new("entry", format.map.entry.width, Kind::Address, meaning)
+                    Field::new("entry", format.map.entry.width, FieldKind::Address, meaning)
                         .times(format.nindir() as usize),
                 ],
             )

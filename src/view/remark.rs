@@ -2,7 +2,7 @@
 
 use crate::base::{text, time};
 use crate::format::{FileType, Lead, Place, Remark, Shape, checksum};
-use crate::layout::{Block, Cell, Ino, Kind, Layout, Radix, Record, Slot};
+use crate::layout::{Block, Cell, FieldKind, Ino, Layout, Radix, Record, Slot};
 use crate::view;
 use crate::volume::Volume;
 
@@ -16,8 +16,8 @@ pub fn remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> R
             leads: own.leads || signpost,
             ..own
         },
-        Kind::Address => address_remark(volume, place, record, cell),
-        Kind::Mode => {
+        FieldKind::Address => address_remark(volume, place, record, cell),
+        FieldKind::Mode => {
             let inode = view::inode_in(volume, place, record);
             let note = if inode.is_free() {
                 "free".into()
@@ -33,18 +33,18 @@ pub fn remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> R
                 format!("its type bits mean nothing on {}", format.name)
             })
         }
-        Kind::Ino if value == 0 => Remark::new(if place.shape == Shape::Directory {
+        FieldKind::Ino if value == 0 => Remark::new(if place.shape == Shape::Directory {
             "unused"
         } else {
             "none"
         }),
-        Kind::Ino => Remark::default()
+        FieldKind::Ino => Remark::default()
             .leading(true)
             .warn(!format.has_inode(Ino::clamped(value)), || {
                 format!("i-numbers end at {}", format.inodes.end - 1)
             }),
-        Kind::Block => Remark::default().leading(value != 0),
-        Kind::Time => Remark::default().warn(value as i64 > time::now() + 366 * 86400, || {
+        FieldKind::Block => Remark::default().leading(value != 0),
+        FieldKind::Time => Remark::default().warn(value as i64 > time::now() + 366 * 86400, || {
             "it lies in the future".into()
         }),
         _ if cell.field.is_bitmap() => Remark::new(record.names(cell)).leading(true),

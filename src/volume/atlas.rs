@@ -202,12 +202,12 @@ impl Volume {
     /// the whole atlas, since more will probably follow.
     pub fn atlas_around(&self, block: Block) -> Result<Arc<Atlas>> {
         if self.atlas.current(&self.image).is_none() {
-            let glimpse = self.glimpse.get(&self.image, || {
+            let preview = self.preview.get(&self.image, || {
                 Ok((block, Arc::new(Atlas::around(self, block)?)))
             })?;
             // Of several owners, the order matters.
-            if glimpse.0 == block && glimpse.1.runs.len() <= 1 {
-                return Ok(glimpse.1.clone());
+            if preview.0 == block && preview.1.runs.len() <= 1 {
+                return Ok(preview.1.clone());
             }
         }
         self.atlas()

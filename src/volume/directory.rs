@@ -108,7 +108,7 @@ impl Volume {
                 }
                 if pointer.fault.is_some() {
                     problems.add(|| self.fault_text(pointer));
-                    if pointer.fault == Some(crate::format::Fault::Unreadable) {
+                    if pointer.fault == Some(crate::format::BadAddress::Unreadable) {
                         problems
                             .unreadable
                             .get_or_insert_with(|| self.fault_text(pointer));

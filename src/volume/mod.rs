@@ -51,7 +51,7 @@ pub struct Volume {
     map_agrees: Cache<bool>,
     dir_indexes: dir_index::DirIndexes,
     /// What is known of one block, where nobody has asked for the whole atlas.
-    glimpse: Cache<(Block, Arc<Atlas>)>,
+    preview: Cache<(Block, Arc<Atlas>)>,
 }
 
 impl Volume {
@@ -72,7 +72,7 @@ impl Volume {
             map_agrees: Cache::default(),
             ignores_flags: false,
             dir_indexes: Default::default(),
-            glimpse: Cache::default(),
+            preview: Cache::default(),
         }
     }
 

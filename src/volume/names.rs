@@ -173,14 +173,14 @@ impl Volume {
     pub fn names_of(&self, files: &[Ino]) -> Result<Arc<Names>> {
         let is_first_question =
             self.names.current(&self.image).is_none() && self.atlas.current(&self.image).is_none();
-        let Some(glimpse) = self
-            .glimpse
+        let Some(preview) = self
+            .preview
             .current(&self.image)
             .filter(|_| is_first_question)
         else {
             return self.names();
         };
-        let is_dir = &glimpse.1.kinds[FileType::Dir as usize];
+        let is_dir = &preview.1.kinds[FileType::Dir as usize];
         let dirs: Vec<Ino> = is_dir.iter().map(Ino::clamped).collect();
         Ok(Arc::new(Names::gather(self, &dirs, |ino| {
             is_dir.has(ino.number()) || files.contains(&ino)

@@ -199,14 +199,18 @@ impl<'a> InodeChecker<'a> {
         format.walk_holdings(&self.volume.image, inode, &mut |pointer| {
             if matches!(
                 pointer.fault,
-                Some(format::Fault::OutOfRange | format::Fault::Loop | format::Fault::Unreadable)
+                Some(
+                    format::BadAddress::OutOfRange
+                        | format::BadAddress::Loop
+                        | format::BadAddress::Unreadable
+                )
             ) {
                 found.bad_count += 1;
                 found
                     .bad
                     .extend((found.bad.len() < MAX_BAD_LISTED).then_some(*pointer));
-                self.survey.unreadable |= pointer.fault == Some(format::Fault::Unreadable);
-                if pointer.fault != Some(format::Fault::Unreadable) {
+                self.survey.unreadable |= pointer.fault == Some(format::BadAddress::Unreadable);
+                if pointer.fault != Some(format::BadAddress::Unreadable) {
                     return Ok(false);
                 }
             }
@@ -242,7 +246,7 @@ impl<'a> InodeChecker<'a> {
             .iter()
             .take(if many { 1 } else { MAX_BAD_LISTED })
         {
-            let fix = (pointer.fault != Some(format::Fault::Unreadable))
+            let fix = (pointer.fault != Some(format::BadAddress::Unreadable))
                 .then_some(Fix::DropBadAddresses(ino));
             let fault = Fault::error(Kind::BadBlock, pointer.at, fix)
                 .ino(ino)
@@ -267,7 +271,7 @@ impl<'a> InodeChecker<'a> {
                 format!(
                     "inode {ino} names block {} for {what}, but that block {}{more}",
                     pointer.block,
-                    pointer.fault.map_or("", format::Fault::text),
+                    pointer.fault.map_or("", format::BadAddress::text),
                     ino = Mention(ino)
                 )
             });

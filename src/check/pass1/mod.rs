@@ -11,7 +11,7 @@ pub mod states;
 
 use crate::base::{Bits, Buffer, Result, in_parallel, text};
 use crate::fault::{Fault, Faults, Kind};
-use crate::format::{FileType, Upkeep, Usage};
+use crate::format::{FileType, Usage, WriteGuard};
 use crate::layout::Ino;
 use crate::volume::{InodeChunk, Volume};
 use inode::InodeChecker;
@@ -59,7 +59,7 @@ impl Survey {
                     .into(),
             )
         } else if self.snapshots {
-            Some(Upkeep::SNAPSHOTS.text.into())
+            Some(WriteGuard::SNAPSHOTS.text.into())
         } else {
             (cut_off > 0).then(|| {
                 format!(

@@ -7,7 +7,7 @@ use crate::command::reply::Tell;
 use crate::command::row::{Command, row};
 use crate::command::{Io, Line, Reply, Session};
 use crate::format::{Place, Shape, Spot};
-use crate::layout::{Cell, Kind, Radix};
+use crate::layout::{Cell, FieldKind, Radix};
 use crate::volume::Volume;
 use crate::{files, view};
 use serde::Serialize;
@@ -242,7 +242,7 @@ fn assign(
                     "+= and -= take a number, and work on fields that hold one"
                 )
             }
-            _ if cell.field.kind == Kind::Mode
+            _ if cell.field.kind == FieldKind::Mode
                 && let Some(mode) = format
                     .inode
                     .mode_from_letters(record.number(&cell) as u16, value) =>
@@ -274,7 +274,7 @@ fn assign(
                 "{value} counts from the clock's start; for the date, write {date}"
             ))
         }
-        Kind::Mode
+        FieldKind::Mode
             if value.len() <= 6
                 && !value.starts_with('0')
                 && value.bytes().all(|digit| (b'0'..=b'7').contains(&digit))
@@ -287,12 +287,12 @@ fn assign(
                 is.name()
             ))
         }
-        Kind::Mode if was != is => Some(format!(
+        FieldKind::Mode if was != is => Some(format!(
             "that changes the type from {} to {}; a mode holds both, as in 0100644",
             was.name(),
             is.name()
         )),
-        Kind::Time
+        FieldKind::Time
             if was_clean
                 && format
                     .cleanliness(&volume.image)
@@ -307,7 +307,9 @@ fn assign(
         {
             Some(format!("SVR4 reads {} instead; set that too", wide.name()))
         }
-        _ if spot.place.at == format.sb_at && format.wound.is_none() => volume.format.wound.clone(),
+        _ if spot.place.at == format.sb_at && format.bad_superblock.is_none() => {
+            volume.format.bad_superblock.clone()
+        }
         _ => None,
     };
     let warning = warning.or(view::remark(volume, &spot.place, &after, &now).warning);

@@ -83,7 +83,7 @@ fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             .find(|container| !container.is_compression())
             .map(|container| container.name()),
         sector_order: session.disk.lens.order,
-        caution: format.caution(),
+        caution: format.write_warning(),
         state: state.map(|state| state.text),
         volume,
     }))
@@ -170,7 +170,7 @@ impl Tell for Info<'_> {
         rows.extend([
             ("labels", labels.collect::<Vec<_>>().join(", ")),
             ("state", self.state.unwrap_or_default().into()),
-            ("damage", format.wound.clone().unwrap_or_default()),
+            ("damage", format.bad_superblock.clone().unwrap_or_default()),
             ("caution", self.caution.clone().unwrap_or_default()),
         ]);
         let rows = rows.into_iter().filter(|(_, value)| !value.is_empty());

@@ -67,7 +67,7 @@ fn mount(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if session.opening.access == Access::Write {
         session.disk.need_writable()?;
         session.need_safe_allocation(args.has("--force"))?;
-        notes = session.upkeep_warnings();
+        notes = session.guard_warnings();
     }
     Ok(Reply::default().note(notes).asking(Request::Mount(folder)))
 }

@@ -205,14 +205,14 @@ fn replay(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
     let image = &mut session.volume.image;
     let Some((_, pending)) = format.family.pending_log(&format, image) else {
         let other = format
-            .upkeep
+            .guards
             .iter()
-            .find(|upkeep| upkeep.log == Some(Log::Foreign));
+            .find(|guard| guard.log == Some(Log::Foreign));
         return match other {
-            Some(upkeep) => refuse!(
+            Some(guard) => refuse!(
                 Unsupported,
                 "this volume's log is not one that can be replayed: {}",
-                upkeep.text
+                guard.text
             ),
             None => Ok(Reply::of(Replayed {
                 bytes: 0,

@@ -8,7 +8,7 @@ use crate::command::row::{Command, Effect, row};
 use crate::command::{Io, Line, Reply, Request, Session, table};
 use crate::layout::{Block, Ino};
 use crate::recover::Report;
-use crate::teach::trace::{self, Step, Trace};
+use crate::teach::trace::{self, Trace, TraceStep};
 use crate::volume::Volume;
 use serde::Serialize;
 
@@ -89,7 +89,7 @@ fn operation_steps(
     command: &Command,
     words: &[Word],
     io: &mut Io,
-) -> Result<Vec<Step>> {
+) -> Result<Vec<TraceStep>> {
     let args = Args::new(command, words.to_vec(), "")?;
     let before = session.volume.with_image(session.volume.image.snapshot());
     let mark = session.volume.image.mark();
@@ -156,13 +156,13 @@ impl<'a> Traced<'a> {
     fn of(trace: &'a Trace, volume: &Volume, crash: Option<&'a Report>) -> Self {
         let told = |(
             step,
-            Step {
+            TraceStep {
                 text,
                 details,
                 spot,
                 ..
             },
-        ): (usize, &'a Step)| Told {
+        ): (usize, &'a TraceStep)| Told {
             step,
             text,
             details,

@@ -6,6 +6,7 @@ use crate::base::{Bits, Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Severity};
 use crate::format::{Allocator, Audit, Format, FreeSpace, Place, Usage, Verdict};
+use crate::format::{Family, Rules, Structure};
 use crate::layout::{self, Block, Field, Ino, Layout};
 use std::ops::Range;
 
@@ -27,9 +28,19 @@ pub struct Bitmap {
 }
 
 impl Bitmap {
+    /// A map at byte `at` in which bit n stands for block n, or inode n.
+    pub fn new(field: Field, at: Offset, counts: Range<u64>) -> Bitmap {
+        Bitmap {
+            field,
+            at,
+            first: 0,
+            counts,
+        }
+    }
+
     /// A byte in which all eight are in use.
     fn full(&self) -> u8 {
-        if self.field.kind == layout::Kind::FreeMap {
+        if self.field.kind == layout::FieldKind::FreeMap {
             0
         } else {
             0xff
@@ -90,7 +101,7 @@ impl Bitmap {
     }
 
     fn mark(&self, image: &mut Image, n: u64, free: bool) -> Result<()> {
-        let noun = if self.field.kind == layout::Kind::InodeMap {
+        let noun = if self.field.kind == layout::FieldKind::InodeMap {
             "inode"
         } else {
             "block"
@@ -147,7 +158,25 @@ pub struct Maps {
     pub wasted_inode: Severity,
 }
 
+/// Maps are a whole family by themselves, where it has no other structure and no rule of its own.
+impl Family for Maps {
+    fn allocator(&self) -> &dyn Allocator {
+        self
+    }
+}
+impl Structure for Maps {}
+impl Rules for Maps {}
+
 impl Maps {
+    /// A map of blocks alone.
+    pub fn of(blocks: Bitmap) -> Maps {
+        Maps {
+            blocks,
+            inodes: None,
+            wasted_inode: Severity::Error,
+        }
+    }
+
     /// For an exercise: marks the last free inode used.
     pub fn waste_inode(&self, image: &mut Image) -> Result<String> {
         let last = |map: &Bitmap| map.read(image).0.previous(map.counts.end, true);

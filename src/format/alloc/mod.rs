@@ -47,12 +47,12 @@ pub struct Usage {
     pub attribute_dirs: Bits,
 }
 
-/// What the record of free space has to say of the blocks that it leaves out.
+/// What the free list or the maps show about the blocks that are neither in use nor free.
 #[derive(Default)]
 pub struct Verdict {
     /// Those that are free after all, by a count or by a piece of the list that was cut off.
     pub free: Bits,
-    /// Whether it is too broken to vouch for the others.
+    /// Whether the list or the maps are so damaged that the other blocks may be free too.
     pub broken: bool,
 }
 
@@ -105,7 +105,8 @@ pub trait Allocator {
         block: Block,
     ) -> Option<Offset>;
 
-    /// Whether files have lost the missing blocks, or this record has. Only `written` are read.
+    /// Tells which missing blocks were dropped by the free list, and not by a file. Only the blocks
+    /// in `written` are read.
     fn judge_missing(&self, audit: &Audit, written: &Bits) -> Verdict;
 
     /// Checks the list or the maps themselves. Tells whether the missing blocks are still to be

@@ -4,6 +4,9 @@
 //! indirect block, which is an array of addresses; these name data (single indirection) or further
 //! indirect blocks (double and triple). So an address of *depth* d stands for nindir^d blocks of
 //! the file. Address 0 at any depth is a hole: nothing is stored, and it reads as zeros.
+//!
+//! The layers above see only [`Pointer`]s. Each has its own `span` and `units`, so that a map whose
+//! entries cover runs of blocks can be walked in the same way.
 
 pub mod walk;
 
@@ -140,12 +143,12 @@ pub struct Pointer {
     /// is allocated but was never written, and reads as zeros.
     pub signed: bool,
     pub unwritten: bool,
-    pub fault: Option<Fault>,
+    pub fault: Option<BadAddress>,
 }
 
 /// Why an address cannot be followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum BadAddress {
     OutOfRange,
     /// It names an indirect block that leads to it.
     Loop,
@@ -154,13 +157,13 @@ pub enum Fault {
     Unreadable,
 }
 
-impl Fault {
+impl BadAddress {
     pub fn text(self) -> &'static str {
         match self {
-            Fault::OutOfRange => "lies outside the data area",
-            Fault::Loop => "leads back to itself",
-            Fault::Repeated => "is named twice by this file",
-            Fault::Unreadable => "is unreadable",
+            BadAddress::OutOfRange => "lies outside the data area",
+            BadAddress::Loop => "leads back to itself",
+            BadAddress::Repeated => "is named twice by this file",
+            BadAddress::Unreadable => "is unreadable",
         }
     }
 }
@@ -374,7 +377,7 @@ impl Format {
         let bad =
             pointer.block != Block::HOLE && !self.is_data(pointer.block, pointer.units.into());
         Pointer {
-            fault: bad.then_some(Fault::OutOfRange),
+            fault: bad.then_some(BadAddress::OutOfRange),
             ..pointer
         }
     }

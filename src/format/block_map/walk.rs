@@ -1,6 +1,6 @@
 //! Following a block map: to one block (bmap), or through all of them.
 
-use super::{Fault, Pointer, WHOLE_FILE};
+use super::{BadAddress, Pointer, WHOLE_FILE};
 use crate::base::{Result, damage, refuse};
 use crate::disk::Image;
 use crate::format::{Format, Inode};
@@ -131,7 +131,7 @@ impl Walk<'_> {
             Ok(())
         } else if !pointer.in_inode && self.above.contains(&pointer.block) {
             visit(&Pointer {
-                fault: Some(Fault::Loop),
+                fault: Some(BadAddress::Loop),
                 ..pointer
             })
             .map(drop)
@@ -150,11 +150,11 @@ impl Walk<'_> {
         let format = self.format;
         let depth = usize::from(pointer.depth);
         let read = if !self.entered.insert(pointer.block) {
-            Err(Fault::Repeated)
+            Err(BadAddress::Repeated)
         } else {
             self.image
                 .bytes(format.block_at(pointer.block), format.block_size)
-                .map_err(|_| Fault::Unreadable)
+                .map_err(|_| BadAddress::Unreadable)
         };
         let wanted = visit(&Pointer {
             fault: read.as_ref().err().copied(),

@@ -1,7 +1,7 @@
 //! The entries of a directory as fields, for the panes and for `set`.
 
 use super::DirFormat;
-use crate::layout::{Field, Kind, Slot};
+use crate::layout::{Field, FieldKind, Slot};
 
 const TYPES: &[(u64, &str)] = &[
     (0, "unknown"),
@@ -32,27 +32,27 @@ impl DirFormat {
                 (
                     "ino",
                     self.ino,
-                    Kind::Ino,
+                    FieldKind::Ino,
                     "The inode that this name stands for. 0 marks an unused entry, whose old name \
                      stays.",
                 ),
                 (
                     "reclen",
                     self.reclen,
-                    Kind::Number,
+                    FieldKind::Number,
                     "Bytes from this record to the next. The last of a chunk takes all that is \
                      left.",
                 ),
                 (
                     "type",
                     self.kind,
-                    Kind::Choice(TYPES),
+                    FieldKind::Choice(TYPES),
                     "The file's type, repeated here so that a listing need not read the inode.",
                 ),
                 (
                     "namlen",
                     self.namlen,
-                    Kind::Number,
+                    FieldKind::Number,
                     "The length of the name, without its NUL.",
                 ),
                 (
@@ -62,7 +62,7 @@ impl DirFormat {
                         width: name_len,
                         ..self.ino
                     },
-                    Kind::Text,
+                    FieldKind::Text,
                     "The name, padded with NULs. An inode does not know its names: they are only \
                      here.",
                 ),

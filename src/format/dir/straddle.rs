@@ -7,7 +7,7 @@
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::{Entry, Format, Inode};
-use crate::layout::{Field, Kind, Lbn};
+use crate::layout::{Field, FieldKind, Lbn};
 
 impl Format {
     pub fn entries_straddle(&self) -> bool {
@@ -82,7 +82,7 @@ impl Format {
         let rest = Field::new(
             "name_end",
             skip,
-            Kind::Text,
+            FieldKind::Text,
             "The end of a name whose entry starts in the block before.",
         );
         let placed = self.dir.fields(&bytes).into_iter().map(|field| {

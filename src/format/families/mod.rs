@@ -1,8 +1,8 @@
-//! What a family of file systems must say about itself.
+//! The families of file systems, a folder each.
 //!
-//! A family is one folder, and one line in [`FAMILIES`]. Its type implements [`Family`], which has
-//! three parts: where things lie ([`Anatomy`]), how space is given out ([`Allocator`]) and what it
-//! means to be sound ([`Rules`]). Most methods have a default that suits a simple file system.
+//! A family is a choice of parts, which it puts together in a [`Format`]. Its [`Driver`] finds and
+//! makes volumes. Its type implements [`Family`], which says where its own structures lie
+//! ([`Structure`]) and when they are sound ([`Rules`]). Every method but `allocator` has a default.
 
 pub mod classic;
 pub mod ffs;
@@ -12,7 +12,11 @@ pub mod raw;
 pub mod v1;
 pub mod xv6;
 
-use super::{Allocator, Anatomy, Format, Hints, Recipe, Rules};
+#[cfg(feature = "sample-family")]
+#[path = "../../../tests/sample_family/mod.rs"]
+mod sample;
+
+use super::{Allocator, Format, Hints, Recipe, Rules, Structure};
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -32,7 +36,7 @@ pub(super) const FAMILIES: &[Driver] = &[
 ];
 
 /// A value of the type holds one volume's own numbers.
-pub trait Family: Anatomy + Rules + Any + Send + Sync {
+pub trait Family: Structure + Rules + Any + Send + Sync {
     fn allocator(&self) -> &dyn Allocator;
 
     /// The same volume, read again because its super-block has been edited.
@@ -40,22 +44,22 @@ pub trait Family: Anatomy + Rules + Any + Send + Sync {
         None
     }
 
-    /// Whether a longer look bears out a format that the user has named.
-    fn is_borne_out(&self, _format: &Format, _image: &Image) -> bool {
+    /// Whether any directory confirms a format that the user has named. This may read the whole i-list.
+    fn is_confirmed(&self, _format: &Format, _image: &Image) -> bool {
         false
     }
 
-    /// Whatever mkfs does once the root is there.
-    fn furnish(&self, _format: &Format, _image: &mut Image, _now: Seconds) -> Result<()> {
+    /// Writes the inodes that mkfs adds once the root directory exists.
+    fn finish_mkfs(&self, _format: &Format, _image: &mut Image, _now: Seconds) -> Result<()> {
         Ok(())
     }
 
-    /// Its own rows of `info`.
+    /// The rows that this family adds to `info`.
     fn facts(&self, _format: &Format, _image: &Image) -> Vec<(&'static str, String)> {
         Vec::new()
     }
 
-    /// What, beside the format and the dialect, the options must say to open the volume so.
+    /// What else must be named, beside the format and the dialect, to open the volume in this way.
     fn detail(&self) -> Option<String> {
         None
     }
@@ -124,26 +128,26 @@ impl Driver {
 
 /// A volume's family. By default there is none, and the volume is only bytes.
 #[derive(Clone)]
-pub struct Member(Arc<dyn Family>);
+pub struct FamilyRef(Arc<dyn Family>);
 
-impl Member {
-    pub(super) fn new(family: impl Family) -> Member {
-        Member(Arc::new(family))
+impl FamilyRef {
+    pub(super) fn new(family: impl Family) -> FamilyRef {
+        FamilyRef(Arc::new(family))
     }
 
-    /// For a family to get its own type back.
+    /// The family as its own type, if it is of that type.
     pub(super) fn as_a<F: Family>(&self) -> Option<&F> {
         (&*self.0 as &dyn Any).downcast_ref()
     }
 }
 
-impl Default for Member {
-    fn default() -> Member {
-        Member::new(raw::Raw)
+impl Default for FamilyRef {
+    fn default() -> FamilyRef {
+        FamilyRef::new(raw::Raw)
     }
 }
 
-impl std::ops::Deref for Member {
+impl std::ops::Deref for FamilyRef {
     type Target = dyn Family;
 
     fn deref(&self) -> &dyn Family {

@@ -4,7 +4,7 @@ use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::fault::Faults;
 use crate::format::{
-    Allocator, Anatomy, Audit, Family, Format, FreeSpace, Hints, Role, Rules, Usage, Verdict,
+    Allocator, Audit, Family, Format, FreeSpace, Hints, Role, Rules, Structure, Usage, Verdict,
 };
 use crate::layout::{Block, Ino};
 use std::ops::Range;
@@ -38,7 +38,7 @@ impl Family for Raw {
     }
 }
 
-impl Anatomy for Raw {
+impl Structure for Raw {
     fn regions(&self, _: &Format) -> Vec<(Role, Range<u64>)> {
         Vec::new()
     }

@@ -6,7 +6,7 @@ use crate::base::time::{Clock, Seconds};
 use crate::disk::Offset;
 use crate::format::{FileType, Inode, ModeStyle};
 use crate::layout::{Block, Ino, Layout, Slot};
-use crate::layout::{Field, Kind};
+use crate::layout::{Field, FieldKind};
 use std::ops::Range;
 
 /// SVR4 marks with this the inodes whose mode and owner lie in its wider fields.
@@ -75,7 +75,7 @@ pub struct InodeCodec {
 impl InodeCodec {
     /// Looks the fields up once, so that a scan of a million inodes never does.
     pub fn new(layout: Layout, types: [FileType; 16]) -> InodeCodec {
-        let is_map = |field: &&Field| field.kind == Kind::Address && field.name != "extb";
+        let is_map = |field: &&Field| field.kind == FieldKind::Address && field.name != "extb";
         let slot = |name| layout.optional(name);
         let known_as = |alias| {
             let field = layout.fields.iter().find(|field| field.answers_to(alias));

@@ -1,7 +1,7 @@
 //! The fields that the inodes of most families have.
 
 use crate::layout::Field;
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 
 pub const MODE: Field = Field::new(
     "mode",

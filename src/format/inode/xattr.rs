@@ -4,7 +4,7 @@
 //! a value that starts at the next multiple of 8.
 
 use crate::base::{Result, refuse, text};
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 use crate::layout::{Field, Order};
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! What the inodes say of a volume, for a probe that cannot take the super-block at its word.
+//! Scans of the inodes, for a probe that cannot rely on the super-block.
 
 use super::{dots_of, root_evidence};
 use crate::base::Bits;
@@ -91,10 +91,10 @@ pub fn has_root(format: &Format, image: &Image) -> bool {
     root_evidence(format, image, &mut Evidence::default())
 }
 
-/// `format` with what its directories say for it added to `evidence`. If none bears it out, it is in doubt.
-pub fn heard(format: Format, image: &Image, mut evidence: Evidence) -> Format {
+/// Adds the tests of the directories to `evidence`. If no directory confirms the format, it is in doubt.
+pub fn with_evidence(format: Format, image: &Image, mut evidence: Evidence) -> Format {
     let rooted = root_evidence(&format, image, &mut evidence);
-    evidence.strong = rooted && format.wound.is_none();
+    evidence.strong = rooted && format.bad_superblock.is_none();
     evidence.confirmed = rooted
         || another_directory(&format, image, &mut evidence)
         || root_block(&format, image, &mut evidence);

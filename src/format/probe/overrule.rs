@@ -1,4 +1,4 @@
-//! The user's word against the evidence.
+//! A format that the user has named is compared with the one that detection finds.
 //!
 //! A format that is named is read as named, however little fits: that is how a badly damaged
 //! volume is opened. But a slip of the finger must not let `repair` make the disk fit the name.
@@ -31,7 +31,7 @@ impl Format {
 
 /// Records on `named` what speaks against it. `unasked` is what is found when nothing is named.
 pub fn question(image: &Image, named: &mut Format, unasked: &[Found]) {
-    named.evidence.confirmed = named.evidence.confirmed || named.family.is_borne_out(named, image);
+    named.evidence.confirmed = named.evidence.confirmed || named.family.is_confirmed(named, image);
     let found = || {
         unasked
             .iter()

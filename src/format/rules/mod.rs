@@ -1,4 +1,4 @@
-//! What a family demands of its own structures, and how it mends and spoils them.
+//! The rules for a family's own structures: how they are checked, mended, and damaged for an exercise.
 //!
 //! The passes over inodes, names and the tree are the same for all, and read [`super::Quirks`].
 
@@ -39,7 +39,7 @@ pub struct LoggedWrite {
     pub home: Option<Block>,
 }
 
-/// Faults so even that they are more likely a dialect.
+/// Faults that are spread so evenly that an unknown dialect explains them better than damage does.
 pub struct Pattern {
     pub kinds: Vec<Kind>,
     /// "31 of the 32 directories break the same rule"
@@ -77,7 +77,7 @@ pub trait Rules {
     }
 
     /// The fix for a super-block that is unusable.
-    fn heal(&self, format: &Format) -> Option<Fix> {
+    fn superblock_fix(&self, format: &Format) -> Option<Fix> {
         Some(Fix::Geometry {
             first_data: format.data.start,
             fsize: format.size,
@@ -145,7 +145,7 @@ pub trait Rules {
     }
 
     /// Plants one of those, or a bad super-block, and returns the line for the answer key.
-    fn spoil(
+    fn plant_fault(
         &self,
         format: &Format,
         _image: &mut Image,
@@ -202,14 +202,14 @@ impl Format {
             .map(|()| old)
     }
 
-    pub(super) fn spoil_size(&self, image: &mut Image, name: &str) -> Result<String> {
+    pub(super) fn plant_zero_size(&self, image: &mut Image, name: &str) -> Result<String> {
         let old = self.change_number(image, self.sb_at, self.sb.slot(name), |_| 0)?;
         Ok(format!(
             "{name} of the super-block became 0; `set sb {name}={old}` mends it"
         ))
     }
 
-    pub(super) fn spoil_total(
+    pub(super) fn plant_wrong_total(
         &self,
         image: &mut Image,
         total: Slot,

@@ -18,9 +18,10 @@ impl std::fmt::Display for Doubt {
     }
 }
 
-/// Something on the volume that its own system keeps in step with every write, and we do not.
+/// A structure, such as a log or a snapshot, that the volume's own system updates with every write
+/// and that inumber does not update.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Upkeep {
+pub struct WriteGuard {
     pub text: &'static str,
     pub log: Option<Log>,
     /// Whether `repair` needs `--force`, and whether making or removing a file does.
@@ -35,16 +36,20 @@ pub enum Log {
     Foreign,
 }
 
-impl Upkeep {
-    pub const SNAPSHOTS: Upkeep = Upkeep {
+impl WriteGuard {
+    pub const SNAPSHOTS: WriteGuard = WriteGuard {
         text: "it has snapshots, which a write would silently change",
         log: None,
         bars_repair: true,
         bars_allocation: true,
     };
 
-    pub(in crate::format) const fn log(log: Log, bars_repair: bool, text: &'static str) -> Upkeep {
-        Upkeep {
+    pub(in crate::format) const fn log(
+        log: Log,
+        bars_repair: bool,
+        text: &'static str,
+    ) -> WriteGuard {
+        WriteGuard {
             text,
             log: Some(log),
             bars_repair,
@@ -55,6 +60,6 @@ impl Upkeep {
 
 impl crate::format::Format {
     pub fn has_log(&self, log: Log) -> bool {
-        self.upkeep.iter().any(|upkeep| upkeep.log == Some(log))
+        self.guards.iter().any(|guard| guard.log == Some(log))
     }
 }

@@ -47,7 +47,7 @@ pub enum Standing {
     Unused,
 }
 
-pub trait Anatomy {
+pub trait Structure {
     /// The blocks that each fixed part of the volume takes.
     fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
         let first = (format.sb_at - format.start) / format.unit;
@@ -165,7 +165,7 @@ pub trait Anatomy {
 
     /// The bytes in which the volume describes itself, inodes and directories aside. A pending log
     /// holds names, and is included if `with_log`.
-    fn book_keeping(
+    fn metadata_bytes(
         &self,
         format: &Format,
         _image: &Image,
@@ -227,8 +227,8 @@ impl Format {
         Place::new(Shape::Super, self.sb_at, self.sb.len as u64)
     }
 
-    pub(super) fn is_wounded_at(&self, place: &Place) -> bool {
-        place.at == self.sb_at && self.wound.is_some()
+    pub(super) fn is_bad_superblock(&self, place: &Place) -> bool {
+        place.at == self.sb_at && self.bad_superblock.is_some()
     }
 
     pub fn inode_place(&self, ino: Ino) -> Place {

@@ -143,7 +143,7 @@ impl Place {
     /// Its bytes as a free map whose first bit stands for block `first`.
     pub fn free_map(&self, first: u64) -> Layout {
         let meaning = "A bit for each block of the volume, set when it is free.";
-        let bits = Field::new("bfree", 0, crate::layout::Kind::FreeMap, meaning)
+        let bits = Field::new("bfree", 0, crate::layout::FieldKind::FreeMap, meaning)
             .times(self.len as usize * 8);
         Layout::pack(
             "",

@@ -3,10 +3,10 @@
 
 use super::fit::{Score, Setting};
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Work};
+use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Bits, Result};
 use crate::check::pass1::interpret::interpret;
-use crate::fault::{Fault, Kind, Mention, Step};
+use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::{Inode, Pointer};
 use crate::layout::{Block, Ino};
 use std::collections::HashMap;
@@ -27,10 +27,10 @@ struct Remedy {
     lead: Score,
 }
 
-impl Scene<'_> {
+impl PassResults<'_> {
     /// The inodes that the check has found fault with, as they must have been meant.
-    pub(super) fn culprits(&self, book: &Casebook) -> Vec<Inode> {
-        let marked = book.faults.inodes.iter().take(4 * MAX_DISPUTES);
+    pub(super) fn culprits(&self, recorder: &Recorder) -> Vec<Inode> {
+        let marked = recorder.faults.inodes.iter().take(4 * MAX_DISPUTES);
         let inodes = marked
             .filter_map(|n| self.volume.inode(Ino::clamped(n)).ok())
             .filter(|inode| !inode.is_free());
@@ -81,15 +81,15 @@ impl Scene<'_> {
 }
 
 /// Whether `pointer` could be made to name `block`. A run of fragments may overlap the present one.
-fn is_available(scene: &Scene, pool: &Pool, pointer: &Pointer, block: Block) -> bool {
+fn is_available(passes: &PassResults, pool: &Pool, pointer: &Pointer, block: Block) -> bool {
     let units = u64::from(pointer.units);
     let own = |unit: u64| {
         pointer.run().contains(&unit)
-            && !scene.survey.shared.has(unit)
-            && !scene.space.free.has(unit)
+            && !passes.survey.shared.has(unit)
+            && !passes.space.free.has(unit)
     };
     block != pointer.block
-        && scene.format.is_data(block, units)
+        && passes.format.is_data(block, units)
         && block
             .run(units)
             .all(|unit| pool.blocks.has(unit) || own(unit))
@@ -100,16 +100,16 @@ fn one_bit_apart(a: Block, b: Block) -> bool {
 }
 
 /// How well a hole suits the place. A set bit in an unused address is the commonest flip of all.
-fn as_hole(scene: &Scene, setting: &Setting) -> Option<Score> {
+fn as_hole(passes: &PassResults, setting: &Setting) -> Option<Score> {
     let Setting {
         inode,
         pointer,
         before,
         after,
     } = setting;
-    let covered = scene.volume.covered(pointer);
+    let covered = passes.volume.covered(pointer);
     let touches = |other: &Pointer| {
-        let theirs = scene.volume.covered(other);
+        let theirs = passes.volume.covered(other);
         other.depth == 0 && (theirs.end == covered.start || covered.end == theirs.start)
     };
     match pointer.block.0.is_power_of_two() {
@@ -121,7 +121,7 @@ fn as_hole(scene: &Scene, setting: &Setting) -> Option<Score> {
 }
 
 fn remedy(
-    scene: &Scene,
+    passes: &PassResults,
     pool: &Pool,
     mistaken: &Bits,
     few: &[Block],
@@ -139,8 +139,8 @@ fn remedy(
         .collect();
     blocks.sort_unstable();
     blocks.dedup();
-    blocks.retain(|&block| is_available(scene, pool, &pointer, block));
-    let only = scene.missing.count() == u64::from(pointer.units);
+    blocks.retain(|&block| is_available(passes, pool, &pointer, block));
+    let only = passes.missing.count() == u64::from(pointer.units);
     let score = |block| {
         let fit = setting.fit(pool, block);
         // A wrong bit in the free list leaves the same picture, so the block must suit the file
@@ -150,7 +150,7 @@ fn remedy(
         } else {
             3
         };
-        let rival = if scene.is_shared(&pointer) {
+        let rival = if passes.is_shared(&pointer) {
             now - 1
         } else {
             now
@@ -162,7 +162,7 @@ fn remedy(
     };
     // Mending the addresses that it seems to hold would spoil another block's data.
     let is_data = pointer.depth > 0 && now < 0 && mistaken.has(pointer.block.0);
-    let hole = as_hole(scene, &setting)
+    let hole = as_hole(passes, &setting)
         .max(is_data.then_some(now + 2))
         .filter(|&score| score > now + 1)
         .map(|score| (score, Block::HOLE));
@@ -179,22 +179,23 @@ fn remedy(
     })
 }
 
-pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
     let mut few: Vec<Block> = pool
         .blocks
         .iter()
-        .take(FEW * scene.format.frag() as usize + 1)
+        .take(FEW * passes.format.frag() as usize + 1)
         .map(Block)
         .collect();
-    few.truncate(if few.len() > FEW * scene.format.frag() as usize {
+    few.truncate(if few.len() > FEW * passes.format.frag() as usize {
         0
     } else {
         few.len()
     });
     let mut disputes = Vec::new();
-    for inode in scene.culprits(book) {
-        disputes.extend(scene.settings(&inode, |pointer| {
-            scene.is_disputed(pointer) || pointer.depth > 0 && book.mistaken.has(pointer.block.0)
+    for inode in passes.culprits(recorder) {
+        disputes.extend(passes.settings(&inode, |pointer| {
+            passes.is_disputed(pointer)
+                || pointer.depth > 0 && recorder.mistaken.has(pointer.block.0)
         })?);
         if disputes.len() > MAX_DISPUTES {
             return Ok(());
@@ -202,7 +203,7 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     }
     let mut remedies: Vec<Remedy> = disputes
         .into_iter()
-        .filter_map(|setting| remedy(scene, pool, &book.mistaken, &few, setting))
+        .filter_map(|setting| remedy(passes, pool, &recorder.mistaken, &few, setting))
         .collect();
     // A wrong indirect block makes false claims on other files' blocks, so it goes first and alone.
     let deepest = remedies
@@ -213,7 +214,7 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     let mut rivals = HashMap::<Block, Vec<Score>>::new();
     for remedy in remedies
         .iter()
-        .filter(|remedy| scene.is_shared(&remedy.setting.pointer))
+        .filter(|remedy| passes.is_shared(&remedy.setting.pointer))
     {
         rivals
             .entry(remedy.setting.pointer.block)
@@ -235,9 +236,9 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
         }
         if remedy.lead > 0
             && (remedy.block == Block::HOLE
-                || is_available(scene, pool, &remedy.setting.pointer, remedy.block))
+                || is_available(passes, pool, &remedy.setting.pointer, remedy.block))
         {
-            record(pool, book, &remedy);
+            record(pool, recorder, &remedy);
         }
     }
     Ok(())
@@ -245,7 +246,7 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
 
 fn record(
     pool: &mut Pool,
-    book: &mut Casebook,
+    recorder: &mut Recorder,
     &Remedy {
         setting,
         block,
@@ -284,8 +285,8 @@ fn record(
     }
     pool.take(&blocks);
     let work = Work::Store(ino, vec![(pointer.at, pointer.width, block.0)]);
-    let fix = book.propose(
-        Step::Address { ino, block },
+    let fix = recorder.propose(
+        Rebuilding::Address { ino, block },
         Plan {
             work,
             confidence,
@@ -296,7 +297,7 @@ fn record(
     let fault = Fault::error(Kind::BadBlock, pointer.at, fix)
         .ino(ino)
         .blocks(old, 1);
-    book.faults.amend(fault, &why, || {
+    recorder.faults.amend(fault, &why, || {
         format!(
             "inode {} names block {old}, which is not its own",
             Mention(ino)

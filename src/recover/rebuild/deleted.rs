@@ -5,7 +5,7 @@
 //! in fifty, which becomes a link of the chain. FFS has only a map, and there the evidence is
 //! indirect blocks and runs.
 
-use super::indirect::{self, Rigour};
+use super::indirect::{self, Strictness};
 use super::pool::Pool;
 use super::{Confidence, Draft, directories, freed, grouping};
 use crate::base::{Bits, Result, text};
@@ -99,7 +99,7 @@ pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let part =
         |which: fn(u64, u64) -> u64| written.combine(&atlas.space.free, 0..format.size, which);
     pool.blocks = part(|written, free| written & !free);
-    let mut found = gather(&mut pool, State::Lost, Rigour::Whole)?;
+    let mut found = gather(&mut pool, State::Lost, Strictness::Whole)?;
     found.append(&mut exact);
     pool.blocks = part(|written, free| written & free);
     let mut list = format.family.allocator().free_list(format, &volume.image);
@@ -132,7 +132,7 @@ pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
         .into_iter()
         .zip(0..)
         .collect();
-    found.extend(gather(&mut pool, State::Free, Rigour::Most)?);
+    found.extend(gather(&mut pool, State::Free, Strictness::Most)?);
     pair_with_names(volume, &pool.placement, &mut found)?;
     Ok(found)
 }
@@ -144,7 +144,7 @@ fn in_order_of_files(mut list: Vec<Block>, placement: &Placement) -> Vec<Block> 
     list
 }
 
-fn gather(pool: &mut Pool, state: State, rigour: Rigour) -> Result<Vec<Candidate>> {
+fn gather(pool: &mut Pool, state: State, strictness: Strictness) -> Result<Vec<Candidate>> {
     let format = pool.volume.format.clone();
     // Directories hold only names, and `scan` lists them.
     let mut names = Bits::default();
@@ -163,7 +163,7 @@ fn gather(pool: &mut Pool, state: State, rigour: Rigour) -> Result<Vec<Candidate
         }
     }
     pool.take(&names);
-    pool.trees = indirect::find(pool, rigour)?;
+    pool.trees = indirect::find(pool, strictness)?;
     let groups = grouping::files(pool, 0)?.into_iter();
     Ok(groups
         .map(|group| {

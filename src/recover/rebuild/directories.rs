@@ -3,11 +3,11 @@
 
 use super::content::Class;
 use super::draft::{Draft, Part};
-use super::indirect::{self, Rigour};
+use super::indirect::{self, Strictness};
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Work};
+use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Bits, Result};
-use crate::fault::{Fault, Kind, Mention, Step};
+use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::{FileType, Format};
 use crate::layout::{Block, Ino};
 use std::collections::{BTreeMap, HashSet};
@@ -41,11 +41,11 @@ pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
 }
 
 /// The lost blocks that start a directory, by the inode that each names.
-pub fn lost_heads(scene: &Scene, pool: &Pool) -> BTreeMap<Ino, Block> {
+pub fn lost_heads(passes: &PassResults, pool: &Pool) -> BTreeMap<Ino, Block> {
     let mut heads = BTreeMap::new();
     for block in pool.blocks.iter().take(MAX_READ).map(Block) {
-        if let [Some(ino), Some(_)] = scene.format.dir.dots(&pool.read(block, 1))
-            && scene.format.has_inode(ino)
+        if let [Some(ino), Some(_)] = passes.format.dir.dots(&pool.read(block, 1))
+            && passes.format.has_inode(ino)
         {
             heads.entry(ino).or_insert(block);
         }
@@ -93,42 +93,47 @@ fn used(pool: &Pool, part: &Part) -> u64 {
 
 /// The directory that the subdirectories named in a block call their parent.
 fn parent_by_dotdot(
-    scene: &Scene,
+    passes: &PassResults,
     pool: &Pool,
     heads: &BTreeMap<Ino, Block>,
     part: &Part,
 ) -> Option<Ino> {
     let bytes = pool.read(part.block, part.units.into());
-    scene
+    passes
         .format
         .dir
-        .list(&bytes[scene.format.likely_first_entry(&bytes)..])
+        .list(&bytes[passes.format.likely_first_entry(&bytes)..])
         .iter()
         .filter(|entry| entry.is_live())
         .find_map(|entry| {
             let head = heads.get(&entry.ino).map(|&block| pool.read(block, 1));
             let head =
-                head.or_else(|| Some(scene.volume.head(&scene.volume.inode(entry.ino).ok()?)))?;
-            let [dot, dotdot] = scene.format.dir.dots(&head);
+                head.or_else(|| Some(passes.volume.head(&passes.volume.inode(entry.ino).ok()?)))?;
+            let [dot, dotdot] = passes.format.dir.dots(&head);
             dotdot.filter(|_| dot == Some(entry.ino))
         })
 }
 
-pub fn propose(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
-    let format = scene.format;
-    let mut heads = lost_heads(scene, pool);
+pub fn propose(
+    passes: &PassResults,
+    trusted: &Bits,
+    pool: &mut Pool,
+    recorder: &mut Recorder,
+) -> Result<()> {
+    let format = passes.format;
+    let mut heads = lost_heads(passes, pool);
     // Where free space is in doubt, a deleted directory looks the same, and only a name tells.
     heads.retain(|ino, block| {
         let wanted =
-            trusted.has(block.0) || scene.graph.dangling.has(ino.number()) || *ino == format.root;
-        wanted && scene.survey.states.get(*ino).is_none() && *ino >= format.root
+            trusted.has(block.0) || passes.graph.dangling.has(ino.number()) || *ino == format.root;
+        wanted && passes.survey.states.get(*ino).is_none() && *ino >= format.root
     });
     if heads.is_empty() {
         return Ok(());
     }
     // Where a large file has no direct addresses, an indirect block lists all of a directory.
     let trees = if format.map.large.is_some() {
-        indirect::find(pool, Rigour::Whole)?
+        indirect::find(pool, Strictness::Whole)?
     } else {
         Vec::new()
     };
@@ -157,7 +162,7 @@ pub fn propose(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
         pool.take(&draft.blocks(format));
         drafts.insert(ino, draft);
     }
-    later_blocks(scene, trusted, pool, &heads, &mut drafts)?;
+    later_blocks(passes, trusted, pool, &heads, &mut drafts)?;
     for (ino, mut draft) in drafts {
         let last = draft.parts[draft.parts.len() - 1];
         draft.size = last.lbn * format.block_size + used(pool, &last);
@@ -177,13 +182,13 @@ pub fn propose(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
             confidence,
             why: why.clone(),
         };
-        let fix = book.propose(Step::Directory { ino, block }, plan, &blocks);
+        let fix = recorder.propose(Rebuilding::Directory { ino, block }, plan, &blocks);
         let fault = Fault::error(Kind::BadInode, format.inode_at(ino), fix).ino(ino);
-        book.faults.amend(fault, &why, || {
+        recorder.faults.amend(fault, &why, || {
             format!("inode {} has been cleared", Mention(ino))
         });
-        for entry in scene.graph.dangling_entries(ino) {
-            book.faults.refix(entry.at, fix);
+        for entry in passes.graph.dangling_entries(ino) {
+            recorder.faults.refix(entry.at, fix);
         }
     }
     Ok(())
@@ -191,20 +196,20 @@ pub fn propose(scene: &Scene, trusted: &Bits, pool: &mut Pool, book: &mut Casebo
 
 /// Gives each other lost block of entries to a directory whose blocks so far are full.
 fn later_blocks(
-    scene: &Scene,
+    passes: &PassResults,
     trusted: &Bits,
     pool: &mut Pool,
     heads: &BTreeMap<Ino, Block>,
     drafts: &mut BTreeMap<Ino, Draft>,
 ) -> Result<()> {
-    let format = scene.format;
+    let format = passes.format;
     let is_later = |pool: &Pool, block: Block| {
         let bytes = pool.read(block, 1);
         trusted.has(block.0)
             && holds_entries(format, &bytes)
             && format.dir.dots(&bytes)[0].is_none()
     };
-    let mut trees = indirect::find(pool, Rigour::Whole)?;
+    let mut trees = indirect::find(pool, Strictness::Whole)?;
     trees.retain(|tree| is_later(pool, tree.data[0].1));
     let mut blocks: Vec<Block> = pool
         .blocks
@@ -248,7 +253,7 @@ fn later_blocks(
             block,
             units,
         };
-        let parent = parent_by_dotdot(scene, pool, heads, &part);
+        let parent = parent_by_dotdot(passes, pool, heads, &part);
         let possible = open
             .iter()
             .filter(|(ino, _)| parent.is_none_or(|parent| parent == **ino));

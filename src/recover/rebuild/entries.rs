@@ -1,9 +1,9 @@
 //! I-numbers in directories that have changed by a bit. The file is then an orphan, and one bit
 //! from it an entry names an inode that is free, or that has a name too many.
 
-use super::{Casebook, Confidence, Plan, Pool, Scene, Work};
+use super::{Confidence, PassResults, Plan, Pool, Recorder, Work};
 use crate::base::{Bits, Result, text};
-use crate::fault::{Fault, Kind, Mention, Step};
+use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::FileType;
 use crate::layout::Ino;
 use crate::volume::{Name, Problems};
@@ -11,9 +11,9 @@ use crate::volume::{Name, Problems};
 /// With more orphans than this, some entry is one bit from one of them by chance.
 const MAX_ORPHANS: u64 = 4;
 
-pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(passes: &PassResults, pool: &Pool, recorder: &mut Recorder) -> Result<()> {
     let few = |orphans: &&Bits| orphans.count() <= MAX_ORPHANS;
-    let orphans: Vec<Ino> = book
+    let orphans: Vec<Ino> = recorder
         .faults
         .culprits(Kind::OrphanInode)
         .filter(few)
@@ -22,33 +22,33 @@ pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
         .map(Ino::clamped)
         .collect();
     // A directory that has lost its inode explains both its orphans and the name that dangles.
-    let is_missed = |ino: &Ino| scene.graph.dangling.has(ino.number());
+    let is_missed = |ino: &Ino| passes.graph.dangling.has(ino.number());
     if orphans.is_empty()
-        || super::directories::lost_heads(scene, pool)
+        || super::directories::lost_heads(passes, pool)
             .keys()
             .any(is_missed)
     {
         return Ok(());
     }
-    let looped = book
+    let looped = recorder
         .faults
         .culprits(Kind::DirLoop)
         .cloned()
         .unwrap_or_default();
     let spare = |ino: Ino| {
         looped.has(ino.number())
-            || scene
+            || passes
                 .survey
                 .states
                 .get(ino)
                 .is_none_or(|state| state.names() > u32::from(state.nlink))
     };
     let mut suspects = Vec::new();
-    for dir in scene.survey.usage.dirs.iter().map(Ino::clamped) {
+    for dir in passes.survey.usage.dirs.iter().map(Ino::clamped) {
         let names =
-            scene
+            passes
                 .volume
-                .list(&scene.volume.inode(dir)?, false, &mut Problems::default())?;
+                .list(&passes.volume.inode(dir)?, false, &mut Problems::default())?;
         for (n, name) in names
             .iter()
             .enumerate()
@@ -65,14 +65,16 @@ pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
     for orphan in orphans {
         let mut own: Vec<_> = suspects
             .iter()
-            .filter(|suspect| suspect.0 == orphan && has_parent(scene, orphan, suspect.2))
+            .filter(|suspect| suspect.0 == orphan && has_parent(passes, orphan, suspect.2))
             .collect();
         own.sort_by_key(|suspect| suspect.1);
         // A freed slot has i-number 0, which is one bit from many, so it needs the neighbours too.
         match own[..] {
-            [only] if only.3.live || only.1 < 0 => record(scene, book, orphan, only.2, &only.3),
+            [only] if only.3.live || only.1 < 0 => {
+                record(passes, recorder, orphan, only.2, &only.3)
+            }
             [best, next, ..] if best.1 < next.1 && best.1 < 0 => {
-                record(scene, book, orphan, best.2, &best.3)
+                record(passes, recorder, orphan, best.2, &best.3)
             }
             _ => {}
         }
@@ -81,8 +83,8 @@ pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<()> {
 }
 
 /// A directory's ".." says where its name was.
-fn has_parent(scene: &Scene, orphan: Ino, dir: Ino) -> bool {
-    let dots = scene.graph.dots.iter().find(|dots| dots.dir == orphan);
+fn has_parent(passes: &PassResults, orphan: Ino, dir: Ino) -> bool {
+    let dots = passes.graph.dots.iter().find(|dots| dots.dir == orphan);
     dots.is_none_or(|dots| dots.found[1].is_some_and(|(parent, _)| parent == dir))
 }
 
@@ -100,8 +102,8 @@ fn distance(names: &[Name], n: usize, orphan: Ino) -> i64 {
     from(orphan) - from(names[n].ino)
 }
 
-fn record(scene: &Scene, book: &mut Casebook, orphan: Ino, dir: Ino, name: &Name) {
-    let unlinked = scene
+fn record(passes: &PassResults, recorder: &mut Recorder, orphan: Ino, dir: Ino, name: &Name) {
+    let unlinked = passes
         .survey
         .states
         .get(orphan)
@@ -109,7 +111,7 @@ fn record(scene: &Scene, book: &mut Casebook, orphan: Ino, dir: Ino, name: &Name
     if unlinked {
         return;
     }
-    let slot = scene.format.dir.ino;
+    let slot = passes.format.dir.ino;
     let why = format!(
         "inode {orphan} has no name, and is one bit from the {} in the entry `{}`",
         name.ino,
@@ -124,12 +126,12 @@ fn record(scene: &Scene, book: &mut Casebook, orphan: Ino, dir: Ino, name: &Name
         confidence: Confidence::Likely,
         why: why.clone(),
     };
-    let fix = book.propose(Step::Entry { ino: orphan }, plan, &Bits::default());
+    let fix = recorder.propose(Rebuilding::Entry { ino: orphan }, plan, &Bits::default());
     let fault = Fault::error(Kind::BadDirent, name.at, fix)
         .ino(dir)
         .with(name.ino);
-    book.faults.amend(fault, &why, || {
+    recorder.faults.amend(fault, &why, || {
         format!("directory {} has a wrong i-number", Mention(dir))
     });
-    book.faults.refix(scene.format.inode_at(orphan), fix);
+    recorder.faults.refix(passes.format.inode_at(orphan), fix);
 }

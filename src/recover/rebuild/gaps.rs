@@ -8,11 +8,11 @@ use super::content::Class;
 use super::directories::holds_entries;
 use super::indirect::Tree;
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Work};
+use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Bits, Result, text};
 use crate::check::pass1::interpret::interpret;
 use crate::disk::SECTOR;
-use crate::fault::{Fault, Fix, Kind, Mention, Step};
+use crate::fault::{Fault, Fix, Kind, Mention, Rebuilding};
 use crate::format::{Inode, Pointer};
 use crate::layout::Block;
 
@@ -48,7 +48,7 @@ struct Filler {
 }
 
 struct File<'a> {
-    scene: &'a Scene<'a>,
+    passes: &'a PassResults<'a>,
     inode: Inode,
     gaps: Vec<Gap>,
     /// Units that its block count has and its addresses lack, where there is such a count.
@@ -58,10 +58,10 @@ struct File<'a> {
 }
 
 impl<'a> File<'a> {
-    fn survey(scene: &'a Scene, inode: Inode) -> File<'a> {
-        let format = scene.format;
+    fn survey(passes: &'a PassResults, inode: Inode) -> File<'a> {
+        let format = passes.format;
         let mut file = File {
-            scene,
+            passes,
             inode,
             gaps: Vec::new(),
             deficit: None,
@@ -88,7 +88,7 @@ impl<'a> File<'a> {
     }
 
     fn level(&mut self, pointers: Vec<Pointer>) {
-        let Scene { volume, format, .. } = *self.scene;
+        let PassResults { volume, format, .. } = *self.passes;
         let empty_block = pointers
             .iter()
             .all(|pointer| !pointer.in_inode && pointer.block == Block::HOLE);
@@ -142,7 +142,7 @@ impl<'a> File<'a> {
 
     /// What in the pool could fill a gap, in the order in which it would have been given out.
     fn fillers(&self, pool: &Pool, gap: &Gap) -> Vec<Filler> {
-        let format = self.scene.format;
+        let format = self.passes.format;
         let of_tree = |tree: &Tree| {
             let (last_lbn, last) = tree.data[tree.data.len() - 1];
             Filler {
@@ -208,7 +208,7 @@ impl<'a> File<'a> {
 
     /// Whether the file would end just where the zeros begin, with `filler` last.
     fn ends_right(&self, pool: &Pool, gap: &Gap, filler: &Filler) -> Option<bool> {
-        let format = self.scene.format;
+        let format = self.passes.format;
         let lbn = gap.first.lbn + (gap.slots - 1) * gap.first.span + filler.last_lbn;
         let room = u64::from(format.units_at(self.inode.size, lbn)) * format.unit;
         match self
@@ -233,7 +233,7 @@ impl<'a> File<'a> {
         let exactly = fillers.len() == chosen.len();
         let continues = gap.before.is_some_and(|before| {
             let early = if gap.first.lbn == 0 {
-                self.scene.format.map.depths.len()
+                self.passes.format.map.depths.len()
             } else {
                 0
             };
@@ -263,7 +263,7 @@ impl<'a> File<'a> {
         );
         let theirs = continues
             || flipped && leads_on
-            || exactly && (self.deficit.is_some() || self.scene.graph.dangling.is_empty());
+            || exactly && (self.deficit.is_some() || self.passes.graph.dangling.is_empty());
         if !(is_loss && theirs && orderly) || ends_right == Some(false) {
             return None;
         }
@@ -330,24 +330,24 @@ struct Filling {
     why: String,
 }
 
-pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
+pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
     let mut proposals = Vec::new();
     let mut tries = MAX_TRIES
         .checked_div(pool.blocks.count())
         .map_or(0, |tries| tries.max(64));
-    for &ino in scene.survey.gappy.iter() {
+    for &ino in passes.survey.gappy.iter() {
         if tries == 0 {
             break;
         }
-        scene.volume.progress.advance(0)?;
+        passes.volume.progress.advance(0)?;
         let inode = interpret(
-            scene.volume,
-            &scene.space.free,
-            scene.volume.inode(ino)?,
+            passes.volume,
+            &passes.space.free,
+            passes.volume.inode(ino)?,
             &mut |_, _, _| (),
         );
         let Some(file) = inode
-            .map(|inode| File::survey(scene, inode))
+            .map(|inode| File::survey(passes, inode))
             .filter(|file| file.deficit != Some(0))
         else {
             continue;
@@ -396,15 +396,15 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
                 filler.block.0,
             ));
         }
-        let step = Step::Gap {
+        let step = Rebuilding::Gap {
             ino,
-            blocks: blocks.count().div_ceil(scene.format.frag()),
+            blocks: blocks.count().div_ceil(passes.format.frag()),
         };
         if blocks.runs().all(|run| pool.blocks.has_all(run))
-            && !book.proposals.plans.contains_key(&Fix::Rebuild(step))
+            && !recorder.proposals.plans.contains_key(&Fix::Rebuild(step))
         {
             pool.take(&blocks);
-            let fix = book.propose(
+            let fix = recorder.propose(
                 step,
                 Plan {
                     work: Work::Store(ino, stores),
@@ -414,11 +414,11 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
                 &blocks,
             );
             let fault = Fault::error(Kind::BadBlock, first.at, fix).ino(ino);
-            book.faults.amend(fault, &why, || {
+            recorder.faults.amend(fault, &why, || {
                 format!(
                     "inode {} has a gap from byte {} on",
                     Mention(ino),
-                    text::grouped(scene.volume.covered(&first).start)
+                    text::grouped(passes.volume.covered(&first).start)
                 )
             });
         }

@@ -20,7 +20,7 @@ pub struct Tree {
 
 /// How much of what a block names must be in the pool.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Rigour {
+pub enum Strictness {
     Whole,
     /// Free blocks get reused, one by one.
     Most,
@@ -72,7 +72,7 @@ pub fn entries(format: &Format, bytes: &[u8]) -> Option<Entries> {
     (!entries.is_empty()).then_some(entries)
 }
 
-pub fn find(pool: &Pool, rigour: Rigour) -> Result<Vec<Tree>> {
+pub fn find(pool: &Pool, strictness: Strictness) -> Result<Vec<Tree>> {
     let format = &*pool.volume.format;
     let frag = format.frag();
     let mut found = BTreeMap::<Block, Entries>::new();
@@ -86,17 +86,17 @@ pub fn find(pool: &Pool, rigour: Rigour) -> Result<Vec<Tree>> {
         };
         let named = entries.len();
         entries.retain(|&(_, child)| child != block && pool.has(child, frag));
-        let believable = match (rigour, &entries[..]) {
+        let believable = match (strictness, &entries[..]) {
             // A block that holds one letter reads as one small address.
-            (Rigour::Whole, [(0, only)]) if only.0 <= 0xff => {
+            (Strictness::Whole, [(0, only)]) if only.0 <= 0xff => {
                 named == 1 && (pool.is_near(block, *only) || pool.is_near(*only, block))
             }
-            (Rigour::Whole, _) => entries.len() == named,
+            (Strictness::Whole, _) => entries.len() == named,
             // A tiny file reads as one address, and in free space that is often a free block's.
-            (Rigour::Most, [(_, only)]) => {
+            (Strictness::Most, [(_, only)]) => {
                 named == 1 && (pool.is_near(block, *only) || pool.is_near(*only, block))
             }
-            (Rigour::Most, _) => entries.len() * 2 > named,
+            (Strictness::Most, _) => entries.len() * 2 > named,
         };
         found.extend(believable.then_some((block, entries)));
     }

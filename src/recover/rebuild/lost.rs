@@ -4,29 +4,29 @@
 //! When that record is what broke, the missing blocks hold what deleted files left, and keeping
 //! them would fill the volume with it.
 
-use super::Scene;
+use super::PassResults;
 use crate::base::Bits;
 
-pub fn trusted(scene: &Scene, missing: &Bits) -> Bits {
-    let Scene {
+pub fn trusted(passes: &PassResults, missing: &Bits) -> Bits {
+    let PassResults {
         volume,
         format,
         survey,
         space,
         ..
-    } = *scene;
+    } = *passes;
     if missing.is_empty() {
         return Bits::default();
     }
     let verdict = format
         .family
         .allocator()
-        .judge_missing(&volume.audit(space, &survey.usage, scene.missing), missing);
+        .judge_missing(&volume.audit(space, &survey.usage, passes.missing), missing);
     let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {
         missing & !free
     });
     // A name that dangles shows that a file has been lost, whatever else is wrong.
-    let file_is_lost = !scene.graph.dangling.is_empty();
+    let file_is_lost = !passes.graph.dangling.is_empty();
     if verdict.broken && !file_is_lost {
         Bits::default()
     } else {

@@ -35,9 +35,9 @@ mod strays;
 pub use draft::Draft;
 
 use crate::base::{Bits, Result};
-use crate::check::{Lost, Proposals, Scene};
+use crate::check::{Lost, PassResults, Proposals};
 use crate::disk::Offset;
-use crate::fault::{Fault, Faults, Fix, Kind, Step};
+use crate::fault::{Fault, Faults, Fix, Kind, Rebuilding};
 use crate::format::Format;
 use crate::layout::{Block, Ino};
 use crate::view;
@@ -107,7 +107,7 @@ pub enum Work {
 }
 
 /// Records each proposal as a plan, and as a finding that offers it.
-struct Casebook<'a> {
+struct Recorder<'a> {
     format: &'a Format,
     faults: &'a mut Faults,
     proposals: Proposals<Plans>,
@@ -115,9 +115,9 @@ struct Casebook<'a> {
     mistaken: Bits,
 }
 
-impl Casebook<'_> {
+impl Recorder<'_> {
     /// Files a plan, and reports as lost the `blocks` that it would put to use.
-    fn propose(&mut self, step: Step, plan: Plan, blocks: &Bits) -> Fix {
+    fn propose(&mut self, step: Rebuilding, plan: Plan, blocks: &Bits) -> Fix {
         let fix = Fix::Rebuild(step);
         let owner = match plan.work {
             Work::Store(ino, _) | Work::Revive(ino, _) => Some(ino),
@@ -151,37 +151,41 @@ impl Casebook<'_> {
     }
 }
 
-pub fn propose(scene: &Scene, policy: Lost, faults: &mut Faults) -> Result<Proposals<Plans>> {
-    let in_trouble = !scene.missing.is_empty()
+pub fn propose(
+    passes: &PassResults,
+    policy: Lost,
+    faults: &mut Faults,
+) -> Result<Proposals<Plans>> {
+    let in_trouble = !passes.missing.is_empty()
         || faults.any(|kind| kind.concerns_files() || kind == Kind::UsedAndFree);
-    let mut book = Casebook {
-        format: scene.format,
+    let mut recorder = Recorder {
+        format: passes.format,
         faults,
         proposals: Proposals::default(),
         mistaken: Bits::default(),
     };
-    if !in_trouble && scene.survey.suspects.is_empty() || scene.format.barrier.is_some() {
-        return Ok(book.proposals);
+    if !in_trouble && passes.survey.suspects.is_empty() || passes.format.barrier.is_some() {
+        return Ok(recorder.proposals);
     }
     // A file may have blocks of zeros, but where a great many are missing they are free space.
-    let blocks = if scene.missing.count() > MAX_WITH_ZEROS {
-        view::written(scene.volume, scene.missing)?
+    let blocks = if passes.missing.count() > MAX_WITH_ZEROS {
+        view::written(passes.volume, passes.missing)?
     } else {
-        scene.missing.clone()
+        passes.missing.clone()
     };
-    let mut pool = Pool::of_lost(scene.volume, blocks)?;
-    let doubtful = strays::propose(scene, &pool, &mut book)?;
+    let mut pool = Pool::of_lost(passes.volume, blocks)?;
+    let doubtful = strays::propose(passes, &pool, &mut recorder)?;
     if !doubtful {
-        addresses::propose(scene, &mut pool, &mut book)?;
-        entries::propose(scene, &pool, &mut book)?;
+        addresses::propose(passes, &mut pool, &mut recorder)?;
+        entries::propose(passes, &pool, &mut recorder)?;
     }
-    remnants::propose(scene, &mut pool, &mut book)?;
-    let trusted = lost::trusted(scene, &pool.blocks);
-    directories::propose(scene, &trusted, &mut pool, &mut book)?;
+    remnants::propose(passes, &mut pool, &mut recorder)?;
+    let trusted = lost::trusted(passes, &pool.blocks);
+    directories::propose(passes, &trusted, &mut pool, &mut recorder)?;
     if policy == Lost::Keep {
         pool.keep_only(&trusted)?;
-        gaps::propose(scene, &mut pool, &mut book)?;
-        names::propose(scene, &mut pool, &mut book)?;
+        gaps::propose(passes, &mut pool, &mut recorder)?;
+        names::propose(passes, &mut pool, &mut recorder)?;
     }
-    Ok(book.proposals)
+    Ok(recorder.proposals)
 }

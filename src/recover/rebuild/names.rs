@@ -7,24 +7,25 @@
 
 use super::grouping::{self, Group};
 use super::pool::Pool;
-use super::{Casebook, Confidence, Plan, Scene, Work};
+use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Result, text};
 use crate::check::pass2::Dangling;
-use crate::fault::{Fault, Kind, Mention, Step};
+use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::FileType;
 use crate::layout::{Block, Ino};
 
 /// So many files on each side of the lost inodes must be in order.
-const WITNESSES: usize = 4;
+const NEIGHBOURS: usize = 4;
 
-pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
-    let format = scene.format;
+pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
+    let format = passes.format;
     let has_plan = |ino| {
-        book.faults
-            .is_refixed(scene.graph.dangling_entries(ino)[0].at)
+        recorder
+            .faults
+            .is_refixed(passes.graph.dangling_entries(ino)[0].at)
     };
     let kind = |entry: &Dangling| format.inode.types[usize::from(entry.kind & 15)];
-    let mut names: Vec<&Dangling> = scene
+    let mut names: Vec<&Dangling> = passes
         .graph
         .danglers
         .iter()
@@ -39,9 +40,9 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
             || kind(entry) == FileType::Symlink && links
     });
     let mut groups = grouping::files(pool, names.len())?;
-    let direction = direction(scene, pool, &names, &groups);
+    let direction = direction(passes, pool, &names, &groups);
     if direction == Some(Direction::Falling)
-        || direction.is_none() && tends_to_fall(scene, pool, &names)
+        || direction.is_none() && tends_to_fall(passes, pool, &names)
     {
         groups.reverse();
     }
@@ -52,26 +53,26 @@ pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()
     for group in groups {
         match names.next() {
             Some(name)
-                if all_firm && (alone || direction.is_some()) && suits(scene, name, &group) =>
+                if all_firm && (alone || direction.is_some()) && suits(passes, name, &group) =>
             {
-                revive(scene, book, name, group, alone)
+                revive(passes, recorder, name, group, alone)
             }
-            name => keep(scene, book, name, group),
+            name => keep(passes, recorder, name, group),
         }
     }
     Ok(())
 }
 
 /// Whether the file could have been this name's, by its type and by the group of its inode.
-fn suits(scene: &Scene, name: &Dangling, group: &Group) -> bool {
-    let format = scene.format;
+fn suits(passes: &PassResults, name: &Dangling, group: &Group) -> bool {
+    let format = passes.format;
     let at_home = format.group_of(format.family.allocator().home_of(name.ino))
         == format.group_of(group.draft.first());
     let is_link = format.inode.types[usize::from(name.kind & 15)] == FileType::Symlink;
     let could_be_link =
         (format.inode.short_links..1024).contains(&group.draft.size) && group.draft.is_text();
     // makefs fills the groups in turn, so a file away from home counts only against a crowd.
-    (at_home || scene.graph.dangling.count() == 1) && (!is_link || could_be_link)
+    (at_home || passes.graph.dangling.count() == 1) && (!is_link || could_be_link)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,39 +82,39 @@ enum Direction {
 }
 
 /// The ranks of the first blocks of the files whose inodes come next, going by `step` from `from`.
-fn witnesses(scene: &Scene, pool: &Pool, from: Ino, step: i32) -> Vec<u64> {
+fn neighbours(passes: &PassResults, pool: &Pool, from: Ino, step: i32) -> Vec<u64> {
     let inodes = (1..64).filter_map(|n| {
-        scene
+        passes
             .volume
             .inode(Ino(from.0.checked_add_signed(n * step)?))
             .ok()
     });
     let files = inodes.filter(|inode| {
-        inode.kind == FileType::File && scene.format.first_block(inode) != Block::HOLE
+        inode.kind == FileType::File && passes.format.first_block(inode) != Block::HOLE
     });
     files
-        .take(WITNESSES)
-        .map(|inode| pool.rank(scene.format.first_block(&inode)))
+        .take(NEIGHBOURS)
+        .map(|inode| pool.rank(passes.format.first_block(&inode)))
         .collect()
 }
 
 /// The way in which blocks run with i-numbers, if the lost files fall in line with those around.
 fn direction(
-    scene: &Scene,
+    passes: &PassResults,
     pool: &Pool,
     names: &[&Dangling],
     groups: &[Group],
 ) -> Option<Direction> {
     let (first, last) = (names.first()?.ino, names.last()?.ino);
-    let mut below = witnesses(scene, pool, first, -1);
-    let above = witnesses(scene, pool, last, 1);
+    let mut below = neighbours(passes, pool, first, -1);
+    let above = neighbours(passes, pool, last, 1);
     below.reverse();
     let lost: Vec<u64> = groups
         .iter()
         .map(|group| pool.rank(group.draft.first()))
         .collect();
     let falling: Vec<u64> = lost.iter().rev().copied().collect();
-    let enough = below.len() + above.len() > WITNESSES && last.0 - first.0 < 64;
+    let enough = below.len() + above.len() > NEIGHBOURS && last.0 - first.0 < 64;
     if enough && [&below[..], &lost, &above].concat().is_sorted() {
         Some(Direction::Rising)
     } else {
@@ -128,16 +129,22 @@ fn direction(
 }
 
 /// The old kernels hand out their cached i-numbers from the top down.
-fn tends_to_fall(scene: &Scene, pool: &Pool, names: &[&Dangling]) -> bool {
+fn tends_to_fall(passes: &PassResults, pool: &Pool, names: &[&Dangling]) -> bool {
     let above = names
         .last()
-        .map_or(Vec::new(), |last| witnesses(scene, pool, last.ino, 1));
+        .map_or(Vec::new(), |last| neighbours(passes, pool, last.ino, 1));
     above.windows(2).filter(|pair| pair[0] > pair[1]).count() * 2 > above.len()
 }
 
-fn revive(scene: &Scene, book: &mut Casebook, name: &Dangling, mut group: Group, alone: bool) {
+fn revive(
+    passes: &PassResults,
+    recorder: &mut Recorder,
+    name: &Dangling,
+    mut group: Group,
+    alone: bool,
+) {
     let (ino, block) = (name.ino, group.draft.first());
-    if scene.format.inode.types[usize::from(name.kind & 15)] == FileType::Symlink {
+    if passes.format.inode.types[usize::from(name.kind & 15)] == FileType::Symlink {
         group.draft.kind = FileType::Symlink;
     }
     let found = group.draft.summary();
@@ -156,22 +163,27 @@ fn revive(scene: &Scene, book: &mut Casebook, name: &Dangling, mut group: Group,
     } else {
         Confidence::Likely
     };
-    let blocks = group.draft.blocks(scene.format);
+    let blocks = group.draft.blocks(passes.format);
     let plan = Plan {
         work: Work::Revive(ino, group.draft),
         confidence,
         why: why.clone(),
     };
-    let fix = book.propose(Step::File { ino, block }, plan, &blocks);
-    for entry in scene.graph.dangling_entries(ino) {
+    let fix = recorder.propose(Rebuilding::File { ino, block }, plan, &blocks);
+    for entry in passes.graph.dangling_entries(ino) {
         let fault = Fault::error(Kind::DanglingEntry, entry.at, fix).ino(ino);
-        book.faults.amend(fault, &why, || {
+        recorder.faults.amend(fault, &why, || {
             format!("inode {} has been cleared", Mention(ino))
         });
     }
 }
 
-fn keep(scene: &Scene, book: &mut Casebook, maybe: Option<&Dangling>, Group { draft, .. }: Group) {
+fn keep(
+    passes: &PassResults,
+    recorder: &mut Recorder,
+    maybe: Option<&Dangling>,
+    Group { draft, .. }: Group,
+) {
     let found = draft.summary();
     let (name, why) = match maybe {
         Some(entry) => (
@@ -187,12 +199,12 @@ fn keep(scene: &Scene, book: &mut Casebook, maybe: Option<&Dangling>, Group { dr
         ),
     };
     let (step, blocks) = (
-        Step::Keep {
+        Rebuilding::Keep {
             block: draft.first(),
         },
-        draft.blocks(scene.format),
+        draft.blocks(passes.format),
     );
-    book.propose(
+    recorder.propose(
         step,
         Plan {
             work: Work::Keep(name, draft),

@@ -71,7 +71,7 @@ impl<'a> Pool<'a> {
             .combine(blocks, 0..self.volume.format.size, |ours, theirs| {
                 ours & theirs
             });
-        self.trees = indirect::find(self, indirect::Rigour::Whole)?;
+        self.trees = indirect::find(self, indirect::Strictness::Whole)?;
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Inodes that still remember their blocks, although their mode or their size now denies them.
 
 use super::pool::Pool;
-use super::{Casebook, Scene};
+use super::{PassResults, Recorder};
 use crate::base::{Bits, Result};
 use crate::check::pass1::flipped_bit;
 use crate::check::pass1::interpret::tail_by_count;
@@ -9,14 +9,15 @@ use crate::fault::{Fault, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Inode};
 use crate::volume::InodeReader;
 
-pub fn propose(scene: &Scene, pool: &mut Pool, book: &mut Casebook) -> Result<()> {
-    let mut reader = InodeReader::new(scene.volume);
-    for &ino in &scene.survey.suspects {
+pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
+    let mut reader = InodeReader::new(passes.volume);
+    for &ino in &passes.survey.suspects {
         let inode = reader.read(ino)?;
-        let mended = wrong_type(scene, pool, book, &inode) || short_size(scene, pool, book, &inode);
-        if !mended && inode.is_free() && scene.format.inode.bare_specials {
+        let mended = wrong_type(passes, pool, recorder, &inode)
+            || short_size(passes, pool, recorder, &inode);
+        if !mended && inode.is_free() && passes.format.inode.bare_specials {
             let fault = Fault::error(Kind::BadInode, inode.at, Fix::ClearInode(ino)).ino(ino);
-            book.faults.add(fault, || {
+            recorder.faults.add(fault, || {
                 format!(
                     "inode {} is free, but still has a size or addresses",
                     Mention(ino)
@@ -42,18 +43,23 @@ fn holdings(pool: &Pool, file: &Inode) -> Option<Bits> {
     (walked.is_ok() && all && !blocks.is_empty() && file.size > 0).then_some(blocks)
 }
 
-fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode) -> bool {
+fn wrong_type(
+    passes: &PassResults,
+    pool: &mut Pool,
+    recorder: &mut Recorder,
+    inode: &Inode,
+) -> bool {
     let ino = inode.ino;
-    let wanted = !inode.is_free() || scene.graph.dangling.has(ino.number()) || inode.nlink > 0;
-    if !wanted || scene.format.has_map(inode) || pool.blocks.is_empty() {
+    let wanted = !inode.is_free() || passes.graph.dangling.has(ino.number()) || inode.nlink > 0;
+    if !wanted || passes.format.has_map(inode) || pool.blocks.is_empty() {
         return false;
     }
-    let kind = if scene.volume.looks_like_directory(inode) {
+    let kind = if passes.volume.looks_like_directory(inode) {
         FileType::Dir
     } else {
         FileType::File
     };
-    let Some((mut file, blocks)) = scene
+    let Some((mut file, blocks)) = passes
         .format
         .retyped(inode, kind)
         .and_then(|file| Some((file, holdings(pool, &file)?)))
@@ -64,7 +70,7 @@ fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
         file.mode = file.style.with_perm(file.mode, 0o700);
     }
     let fix = file.mode_fix();
-    book.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
+    recorder.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
         format!(
             "inode {} is typed {}, but its size and addresses are those of a {} whose blocks nothing \
              else holds",
@@ -73,17 +79,22 @@ fn wrong_type(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
             file.kind.name()
         )
     });
-    for entry in scene.graph.dangling_entries(ino) {
-        book.faults.refix(entry.at, fix);
+    for entry in passes.graph.dangling_entries(ino) {
+        recorder.faults.refix(entry.at, fix);
     }
     pool.take(&blocks);
-    book.hold(fix, Some(ino), &blocks);
+    recorder.hold(fix, Some(ino), &blocks);
     true
 }
 
 /// FFS: the block count says that the last block has more fragments than the size does.
-fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode) -> bool {
-    let format = scene.format;
+fn short_size(
+    passes: &PassResults,
+    pool: &mut Pool,
+    recorder: &mut Recorder,
+    inode: &Inode,
+) -> bool {
+    let format = passes.format;
     let longer = tail_by_count(format, inode)
         .filter(|(last, held)| *held > last.units && format.is_data(last.block, (*held).into()));
     let Some((last, held)) = longer else {
@@ -94,7 +105,7 @@ fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
     if pool.blocks.has_all(run.clone()) {
         rest.insert_all(run);
         let end = last.lbn * format.block_size + u64::from(held) * format.unit;
-        let exact = flipped_bit::one_bit_away(scene.volume, inode, true)
+        let exact = flipped_bit::one_bit_away(passes.volume, inode, true)
             .filter(|size| size.next_multiple_of(format.unit) == end);
         let fix = Fix::set(
             Phase::Inodes,
@@ -104,7 +115,7 @@ fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
             exact.unwrap_or(end),
         );
         let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
-        book.faults.add(fault.ino(inode.ino), || {
+        recorder.faults.add(fault.ino(inode.ino), || {
             format!(
                 "inode {} has size {}, but its block count and the free map say that it reaches byte {end}",
                 Mention(inode.ino),
@@ -112,7 +123,7 @@ fn short_size(scene: &Scene, pool: &mut Pool, book: &mut Casebook, inode: &Inode
             )
         });
         pool.take(&rest);
-        book.hold(fix, Some(inode.ino), &rest);
+        recorder.hold(fix, Some(inode.ino), &rest);
     }
     true
 }

@@ -6,7 +6,7 @@
 
 use super::fit::Setting;
 use super::pool::Pool;
-use super::{Casebook, Scene, directories, indirect};
+use super::{PassResults, Recorder, directories, indirect};
 use crate::base::{Bits, Buffer, Result, text};
 use crate::disk::{Offset, SECTOR};
 use crate::fault::{Fault, Fix, Kind, Mention};
@@ -15,64 +15,73 @@ use crate::layout::{Block, Ino};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Tells whether any was found. The other disputes may then be its doing.
-pub fn propose(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
-    let heads = directories::lost_heads(scene, pool);
-    let marked = book.faults.inodes.iter().take(1 << 16).map(Ino::clamped);
+pub fn propose(passes: &PassResults, pool: &Pool, recorder: &mut Recorder) -> Result<bool> {
+    let heads = directories::lost_heads(passes, pool);
+    let marked = recorder
+        .faults
+        .inodes
+        .iter()
+        .take(1 << 16)
+        .map(Ino::clamped);
     let sectors: BTreeSet<Offset> = marked
         .chain(heads.keys().copied())
-        .filter(|&ino| scene.format.has_inode(ino))
-        .map(|ino| sector_of(scene, scene.format.inode_at(ino)))
+        .filter(|&ino| passes.format.has_inode(ino))
+        .map(|ino| sector_of(passes, passes.format.inode_at(ino)))
         .collect();
     let junk = sectors
         .iter()
-        .filter(|&&at| junk_inodes(scene, book, at))
+        .filter(|&&at| junk_inodes(passes, recorder, at))
         .count();
     Ok(junk > 0
-        || twin_inodes(scene, pool, book, &sectors, &heads)?
-        || addresses(scene, pool, book)?)
+        || twin_inodes(passes, pool, recorder, &sectors, &heads)?
+        || addresses(passes, pool, recorder)?)
 }
 
-fn sector_of(scene: &Scene, at: Offset) -> Offset {
-    at - (at - scene.format.start) % SECTOR
+fn sector_of(passes: &PassResults, at: Offset) -> Offset {
+    at - (at - passes.format.start) % SECTOR
 }
 
-fn inodes_in(scene: &Scene, sector: Offset) -> Vec<Inode> {
-    let places = (sector..sector + SECTOR).step_by(scene.format.inode.layout.len);
+fn inodes_in(passes: &PassResults, sector: Offset) -> Vec<Inode> {
+    let places = (sector..sector + SECTOR).step_by(passes.format.inode.layout.len);
     places
-        .filter_map(|at| scene.volume.inode(scene.format.inode_of(at)?).ok())
+        .filter_map(|at| passes.volume.inode(passes.format.inode_of(at)?).ok())
         .collect()
 }
 
-fn wipe_inodes(book: &mut Casebook, inodes: &[Inode], why: &str) {
+fn wipe_inodes(recorder: &mut Recorder, inodes: &[Inode], why: &str) {
     for inode in inodes.iter().filter(|inode| !inode.is_free()) {
         let fix = Fix::Wipe {
             at: inode.at,
-            len: book.format.inode.len() as u16,
+            len: recorder.format.inode.len() as u16,
         };
         let fault = Fault::error(Kind::BadInode, inode.at, fix).ino(inode.ino);
-        book.faults.amend(fault, why, || {
+        recorder.faults.amend(fault, why, || {
             format!("inode {} is not the one that was here", Mention(inode.ino))
         });
-        book.faults.disown(inode.ino);
-        book.faults.stray_sectors.insert(inode.at / SECTOR);
+        recorder.faults.disown(inode.ino);
+        recorder.faults.stray_sectors.insert(inode.at / SECTOR);
     }
 }
 
 /// Now and then noise makes an inode that could be real. Among neighbours that cannot, it is not.
-fn junk_inodes(scene: &Scene, book: &mut Casebook, sector: Offset) -> bool {
-    let mut inodes = inodes_in(scene, sector);
-    let bytes = scene.volume.image.bytes(sector, SECTOR).unwrap_or_default();
-    let kind = |inode: &Inode| scene.survey.states.get(inode.ino).map(|state| state.kind);
+fn junk_inodes(passes: &PassResults, recorder: &mut Recorder, sector: Offset) -> bool {
+    let mut inodes = inodes_in(passes, sector);
+    let bytes = passes
+        .volume
+        .image
+        .bytes(sector, SECTOR)
+        .unwrap_or_default();
+    let kind = |inode: &Inode| passes.survey.states.get(inode.ino).map(|state| state.kind);
     let garbage = inodes
         .iter()
         .filter(|inode| kind(inode) == Some(FileType::Invalid) && !inode.is_free())
         .count();
     let mistyped = inodes.iter().any(|inode| inode.kind == FileType::Invalid);
-    let why = if mistyped && directories::holds_entries(scene.format, &bytes) {
+    let why = if mistyped && directories::holds_entries(passes.format, &bytes) {
         "its sector holds entries of a directory"
     } else if garbage * 2 > inodes.len() {
         let counted = |inode: &Inode| {
-            scene
+            passes
                 .survey
                 .states
                 .get(inode.ino)
@@ -83,19 +92,19 @@ fn junk_inodes(scene: &Scene, book: &mut Casebook, sector: Offset) -> bool {
     } else {
         return false;
     };
-    wipe_inodes(book, &inodes, why);
+    wipe_inodes(recorder, &inodes, why);
     garbage > 0 || !inodes.is_empty()
 }
 
 /// How much speaks against the inodes of a sector being where they belong.
-fn misfit(scene: &Scene, heads: &BTreeMap<Ino, Block>, inodes: &[Inode]) -> usize {
+fn misfit(passes: &PassResults, heads: &BTreeMap<Ino, Block>, inodes: &[Inode]) -> usize {
     let wrong = |inode: &Inode| {
-        let state = scene.survey.states.get(inode.ino);
-        let miscounted = state.map_or(scene.graph.dangling.has(inode.ino.number()), |state| {
+        let state = passes.survey.states.get(inode.ino);
+        let miscounted = state.map_or(passes.graph.dangling.has(inode.ino.number()), |state| {
             state.names() != u32::from(state.nlink)
         });
         let misnamed = heads.contains_key(&inode.ino)
-            || inode.is_dir() && !scene.volume.looks_like_directory(inode);
+            || inode.is_dir() && !passes.volume.looks_like_directory(inode);
         usize::from(miscounted) + 8 * usize::from(misnamed)
     };
     inodes.iter().map(wrong).sum()
@@ -103,14 +112,14 @@ fn misfit(scene: &Scene, heads: &BTreeMap<Ino, Block>, inodes: &[Inode]) -> usiz
 
 /// How far a sector's files lie from those of the sectors on either side, and how near the lost
 /// blocks lie to those. Files that were made together have neighbouring inodes and blocks.
-fn remoteness(scene: &Scene, pool: &Pool, sector: Offset, twins: &[Offset]) -> i64 {
+fn remoteness(passes: &PassResults, pool: &Pool, sector: Offset, twins: &[Offset]) -> i64 {
     let ranks = |sector| -> Vec<i64> {
-        let inodes = inodes_in(scene, sector);
+        let inodes = inodes_in(passes, sector);
         let pointers = inodes
             .iter()
-            .flat_map(|inode| scene.format.inode_pointers(inode));
+            .flat_map(|inode| passes.format.inode_pointers(inode));
         pointers
-            .filter(|pointer| scene.format.is_data(pointer.block, 1))
+            .filter(|pointer| passes.format.is_data(pointer.block, 1))
             .map(|pointer| pool.rank(pointer.block) as i64)
             .collect()
     };
@@ -138,17 +147,17 @@ fn remoteness(scene: &Scene, pool: &Pool, sector: Offset, twins: &[Offset]) -> i
 }
 
 fn twin_inodes(
-    scene: &Scene,
+    passes: &PassResults,
     pool: &Pool,
-    book: &mut Casebook,
+    recorder: &mut Recorder,
     suspects: &BTreeSet<Offset>,
     heads: &BTreeMap<Ino, Block>,
 ) -> Result<bool> {
-    if scene.survey.shared.is_empty() && heads.is_empty() {
+    if passes.survey.shared.is_empty() && heads.is_empty() {
         return Ok(false);
     }
     let read = |at: Offset| {
-        scene
+        passes
             .volume
             .image
             .bytes(at, SECTOR)
@@ -161,11 +170,11 @@ fn twin_inodes(
         .collect();
     let mut buffer = Buffer::default();
     let mut last = 0;
-    for chunk in scene.volume.inode_chunks(Ino(0)) {
-        scene
+    for chunk in passes.volume.inode_chunks(Ino(0)) {
+        passes
             .volume
             .scan_chunk(chunk, &mut buffer, |_, at, bytes| {
-                let sector = sector_of(scene, at);
+                let sector = sector_of(passes, at);
                 if !text::is_zero(bytes)
                     && std::mem::replace(&mut last, sector) != sector
                     && let Some(places) = read(sector).and_then(|bytes| twins.get_mut(&bytes))
@@ -185,8 +194,8 @@ fn twin_inodes(
         let judged = |&at: &Offset| {
             (
                 (
-                    misfit(scene, heads, &inodes_in(scene, at)),
-                    remoteness(scene, pool, at, &places),
+                    misfit(passes, heads, &inodes_in(passes, at)),
+                    remoteness(passes, pool, at, &places),
                 ),
                 at,
             )
@@ -195,17 +204,17 @@ fn twin_inodes(
         ranked.sort_unstable();
         let (best, original) = ranked[0];
         for &(score, at) in &ranked[1..] {
-            let inodes = inodes_in(scene, at);
+            let inodes = inodes_in(passes, at);
             // Empty files that were made in one second are twins by right.
             let holds_blocks = inodes
                 .iter()
-                .flat_map(|inode| scene.format.inode_pointers(inode))
+                .flat_map(|inode| passes.format.inode_pointers(inode))
                 .any(|pointer| pointer.block != Block::HOLE);
             if score > best
                 && (holds_blocks || inodes.iter().any(|inode| heads.contains_key(&inode.ino)))
             {
                 wipe_inodes(
-                    book,
+                    recorder,
                     &inodes,
                     &format!("its sector is a stray copy of the one at byte {original}"),
                 );
@@ -234,7 +243,7 @@ impl Suspect {
 
     /// A free list that is out of date, or two files that really share a run, can put good addresses
     /// in dispute. But those are possible, and come in the volume's order.
-    fn is_junk(&self, scene: &Scene, pool: &Pool) -> bool {
+    fn is_junk(&self, passes: &PassResults, pool: &Pool) -> bool {
         let all = self.entries.len();
         let impossible = self.count(|pointer| pointer.fault.is_some());
         let in_order = self
@@ -245,29 +254,29 @@ impl Suspect {
         let size = self.entries[0].inode.size;
         let unfounded = self.count(|pointer| {
             pointer.fault.is_some()
-                || scene.is_shared(pointer)
-                || scene.volume.covered(pointer).start >= size
+                || passes.is_shared(pointer)
+                || passes.volume.covered(pointer).start >= size
         });
         let random = all >= 64
             && in_order * 16 < all
-            && self.count(|pointer| scene.is_disputed(pointer)) * 10 >= all * 9;
+            && self.count(|pointer| passes.is_disputed(pointer)) * 10 >= all * 9;
         impossible >= 2 && unfounded * 4 >= all * 3 || random && unfounded * 2 >= all
     }
 
     /// How well the addresses suit this file, were it the owner of the original.
-    fn fit(&self, scene: &Scene, pool: &Pool) -> i64 {
+    fn fit(&self, passes: &PassResults, pool: &Pool) -> i64 {
         let (first, last) = (&self.entries[0], &self.entries[self.entries.len() - 1]);
-        let ends_file = scene
+        let ends_file = passes
             .volume
             .covered(&last.pointer)
             .contains(&last.inode.size.saturating_sub(1));
         let fills_sector = last.pointer.at + u64::from(last.pointer.width) == self.at + SECTOR;
         let past_end =
-            self.count(|pointer| scene.volume.covered(pointer).start >= first.inode.size);
+            self.count(|pointer| passes.volume.covered(pointer).start >= first.inode.size);
         let edges = first.fit(pool, first.pointer.block) + last.fit(pool, last.pointer.block);
         // Some systems put an indirect block far from its data, so the data on either side is asked too.
         let data_at = |lbn: Option<u64>| {
-            let path = scene.format.bmap(&scene.volume.image, &first.inode, lbn?);
+            let path = passes.format.bmap(&passes.volume.image, &first.inode, lbn?);
             Some(path.ok()?.pop()?.block)
         };
         let joins = [
@@ -283,8 +292,8 @@ impl Suspect {
             - 8 * i64::from(past_end > 0)
     }
 
-    fn wipe(&self, book: &mut Casebook, why: &str) {
-        book.faults.stray_sectors.insert(self.at / SECTOR);
+    fn wipe(&self, recorder: &mut Recorder, why: &str) {
+        recorder.faults.stray_sectors.insert(self.at / SECTOR);
         let fault = Fault::error(
             Kind::BadBlock,
             self.entries[0].pointer.at,
@@ -293,7 +302,7 @@ impl Suspect {
                 len: SECTOR as u16,
             },
         );
-        book.faults.amend(fault.ino(self.ino), why, || {
+        recorder.faults.amend(fault.ino(self.ino), why, || {
             format!(
                 "an indirect block of inode {} has wrong addresses",
                 Mention(self.ino)
@@ -302,26 +311,26 @@ impl Suspect {
     }
 }
 
-fn suspects(scene: &Scene, book: &Casebook) -> Result<Vec<Suspect>> {
+fn suspects(passes: &PassResults, recorder: &Recorder) -> Result<Vec<Suspect>> {
     let mut suspects = Vec::new();
-    for inode in scene.culprits(book) {
+    for inode in passes.culprits(recorder) {
         let mut disputed = BTreeSet::new();
-        for setting in scene.settings(&inode, |pointer| {
-            !pointer.in_inode && scene.is_disputed(pointer)
+        for setting in passes.settings(&inode, |pointer| {
+            !pointer.in_inode && passes.is_disputed(pointer)
         })? {
-            disputed.insert(sector_of(scene, setting.pointer.at));
+            disputed.insert(sector_of(passes, setting.pointer.at));
         }
         let mut sectors = BTreeMap::<Offset, Vec<Setting>>::new();
-        for setting in scene.settings(&inode, |pointer| {
-            disputed.contains(&sector_of(scene, pointer.at))
+        for setting in passes.settings(&inode, |pointer| {
+            disputed.contains(&sector_of(passes, pointer.at))
         })? {
             sectors
-                .entry(sector_of(scene, setting.pointer.at))
+                .entry(sector_of(passes, setting.pointer.at))
                 .or_default()
                 .push(setting);
         }
         for (at, entries) in sectors {
-            let bytes = scene.volume.image.bytes(at, SECTOR)?;
+            let bytes = passes.volume.image.bytes(at, SECTOR)?;
             suspects.push(Suspect {
                 at,
                 ino: inode.ino,
@@ -349,17 +358,17 @@ fn named_by_the_lost(pool: &Pool) -> Bits {
     named
 }
 
-fn addresses(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
-    let mut suspects = suspects(scene, book)?;
+fn addresses(passes: &PassResults, pool: &Pool, recorder: &mut Recorder) -> Result<bool> {
+    let mut suspects = suspects(passes, recorder)?;
     if !suspects.is_empty() {
-        book.mistaken = named_by_the_lost(pool);
+        recorder.mistaken = named_by_the_lost(pool);
     }
     // There the sector is somebody's data, and what is wrong is the address that leads to it.
     suspects.retain(|suspect| {
-        !scene
+        !passes
             .format
             .block_of(suspect.at)
-            .is_some_and(|block| book.mistaken.has(block.0))
+            .is_some_and(|block| recorder.mistaken.has(block.0))
     });
     let twin_of = |suspect: &Suspect| {
         suspects
@@ -367,20 +376,20 @@ fn addresses(scene: &Scene, pool: &Pool, book: &mut Casebook) -> Result<bool> {
             .find(|other| other.at != suspect.at && other.bytes == suspect.bytes)
     };
     let junk = suspects.iter().filter(|suspect| {
-        suspect.is_junk(scene, pool)
+        suspect.is_junk(passes, pool)
             && (twin_of(suspect).is_none() || suspect.count(|pointer| pointer.fault.is_some()) > 0)
     });
     let mut found = false;
     for suspect in junk {
-        suspect.wipe(book, "most of that sector is no addresses of this file");
+        suspect.wipe(recorder, "most of that sector is no addresses of this file");
         found = true;
     }
     for suspect in suspects.iter().filter(|_| !found).collect::<Vec<_>>() {
         if let Some(twin) =
-            twin_of(suspect).filter(|twin| twin.fit(scene, pool) > suspect.fit(scene, pool))
+            twin_of(suspect).filter(|twin| twin.fit(passes, pool) > suspect.fit(passes, pool))
         {
             suspect.wipe(
-                book,
+                recorder,
                 &format!("that sector is a stray copy of the one at byte {}", twin.at),
             );
             found = true;

@@ -294,7 +294,7 @@ impl Overlay for Finder {
             }
             (_, Some((_, inode))) => canvas.lines(
                 inner,
-                &view::glimpse::of_file(volume, &inode, inner.height.into()),
+                &view::preview::of_file(volume, &inode, inner.height.into()),
             ),
             _ => {}
         }

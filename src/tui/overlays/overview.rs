@@ -1,7 +1,6 @@
 //! The volumes of a disk, each with its format, size, health and top-level names.
 
-use super::top_for;
-use super::{Bar, Flow, Overlay};
+use super::{Bar, Flow, Overlay, top_for};
 use crate::base::text;
 use crate::check::Lost;
 use crate::command::Session;
@@ -12,7 +11,7 @@ use crate::tui::app::App;
 use crate::tui::draw::{Canvas, fit};
 use crate::tui::job::Job;
 use crate::tui::query::{Query, Way};
-use crate::view::glimpse;
+use crate::view::preview;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 use std::cell::Cell;
@@ -42,7 +41,7 @@ impl Overview {
             let volume = session.volume.read_as(format.clone());
             let root = volume.inode(format.root).ok().filter(|root| root.is_dir());
             let names = root.map_or("(the root cannot be read)".into(), |root| {
-                glimpse::of_file(&volume, &root, 60).join("  ")
+                preview::of_file(&volume, &root, 60).join("  ")
             });
             let facts = format!(
                 "{n:>2}  {:<16} {:>9}  at byte {:<11}",

@@ -4,7 +4,7 @@ use super::{Bar, Flow, Overlay};
 use super::{cancels, insert, palette, type_into};
 use crate::base::{Error, Result, text};
 use crate::command::complete::complete;
-use crate::layout::{Cell, Kind};
+use crate::layout::{Cell, FieldKind};
 use crate::tui::app::{App, Tone};
 use crate::tui::draw::Canvas;
 use crate::tui::keymap::Key;
@@ -171,7 +171,7 @@ impl Prompt {
             .filter(|(_, line)| lines.len() == 1 || !line.trim().is_empty())
         {
             let outcome = match self.field {
-                Some(cell) if cell.field.kind == Kind::Mode => {
+                Some(cell) if cell.field.kind == FieldKind::Mode => {
                     as_mode(app, line).and_then(|mode| app.set_field(&cell.name(), &mode))
                 }
                 Some(cell) => app.set_field(&cell.name(), line),

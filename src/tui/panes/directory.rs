@@ -4,7 +4,7 @@ use super::{Component, Keys, Pane};
 use crate::base::Result;
 use crate::base::{text, time};
 use crate::format::{FileType, Spot};
-use crate::layout::Kind;
+use crate::layout::FieldKind;
 use crate::tui::action::{Action, moved};
 use crate::tui::app::{App, Target};
 use crate::tui::draw::{Canvas, fit};
@@ -68,7 +68,7 @@ impl Component for Directory {
             app.in_detail,
         );
         if app.zoomed {
-            let (title, lines) = app.glimpse(beside.height.into()).unwrap_or_default();
+            let (title, lines) = app.preview(beside.height.into()).unwrap_or_default();
             let inner = canvas.frame(beside, &title, "", false);
             canvas.lines(inner, &lines);
         }
@@ -224,7 +224,7 @@ impl Canvas<'_> {
                 Span::styled(
                     number,
                     if name.live {
-                        theme.kind(Kind::Ino, false)
+                        theme.kind(FieldKind::Ino, false)
                     } else {
                         theme.faint()
                     }

@@ -8,7 +8,7 @@ use crate::check::Finding;
 use crate::command::Offer;
 use crate::fault::Severity;
 use crate::format::Spot;
-use crate::layout::{Cell, Kind, Record};
+use crate::layout::{Cell, FieldKind, Record};
 use crate::recover;
 use crate::recover::Preview;
 use crate::recover::Report;
@@ -51,7 +51,7 @@ impl App {
         let (volume, at) = (&self.session.volume, finding.at?);
         let meant = |_: &Record, cell: &Cell| {
             cell.subscript()
-                == if cell.field.kind == Kind::InodeMap {
+                == if cell.field.kind == FieldKind::InodeMap {
                     finding.ino.map(|ino| ino.number())
                 } else {
                     finding.block.map(|block| block.0)

@@ -162,13 +162,13 @@ impl App {
     }
 
     /// What the pointer or the entry under the cursor leads to: its title, and its first lines.
-    pub fn glimpse(&self, rows: usize) -> Option<(String, Vec<String>)> {
+    pub fn preview(&self, rows: usize) -> Option<(String, Vec<String>)> {
         let (volume, from) = (self.volume(), self.cursor());
         let to = view::follow(volume, &from)
             .ok()
             .filter(|to| to.place.whole() != from.place.whole())?;
         let title = view::title(volume, &to.place, &self.session.volume.known_names()).to_string();
-        Some((title, view::glimpse::of_place(volume, &to.place, rows)))
+        Some((title, view::preview::of_place(volume, &to.place, rows)))
     }
 }
 
@@ -228,8 +228,8 @@ impl Canvas<'_> {
                 .filter(|&half| half >= 5)
                 .unwrap_or(0),
         };
-        let glimpse = app.glimpse(spare.into()).filter(|_| spare > 1);
-        let spare = glimpse.as_ref().map_or(0, |(_, lines)| {
+        let preview = app.preview(spare.into()).filter(|_| spare > 1);
+        let spare = preview.as_ref().map_or(0, |(_, lines)| {
             if browsing {
                 spare
             } else {
@@ -248,7 +248,7 @@ impl Canvas<'_> {
         ])
         .areas(inner);
         self.decoded(footer, &record, cursor);
-        if let Some((title, lines)) = glimpse {
+        if let Some((title, lines)) = preview {
             let rule = format!(
                 "╌ {} {}",
                 fit(&title, usize::from(target.width).saturating_sub(4)),

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use super::app::{App, Errand};
+use super::app::{App, TerminalTask};
 use super::draw;
 use crate::base::{IoContext, Progress, Result, host, refuse};
 use crossterm::clipboard::CopyToClipboard;
@@ -118,14 +118,14 @@ fn event_loop(app: &mut App) -> io::Result<()> {
             execute!(io::stdout(), Clear(ClearType::All))?;
             terminal = screen()?;
         }
-        match app.errand.take() {
+        match app.task.take() {
             None => {}
-            Some(Errand::Clip(text)) => {
+            Some(TerminalTask::Clip(text)) => {
                 execute!(io::stdout(), CopyToClipboard::to_clipboard_from(text))?
             }
-            Some(errand) => {
+            Some(task) => {
                 give_back();
-                run_errand(app, errand)?;
+                run_task(app, task)?;
                 take_over()?;
                 terminal = screen()?;
             }
@@ -180,25 +180,25 @@ fn watched(
 }
 
 /// Lends the terminal to another program.
-fn run_errand(app: &mut App, errand: Errand) -> io::Result<()> {
-    match errand {
-        Errand::Shell(line) => host::while_child_runs(|| {
+fn run_task(app: &mut App, task: TerminalTask) -> io::Result<()> {
+    match task {
+        TerminalTask::Shell(line) => host::while_child_runs(|| {
             if let Err(error) = host::shell(&line).status() {
                 eprintln!("cannot run the shell: {error}");
             }
             println!("!\nPress Enter to return to inumber.");
             io::stdin().read_line(&mut String::new()).map(drop)
         })?,
-        Errand::Edit(ino, copy) => {
+        TerminalTask::Edit(ino, copy) => {
             let ended = host::while_child_runs(|| host::editor(&copy).status());
             let staged = app.take_edited(ino, copy, ended);
             app.report(staged);
             app.keep_draft();
         }
-        Errand::Suspend => {
+        TerminalTask::Suspend => {
             app.report(host::suspend().doing(|| "cannot suspend".into()));
         }
-        Errand::Clip(_) => {}
+        TerminalTask::Clip(_) => {}
     }
     Ok(())
 }

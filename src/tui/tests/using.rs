@@ -183,7 +183,7 @@ fn a_selection_is_copied_as_it_was_and_filled() {
     );
     editor.play(["select", "right", "clip"]);
     assert!(
-        matches!(&editor.app.errand, Some(crate::tui::app::Errand::Clip(text)) if text == "he")
+        matches!(&editor.app.task, Some(crate::tui::app::TerminalTask::Clip(text)) if text == "he")
     );
     assert!(editor.types("Mag/etc\r'a").contains("byte 8 "));
 }

@@ -39,7 +39,7 @@ fn the_fast_path_agrees_with_the_full_examination() {
                 }
                 quick.table(ino, at, &bytes).unwrap();
                 passed += 1;
-                full.examine(ino, at, &bytes).unwrap();
+                full.inode(ino, at, &bytes).unwrap();
                 let found = |checker: &InodeChecker| {
                     let survey = &checker.survey;
                     let state = survey

@@ -2,13 +2,13 @@
 //! laid over the bytes and scored by how much of it makes sense. No single test is required:
 //! a damaged volume must still open.
 
-use super::belief::{self, PLAUSIBLE_TIMES};
+use super::plausibility::{self, PLAUSIBLE_TIMES};
 use super::variants::VARIANTS;
 use super::{Classic, Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6};
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::probe::{Evidence, Hints, dots_of, root_evidence};
-use crate::format::{Addr7, Doubt, Format, FreeSpace, Member};
+use crate::format::{Addr7, Doubt, FamilyRef, Format, FreeSpace};
 use crate::layout::{Block, Ino, Order, Record};
 
 /// How much of the i-list is searched for evidence.
@@ -185,7 +185,7 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
             || !confirmed
             || magic
             || free_space_evidence(&stated.format(), image, &mut Evidence::default())
-            || belief::sizes_fit_files(image, stated, &sb));
+            || plausibility::sizes_fit_files(image, stated, &sb));
     if !(confirmed || sane || insist) {
         return None;
     }
@@ -232,7 +232,7 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
         evidence.orderly = magic || listed;
         format
     } else {
-        wounded(image, guess, &sb, &mut evidence)?
+        with_inferred_sizes(image, guess, &sb, &mut evidence)?
     };
     format.barrier = barrier(&format, &sb, image)
         .filter(|_| !insist)
@@ -276,7 +276,12 @@ fn magic_evidence(
 }
 
 /// Reads a volume whose super-block has impossible sizes.
-fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence) -> Option<Format> {
+fn with_inferred_sizes(
+    image: &Image,
+    guess: Geometry,
+    sb: &Record,
+    evidence: &mut Evidence,
+) -> Option<Format> {
     let inferred = infer::geometry(image, guess);
     let mut format = inferred.geometry.format();
     let nicfree = format.classic()?.nicfree() as u64;
@@ -297,9 +302,11 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
     }
     // Zeros read as empty lists, and half of all noise as a plausible time. Counting those would
     // favour whichever row looks for its super-block in an unused boot block.
-    let alive = evidence.weigh(belief::shows_life(guess.variant, &format, sb), 0, || {
-        "other fields of the super-block have survived".into()
-    });
+    let alive = evidence.weigh(
+        plausibility::shows_life(guess.variant, &format, sb),
+        0,
+        || "other fields of the super-block have survived".into(),
+    );
     if alive {
         free_space_evidence(&format, image, evidence);
         tail_evidence(&format, sb, evidence)?;
@@ -307,23 +314,23 @@ fn wounded(image: &Image, guess: Geometry, sb: &Record, evidence: &mut Evidence)
         // It earns nothing, but still rules out a row that only its tail sets apart.
         tail_evidence(&format, sb, &mut Evidence::default())?;
     }
-    format.family = Member::new(Classic {
+    format.family = FamilyRef::new(Classic {
         dead_super: !alive,
         ..format.classic()?.clone()
     });
-    let wound = format!(
+    let bad_superblock = format!(
         "the sizes in the super-block are impossible; the i-list and the files show that data \
          runs from block {} to {}",
         inferred.geometry.first_data,
         inferred.geometry.fsize - 1
     );
     Some(Format {
-        wound: Some(wound),
+        bad_superblock: Some(bad_superblock),
         ..format
     })
 }
 
-/// Whether any directory at all names itself: the longer hearing that a named format gets.
+/// Whether any directory at all names itself. This longer test is made only for a named format.
 pub fn has_directory(format: &Format, image: &Image) -> bool {
     Geometry::of(format).is_some_and(|geometry| {
         directory_evidence(
@@ -347,12 +354,12 @@ fn directory_evidence(
     let ilist = image
         .bytes(format.block_at(Block(2)), inodes * len as u64)
         .unwrap_or_default();
-    let witness = (1..)
+    let directory = (1..)
         .zip(ilist.chunks(len))
         .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes))
         .filter(|inode| inode.is_dir() && infer::is_plausible(format, inode))
         .find(|inode| dots_of(format, image, inode).contains(&Some(inode.ino)));
-    witness.is_some_and(|inode| {
+    directory.is_some_and(|inode| {
         evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
     })
 }

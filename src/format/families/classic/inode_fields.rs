@@ -1,7 +1,7 @@
 //! The inodes of the classic family.
 
 use crate::format::inode::fields::*;
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 use crate::layout::{Field, Layout, Order};
 
 pub fn v6(order: Order) -> Layout {

@@ -8,19 +8,19 @@
 //! They differ in block size, byte order, the compiler's alignment, and in what was added to the
 //! end of the super-block. Each is a row in [`variants`].
 
-mod anatomy;
-pub mod belief;
 mod bitmap;
 mod chain;
 pub mod detect;
 mod ilist;
 pub mod infer;
-mod inode_fields;
+pub mod inode_fields;
 mod make;
 pub mod noise;
+pub mod plausibility;
 mod relink;
 mod rules;
 mod space;
+pub mod structure;
 mod super_fields;
 mod v6;
 pub mod variants;
@@ -36,7 +36,8 @@ use crate::base::{Result, time};
 use crate::disk::{Image, Offset};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Addr7, Allocator, DirFormat, Family, Format, Hints, Inode, InodeCodec, Member, Quirks, Recipe,
+    Addr7, Allocator, DirFormat, Family, FamilyRef, Format, Hints, Inode, InodeCodec, Quirks,
+    Recipe,
 };
 use crate::layout::{Ino, Layout, Order, Slot};
 use std::ops::Range;
@@ -205,7 +206,7 @@ impl Geometry {
         Format {
             id: variant.id,
             name: variant.name,
-            family: Member::new(Classic {
+            family: FamilyRef::new(Classic {
                 variant,
                 data: data.clone(),
                 chain,
@@ -213,13 +214,11 @@ impl Geometry {
                 addr7,
                 dead_super: false,
             }),
-            data,
-            unit: block_size,
             size: fsize,
             root: Ino(if v6 { 1 } else { 2 }),
             inodes: 1..inodes + 1,
             sb_at: start + variant.sb_at,
-            ilist: 2,
+
             dir: self.dir_format(),
             quirks: Quirks {
                 linked_bad_block_file: variant.free != Free::Bitmap,
@@ -227,13 +226,10 @@ impl Geometry {
 
                 ..Quirks::default()
             },
-            order,
-            start,
-            block_size,
             sb,
             inode,
             map,
-            ..Format::default()
+            ..Format::of_blocks(start, order, block_size, 2, data)
         }
     }
 }
@@ -389,12 +385,12 @@ impl Family for Classic {
         })
     }
 
-    fn is_borne_out(&self, format: &Format, image: &Image) -> bool {
+    fn is_confirmed(&self, format: &Format, image: &Image) -> bool {
         detect::has_directory(format, image)
     }
 
     /// From V7 on, inode 1 is a file with no name, meant to own the disk's bad blocks.
-    fn furnish(&self, format: &Format, image: &mut Image, now: time::Seconds) -> Result<()> {
+    fn finish_mkfs(&self, format: &Format, image: &mut Image, now: time::Seconds) -> Result<()> {
         if format.root != Ino(2) || self.variant.free == Free::Bitmap {
             return Ok(());
         }

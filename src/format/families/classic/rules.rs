@@ -153,7 +153,7 @@ impl Rules for Classic {
             return Ok(());
         };
         let resized = old.resized(first_data, fsize).format();
-        let format = if format.wound.is_some() {
+        let format = if format.bad_superblock.is_some() {
             format
         } else {
             &resized
@@ -180,7 +180,7 @@ impl Rules for Classic {
         chain.chain(totals).collect()
     }
 
-    fn spoil(
+    fn plant_fault(
         &self,
         format: &Format,
         image: &mut Image,
@@ -188,8 +188,8 @@ impl Rules for Classic {
         rng: &mut Rng,
     ) -> Result<String> {
         match kind {
-            Kind::FreeBlockCount => format.spoil_total(image, format.sb.slot("tfree"), rng),
-            Kind::FreeInodeCount => format.spoil_total(image, format.sb.slot("tinode"), rng),
+            Kind::FreeBlockCount => format.plant_wrong_total(image, format.sb.slot("tfree"), rng),
+            Kind::FreeInodeCount => format.plant_wrong_total(image, format.sb.slot("tinode"), rng),
             Kind::BadFreeList => {
                 let link = format.free_space(image).chain.first().copied();
                 let (at, layout) = link.map_or((format.sb_at, &format.sb), |link| {
@@ -201,7 +201,7 @@ impl Rules for Classic {
                     "the count of the free list at byte {at} became {count}; it was {old}"
                 ))
             }
-            _ => format.spoil_size(image, "fsize"),
+            _ => format.plant_zero_size(image, "fsize"),
         }
     }
 }

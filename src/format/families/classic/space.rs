@@ -164,7 +164,7 @@ impl Allocator for Classic {
             free: Bits::default(),
             // Each entry that is wrong has displaced one that was right.
             broken: space.incomplete
-                || format.wound.is_some()
+                || format.bad_superblock.is_some()
                 || space.faults.len() as u64 >= missing.count(),
         };
         // A chain can end too early without any fault, but the rest of it is still there.
@@ -194,7 +194,7 @@ impl Allocator for Classic {
             ..
         } = *audit;
         // A super-block that is gone has no free list to speak of.
-        if format.wound.is_some() {
+        if format.bad_superblock.is_some() {
             return Ok(false);
         }
         self.check_lists(audit, faults)?;

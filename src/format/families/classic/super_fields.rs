@@ -3,7 +3,7 @@
 
 use super::bitmap::INBOARD_BITS;
 use super::{Free, NICINOD, Variant};
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 use crate::layout::{Field, Layout, Order};
 
 pub const FS_OKAY: u64 = 0x7c26_9d38;

@@ -108,7 +108,7 @@ const SYS3: Variant = Variant {
     ..V7
 };
 
-const S5: Variant = Variant {
+pub const S5: Variant = Variant {
     id: "s5",
     name: "System V",
     block_sizes: &[1024, 512, 2048, 4096, 8192],

@@ -330,12 +330,12 @@ pub fn from_copy(
             };
             let place = if ffs.ufs2 { sb.get("sblockloc") } else { 8192 };
             if PLACES.contains(&place) && at != start + place {
-                let wound = format!(
+                let bad_superblock = format!(
                     "the primary super-block {why}; the geometry comes from the copy in \
                      group {group}, at byte {at}"
                 );
                 return Some(Format {
-                    wound: Some(wound),
+                    bad_superblock: Some(bad_superblock),
                     ..describe(
                         image,
                         &sb,
@@ -391,7 +391,7 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
         } else {
             Vec::new()
         };
-        format.upkeep = ffs.upkeep(&own);
+        format.guards = ffs.guards(&own);
         format.quirks.nameless = quotas;
         // Solaris counts its sectors in fragments once a volume passes a terabyte.
         format.barrier = (sb.get("magic") == SOLARIS_MTB_MAGIC).then(|| {

@@ -2,7 +2,7 @@
 
 use super::Ffs;
 use super::super_fields::{NBFREE, NDIR, NFFREE, NIFREE};
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 use crate::layout::{Field, Layout, Slot};
 
 pub const CG_MAGIC: u64 = 0x09_0255;

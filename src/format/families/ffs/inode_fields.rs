@@ -1,7 +1,7 @@
 //! The inodes of UFS1 and UFS2.
 
 use crate::format::inode::fields::*;
-use crate::layout::Kind::*;
+use crate::layout::FieldKind::*;
 use crate::layout::{Field, Layout, Order};
 
 const DB: Field = Field::new(

@@ -12,7 +12,6 @@
 //! space. Every address counts fragments.
 
 mod alloc;
-mod anatomy;
 mod audit;
 mod copies;
 mod demands;
@@ -20,6 +19,7 @@ pub mod detect;
 mod dialects;
 mod group;
 mod group_fields;
+pub mod structure;
 
 mod inode_fields;
 pub mod newfs;
@@ -39,8 +39,8 @@ pub use group::{Counts, Group};
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::{
-    Allocator, DialectName, DirFormat, DirSizes, Family, FileType, Format, Groups, Hints,
-    InodeCodec, Member, Quirks, Recipe,
+    Allocator, DialectName, DirFormat, DirSizes, Family, FamilyRef, FileType, Format, Groups,
+    Hints, InodeCodec, Quirks, Recipe,
 };
 use crate::layout::{Block, Ino, Layout, Order, Slot};
 use inode_fields::Owners;
@@ -320,7 +320,7 @@ impl Ffs {
                 name: self.dialect.name,
                 sign: self.sign,
             }),
-            family: Member::new(self),
+            family: FamilyRef::new(self),
             ..Format::default()
         }
     }

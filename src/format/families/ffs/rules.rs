@@ -81,7 +81,7 @@ impl Rules for Ffs {
  })
     }
 
-    fn heal(&self, format: &Format) -> Option<Fix> {
+    fn superblock_fix(&self, format: &Format) -> Option<Fix> {
         self.copy_used.map(|from| Fix::CopySuper {
             from,
             to: format.sb_at,
@@ -130,7 +130,7 @@ impl Rules for Ffs {
             .collect()
     }
 
-    fn spoil(
+    fn plant_fault(
         &self,
         format: &Format,
         image: &mut Image,
@@ -139,8 +139,8 @@ impl Rules for Ffs {
     ) -> Result<String> {
         let totals = self.kept_totals(format).next().unwrap_or_default();
         match kind {
-            Kind::FreeBlockCount => format.spoil_total(image, totals.nth(1), rng),
-            Kind::FreeInodeCount => format.spoil_total(image, totals.nth(2), rng),
+            Kind::FreeBlockCount => format.plant_wrong_total(image, totals.nth(1), rng),
+            Kind::FreeInodeCount => format.plant_wrong_total(image, totals.nth(2), rng),
             Kind::BadCg => {
                 let group = rng.u32(..self.ncg);
                 let old = format.change_number(
@@ -162,7 +162,7 @@ impl Rules for Ffs {
                      group mends it"
                 ))
             }
-            _ => format.spoil_size(image, "ncg"),
+            _ => format.plant_zero_size(image, "ncg"),
         }
     }
 }

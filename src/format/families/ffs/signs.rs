@@ -62,7 +62,7 @@ impl Directories {
         dirs
     }
 
-    /// Tells whether `dir` names itself, without which it is no witness.
+    /// Tells whether `dir` names itself, without which its entries prove nothing.
     fn count(&mut self, image: &Image, format: &Format, dir: &Inode) -> bool {
         let head = image
             .bytes(format.block_at(format.first_block(dir)), 1024)

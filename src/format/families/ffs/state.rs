@@ -2,7 +2,7 @@
 
 use super::{Ffs, wapbl};
 use crate::base::time;
-use crate::format::{Log, Rules, Upkeep};
+use crate::format::{Log, Rules, WriteGuard};
 use crate::layout::{Ino, Layout, Record, Slot};
 
 pub const UNCLEAN: u64 = 0x1;
@@ -17,31 +17,31 @@ pub const SUN_LOGGING: u64 = 0xfd;
 /// Solaris: the word at byte 4 says so when all of the log has reached the volume.
 const ALL_ROLLED: u64 = 1;
 
-const SOLARIS_LOG: Upkeep = Upkeep::log(
+const SOLARIS_LOG: WriteGuard = WriteGuard::log(
     Log::Foreign,
     true,
     "its Solaris log has not been applied, and Solaris will lay it over any edit",
 );
-const GJOURNAL_LOG: Upkeep = Upkeep::log(
+const GJOURNAL_LOG: WriteGuard = WriteGuard::log(
     Log::Foreign,
     true,
     "its gjournal has not been replayed, and may hold newer metadata than the disk",
 );
-const WAPBL_LOG: Upkeep = Upkeep::log(
+const WAPBL_LOG: WriteGuard = WriteGuard::log(
     Log::Replayable,
     false,
     "its WAPBL log has not been replayed, so reads may be out of date and NetBSD will lay the log \
      over any edit; `replay` applies it",
 );
 /// FreeBSD's journal of soft updates, in place of which a full check is always valid.
-const SOFT_JOURNAL: Upkeep = Upkeep::log(
+const SOFT_JOURNAL: WriteGuard = WriteGuard::log(
     Log::Foreign,
     false,
     "its journal has not been replayed, and FreeBSD may trust that over an edit; `repair` checks \
      everything and retires it",
 );
 /// Stale quotas cost no data.
-const QUOTA_COUNTS: Upkeep = Upkeep {
+const QUOTA_COUNTS: WriteGuard = WriteGuard {
     text: "it has quotas, whose counts an edit leaves as they are; NetBSD's `fsck -f` recounts them",
     log: None,
     bars_repair: false,
@@ -99,7 +99,7 @@ impl Ffs {
         }
     }
 
-    pub(super) fn upkeep(&self, sb: &Record) -> Vec<Upkeep> {
+    pub(super) fn guards(&self, sb: &Record) -> Vec<WriteGuard> {
         let flags = if self.wide { sb.get("flags") } else { 0 };
         let dirty = self.cleanliness(sb).is_some_and(|state| !state.clean);
         let logging = self.state_at.is_some() && sb.get("clean") == SUN_LOGGING;
@@ -108,7 +108,7 @@ impl Ffs {
         [
             (
                 !self.old_inodes && sb.get("snapinum") != 0,
-                Upkeep::SNAPSHOTS,
+                WriteGuard::SNAPSHOTS,
             ),
             (logging && sb.word(4) != ALL_ROLLED, SOLARIS_LOG),
             (dirty && flags & GJOURNAL != 0, GJOURNAL_LOG),
@@ -118,7 +118,7 @@ impl Ffs {
             (self.wide && has_quotas(sb), QUOTA_COUNTS),
         ]
         .into_iter()
-        .filter_map(|(present, upkeep)| present.then_some(upkeep))
+        .filter_map(|(present, guard)| present.then_some(guard))
         .collect()
     }
 }

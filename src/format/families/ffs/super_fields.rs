@@ -2,7 +2,7 @@
 //! fields a volume has depends on its generation.
 
 use super::Ffs;
-use crate::layout::Kind::{self, *};
+use crate::layout::FieldKind::{self, *};
 use crate::layout::{Field, Layout};
 
 pub const LEN: usize = 1376;
@@ -16,7 +16,7 @@ const fn long(name: &'static str, meaning: &'static str) -> Field {
     Field::new(name, 8, Number, meaning)
 }
 
-const fn of(kind: Kind, field: Field) -> Field {
+const fn of(kind: FieldKind, field: Field) -> Field {
     Field { kind, ..field }
 }
 
@@ -27,7 +27,7 @@ pub const NBFREE: &str = "How many whole blocks are free.";
 pub const NIFREE: &str = "How many inodes are free.";
 pub const NFFREE: &str = "How many fragments are free within blocks that are partly used.";
 
-const FLAGS: Kind = Flags(&[
+const FLAGS: FieldKind = Flags(&[
     (0x1, "unclean"),
     (0x2, "soft updates"),
     (0x4, "needs fsck"),

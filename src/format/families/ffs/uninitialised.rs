@@ -2,7 +2,7 @@
 //!
 //! newfs initialises only the first inodes of a group. The rest hold whatever was on the disk, and
 //! that may be the inodes of an earlier volume. Taking those would bring in files that are not
-//! there; stopping short would lose files that are. So three witnesses each say how far this
+//! there; stopping short would lose files that are. So three tests each say how far this
 //! volume's own inodes reach, and the furthest is believed.
 
 use super::Ffs;

@@ -78,15 +78,15 @@ fn reading(geometry: Geometry, sb: Option<&Record>, image: &Image) -> Format {
         )
     });
     let format = geometry.format(sb.map_or(0, |sb| sb.get("max_size")));
-    let wound = sb.is_none().then(|| format!(
+    let bad_superblock = sb.is_none().then(|| format!(
 "the super-block does not describe this volume; the root, the maps and the files show {} inodes, and data from block {} to {}",
 geometry.ninodes, geometry.firstdatazone, geometry.zones - 1
 ));
     let barrier = has_maps_in_words(geometry, &format, image)
         .then(|| "it is from a 68000, whose maps may run in 16-bit words".into());
-    inode_scan::heard(
+    inode_scan::with_evidence(
         Format {
-            wound,
+            bad_superblock,
             barrier,
             ..format
         },

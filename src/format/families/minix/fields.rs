@@ -2,7 +2,7 @@
 
 use super::geometry::Version;
 use crate::format::inode::fields::{ATIME, CTIME, GID, MODE, MTIME, NLINK, SIZE, UID};
-use crate::layout::Kind::{Address, Block, Flags, Hex, InodeMap, Number, UsedMap};
+use crate::layout::FieldKind::{Address, Block, Flags, Hex, InodeMap, Number, UsedMap};
 use crate::layout::{Field, Layout, Order};
 
 pub const VALID_FS: u64 = 1;

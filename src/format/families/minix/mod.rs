@@ -7,12 +7,12 @@
 //!
 //! A zone is 2^n blocks. We know only those in which it is one block, as no other has been seen.
 
-mod anatomy;
 mod detect;
 mod fields;
 mod geometry;
 mod infer;
 mod rules;
+pub mod structure;
 
 use super::Driver;
 use crate::base::{Result, refuse, text};
@@ -21,7 +21,8 @@ use crate::fault::Severity;
 use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::{
-    Allocator, DialectName, DirFormat, Family, FileType, Format, Hints, InodeCodec, Member, Recipe,
+    Allocator, DialectName, DirFormat, Family, FamilyRef, FileType, Format, Hints, InodeCodec,
+    Recipe,
 };
 use crate::layout::{Block, Ino, Order};
 use geometry::{Geometry, VARIANTS, Variant, Version};
@@ -69,12 +70,11 @@ impl Geometry {
                 first: self.firstdatazone - 1,
                 counts: self.firstdatazone..self.zones,
             },
-            inodes: Some(Bitmap {
-                field: fields::IMAP,
-                at: at(self.inode_map()),
-                first: 0,
-                counts: 1..self.ninodes + 1,
-            }),
+            inodes: Some(Bitmap::new(
+                fields::IMAP,
+                at(self.inode_map()),
+                1..self.ninodes + 1,
+            )),
             wasted_inode: Severity::Error,
         }
     }
@@ -96,29 +96,29 @@ impl Geometry {
                 name,
                 sign: Some("the magic number says so"),
             }),
-            order,
-            start,
-            block_size,
-            unit: block_size,
-            size: self.zones,
-            data: self.firstdatazone..self.zones,
             root: Ino(1),
             inodes: 1..self.ninodes as u32 + 1,
             sb: fields::super_block(variant.version, order),
             sb_at: start + SUPER_AT,
             inode: self.inode_codec(),
             dir: variant.dir(order),
-            ilist: self.inodes().start,
+
             map: match variant.version {
                 Version::One => BlockMap::tree([7, 1, 1, 0], order, 2),
                 _ => BlockMap::tree([7, 1, 1, 1], order, 4),
             },
-            family: Member::new(Minix {
+            family: FamilyRef::new(Minix {
                 geometry: self,
                 maps: self.maps(),
                 max_size,
             }),
-            ..Format::default()
+            ..Format::of_blocks(
+                start,
+                order,
+                block_size,
+                self.inodes().start,
+                self.firstdatazone..self.zones,
+            )
         }
     }
 }

@@ -75,7 +75,7 @@ impl Rules for Minix {
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {
         let other = format
-            .wound
+            .bad_superblock
             .is_none()
             .then(|| detect::second_reading(self, image))
             .flatten();
@@ -93,10 +93,16 @@ impl Rules for Minix {
         vec![Kind::FreeInodeCount]
     }
 
-    fn spoil(&self, format: &Format, image: &mut Image, kind: Kind, _: &mut Rng) -> Result<String> {
+    fn plant_fault(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        kind: Kind,
+        _: &mut Rng,
+    ) -> Result<String> {
         match kind {
             Kind::FreeInodeCount => self.maps.waste_inode(image),
-            _ => format.spoil_size(image, "ninodes"),
+            _ => format.plant_zero_size(image, "ninodes"),
         }
     }
 }

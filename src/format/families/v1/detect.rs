@@ -109,12 +109,12 @@ fn reading(geometry: Geometry, swap: Option<Swap>, image: &Image) -> Format {
             Swap::assume(&plain.data, &held)
         }
     });
-    let wound = (!whole).then(|| format!(
+    let bad_superblock = (!whole).then(|| format!(
 "the super-block does not describe this volume; the i-list and the image show {} inodes and {} blocks", geometry.inodes(), geometry.size()
 ));
-    inode_scan::heard(
+    inode_scan::with_evidence(
         Format {
-            wound,
+            bad_superblock,
             ..geometry.format(swap)
         },
         image,

@@ -3,7 +3,7 @@
 use super::Geometry;
 use crate::format::alloc::bitmap::Maps;
 use crate::format::inode::fields::{NLINK, SIZE, UID};
-use crate::layout::Kind::{Address, FreeMap, InodeMap, Mode, Number, Ticks};
+use crate::layout::FieldKind::{Address, FreeMap, InodeMap, Mode, Number, Ticks};
 use crate::layout::{Field, Layout, Order};
 
 pub const SUPER_LEN: u64 = 1024;

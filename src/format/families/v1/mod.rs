@@ -8,10 +8,10 @@
 //! F and I are the lengths of the two maps in bytes, and all else follows from them. There is no
 //! boot block. Inodes 1 to 40 are the devices, and the root is 41.
 
-mod anatomy;
 mod detect;
 mod fields;
 mod rules;
+pub mod structure;
 mod swap;
 
 use super::Driver;
@@ -22,8 +22,8 @@ use crate::fault::Severity;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, DirFormat, Family, FileType, Format, Inode, InodeCodec, Member, ModeStyle, Quirks,
-    Recipe,
+    Allocator, DirFormat, Family, FamilyRef, FileType, Format, Inode, InodeCodec, ModeStyle,
+    Quirks, Recipe,
 };
 use crate::format::{BlockMap, Depths};
 use crate::layout::{Ino, Order};
@@ -98,12 +98,7 @@ impl Geometry {
 
     fn maps(&self) -> Maps {
         Maps {
-            blocks: Bitmap {
-                field: fields::BMAP,
-                at: self.start + 2,
-                first: 0,
-                counts: 0..self.size(),
-            },
+            blocks: Bitmap::new(fields::BMAP, self.start + 2, 0..self.size()),
             inodes: Some(Bitmap {
                 field: fields::IMAP,
                 at: self.start + self.imap_len_at() + 2,
@@ -120,12 +115,6 @@ impl Geometry {
         Format {
             id: ID,
             name: "First Edition",
-            order,
-            start: self.start,
-            block_size: SECTOR,
-            unit: SECTOR,
-            size: self.size(),
-            data: self.first_data()..self.size(),
             root: ROOT,
             inodes: 1..self.inodes() as u32 + 1,
             sb: fields::super_block(&self, &maps),
@@ -137,7 +126,7 @@ impl Geometry {
                 linked_dirs: true,
                 ..DirFormat::slots(order, 2, 8)
             },
-            ilist: 2,
+
             map: BlockMap {
                 large: Some(Depths([0, 8, 0, 0])),
                 ..BlockMap::tree([8, 0, 0, 0], order, 2)
@@ -146,12 +135,12 @@ impl Geometry {
                 nameless: (1..ROOT.0).map(Ino).collect(),
                 ..Quirks::default()
             },
-            family: Member::new(V1 {
+            family: FamilyRef::new(V1 {
                 geometry: self,
                 maps,
                 swap,
             }),
-            ..Format::default()
+            ..Format::of_blocks(self.start, order, SECTOR, 2, self.first_data()..self.size())
         }
     }
 }
@@ -227,7 +216,7 @@ impl Family for V1 {
         Some(detect::again(self, old, image))
     }
 
-    fn furnish(&self, format: &Format, image: &mut Image, now: Seconds) -> Result<()> {
+    fn finish_mkfs(&self, format: &Format, image: &mut Image, now: Seconds) -> Result<()> {
         format.quirks.nameless.iter().try_for_each(|&ino| {
             format.write_inode(
                 image,

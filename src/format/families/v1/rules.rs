@@ -73,7 +73,7 @@ impl Rules for V1 {
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {
         let other = format
-            .wound
+            .bad_superblock
             .is_none()
             .then(|| detect::second_reading(self, image))
             .flatten();
@@ -84,7 +84,13 @@ impl Rules for V1 {
         }
     }
 
-    fn spoil(&self, format: &Format, image: &mut Image, _: Kind, _: &mut Rng) -> Result<String> {
-        format.spoil_size(image, "bmapsize")
+    fn plant_fault(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        _: Kind,
+        _: &mut Rng,
+    ) -> Result<String> {
+        format.plant_zero_size(image, "bmapsize")
     }
 }

@@ -125,12 +125,12 @@ fn reading(
     } else {
         " (the log is a guess, which --dialect settles)"
     };
-    let wound = (!stated).then(|| format!(
+    let bad_superblock = (!stated).then(|| format!(
 "the super-block does not describe this volume; the root and the bitmap show {} blocks, with {} inodes from block {}, the bitmap in block {} and a log of {} blocks{guess}", geometry.size, geometry.ninodes, geometry.inodestart, geometry.bmapstart, geometry.nlog
 ));
-    inode_scan::heard(
+    inode_scan::with_evidence(
         Format {
-            wound,
+            bad_superblock,
             ..geometry.format(habits, Header::read(&geometry, image))
         },
         image,

@@ -2,7 +2,7 @@
 
 use super::geometry::Generation;
 use crate::format::inode::fields::{NLINK, SIZE};
-use crate::layout::Kind::{Address, Block, Choice, Hex, Number, UsedMap};
+use crate::layout::FieldKind::{Address, Block, Choice, Hex, Number, UsedMap};
 use crate::layout::{Field, Layout, Order};
 
 pub const DINODE_LEN: u64 = 64;

@@ -7,13 +7,13 @@
 use super::geometry::Geometry;
 use crate::base::{Result, damage, refuse, text};
 use crate::disk::{Image, Offset};
-use crate::format::{Format, Log, LoggedWrite, Upkeep};
+use crate::format::{Format, Log, LoggedWrite, WriteGuard};
 use crate::layout::{Block, Order};
 
 /// The most blocks in one transaction.
 pub const LOGSIZE: u64 = 30;
 
-pub const PENDING: Upkeep = Upkeep::log(
+pub const PENDING: WriteGuard = WriteGuard::log(
     Log::Replayable,
     false,
     "its log is pending, and the next boot will copy those blocks over any edit; `replay` installs them",

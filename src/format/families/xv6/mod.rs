@@ -8,23 +8,22 @@
 //! The kernel never writes the super-block. Students change its constants, so they are believed
 //! wherever they leave room for each part. Before 2015 the log lay at the end, or there was none.
 
-mod anatomy;
 mod detect;
-mod fields;
+pub mod fields;
 mod geometry;
 mod habits;
 mod log;
 mod rules;
+pub mod structure;
 
 use super::Driver;
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
-use crate::fault::Severity;
 use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, DialectName, DirFormat, Family, FileType, Format, InodeCodec, Member, ModeStyle,
+    Allocator, DialectName, DirFormat, Family, FamilyRef, FileType, Format, InodeCodec, ModeStyle,
     Quirks, Recipe,
 };
 use crate::layout::{Ino, Order};
@@ -76,17 +75,12 @@ impl Geometry {
         } else {
             generation.sign()
         };
-        let maps = Maps {
-            // Where the log lies at the end its bits are clear, though it is no free space.
-            blocks: Bitmap {
-                field: fields::BITMAP,
-                at: start + self.bmapstart * block_size,
-                first: 0,
-                counts: 0..data.end,
-            },
-            inodes: None,
-            wasted_inode: Severity::Error,
-        };
+        // Where the log lies at the end its bits are clear, though it is no free space.
+        let maps = Maps::of(Bitmap::new(
+            fields::BITMAP,
+            start + self.bmapstart * block_size,
+            0..data.end,
+        ));
         Format {
             id: ID,
             name: ID,
@@ -95,19 +89,14 @@ impl Geometry {
                 name,
                 sign: (!habits.named).then_some(sign),
             }),
-            order,
-            start,
-            block_size,
-            unit: block_size,
             size: self.size,
-            data,
             root: ROOTINO,
             // A directory entry has 16 bits for the i-number.
             inodes: 0..self.ninodes.min(1 << 16) as u32,
             sb: fields::super_block(generation, block_size),
             sb_at: start + block_size,
             inode: inode_codec(habits),
-            ilist: self.inodestart,
+
             dir: DirFormat {
                 dots_in_order: true,
                 padded_dirs: true,
@@ -129,18 +118,18 @@ impl Geometry {
                     4,
                 )
             },
-            upkeep: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
+            guards: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
             quirks: Quirks {
                 judged_with_log: true,
                 ..Quirks::default()
             },
-            family: Member::new(Xv6 {
+            family: FamilyRef::new(Xv6 {
                 geometry: self,
                 habits,
                 maps,
                 header,
             }),
-            ..Format::default()
+            ..Format::of_blocks(start, order, block_size, self.inodestart, data)
         }
     }
 }

@@ -104,14 +104,20 @@ impl Rules for Xv6 {
         match fix {
             Fix::Replay => log::install(format, &self.geometry, image),
             Fix::RetireLog => log::empty(&self.geometry, image),
-            Fix::Geometry { .. } if format.wound.is_some() => self.geometry.write(image),
+            Fix::Geometry { .. } if format.bad_superblock.is_some() => self.geometry.write(image),
             Fix::Geometry { .. } => detect::second_reading(self, image)
                 .map_or(Ok(()), |(geometry, _)| geometry.write(image)),
             _ => Ok(()),
         }
     }
 
-    fn spoil(&self, format: &Format, image: &mut Image, _: Kind, _: &mut Rng) -> Result<String> {
-        format.spoil_size(image, "size")
+    fn plant_fault(
+        &self,
+        format: &Format,
+        image: &mut Image,
+        _: Kind,
+        _: &mut Rng,
+    ) -> Result<String> {
+        format.plant_zero_size(image, "size")
     }
 }

@@ -4,8 +4,8 @@ use super::Xv6;
 use super::fields::{self, DINODE_LEN};
 use crate::base::text;
 use crate::disk::Offset;
-use crate::format::{Anatomy, FileType, Format, Lead, Place, Remark, Role, Shape};
-use crate::layout::{Block, Cell, Field, Kind, Layout, Record};
+use crate::format::{FileType, Format, Lead, Place, Remark, Role, Shape, Structure};
+use crate::layout::{Block, Cell, Field, FieldKind, Layout, Record};
 use std::ops::Range;
 
 impl Xv6 {
@@ -29,14 +29,14 @@ impl Xv6 {
             return vec![Field::new(
                 "data",
                 len as usize,
-                Kind::Bytes,
+                FieldKind::Bytes,
                 "The block's new contents. `as dir` or `as indirect` shows them as those.",
             )];
         };
         let inode = |n: u64| {
             format.inode.layout.fields.iter().map(move |field| {
                 let one = if field.count > 1 {
-                    Field::new(field.name, field.len(), Kind::Bytes, field.meaning)
+                    Field::new(field.name, field.len(), FieldKind::Bytes, field.meaning)
                 } else {
                     *field
                 };
@@ -48,7 +48,7 @@ impl Xv6 {
     }
 }
 
-impl Anatomy for Xv6 {
+impl Structure for Xv6 {
     fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
         let geometry = &self.geometry;
         let parts = [
@@ -140,7 +140,7 @@ impl Anatomy for Xv6 {
     ) -> Option<Remark> {
         let value = record.number(cell);
         Some(match (place.shape, cell.field.name) {
-            (Shape::Super, _) if format.is_wounded_at(place) && !cell.field.is_padding() => {
+            (Shape::Super, _) if format.is_bad_superblock(place) && !cell.field.is_padding() => {
                 Remark::impossible_geometry()
             }
             (Shape::Super, "size") => Remark::new(text::size(value * format.unit)),

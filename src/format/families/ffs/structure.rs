@@ -2,11 +2,11 @@
 
 use super::{Ffs, wapbl};
 use crate::disk::{Image, Offset, SECTOR};
-use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing};
+use crate::format::{Format, FreeSpace, Lead, Place, Remark, Role, Shape, Standing, Structure};
 use crate::layout::{Block, Cell, Field, Ino, Layout, Record};
 use std::ops::Range;
 
-impl Anatomy for Ffs {
+impl Structure for Ffs {
     fn standing(&self, format: &Format, field: &Field) -> Standing {
         const LEADING: [&str; 14] = [
             "size",
@@ -184,7 +184,7 @@ impl Anatomy for Ffs {
     }
 
     fn remark(&self, format: &Format, place: &Place, _: &Record, cell: &Cell) -> Option<Remark> {
-        (format.is_wounded_at(place) && matches!(cell.field.name, "fsize" | "magic"))
+        (format.is_bad_superblock(place) && matches!(cell.field.name, "fsize" | "magic"))
             .then(Remark::impossible_geometry)
     }
 
@@ -242,7 +242,7 @@ impl Anatomy for Ffs {
         ]
     }
 
-    fn book_keeping(
+    fn metadata_bytes(
         &self,
         format: &Format,
         image: &Image,

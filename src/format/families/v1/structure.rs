@@ -3,11 +3,11 @@
 use super::V1;
 use crate::base::text;
 use crate::disk::{Offset, SECTOR};
-use crate::format::{Anatomy, Format, Lead, Place, Remark, Role, Shape};
+use crate::format::{Format, Lead, Place, Remark, Role, Shape, Structure};
 use crate::layout::{Cell, Record};
 use std::ops::Range;
 
-impl Anatomy for V1 {
+impl Structure for V1 {
     fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
         let swap = self.swap.runs.iter().map(|run| (Role::Swap, run.clone()));
         [(Role::Super, 0..2), (Role::Inodes, 2..format.data.start)]
@@ -60,7 +60,7 @@ impl Anatomy for V1 {
     ) -> Option<Remark> {
         let eight = 8 * record.number(cell).min(0xffff);
         Some(match (place.shape, cell.field.name) {
-            (Shape::Super, "bmapsize" | "imapsize") if format.is_wounded_at(place) => {
+            (Shape::Super, "bmapsize" | "imapsize") if format.is_bad_superblock(place) => {
                 Remark::impossible_geometry()
             }
             (Shape::Super, "bmapsize") => Remark::new(format!(

@@ -3,11 +3,11 @@
 use super::{Minix, SUPER_AT};
 use crate::base::text;
 use crate::disk::Offset;
-use crate::format::{Anatomy, Format, Lead, Place, Remark, Role, Shape};
+use crate::format::{Format, Lead, Place, Remark, Role, Shape, Structure};
 use crate::layout::{Block, Cell, Layout, Record};
 use std::ops::Range;
 
-impl Anatomy for Minix {
+impl Structure for Minix {
     fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
         let (sb, table) = (SUPER_AT / format.block_size, self.geometry.inodes().start);
         vec![
@@ -69,7 +69,7 @@ impl Anatomy for Minix {
             (
                 Shape::Super,
                 "ninodes" | "imap_blocks" | "zmap_blocks" | "firstdatazone" | "magic",
-            ) if format.is_wounded_at(place) => Remark::impossible_geometry(),
+            ) if format.is_bad_superblock(place) => Remark::impossible_geometry(),
             (Shape::Super, "nzones" | "zones") if value == format.size => {
                 Remark::new(text::size(value * format.unit))
             }

@@ -3,11 +3,11 @@
 use super::Classic;
 use crate::base::text;
 use crate::disk::{Image, Offset};
-use crate::format::{Anatomy, Format, FreeSpace, Lead, Place, Remark, Shape, Standing};
-use crate::layout::{Block, Cell, Field, Kind, Layout, Record};
+use crate::format::{Format, FreeSpace, Lead, Place, Remark, Shape, Standing, Structure};
+use crate::layout::{Block, Cell, Field, FieldKind, Layout, Record};
 use std::ops::Range;
 
-impl Anatomy for Classic {
+impl Structure for Classic {
     fn structure_at(&self, format: &Format, at: Offset) -> Option<Place> {
         let block = format
             .block_of(at)
@@ -73,14 +73,14 @@ impl Anatomy for Classic {
             (_, "inode") if beyond("ninode") => stale,
             (_, "free") if beyond("nfree") => stale,
             (_, "free") if value == 0 && cell.index == 0 => Remark::new("end of the chain"),
-            (_, "free") if cell.field.kind == Kind::Block => {
+            (_, "free") if cell.field.kind == FieldKind::Block => {
                 Remark::new(if cell.index == 0 { "next list" } else { "" })
                     .leading(true)
                     .warn(!format.is_data(Block(value), 1), || {
                         "it lies outside the data area".into()
                     })
             }
-            (Shape::Super, "isize" | "fsize" | "magic") if format.is_wounded_at(place) => {
+            (Shape::Super, "isize" | "fsize" | "magic") if format.is_bad_superblock(place) => {
                 Remark::impossible_geometry()
             }
             (Shape::Super, "isize") => Remark::new(text::count(inodes, "inode")),
@@ -95,7 +95,7 @@ impl Anatomy for Classic {
         })
     }
 
-    fn book_keeping(
+    fn metadata_bytes(
         &self,
         format: &Format,
         _: &Image,
