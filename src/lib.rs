@@ -9,7 +9,7 @@
 //! assert!(image.run("check")?.damaged);
 //! # Ok::<(), inumber::Error>(())
 //! ```
-
+#![doc = include_str!("../docs/library.md")]
 // Some file operations serve only the mount, which needs FUSE.
 #![cfg_attr(
     not(any(target_os = "linux", target_os = "freebsd")),

@@ -3,6 +3,9 @@
 use crate::common::*;
 use fastrand::Rng;
 use inumber::Session;
+use proptest::collection::vec;
+use proptest::prelude::any;
+use proptest::sample::Index;
 
 fn with(len: usize, parts: &[(usize, &[u8])]) -> Vec<u8> {
     let mut bytes = vec![0; len];
@@ -175,29 +178,34 @@ fn random_lines_on_mangled_volumes_never_panic() {
                          99999999999b D=7 *99999999999 blocks rm chinum findblk ; \" = --length";
     let words: Vec<&str> = WORDS.split_whitespace().collect();
     let mut answered = 0;
-    for (seed, format) in seeds(32).zip(every_format().collect::<Vec<_>>().into_iter().cycle()) {
-        let mut rng = Rng::with_seed(seed);
-        let mut bytes = image(format);
+    for format in every_format() {
+        let sound = image(format);
         let live: Vec<usize> = (0..300_000)
-            .filter(|&at| bytes[at] != 0 && !bytes[at].is_ascii_graphic())
+            .filter(|&at| sound[at] != 0 && !sound[at].is_ascii_graphic())
             .collect();
-        (0..rng.usize(..60)).for_each(|_| bytes[live[rng.usize(..live.len())]] = rng.u8(..));
-        let mut disk = Session::from_bytes(bytes).unwrap();
-        for _ in 0..600 {
-            let verb = words[if rng.bool() {
-                rng.usize(..26)
-            } else {
-                rng.usize(..words.len())
-            }];
-            let line = (0..rng.usize(..4)).fold(verb.to_string(), |line, _| {
-                line + " " + words[rng.usize(26..words.len())]
-            });
-            // A hole of many gigabytes is rightly printed in full.
-            answered += usize::from(
-                disk.run(&line.replace("cat ", "cat --length 9999 "))
-                    .is_ok(),
-            );
-        }
+        let line = (any::<(bool, Index)>(), vec(26..words.len(), 0..4));
+        for_all(
+            3,
+            (vec(any::<(Index, u8)>(), 0..60), vec(line, 0..600)),
+            |(damage, lines)| {
+                let mut bytes = sound.clone();
+                damage
+                    .iter()
+                    .for_each(|(at, value)| bytes[*at.get(&live)] = *value);
+                let mut disk = Session::from_bytes(bytes).unwrap();
+                for ((is_verb, first), rest) in lines {
+                    let verb = first.get(if is_verb { &words[..26] } else { &words });
+                    let line = rest
+                        .iter()
+                        .fold(verb.to_string(), |line, &n| line + " " + words[n]);
+                    // A hole of many gigabytes is rightly printed in full.
+                    answered += usize::from(
+                        disk.run(&line.replace("cat ", "cat --length 9999 "))
+                            .is_ok(),
+                    );
+                }
+            },
+        );
     }
     assert!(answered > 1000, "only {answered} lines were valid");
 }

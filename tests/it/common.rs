@@ -1,6 +1,8 @@
 //! What the tests share.
 
 use inumber::Session;
+use proptest::strategy::Strategy;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::io::{Read, Write};
@@ -16,7 +18,10 @@ pub const RELATED: [&str; 9] = [
 pub const TAUGHT: [&str; 5] = ["minix1", "minix2", "minix3", "xv6", "v1"];
 
 pub fn every_format() -> impl Iterator<Item = &'static str> {
-    CORE.into_iter().chain(RELATED).chain(TAUGHT)
+    CORE.into_iter()
+        .chain(RELATED)
+        .chain(TAUGHT)
+        .chain(["sample"])
 }
 
 /// `size`, or as near to it as a file of the format can be.
@@ -34,6 +39,24 @@ pub fn project(path: &str) -> PathBuf {
 
 pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("CASES").map_or(usual, |cases| cases.parse().unwrap())
+}
+
+/// Tests a property on `usual` values, and shrinks one that fails. The values are the same in each
+/// run, unless `SEED` is set.
+pub fn for_all<S: Strategy>(usual: u64, values: S, property: impl FnMut(S::Value)) {
+    let config = Config {
+        cases: seeds(usual).end as u32,
+        rng_seed: RngSeed::Fixed(std::env::var("SEED").map_or(0, |seed| seed.parse().unwrap())),
+        failure_persistence: None,
+        max_shrink_time: 30_000,
+        ..Config::default()
+    };
+    let property = std::cell::RefCell::new(property);
+    let outcome = TestRunner::new(config).run(&values, |value| {
+        property.borrow_mut()(value);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
 }
 
 pub fn updating() -> bool {

@@ -300,6 +300,7 @@ fn a_variant_that_we_cannot_keep_right_is_named_and_not_repaired() {
 }
 
 #[test]
+#[ignore = "needs root and a loop device"]
 fn a_block_device_opens_with_its_true_size() {
     use std::process::Command;
     let bench = Bench::with(&image("v7"));
@@ -307,13 +308,9 @@ fn a_block_device_opens_with_its_true_size() {
         .args(["--find", "--show"])
         .arg(bench.path("disk.img"))
         .output();
-    let Some(device) = attached
-        .ok()
-        .filter(|output| output.status.success())
-        .map(|output| String::from_utf8_lossy(&output.stdout).trim().to_string())
-    else {
-        return eprintln!("skipped: no loop device can be attached here");
-    };
+    let attached = attached.unwrap();
+    assert!(attached.status.success(), "{attached:?}");
+    let device = String::from_utf8_lossy(&attached.stdout).trim().to_string();
     let runs = ["info", "set /hello uid=7 -w", "history"]
         .map(|words| bench.run(&format!("{device} {words}")));
     // An exclusive open is what a mount holds.
@@ -383,6 +380,7 @@ fn rarer_labels_lead_to_their_volumes() {
 }
 
 #[test]
+#[ignore = "needs a sparse file of 2 TiB"]
 fn an_openbsd_partition_may_start_past_two_tebibytes() {
     use std::os::unix::fs::FileExt;
     let label = [
@@ -396,12 +394,8 @@ fn an_openbsd_partition_may_start_past_two_tebibytes() {
         .write(true)
         .open(bench.path("disk.img"))
         .unwrap();
-    if file
-        .write_all_at(&image("ufs1"), (1 << 41) + 64 * 512)
-        .is_err()
-    {
-        return eprintln!("skipped: this host has no sparse file of that size");
-    }
+    file.write_all_at(&image("ufs1"), (1 << 41) + 64 * 512)
+        .unwrap();
     assert!(
         bench
             .run("disk.img volumes")

@@ -1,6 +1,7 @@
 //! inumber from the outside: through its library, its command line and a terminal.
 //!
-//! `CASES=N` runs the seeded tests with more seeds. `UPDATE=1` rewrites the generated pages and
+//! `CASES=N` runs the property tests with more cases, and `SEED=N` with other ones.
+//! `UPDATE=1` rewrites the generated pages and
 //! the screenshots.
 
 mod bad_input;
@@ -28,6 +29,7 @@ mod rebuilding;
 mod repair;
 mod screenshots;
 mod shortcuts;
+mod survival;
 mod teaching;
 mod terminal;
 mod transfer;

@@ -2,6 +2,8 @@
 
 use crate::common::*;
 use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::prelude::any;
 use std::collections::BTreeMap;
 
 #[derive(Default)]
@@ -135,9 +137,10 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
         .map(|format| format!("{format} {}", if format == "v1" { "3M" } else { "8M" }))
         .chain(others.map(String::from))
     {
-        for seed in seeds(1) {
+        // Each number picks one operation, so shrinking leaves only the operations that matter.
+        for_all(2, vec(any::<u64>(), 0..300), |steps| {
             let bench = Bench::empty();
-            let mut rng = Rng::with_seed(seed + recipe.len() as u64 * 1000);
+
             let mut model = Model {
                 tiny: recipe.starts_with("v1 "),
                 ..Model::default()
@@ -147,15 +150,12 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
                 .gives(0);
             let mut disk = bench.open();
             let empty = disk.json("check");
-            for _ in 0..150 {
-                let (line, works) = model.step(&mut rng, &bench);
+            for step in steps {
+                let (line, works) =
+                    model.step(&mut Rng::with_seed(step ^ recipe.len() as u64), &bench);
                 let outcome = disk.run(&line);
-                assert_eq!(
-                    outcome.is_ok(),
-                    works,
-                    "{recipe}, seed {seed}, `{line}`: {outcome:?}"
-                );
-                disk.assert_sound(&format!("{recipe}, seed {seed}, `{line}`"));
+                assert_eq!(outcome.is_ok(), works, "{recipe}, `{line}`: {outcome:?}");
+                disk.assert_sound(&format!("{recipe}, `{line}`"));
             }
             assert_eq!(
                 disk.files().keys().skip(1).collect::<Vec<_>>(),
@@ -164,7 +164,7 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
             for (path, what) in model.names.iter().rev() {
                 assert!(
                     what.is_none_or(|file| disk.bytes(&format!("cat {path}")) == model.files[file]),
-                    "{recipe}, seed {seed}, {path}"
+                    "{recipe}, {path}"
                 );
                 disk.text(&format!(
                     "{} {path}",
@@ -185,6 +185,6 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
                 ),
                 "{recipe}"
             );
-        }
+        });
     }
 }

@@ -1,6 +1,8 @@
 //! The mount, as programs see it. Where FUSE cannot be used, these pass without running.
 
 use crate::common::*;
+use proptest::collection::vec;
+use proptest::prelude::any;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io;
@@ -25,16 +27,8 @@ fn shell(folder: &Path, line: &str) -> bool {
 }
 
 impl Mounted {
-    fn new(bench: &Bench, options: &str) -> Option<Mounted> {
-        if File::options().write(true).open("/dev/fuse").is_err()
-            || !shell(
-                bench.0.path(),
-                "mkdir -p m; command -v fusermount3 >/dev/null",
-            )
-        {
-            eprintln!("skipped: there is no FUSE here");
-            return None;
-        }
+    fn new(bench: &Bench, options: &str) -> Mounted {
+        fs::create_dir_all(bench.path("m")).unwrap();
         let words: Vec<&str> = options
             .split_whitespace()
             .chain(["disk.img", "mount", "m"])
@@ -52,7 +46,7 @@ impl Mounted {
             }
             std::thread::sleep(std::time::Duration::from_millis(10));
         }
-        Some(mounted)
+        mounted
     }
 
     fn at(&self, name: &str) -> PathBuf {
@@ -155,19 +149,17 @@ fn random_call(seed: u64, top: &Path, open: &mut Vec<File>, largest: u64) -> io:
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn random_calls_give_what_the_host_gives_and_undo_restores_every_byte() {
     for (n, format) in every_format().enumerate() {
-        for seed in seeds(1) {
+        for_all(2, vec(any::<u64>(), 0..500), |calls| {
             let bench = made(format);
             let before = bench.get("disk.img");
-            let Some(mounted) = Mounted::new(&bench, "-w") else {
-                return;
-            };
+            let mounted = Mounted::new(&bench, "-w");
             let tops = [bench.path("model"), mounted.at("top")];
             tops.iter().for_each(|top| fs::create_dir(top).unwrap());
             let mut open = [Vec::new(), Vec::new()];
-            for step in 0..500 {
-                let call = (seed << 8 | n as u64) << 16 | step;
+            for (step, call) in calls.into_iter().map(|call| call ^ n as u64).enumerate() {
                 let [model, ours] = [0, 1].map(|side| {
                     random_call(
                         call,
@@ -179,7 +171,7 @@ fn random_calls_give_what_the_host_gives_and_undo_restores_every_byte() {
                 });
                 assert!(
                     ours == model,
-                    "{format}, seed {seed}, step {step}: {:?}, not {:?}",
+                    "{format}, step {step}: {:?}, not {:?}",
                     ours.err(),
                     model.err()
                 );
@@ -190,7 +182,7 @@ fn random_calls_give_what_the_host_gives_and_undo_restores_every_byte() {
             bench.run("disk.img get /top out").gives(0);
             assert!(
                 contents(&bench.path("out")) == contents(&tops[0]),
-                "{format}, seed {seed}"
+                "{format}"
             );
             let steps = bench.open().json("history")["steps"]
                 .as_array()
@@ -199,19 +191,18 @@ fn random_calls_give_what_the_host_gives_and_undo_restores_every_byte() {
             bench
                 .feed(&["-w", "disk.img"], "undo\n".repeat(steps).as_bytes())
                 .gives(0);
-            assert!(bench.get("disk.img") == before, "{format}, seed {seed}");
-        }
+            assert!(bench.get("disk.img") == before, "{format}");
+        });
     }
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn cp_diff_and_git_work_and_are_one_undo_step() {
     for format in every_format() {
         let bench = made(format);
         let before = bench.get("disk.img");
-        let Some(mounted) = Mounted::new(&bench, "-w") else {
-            return;
-        };
+        let mounted = Mounted::new(&bench, "-w");
         // Names of 8 bytes, and an owner that every format holds.
         let copy = "for f in SRC/*.rs; do cp $f tree/sub/$(basename $f .rs | cut -c-8); done"
             .replace("SRC", project("src/base").to_str().unwrap());
@@ -247,12 +238,11 @@ fn cp_diff_and_git_work_and_are_one_undo_step() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_reader_sees_the_true_numbers() {
     for name in ["v7-kernel", "v6-kernel", "ufs2", "v1", "xv6"] {
         let bench = Bench::with(&image(name));
-        let Some(mounted) = Mounted::new(&bench, "") else {
-            return;
-        };
+        let mounted = Mounted::new(&bench, "");
         for (path, file) in bench.open().files() {
             let seen = mounted.at(&path[1..]).symlink_metadata().unwrap();
             for (key, value) in [
@@ -293,6 +283,7 @@ fn a_reader_sees_the_true_numbers() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn damage_is_eio_and_the_rest_works() {
     let bench = Bench::with(&image("v7"));
     bench
@@ -301,9 +292,7 @@ fn damage_is_eio_and_the_rest_works() {
             b"set /docs/b addr[0]=9999999\nset /docs/a mode=0\nset /usr addr[0]=9999999",
         )
         .gives(0);
-    let Some(mounted) = Mounted::new(&bench, "") else {
-        return;
-    };
+    let mounted = Mounted::new(&bench, "");
     for name in ["docs/a", "docs/b", "usr/bin"] {
         assert_eq!(
             fs::read(mounted.at(name)).unwrap_err().raw_os_error(),
@@ -326,12 +315,11 @@ fn damage_is_eio_and_the_rest_works() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_kill_keeps_what_was_synced_and_a_request_to_end_keeps_all() {
     for (signal, keeps_all) in [("-KILL", false), ("-TERM", true)] {
         let bench = made("v7");
-        let Some(mut mounted) = Mounted::new(&bench, "-w") else {
-            return;
-        };
+        let mut mounted = Mounted::new(&bench, "-w");
         let [orphan, synced] =
             ["orphan", "synced"].map(|name| File::create(mounted.at(name)).unwrap());
         orphan
@@ -355,13 +343,12 @@ fn a_kill_keeps_what_was_synced_and_a_request_to_end_keeps_all() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn what_a_format_cannot_hold_gives_the_usual_error() {
     use io::ErrorKind::*;
     let bench = Bench::empty();
     bench.run("disk.img mkfs v6 200K").gives(0);
-    let Some(mounted) = Mounted::new(&bench, "-w") else {
-        return;
-    };
+    let mounted = Mounted::new(&bench, "-w");
     let file = File::create(mounted.at("f")).unwrap();
     let failures = [
         fs::write(mounted.at("fifteen-letters"), ""),
@@ -386,13 +373,12 @@ fn what_a_format_cannot_hold_gives_the_usual_error() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_refusal_has_the_errno_of_its_cause() {
     let bench = made("ufs2");
     bench.run("-w disk.img mknod /fixed f").gives(0);
     bench.run("-w disk.img set /fixed flags=0x20000").gives(0);
-    let Some(mount) = Mounted::new(&bench, "-w") else {
-        return;
-    };
+    let mount = Mounted::new(&bench, "-w");
     fs::create_dir_all(mount.at("a/b")).unwrap();
     let kind = |result: io::Result<()>| result.unwrap_err().kind();
     assert_eq!(
@@ -417,14 +403,13 @@ fn a_refusal_has_the_errno_of_its_cause() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_new_file_takes_the_group_of_a_setgid_directory() {
     let bench = made("s5");
     bench
         .feed(&["-w", "disk.img"], b"mkdir /g\nset /g mode=042777 gid=7")
         .gives(0);
-    let Some(mount) = Mounted::new(&bench, "-w") else {
-        return;
-    };
+    let mount = Mounted::new(&bench, "-w");
     fs::create_dir(mount.at("g/sub")).unwrap();
     let about = mount.at("g/sub").metadata().unwrap();
     assert_eq!((about.gid(), about.mode() & 0o2000), (7, 0o2000));
@@ -432,12 +417,11 @@ fn a_new_file_takes_the_group_of_a_setgid_directory() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn missing_bytes_and_another_writer_give_eio() {
     let at = open("v7").number("bmap /single 5200", "at") as usize;
     let bench = Bench::with(&image("v7")[..at]);
-    let Some(mount) = Mounted::new(&bench, "") else {
-        return;
-    };
+    let mount = Mounted::new(&bench, "");
     let errno = |name| {
         fs::read(mount.at(name))
             .err()

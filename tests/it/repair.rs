@@ -1,8 +1,12 @@
 //! Checking and repair.
 
 use crate::common::*;
-use fastrand::Rng;
 use inumber::Session;
+use proptest::collection::vec;
+use proptest::prelude::any;
+use proptest::prop_oneof;
+use proptest::sample::Index;
+use proptest::strategy::Just;
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -78,25 +82,24 @@ fn random_damage_is_repaired_without_harm_and_undone() {
         let mut sound = open(name);
         let files = contents(&mut sound);
         let places = metadata(&mut sound);
-        for seed in seeds(40) {
-            let mut rng = Rng::with_seed(seed);
+        let value = prop_oneof![Just(0), Just(0xff), any::<u8>(), 0..8u8];
+        for_all(40, vec((any::<[Index; 3]>(), value), 1..8), |faults| {
             let mut bytes = original.clone();
             let mut touched = BTreeSet::new();
-            for _ in 0..1 << rng.u8(..4) {
-                let class = &places[rng.usize(..places.len())];
-                let (at, len, ino) = class[rng.usize(..class.len())];
+            for ([class, place, byte], value) in faults {
+                let &(at, len, ino) = place.get(&places[class.index(places.len())]);
+                // Most bytes of a structure are zeros, and one in sixteen of those is enough.
                 let live: Vec<usize> = (at as usize..(at + len) as usize)
-                    .filter(|&at| original[at] != 0 || rng.u8(..16) == 0)
+                    .filter(|&at| original[at] != 0 || (at + byte.index(1 << 20)) % 16 == 0)
                     .collect();
-                bytes[live[rng.usize(..live.len())]] =
-                    [0, 0xff, rng.u8(..), rng.u8(..8)][rng.usize(..4)];
+                bytes[*byte.get(&live)] = value;
                 touched.extend(ino);
             }
             let changed = (0..bytes.len()).filter(|&at| bytes[at] != original[at]);
             let pokes: String = changed
                 .map(|at| format!("; poke {at} {:02x}", bytes[at]))
                 .collect();
-            let context = format!("{name}, seed {seed}{pokes}");
+            let context = format!("{name}{pokes}");
             let mut disk = Session::from_bytes(bytes.clone()).unwrap();
             let repaired = match disk.run("repair --force") {
                 // With both the super-block and the root gone, the user has to name the format.
@@ -104,7 +107,7 @@ fn random_damage_is_repaired_without_harm_and_undone() {
                     if error.to_string().contains("--format")
                         && touched.iter().any(|&ino| ino <= 2) =>
                 {
-                    continue;
+                    return;
                 }
                 outcome => outcome.unwrap_or_else(|error| panic!("{context}: {error}")),
             };
@@ -122,7 +125,7 @@ fn random_damage_is_repaired_without_harm_and_undone() {
                 disk.text("write");
             }
             assert!(disk.saved() == bytes, "undo on {context}");
-        }
+        });
     }
 }
 

@@ -1,6 +1,9 @@
 //! Containers and sector orders.
 
 use crate::common::*;
+use proptest::collection::vec;
+use proptest::prelude::any;
+use proptest::sample::Index;
 use std::io::Write;
 
 const WHOLE: [&str; 15] = [
@@ -179,19 +182,18 @@ fn no_change_to_a_container_makes_a_panic() {
             .filter(|&at| at < 128 || file[at] != 0)
             .take(3000)
             .collect();
-        for seed in seeds(12) {
-            let (mut random, mut changed) = (fastrand::Rng::with_seed(seed), file.clone());
-            (0..4).for_each(|_| {
-                changed[telling[random
-                    .usize(..telling.len())
-                    .min(random.usize(..telling.len()))]] = random.u8(..)
-            });
+        for_all(12, vec(any::<([Index; 2], u8)>(), 1..8), |changes| {
+            let mut changed = file.clone();
+            // The lower of two places favours the header.
+            for ([a, b], value) in changes {
+                changed[*a.get(&telling).min(b.get(&telling))] = value;
+            }
             bench.put("disk.img", &changed);
             assert!(
                 (0..=2).contains(&bench.run("disk.img check").status),
-                "{name}, seed {seed}"
+                "{name}"
             );
-        }
+        });
     }
 }
 
