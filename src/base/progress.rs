@@ -2,7 +2,8 @@
 
 use super::{Error, Result};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 #[derive(Default)]
 pub struct Progress {

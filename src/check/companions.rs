@@ -18,10 +18,10 @@ pub fn check(volume: &Volume, survey: &Survey, faults: &mut Faults) -> Result<()
         let mut problems = Problems::default();
         let entry = volume.find_name(&root, needed.name.as_bytes(), &mut problems)?;
         if entry.is_none() && problems.total == 0 {
-            faults.add(
-                Fault::error(Kind::MissingFile, format.sb_at, needed.fix),
-                || format!("there is no /{}, but {}", needed.name, needed.why),
-            );
+            let fault = Fault::error(Kind::MissingFile, format.sb_at, needed.fix);
+            faults.add(fault, || {
+                format!("there is no /{}, but {}", needed.name, needed.why)
+            });
         }
     }
     let is_companion = |ino: &&Ino| {
@@ -45,9 +45,7 @@ pub fn check(volume: &Volume, survey: &Survey, faults: &mut Faults) -> Result<()
         })?;
     }
     for ino in unowned {
-        faults.add(Fault::note(Kind::OrphanInode, format.inode_at(ino), None).ino(ino), || {
-            format!("inode {ino} holds the ACL or the attributes of a file that is gone; only space is lost, and Solaris's fsck frees it")
-        });
+        faults.add(Fault::note(Kind::OrphanInode, format.inode_at(ino), None).ino(ino), || format!("inode {ino} holds the ACL or the attributes of a file that is gone; only space is lost, and Solaris's fsck frees it"));
     }
     Ok(())
 }

@@ -11,10 +11,11 @@
 //! | 4 | each link count with the names that were counted |
 //! | 5 | what is said to be free with what nothing claimed |
 //!
-//! Each finding carries a [`Fix`] as data. Before pass 5, the caller may [`Propose`] uses for lost
+//! Each finding carries a [`Fix`] as data. Before pass 5, the caller may propose uses for lost
 //! blocks, which are then not reported as merely missing.
 
 mod companions;
+mod finding;
 mod pass0;
 pub mod pass1;
 mod pass1b;
@@ -23,9 +24,6 @@ mod pass3;
 mod pass4;
 pub mod pass5;
 mod second_opinion;
-
-mod finding;
-
 mod systematic;
 mod unreadable;
 
@@ -64,7 +62,9 @@ pub struct Proposals<P> {
     pub kept: Bits,
 }
 
-pub type Propose<P> = fn(&PassResults, Lost, &mut Faults) -> Result<Proposals<P>>;
+pub struct Checker<P> {
+    pub propose: fn(&PassResults, Lost, &mut Faults) -> Result<Proposals<P>>,
+}
 
 #[derive(Default)]
 pub struct Report<P> {
@@ -118,30 +118,6 @@ impl<P> Report<P> {
     }
 }
 
-pub fn check<P: Default>(volume: &Volume, lost: Lost, propose: Propose<P>) -> Result<Report<P>> {
-    let Some(replayed) = with_log(volume) else {
-        let (faults, report) = judge(volume, lost, propose)?;
-        return finding::conclude(faults, volume, report);
-    };
-    let (mut faults, report) = judge(&replayed, lost, propose)?;
-    pass0::log(volume, &mut faults);
-    // The counts are those of the disk as it is, like all that is read from it.
-    let Report {
-        free_blocks,
-        free_inodes,
-        ..
-    } = run_passes(volume, Lost::Free, propose)?.1;
-    finding::conclude(
-        faults,
-        &replayed,
-        Report {
-            free_blocks,
-            free_inodes,
-            ..report
-        },
-    )
-}
-
 /// The volume as its next boot will leave it, where only that can be judged.
 fn with_log(volume: &Volume) -> Option<Volume> {
     let format = Some(&volume.format).filter(|format| format.quirks.judged_with_log)?;
@@ -154,108 +130,105 @@ fn with_log(volume: &Volume) -> Option<Volume> {
     Some(volume.with_image(image))
 }
 
-fn judge<P: Default>(
-    volume: &Volume,
-    lost: Lost,
-    propose: Propose<P>,
-) -> Result<(Faults, Report<P>)> {
-    let (mut faults, mut report) = run_passes(volume, lost, propose)?;
-    // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
-    // them.
-    if let Some((other_faults, other)) =
-        second_opinion::on_sizes(volume, &faults, &report, propose)?
-    {
-        faults = other_faults;
-        report = other;
+impl<P: Default> Checker<P> {
+    pub fn check(&self, volume: &Volume, lost: Lost) -> Result<Report<P>> {
+        let Some(replayed) = with_log(volume) else {
+            let (faults, report) = self.judge(volume, lost)?;
+            return finding::conclude(faults, volume, report);
+        };
+        let (mut faults, mut report) = self.judge(&replayed, lost)?;
+        pass0::log(volume, &mut faults);
+        // The counts are those of the disk as it is, like all that is read from it.
+        let counted = self.run_passes(volume, Lost::Free)?.1;
+        (report.free_blocks, report.free_inodes) = (counted.free_blocks, counted.free_inodes);
+        finding::conclude(faults, &replayed, report)
     }
-    report.hazard = rival_fits_better(volume, &faults, propose)?.or(report.hazard);
-    Ok((faults, report))
-}
 
-/// The user has named a format, and another fits the super-block as well. Then the one under which
-/// less is wrong is the likelier.
-fn rival_fits_better<P: Default>(
-    volume: &Volume,
-    faults: &Faults,
-    propose: Propose<P>,
-) -> Result<Option<String>> {
-    let rival = volume.format.rival.as_deref();
-    let Some(rival) = rival.filter(|rival| rival.evidence.confirmed && faults.has_fixes()) else {
-        return Ok(None);
-    };
-    let other = volume.read_as(rival.clone());
-    // Where the super-block is dead, what is read from it counts against neither.
-    let counts = |kind: Kind| rival.bad_superblock.is_none() || kind.concerns_files();
-    let [ours, theirs] =
-        [faults, &run_passes(&other, Lost::Free, propose)?.0].map(|faults| faults.weight(counts));
-    let better = if rival.bad_superblock.is_none() {
-        theirs < ours || ours == 0
-    } else {
-        theirs * 2 < ours
-    };
-    Ok(better.then(|| format::fits_better(rival).to_string()))
-}
-
-fn run_passes<P: Default>(
-    volume: &Volume,
-    lost: Lost,
-    propose: Propose<P>,
-) -> Result<(Faults, Report<P>)> {
-    let format = &volume.format;
-    let mut faults = Faults::default();
-    let space = format.free_space(&volume.image);
-    let mut report = Report {
-        free_blocks: space.free.count(),
-        hazard: format.doubt.as_ref().map(ToString::to_string).or(format
-            .guards
-            .iter()
-            .find(|guard| guard.bars_repair)
-            .map(|guard| guard.text.into())),
-        ..Report::default()
-    };
-    report.hazard = pass0::log(volume, &mut faults).or(report.hazard);
-    if !pass0::run(volume, &mut faults)? {
-        return Ok((faults, report));
+    fn judge(&self, volume: &Volume, lost: Lost) -> Result<(Faults, Report<P>)> {
+        let (mut faults, mut report) = self.run_passes(volume, lost)?;
+        // Wrong sizes in the super-block make sound files look broken, and mending those would ruin
+        // them.
+        if let Some((other_faults, other)) = self.on_sizes(volume, &faults, &report)? {
+            faults = other_faults;
+            report = other;
+        }
+        report.hazard = self.rival_fits_better(volume, &faults)?.or(report.hazard);
+        Ok((faults, report))
     }
-    let mut survey = pass1::run(volume, &space.free, &mut faults)?;
-    let used_and_free = survey
-        .usage
-        .blocks
-        .combine(&space.free, 0..format.size, |used, free| used & free);
-    pass1b::run(volume, &survey, &space, &used_and_free, &mut faults)?;
-    let graph = pass2::run(volume, &mut survey, &mut faults)?;
-    let tops = pass3::run(volume, &graph, &mut survey, &mut faults);
-    pass4::run(volume, &survey, &tops, &mut faults)?;
-    companions::check(volume, &survey, &mut faults)?;
-    let missing = format.missing(&space, &survey.usage);
-    let passes = PassResults {
-        volume,
-        format,
-        survey: &survey,
-        graph: &graph,
-        space: &space,
-        missing: &missing,
-    };
-    let proposals = propose(&passes, lost, &mut faults)?;
-    let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
-        missing & !kept
-    });
-    survey.usage.blocks.absorb(proposals.kept.clone());
-    report.kept = proposals.kept;
-    report.plans = proposals.plans;
-    pass5::run(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
-    unreadable::report_unread(volume, &survey.usage.blocks, &mut faults)?;
-    report.free_inodes = space
-        .free_inodes
-        .unwrap_or(format.inodes.len() as u64 - survey.usage.inodes.count());
-    let dialect = systematic::find_pattern(volume, &survey.states, &mut faults)?;
-    report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);
-    Ok((
-        faults,
-        Report {
-            usage: survey.usage,
-            shared: survey.shared,
-            ..report
-        },
-    ))
+
+    /// The user has named a format, and another fits the super-block as well. Then the one under which
+    /// less is wrong is the likelier.
+    fn rival_fits_better(&self, volume: &Volume, faults: &Faults) -> Result<Option<String>> {
+        let rival = volume.format.rival.as_deref();
+        let Some(rival) = rival.filter(|rival| rival.evidence.confirmed && faults.has_fixes())
+        else {
+            return Ok(None);
+        };
+        let other = volume.read_as(rival.clone());
+        // Where the super-block is dead, what is read from it counts against neither.
+        let counts = |kind: Kind| rival.bad_superblock.is_none() || kind.concerns_files();
+        let [ours, theirs] =
+            [faults, &self.run_passes(&other, Lost::Free)?.0].map(|faults| faults.weight(counts));
+        let better = if rival.bad_superblock.is_none() {
+            theirs < ours || ours == 0
+        } else {
+            theirs * 2 < ours
+        };
+        Ok(better.then(|| format::fits_better(rival).to_string()))
+    }
+
+    fn run_passes(&self, volume: &Volume, lost: Lost) -> Result<(Faults, Report<P>)> {
+        let format = &volume.format;
+        let mut faults = Faults::default();
+        let space = format.free_space(&volume.image);
+        let mut report = Report {
+            free_blocks: space.free.count(),
+            hazard: format.doubt.as_ref().map(ToString::to_string).or(format
+                .guards
+                .iter()
+                .find(|guard| guard.bars_repair)
+                .map(|guard| guard.text.into())),
+            ..Report::default()
+        };
+        report.hazard = pass0::log(volume, &mut faults).or(report.hazard);
+        if !pass0::run(volume, &mut faults)? {
+            return Ok((faults, report));
+        }
+        let mut survey = pass1::run(volume, &space.free, &mut faults)?;
+        let used_and_free =
+            survey
+                .usage
+                .blocks
+                .combine(&space.free, 0..format.size, |used, free| used & free);
+        pass1b::run(volume, &survey, &space, &used_and_free, &mut faults)?;
+        let graph = pass2::run(volume, &mut survey, &mut faults)?;
+        let tops = pass3::run(volume, &graph, &mut survey, &mut faults);
+        pass4::run(volume, &survey, &tops, &mut faults)?;
+        companions::check(volume, &survey, &mut faults)?;
+        let missing = format.missing(&space, &survey.usage);
+        let passes = PassResults {
+            volume,
+            format,
+            survey: &survey,
+            graph: &graph,
+            space: &space,
+            missing: &missing,
+        };
+        let proposals = (self.propose)(&passes, lost, &mut faults)?;
+        let missing = missing.combine(&proposals.kept, 0..format.size, |missing, kept| {
+            missing & !kept
+        });
+        survey.usage.blocks.absorb(proposals.kept.clone());
+        report.kept = proposals.kept;
+        report.plans = proposals.plans;
+        pass5::run(&volume.audit(&space, &survey.usage, &missing), &mut faults)?;
+        unreadable::report_unread(volume, &survey.usage.blocks, &mut faults)?;
+        report.free_inodes = space
+            .free_inodes
+            .unwrap_or(format.inodes.len() as u64 - survey.usage.inodes.count());
+        let dialect = systematic::find_pattern(volume, &survey.states, &mut faults)?;
+        report.hazard = report.hazard.or(survey.hazard(volume)).or(dialect);
+        (report.usage, report.shared) = (survey.usage, survey.shared);
+        Ok((faults, report))
+    }
 }

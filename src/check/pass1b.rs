@@ -88,12 +88,9 @@ pub fn run(
         // Finding an entry means walking the chain, so only the first few findings point at theirs.
         let at = (n < 16)
             .then(|| {
-                format.family.allocator().free_mark_at(
-                    format,
-                    &volume.image,
-                    space,
-                    Block(run.start),
-                )
+                format
+                    .allocator()
+                    .free_mark_at(format, &volume.image, space, Block(run.start))
             })
             .flatten();
         let fault = Fault::error(
@@ -101,22 +98,20 @@ pub fn run(
             at.unwrap_or(format.block_at(Block(run.start))),
             Fix::FreeSpace,
         );
-        faults.add(
-            Fault {
-                ino: owner,
-                ..fault.blocks(Block(run.start), run.end - run.start)
-            },
-            || {
-                let owner = owner.map_or("the file system itself".into(), |ino| {
-                    format!("inode {ino}", ino = Mention(ino))
-                });
-                format!(
-                    "{} marked free but held by {owner}, so the next file written could overwrite \
+        let fault = Fault {
+            ino: owner,
+            ..fault.blocks(Block(run.start), run.end - run.start)
+        };
+        faults.add(fault, || {
+            let owner = owner.map_or("the file system itself".into(), |ino| {
+                format!("inode {ino}", ino = Mention(ino))
+            });
+            format!(
+                "{} marked free but held by {owner}, so the next file written could overwrite \
                      that",
-                    super::pass5::blocks_are(format, &run)
-                )
-            },
-        );
+                super::pass5::blocks_are(format, &run)
+            )
+        });
     }
     Ok(())
 }

@@ -74,11 +74,11 @@ pub fn run(
         reached: HashMap::with_capacity(graph.dots.len()),
     };
     if survey.states.get(format.root).is_none() {
-        faults.add(
-            Fault::error(Kind::BadInode, format.inode_at(format.root), Fix::NewRoot)
-                .ino(format.root),
-            || format!("the root, inode {}, is free", format.root),
-        );
+        let fault = Fault::error(Kind::BadInode, format.inode_at(format.root), Fix::NewRoot)
+            .ino(format.root);
+        faults.add(fault, || {
+            format!("the root, inode {}, is free", format.root)
+        });
     }
     tree.grow(format.root);
     let tops = cut_off_trees(volume, &mut tree, faults);
@@ -188,26 +188,24 @@ fn cut_off_trees(volume: &Volume, tree: &mut Tree, faults: &mut Faults) -> HashS
                 Fix::Reconnect(top),
             )
             .ino(top);
-            faults.add(
-                Fault {
-                    other: tree.dotdot(top).filter(|&ino| volume.format.has_inode(ino)),
-                    ..fault
-                },
-                || {
-                    let was = tree.dotdot(top).map_or(String::new(), |parent| {
-                        format!(
-                            "; its \"..\" names inode {parent}",
-                            parent = Mention(parent)
-                        )
-                    });
+            let fault = Fault {
+                other: tree.dotdot(top).filter(|&ino| volume.format.has_inode(ino)),
+                ..fault
+            };
+            faults.add(fault, || {
+                let was = tree.dotdot(top).map_or(String::new(), |parent| {
                     format!(
-                        "directory {top} cannot be reached from the root, nor can the {} below \
-                         it{was}",
-                        text::count(below, "directory"),
-                        top = Mention(top)
+                        "; its \"..\" names inode {parent}",
+                        parent = Mention(parent)
                     )
-                },
-            );
+                });
+                format!(
+                    "directory {top} cannot be reached from the root, nor can the {} below \
+                         it{was}",
+                    text::count(below, "directory"),
+                    top = Mention(top)
+                )
+            });
         }
     }
     tops

@@ -21,7 +21,7 @@ pub fn run(audit: &Audit, faults: &mut Faults) -> Result<()> {
     let Audit {
         format, missing, ..
     } = *audit;
-    if format.barrier.is_some() || !format.family.allocator().check(audit, faults)? {
+    if format.barrier.is_some() || !format.allocator().check(audit, faults)? {
         return Ok(());
     }
     for run in missing.runs() {

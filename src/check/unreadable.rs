@@ -124,13 +124,11 @@ fn report(
         }
     }
     let bytes: u64 = gaps.iter().map(|gap| gap.end - gap.start).sum();
-    faults.add(Fault::note(Kind::Unreadable, gaps[0].start, None), || {
-        format!(
+    faults.add(Fault::note(Kind::Unreadable, gaps[0].start, None), || format!(
             "{} of the volume {fate}. That hits the contents of {}; {}s hit: {in_files} in use, {in_free} free",
             text::count(bytes, "byte"),
             text::count(hit, "file"),
             format.unit_name()
-        )
-    });
+        ));
     Ok(())
 }

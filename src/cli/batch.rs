@@ -4,7 +4,6 @@ use super::job::Job;
 use super::{clear_bar, say, with_progress};
 use crate::base::{IoContext, Result, host, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
-
 use std::io::{BufWriter, IsTerminal, Write};
 
 /// Standard output. Once its reader has gone, a run that is to write carries on in silence.

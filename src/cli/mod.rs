@@ -5,8 +5,7 @@ mod job;
 mod manual;
 mod options;
 
-use crate::base::Refusal;
-use crate::base::{Error, IoContext, Progress, Result, host, refuse, text};
+use crate::base::{Error, IoContext, Progress, Refusal, Result, host, refuse, text};
 use crate::command::{Io, Opening, Session, reference};
 use crate::tui;
 use batch::Batch;

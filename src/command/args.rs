@@ -1,7 +1,8 @@
 //! A command's arguments, checked against its usage line.
 
+use super::Command;
 use crate::base::{Error, Result, amount, host, text};
-use crate::command::row::{Command, Effect};
+use crate::command::row::Effect;
 use std::path::PathBuf;
 
 #[derive(Clone, Default, Debug)]

@@ -1,8 +1,7 @@
 //! Tab completion. What fits at a word follows from the command's usage line.
 
-use super::args::{Usage, Word};
-use super::places::PLACE_WORDS;
-use super::{Session, parse, table};
+use super::args::Usage;
+use super::{PLACE_WORDS, Session, Word, parse, table};
 use crate::base::{host, text};
 use crate::command::row::Effect;
 use crate::fault::Kind;

@@ -23,8 +23,10 @@ pub use verbs::host_files::is_stdin;
 mod tests;
 mod verbs;
 
+pub use args::{Args, Word};
 pub use open::Opening;
 pub use places::PLACE_WORDS;
-pub use reply::{Io, Line, Offer, Reply, Request, json_text};
-pub use row::Command;
+pub use reply::{Io, Line, Offer, Reply, Request, Tell, json_text};
+
+pub use row::{Command, row};
 pub use session::{Session, Writes};

@@ -4,11 +4,9 @@
 //! fsdb's, which is made of terms. If the first word is exactly a command's name it is that
 //! command, except that `ln` needs a number after it. Anything else must be System V terms.
 
-use super::args::{Args, Word};
 use super::sysv::{self, Term};
-use super::table;
+use super::{Args, Command, Word, table};
 use crate::base::{Error, Result, text};
-use crate::command::row::Command;
 use nom::{
     IResult, Parser,
     branch::alt,

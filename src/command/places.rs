@@ -1,7 +1,6 @@
 //! The words that name a place, shared by `show`, `go`, `set`, `hex`, `explain` and `whatis`.
 
-use super::Session;
-use super::args::Word;
+use super::{Session, Word};
 use crate::base::{Error, Result, refuse, text};
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Cell, Ino, Record};

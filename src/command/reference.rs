@@ -2,10 +2,10 @@
 
 use super::args::Usage;
 use super::places::PLACE_HELP;
-use super::sysv;
 use super::table::{self, SECTIONS};
+use super::{Command, sysv};
 use crate::base::{Result, refuse, text};
-use crate::command::row::{Command, Effect};
+use crate::command::row::Effect;
 
 fn usage(command: &Command) -> String {
     let force = if command.effect == Effect::Allocates {

@@ -6,7 +6,6 @@ use crate::layout::Ino;
 use crate::teach::trace::Trace;
 use crate::volume::Problems;
 use serde::Serialize;
-
 use std::io::Write;
 
 /// Where a command's output is going.

@@ -1,7 +1,6 @@
 //! What is known of a command. Each row stands beside its handler, in [`verbs`](super::verbs).
 
-use super::args::Args;
-use super::{Io, Reply, Session};
+use super::{Args, Io, Reply, Session};
 use crate::base::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,54 +77,40 @@ impl Command {
         Command { details, ..self }
     }
 
-    pub const fn allocates(self) -> Command {
-        Command {
-            effect: Effect::Allocates,
-            ..self
-        }
+    pub const fn allocates(mut self) -> Command {
+        self.effect = Effect::Allocates;
+        self
     }
 
-    pub const fn harmless(self) -> Command {
-        Command {
-            effect: Effect::Harmless,
-            ..self
-        }
+    pub const fn harmless(mut self) -> Command {
+        self.effect = Effect::Harmless;
+        self
     }
 
-    pub const fn history(self) -> Command {
-        Command {
-            effect: Effect::History,
-            needs_volume: false,
-            ..self
-        }
+    pub const fn history(mut self) -> Command {
+        self.effect = Effect::History;
+        self.needs_volume = false;
+        self
     }
 
-    pub const fn uses_host(self) -> Command {
-        Command {
-            host: Host::Always,
-            ..self
-        }
+    pub const fn uses_host(mut self) -> Command {
+        self.host = Host::Always;
+        self
     }
 
-    pub const fn uses_host_with(self, options: &'static [&'static str]) -> Command {
-        Command {
-            host: Host::With(options),
-            ..self
-        }
+    pub const fn uses_host_with(mut self, options: &'static [&'static str]) -> Command {
+        self.host = Host::With(options);
+        self
     }
 
-    pub const fn rest_of_line(self) -> Command {
-        Command {
-            takes_rest_of_line: true,
-            ..self
-        }
+    pub const fn rest_of_line(mut self) -> Command {
+        self.takes_rest_of_line = true;
+        self
     }
 
-    pub const fn passes_options(self) -> Command {
-        Command {
-            passes_options: true,
-            ..self
-        }
+    pub const fn passes_options(mut self) -> Command {
+        self.passes_options = true;
+        self
     }
 
     pub fn reaches_host(&self, args: &Args) -> bool {
@@ -142,18 +127,14 @@ impl Command {
     }
 
     /// Its words may be another command, which it runs.
-    pub const fn runs_another(self) -> Command {
-        Command {
-            host: Host::Through,
-            ..self
-        }
+    pub const fn runs_another(mut self) -> Command {
+        self.host = Host::Through;
+        self
     }
 
     /// It works on plain bytes too.
-    pub const fn raw(self) -> Command {
-        Command {
-            needs_volume: false,
-            ..self
-        }
+    pub const fn raw(mut self) -> Command {
+        self.needs_volume = false;
+        self
     }
 }

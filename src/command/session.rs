@@ -1,16 +1,14 @@
 //! An open image, and the running of statements against it.
 
-use super::args::Args;
 use super::parse::{self, Statement};
-use super::{Io, Opening, Reply, Request, sysv};
+use super::{Args, Command, Io, Opening, Reply, Request, sysv};
 use crate::base::{Error, Result, refuse, text};
 use crate::check::Lost;
-use crate::command::row::{Command, Effect};
+use crate::command::row::Effect;
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Shape, Spot, WriteGuard};
 use crate::layout::Ino;
-use crate::recover;
-use crate::recover::Report;
+use crate::recover::{self, Report};
 use crate::view;
 use crate::volume::{Cache, Volume};
 use std::collections::BTreeMap;

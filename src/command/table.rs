@@ -1,6 +1,6 @@
 //! Every command, in the order of `help`.
 
-use super::row::Command;
+use super::Command;
 use super::verbs::*;
 
 #[rustfmt::skip]

@@ -2,8 +2,7 @@
 
 use crate::base::{Result, damage, refuse, text};
 use crate::files;
-use crate::format::xattr;
-use crate::format::{FileType, Inode, Shape, WHOLE_FILE};
+use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
 
@@ -22,7 +21,7 @@ pub fn new_block(
     let next = if volume.rotor.0 == inode.ino {
         volume.rotor.1
     } else {
-        volume.format.family.allocator().home_of(inode.ino)
+        volume.format.allocator().home_of(inode.ino)
     };
     let block = volume
         .format
@@ -38,6 +37,10 @@ pub fn new_block(
 fn release(volume: &mut Volume, inode: &mut Inode, block: Block, units: u8) -> Result<()> {
     inode.blocks = inode.blocks.saturating_sub(sectors(volume, units));
     volume.format.free(&mut volume.image, block, units.into())
+}
+
+pub fn point(volume: &mut Volume, inode: &mut Inode, at: &Pointer, block: Block) -> Result<()> {
+    volume.format.point(&mut volume.image, inode, at, block)
 }
 
 /// Writes into one block of a file, allocating it and the indirect blocks on the way. A block
@@ -67,7 +70,7 @@ fn write_block(
             Vec::new()
         };
         let block = new_block(volume, inode, None, pointer.units, &contents)?;
-        volume.image.milestone(|| match pointer.depth {
+        volume.image.milestone(match pointer.depth {
             0 => format!(
                 "block {block} is filled: it is to be block {lbn} of inode {}",
                 inode.ino
@@ -77,16 +80,12 @@ fn write_block(
                 Shape::Indirect(depth).name()
             ),
         });
-        volume
-            .format
-            .point(&mut volume.image, inode, &pointer, block)?;
+        point(volume, inode, &pointer, block)?;
         if !pointer.in_inode {
-            volume.image.milestone(|| {
-                format!(
-                    "entry {} of the indirect block now names block {block}",
-                    pointer.index
-                )
-            });
+            volume.image.milestone(format_args!(
+                "entry {} of the indirect block now names block {block}",
+                pointer.index
+            ));
         }
         if pointer.depth == 0 {
             return Ok(());
@@ -156,9 +155,7 @@ pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()>
         let Some(empty) = last.filter(|last| last.depth > 0 && last.fault.is_none()) else {
             return Ok(());
         };
-        volume
-            .format
-            .point(&mut volume.image, inode, &empty, Block::HOLE)?;
+        point(volume, inode, &empty, Block::HOLE)?;
         release(volume, inode, empty.block, empty.units)?;
     }
 }
@@ -211,12 +208,10 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
             let bytes = volume.image.bytes(at, used)?;
             release(volume, inode, tail.block, tail.units)?;
             let block = new_block(volume, inode, Some(tail.block), units, &bytes)?;
-            volume
-                .format
-                .point(&mut volume.image, inode, &tail, block)?;
-            volume.image.milestone(|| {
-                format!("the file's tail is written to its {units} fragments, from {block} on")
-            });
+            point(volume, inode, &tail, block)?;
+            volume.image.milestone(format_args!(
+                "the file's tail is written to its {units} fragments, from {block} on"
+            ));
         } else if size > kept {
             volume.image.write(
                 at + used,
@@ -248,9 +243,9 @@ fn make_large(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
     {
         let block = new_block(volume, inode, None, 1, &direct)?;
         format.point(&mut volume.image, inode, &first, block)?;
-        volume.image.milestone(|| {
-            format!("the file becomes large: its eight addresses move into block {block}")
-        });
+        volume.image.milestone(format_args!(
+            "the file becomes large: its eight addresses move into block {block}"
+        ));
     }
     Ok(())
 }
@@ -276,11 +271,8 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
         }
         Ok(true)
     })?;
-    cut.iter().try_for_each(|pointer| {
-        volume
-            .format
-            .point(&mut volume.image, inode, pointer, Block::HOLE)
-    })?;
+    cut.iter()
+        .try_for_each(|pointer| point(volume, inode, pointer, Block::HOLE))?;
     // From last to first, as the kernels do, so that the next file gets them in order.
     freed
         .into_iter()

@@ -2,8 +2,7 @@
 
 use crate::base::{Result, refuse, text};
 use crate::files;
-use crate::format::Inode;
-use crate::format::{NewEntry, Store};
+use crate::format::{Inode, NewEntry, Store};
 use crate::layout::Ino;
 use crate::volume::{Name, Problems, Stretch, Volume};
 
@@ -90,27 +89,23 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
         from
     };
 
-    volume.directory_blocks(
-        &dir,
-        from,
-        &mut Problems::default(),
-        |Stretch {
-             bytes, at, offset, ..
-         }| {
-            codec.entries(bytes, |entry| {
-                if room.is_none()
-                    && let Some(stores) = codec.insert(&entry, new)
-                {
-                    room = Some((
-                        at + entry.offset as u64,
-                        offset + (entry.offset + stores[0].0) as u64,
-                        stores,
-                    ));
-                }
-            });
-            Ok(room.is_none())
-        },
-    )?;
+    volume.directory_blocks(&dir, from, &mut Problems::default(), |stretch| {
+        let Stretch {
+            bytes, at, offset, ..
+        } = stretch;
+        codec.entries(bytes, |entry| {
+            if room.is_none()
+                && let Some(stores) = codec.insert(&entry, new)
+            {
+                room = Some((
+                    at + entry.offset as u64,
+                    offset + (entry.offset + stores[0].0) as u64,
+                    stores,
+                ));
+            }
+        });
+        Ok(room.is_none())
+    })?;
     let offset = match room {
         Some((at, offset, stores)) => edit_entry(volume, at, stores).map(|()| offset)?,
         None => {
@@ -129,13 +124,11 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     if size > dir.size {
         files::put_inode(volume, &Inode { size, ..dir })?;
     }
-    volume.image.milestone(|| {
-        format!(
-            "the entry `{}`, for inode {ino}, is written at byte {offset} of directory {}",
-            text::shown(name),
-            dir.ino
-        )
-    });
+    volume.image.milestone(format_args!(
+        "the entry `{}`, for inode {ino}, is written at byte {offset} of directory {}",
+        text::shown(name),
+        dir.ino
+    ));
     Ok(offset)
 }
 
@@ -154,8 +147,9 @@ pub fn erase(volume: &mut Volume, entry: &Name) -> Result<()> {
     } else {
         "removed, though its name stays readable"
     };
-    volume
-        .image
-        .milestone(|| format!("the entry `{}` is {fate}", text::shown(&entry.name)));
+    volume.image.milestone(format_args!(
+        "the entry `{}` is {fate}",
+        text::shown(&entry.name)
+    ));
     Ok(())
 }

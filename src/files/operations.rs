@@ -116,7 +116,7 @@ pub fn update(volume: &mut Volume, inode: &mut Inode, why: &str) -> Result<()> {
     put_inode(volume, inode)?;
     volume
         .image
-        .milestone(|| format!("inode {} is written: {why}", inode.ino));
+        .milestone(format_args!("inode {} is written: {why}", inode.ino));
     Ok(())
 }
 
@@ -458,7 +458,6 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
     files::set_attribute_area(volume, &mut inode, &[])?;
     volume
         .format
-        .family
         .allocator()
         .ifree(&volume.format, &mut volume.image, inode.ino, dir)?;
     dependents
@@ -502,13 +501,11 @@ pub fn move_name(
     match &to.existing {
         Some(entry) => {
             files::repoint(volume, entry.at, inode.ino)?;
-            volume.image.milestone(|| {
-                format!(
-                    "the entry `{}` now names inode {}",
-                    text::shown(&entry.name),
-                    inode.ino
-                )
-            });
+            volume.image.milestone(format_args!(
+                "the entry `{}` now names inode {}",
+                text::shown(&entry.name),
+                inode.ino
+            ));
         }
         None => drop(files::enter(volume, to.dir, &to.name, inode.ino, 0)?),
     }
@@ -521,12 +518,10 @@ pub fn move_name(
         && let Some(dotdot) = volume.find_name(&inode, b"..", &mut Problems::default())?
     {
         files::repoint(volume, dotdot.at, to.dir)?;
-        volume.image.milestone(|| {
-            format!(
-                "\"..\" of directory {} now names its new parent, {}",
-                inode.ino, to.dir
-            )
-        });
+        volume.image.milestone(format_args!(
+            "\"..\" of directory {} now names its new parent, {}",
+            inode.ino, to.dir
+        ));
     }
     // Entering the new name may have split the old one's record, or moved its block.
     let old = destination_in(volume, &volume.inode(from.dir)?, from.name.clone())?;

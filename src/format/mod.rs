@@ -15,7 +15,7 @@ mod rules;
 mod structure;
 
 pub use alloc::placement::Placement;
-pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Usage, Verdict};
+pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Taken, Usage, Verdict};
 pub use block_map::{BadAddress, BlockMap, Depths, Pointer, WHOLE_FILE};
 pub use checksum::Checksums;
 pub use dir::edit::{NewEntry, Store};

@@ -1,7 +1,6 @@
 //! A field is a row of a table; a layout is the table, with its offsets worked out.
 
 use super::Order;
-
 use crate::base::time::Clock;
 
 /// Names for the values, or for the bits, of a field.

@@ -2,9 +2,8 @@
 
 use super::fuse::Adapter;
 use super::reading::Listing;
-use crate::base::Refusal;
-use crate::base::host::UNMOUNT;
-use crate::base::{Error, IoContext, Result, host, refuse, text};
+use crate::base::host::{self, UNMOUNT};
+use crate::base::{Error, IoContext, Refusal, Result, refuse, text};
 use crate::command::{Opening, Session};
 use crate::disk::Access;
 use crate::layout::Ino;

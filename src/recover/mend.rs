@@ -69,6 +69,13 @@ impl<'a> Mender<'a> {
             Fix::Set {
                 at, width, value, ..
             } => format.put_number(image, at, width.into(), value),
+            // Where the super-block is usable, this fix came from the reading that does without it.
+            Fix::Geometry { .. }
+                if format.bad_superblock.is_none()
+                    && let Some(other) = format.family.second_reading(&format, image) =>
+            {
+                other.family.mend(&other, image, *fix, now)
+            }
             Fix::Geometry { .. } | Fix::CopySuper { .. } | Fix::Replay | Fix::RetireLog => {
                 format.family.mend(&format, image, *fix, now)
             }

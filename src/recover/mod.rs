@@ -19,5 +19,6 @@ use crate::volume::Volume;
 pub type Report = check::Report<rebuild::Plans>;
 
 pub fn diagnose(volume: &Volume, lost: Lost) -> Result<Report> {
-    check::check(volume, lost, rebuild::propose)
+    let propose = rebuild::propose;
+    check::Checker { propose }.check(volume, lost)
 }

@@ -1,8 +1,7 @@
 //! Planting faults for exercises. The same seed on the same image plants the same faults, and
 //! none destroys a byte of any file, so a careful student can save them all.
 
-use crate::base::Refusal;
-use crate::base::{Error, Result, refuse, text};
+use crate::base::{Error, Refusal, Result, refuse, text};
 use crate::fault::Kind;
 use crate::files;
 use crate::format::{FileType, Inode};
@@ -371,7 +370,6 @@ impl Planter<'_> {
             })?,
         };
         format
-            .family
             .allocator()
             .mark_free(&format, &mut self.volume.image, block)?;
         Ok(format!("block {block}, {whose}, was marked free"))

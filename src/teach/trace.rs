@@ -85,49 +85,46 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<TraceStep>> {
         steps.extend((held != Some(dir.ino)).then(|| start(dir)));
         let shown = text::shown(name);
         let mut cached = Vec::new();
-        volume.directory_blocks(
-            dir,
-            0,
-            &mut Problems::default(),
-            |Stretch {
-                 pointer, bytes, at, ..
-             }| {
-                let way = format.bmap(&volume.image, dir, pointer.lbn)?;
-                steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
-                let entries = format.dir.list(bytes);
-                let place = view::pointer_place(volume, pointer, Some(dir.ino));
-                let hit = entries
-                    .iter()
-                    .enumerate()
-                    .find(|(_, entry)| entry.is_live() && entry.name == name);
-                let mut details = vec![view::pointer_arithmetic(volume, pointer, pointer.lbn)];
-                details.extend(hit.map(|(slot, entry)| {
+        volume.directory_blocks(dir, 0, &mut Problems::default(), |stretch| {
+            let Stretch {
+                pointer, bytes, at, ..
+            } = stretch;
+            let way = format.bmap(&volume.image, dir, pointer.lbn)?;
+            steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
+            let entries = format.dir.list(bytes);
+            let place = view::pointer_place(volume, pointer, Some(dir.ino));
+            let hit = entries
+                .iter()
+                .enumerate()
+                .find(|(_, entry)| entry.is_live() && entry.name == name);
+            let mut details = vec![view::pointer_arithmetic(volume, pointer, pointer.lbn)];
+            details.extend(hit.map(|(slot, entry)| {
                 format!(
                     "the names are compared in turn; `{shown}` is entry {slot}, at byte {} of the \
-                     block", at - place.at + entry.offset as u64
+                     block",
+                    at - place.at + entry.offset as u64
                 )
             }));
-                let outcome = hit.map_or(
-                    format!(
-                        "no `{shown}` among its {}",
-                        text::count(entries.len(), "entry")
-                    ),
-                    |_| format!("`{shown}` is inode {}", inode.ino),
-                );
-                let spot = place.spot(at + hit.map_or(0, |(_, entry)| entry.offset as u64));
-                steps.push(TraceStep {
-                    text: format!(
-                        "block {}, of directory {}: {outcome}",
-                        pointer.block, dir.ino
-                    ),
-                    details,
-                    spot,
-                    image: None,
-                });
-                cached = way;
-                Ok(hit.is_none())
-            },
-        )?;
+            let outcome = hit.map_or(
+                format!(
+                    "no `{shown}` among its {}",
+                    text::count(entries.len(), "entry")
+                ),
+                |_| format!("`{shown}` is inode {}", inode.ino),
+            );
+            let spot = place.spot(at + hit.map_or(0, |(_, entry)| entry.offset as u64));
+            steps.push(TraceStep {
+                text: format!(
+                    "block {}, of directory {}: {outcome}",
+                    pointer.block, dir.ino
+                ),
+                details,
+                spot,
+                image: None,
+            });
+            cached = way;
+            Ok(hit.is_none())
+        })?;
         steps.push(read_inode(volume, inode, &format!("`{shown}`")));
         held = Some(inode.ino);
         Ok(())

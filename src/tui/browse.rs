@@ -3,8 +3,7 @@
 use super::action::Action;
 use super::app::{App, TerminalTask, Tone};
 use super::panes::Pane;
-use crate::base::Refusal;
-use crate::base::{Error, IoContext, Result, host, refuse, text};
+use crate::base::{Error, IoContext, Refusal, Result, host, refuse, text};
 use crate::format::{FileType, Shape};
 use crate::layout::Ino;
 use crate::view;

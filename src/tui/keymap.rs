@@ -1,8 +1,7 @@
 //! Which keys do what. A map is a TOML file that may build on another, and changes single keys.
 
 use super::action::Action;
-use crate::base::Refusal;
-use crate::base::{Error, Result, host, refuse, text};
+use crate::base::{Error, Refusal, Result, host, refuse, text};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use std::path::Path;
 

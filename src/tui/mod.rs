@@ -22,7 +22,6 @@ mod query;
 mod ranges;
 mod rows;
 mod run_command;
-
 mod terminal;
 #[cfg(test)]
 mod tests;

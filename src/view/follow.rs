@@ -1,7 +1,6 @@
 //! Where a field leads, and the ways of stepping from one place to the next.
 
-use crate::base::Refusal;
-use crate::base::{Error, Result, damage, refuse, text};
+use crate::base::{Error, Refusal, Result, damage, refuse, text};
 use crate::format::{FileType, Inode, Lead, Place, Pointer, Shape, Spot};
 use crate::layout::{Block, Cell, FieldKind, Ino, Lbn, Record};
 use crate::view;
@@ -247,9 +246,7 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
             };
             Ok(same_field(volume.format.group_place(next, true)?))
         }
-        (Shape::Chain | Shape::Super, _)
-            if forward && volume.format.family.allocator().is_chain() =>
-        {
+        (Shape::Chain | Shape::Super, _) if forward && volume.format.allocator().is_chain() => {
             follow(volume, &part_spot(volume, place, "free")?)
         }
         (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {

@@ -1,8 +1,7 @@
 //! Which table of fields goes with which place.
 
 use crate::base::Result;
-use crate::format::xattr;
-use crate::format::{Place, Shape};
+use crate::format::{Place, Shape, xattr};
 use crate::layout::{Field, FieldKind, Layout, Record};
 use crate::volume::{Name, Problems, Volume};
 

@@ -184,17 +184,13 @@ impl Volume {
     /// Every entry of a directory in disk order, unused ones included.
     pub fn list(&self, dir: &Inode, remnants: bool, problems: &mut Problems) -> Result<Vec<Name>> {
         let mut names = Vec::new();
-        self.directory_blocks(
-            dir,
-            0,
-            problems,
-            |Stretch {
-                 bytes, at, offset, ..
-             }| {
-                self.list_block(bytes, at, offset, remnants, &mut names);
-                Ok(true)
-            },
-        )?;
+        self.directory_blocks(dir, 0, problems, |stretch| {
+            let Stretch {
+                bytes, at, offset, ..
+            } = stretch;
+            self.list_block(bytes, at, offset, remnants, &mut names);
+            Ok(true)
+        })?;
         for name in &names {
             if let Some(fault) = name.fault {
                 problems.add(|| format!("the entry at byte {} has {fault}", name.at));
@@ -237,21 +233,17 @@ impl Volume {
         problems: &mut Problems,
     ) -> Result<Option<Name>> {
         let mut found = None;
-        self.directory_blocks(
-            dir,
-            self.name_lies_from(dir, name)?,
-            problems,
-            |Stretch {
-                 bytes, at, offset, ..
-             }| {
-                self.format.dir.entries(bytes, |entry| {
-                    if found.is_none() && entry.is_live() && entry.name == name {
-                        found = Some(Name::new(&entry, at, offset, Some(0)));
-                    }
-                });
-                Ok(found.is_none())
-            },
-        )?;
+        self.directory_blocks(dir, self.name_lies_from(dir, name)?, problems, |stretch| {
+            let Stretch {
+                bytes, at, offset, ..
+            } = stretch;
+            self.format.dir.entries(bytes, |entry| {
+                if found.is_none() && entry.is_live() && entry.name == name {
+                    found = Some(Name::new(&entry, at, offset, Some(0)));
+                }
+            });
+            Ok(found.is_none())
+        })?;
         Ok(found)
     }
 

@@ -3,7 +3,8 @@
 //! No path is built until it has won a place. How much of the query a directory's path takes is
 //! worked out once, and each name then goes on from there.
 
-use super::names::{Link, MAX_PARTS, Names};
+use super::Names;
+use super::names::{Link, MAX_PARTS};
 use crate::base::{Progress, Result};
 use crate::layout::Ino;
 use std::collections::{BinaryHeap, HashMap};

@@ -61,7 +61,6 @@ impl Volume {
         let read = || {
             Ok(self
                 .format
-                .family
                 .allocator()
                 .marked_free(&self.format, &self.image))
         };

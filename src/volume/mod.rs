@@ -5,15 +5,12 @@
 
 mod atlas;
 mod cache;
-
 mod dir_index;
 mod directory;
-
 mod fuzzy;
 mod inodes;
 mod names;
 mod read;
-
 mod walk;
 
 pub use atlas::Atlas;

@@ -3,8 +3,7 @@
 use super::{Problems, Volume};
 use crate::base::{Buffer, Result, text};
 use crate::disk::{Offset, Unread};
-use crate::format::xattr;
-use crate::format::{FileType, Inode, Pointer, WHOLE_FILE};
+use crate::format::{FileType, Inode, Pointer, WHOLE_FILE, xattr};
 use crate::layout::{Block, Ino};
 use std::ops::Range;
 

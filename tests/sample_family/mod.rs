@@ -6,9 +6,9 @@ use super::{Driver, xv6::fields::BITMAP};
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::probe::inode_scan::with_evidence;
 use crate::format::*;
-use crate::layout::{Field, FieldKind::Number, Ino, Layout, Order::Big};
+use crate::layout::{Field, FieldKind::*, Ino, Layout, Order::Big};
 
-const MAGIC: Field = Field::new("magic", 4, Number, "The letters SMPL.");
+const MAGIC: Field = Field::new("magic", 4, Hex, "The letters SMPL.");
 const FSIZE: Field = Field::new("fsize", 4, Number, "Blocks in the volume.");
 
 fn format(start: u64, size: u64) -> Format {
@@ -35,6 +35,13 @@ pub const DRIVER: Driver = Driver {
         let size = Big.get(sb.strip_prefix(b"SMPL")?).clamp(32, 1 << 24);
         let format = with_evidence(format(start, size), image, Evidence::default());
         Some(format).filter(|format| probe::suits(format, hints))
+    },
+    distances: |sector| {
+        if sector.starts_with(b"SMPL") {
+            &[1024]
+        } else {
+            &[]
+        }
     },
     make: |image, recipe| {
         let format = format(0, (recipe.bytes / 1024).clamp(32, 1 << 24));

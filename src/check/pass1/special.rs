@@ -14,15 +14,13 @@ pub fn check(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) 
         nothing_to_spare(format, inode, bytes, faults);
     }
     if format.inode.is_expanded(bytes) && format.inode.mode.get(bytes) != u64::from(inode.mode) {
-        faults.add(
-            Fault::error(Kind::BadInode, inode.at, inode.mode_fix()).ino(inode.ino),
-            || {
-                format!(
-                    "inode {} has two modes that differ; SVR4 reads lmode",
-                    Mention(inode.ino)
-                )
-            },
-        );
+        let fault = Fault::error(Kind::BadInode, inode.at, inode.mode_fix()).ino(inode.ino);
+        faults.add(fault, || {
+            format!(
+                "inode {} has two modes that differ; SVR4 reads lmode",
+                Mention(inode.ino)
+            )
+        });
     }
     let drive = format.inode.sized_devices
         && inode.kind.is_device()

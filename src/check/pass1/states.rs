@@ -4,7 +4,8 @@ use crate::base::Bits;
 use crate::format::FileType;
 use crate::layout::Ino;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 const PAGE: usize = 1024;
 

@@ -91,15 +91,13 @@ pub fn report(volume: &Volume, dir: &Inode, faults: &mut Faults) -> Result<()> {
         } else {
             Fix::RenameEntry { dir: dir.ino, at }
         };
-        faults.add(Fault::error(Kind::BadDirent, at, fix).ino(dir.ino).with(name.ino), || {
-            format!(
+        faults.add(Fault::error(Kind::BadDirent, at, fix).ino(dir.ino).with(name.ino), || format!(
                 "directory {} has two entries called `{}`, for inodes {} and {}; only the first can be opened",
                 Mention(dir.ino),
                 text::shown(&name.name),
                 earlier.ino,
                 Mention(name.ino)
-            )
-        });
+            ));
     }
     Ok(())
 }

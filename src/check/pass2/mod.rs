@@ -146,33 +146,29 @@ impl Reader<'_> {
         };
         let mut problems = Problems::default();
         let mut position = 0;
-        volume.directory_blocks(
-            &dir,
-            0,
-            &mut problems,
-            |Stretch {
-                 pointer,
-                 bytes,
-                 at: base,
-                 ..
-             }| {
-                if volume.format.dir.padded_names {
-                    self.padding(ino, base, bytes);
+        volume.directory_blocks(&dir, 0, &mut problems, |stretch| {
+            let Stretch {
+                pointer,
+                bytes,
+                at: base,
+                ..
+            } = stretch;
+            if volume.format.dir.padded_names {
+                self.padding(ino, base, bytes);
+            }
+            let mut offset = 0;
+            while let Some(entry) = codec.entry_at(bytes, offset) {
+                let in_place = !volume.format.dir.dots_in_order
+                    || position + 1 == entry.name.len() && pointer.lbn == 0;
+                self.entry(&mut dots, &entry, base + offset as u64, in_place);
+                (offset, position) = (offset + entry.len, position + 1);
+                // Positions matter only to the dots, which are the first two.
+                if position >= 2 {
+                    offset = self.ordinary_names(bytes, offset);
                 }
-                let mut offset = 0;
-                while let Some(entry) = codec.entry_at(bytes, offset) {
-                    let in_place = !volume.format.dir.dots_in_order
-                        || position + 1 == entry.name.len() && pointer.lbn == 0;
-                    self.entry(&mut dots, &entry, base + offset as u64, in_place);
-                    (offset, position) = (offset + entry.len, position + 1);
-                    // Positions matter only to the dots, which are the first two.
-                    if position >= 2 {
-                        offset = self.ordinary_names(bytes, offset);
-                    }
-                }
-                Ok(true)
-            },
-        )?;
+            }
+            Ok(true)
+        })?;
         if let Some(problem) = &problems.unreadable {
             self.unreadable = true;
             self.faults
@@ -215,16 +211,14 @@ impl Reader<'_> {
                 && (!codec.is_padded(bytes, &entry) || entry.name.contains(&b'/'))
             {
                 let at = base + entry.offset as u64;
-                self.faults.add(
-                    Fault::error(Kind::BadDirent, at, Fix::MendEntry { at }).ino(dir),
-                    || {
-                        format!(
-                            "in directory {}, the slot of `{}` has stray bytes in it",
-                            Mention(dir),
-                            text::shown(entry.name)
-                        )
-                    },
-                );
+                let fault = Fault::error(Kind::BadDirent, at, Fix::MendEntry { at }).ino(dir);
+                self.faults.add(fault, || {
+                    format!(
+                        "in directory {}, the slot of `{}` has stray bytes in it",
+                        Mention(dir),
+                        text::shown(entry.name)
+                    )
+                });
             }
         });
     }

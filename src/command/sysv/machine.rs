@@ -1,10 +1,8 @@
 //! Running the terms. Messages keep the original's words, since old notes quote them.
 
 use super::{Term, print};
-use crate::base::Refusal;
-use crate::base::{Error, Result, refuse};
-use crate::command::reply::Tell;
-use crate::command::{Line, Reply, Session};
+use crate::base::{Error, Refusal, Result, refuse};
+use crate::command::{Line, Reply, Session, Tell};
 use crate::disk::Offset;
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Ino};

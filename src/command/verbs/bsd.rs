@@ -1,18 +1,13 @@
 //! The commands of FreeBSD's and NetBSD's fsdb. Each changes just what it names, and nothing keeps
 //! the volume consistent. They work on every format that has the field.
 
-use crate::base::Refusal;
-use serde::Serialize;
-
-use crate::base::{Error, Result, host, refuse, text, time};
-use crate::command::args::{Args, Word};
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::base::{Error, Refusal, Result, host, refuse, text, time};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, Word, row};
 use crate::format::{FileType, Format, Inode};
 use crate::layout::{Ino, Record};
 use crate::view;
 use crate::volume::Problems;
+use serde::Serialize;
 
 pub fn type_name(kind: FileType) -> &'static str {
     match kind {

@@ -3,10 +3,7 @@
 use super::bsd::current;
 use super::host_files::Sink;
 use crate::base::{Result, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::format::{Format, Pointer, Shape, Spot, WHOLE_FILE};
 use crate::layout::{Block, Ino};
 use crate::view;

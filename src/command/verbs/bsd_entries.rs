@@ -1,16 +1,13 @@
 //! BSD fsdb's commands about the entries of a directory.
 
 use super::bsd::{numbered, type_name};
-use crate::base::Refusal;
-use crate::base::{Error, Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::base::{Error, Refusal, Result, refuse, text};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
+use crate::files;
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
+use crate::view;
 use crate::volume::{Name, Problems};
-use crate::{files, view};
 use serde::Serialize;
 
 pub fn entry_line(name: &Name, inode: Option<Inode>) -> String {

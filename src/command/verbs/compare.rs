@@ -2,12 +2,8 @@
 
 use super::{deliver, open_other};
 use crate::base::{Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
-use crate::disk::Offset;
-use crate::disk::patch;
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
+use crate::disk::{Offset, patch};
 use crate::format::Place;
 use crate::view::{self, Differ};
 use serde::Serialize;

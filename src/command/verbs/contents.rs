@@ -1,10 +1,7 @@
 //! What a file holds: its bytes and its extended attributes.
 
 use crate::base::{IoContext, Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::layout::{Field, Layout, Radix, Record};
 use crate::volume::Problems;
 use serde::Serialize;

@@ -2,10 +2,7 @@
 
 use super::deliver;
 use crate::base::{Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session, svg};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, row, svg};
 use crate::disk::Offset;
 use crate::format::{Role, Spot};
 use crate::layout::Ino;

@@ -1,11 +1,7 @@
 //! `hex`, printed by hexyl.
 
 use crate::base::{IoContext, Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::places::PLACE_WORDS;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, PLACE_WORDS, Reply, Session, Tell, row};
 use crate::format::Shape;
 use crate::volume::Problems;
 use serde::Serialize;

@@ -1,15 +1,13 @@
 //! Changing fields and bytes.
 
 use crate::base::{Result, amount, dates, refuse, text, time};
-use crate::command::args::{Args, Word};
 use crate::command::places::field_of;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, Word, row};
+use crate::files;
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Cell, FieldKind, Radix};
+use crate::view;
 use crate::volume::Volume;
-use crate::{files, view};
 use serde::Serialize;
 
 pub const SET: Command = row(

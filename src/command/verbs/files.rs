@@ -1,10 +1,7 @@
 //! The file operations.
 
 use crate::base::Result;
-use crate::command::args::{Args, Word};
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, Word, row};
 use crate::files::{self, Destination, NewFile};
 use crate::format::FileType;
 use crate::layout::Ino;

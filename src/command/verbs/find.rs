@@ -3,9 +3,7 @@
 use super::Word;
 use super::listing::{describe, full_path};
 use crate::base::{IoContext, Result, text};
-use crate::command::args::Args;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Reply, Session, json_text};
+use crate::command::{Args, Command, Io, Reply, Session, json_text, row};
 use crate::volume::Problems;
 
 pub const FIND: Command = row(

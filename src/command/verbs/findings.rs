@@ -2,10 +2,7 @@
 
 use crate::base::{Result, text};
 use crate::check::Finding;
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, row};
 use crate::fault::Severity;
 use serde::Serialize;
 

@@ -1,10 +1,7 @@
 //! Undo, redo, and getting edits to the disk.
 
 use crate::base::{IoContext, Result, text, time};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session, Writes};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, Writes, row};
 use crate::disk::Direction;
 use serde::Serialize;
 

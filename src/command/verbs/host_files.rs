@@ -3,8 +3,7 @@
 use crate::base::host::{self, Readers};
 use crate::base::output::{Output, Replace, cannot_write};
 use crate::base::{IoContext, Result, refuse};
-use crate::command::args::Word;
-use crate::command::{Io, Reply, Session};
+use crate::command::{Io, Reply, Session, Word};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};

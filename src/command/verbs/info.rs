@@ -1,10 +1,7 @@
 //! `info`: what a volume is, and why we think so.
 
 use crate::base::{Result, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::disk::{Offset, SectorOrder};
 use crate::format::{DialectName, Format};
 use crate::layout::{Ino, Order, Radix};

@@ -1,10 +1,7 @@
 //! Looking at structures.
 
 use crate::base::Result;
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::format::Spot;
 use crate::layout::{Ino, Radix, Record};
 use crate::view;

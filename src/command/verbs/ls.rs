@@ -3,10 +3,7 @@
 use super::bsd_entries as bsd;
 use super::listing::{Described, describe, full_path};
 use crate::base::{IoContext, Result, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session, json_text};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, json_text, row};
 use crate::format::{Inode, Spot};
 use crate::layout::Ino;
 use crate::volume::{InodeReader, Name, Problems};

@@ -1,10 +1,7 @@
 //! `help` and `quit`.
 
 use crate::base::Result;
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session, reference};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, reference, row};
 use serde::Serialize;
 
 pub const HELP: Command = row(

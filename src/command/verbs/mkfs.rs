@@ -2,10 +2,7 @@
 
 use super::info::Summary;
 use crate::base::{Result, refuse, text, time};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Opening, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Opening, Reply, Session, Tell, row};
 use crate::disk::NewImage;
 use crate::files;
 use crate::format::{Hints, PRESETS, Recipe};

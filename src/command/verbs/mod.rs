@@ -33,8 +33,7 @@ pub mod transfer;
 pub mod undelete;
 pub mod volumes;
 
-use super::args::Word;
-use super::{Opening, Session};
+use super::{Opening, Session, Word};
 use crate::base::Result;
 use host_files::deliver;
 

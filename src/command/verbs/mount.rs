@@ -1,9 +1,7 @@
 //! `mount`. The serving is a front end's work; this makes sure that it may begin.
 
 use crate::base::{IoContext, Result, host, refuse, text};
-use crate::command::args::Args;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Reply, Request, Session};
+use crate::command::{Args, Command, Io, Reply, Request, Session, row};
 use crate::disk::Access;
 
 pub const MOUNT: Command = row("mount", "HOSTFOLDER [--force]", mount, "serve the volume as a folder, until that is unmounted", &[])

@@ -1,10 +1,7 @@
 //! From a file's byte to the disk, and from the disk's byte to its file.
 
 use crate::base::{Result, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::format::{Place, Pointer, Shape};
 use crate::layout::{Block, Ino};
 use crate::view;

@@ -1,10 +1,7 @@
 //! Stretches of bytes: copying, filling and comparing them, and marking places.
 
 use crate::base::{Result, refuse, text};
-use crate::command::Session;
-use crate::command::args::{Args, Word};
-use crate::command::reply::{Io, Line, Reply, Request, Tell};
-use crate::command::row::{Command, row};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, Word, row};
 use crate::disk::{Offset, differences};
 use crate::format::Spot;
 use crate::view::{self, FieldPair};

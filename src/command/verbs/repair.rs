@@ -3,17 +3,13 @@
 use super::findings::Findings;
 use crate::base::{Error, Result, refuse, text, time};
 use crate::check::Lost;
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::fault::{Fix, Kind};
 use crate::format::Log;
 use crate::layout::Ino;
-use crate::recover;
-use crate::recover::Options;
 use crate::recover::account::Account;
 use crate::recover::rebuild::Confidence;
+use crate::recover::{self, Options};
 use serde::Serialize;
 use std::sync::Arc;
 

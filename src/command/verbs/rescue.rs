@@ -1,10 +1,7 @@
 //! Finding an inode's names, and bytes wherever they lie.
 
 use crate::base::{Result, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session, json_text};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, json_text, row};
 use crate::format::Shape;
 use crate::layout::{Block, Ino};
 use crate::view;

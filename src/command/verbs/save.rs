@@ -3,9 +3,7 @@
 use crate::base::host::Readers;
 use crate::base::output::{Output, Replace};
 use crate::base::{Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Reply, Session};
+use crate::command::{Args, Command, Io, Reply, Session, row};
 use crate::disk::{Image, NewImage, Unread};
 use crate::files::skeleton::{Scrambler, Skeleton};
 use crate::format;

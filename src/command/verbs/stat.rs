@@ -2,10 +2,7 @@
 
 use super::listing::{Described, describe, full_path};
 use crate::base::{Result, text, time};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::volume::Problems;
 use serde::Serialize;
 

@@ -2,10 +2,8 @@
 
 use super::findings::Findings;
 use crate::base::{Result, text};
-use crate::command::args::{Args, Word};
-use crate::command::reply::Tell;
-use crate::command::row::{Command, Effect, row};
-use crate::command::{Io, Line, Reply, Request, Session, table};
+use crate::command::row::{Effect, row};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, Word, table};
 use crate::layout::{Block, Ino};
 use crate::recover::Report;
 use crate::teach::trace::{self, Trace, TraceStep};

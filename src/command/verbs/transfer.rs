@@ -4,12 +4,8 @@ use super::Word;
 use super::files::destination;
 use super::listing::full_path;
 use super::ranges::{pieces, stretch};
-use crate::base::error::IoContext;
-use crate::base::{Result, host, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::base::{IoContext, Result, host, refuse, text};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::files::{self, Tally};
 use crate::volume::Problems;
 

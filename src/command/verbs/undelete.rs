@@ -3,10 +3,7 @@
 use super::files::destination;
 use crate::base::output::{Output, Replace};
 use crate::base::{IoContext, Result, host, refuse, text};
-use crate::command::args::{Args, Word};
-use crate::command::reply::{Offer, Tell};
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Session};
+use crate::command::{Args, Command, Io, Line, Offer, Reply, Session, Tell, Word, row};
 use crate::files;
 use crate::layout::{Block, Ino};
 use crate::recover::LostFound;
@@ -245,7 +242,6 @@ fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .iter()
             .try_for_each(|block| format.free(&mut volume.image, Block(block), 1))?;
         format
-            .family
             .allocator()
             .ifree(&format, &mut volume.image, former.ino, false)?;
     }

@@ -2,10 +2,7 @@
 
 use super::info::Summary;
 use crate::base::{Result, refuse, text};
-use crate::command::args::Args;
-use crate::command::reply::Tell;
-use crate::command::row::{Command, row};
-use crate::command::{Io, Line, Reply, Request, Session};
+use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, row};
 use crate::format::{self, Located, Reach};
 use crate::volume::Volume;
 use serde::Serialize;

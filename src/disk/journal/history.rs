@@ -10,8 +10,7 @@ use crate::base::host::{self, Identity};
 use crate::base::{Error, IoContext, Progress, Refusal, Result, refuse};
 use crate::disk::overlay::{Frozen, Mark, Rewound};
 use crate::disk::source::Stamp;
-use crate::disk::source::container::diskcopy;
-use crate::disk::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step};
+use crate::disk::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step, diskcopy};
 use std::sync::Arc;
 
 struct Staged {

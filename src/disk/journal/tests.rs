@@ -6,7 +6,8 @@ use crate::base::Result;
 use crate::disk::*;
 use std::collections::BTreeSet;
 use std::io;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 fn old_bytes() -> Vec<u8> {

@@ -21,7 +21,8 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 const PAGES_IN_MEMORY: usize = 2048;
 /// Nothing is staged past this byte, which keeps all offset arithmetic far from overflow.
@@ -545,14 +546,16 @@ impl Image {
     }
 
     /// Says why the writes since the last milestone were made. Free unless a trace is running.
-    pub fn milestone(&mut self, why: impl FnOnce() -> String) {
+    pub fn milestone(&mut self, why: impl std::fmt::Display) {
         if self
             .milestones
             .as_ref()
             .is_some_and(|list| list.len() < MAX_MILESTONES)
         {
             let state = self.snapshot();
-            self.milestones.get_or_insert_default().push((why(), state));
+            self.milestones
+                .get_or_insert_default()
+                .push((why.to_string(), state));
         }
     }
 

@@ -5,7 +5,8 @@ use crate::disk::source::scanner::{PAGE, PageBytes};
 use crate::disk::{Offset, Source};
 use std::collections::BTreeSet;
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::JoinHandle;
 

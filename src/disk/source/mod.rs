@@ -9,7 +9,7 @@ pub mod scanner;
 
 use super::Offset;
 use crate::base::Progress;
-use std::io::{self};
+use std::io;
 use std::sync::RwLock;
 
 /// A file's length and the time of its last write.

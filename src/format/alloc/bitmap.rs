@@ -5,8 +5,9 @@
 use crate::base::{Bits, Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Severity};
-use crate::format::{Allocator, Audit, Format, FreeSpace, Place, Usage, Verdict};
-use crate::format::{Family, Rules, Structure};
+use crate::format::{
+    Allocator, Audit, Family, Format, FreeSpace, Place, Rules, Structure, Taken, Usage, Verdict,
+};
 use crate::layout::{self, Block, Field, Ino, Layout};
 use std::ops::Range;
 
@@ -112,13 +113,11 @@ impl Bitmap {
         let (at, mask) = (self.byte_of(n), self.mask_of(n));
         let bit = mask & if free { !self.full() } else { self.full() };
         image.write(at, &[image.bytes(at, 1)?[0] & !mask | bit])?;
-        image.milestone(|| {
-            format!(
-                "the bit of {noun} {n} in the map is {}: it is {}",
-                if bit == 0 { "cleared" } else { "set" },
-                if free { "free again" } else { "taken" }
-            )
-        });
+        image.milestone(format_args!(
+            "the bit of {noun} {n} in the map is {}: it is {}",
+            if bit == 0 { "cleared" } else { "set" },
+            if free { "free again" } else { "taken" }
+        ));
         Ok(())
     }
 
@@ -199,15 +198,13 @@ impl Maps {
         for n in wrong.iter().filter(|&n| !unknown.has(n)) {
             let (ino, at) = (Ino::clamped(n), map.byte_of(n));
             if free.has(n) {
-                faults.add(
-                    Fault::error(Kind::UsedAndFree, at, Fix::FreeSpace).ino(ino),
-                    || {
-                        format!(
-                            "inode {} is in use, but the inode map says that it is free",
-                            Mention(ino)
-                        )
-                    },
-                );
+                let fault = Fault::error(Kind::UsedAndFree, at, Fix::FreeSpace).ino(ino);
+                faults.add(fault, || {
+                    format!(
+                        "inode {} is in use, but the inode map says that it is free",
+                        Mention(ino)
+                    )
+                });
             } else {
                 let fault = Fault {
                     severity: self.wasted_inode,
@@ -233,13 +230,7 @@ fn conflicts(audit: &Audit) -> u64 {
 }
 
 impl Allocator for Maps {
-    fn alloc(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-        _: u64,
-    ) -> Result<Option<Block>> {
+    fn alloc(&self, format: &Format, image: &mut Image, want: Block, _: u64) -> Taken<Block> {
         let want = want.0.clamp(format.data.start, format.data.end);
         for among in [want..format.data.end, format.data.start..want] {
             if let Some(block) = self.blocks.lowest_free(image, among)? {
@@ -263,7 +254,7 @@ impl Allocator for Maps {
         image: &mut Image,
         parent: Option<Ino>,
         _: bool,
-    ) -> Result<Option<Ino>> {
+    ) -> Taken<Ino> {
         let end = parent.map_or(format.root.number() + 1, |_| format.inodes.end.into());
         let mut from = format.root.number() + u64::from(parent.is_some());
         loop {

@@ -67,15 +67,12 @@ pub struct Audit<'a> {
     pub missing: &'a Bits,
 }
 
+/// What was allocated, or `None` if nothing is free.
+pub type Taken<T> = Result<Option<T>>;
+
 pub trait Allocator {
     /// Takes `units` free units that lie together, near `want` where the format cares.
-    fn alloc(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-        units: u64,
-    ) -> Result<Option<Block>>;
+    fn alloc(&self, format: &Format, image: &mut Image, want: Block, units: u64) -> Taken<Block>;
 
     fn free(&self, format: &Format, image: &mut Image, block: Block, units: u64) -> Result<()>;
 
@@ -86,7 +83,7 @@ pub trait Allocator {
         image: &mut Image,
         parent: Option<Ino>,
         dir: bool,
-    ) -> Result<Option<Ino>>;
+    ) -> Taken<Ino>;
 
     fn ifree(&self, format: &Format, image: &mut Image, ino: Ino, dir: bool) -> Result<()>;
 
@@ -145,8 +142,12 @@ pub trait Allocator {
 }
 
 impl Format {
+    pub fn allocator(&self) -> &dyn Allocator {
+        self.family.allocator()
+    }
+
     pub fn alloc(&self, image: &mut Image, want: Block, units: u64) -> Result<Block> {
-        let found = self.family.allocator().alloc(self, image, want, units)?;
+        let found = self.allocator().alloc(self, image, want, units)?;
         found.map_or_else(
             || refuse!(NoSpace, "the volume is full: no free block is left"),
             Ok,
@@ -154,11 +155,11 @@ impl Format {
     }
 
     pub fn free(&self, image: &mut Image, block: Block, units: u64) -> Result<()> {
-        self.family.allocator().free(self, image, block, units)
+        self.allocator().free(self, image, block, units)
     }
 
     pub fn ialloc(&self, image: &mut Image, parent: Option<Ino>, dir: bool) -> Result<Ino> {
-        let found = self.family.allocator().ialloc(self, image, parent, dir)?;
+        let found = self.allocator().ialloc(self, image, parent, dir)?;
         found.map_or_else(
             || refuse!(NoInodes, "the volume is full: no free inode is left"),
             Ok,
@@ -166,7 +167,7 @@ impl Format {
     }
 
     pub fn free_space(&self, image: &Image) -> FreeSpace {
-        self.family.allocator().free_space(self, image)
+        self.allocator().free_space(self, image)
     }
 
     /// The blocks that are neither in use nor free, where there is a map to say so.
@@ -198,6 +199,6 @@ impl Format {
         let free = usage
             .blocks
             .combine(&Bits::default(), 0..self.size, |used, _| !used);
-        self.family.allocator().rebuild(self, image, &free, usage)
+        self.allocator().rebuild(self, image, &free, usage)
     }
 }

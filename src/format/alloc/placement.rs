@@ -56,7 +56,7 @@ impl Placement {
                 .filter(|&step| step > 0),
         );
         let frag = format.frag();
-        if !format.family.allocator().is_chain() {
+        if !format.allocator().is_chain() {
             let stride = forward.first().copied().filter(|&step| step <= 16 * frag);
             return Placement {
                 steps: [frag, stride.unwrap_or(frag)],

@@ -11,13 +11,10 @@
 pub mod walk;
 
 use super::inode::device::DeviceStyle;
-use super::{Addr7, FileType};
-use super::{Format, Inode};
+use super::{Addr7, FileType, Format, Inode};
 use crate::base::Result;
 use crate::disk::{Image, Offset};
-use crate::layout::Order;
-use crate::layout::Slot;
-use crate::layout::{Block, Lbn};
+use crate::layout::{Block, Lbn, Order, Slot};
 use std::ops::Range;
 
 pub const WHOLE_FILE: Range<Lbn> = 0..Lbn::MAX;

@@ -121,14 +121,12 @@ pub fn locate(
         width: 1,
         value: was.into(),
     };
-    faults.add(Fault { ino, ..Fault::error(Kind::BadChecksum, at, fix) }, || {
-        format!(
+    faults.add(Fault { ino, ..Fault::error(Kind::BadChecksum, at, fix) }, || format!(
             "the check-hash of {} does not match, and shows that one byte of {} has changed from {was} to {}",
             whose(),
             record.cell_at(at).map_or("it".into(), |cell| cell.name()),
             record.bytes[within]
-        )
-    });
+        ));
     true
 }
 
@@ -147,13 +145,11 @@ pub fn report(
             record.at + hash.at as u64,
             Fix::Reseal { at: record.at },
         );
-        faults.add(Fault { ino, ..fault }, || {
-            format!(
+        faults.add(Fault { ino, ..fault }, || format!(
                 "the check-hash of {} does not match its bytes, and no one byte explains that; a field \
                  that nothing else confirms may be wrong",
                 whose()
-            )
-        });
+            ));
     }
 }
 

@@ -143,7 +143,7 @@ impl FamilyRef {
 
 impl Default for FamilyRef {
     fn default() -> FamilyRef {
-        FamilyRef::new(raw::Raw)
+        FamilyRef::new(raw::Raw::default())
     }
 }
 

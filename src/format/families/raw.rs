@@ -1,15 +1,19 @@
 //! An image in which no file system was recognised: plain sectors.
 
-use crate::base::{Bits, Result};
-use crate::disk::{Image, Offset, SECTOR};
-use crate::fault::Faults;
-use crate::format::{
-    Allocator, Audit, Family, Format, FreeSpace, Hints, Role, Rules, Structure, Usage, Verdict,
-};
-use crate::layout::{Block, Ino};
+use crate::disk::{Image, SECTOR};
+use crate::format::alloc::bitmap::{Bitmap, Maps};
+use crate::format::{Allocator, Family, Format, Hints, Role, Rules, Structure, probe};
+use crate::layout::Field;
 use std::ops::Range;
 
-pub struct Raw;
+/// Its map has no bits, so nothing is free.
+pub struct Raw(Maps);
+
+impl Default for Raw {
+    fn default() -> Raw {
+        Raw(Maps::of(Bitmap::new(Field::padding(0), 0, 0..0)))
+    }
+}
 
 impl Format {
     pub fn raw(image: &Image) -> Format {
@@ -30,11 +34,11 @@ impl Format {
 
 impl Family for Raw {
     fn allocator(&self) -> &dyn Allocator {
-        self
+        &self.0
     }
 
     fn probe_again(&self, old: &Format, image: &Image) -> Option<Format> {
-        crate::format::probe::probe(image, old.start, &Hints::default())
+        probe::probe(image, old.start, &Hints::default())
     }
 }
 
@@ -49,41 +53,3 @@ impl Structure for Raw {
 }
 
 impl Rules for Raw {}
-
-impl Allocator for Raw {
-    fn alloc(&self, _: &Format, _: &mut Image, _: Block, _: u64) -> Result<Option<Block>> {
-        Ok(None)
-    }
-
-    fn free(&self, _: &Format, _: &mut Image, _: Block, _: u64) -> Result<()> {
-        Ok(())
-    }
-
-    fn ialloc(&self, _: &Format, _: &mut Image, _: Option<Ino>, _: bool) -> Result<Option<Ino>> {
-        Ok(None)
-    }
-
-    fn ifree(&self, _: &Format, _: &mut Image, _: Ino, _: bool) -> Result<()> {
-        Ok(())
-    }
-
-    fn free_space(&self, _: &Format, _: &Image) -> FreeSpace {
-        FreeSpace::default()
-    }
-
-    fn rebuild(&self, _: &Format, _: &mut Image, _: &Bits, _: &Usage) -> Result<()> {
-        Ok(())
-    }
-
-    fn free_mark_at(&self, _: &Format, _: &Image, _: &FreeSpace, _: Block) -> Option<Offset> {
-        None
-    }
-
-    fn judge_missing(&self, _: &Audit, _: &Bits) -> Verdict {
-        Verdict::default()
-    }
-
-    fn check(&self, _: &Audit, _: &mut Faults) -> Result<bool> {
-        Ok(false)
-    }
-}

@@ -5,8 +5,7 @@ use super::device::DeviceStyle;
 use crate::base::time::{Clock, Seconds};
 use crate::disk::Offset;
 use crate::format::{FileType, Inode, ModeStyle};
-use crate::layout::{Block, Ino, Layout, Slot};
-use crate::layout::{Field, FieldKind};
+use crate::layout::{Block, Field, FieldKind, Ino, Layout, Slot};
 use std::ops::Range;
 
 /// SVR4 marks with this the inodes whose mode and owner lie in its wider fields.

@@ -1,8 +1,8 @@
 //! A device has no blocks, so most systems keep its number in place of its addresses.
 
 use super::Inode;
-use super::codec::InodeCodec;
 use crate::base::{Result, refuse};
+use crate::format::InodeCodec;
 use crate::layout::{Block, Ino, Order, Slot};
 
 /// How a device's major and minor numbers are packed into its addresses.

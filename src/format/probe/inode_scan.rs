@@ -97,7 +97,7 @@ pub fn with_evidence(format: Format, image: &Image, mut evidence: Evidence) -> F
     evidence.strong = rooted && format.bad_superblock.is_none();
     evidence.confirmed = rooted
         || another_directory(&format, image, &mut evidence)
-        || root_block(&format, image, &mut evidence);
+        || root_block(&format, image, 1, &mut evidence);
     let doubt = (!evidence.confirmed).then(|| {
         Doubt::Unfounded(format!(
             "no directory on the volume bears out {}",
@@ -120,18 +120,17 @@ fn another_directory(format: &Format, image: &Image, evidence: &mut Evidence) ->
     };
     let found = in_use(&first, image).find(names_itself);
     found.is_some_and(|inode| {
-        evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
+        evidence.weigh(true, 7, format!("directory {} names itself", inode.ino))
     })
 }
 
-/// mkfs gives the root the first block, which names it twice even when its inode is gone.
-fn root_block(format: &Format, image: &Image, evidence: &mut Evidence) -> bool {
-    let block = Block(format.data.start);
-    let bytes = image
-        .bytes(format.block_at(block), format.unit)
-        .unwrap_or_default();
-    format.dir.dots(&bytes) == [Some(format.root); 2]
-        && evidence.weigh(true, 4, || {
-            format!("block {block} has the dots of a root directory")
-        })
+/// mkfs gives the root one of the first `blocks`, which names it twice even when its inode is gone.
+pub fn root_block(format: &Format, image: &Image, blocks: u64, evidence: &mut Evidence) -> bool {
+    let names_root = |block: &u64| {
+        let bytes = image.bytes(format.block_at(Block(*block)), format.unit);
+        bytes.is_ok_and(|bytes| format.dir.dots(&bytes) == [Some(format.root); 2])
+    };
+    let found = (format.data.start..format.data.start + blocks).find(names_root);
+    let test = |block| format!("block {block} has the dots of a root directory");
+    found.is_some_and(|block| evidence.weigh(true, 4, test(block)))
 }

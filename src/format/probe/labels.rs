@@ -4,7 +4,6 @@
 use super::{Hints, probe};
 use crate::disk::{Image, Offset, SECTOR, diskcopy};
 use crate::layout::Order::{self, Big, Little, Pdp};
-
 use std::ops::Range;
 
 const BSD_MAGIC: u64 = 0x8256_4557;

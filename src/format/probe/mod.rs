@@ -94,9 +94,9 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    pub fn weigh(&mut self, passed: bool, weight: u32, test: impl FnOnce() -> String) -> bool {
+    pub fn weigh(&mut self, passed: bool, weight: u32, test: impl Into<String>) -> bool {
         self.score += if passed { weight } else { 0 };
-        self.tests.push((passed, test()));
+        self.tests.push((passed, test.into()));
         passed
     }
 }
@@ -115,15 +115,12 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
         } else {
             4
         });
-    evidence.weigh(shaped, 2, || {
-        format!("inode {} is a directory of a possible size", format.root)
-    });
+    let test = format!("inode {} is a directory of a possible size", format.root);
+    evidence.weigh(shaped, 2, test);
     let dots = dots_of(format, image, &root);
     let named = dots == [Some(format.root); 2]
         || shaped && dots.contains(&Some(format.root)) && !dots.contains(&None);
-    evidence.weigh(named, 8, || {
-        "its \".\" and \"..\" name the root itself".into()
-    })
+    evidence.weigh(named, 8, "its \".\" and \"..\" name the root itself")
 }
 
 /// What "." and ".." name in the first block of `inode`, whatever its mode says.

@@ -7,10 +7,10 @@ pub mod write_guard;
 
 use super::{Block, Format, Inode};
 use crate::base::time::Seconds;
-use crate::base::{Bits, Result, refuse};
+use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
-use crate::layout::{Layout, Record, Slot};
+use crate::layout::{FieldKind, Layout, Record, Slot};
 use fastrand::Rng;
 use std::ops::Range;
 
@@ -148,16 +148,16 @@ pub trait Rules {
     fn plant_fault(
         &self,
         format: &Format,
-        _image: &mut Image,
-        kind: Kind,
+        image: &mut Image,
+        _kind: Kind,
         _rng: &mut Rng,
     ) -> Result<String> {
-        refuse!(
-            Unsupported,
-            "{} cannot be planted on {}",
-            kind.name(),
-            format.name
-        )
+        let size = format
+            .sb
+            .fields
+            .iter()
+            .find(|field| field.kind == FieldKind::Number);
+        format.plant_zero_size(image, size.map_or("", |field| field.name))
     }
 }
 

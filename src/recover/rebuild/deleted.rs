@@ -102,10 +102,9 @@ pub fn candidates(volume: &Volume) -> Result<Vec<Candidate>> {
     let mut found = gather(&mut pool, State::Lost, Strictness::Whole)?;
     found.append(&mut exact);
     pool.blocks = part(|written, free| written & free);
-    let mut list = format.family.allocator().free_list(format, &volume.image);
+    let mut list = format.allocator().free_list(format, &volume.image);
     for block in pool.blocks.iter().filter(|_| !list.is_empty()) {
         if format
-            .family
             .allocator()
             .has_held_list(format, &volume.image, Block(block))
         {

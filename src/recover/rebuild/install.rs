@@ -95,9 +95,7 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
                 || files::new_block(volume, &mut inode, None, hole.units, &[]),
                 Ok,
             )?;
-            volume
-                .format
-                .point(&mut volume.image, &mut inode, &hole, block)?;
+            files::point(volume, &mut inode, &hole, block)?;
         }
     }
     if format.map.no_holes {

@@ -19,7 +19,6 @@ pub fn trusted(passes: &PassResults, missing: &Bits) -> Bits {
         return Bits::default();
     }
     let verdict = format
-        .family
         .allocator()
         .judge_missing(&volume.audit(space, &survey.usage, passes.missing), missing);
     let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {

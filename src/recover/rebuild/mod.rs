@@ -32,8 +32,6 @@ mod pool;
 mod remnants;
 mod strays;
 
-pub use draft::Draft;
-
 use crate::base::{Bits, Result};
 use crate::check::{Lost, PassResults, Proposals};
 use crate::disk::Offset;
@@ -42,8 +40,10 @@ use crate::format::Format;
 use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::Volume;
-use pool::Pool;
+pub use draft::Draft;
 use std::collections::HashMap;
+
+use pool::Pool;
 
 const MAX_WITH_ZEROS: u64 = 1 << 18;
 

@@ -66,7 +66,7 @@ pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -
 /// Whether the file could have been this name's, by its type and by the group of its inode.
 fn suits(passes: &PassResults, name: &Dangling, group: &Group) -> bool {
     let format = passes.format;
-    let at_home = format.group_of(format.family.allocator().home_of(name.ino))
+    let at_home = format.group_of(format.allocator().home_of(name.ino))
         == format.group_of(group.draft.first());
     let is_link = format.inode.types[usize::from(name.kind & 15)] == FileType::Symlink;
     let could_be_link =

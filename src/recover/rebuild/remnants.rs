@@ -70,15 +70,13 @@ fn wrong_type(
         file.mode = file.style.with_perm(file.mode, 0o700);
     }
     let fix = file.mode_fix();
-    recorder.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || {
-        format!(
+    recorder.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || format!(
             "inode {} is typed {}, but its size and addresses are those of a {} whose blocks nothing \
              else holds",
             Mention(ino),
             inode.kind.name(),
             file.kind.name()
-        )
-    });
+        ));
     for entry in passes.graph.dangling_entries(ino) {
         recorder.faults.refix(entry.at, fix);
     }
@@ -115,13 +113,11 @@ fn short_size(
             exact.unwrap_or(end),
         );
         let fault = Fault::error(Kind::BadSize, inode.at + format.inode.size.at as u64, fix);
-        recorder.faults.add(fault.ino(inode.ino), || {
-            format!(
+        recorder.faults.add(fault.ino(inode.ino), || format!(
                 "inode {} has size {}, but its block count and the free map say that it reaches byte {end}",
                 Mention(inode.ino),
                 inode.size
-            )
-        });
+            ));
         pool.take(&rest);
         recorder.hold(fix, Some(inode.ino), &rest);
     }

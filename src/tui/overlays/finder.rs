@@ -1,8 +1,7 @@
 //! Finding a file by any letters of its path. It also takes an i-number, or any place.
 
 use super::prompt::{self, Choices};
-use super::{Bar, Flow, Overlay};
-use super::{cancels, insert, palette, top_for, type_into};
+use super::{Bar, Flow, Overlay, cancels, insert, palette, top_for, type_into};
 use crate::base::{Error, Result, refuse, text};
 use crate::command::{PLACE_WORDS, Session};
 use crate::layout::Ino;

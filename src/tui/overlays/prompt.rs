@@ -1,7 +1,6 @@
 //! The line at the bottom, for commands and for a field's new value.
 
-use super::{Bar, Flow, Overlay};
-use super::{cancels, insert, palette, type_into};
+use super::{Bar, Flow, Overlay, cancels, insert, palette, type_into};
 use crate::base::{Error, Result, text};
 use crate::command::complete::complete;
 use crate::layout::{Cell, FieldKind};

@@ -1,7 +1,6 @@
 //! What is offered when no image is named.
 
-use super::top_for;
-use super::{Bar, Flow, Overlay};
+use super::{Bar, Flow, Overlay, top_for};
 use crate::base::{Progress, Result, host, text};
 use crate::command::{Opening, Session};
 use crate::disk::{Access, Container, Disk, Lens, Unwrapping};

@@ -1,8 +1,7 @@
 //! Pane 3 on a directory: its entries, as a file manager would list them.
 
 use super::{Component, Keys, Pane};
-use crate::base::Result;
-use crate::base::{text, time};
+use crate::base::{Result, text, time};
 use crate::format::{FileType, Spot};
 use crate::layout::FieldKind;
 use crate::tui::action::{Action, moved};

@@ -2,8 +2,7 @@
 
 use super::typing::Typing;
 use super::{Component, Keys, Pane, Shape};
-use crate::base::Result;
-use crate::base::text;
+use crate::base::{Result, text};
 use crate::disk::Offset;
 use crate::format::{Place, Spot};
 use crate::layout::{Radix, Record};

@@ -2,15 +2,13 @@
 
 use super::Pane;
 use super::panel::{Content, Panel};
-use crate::base::Result;
-use crate::base::{refuse, text};
+use crate::base::{Result, refuse, text};
 use crate::format::Role;
 use crate::layout::{Block, Ino};
 use crate::tui::action::{Action, moved};
 use crate::tui::app::{App, Target};
 use crate::tui::draw::{Canvas, fit_end};
-use crate::view;
-use crate::view::Chart;
+use crate::view::{self, Chart};
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 use std::cell::{Cell, RefCell};

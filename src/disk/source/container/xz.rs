@@ -8,7 +8,8 @@ use crate::disk::source::host_file::HostFile;
 use crate::disk::{Offset, Source};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 /// The length of the header, and of the footer.

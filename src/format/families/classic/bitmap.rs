@@ -6,7 +6,7 @@
 use super::Classic;
 use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset};
-use crate::format::{Format, FreeSpace, ListFault};
+use crate::format::{Format, FreeSpace, ListFault, Taken};
 use crate::layout::Block;
 
 pub const INBOARD_BITS: u64 = 961 * 32;
@@ -58,12 +58,7 @@ impl Classic {
     }
 
     /// Takes the first free block from `want` on, going round the volume once.
-    pub(super) fn take_bit(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-    ) -> Result<Option<Block>> {
+    pub(super) fn take_bit(&self, format: &Format, image: &mut Image, want: Block) -> Taken<Block> {
         const BITS_AT_ONCE: u64 = 4096;
         let (at, first, _) = self.bitmap(format);
         let want = want.0.max(self.data.start).min(self.data.end);
@@ -99,16 +94,14 @@ impl Classic {
             self.total(format, "tfree")
                 .add(bytes, if free { 1 } else { -1 });
         })?;
-        image.milestone(|| {
-            format!(
-                "the bit of block {block} in the free map is {}",
-                if free {
-                    "set: it is free again"
-                } else {
-                    "cleared: it is taken"
-                }
-            )
-        });
+        image.milestone(format_args!(
+            "the bit of block {block} in the free map is {}",
+            if free {
+                "set: it is free again"
+            } else {
+                "cleared: it is taken"
+            }
+        ));
         Ok(())
     }
 

@@ -100,16 +100,14 @@ impl Classic {
             list = self.list_at(image, &self.chain, format.block_at(block))?;
         }
         self.store(format, image, &list, -1)?;
-        image.milestone(|| {
-            if refill {
-                format!(
-                    "alloc takes block {block}, the last in the super-block's list. It is a chain \
+        image.milestone(if refill {
+            format!(
+                "alloc takes block {block}, the last in the super-block's list. It is a chain \
                      block, so the free list refills from it first: {} entries",
-                    list.len()
-                )
-            } else {
-                format!("alloc takes block {block} from the top of the super-block's free list")
-            }
+                list.len()
+            )
+        } else {
+            format!("alloc takes block {block} from the top of the super-block's free list")
         });
         Ok(Some(block))
     }
@@ -129,12 +127,10 @@ impl Classic {
             let mut bytes = image.bytes(format.block_at(block), self.chain.len)?;
             write_list(&self.chain, &mut bytes, list);
             image.write(format.block_at(block), &bytes)?;
-            image.milestone(|| {
-                format!(
-                    "the super-block's free list is full, so it is copied into block {block}, \
+            image.milestone(format_args!(
+                "the super-block's free list is full, so it is copied into block {block}, \
                      which joins the chain"
-                )
-            });
+            ));
             list.clear();
         }
         list.push(block.0);
@@ -146,8 +142,9 @@ impl Classic {
         let mut list = self.list_at(image, &format.sb, format.sb_at)?;
         self.push(format, image, &mut list, block)?;
         self.store(format, image, &list, 1)?;
-        image
-            .milestone(|| format!("free puts block {block} on top of the super-block's free list"));
+        image.milestone(format_args!(
+            "free puts block {block} on top of the super-block's free list"
+        ));
         Ok(())
     }
 

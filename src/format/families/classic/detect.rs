@@ -7,8 +7,8 @@ use super::variants::VARIANTS;
 use super::{Classic, Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6};
 use crate::base::text;
 use crate::disk::{Image, Offset};
-use crate::format::probe::{Evidence, Hints, dots_of, root_evidence};
-use crate::format::{Addr7, Doubt, FamilyRef, Format, FreeSpace};
+use crate::format::probe::{dots_of, inode_scan, root_evidence};
+use crate::format::{Addr7, Doubt, Evidence, FamilyRef, Format, FreeSpace, Hints};
 use crate::layout::{Block, Ino, Order, Record};
 
 /// How much of the i-list is searched for evidence.
@@ -191,26 +191,24 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
     }
     evidence.confirmed = confirmed;
     if guess.order == Order::Venix {
-        evidence.weigh(v6::has_little_times(&widest, image), 2, || {
-            "its times have the low word first".into()
-        });
+        let test = "its times have the low word first";
+        evidence.weigh(v6::has_little_times(&widest, image), 2, test);
         // Without that it must lose to V6, and it is left to be asked for.
         evidence.score = evidence.score.saturating_sub(1);
     }
     if !variant.magics.is_empty() {
         magic_evidence(image, stated, &sb, sane, &mut evidence);
     }
-    evidence.weigh(sane, 4, || {
-        format!(
-            "isize {} and fsize {} leave room for inodes and data",
-            sb.get("isize"),
-            stated.fsize
-        )
-    });
+    let test = format!(
+        "isize {} and fsize {} leave room for inodes and data",
+        sb.get("isize"),
+        stated.fsize
+    );
+    evidence.weigh(sane, 4, test);
     // A size read two bytes off, by a row with the other alignment, is 65536 times too large.
     let absurd = sane && stated.fsize * guess.block_size / 4096 > image.len();
     if absurd {
-        evidence.weigh(false, 0, || "the image is of the order of that size".into());
+        evidence.weigh(false, 0, "the image is of the order of that size");
         evidence.score = evidence.score.saturating_sub(3);
     }
     let mut format = if sane {
@@ -221,7 +219,7 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
         // A full volume has no free list to show, but may fit its image to the byte.
         let orderly = magic || listed || format.end() == image.len();
         evidence.confirmed =
-            confirmed || orderly && root_block_evidence(&format, image, first_data, &mut evidence);
+            confirmed || orderly && inode_scan::root_block(&format, image, 16, &mut evidence);
         if !(evidence.confirmed
             || insist
             || orderly && ilist_evidence(&format, image, &mut evidence))
@@ -250,25 +248,24 @@ fn magic_evidence(
 ) {
     let word = sb.get("magic");
     let magics = stated.variant.magics;
-    evidence.weigh(magics.contains(&word), 6, || {
-        format!("s_magic is {word:#x}")
-    });
+    evidence.weigh(magics.contains(&word), 6, format!("s_magic is {word:#x}"));
     // The rest of a V7 super-block may hold anything, so s_type counts only beside the magic number,
     // or what damage has left of it, or beside a total that is kept up where System V has it.
     let marked = magics.iter().any(|magic| (magic ^ word).count_ones() <= 8)
         || sane && evidence.confirmed && {
             let free = stated.format().free_space(image).free.count();
-            evidence.weigh(free > 0 && free == sb.get("tfree"), 1, || {
-                format!("s_tfree is the length of the free list, {free}")
-            })
+            evidence.weigh(
+                free > 0 && free == sb.get("tfree"),
+                1,
+                format!("s_tfree is the length of the free list, {free}"),
+            )
         };
     let size = stated.block_size;
     let typed = [1, 16]
         .map(|scale| scale * (u64::from(size.ilog2()) - 8))
         .contains(&sb.get("type"));
-    evidence.weigh(marked && typed, 2, || {
-        format!("s_type is {}, for {size}-byte blocks", sb.get("type"))
-    });
+    let test = format!("s_type is {}, for {size}-byte blocks", sb.get("type"));
+    evidence.weigh(marked && typed, 2, test);
     // Then a whole super-block is better explained by a relative that never had them.
     if sane && !magics.contains(&word) && !(marked && typed) {
         evidence.score = evidence.score.saturating_sub(2);
@@ -287,25 +284,23 @@ fn with_inferred_sizes(
     let nicfree = format.classic()?.nicfree() as u64;
     // A chain that is found counts for more than one that need not be there.
     if guess.variant.free == Free::Bitmap {
-        evidence.weigh(true, 2, || "this format needs no free chain".into());
+        evidence.weigh(true, 2, "this format needs no free chain");
     } else if inferred.chain_blocks == 0 && inferred.spare_blocks < 2 * nicfree {
-        evidence.weigh(true, 2, || {
-            "the volume is too full to need a free chain".into()
-        });
+        evidence.weigh(true, 2, "the volume is too full to need a free chain");
     } else {
-        evidence.weigh(inferred.chain_blocks > 0, 3, || {
-            format!(
-                "{} of this format's free chain can be found",
-                text::count(inferred.chain_blocks, "block")
-            )
-        });
+        let test = format!(
+            "{} of this format's free chain can be found",
+            text::count(inferred.chain_blocks, "block")
+        );
+        evidence.weigh(inferred.chain_blocks > 0, 3, test);
     }
     // Zeros read as empty lists, and half of all noise as a plausible time. Counting those would
     // favour whichever row looks for its super-block in an unused boot block.
+    let test = "other fields of the super-block have survived";
     let alive = evidence.weigh(
         plausibility::shows_life(guess.variant, &format, sb),
         0,
-        || "other fields of the super-block have survived".into(),
+        test,
     );
     if alive {
         free_space_evidence(&format, image, evidence);
@@ -360,27 +355,7 @@ fn directory_evidence(
         .filter(|inode| inode.is_dir() && infer::is_plausible(format, inode))
         .find(|inode| dots_of(format, image, inode).contains(&Some(inode.ino)));
     directory.is_some_and(|inode| {
-        evidence.weigh(true, 7, || format!("directory {} names itself", inode.ino))
-    })
-}
-
-/// For a volume that has lost the inode of its only directory. mkfs gives the root one of the first
-/// blocks, and that still names it twice.
-fn root_block_evidence(
-    format: &Format,
-    image: &Image,
-    first_data: u64,
-    evidence: &mut Evidence,
-) -> bool {
-    let names_root = |block: &u64| {
-        let bytes = image.bytes(format.block_at(Block(*block)), format.unit);
-        bytes.is_ok_and(|bytes| format.dir.dots(&bytes) == [Some(format.root); 2])
-    };
-    let found = (first_data..first_data + 16).find(names_root);
-    found.is_some_and(|block| {
-        evidence.weigh(true, 4, || {
-            format!("block {block} has the dots of a root directory")
-        })
+        evidence.weigh(true, 7, format!("directory {} names itself", inode.ino))
     })
 }
 
@@ -392,16 +367,15 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
     let cache = classic.cached_inodes(format, image).unwrap_or_default();
     let cached =
         sb.get("ninode") <= NICINOD as u64 && cache.iter().all(|ino| ino.0 < format.inodes.end);
-    evidence.weigh(cached, 2, || {
-        format!(
-            "the cache holds {}",
-            text::count(sb.get("ninode"), "possible i-number")
-        )
-    });
+    let test = format!(
+        "the cache holds {}",
+        text::count(sb.get("ninode"), "possible i-number")
+    );
+    evidence.weigh(cached, 2, test);
     if classic.variant.free == Free::Bitmap {
         // Worth more than a list: a 4K volume made over a 1K one leaves the old super-block whole.
         let flags = sb.get("valid") <= 1 && sb.get("flag") <= 1;
-        evidence.weigh(flags, 7, || "s_valid and S_flag are each 0 or 1".into());
+        evidence.weigh(flags, 7, "s_valid and S_flag are each 0 or 1");
         return flags && cached && PLAUSIBLE_TIMES.contains(&sb.get("time"));
     }
     let list = chain::read_list(&format.sb, &sb.bytes).unwrap_or_else(|_| vec![u64::MAX]);
@@ -410,19 +384,17 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
         .enumerate()
         .filter(|&(n, block)| !classic.data.contains(block) && (n, *block) != (0, 0))
         .count();
-    evidence.weigh(strays * 4 <= list.len(), 2, || {
-        format!(
-            "the free list has {}, in the data area",
-            text::count(sb.get("nfree"), "entry")
-        )
-    });
+    let test = format!(
+        "the free list has {}, in the data area",
+        text::count(sb.get("nfree"), "entry")
+    );
+    evidence.weigh(strays * 4 <= list.len(), 2, test);
     let mut space = FreeSpace::default();
     let read = classic.read_chain(format, image, 2, &mut space).is_ok();
     let linked = read && space.faults.is_empty() && !space.chain.is_empty();
     if list.first().is_some_and(|&link| link != 0) {
-        evidence.weigh(linked, 2, || {
-            format!("it links to a sound list in block {}", list[0])
-        });
+        let test = format!("it links to a sound list in block {}", list[0]);
+        evidence.weigh(linked, 2, test);
     }
     cached && (linked || strays == 0 && space.free.count() >= 8)
 }
@@ -431,18 +403,16 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
 /// there, when they do not fit.
 fn tail_evidence(format: &Format, sb: &Record, evidence: &mut Evidence) -> Option<()> {
     let variant: &Variant = format.classic()?.variant;
-    evidence.weigh(PLAUSIBLE_TIMES.contains(&sb.get("time")), 1, || {
-        "the time of the last update is plausible".into()
-    });
+    let test = "the time of the last update is plausible";
+    evidence.weigh(PLAUSIBLE_TIMES.contains(&sb.get("time")), 1, test);
     if sb.layout.field("tfree").is_none() {
         return Some(());
     }
     let tfree = sb.get("tfree");
     let tinode = sb.get("tinode");
     let totals = tfree <= format.size && tinode <= format.inodes.len() as u64 && tfree + tinode > 0;
-    evidence.weigh(totals, 1, || {
-        format!("the totals, {tfree} free blocks and {tinode} free inodes, are possible")
-    });
+    let test = format!("the totals, {tfree} free blocks and {tinode} free inodes, are possible");
+    evidence.weigh(totals, 1, test);
     let mut names = ["fname", "fpack"]
         .into_iter()
         .filter_map(|name| sb.layout.field(name));
@@ -465,13 +435,15 @@ fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bo
     let (good, bad): (Vec<_>, Vec<_>) = inodes
         .filter(|inode| !inode.is_free())
         .partition(|inode| infer::is_plausible(format, inode));
-    evidence.weigh(good.len() > bad.len(), 2, || {
+    evidence.weigh(
+        good.len() > bad.len(),
+        2,
         format!(
             "{} of the first {} inodes in use make sense",
             good.len(),
             good.len() + bad.len()
-        )
-    })
+        ),
+    )
 }
 
 /// Relatives of s5 whose free space or names we cannot keep right.

@@ -4,7 +4,7 @@
 use super::{Classic, Inodes};
 use crate::base::Result;
 use crate::disk::Image;
-use crate::format::Format;
+use crate::format::{Format, Taken};
 use crate::layout::Ino;
 
 /// How many free i-numbers the super-block remembers.
@@ -63,12 +63,7 @@ impl Classic {
         Ok(found)
     }
 
-    pub(super) fn take_inode(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        root: bool,
-    ) -> Result<Option<Ino>> {
+    pub(super) fn take_inode(&self, format: &Format, image: &mut Image, root: bool) -> Taken<Ino> {
         let mut cache = self.cached_inodes(format, image)?;
         let ino = loop {
             if root {
@@ -90,20 +85,18 @@ impl Classic {
                         return Ok(None);
                     }
                     self.store_cache(format, image, &cache, 0)?;
-                    image.milestone(|| {
-                        format!(
-                            "the cache of free inodes is empty, so ialloc searches the i-list and \
+                    image.milestone(format_args!(
+                        "the cache of free inodes is empty, so ialloc searches the i-list and \
                              notes {}",
-                            cache.len()
-                        )
-                    });
+                        cache.len()
+                    ));
                 }
             }
         };
         self.store_cache(format, image, &cache, -1)?;
-        image.milestone(|| {
-            format!("ialloc takes inode {ino} from the top of the super-block's cache")
-        });
+        image.milestone(format_args!(
+            "ialloc takes inode {ino} from the top of the super-block's cache"
+        ));
         Ok(Some(ino))
     }
 
@@ -113,9 +106,9 @@ impl Classic {
             cache.push(ino);
         }
         self.store_cache(format, image, &cache, 1)?;
-        image.milestone(|| {
-            format!("ifree notes inode {ino} in the super-block's cache, if there is room")
-        });
+        image.milestone(format_args!(
+            "ifree notes inode {ino} in the super-block's cache, if there is room"
+        ));
         Ok(())
     }
 }

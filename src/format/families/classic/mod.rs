@@ -26,21 +26,19 @@ mod v6;
 pub mod variants;
 
 use super::Driver;
-use crate::format::{BlockMap, Depths};
-pub use bitmap::BITS_PER_BLOCK;
-pub use ilist::NICINOD;
-pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
-pub use variants::{Free, Inodes, Variant};
-
 use crate::base::{Result, time};
 use crate::disk::{Image, Offset};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Addr7, Allocator, DirFormat, Family, FamilyRef, Format, Hints, Inode, InodeCodec, Quirks,
-    Recipe,
+    Addr7, Allocator, BlockMap, Depths, DirFormat, Family, FamilyRef, Format, Hints, Inode,
+    InodeCodec, Quirks, Recipe,
 };
 use crate::layout::{Ino, Layout, Order, Slot};
+pub use bitmap::BITS_PER_BLOCK;
+pub use ilist::NICINOD;
 use std::ops::Range;
+pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
+pub use variants::{Free, Inodes, Variant};
 
 /// The built-in volume that is shown when no format is named.
 pub const USUAL_DEMO: &str = "v7";

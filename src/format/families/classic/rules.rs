@@ -30,11 +30,8 @@ impl Rules for Classic {
             (_, super_fields::FS_BADBLK) => (false, "FsBADBLK: hit by a bad block"),
             _ => (false, "not clean: state + time is not FsOKAY"),
         };
-        Some(Cleanliness {
-            clean,
-            text,
-            at: sb.at + field.at as u64,
-        })
+        let at = sb.at + field.at as u64;
+        Some(Cleanliness { clean, text, at })
     }
 
     fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {

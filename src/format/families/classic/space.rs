@@ -4,7 +4,7 @@ use super::{Classic, Free};
 use crate::base::{Bits, Result, text};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
-use crate::format::{Allocator, Audit, Format, FreeSpace, ListFault, Usage, Verdict};
+use crate::format::{Allocator, Audit, Format, FreeSpace, ListFault, Taken, Usage, Verdict};
 use crate::layout::{Block, Ino};
 
 impl Allocator for Classic {
@@ -12,13 +12,7 @@ impl Allocator for Classic {
         self.nicfree() > 0
     }
 
-    fn alloc(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-        _: u64,
-    ) -> Result<Option<Block>> {
+    fn alloc(&self, format: &Format, image: &mut Image, want: Block, _: u64) -> Taken<Block> {
         match self.variant.free {
             Free::Bitmap => self.take_bit(format, image, want),
             Free::Chain { .. } => self.pop_free(format, image),
@@ -38,7 +32,7 @@ impl Allocator for Classic {
         image: &mut Image,
         parent: Option<Ino>,
         _: bool,
-    ) -> Result<Option<Ino>> {
+    ) -> Taken<Ino> {
         self.take_inode(format, image, parent.is_none())
     }
 
@@ -207,18 +201,16 @@ impl Allocator for Classic {
                 format.sb_at + format.sb.optional("nfree").at as u64,
                 Fix::FreeSpace,
             );
-            faults.add(
-                Fault {
-                    count: Some(missing.count()),
-                    ..fault
-                },
-                || {
-                    format!(
-                        "{} are neither in use nor free, because the free list breaks off",
-                        text::count(missing.count(), "block")
-                    )
-                },
-            );
+            let fault = Fault {
+                count: Some(missing.count()),
+                ..fault
+            };
+            faults.add(fault, || {
+                format!(
+                    "{} are neither in use nor free, because the free list breaks off",
+                    text::count(missing.count(), "block")
+                )
+            });
         }
         Ok(!broken_off)
     }
@@ -243,10 +235,8 @@ impl Classic {
             } else {
                 Kind::BadFreeList
             };
-            faults.add(
-                Fault::error(kind, fault.at, Fix::FreeSpace).blocks(fault.block, 1),
-                || fault.message.clone(),
-            );
+            let found = Fault::error(kind, fault.at, Fix::FreeSpace).blocks(fault.block, 1);
+            faults.add(found, || fault.message.clone());
         }
         let totals = [
             (

@@ -7,7 +7,7 @@ use super::{Counts, Ffs};
 use crate::base::{Bits, Result, text};
 use crate::disk::{Image, Offset};
 use crate::fault::Faults;
-use crate::format::{Allocator, Audit, Format, FreeSpace, Usage, Verdict};
+use crate::format::{Allocator, Audit, Format, FreeSpace, Taken, Usage, Verdict};
 use crate::layout::{Block, Ino};
 
 impl Ffs {
@@ -150,13 +150,7 @@ impl Allocator for Ffs {
         })
     }
 
-    fn alloc(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        want: Block,
-        units: u64,
-    ) -> Result<Option<Block>> {
+    fn alloc(&self, format: &Format, image: &mut Image, want: Block, units: u64) -> Taken<Block> {
         for index in self.groups_from(self.group_of(want)) {
             let counts = self.summary(image, index)?;
             if counts[NBFREE] == 0 && (units == self.frag || counts[NFFREE] < units) {
@@ -178,12 +172,10 @@ impl Allocator for Ffs {
                     .put(&mut group.bytes, start - start % self.frag);
             })?;
             let block = Block(self.cgbase(index) + start);
-            image.milestone(|| {
-                format!(
-                    "group {index} gives out {} from {block} on: map, counts and totals change",
-                    text::count(units, "fragment")
-                )
-            });
+            image.milestone(format_args!(
+                "group {index} gives out {} from {block} on: map, counts and totals change",
+                text::count(units, "fragment")
+            ));
             return Ok(Some(block));
         }
         Ok(None)
@@ -195,12 +187,10 @@ impl Allocator for Ffs {
         self.update(format, image, self.sound_group(image, index)?, |group| {
             group.mark(start..start + units, true);
         })?;
-        image.milestone(|| {
-            format!(
-                "group {index} takes back {} from {block} on: map, counts and totals change",
-                text::count(units, "fragment")
-            )
-        });
+        image.milestone(format_args!(
+            "group {index} takes back {} from {block} on: map, counts and totals change",
+            text::count(units, "fragment")
+        ));
         Ok(())
     }
 
@@ -210,7 +200,7 @@ impl Allocator for Ffs {
         image: &mut Image,
         parent: Option<Ino>,
         dir: bool,
-    ) -> Result<Option<Ino>> {
+    ) -> Taken<Ino> {
         let first = match parent {
             None => 0,
             Some(_) if dir => self.group_for_directory(image)?,
@@ -239,9 +229,9 @@ impl Allocator for Ffs {
                 self.slots.irotor.put(&mut group.bytes, within.into());
             })?;
             let ino = Ino(index * self.ipg + within);
-            image.milestone(|| {
-                format!("group {index} gives out inode {ino}: map, counts and totals change")
-            });
+            image.milestone(format_args!(
+                "group {index} gives out inode {ino}: map, counts and totals change"
+            ));
             return Ok(Some(ino));
         }
         Ok(None)
@@ -252,9 +242,9 @@ impl Allocator for Ffs {
         self.update(format, image, self.sound_group(image, index)?, |group| {
             group.mark_inode(ino.0 % self.ipg, false, dir);
         })?;
-        image.milestone(|| {
-            format!("group {index} takes back inode {ino}: map, counts and totals change")
-        });
+        image.milestone(format_args!(
+            "group {index} takes back inode {ino}: map, counts and totals change"
+        ));
         Ok(())
     }
 

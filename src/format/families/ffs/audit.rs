@@ -52,10 +52,8 @@ pub fn check(audit: &Audit, ffs: &Ffs, faults: &mut Faults) -> Result<()> {
                 } else {
                     "lies in unreadable sectors"
                 };
-                faults.add(
-                    Fault::error(Kind::BadCg, at, stored.is_ok().then_some(Fix::FreeSpace)),
-                    || format!("cylinder group {index} {why}"),
-                );
+                let fault = Fault::error(Kind::BadCg, at, stored.is_ok().then_some(Fix::FreeSpace));
+                faults.add(fault, || format!("cylinder group {index} {why}"));
                 faults.breach_in_group("magic", Kind::BadCg, index);
             }
             let Ok(stored) = stored else { continue };
@@ -132,17 +130,15 @@ fn counts(
         .enumerate()
         .filter(|&(n, _)| stored[n] != right[n] && stored[n] != mapped[n])
     {
-        faults.add(
-            Fault::error(kind, at + (n * width) as u64, Fix::FreeSpace),
-            || {
-                format!(
-                    "{} has {name} {}, which should be {}",
-                    whose(),
-                    stored[n],
-                    right[n]
-                )
-            },
-        );
+        let fault = Fault::error(kind, at + (n * width) as u64, Fix::FreeSpace);
+        faults.add(fault, || {
+            format!(
+                "{} has {name} {}, which should be {}",
+                whose(),
+                stored[n],
+                right[n]
+            )
+        });
     }
 }
 
@@ -241,15 +237,13 @@ fn group<'a>(
     }
     if let Some(first) = wrong.first() {
         let names: Vec<&str> = wrong.iter().map(|field| field.name).collect();
-        faults.add(
-            Fault::error(Kind::BadCg, at + first.at as u64, Fix::FreeSpace),
-            || {
-                format!(
-                    "in cylinder group {index}, what is in use does not bear out {}",
-                    names.join(", ")
-                )
-            },
-        );
+        let fault = Fault::error(Kind::BadCg, at + first.at as u64, Fix::FreeSpace);
+        faults.add(fault, || {
+            format!(
+                "in cylinder group {index}, what is in use does not bear out {}",
+                names.join(", ")
+            )
+        });
     }
     mapped
 }

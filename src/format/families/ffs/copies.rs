@@ -117,23 +117,21 @@ impl Comparison<'_> {
                 to,
             };
             faults.breach_in_group("the copy of the super-block", Kind::BadSuperblock, *group);
-            faults.add(
-                Fault::error(
-                    Kind::BadSuperblock,
-                    to + self.sb.layout.slot(first).at as u64,
-                    fix,
-                ),
-                || {
-                    if self.has_magic(bytes) {
-                        format!(
-                            "the super-block's copy in group {group} differs from it in {}",
-                            names.join(", ")
-                        )
-                    } else {
-                        format!("the super-block's copy in group {group} is gone")
-                    }
-                },
+            let fault = Fault::error(
+                Kind::BadSuperblock,
+                to + self.sb.layout.slot(first).at as u64,
+                fix,
             );
+            faults.add(fault, || {
+                if self.has_magic(bytes) {
+                    format!(
+                        "the super-block's copy in group {group} differs from it in {}",
+                        names.join(", ")
+                    )
+                } else {
+                    format!("the super-block's copy in group {group} is gone")
+                }
+            });
         }
     }
 
@@ -206,13 +204,14 @@ impl Comparison<'_> {
         for &(name, value) in chosen(bits) {
             let slot = sb.layout.slot(name);
             let fix = Fix::set(Phase::Hashes, name, sb.at, slot, value);
-            faults.add(Fault::error(Kind::BadChecksum, sb.at + slot.at as u64, fix), || {
-                format!(
+            faults.add(
+                Fault::error(Kind::BadChecksum, sb.at + slot.at as u64, fix),
+                || format!(
                     "the check-hash of the super-block does not match, but does with {name} as the \
                      copies have it: {value}, and not {}",
                     sb.get(name)
-                )
-            });
+                ),
+            );
         }
     }
 }

@@ -9,8 +9,8 @@ use super::{
     solaris_log, state,
 };
 use crate::disk::{Image, Offset, SECTOR};
-use crate::format::Format;
-use crate::format::probe::{Evidence, root_evidence};
+use crate::format::probe::root_evidence;
+use crate::format::{Evidence, Format};
 use crate::layout::{Order, Record, Slot};
 use std::ops::Range;
 
@@ -355,30 +355,27 @@ pub fn from_copy(
 
 fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
     let mut evidence = Evidence::default();
-    evidence.weigh(true, 12, || {
-        format!(
-            "fs_magic is {:#x}, at byte {}",
-            sb.get("magic"),
-            sb.at + MAGIC_AT
-        )
-    });
-    evidence.weigh(true, 8, || {
-        format!(
-            "{} groups of {} fragments and {} inodes agree with the other sizes",
-            ffs.ncg, ffs.fpg, ffs.ipg
-        )
-    });
+    let test = format!(
+        "fs_magic is {:#x}, at byte {}",
+        sb.get("magic"),
+        sb.at + MAGIC_AT
+    );
+    evidence.weigh(true, 12, test);
+    let test = format!(
+        "{} groups of {} fragments and {} inodes agree with the other sizes",
+        ffs.ncg, ffs.fpg, ffs.ipg
+    );
+    evidence.weigh(true, 8, test);
     let mut format = ffs.format(sb_at);
     let rooted = root_evidence(&format, image, &mut evidence);
     if let Some(ffs) = format.ffs() {
         // Seen from a wrong start, a group is either not there or bears another number.
         let placed = (0..ffs.ncg.min(GROUPS_TRIED)).find(|&c| ffs.sound_group(image, c).is_ok());
-        evidence.weigh(placed.is_some(), 4, || {
-            format!(
-                "cylinder group {} is where the super-block says",
-                placed.unwrap_or(0)
-            )
-        });
+        let test = format!(
+            "cylinder group {} is where the super-block says",
+            placed.unwrap_or(0)
+        );
+        evidence.weigh(placed.is_some(), 4, test);
         evidence.strong = rooted && ffs.copy_used.is_none();
         evidence.confirmed = rooted || placed.is_some();
         evidence.adrift = !evidence.tests.iter().skip(2).any(|(passed, _)| *passed);

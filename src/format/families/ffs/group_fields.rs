@@ -155,38 +155,16 @@ pub struct Slots {
 
 impl Slots {
     pub fn of(layout: &Layout) -> Slots {
-        let names = [
-            "magic",
-            "cs.ndir",
-            "frsum",
-            "rotor",
-            "irotor",
-            "initediblk",
-            "btot",
-            "b",
-            "clustersum",
-        ];
-        let [
-            magic,
-            counts,
-            frsum,
-            rotor,
-            irotor,
-            initediblk,
-            btot,
-            b,
-            clustersum,
-        ] = names.map(|name| layout.optional(name));
         Slots {
-            magic,
-            counts,
-            frsum,
-            rotor,
-            irotor,
-            initediblk,
-            btot,
-            b,
-            clustersum,
+            magic: layout.slot("magic"),
+            counts: layout.slot("cs.ndir"),
+            frsum: layout.slot("frsum"),
+            rotor: layout.slot("rotor"),
+            irotor: layout.slot("irotor"),
+            initediblk: layout.optional("initediblk"),
+            btot: layout.optional("btot"),
+            b: layout.optional("b"),
+            clustersum: layout.optional("clustersum"),
         }
     }
 }

@@ -19,32 +19,30 @@ pub mod detect;
 mod dialects;
 mod group;
 mod group_fields;
-pub mod structure;
-
 mod inode_fields;
 pub mod newfs;
 mod rules;
 mod signs;
 mod solaris_log;
 mod state;
+pub mod structure;
 mod super_fields;
 mod uninitialised;
 pub mod wapbl;
 
 use super::Driver;
-use crate::format::{BlockMap, Checksums};
-pub use dialects::{DIALECTS, Dialect};
-pub use group::{Counts, Group};
-
 use crate::base::text;
 use crate::disk::{Image, Offset};
 use crate::format::{
-    Allocator, DialectName, DirFormat, DirSizes, Family, FamilyRef, FileType, Format, Groups,
-    Hints, InodeCodec, Quirks, Recipe,
+    Allocator, BlockMap, Checksums, DialectName, DirFormat, DirSizes, Family, FamilyRef, FileType,
+    Format, Groups, Hints, InodeCodec, Quirks, Recipe,
 };
 use crate::layout::{Block, Ino, Layout, Order, Slot};
-use inode_fields::Owners;
+pub use dialects::{DIALECTS, Dialect};
+pub use group::{Counts, Group};
 use std::ops::Range;
+
+use inode_fields::Owners;
 
 pub const UFS1_MAGIC: u64 = 0x01_1954;
 pub const UFS2_MAGIC: u64 = 0x1954_0119;

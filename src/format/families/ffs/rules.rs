@@ -40,11 +40,8 @@ impl Rules for Ffs {
             .stamp()
             .filter(|_| alone)
             .unwrap_or(sb.layout.slot("clean"));
-        Some(Cleanliness {
-            clean,
-            text,
-            at: sb.at + slot.at as u64,
-        })
+        let at = sb.at + slot.at as u64;
+        Some(Cleanliness { clean, text, at })
     }
 
     fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {

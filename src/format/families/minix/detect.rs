@@ -71,12 +71,11 @@ pub fn again(minix: &Minix, old: &Format, image: &Image) -> Format {
 /// `sb` is the super-block, if that is where `geometry` comes from.
 fn reading(geometry: Geometry, sb: Option<&Record>, image: &Image) -> Format {
     let mut evidence = Evidence::default();
-    evidence.orderly = evidence.weigh(sb.is_some(), 10, || {
-        format!(
-            "s_magic is {:#x}, and the maps have room for the inodes and the zones",
-            geometry.variant.magic
-        )
-    });
+    let test = format!(
+        "s_magic is {:#x}, and the maps have room for the inodes and the zones",
+        geometry.variant.magic
+    );
+    evidence.orderly = evidence.weigh(sb.is_some(), 10, test);
     let format = geometry.format(sb.map_or(0, |sb| sb.get("max_size")));
     let bad_superblock = sb.is_none().then(|| format!(
 "the super-block does not describe this volume; the root, the maps and the files show {} inodes, and data from block {} to {}",

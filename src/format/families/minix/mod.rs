@@ -18,11 +18,10 @@ use super::Driver;
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
 use crate::fault::Severity;
-use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::{
-    Allocator, DialectName, DirFormat, Family, FamilyRef, FileType, Format, Hints, InodeCodec,
-    Recipe,
+    Allocator, BlockMap, DialectName, DirFormat, Family, FamilyRef, FileType, Format, Hints,
+    InodeCodec, Recipe,
 };
 use crate::layout::{Block, Ino, Order};
 use geometry::{Geometry, VARIANTS, Variant, Version};

@@ -23,11 +23,8 @@ impl Rules for Minix {
             state if state & VALID_FS != 0 => (true, "clean"),
             _ => return None,
         };
-        Some(Cleanliness {
-            clean,
-            text,
-            at: sb.at + field.at as u64,
-        })
+        let at = sb.at + field.at as u64;
+        Some(Cleanliness { clean, text, at })
     }
 
     fn set_clean(&self, sb: &Layout, bytes: &mut [u8], clean: bool) {
@@ -74,19 +71,13 @@ impl Rules for Minix {
     }
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {
-        let other = format
-            .bad_superblock
-            .is_none()
-            .then(|| detect::second_reading(self, image))
-            .flatten();
-        let format = other.as_ref().unwrap_or(format);
-        let (Fix::Geometry { .. }, Some(minix)) = (fix, format.family.as_a::<Minix>()) else {
+        let Fix::Geometry { .. } = fix else {
             return Ok(());
         };
         let sb = format.super_block(image)?;
-        let dead = sb.get("magic") != minix.geometry.variant.magic
-            && sb.get("ninodes") != minix.geometry.ninodes;
-        minix.geometry.write(format, image, dead)
+        let dead = sb.get("magic") != self.geometry.variant.magic
+            && sb.get("ninodes") != self.geometry.ninodes;
+        self.geometry.write(format, image, dead)
     }
 
     fn own_faults(&self) -> Vec<Kind> {

@@ -80,24 +80,21 @@ fn reading(geometry: Geometry, swap: Option<Swap>, image: &Image) -> Format {
         geometry == stated(image, geometry.start),
     );
     let mut evidence = Evidence::default();
-    evidence.weigh(whole, 4, || {
-        format!(
-            "maps of {} and {} bytes fit the super-block",
-            geometry.bmap_len, geometry.imap_len
-        )
-    });
-    evidence.weigh(!free.has_any(0..plain.data.start), 2, || {
-        "the super-block and the i-list are marked used".into()
-    });
+    let test = format!(
+        "maps of {} and {} bytes fit the super-block",
+        geometry.bmap_len, geometry.imap_len
+    );
+    evidence.weigh(whole, 4, test);
+    let test = "the super-block and the i-list are marked used";
+    evidence.weigh(!free.has_any(0..plain.data.start), 2, test);
     let is_special = |&n: &u32| {
         plain.read_inode(image, Ino(n)).is_ok_and(|inode| {
             inode.mode >> 14 == 2 && inode.size == 0 && plain.first_block(&inode) == Block::HOLE
         })
     };
     let specials = (1..ROOT.0).filter(is_special).count();
-    evidence.orderly = evidence.weigh(specials >= 24, 6, || {
-        format!("{specials} of the first 40 inodes are special files")
-    });
+    let test = format!("{specials} of the first 40 inodes are special files");
+    evidence.orderly = evidence.weigh(specials >= 24, 6, test);
     let swap = swap.unwrap_or_else(|| {
         if plain.size != ROOT_DISK {
             return Swap::default();

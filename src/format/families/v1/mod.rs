@@ -22,10 +22,9 @@ use crate::fault::Severity;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, DirFormat, Family, FamilyRef, FileType, Format, Inode, InodeCodec, ModeStyle,
-    Quirks, Recipe,
+    Allocator, BlockMap, Depths, DirFormat, Family, FamilyRef, FileType, Format, Inode, InodeCodec,
+    ModeStyle, Quirks, Recipe,
 };
-use crate::format::{BlockMap, Depths};
 use crate::layout::{Ino, Order};
 use swap::Swap;
 

@@ -8,7 +8,6 @@ use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
 use crate::format::probe::inode_scan;
 use crate::format::{Format, Rules};
 use crate::layout::{Block, Record};
-use fastrand::Rng;
 
 impl V1 {
     /// Writes the two lengths, and new maps if the old ones are gone. Nothing then tells a deleted
@@ -72,25 +71,9 @@ impl Rules for V1 {
     }
 
     fn mend(&self, format: &Format, image: &mut Image, fix: Fix, _: Seconds) -> Result<()> {
-        let other = format
-            .bad_superblock
-            .is_none()
-            .then(|| detect::second_reading(self, image))
-            .flatten();
-        let format = other.as_ref().unwrap_or(format);
-        match (fix, format.family.as_a::<V1>()) {
-            (Fix::Geometry { .. }, Some(v1)) => v1.restore(format, image),
+        match fix {
+            Fix::Geometry { .. } => self.restore(format, image),
             _ => Ok(()),
         }
-    }
-
-    fn plant_fault(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        _: Kind,
-        _: &mut Rng,
-    ) -> Result<String> {
-        format.plant_zero_size(image, "bmapsize")
     }
 }

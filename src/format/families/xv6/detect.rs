@@ -65,16 +65,13 @@ pub fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<For
 }
 
 /// The volume as its files show it, if the super-block says otherwise.
-pub fn second_reading(xv6: &Xv6, image: &Image) -> Option<(Geometry, Format)> {
+pub fn second_reading(xv6: &Xv6, image: &Image) -> Option<Format> {
     let Geometry {
         start, block_size, ..
     } = xv6.geometry;
     let inferred = infer(image, start..image.len(), block_size, &Hints::default())
         .filter(|inferred| *inferred != xv6.geometry)?;
-    Some((
-        inferred,
-        reading(inferred, Source::Files, (xv6.habits, true), image),
-    ))
+    Some(reading(inferred, Source::Files, (xv6.habits, true), image))
 }
 
 /// After an edit. A super-block that has become impossible leaves the volume as it was being read.
@@ -107,19 +104,13 @@ fn reading(
     let stated = source == Source::SuperBlock;
     let mut evidence = Evidence::default();
     if geometry.generation == Generation::Magic {
-        evidence.weigh(stated, 6, || {
-            "the magic number is 0x10203040, in a sound super-block".into()
-        });
+        let test = "the magic number is 0x10203040, in a sound super-block";
+        evidence.weigh(stated, 6, test);
     }
-    evidence.weigh(stated, 4, || {
-        "the super-block leaves room for each part".into()
-    });
-    evidence.orderly = evidence.weigh(geometry.adds_up(), 4, || {
-        "the parts lie as mkfs lays them out".into()
-    });
-    evidence.weigh(agreed, 2, || {
-        "no more files speak against its addresses than for them".into()
-    });
+    evidence.weigh(stated, 4, "the super-block leaves room for each part");
+    evidence.orderly = evidence.weigh(geometry.adds_up(), 4, "the parts lie as mkfs lays them out");
+    let test = "no more files speak against its addresses than for them";
+    evidence.weigh(agreed, 2, test);
     let guess = if geometry.generation.has_starts() {
         ""
     } else {

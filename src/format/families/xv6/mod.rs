@@ -19,12 +19,11 @@ pub mod structure;
 use super::Driver;
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
-use crate::format::BlockMap;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, DialectName, DirFormat, Family, FamilyRef, FileType, Format, InodeCodec, ModeStyle,
-    Quirks, Recipe,
+    Allocator, BlockMap, DialectName, DirFormat, Family, FamilyRef, FileType, Format, InodeCodec,
+    ModeStyle, Quirks, Recipe,
 };
 use crate::layout::{Ino, Order};
 use geometry::{Generation, Geometry};

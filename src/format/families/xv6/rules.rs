@@ -10,12 +10,11 @@ use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Fix, Kind, Severity};
 use crate::format::{Format, LoggedWrite, PendingLog, Rules};
 use crate::layout::Block;
-use fastrand::Rng;
 use std::ops::Range;
 
 impl Rules for Xv6 {
     fn second_reading(&self, _: &Format, image: &Image) -> Option<Format> {
-        detect::second_reading(self, image).map(|(_, format)| format)
+        detect::second_reading(self, image)
     }
 
     fn pending_log(&self, format: &Format, image: &Image) -> Option<(Offset, Result<PendingLog>)> {
@@ -104,20 +103,8 @@ impl Rules for Xv6 {
         match fix {
             Fix::Replay => log::install(format, &self.geometry, image),
             Fix::RetireLog => log::empty(&self.geometry, image),
-            Fix::Geometry { .. } if format.bad_superblock.is_some() => self.geometry.write(image),
-            Fix::Geometry { .. } => detect::second_reading(self, image)
-                .map_or(Ok(()), |(geometry, _)| geometry.write(image)),
+            Fix::Geometry { .. } => self.geometry.write(image),
             _ => Ok(()),
         }
-    }
-
-    fn plant_fault(
-        &self,
-        format: &Format,
-        image: &mut Image,
-        _: Kind,
-        _: &mut Rng,
-    ) -> Result<String> {
-        format.plant_zero_size(image, "size")
     }
 }
