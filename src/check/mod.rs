@@ -153,6 +153,13 @@ impl<P: Default> Checker<P> {
             report = other;
         }
         report.hazard = self.rival_fits_better(volume, &faults)?.or(report.hazard);
+        if faults.any(Kind::concerns_files)
+            && let Some(displaced) = format::displaced(&volume.format, &volume.image)
+        {
+            report.hazard = Some(format!(
+                "{displaced}; read the disk again, or say where with --sector-order"
+            ));
+        }
         Ok((faults, report))
     }
 

@@ -112,6 +112,7 @@ pub fn run(
         ]
         .into_iter()
         .enumerate()
+        .filter(|_| !format.dir.dotless)
         {
             let Some(should) =
                 should.filter(|&should| dots.found[n].is_none_or(|(ino, _)| ino != should))

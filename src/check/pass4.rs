@@ -54,6 +54,9 @@ pub fn run(
             });
             continue;
         }
+        if !slot.exists() {
+            continue;
+        }
         let at = inode.at + slot.at as u64;
         let fix = (u64::from(names) <= slot.max()).then(|| {
             Fix::set(

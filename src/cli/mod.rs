@@ -136,13 +136,13 @@ fn run(mut options: Options) -> Result<bool> {
         );
     }
     if editor && options.image.is_none() && options.demo.is_none() && options.tutorial.is_none() {
-        return tui::welcome(options.keymap.as_deref(), options.opening(true)).map(|()| false);
+        return tui::welcome(options.keymap.as_deref(), options.opening(true)?).map(|()| false);
     }
     if editor {
         return tui::run(
             options.keymap.as_deref(),
             options.tutorial.as_deref(),
-            || open(&options, &options.opening(true), false, unchecked),
+            || open(&options, &options.opening(true)?, false, unchecked),
         )
         .map(|()| false);
     }
@@ -153,7 +153,7 @@ fn run(mut options: Options) -> Result<bool> {
             options.blank_steps,
         )?);
     }
-    let opening = options.opening(false);
+    let opening = options.opening(false)?;
     let mut session = open(
         &options,
         &opening,

@@ -3,7 +3,7 @@
 use crate::base::{Result, amount, host, refuse, text};
 use crate::command::{Opening, Writes};
 use crate::disk::{Access, SectorOrder, Unwrapping};
-use crate::format::{Addr7, Hints, dialect_names, format_names};
+use crate::format::{Addr7, Constants, Hints, dialect_names, format_names};
 use crate::layout::Order;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueHint};
@@ -77,7 +77,8 @@ pub struct Options {
     /// Take the file as it is, whatever container it looks like
     #[arg(long, conflicts_with = "member", help_heading = "Overriding detection")]
     pub raw: bool,
-    /// How the sectors of a floppy lie in the file
+    /// How the sectors lie in the file: plain, rx01, rx02, rx50, rx50-skew3, venix-rx50, venix-pc,
+    /// venix-pc8, micronix-5, micronix-8, unix-pc, or a list such as size=512,sectors=15,interleave=2
     #[arg(long, value_name = "ORDER", help_heading = "Overriding detection")]
     pub sector_order: Option<SectorOrder>,
     /// Take the volume for this format
@@ -128,6 +129,21 @@ pub struct Options {
     /// Whether every pair of bytes in the image is exchanged
     #[arg(long, value_name = "BOOL", help_heading = "Overriding detection")]
     pub swap_bytes: Option<bool>,
+
+    /// A C header of the disk's system, such as xv6's fs.h, that gives its layout; may be repeated
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Stating a layout")]
+    pub header: Vec<PathBuf>,
+    /// One constant, such as BSIZE, NDIRECT, DIRSIZ, NICFREE or ROOTINO; it overrides a header
+    #[arg(
+        short = 'D',
+        long,
+        value_name = "NAME=VALUE",
+        help_heading = "Stating a layout"
+    )]
+    pub define: Vec<String>,
+    /// How many direct, single, double and triple indirect addresses an inode has, as in 10,1,1,1
+    #[arg(long, value_name = "COUNTS", help_heading = "Stating a layout")]
+    pub addresses: Option<String>,
 
     /// Use a built-in volume; no file is touched
     #[arg(
@@ -200,6 +216,7 @@ impl Options {
         for path in [&mut self.image, &mut self.script, &mut self.rescue_map]
             .into_iter()
             .flatten()
+            .chain(&mut self.header)
         {
             *path = at_home(path);
         }
@@ -231,12 +248,32 @@ impl Options {
         };
         let mut words = Vec::new();
         let mut literal = false;
-        for word in first
-            .into_iter()
-            .chain(self.command.drain(..))
+        let typed = first.into_iter().chain(self.command.drain(..));
+        let mut typed = typed
             .map(|word| text::typed(host::name_bytes(&word)))
-        {
+            .collect::<Vec<_>>()
+            .into_iter();
+        while let Some(word) = typed.next() {
             literal |= word == "--";
+            // mkfs takes the options that state a layout among its own.
+            let is_mkfs = !literal && words.first().is_some_and(|command| command == "mkfs");
+            let (option, joined) = match word.strip_prefix("-D") {
+                Some(define) => ("-D", Some(define).filter(|define| !define.is_empty())),
+                None => word
+                    .split_once('=')
+                    .map_or((&word[..], None), |(option, value)| (option, Some(value))),
+            };
+            if is_mkfs && ["-D", "--define", "--header", "--addresses"].contains(&option) {
+                let Some(value) = joined.map(String::from).or_else(|| typed.next()) else {
+                    refuse!(Usage, "{option} needs a value")
+                };
+                match option {
+                    "--header" => self.header.push(host::expand_home(value.as_ref())),
+                    "--addresses" => self.addresses = Some(value),
+                    _ => self.define.push(value),
+                }
+                continue;
+            }
             match word.as_str() {
                 "--json" if !literal => self.json = true,
                 "-w" | "--write" if !literal => self.write = true,
@@ -250,13 +287,13 @@ impl Options {
         Ok(words)
     }
 
-    pub fn opening(&self, editor: bool) -> Opening {
+    pub fn opening(&self, editor: bool) -> Result<Opening> {
         let access = match (self.read_only, self.write, editor) {
             (true, ..) | (_, false, false) => Access::Read,
             (_, true, _) => Access::Write,
             _ => Access::WriteIfFree,
         };
-        Opening {
+        Ok(Opening {
             access,
             writes: if editor {
                 Writes::AfterAsking
@@ -272,6 +309,11 @@ impl Options {
                 alignment: self.alignment,
                 addr7: self.addr7,
                 dialect: self.dialect.clone(),
+                constants: Constants::stated(
+                    &self.header,
+                    &self.define,
+                    self.addresses.as_deref(),
+                )?,
             },
             offset: self.offset,
             volume: self.volume,
@@ -288,6 +330,6 @@ impl Options {
             },
             rescue_map: self.rescue_map.clone(),
             progress: Default::default(),
-        }
+        })
     }
 }

@@ -190,10 +190,9 @@ impl Session {
         notes.extend(self.disk.lost_journal().map(|journal| format!("a write to this image was cut short, and its journal, {}, is gone. Put that back if you can; without it the write stays half done, so run `check`", journal.display())));
         let order = self.disk.lens.order;
         notes.extend(
-            (!order.is_plain() && self.opening.sector_order.is_none()).then(|| {
+            (!order.is_plain() && order.slips().is_empty() && self.opening.sector_order.is_none()).then(|| {
                 format!(
-                    "the sectors lie in physical order ({}); they are read and written accordingly",
-                    order.name()
+                    "the sectors lie in physical order ({order}); they are read and written accordingly"
                 )
             }),
         );
@@ -205,12 +204,13 @@ impl Session {
             "every pair of bytes in this image is exchanged; it is read and written accordingly"
                 .into()
         }));
+        notes.extend(format.layout_note());
         notes.extend(format.bad_superblock.clone());
         notes.extend(
             format
                 .doubt
                 .iter()
-                .filter(|doubt| matches!(doubt, Doubt::Container(_)))
+                .filter(|doubt| matches!(doubt, Doubt::Container(_) | Doubt::Layout(_)))
                 .map(Doubt::to_string),
         );
         notes.extend(format.has_log(Log::Replayable).then(|| "this volume has a log that has not been applied, so what it shows may be out of date; `replay` applies it".into()));

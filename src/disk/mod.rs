@@ -19,11 +19,14 @@ pub use overlay::copy::NewImage;
 pub use overlay::patch;
 pub use overlay::recent::Moment;
 pub use overlay::unread::Unread;
+pub use source::container::floppy::FloppyShape;
 pub use source::container::{Container, Unwrapping, diskcopy};
 #[cfg(test)]
 pub use source::faulty::Faulty;
-pub use source::lens::{Lens, SectorOrder};
+pub use source::lens::Lens;
+pub use source::order::{MAX_SLIPS, SectorOrder, Sides, Slip, Tracks};
 pub use source::rescue_map::RescueMap;
+pub use source::unix_pc::UnixPcLabel;
 pub use source::{Memory, Source};
 
 /// A position in the image, in bytes.

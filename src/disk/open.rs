@@ -77,7 +77,7 @@ impl Disk {
             }
         };
         (disk.containers, disk.notes, disk.files) = (found.containers, found.notes, found.files);
-        disk.rescue_map = Arc::new(found.gaps);
+        (disk.rescue_map, disk.floppy) = (Arc::new(found.gaps), found.floppy);
         disk.drafts = Drafts::at(home::places(&path, medium, "inumber-draft"));
         disk.files.extend(identity);
         disk.has_diskcopy_header =

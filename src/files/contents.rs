@@ -175,6 +175,20 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
             text::grouped(format.max_file_size())
         );
     }
+    if let Some(max) = format
+        .worked_out
+        .as_ref()
+        .and_then(|it| it.confirmed_size)
+        .filter(|&max| size > max.max(inode.size))
+    {
+        refuse!(
+            FileTooBig { size, max },
+            "no file on this volume is longer than {} bytes, so nothing shows how its system stores one of {}; if you know, say so with --addresses (now {})",
+            text::grouped(max),
+            text::grouped(size),
+            format.map.depths
+        );
+    }
     if format.needs_large(size) && !format.map.is_large(inode) {
         make_large(volume, inode)?;
     }

@@ -82,6 +82,9 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
         kind: entry_kind(volume, ino),
         name,
     };
+    if codec.chained {
+        return enter_chain(volume, dir, new);
+    }
     let mut room = None;
     let from = if from == 0 {
         volume.room_lies_from(&dir, codec.needs(name.len()))?
@@ -132,6 +135,49 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     Ok(offset)
 }
 
+/// As [`enter`], where a name may take several slots. They are put together in one block.
+fn enter_chain(volume: &mut Volume, mut dir: Inode, new: NewEntry) -> Result<u64> {
+    let (codec, block_size) = (volume.format.dir, volume.format.block_size);
+    let slots = codec.encode_chain(new);
+    let len = slots.len() as u64;
+    // A free slot that follows the start of a deleted name would give the new name that start.
+    let (mut free_from, mut follows_part, mut room) = (None, false, None);
+    volume.directory_blocks(&dir, 0, &mut Problems::default(), |stretch| {
+        free_from = None;
+        codec.entries(stretch.bytes, |entry| {
+            let here = stretch.offset + entry.offset as u64;
+            free_from = (entry.ino.0 == 0 && !follows_part).then(|| free_from.unwrap_or(here));
+            follows_part = entry.is_name_part();
+            room = room.or(free_from.filter(|start| here + entry.len as u64 - start >= len));
+        });
+        Ok(room.is_none())
+    })?;
+    let end = dir.size.next_multiple_of(codec.chunk as u64);
+    let last = end + if follows_part { codec.chunk as u64 } else { 0 };
+    let offset = room.unwrap_or(match last % block_size + len <= block_size {
+        true => last,
+        false => last.next_multiple_of(block_size),
+    });
+    if offset + len > dir.size {
+        files::resize(volume, &mut dir, offset + len)?;
+        files::write_at(
+            volume,
+            &mut dir,
+            end.min(offset),
+            &codec.blank(offset.saturating_sub(end) as usize),
+        )?;
+    }
+    files::write_at(volume, &mut dir, offset, &slots)?;
+    files::put_inode(volume, &dir)?;
+    volume.image.milestone(format_args!(
+        "the entry `{}`, for inode {}, is written at byte {offset} of directory {}",
+        text::shown(new.name),
+        new.ino,
+        dir.ino
+    ));
+    Ok(offset)
+}
+
 /// Removes an entry as the kernel would. Most leave its name readable.
 pub fn erase(volume: &mut Volume, entry: &Name) -> Result<()> {
     let dir = volume.format.dir;
@@ -142,6 +188,9 @@ pub fn erase(volume: &mut Volume, entry: &Name) -> Result<()> {
         entry.at - within,
         [dir.remove(&chunk, within as usize, entry.len)],
     )?;
+    for &at in &entry.earlier_slots {
+        edit_entry(volume, at, [dir.clear()])?;
+    }
     let fate = if dir.wipes_names {
         "cleared, name and all"
     } else {

@@ -137,7 +137,9 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
 }
 
 fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
-    if volume.format.quirks.nameless.contains(&inode.ino) {
+    if volume.format.quirks.nameless.contains(&inode.ino)
+        || inode.is_dir() && !volume.format.inode.nlink.exists()
+    {
         return Ok(());
     }
     if change > 0 && inode.nlink >= volume.format.inode.max_links {
@@ -243,8 +245,20 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             contents.len()
         );
     }
-    if kind == FileType::Symlink && format.inode.terminated_links {
-        contents.push(0);
+    if let Some(form) = format.inode.link_form.filter(|_| kind == FileType::Symlink) {
+        let (len, max) = (
+            contents.len(),
+            form.padded_to
+                .unwrap_or(0)
+                .saturating_sub(form.counted.map_or(1, |_| 5)),
+        );
+        let Some(stored) = form.encode(&contents) else {
+            refuse!(
+                NameTooLong { len, max },
+                "the links of this volume have room for {max} bytes, and this target has {len}"
+            );
+        };
+        contents = stored;
     }
     if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
         volume.image.write(
@@ -331,7 +345,14 @@ pub fn remove_name(
 }
 
 pub fn is_last_link(volume: &Volume, inode: &Inode) -> bool {
+    // Where inodes count no links, the names that are left decide.
+    let is_named = || {
+        volume
+            .names()
+            .map_or(true, |names| names.parents(inode.ino).next().is_some())
+    };
     (inode.nlink <= 1 || matches!(inode.kind, FileType::Dir | FileType::AttrDir))
+        && (volume.format.inode.nlink.exists() || !is_named())
         && !volume.format.quirks.nameless.contains(&inode.ino)
 }
 

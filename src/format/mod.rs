@@ -7,8 +7,10 @@
 mod alloc;
 mod block_map;
 pub mod checksum;
+mod constants;
 mod dir;
 mod families;
+mod header;
 mod inode;
 mod probe;
 mod rules;
@@ -18,6 +20,7 @@ pub use alloc::placement::Placement;
 pub use alloc::{Allocator, Audit, FreeSpace, ListFault, Taken, Usage, Verdict};
 pub use block_map::{BadAddress, BlockMap, Depths, Pointer, WHOLE_FILE};
 pub use checksum::Checksums;
+pub use constants::{Constant, Constants};
 pub use dir::edit::{NewEntry, Store};
 pub use dir::short_records::ShortName;
 pub use dir::size::DirSizes;
@@ -25,14 +28,18 @@ pub use dir::{DirFormat, Entry};
 pub use families::classic::USUAL_DEMO;
 pub use families::mkfs::{PRESETS, Recipe, demo_recipe, make};
 pub use families::{Family, FamilyRef};
-pub use inode::codec::InodeCodec;
+pub use inode::codec::{InodeCodec, LinkForm};
 pub use inode::mode::{ModeStyle, TWO_CLASSES};
 pub use inode::xattr;
 pub use inode::{FileType, Inode};
+pub use probe::fit::{Effort, Fit};
 pub use probe::foreign::unread_container;
 pub use probe::labels::places as label_places;
 pub use probe::locate::{Found, Located, Reach, locate, unrecognised};
+pub use probe::orders;
 pub use probe::overrule::fits_better;
+pub use probe::rivals::{WorkedOut, face_value};
+pub use probe::slip::{Displaced, displaced};
 pub use probe::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
 };
@@ -89,6 +96,10 @@ pub struct Format {
     pub dir: DirFormat,
     pub map: BlockMap,
     pub checksums: Checksums,
+    /// Where the parts differ from those of the family's row.
+    pub constants: Constants,
+    /// Set when those were worked out from the disk.
+    pub worked_out: Option<WorkedOut>,
     pub evidence: Evidence,
     /// Set when the super-block is unusable. The text says where the geometry came from instead.
     pub bad_superblock: Option<String>,
@@ -211,10 +222,24 @@ impl Format {
         let (group, index) = self.groups.map_or((0, index), |groups| {
             (index / groups.inodes, index % groups.inodes)
         });
-        (
-            self.family.inode_table(self, group) + u64::from(index) * self.inode.len(),
-            self.groups().inodes.saturating_sub(index),
-        )
+        let table = self.family.inode_table(self, group);
+        let left = self.groups().inodes.saturating_sub(index);
+        match self.inodes_before_gap() {
+            None => (table + u64::from(index) * self.inode.len(), left),
+            Some(inopb) => (
+                table
+                    + u64::from(index / inopb) * self.block_size
+                    + u64::from(index % inopb) * self.inode.len(),
+                left.min(inopb - index % inopb),
+            ),
+        }
+    }
+
+    /// The inodes in a block, if they leave bytes over at its end. No inode crosses into the next.
+    #[inline]
+    pub fn inodes_before_gap(&self) -> Option<u32> {
+        let len = self.inode.len();
+        (len > 0 && !len.is_power_of_two()).then(|| (self.block_size / len) as u32)
     }
 
     pub fn inode_at(&self, ino: Ino) -> Offset {
@@ -229,9 +254,11 @@ impl Format {
             0
         };
         let first = Ino(self.inodes.start + group * self.groups().inodes);
-        let (table, count) = self.inode_run(first);
-        let index = at.checked_sub(table)?.checked_div(self.inode.len())?;
-        (index < count.into()).then(|| Ino(first.0 + index as u32))
+        let into = at.checked_sub(self.inode_at(first))?;
+        let inopb = self.block_size.checked_div(self.inode.len())?;
+        let slot = Some(into % self.block_size / self.inode.len()).filter(|&slot| slot < inopb)?;
+        let index = into / self.block_size * inopb + slot;
+        (index < self.groups().inodes.into()).then(|| Ino(first.0 + index as u32))
     }
 
     pub fn read_inode(&self, image: &Image, ino: Ino) -> Result<Inode> {

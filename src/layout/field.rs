@@ -282,6 +282,30 @@ impl Layout {
         }
     }
 
+    /// As [`Layout::pack`], for constants that are only being tried. It gives nothing if a member ends
+    /// past `len` or overlaps another.
+    pub fn try_pack(
+        prefix: &'static str,
+        order: Order,
+        align: usize,
+        len: usize,
+        members: impl IntoIterator<Item = Field>,
+    ) -> Option<Layout> {
+        let mut layout = Layout::pack(prefix, order, align, usize::MAX >> 1, members);
+        let rest = layout.fields.pop()?;
+        layout
+            .fields
+            .extend((rest.at < len).then(|| rest.wide(len - rest.at)));
+        (rest.at <= len && layout.is_orderly()).then_some(Layout { len, ..layout })
+    }
+
+    /// Whether each field starts where the one before it ends.
+    pub fn is_orderly(&self) -> bool {
+        self.fields
+            .windows(2)
+            .all(|pair| pair[0].end() == pair[1].at)
+    }
+
     pub fn field(&self, name: &str) -> Option<&Field> {
         self.fields.iter().find(|field| field.name == name)
     }

@@ -178,12 +178,13 @@ impl Record {
         const PREFIXES: [&str; 10] = [
             "s_", "di_", "i_", "fs_", "cg_", "d_", "df_", "ea_", "cs_", "ae_",
         ];
-        let typed = typed.to_lowercase().replace(".cs_", ".");
+        let (exact, typed) = (typed, typed.to_lowercase().replace(".cs_", "."));
         let bare = PREFIXES
             .iter()
             .find_map(|prefix| typed.strip_prefix(prefix))
             .unwrap_or(&typed);
-        let rules: [&dyn Fn(&Field) -> bool; 4] = [
+        let rules: [&dyn Fn(&Field) -> bool; 5] = [
+            &|field| field.answers_to(exact),
             &|field| field.answers_to(bare),
             &|field| field.name.strip_prefix("old_") == Some(bare),
             &|field| {

@@ -104,7 +104,7 @@ impl Served {
 
     pub fn size(&self, inode: &Inode) -> u64 {
         let volume = &self.session.volume;
-        if inode.kind == FileType::Symlink && volume.format.inode.terminated_links {
+        if inode.kind == FileType::Symlink && volume.format.inode.link_form.is_some() {
             return self
                 .link_target(inode.ino)
                 .map_or(0, |target| target.len() as u64);

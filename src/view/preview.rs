@@ -4,7 +4,7 @@ use super::Pages;
 use crate::base::text;
 use crate::format::{FileType, Inode, Place, Shape};
 use crate::layout::Radix;
-use crate::volume::{Problems, Stretch, Volume};
+use crate::volume::{Problems, Volume};
 
 /// Whether bytes are better read as text than as a dump.
 pub fn is_text(bytes: &[u8]) -> bool {
@@ -49,21 +49,21 @@ pub fn of_file(volume: &Volume, inode: &Inode, rows: usize) -> Vec<String> {
     match inode.kind {
         FileType::Dir => {
             let (mut names, mut blocks) = (Vec::new(), 0);
-            let _ =
-                volume.directory_blocks(inode, 0, &mut problems, |Stretch { bytes, .. }| {
-                    let entries = volume
-                        .format
-                        .dir
-                        .list(bytes)
-                        .into_iter()
-                        .filter(|entry| entry.is_live() && !entry.is_dot());
-                    names.extend(entries.take(rows - names.len()).map(|entry| {
-                        let is_dir = volume.inode(entry.ino).is_ok_and(|inode| inode.is_dir());
-                        text::shown(entry.name) + if is_dir { "/" } else { "" }
-                    }));
-                    blocks += 1;
-                    Ok(names.len() < rows && blocks < 16)
-                });
+            let _ = volume.directory_blocks(inode, 0, &mut problems, |stretch| {
+                let entries = volume
+                    .format
+                    .dir
+                    .list(stretch.bytes)
+                    .into_iter()
+                    .map(|entry| stretch.whole(entry))
+                    .filter(|entry| entry.is_live() && !entry.is_dot());
+                names.extend(entries.take(rows - names.len()).map(|entry| {
+                    let is_dir = volume.inode(entry.ino).is_ok_and(|inode| inode.is_dir());
+                    text::shown(entry.name) + if is_dir { "/" } else { "" }
+                }));
+                blocks += 1;
+                Ok(names.len() < rows && blocks < 16)
+            });
             if names.is_empty() {
                 vec!["(an empty directory)".into()]
             } else {

@@ -126,7 +126,7 @@ impl DirIndex {
 impl Volume {
     /// The first block that `ask` names, or else the directory's end, as a byte of the directory.
     fn hint(&self, dir: &Inode, ask: impl FnOnce(&DirIndex) -> Option<Lbn>) -> Result<u64> {
-        if dir.size < LEAST_SIZE || self.format.entries_straddle() {
+        if dir.size < LEAST_SIZE || self.format.entries_straddle() || self.format.dir.chained {
             return Ok(0);
         }
         let mut indexes = self

@@ -3,7 +3,7 @@
 use super::{Problems, Volume};
 use crate::base::{Result, damage, refuse, text};
 use crate::disk::Offset;
-use crate::format::{Entry, FileType, Inode, Place, Pointer, Shape};
+use crate::format::{DirFormat, Entry, FileType, Inode, Place, Pointer, Shape};
 use crate::layout::Ino;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -24,6 +24,8 @@ pub struct Name {
     pub slot: Option<u64>,
     pub live: bool,
     pub fault: Option<&'static str>,
+    /// Where the slots lie that hold the start of its name, if that takes several.
+    pub earlier_slots: Vec<Offset>,
 }
 
 impl Name {
@@ -42,6 +44,7 @@ impl Name {
             len,
             slot,
             fault,
+            earlier_slots: Vec::new(),
         }
     }
 
@@ -71,13 +74,79 @@ impl Name {
     }
 }
 
+/// A name that takes several slots.
+#[derive(Default)]
+struct LongName {
+    /// Where its last slot lies among the bytes of a [`Stretch`].
+    offset: usize,
+    name: Vec<u8>,
+    earlier_slots: Vec<Offset>,
+}
+
 /// The entries that start in one block of a directory.
 pub struct Stretch<'a> {
+    format: &'a DirFormat,
+    long_names: &'a [LongName],
     pub pointer: &'a Pointer,
     pub bytes: &'a [u8],
     /// Where the first of them lies, in the image and in the directory.
     pub at: Offset,
     pub offset: u64,
+}
+
+impl<'a> Stretch<'a> {
+    fn long_name(&self, entry: &Entry) -> Option<&'a LongName> {
+        self.long_names
+            .iter()
+            .find(|long| long.offset == entry.offset)
+    }
+
+    /// `entry` with all of its name.
+    #[inline(always)]
+    pub fn whole(&self, entry: Entry<'a>) -> Entry<'a> {
+        self.long_name(&entry).map_or(entry, |long| Entry {
+            name: &long.name,
+            ..entry
+        })
+    }
+
+    /// Calls `each` with every entry, empty ones included, under its whole name.
+    #[inline(always)]
+    pub fn entries(&self, mut each: impl FnMut(Entry<'a>)) {
+        self.format.entries(self.bytes, |entry| {
+            if !entry.is_name_part() {
+                each(self.whole(entry));
+            }
+        });
+    }
+
+    fn name(&self, entry: &Entry, slot: Option<u64>) -> Name {
+        Name {
+            earlier_slots: self
+                .long_name(entry)
+                .map_or(Vec::new(), |long| long.earlier_slots.clone()),
+            ..Name::new(entry, self.at, self.offset, slot)
+        }
+    }
+}
+
+/// The long names that end in `bytes`. `begun` holds the start of one, from block to block.
+fn long_names(format: &DirFormat, bytes: &[u8], at: Offset, begun: &mut LongName) -> Vec<LongName> {
+    let mut names = Vec::new();
+    format.entries(bytes, |entry| {
+        if entry.is_name_part() && begun.name.len() + entry.name.len() < format.max_name {
+            begun.name.extend(entry.name);
+            begun.earlier_slots.push(at + entry.offset as u64);
+        } else if !entry.is_name_part() && !begun.earlier_slots.is_empty() {
+            begun.name.extend(entry.name);
+            begun.name.truncate(format.max_name);
+            names.push(LongName {
+                offset: entry.offset,
+                ..std::mem::take(begun)
+            });
+        }
+    });
+    names
 }
 
 impl Volume {
@@ -93,7 +162,7 @@ impl Volume {
         let format = &self.format;
         let mut seen = BTreeSet::new();
         let mut bytes = Vec::new();
-        let mut going = true;
+        let (mut going, mut begun) = (true, LongName::default());
         let size = dir
             .size
             .min(format.max_file_size())
@@ -140,10 +209,17 @@ impl Volume {
                         bytes.drain(..skip);
                         format.complete_last_entry(&self.image, Some(dir), pointer.lbn, &mut bytes);
                     }
+                    let at = format.block_at(pointer.block) + skip as u64;
+                    let long_names = format
+                        .dir
+                        .chained
+                        .then(|| long_names(&format.dir, &bytes, at, &mut begun));
                     going = each(Stretch {
+                        format: &format.dir,
+                        long_names: long_names.as_deref().unwrap_or_default(),
                         pointer,
                         bytes: &bytes,
-                        at: format.block_at(pointer.block) + skip as u64,
+                        at,
                         offset: self.covered(pointer).start + skip as u64,
                     })?;
                 }
@@ -188,7 +264,16 @@ impl Volume {
             let Stretch {
                 bytes, at, offset, ..
             } = stretch;
+            let known = names.len();
             self.list_block(bytes, at, offset, remnants, &mut names);
+            if self.format.dir.chained {
+                let first = names.get(known).and_then(|name| name.slot).unwrap_or(0);
+                names.truncate(known);
+                stretch.entries(|entry| {
+                    names
+                        .push(stretch.name(&entry, Some(first + (entry.offset / entry.len) as u64)))
+                });
+            }
             Ok(true)
         })?;
         for name in &names {
@@ -234,12 +319,9 @@ impl Volume {
     ) -> Result<Option<Name>> {
         let mut found = None;
         self.directory_blocks(dir, self.name_lies_from(dir, name)?, problems, |stretch| {
-            let Stretch {
-                bytes, at, offset, ..
-            } = stretch;
-            self.format.dir.entries(bytes, |entry| {
+            stretch.entries(|entry| {
                 if found.is_none() && entry.is_live() && entry.name == name {
-                    found = Some(Name::new(&entry, at, offset, Some(0)));
+                    found = Some(stretch.name(&entry, Some(0)));
                 }
             });
             Ok(found.is_none())

@@ -27,9 +27,11 @@ impl Volume {
             move |group| {
                 let first = format.inodes.start + group * per_group;
                 let end = first + self.initialised(group);
-                (first.max(least)..end)
-                    .step_by(per_chunk as usize)
-                    .map(move |start| start..end.min(start.saturating_add(per_chunk)))
+                let chunk = move |start: u32| {
+                    let run = || format.inode_run(Ino(start)).1.clamp(1, per_chunk);
+                    (start < end).then(|| start..end.min(start.saturating_add(run())))
+                };
+                std::iter::successors(chunk(first.max(least)), move |last| chunk(last.end))
             },
         )
     }
@@ -191,7 +193,10 @@ impl<'a> InodeReader<'a> {
         let (held, at, bytes) = &mut self.windows[(ino.0 / Self::WINDOW) as usize % Self::WINDOWS];
         if !held.contains(&ino.0) && format.has_inode(ino) {
             let table_start = ino.0 - (ino.0 - format.inodes.start) % format.groups().inodes;
-            let first = table_start.max(ino.0 - ino.0 % Self::WINDOW);
+            let first = match format.inodes_before_gap() {
+                Some(inopb) => ino.0 - (ino.0 - table_start) % inopb,
+                None => table_start.max(ino.0 - ino.0 % Self::WINDOW),
+            };
             let (start, run) = format.inode_run(Ino(first));
             let count = run.min(Self::WINDOW);
             bytes.resize(count as usize * len, 0);

@@ -1,6 +1,6 @@
 //! From an inode back to its paths. An inode does not know its names, so every directory is read.
 
-use super::{Problems, Stretch, Volume};
+use super::{Problems, Volume};
 use crate::base::{Result, in_parallel, text};
 use crate::format::FileType;
 use crate::layout::Ino;
@@ -68,29 +68,24 @@ impl Names {
             let Ok(dir) = volume.inode(parent) else {
                 continue;
             };
-            volume.directory_blocks(
-                &dir,
-                0,
-                &mut Problems::default(),
-                |Stretch { bytes, .. }| {
-                    volume.format.dir.entries(bytes, |entry| {
-                        if keep(entry.ino)
-                            && entry.is_live()
-                            && !entry.is_dot()
-                            && let Ok(name_at) = names.text.len().try_into()
-                        {
-                            names.links.push(Link {
-                                ino: entry.ino,
-                                parent,
-                                name_at,
-                                name_len: entry.name.len() as u8,
-                            });
-                            names.text.extend_from_slice(entry.name);
-                        }
-                    });
-                    Ok(true)
-                },
-            )?;
+            volume.directory_blocks(&dir, 0, &mut Problems::default(), |stretch| {
+                stretch.entries(|entry| {
+                    if keep(entry.ino)
+                        && entry.is_live()
+                        && !entry.is_dot()
+                        && let Ok(name_at) = names.text.len().try_into()
+                    {
+                        names.links.push(Link {
+                            ino: entry.ino,
+                            parent,
+                            name_at,
+                            name_len: entry.name.len() as u8,
+                        });
+                        names.text.extend_from_slice(entry.name);
+                    }
+                });
+                Ok(true)
+            })?;
         }
         Ok(names)
     }

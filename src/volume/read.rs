@@ -220,14 +220,10 @@ impl Volume {
 
     pub fn link_target(&self, inode: &Inode, problems: &mut Problems) -> Result<Vec<u8>> {
         let stored = self.read_to_vec(inode, 0..MAX_TARGET, problems)?;
-        if !self.format.inode.terminated_links {
-            return Ok(stored);
-        }
-        // The form is the student's choice, and many put the length first.
-        let counted = stored.split_first_chunk().filter(|(len, rest)| {
-            (1..=rest.len().min(255)).contains(&(u32::from_le_bytes(**len) as usize))
-        });
-        Ok(text::until_nul(counted.map_or(&stored[..], |(_, rest)| rest)).to_vec())
+        Ok(match self.format.inode.link_form {
+            Some(_) => crate::format::LinkForm::of(&stored).1.to_vec(),
+            None => stored,
+        })
     }
 
     /// Solaris: the nameless inodes that hold this one's ACL and its attributes.

@@ -288,3 +288,71 @@ impl Bench {
         Session::open(self.path("disk.img")).unwrap()
     }
 }
+
+/// Text in which no two sectors are alike.
+pub fn numbered_lines(name: &str, len: usize) -> Vec<u8> {
+    (0..)
+        .flat_map(|n| format!("{name} line {n}\n").into_bytes())
+        .take(len)
+        .collect()
+}
+
+impl Bench {
+    /// Makes disk.img with `mkfs` and some `options`, and puts 33 files and 4 directories in it. The
+    /// largest file has `largest` bytes. No journal is left.
+    pub fn filled(options: &str, mkfs: &str, largest: usize) -> Option<Bench> {
+        let bench = Bench::empty();
+        if bench.run(&format!("{options} disk.img mkfs {mkfs}")).status != 0 {
+            return None;
+        }
+        let mut script = String::from("mkdir /a /a/b /c /c/d\n");
+        let sizes = (1..=30)
+            .map(|n| n * 97)
+            .chain([largest / 9, largest / 3, largest]);
+        for (n, size) in sizes.enumerate() {
+            bench.put(
+                &format!("f{n}"),
+                &numbered_lines(&format!("f{n}"), size.min(largest)),
+            );
+            script += &format!("put f{n} {}/f{n}\n", ["", "/a", "/a/b", "/c/d"][n % 4]);
+        }
+        let words = format!("-w {options} disk.img");
+        bench
+            .feed(
+                &words.split_whitespace().collect::<Vec<_>>(),
+                script.as_bytes(),
+            )
+            .gives(0);
+        std::fs::remove_file(bench.path("disk.img.inumber-journal")).unwrap();
+        Some(bench)
+    }
+
+    /// The paths, sizes and hashes that `find` gives with some `options`, and what it says on stderr.
+    pub fn listing(&self, options: &str) -> (Vec<Value>, String) {
+        let ran = self.run(&format!("--json {options} disk.img find / --sha256"));
+        let listing: Value = serde_json::from_slice(&ran.stdout).unwrap_or_default();
+        let files = listing["files"].as_array().into_iter().flatten();
+        (
+            files
+                .map(|file| {
+                    ["path", "size", "sha256"]
+                        .iter()
+                        .map(|key| file[key].clone())
+                        .collect()
+                })
+                .collect(),
+            ran.stderr,
+        )
+    }
+
+    /// Runs `repair` with -w, and fails if that changes a byte.
+    pub fn assert_left_alone(&self, context: &str) {
+        let before = self.get("disk.img");
+        let ran = self.run("-w disk.img repair");
+        assert!(
+            self.get("disk.img") == before,
+            "{context}: {}",
+            String::from_utf8_lossy(&ran.stdout)
+        );
+    }
+}

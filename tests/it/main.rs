@@ -19,9 +19,11 @@ mod fsdb;
 mod harm;
 mod host;
 mod jobs;
+mod layouts;
 mod model;
 #[cfg(target_os = "linux")]
 mod mount;
+mod orders;
 mod pty;
 mod ranges;
 mod reading;

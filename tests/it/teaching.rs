@@ -160,6 +160,7 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
         let grade = format!("grade {}", bench.path("disk.img").display());
         for (kind, seed) in KINDS
             .split(' ')
+            .filter(|&kind| (format, kind) != ("sample", "bad-superblock"))
             .flat_map(|kind| seeds(1).map(move |seed| (kind, seed)))
         {
             let mut disk = bench.open();

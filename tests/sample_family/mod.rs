@@ -13,6 +13,7 @@ const FSIZE: Field = Field::new("fsize", 4, Number, "Blocks in the volume.");
 
 fn format(start: u64, size: u64) -> Format {
     let ilist = 2 + size.div_ceil(8192);
+    let dinode = inode_fields::sized(Big, 64, 3, 13, true).unwrap_or_default();
     Format {
         id: "sample",
         name: "the sample family",
@@ -20,7 +21,7 @@ fn format(start: u64, size: u64) -> Format {
         inodes: 0..256,
         sb: Layout::pack("s_", Big, 4, 8, [MAGIC, FSIZE]),
         sb_at: start + 1024,
-        inode: InodeCodec::new(inode_fields::v7(Big, 13, true), S5.types),
+        inode: InodeCodec::new(dinode, S5.types),
         map: BlockMap::tree([10, 1, 1, 1], Big, 4),
         dir: DirFormat::records(Big, true, 512),
         family: FamilyRef::new(Maps::of(Bitmap::new(BITMAP, start + 2048, 0..size))),

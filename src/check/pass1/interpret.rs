@@ -26,7 +26,9 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
         let meant = kind.and_then(|kind| format.retyped(&inode, kind));
         report(
             Kind::BadInode,
-            meant.as_ref().map_or(Fix::ClearInode(ino), Inode::mode_fix),
+            meant.as_ref().map_or(Fix::ClearInode(ino), |meant| {
+                volume.format.inode.mode_fix(meant)
+            }),
             &|| {
                 format!(
                     "inode {ino}, with {}, {why}",
@@ -50,7 +52,7 @@ pub fn interpret(volume: &Volume, free: &Bits, inode: Inode, report: Reporter) -
             } else {
                 "is not flagged large, but its size is large and its first block holds addresses"
             };
-            report(Kind::BadSize, inode.mode_fix(), &|| {
+            report(Kind::BadSize, volume.format.inode.mode_fix(&inode), &|| {
                 format!("inode {ino} {what}", ino = Mention(ino))
             });
         }

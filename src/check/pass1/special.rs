@@ -14,7 +14,8 @@ pub fn check(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) 
         nothing_to_spare(format, inode, bytes, faults);
     }
     if format.inode.is_expanded(bytes) && format.inode.mode.get(bytes) != u64::from(inode.mode) {
-        let fault = Fault::error(Kind::BadInode, inode.at, inode.mode_fix()).ino(inode.ino);
+        let fault =
+            Fault::error(Kind::BadInode, inode.at, format.inode.mode_fix(inode)).ino(inode.ino);
         faults.add(fault, || {
             format!(
                 "inode {} has two modes that differ; SVR4 reads lmode",

@@ -160,7 +160,12 @@ impl Reader<'_> {
             while let Some(entry) = codec.entry_at(bytes, offset) {
                 let in_place = !volume.format.dir.dots_in_order
                     || position + 1 == entry.name.len() && pointer.lbn == 0;
-                self.entry(&mut dots, &entry, base + offset as u64, in_place);
+                self.entry(
+                    &mut dots,
+                    &stretch.whole(entry),
+                    base + offset as u64,
+                    in_place,
+                );
                 (offset, position) = (offset + entry.len, position + 1);
                 // Positions matter only to the dots, which are the first two.
                 if position >= 2 {
@@ -241,7 +246,7 @@ impl Reader<'_> {
                 )
             });
         }
-        if !entry.is_live() || format.barrier.is_some() && ino.0 == 0xffff {
+        if !entry.is_live() {
             return;
         }
         let state = self.states.get(ino);

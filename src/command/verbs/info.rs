@@ -80,10 +80,22 @@ fn info(session: &mut Session, _: &Args, _: &mut Io) -> Result<Reply> {
             .find(|container| !container.is_compression())
             .map(|container| container.name()),
         sector_order: session.disk.lens.order,
+        worked_out: format.worked_out.as_ref().map(|it| WorkedOut {
+            differences: format.constants.in_words(),
+            options: format.hints().to_string(),
+            rivals: it.rivals.iter().map(ToString::to_string).collect(),
+        }),
         caution: format.write_warning(),
         state: state.map(|state| state.text),
         volume,
     }))
+}
+
+#[derive(Serialize)]
+struct WorkedOut {
+    differences: Vec<String>,
+    options: String,
+    rivals: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -96,6 +108,7 @@ struct Info<'a> {
     compression: Option<&'static str>,
     container: Option<&'static str>,
     sector_order: SectorOrder,
+    worked_out: Option<WorkedOut>,
     caution: Option<String>,
     #[serde(skip)]
     state: Option<&'static str>,
@@ -155,7 +168,7 @@ impl Tell for Info<'_> {
             ("container", self.container.unwrap_or_default().into()),
             (
                 "sector order",
-                only(!self.sector_order.is_plain(), self.sector_order.name()),
+                only(!self.sector_order.is_plain(), self.sector_order.to_string()),
             ),
             (
                 "inodes",
@@ -164,6 +177,14 @@ impl Tell for Info<'_> {
             ("largest file", text::size(format.max_file_size())),
         ];
         rows.extend(format.family.facts(format, image));
+        rows.push(("differences", format.constants.in_words().join("; ")));
+        if let Some(WorkedOut {
+            options, rivals, ..
+        }) = &self.worked_out
+        {
+            rows.push(("worked out", options.clone()));
+            rows.extend(rivals.iter().map(|rival| ("fits less", rival.clone())));
+        }
         rows.extend([
             ("labels", labels.collect::<Vec<_>>().join(", ")),
             ("state", self.state.unwrap_or_default().into()),

@@ -73,6 +73,7 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         inodes: args.number("--inodes")?,
         packed: args.has("--packed") || hints.alignment == Some(2),
         check_hashes: args.has("--check-hashes"),
+        constants: hints.constants,
         now: time::now(),
     };
 
@@ -87,6 +88,8 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         hints: Hints {
             addr7: hints.addr7,
             dialect: recipe.dialect,
+            constants: recipe.constants,
+            format: (!recipe.constants.is_empty()).then_some(recipe.format),
             ..Hints::default()
         },
         ..session.opening.clone()

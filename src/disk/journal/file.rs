@@ -1,4 +1,4 @@
-//! The journal's bytes, format version 2. Numbers are little-endian; checksums are CRC-32C.
+//! The journal's bytes, format version 3. Numbers are little-endian; checksums are CRC-32C.
 //!
 //! ```text
 //!  0  "inumber journal\n", then the version (4)
@@ -10,7 +10,9 @@
 //! ```
 //!
 //! Where the old or the new bytes are all zeros, a flag in the length stands for them. Version 1 is
-//! the same without those flags and without `Step::order`, so it is read as it is.
+//! the same without those flags and without `Step::order`, so it is read as it is. Version 3 differs
+//! from 2 only in allowing any text of `--sector-order` there, and a journal stays at 2 until a step
+//! needs that.
 //!
 //! Steps are only ever appended. The state goes to the two slots in turn and the newer valid one
 //! counts, so a torn write leaves the state before it. Bytes past `end` are an append that never
@@ -21,7 +23,8 @@ use crate::disk::{Change, Direction, Offset, Source, Step};
 use crc32c::{crc32c, crc32c_append};
 
 const MAGIC: &[u8; 16] = b"inumber journal\n";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
+const USUAL_VERSION: u32 = 2;
 const OLD_IS_ZEROS: u32 = 1 << 31;
 const NEW_IS_ZEROS: u32 = 1 << 30;
 const SLOTS_AT: usize = 20;
@@ -101,7 +104,7 @@ pub fn empty() -> (State, Vec<u8>) {
         state,
         [
             &MAGIC[..],
-            &VERSION.to_le_bytes(),
+            &USUAL_VERSION.to_le_bytes(),
             &state.encode(),
             &state.encode(),
         ]
@@ -185,9 +188,15 @@ pub fn put_state(file: &dyn Source, state: &State) -> Result<()> {
     )
 }
 
-/// Keeps an inumber that knows only version 1 from misreading the steps that are added now.
-pub fn put_version(file: &dyn Source) -> Result<()> {
-    write(file, MAGIC.len() as u64, &VERSION.to_le_bytes())
+/// Keeps an inumber that knows only earlier versions from misreading `step`.
+pub fn put_version(file: &dyn Source, step: &Step) -> Result<()> {
+    let needed = if step.order.fits_journal_2() {
+        USUAL_VERSION
+    } else {
+        VERSION
+    };
+    let version = (little(&read(file, MAGIC.len() as u64, 4)?) as u32).max(needed);
+    write(file, MAGIC.len() as u64, &version.to_le_bytes())
 }
 
 /// Appends one step, a chunk at a time.

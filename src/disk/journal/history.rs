@@ -29,6 +29,7 @@ pub struct Disk {
     /// Why nothing may be written, if so.
     pub barrier: Option<String>,
     pub lens: Lens,
+    pub floppy: Option<crate::disk::FloppyShape>,
     pub rescue_map: Arc<RescueMap>,
     pub drafts: Drafts,
     /// The files that the image is read from.
@@ -59,6 +60,7 @@ impl Disk {
             notes: Vec::new(),
             barrier: None,
             lens: Lens::default(),
+            floppy: None,
             rescue_map: Arc::default(),
             drafts: Drafts::default(),
             files: Vec::new(),
@@ -90,12 +92,15 @@ impl Disk {
             && journal.check_interrupted(&self.raw).is_ok()
         {
             let mut whole = Image::new(self.raw.clone());
-            let restore = |change: Change| step.lens().stage(&mut whole, change.at, change.old);
+            let restore = |change: Change| {
+                step.lens()
+                    .stage(&mut whole, &*self.raw, change.at, change.old)
+            };
             if journal.changes(step, direction, restore).is_ok() {
                 source = lens.over(&(Arc::new(Frozen(whole)) as Arc<dyn Source>));
             }
         }
-        Image::new(source).with_gaps(self.rescue_map.in_order(lens.order, self.raw.len()))
+        Image::new(source).with_gaps(self.rescue_map.in_order(lens.order, &*self.raw))
     }
 
     pub fn journal(&self) -> Result<Option<&Journal>> {
@@ -286,7 +291,7 @@ impl Disk {
             refuse!(
                 Usage,
                 "that step was made with the sectors in another order; open the image with --sector-order {}",
-                step.order.name()
+                step.order
             );
         }
         if step.swapped != self.lens.swapped {

@@ -254,7 +254,7 @@ impl Journal {
             writer.finish(&mut step).map(Some)
         })?;
         let Some(end) = end else { return Ok(None) };
-        file::put_version(&*self.file)?;
+        file::put_version(&*self.file, &step)?;
         file::sync(&*self.file)?;
         Ok(Some((step, end)))
     }

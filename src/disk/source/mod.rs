@@ -4,8 +4,10 @@
 pub mod container;
 pub mod host_file;
 pub mod lens;
+pub mod order;
 pub mod rescue_map;
 pub mod scanner;
+pub mod unix_pc;
 
 use super::Offset;
 use crate::base::Progress;

@@ -1,7 +1,7 @@
 //! The record of what could not be read: GNU ddrescue's, or that of a floppy's container.
 
 use crate::base::{Result, refuse, text};
-use crate::disk::{Offset, SectorOrder, Unread};
+use crate::disk::{Offset, SectorOrder, Source, Unread};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -127,34 +127,54 @@ impl RescueMap {
         }
     }
 
-    /// The same gaps, where they lie once the sectors have been put in order. What a file of `len`
-    /// bytes lacks at its end is then scattered among them.
+    /// The same gaps, where they lie once the sectors have been put in order. What the `file` lacks
+    /// is then scattered among them.
     pub(in crate::disk) fn in_order(
         self: &Arc<Self>,
         order: SectorOrder,
-        len: u64,
+        file: &dyn Source,
     ) -> Arc<RescueMap> {
-        let past_end = std::iter::once(len..Offset::MAX);
-        let gaps = joined(self.gaps(0..len).chain(past_end).collect());
-        let moved = |list| {
-            let parts = order.sectors()?.flat_map(|(at, stored)| {
-                let start = stored.start;
-                overlaps(list, stored)
-                    .map(move |part| part.start - start + at..part.end - start + at)
-            });
-            Some(joined(parts.collect()))
+        let is_faultless = self.gaps.is_empty() && self.doubtful.is_empty();
+        let Some(map) = order
+            .map(file)
+            .filter(|map| !(map.is_whole && is_faultless))
+        else {
+            return self.clone();
         };
-        match moved(&gaps).zip(moved(&self.doubtful)) {
-            Some((gaps, doubtful)) => Arc::new(RescueMap {
-                gaps,
-                doubtful,
-                cause: if self.gaps.is_empty() {
-                    Unread::PastEnd
-                } else {
-                    self.cause
-                },
-            }),
-            None => self.clone(),
+        let past_end = std::iter::once(file.len()..Offset::MAX);
+        let missing = joined(self.gaps(0..file.len()).chain(past_end).collect());
+        let (mut gaps, mut doubtful) = (Vec::new(), Vec::new());
+        for (stored, part) in map.parts(0, map.len as usize) {
+            let part = part.start as u64..part.end as u64;
+            let Some(stored) = stored else {
+                gaps.push(part);
+                continue;
+            };
+            let moved = |list| {
+                overlaps(list, stored..stored + (part.end - part.start))
+                    .map(|it| it.start - stored + part.start..it.end - stored + part.start)
+            };
+            gaps.extend(moved(&missing));
+            doubtful.extend(moved(&self.doubtful));
+        }
+        let cause = match (self.gaps.is_empty(), order.slips().is_empty()) {
+            (true, true) => Unread::PastEnd,
+            (true, false) => Unread::NotCopied,
+            _ => self.cause,
+        };
+        Arc::new(RescueMap {
+            gaps: joined(gaps),
+            doubtful: joined(doubtful),
+            cause,
+        })
+    }
+
+    /// The same map, with some more bytes that may be wrong.
+    pub fn doubting(&self, more: impl IntoIterator<Item = Range<Offset>>) -> RescueMap {
+        RescueMap {
+            gaps: self.gaps.clone(),
+            doubtful: joined(self.doubtful.iter().cloned().chain(more).collect()),
+            cause: self.cause,
         }
     }
 

@@ -5,6 +5,7 @@
 use crate::base::{Bits, Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Severity};
+use crate::format::Role;
 use crate::format::{
     Allocator, Audit, Family, Format, FreeSpace, Place, Rules, Structure, Taken, Usage, Verdict,
 };
@@ -163,7 +164,17 @@ impl Family for Maps {
         self
     }
 }
-impl Structure for Maps {}
+impl Structure for Maps {
+    fn regions(&self, format: &Format) -> Vec<(Role, Range<u64>)> {
+        let [sb, maps] = [format.sb_at, self.blocks.at].map(|at| (at - format.start) / format.unit);
+        vec![
+            (Role::Boot, 0..sb),
+            (Role::Super, sb..maps),
+            (Role::Bitmaps, maps..format.ilist),
+            (Role::Inodes, format.ilist..format.data.start),
+        ]
+    }
+}
 impl Rules for Maps {}
 
 impl Maps {

@@ -12,7 +12,7 @@ pub mod walk;
 
 use super::inode::device::DeviceStyle;
 use super::{Addr7, FileType, Format, Inode};
-use crate::base::Result;
+use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::layout::{Block, Lbn, Order, Slot};
 use std::ops::Range;
@@ -33,6 +33,72 @@ const LARGE: u16 = 0o10000;
 pub struct Depths(pub [u8; 4]);
 
 impl Depths {
+    /// Reads `10,1,1,1`. Zeros at the end may be left out.
+    pub fn parse(typed: &str) -> Result<Depths> {
+        let mut counts = typed
+            .split(',')
+            .map(|count| count.trim().parse::<u8>().ok());
+        let depths = [(); 4].map(|()| counts.next().unwrap_or(Some(0)));
+        match depths {
+            [Some(direct @ 1..), Some(single), Some(double), Some(triple)]
+                if counts.next().is_none() =>
+            {
+                Ok(Depths([direct, single, double, triple]))
+            }
+            _ => refuse!(
+                Usage,
+                "--addresses takes how many direct, single, double and triple indirect addresses an inode has, such as 10,1,1,1; `{typed}` is not that"
+            ),
+        }
+    }
+
+    /// The usual use of so many indirect addresses: one at each depth, and any others single.
+    pub fn spread(direct: usize, indirect: usize) -> Depths {
+        let (double, triple) = (usize::from(indirect >= 2), usize::from(indirect >= 3));
+        Depths(
+            [direct, indirect - double - triple, double, triple].map(|count| count.min(255) as u8),
+        )
+    }
+
+    /// The splits that differ from this one in one respect, and need no more than `room` addresses.
+    /// The likelier come first.
+    pub fn neighbours(self, room: usize) -> Vec<Depths> {
+        let mut splits = Vec::new();
+        for direct in 1..=room {
+            splits.extend(
+                self.len()
+                    .checked_sub(direct)
+                    .map(|rest| Depths::spread(direct, rest)),
+            );
+            splits.push(Depths::spread(direct, (room - direct).min(3)));
+        }
+        let deeper = [[1, 1], [1, 0], [0, 0], [2, 1], [2, 0], [3, 0]];
+        for single in 1..=8 {
+            splits
+                .extend(deeper.map(|[double, triple]| Depths([self.0[0], single, double, triple])));
+        }
+        splits.retain(|split| split.len() <= room && *split != self);
+        splits.sort_by_key(|split| split.len().abs_diff(self.len()));
+        splits
+    }
+
+    /// "12 direct addresses and 1 single indirect".
+    pub fn in_words(self) -> String {
+        let depths = self.0[1..].iter().zip(["single", "double", "triple"]);
+        let indirect: Vec<String> = depths
+            .filter(|(count, _)| **count > 0)
+            .map(|(count, depth)| format!("{count} {depth}"))
+            .collect();
+        match indirect.split_last() {
+            None => format!("{} direct addresses", self.direct()),
+            Some((last, [])) => format!("{} direct addresses and {last} indirect", self.direct()),
+            Some((last, others)) => format!(
+                "{} direct addresses, and {} and {last} indirect",
+                self.direct(),
+                others.join(", ")
+            ),
+        }
+    }
     pub fn direct(self) -> usize {
         self.0[0].into()
     }
@@ -47,6 +113,13 @@ impl Depths {
         let [direct, single, double, _] = self.0.map(usize::from);
         let starts = [direct, direct + single, direct + single + double];
         (0..self.len()).map(move |n| starts.into_iter().map(|start| u8::from(n >= start)).sum())
+    }
+}
+
+impl std::fmt::Display for Depths {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let [direct, single, double, triple] = self.0;
+        write!(f, "{direct},{single},{double},{triple}")
     }
 }
 

@@ -37,6 +37,35 @@ impl DirFormat {
         bytes
     }
 
+    /// How many slots or records a name takes.
+    pub fn slots_for(&self, name: &[u8]) -> usize {
+        if self.chained {
+            name.len().div_ceil(self.slot_name).max(1)
+        } else {
+            1
+        }
+    }
+
+    /// The slots of a name that takes several.
+    pub fn encode_chain(&self, new: NewEntry) -> Vec<u8> {
+        let last = self.slots_for(new.name) - 1;
+        let slot = |(n, name)| {
+            self.encode(
+                self.chunk,
+                NewEntry {
+                    ino: if n == last { new.ino } else { super::CONTINUED },
+                    name,
+                    ..new
+                },
+            )
+        };
+        new.name
+            .chunks(self.slot_name)
+            .enumerate()
+            .flat_map(slot)
+            .collect()
+    }
+
     /// `len` bytes of a directory with no names in it.
     pub fn blank(&self, len: usize) -> Vec<u8> {
         let mut bytes = vec![0; len];
@@ -116,9 +145,9 @@ impl DirFormat {
         } else {
             self.reclen.get(head) as usize
         };
-        if name.len() > self.max_name || self.needs(name.len()) > len {
+        if name.len() > self.max_name || self.needs(name.len()) > len || self.slots_for(name) > 1 {
             let room = if self.is_fixed() {
-                len
+                self.slot_name
             } else {
                 (len & !3).saturating_sub(self.name_at + 1)
             };
@@ -148,6 +177,9 @@ impl DirFormat {
 
     /// The first bytes of a new directory: "." and "..".
     pub fn dot_entries(&self, dir: Ino, parent: Ino, kind: u8) -> Vec<u8> {
+        if self.dotless {
+            return Vec::new();
+        }
         let first = self.needs(1);
         let len = if self.is_fixed() {
             2 * first

@@ -15,6 +15,10 @@ use crate::layout::{Ino, Order, Slot};
 use short_records::slash_or_nul;
 
 const WHITEOUT: u8 = 14;
+/// The i-number of a slot whose bytes go in front of the next slot's name.
+pub const CONTINUED: Ino = Ino(0xffff);
+/// The [`Entry::kind`] of such a slot.
+const NAME_PART: u8 = 0xff;
 
 #[derive(Clone, Copy, Default)]
 pub struct DirFormat {
@@ -26,6 +30,12 @@ pub struct DirFormat {
     pub namlen: Slot,
     pub name_at: usize,
     pub max_name: usize,
+    /// The bytes of a name that one slot holds.
+    pub slot_name: usize,
+    /// SCO: whether a longer name takes several slots, all but the last marked [`CONTINUED`].
+    pub chained: bool,
+    /// Whether directories have no "." and "..".
+    pub dotless: bool,
     /// No entry crosses a multiple of this in its directory, and a directory's size is one.
     pub chunk: usize,
     /// Whether a new directory has ".." before ".".
@@ -65,7 +75,11 @@ pub struct Entry<'a> {
 impl Entry<'_> {
     /// Whether it names an inode. A whiteout only hides a name in a union mount.
     pub fn is_live(&self) -> bool {
-        self.ino.0 != 0 && !(self.kind == WHITEOUT && self.ino.0 == 1)
+        self.ino.0 != 0 && !(self.kind == WHITEOUT && self.ino.0 == 1) && !self.is_name_part()
+    }
+
+    pub fn is_name_part(&self) -> bool {
+        self.kind == NAME_PART && self.ino == CONTINUED
     }
 
     pub fn is_dot(&self) -> bool {
@@ -105,6 +119,7 @@ impl DirFormat {
             },
             name_at: width,
             max_name,
+            slot_name: max_name,
             chunk: width + max_name,
             ..DirFormat::default()
         }
@@ -147,6 +162,23 @@ impl DirFormat {
             dots_in_order: true,
             ..DirFormat::default()
         }
+    }
+
+    /// Reads the first two slots of a root directory whose form is not known. Gives the root's
+    /// i-number, and the form.
+    pub fn of_root(bytes: &[u8], order: Order) -> Option<(Ino, DirFormat)> {
+        let widths = [2, 4]
+            .into_iter()
+            .filter(|&width| bytes.get(width) == Some(&b'.'));
+        let mut forms = widths.flat_map(|width| {
+            (8..=256)
+                .step_by(width)
+                .map(move |chunk| DirFormat::slots(order, width, chunk - width))
+        });
+        forms.find_map(|form| match form.dots(bytes.get(..2 * form.chunk)?) {
+            [Some(dot), Some(dotdot)] if dot == dotdot => Some((dot, form)),
+            _ => None,
+        })
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -271,14 +303,18 @@ impl DirFormat {
 
     fn slot<'a>(&self, bytes: &'a [u8]) -> Entry<'a> {
         let ino = Ino(self.ino.get(bytes) as u32);
-        let name = until_nul(&bytes[self.name_at..]);
+        let name = until_nul(&bytes[self.name_at..][..self.slot_name]);
         let fault = (ino.0 != 0 && (name.is_empty() || name.contains(&b'/')))
             .then_some("a name that is empty or holds a slash");
         Entry {
             offset: 0,
             len: self.chunk,
             ino,
-            kind: 0,
+            kind: if self.chained && ino == CONTINUED {
+                NAME_PART
+            } else {
+                0
+            },
             name,
             fault,
         }

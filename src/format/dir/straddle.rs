@@ -100,7 +100,7 @@ impl crate::format::DirFormat {
     pub fn is_padded(&self, bytes: &[u8], entry: &Entry) -> bool {
         !self.is_fixed()
             || text::is_zero(
-                &bytes[entry.offset + self.name_at + entry.name.len()..entry.offset + entry.len],
+                &bytes[entry.offset + self.name_at..][entry.name.len()..self.slot_name],
             )
     }
 }

@@ -4,7 +4,7 @@ use super::Driver;
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::Image;
-use crate::format::Format;
+use crate::format::{Constants, Format};
 use crate::layout::Order;
 
 /// The classic drives, with their sizes in sectors.
@@ -35,11 +35,30 @@ pub struct Recipe {
     /// Asks for the System V layout with 32-bit numbers aligned to 2 bytes.
     pub packed: bool,
     pub check_hashes: bool,
+    pub constants: Constants,
     pub now: Seconds,
 }
 
 pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
-    let format = (Driver::named(&recipe.format)?.make)(image, recipe)?;
+    let driver = Driver::named(&recipe.format)?;
+    if !driver.takes(&recipe.constants) {
+        let names: Vec<&str> = driver
+            .constants
+            .iter()
+            .map(|constant| constant.name())
+            .collect();
+        refuse!(
+            Unsupported,
+            "the constants that can be set for {} are: {}",
+            recipe.format,
+            if names.is_empty() {
+                "none".into()
+            } else {
+                names.join(", ")
+            }
+        );
+    }
+    let format = (driver.make)(image, recipe)?;
     if recipe.fragment_size.is_some() && format.groups.is_none() {
         refuse!(Unsupported, "only ufs1 and ufs2 have fragments");
     }

@@ -16,7 +16,7 @@ pub mod xv6;
 #[path = "../../../tests/sample_family/mod.rs"]
 mod sample;
 
-use super::{Allocator, Format, Hints, Recipe, Rules, Structure};
+use super::{Allocator, Constant, Constants, Fit, Format, Hints, Recipe, Rules, Structure};
 use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -42,6 +42,31 @@ pub trait Family: Structure + Rules + Any + Send + Sync {
     /// The same volume, read again because its super-block has been edited.
     fn probe_again(&self, _old: &Format, _image: &Image) -> Option<Format> {
         None
+    }
+
+    /// Whether its parts have constants that a search may change.
+    fn has_constants(&self) -> bool {
+        false
+    }
+
+    /// The constants to try next, given the tests that fail under this reading.
+    fn changes(&self, _format: &Format, _image: &Image, _fit: &Fit) -> Vec<Constants> {
+        Vec::new()
+    }
+
+    /// The same row with other constants, if the super-block makes sense under those.
+    fn with_constants(
+        &self,
+        _format: &Format,
+        _image: &Image,
+        _constants: Constants,
+    ) -> Option<Format> {
+        None
+    }
+
+    /// Adds what else must be named to open the volume in this way, and drops what need not be.
+    fn complete_hints(&self, hints: Hints) -> Hints {
+        hints
     }
 
     /// Whether any directory confirms a format that the user has named. This may read the whole i-list.
@@ -85,6 +110,12 @@ pub struct Driver {
     pub probe: fn(&Image, Offset, &Hints) -> Option<Format>,
     /// The slower search for a volume whose super-block is gone, made when no family has found one.
     pub rescue: fn(&Image, Range<Offset>, &Hints) -> Option<Format>,
+    /// The constants that a user may state.
+    pub constants: &'static [Constant],
+    /// The readings under which the root directory is found, with whatever constants that takes.
+    pub seeds: fn(&Image, Offset) -> Vec<Format>,
+    /// The rows that fit the super-block and the root's inode, where that is quicker than `probe`.
+    pub face_value: Option<fn(&Image, Offset) -> Vec<Format>>,
     /// For a scan: if a sector could be one of the family's landmarks, how far into a volume it lies.
     pub distances: fn(&[u8]) -> &'static [u64],
     /// For a scan: a quick test that stands in for a slow `probe`.
@@ -102,6 +133,9 @@ impl Driver {
         dialects: Vec::new,
         probe: |_, _, _| None,
         rescue: |_, _, _| None,
+        constants: &[],
+        seeds: |_, _| Vec::new(),
+        face_value: None,
         distances: |_| &[],
         may_start: None,
         make: |image, _| Ok(Format::raw(image)),
@@ -110,6 +144,10 @@ impl Driver {
             ..Recipe::default()
         },
     };
+
+    pub fn takes(&self, constants: &Constants) -> bool {
+        constants.is_empty() || !self.constants.is_empty() && constants.are_among(self.constants)
+    }
 
     pub fn named(name: &str) -> Result<&'static Driver> {
         match FAMILIES

@@ -4,6 +4,7 @@ use super::AddressField;
 use super::device::DeviceStyle;
 use crate::base::time::{Clock, Seconds};
 use crate::disk::Offset;
+use crate::fault::{Fix, Phase};
 use crate::format::{FileType, Inode, ModeStyle};
 use crate::layout::{Block, Field, FieldKind, Ino, Layout, Slot};
 use std::ops::Range;
@@ -12,6 +13,58 @@ use std::ops::Range;
 pub const EFT_MAGIC: u64 = 0x9090_9090;
 /// The bytes of a UFS1 inode's addresses.
 const UFS1_ADDRESSES: u64 = 60;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct LinkForm {
+    /// Whether the target's length comes first, in four bytes, and whether that counts a NUL.
+    pub counted: Option<bool>,
+    pub terminated: bool,
+    /// The size of every link, where a whole buffer is stored.
+    pub padded_to: Option<usize>,
+}
+
+impl LinkForm {
+    pub const TERMINATED: LinkForm = LinkForm {
+        counted: None,
+        terminated: true,
+        padded_to: None,
+    };
+
+    /// The form of a link's contents, and its target.
+    pub fn of(stored: &[u8]) -> (LinkForm, &[u8]) {
+        let count = |(count, rest): (&[u8; 4], &[u8])| {
+            Some(u32::from_le_bytes(*count) as usize)
+                .filter(|count| (1..=rest.len().min(255)).contains(count))
+        };
+        let count = stored.split_first_chunk().and_then(count);
+        let rest = &stored[count.map_or(0, |_| 4)..];
+        let target = crate::base::text::until_nul(rest);
+        let form = LinkForm {
+            counted: count.map(|count| count > target.len()),
+            terminated: rest.len() > target.len(),
+            padded_to: (rest.len() > target.len() + 1).then_some(stored.len()),
+        };
+        (form, target)
+    }
+
+    /// The contents of a link to `target`, if it fits.
+    pub fn encode(self, target: &[u8]) -> Option<Vec<u8>> {
+        let count = self
+            .counted
+            .map(|with_nul| (target.len() as u32 + u32::from(with_nul)).to_le_bytes());
+        let mut stored: Vec<u8> = count
+            .into_iter()
+            .flatten()
+            .chain(target.iter().copied())
+            .chain(self.terminated.then_some(0))
+            .collect();
+        let len = self.padded_to.unwrap_or(stored.len());
+        (stored.len() <= len).then(|| {
+            stored.resize(len, 0);
+            stored
+        })
+    }
+}
 
 #[derive(Clone, Default)]
 pub struct InodeCodec {
@@ -30,8 +83,8 @@ pub struct InodeCodec {
     pub bare_specials: bool,
     /// Whether a device may have a size, which is then that of the drive.
     pub sized_devices: bool,
-    /// Whether the target of a symbolic link ends with a NUL, which its size counts.
-    pub terminated_links: bool,
+    /// xv6: how the target of a symbolic link is stored, which is each student's choice.
+    pub link_form: Option<LinkForm>,
     /// The flag that marks a log which is kept as a file with no name.
     pub log_flag: u32,
     /// Whether `flags` is 4.4BSD's, which can protect a file. There a new file has its directory's group.
@@ -164,6 +217,23 @@ impl InodeCodec {
             .min_by_key(|mode| (mode ^ old).count_ones())
     }
 
+    /// The fix that stores an inode's mode.
+    pub fn mode_fix(&self, inode: &Inode) -> Fix {
+        match self.style {
+            ModeStyle::TypeOnly => Fix::set(
+                Phase::Inodes,
+                "the type",
+                inode.at,
+                self.mode,
+                inode.mode.into(),
+            ),
+            _ => Fix::Mode {
+                ino: inode.ino,
+                mode: inode.mode,
+            },
+        }
+    }
+
     pub fn is_fast_symlink(&self, inode: &Inode) -> bool {
         inode.kind == FileType::Symlink
             && (inode.size < self.maxsymlinklen || self.is_unannounced_link(inode))
@@ -258,7 +328,11 @@ impl InodeCodec {
                 _ => self.kind_of(mode),
             },
             device: [self.major, self.minor].map(|slot| slot.get(bytes) as u16),
-            nlink: self.nlink.get(bytes) as u16,
+            nlink: if self.nlink.exists() {
+                self.nlink.get(bytes) as u16
+            } else {
+                (mode != 0).into()
+            },
             uid: id(self.uid, self.long_ids[0]),
             gid: id(self.gid, self.long_ids[1]),
             flags: self.flags.get(bytes) as u32,

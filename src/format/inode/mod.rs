@@ -9,7 +9,6 @@ pub mod xattr;
 use super::ModeStyle;
 use crate::base::time::Seconds;
 use crate::disk::Offset;
-use crate::fault::{Fix, Phase};
 use crate::layout::{Block, Ino};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -136,23 +135,6 @@ impl Inode {
 
     pub fn is_free(&self) -> bool {
         self.kind == FileType::Free
-    }
-
-    /// The fix that stores this inode's mode.
-    pub fn mode_fix(&self) -> Fix {
-        if self.style == ModeStyle::TypeOnly {
-            return Fix::Set {
-                phase: Phase::Inodes,
-                what: "the type",
-                at: self.at,
-                width: 2,
-                value: self.mode.into(),
-            };
-        }
-        Fix::Mode {
-            ino: self.ino,
-            mode: self.mode,
-        }
     }
 
     pub fn perm(&self) -> Option<u16> {

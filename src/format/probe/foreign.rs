@@ -98,7 +98,7 @@ const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
     (0, b"\xc9\xc2\xd4\xc1", a(Hint, "a disk with an AIX label", UNREAD)),
     (0, b"RDSK", a(Hint, "a disk with an Amiga label", UNREAD)),
     (0, b"dlV3", a(Hint, "a disk with a NeXT label", UNREAD)),
-    (0, b"UQVQ", a(Hint, "a disk with a UNIX PC label", UNREAD)),
+    (514, b"cromix", a(Whole, "a Cromix file system", "z80pack can mount it")),
     (1024, b"H+\0\x04", a(Hint, "an HFS+ file system", "try hfsprogs")),
     (1008, b"DECFILE11", a(Hint, "a Files-11 volume, of RSX or VMS", "try an ODS reader")),
     (1008, b"DECRT11A", a(Hint, "an RT-11 volume", "try PUTR")),
@@ -108,7 +108,11 @@ type Test = fn(&Image, &[u8]) -> bool;
 
 /// Those that have no signature, and are known by their shape.
 #[rustfmt::skip]
-const SHAPES: [(Test, Foreign); 4] = [
+const SHAPES: [(Test, Foreign); 8] = [
+    (is_fuzix, a(Whole, "a Fuzix or UZI file system", "try ucp, from Fuzix's Standalone tools")),
+    (is_lif, a(Hint, "a disk with HP's LIF header", UNREAD)),
+    (is_old_dump, a(Archive, "a backup made by dump on V5 or V6", "restore it with restor on its own system")),
+    (is_pdp7, a(Whole, "a PDP-7 Unix disk for simh", "the pdp7-unix project has tools for it")),
     (is_old_tar, a(Hint, "a tar archive, of the old kind", "list it with `tar tf {}`")),
     (is_dump, a(Hint, "a backup made by dump", "list it with `restore tf {}`, or with restor on its own system")),
     (is_binary_cpio, a(Hint, "a cpio archive, of the binary kind", "list it with `cpio -it <{}`")),
@@ -136,6 +140,39 @@ fn is_dump(_: &Image, head: &[u8]) -> bool {
             && [60011, 60012, 0x1954_0119].contains(&order.get(&head[24..28]))
     };
     bsd(Little) || bsd(Big) || Pdp.get(&head[..2]) == 1 && Pdp.get(&head[18..20]) == 60011
+}
+
+/// The magic number has only 16 bits, so the sizes after it must make sense too.
+fn is_fuzix(image: &Image, _: &[u8]) -> bool {
+    let sb = image.bytes(512, 8).unwrap_or(vec![0; 8]);
+    [Little, Big].into_iter().any(|order| {
+        let [magic, isize, fsize, nfree] = [0, 2, 4, 6].map(|at| order.get(&sb[at..at + 2]));
+        magic == 12742 && (3..fsize).contains(&isize) && nfree <= 50
+    })
+}
+
+fn is_lif(_: &Image, head: &[u8]) -> bool {
+    head[..2] == [0x80, 0] && head[12..14] == [0x10, 0]
+}
+
+/// Before dump had a magic number, the words of its first block added up to 031415.
+fn is_old_dump(_: &Image, head: &[u8]) -> bool {
+    let words: Vec<u64> = head.chunks(2).map(|word| Pdp.get(word)).collect();
+    words.iter().sum::<u64>() & 0xffff == 0o31415
+        && (1..words[1]).contains(&words[0])
+        && words[8..255].iter().all(|&word| word == 0)
+}
+
+/// simh keeps each 18-bit word in 32 bits. The inodes start in block 8,002, of 64 words.
+fn is_pdp7(image: &Image, _: &[u8]) -> bool {
+    let inodes = image.bytes(8002 * 256, 4096).unwrap_or_default();
+    let words = || inodes.chunks(4).map(|word| Little.get(word));
+    image.len() == 4_096_000
+        && words().all(|word| word < 1 << 18)
+        && words()
+            .step_by(12)
+            .take(5)
+            .any(|flags| flags & 0o400000 != 0)
 }
 
 fn is_binary_cpio(_: &Image, head: &[u8]) -> bool {

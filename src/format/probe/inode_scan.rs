@@ -23,7 +23,7 @@ pub fn in_use<'a>(format: &'a Format, image: &'a Image) -> impl Iterator<Item = 
             let bytes = image.bytes(at, format.block_size).unwrap_or_default();
             let numbered = (first..format.inodes.end)
                 .zip((at..).step_by(len))
-                .zip(bytes.chunks(len));
+                .zip(bytes.chunks_exact(len));
             let inodes = numbered.map(|((n, at), bytes)| format.inode.decode(Ino(n), at, bytes));
             inodes.filter(|inode| !inode.is_free()).collect::<Vec<_>>()
         })
@@ -78,7 +78,7 @@ fn holds_inodes(format: &Format, image: &Image, block: Block) -> bool {
         .bytes(format.block_at(block), format.block_size)
         .unwrap_or_default();
     let inodes = bytes
-        .chunks(format.inode.layout.len)
+        .chunks_exact(format.inode.layout.len)
         .map(|bytes| format.inode.decode(format.root, 0, bytes));
     let (good, bad): (Vec<_>, Vec<_>) = inodes
         .filter(|inode| !inode.is_free())

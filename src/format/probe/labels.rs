@@ -2,7 +2,7 @@
 //! checksums and partition types are not asked for: a damaged label is still worth trying.
 
 use super::{Hints, probe};
-use crate::disk::{Image, Offset, SECTOR, diskcopy};
+use crate::disk::{Image, Offset, SECTOR, UnixPcLabel, diskcopy};
 use crate::layout::Order::{self, Big, Little, Pdp};
 use std::ops::Range;
 
@@ -77,6 +77,10 @@ pub fn labelled(image: &Image) -> Vec<Hint> {
     });
     hints.extend(gpt(image));
     hints.extend(apple(image));
+    let slices = UnixPcLabel::parse(&first.0)
+        .into_iter()
+        .flat_map(|label| label.slices);
+    hints.extend(slices.map(|start| (start, "a slice of the UNIX PC label")));
     if first.get(Big, 508, 2) == 0xdabe {
         let cylinder = first.get(Big, 436, 2) * first.get(Big, 438, 2) * SECTOR;
         let slices = (0..8).filter(|n| first.get(Big, 448 + 8 * n, 4) > 0);

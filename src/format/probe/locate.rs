@@ -1,7 +1,7 @@
 //! Finding the volumes in an image: at its start, where its labels point, where the old drivers
 //! put them, and by scanning whatever is left.
 
-use super::{Hints, foreign, labels, overrule, probe, suits};
+use super::{Hints, foreign, labels, overrule, probe, rivals, suits};
 use crate::base::{Progress, Result, text};
 use crate::disk::{Image, Offset, SECTOR, diskcopy};
 use crate::format::families::FAMILIES;
@@ -47,13 +47,57 @@ struct Search<'a> {
 
 pub fn locate(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Located> {
     let mut located = search(image, hints, reach, progress)?;
-    if hints.overrule() && !located.found.is_empty() {
+    if hints.overrule() && hints.constants.is_empty() && !located.found.is_empty() {
         let unasked = search(image, &Hints::default(), reach, progress)?.found;
         for found in &mut located.found {
             overrule::question(image, &mut found.format, &unasked);
         }
     }
+    if reach != Reach::Glance {
+        weigh_rivals(image, hints, reach, &mut located.found);
+    }
     Ok(located)
+}
+
+/// Gives each volume the reading that explains it best, and looks for volumes of unknown layouts at
+/// the places where a volume should start.
+fn weigh_rivals(image: &Image, hints: &Hints, reach: Reach, found: &mut Vec<Found>) {
+    for Found { format, .. } in found.iter_mut() {
+        if let Some(settled) = rivals::settle(image, format.start, Some(format.clone()), hints) {
+            *format = settled;
+        }
+    }
+    let starts = match reach {
+        Reach::At(start) => vec![(start, "--offset")],
+        _ if found
+            .first()
+            .is_some_and(|found| found.format.start == 0 && found.format.end() >= image.len()) =>
+        {
+            return;
+        }
+        _ => std::iter::once((0, "the start of the image"))
+            .chain(labels::labelled(image))
+            .collect(),
+    };
+    if found.is_empty()
+        && foreign::identify(image).is_some_and(|it| it.ends_search(starts.len() > 1))
+    {
+        return;
+    }
+    for (start, via) in starts {
+        let is_taken = found
+            .iter()
+            .any(|found| (found.format.start..found.format.end()).contains(&start));
+        if let Some(format) = (!is_taken && start < image.len())
+            .then(|| rivals::settle(image, start, None, hints))
+            .flatten()
+        {
+            // What the scan took for a volume within this one is one of its files.
+            found.retain(|other| !(start..format.end()).contains(&other.format.start));
+            found.push(Found { format, via });
+        }
+    }
+    found.sort_by_key(|found| found.format.start);
 }
 
 fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Result<Located> {
@@ -239,6 +283,7 @@ impl Search<'_> {
             .map_or(end, |data| end.min(data.end));
         let mut rescued = FAMILIES
             .iter()
+            .filter(|_| self.hints.constants.is_empty())
             .filter_map(|driver| (driver.rescue)(self.image, start..end, self.hints));
         rescued.find(|format| suits(format, self.hints))
     }
@@ -378,8 +423,13 @@ pub fn unrecognised(image: &Image, name: &str, hints: &Hints, reach: Reach) -> S
         });
     let unasked = hints
         .overrule()
-        .then(|| search(image, &Hints::default(), reach, &Progress::default()).ok());
-    if let Some(found) = unasked.flatten().unwrap_or_default().found.first() {
+        .then(|| locate(image, &Hints::default(), reach, &Progress::default()).ok());
+    let unasked = unasked.flatten().unwrap_or_default().found;
+    if let Some(header) = hints.constants.header {
+        let cause = header.blame(unasked.first().map(|found| &found.format));
+        return format!("the header does not fit {name}: {cause}");
+    }
+    if let Some(found) = unasked.first() {
         return format!(
             "{name} holds no volume of the kind that the options ask for; it has {} ({}), which opens without them",
             found.format.name,

@@ -1,13 +1,17 @@
 //! Which format is the volume that starts at a given byte?
 
+pub mod fit;
 pub mod foreign;
 pub mod inode_scan;
 pub mod labels;
 pub mod locate;
+pub mod orders;
 pub mod overrule;
+pub mod rivals;
+pub mod slip;
 
 use super::families::FAMILIES;
-use super::{Doubt, FileType, Format, Inode};
+use super::{Constants, Doubt, FileType, Format, Inode};
 use crate::disk::{Image, Offset};
 use crate::layout::{Ino, Order};
 
@@ -30,7 +34,7 @@ impl Addr7 {
 }
 
 /// What the user has said, to overrule a wrong guess.
-#[derive(Clone, Default, Debug)]
+#[derive(Clone, Default, Debug, PartialEq)]
 pub struct Hints {
     pub format: Option<String>,
     pub order: Option<Order>,
@@ -39,6 +43,32 @@ pub struct Hints {
     pub alignment: Option<usize>,
     pub addr7: Option<Addr7>,
     pub dialect: Option<String>,
+    pub constants: Constants,
+}
+
+/// As they are typed.
+impl std::fmt::Display for Hints {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let order = self
+            .order
+            .as_ref()
+            .and_then(clap::ValueEnum::to_possible_value);
+        let options = [
+            self.format.as_ref().map(|format| format!("-F {format}")),
+            self.dialect
+                .as_ref()
+                .map(|dialect| format!("--dialect {dialect}")),
+            order.map(|order| format!("--byte-order {}", order.get_name())),
+            self.block_size.map(|size| format!("--block-size {size}")),
+            self.alignment.map(|align| format!("--alignment {align}")),
+        ];
+        let options: Vec<String> = options
+            .into_iter()
+            .flatten()
+            .chain(self.constants.options())
+            .collect();
+        f.write_str(&options.join(" "))
+    }
 }
 
 impl Hints {
@@ -49,6 +79,7 @@ impl Hints {
             || self.block_size.is_some()
             || self.alignment.is_some()
             || self.dialect.is_some()
+            || !self.constants.is_empty()
     }
 
     /// Whether a format with this id, or this name (`pwb`), is wanted.
@@ -108,7 +139,7 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
         return false;
     };
     let shaped = root.is_dir()
-        && root.size > 0
+        && (root.size > 0 || format.dir.dotless)
         && root.size <= format.max_file_size()
         && root.size.is_multiple_of(if format.dir.is_fixed() {
             format.dir.chunk as u64
@@ -117,6 +148,14 @@ pub fn root_evidence(format: &Format, image: &Image, evidence: &mut Evidence) ->
         });
     let test = format!("inode {} is a directory of a possible size", format.root);
     evidence.weigh(shaped, 2, test);
+    if format.dir.dotless {
+        let has_room = root.size == 0 || format.is_data(format.first_block(&root), 1);
+        return evidence.weigh(
+            shaped && has_room,
+            6,
+            "its first block lies in the data area",
+        );
+    }
     let dots = dots_of(format, image, &root);
     let named = dots == [Some(format.root); 2]
         || shaped && dots.contains(&Some(format.root)) && !dots.contains(&None);
@@ -144,7 +183,10 @@ pub fn dots_of(format: &Format, image: &Image, inode: &Inode) -> [Option<Ino>; 2
 /// The likeliest reading of the volume at `start`, if there is any.
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
     let mut best: Option<Format> = None;
-    for driver in FAMILIES {
+    for driver in FAMILIES
+        .iter()
+        .filter(|driver| driver.takes(&hints.constants))
+    {
         let found = (driver.probe)(image, start, hints);
         best = best
             .into_iter()
@@ -179,6 +221,7 @@ pub fn probe_again(image: &Image, old: &Format) -> Option<Format> {
     Some(Format {
         doubt: old.doubt.clone().filter(stands),
         rival: old.rival.clone(),
+        worked_out: old.worked_out.clone(),
         ..new
     })
 }

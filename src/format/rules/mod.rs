@@ -5,7 +5,7 @@
 pub mod quirks;
 pub mod write_guard;
 
-use super::{Block, Format, Inode};
+use super::{Block, Effort, Fit, Format, Inode};
 use crate::base::time::Seconds;
 use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset};
@@ -93,6 +93,9 @@ pub trait Rules {
     fn other_sizes(&self, _format: &Format, _image: &Image, _held: &Bits) -> Vec<Format> {
         Vec::new()
     }
+
+    /// For comparing readings: the tests of the super-block and of the start of the free list.
+    fn test_space(&self, _format: &Format, _image: &Image, _effort: Effort, _fit: &mut Fit) {}
 
     /// A fault that most groups share.
     fn pattern(&self, _format: &Format, _image: &Image, _faults: &Faults) -> Option<Pattern> {

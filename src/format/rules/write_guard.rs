@@ -9,11 +9,14 @@ pub enum Doubt {
     Unfounded(String),
     /// The file around the volume may not be a raw disk.
     Container(String),
+    /// The constants of the layout, or the order of the sectors, may be other ones.
+    Layout(String),
 }
 
 impl std::fmt::Display for Doubt {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (Doubt::Tie(why) | Doubt::Unfounded(why) | Doubt::Container(why)) = self;
+        let (Doubt::Tie(why) | Doubt::Unfounded(why) | Doubt::Container(why) | Doubt::Layout(why)) =
+            self;
         write!(f, "the format is in doubt: {why}")
     }
 }

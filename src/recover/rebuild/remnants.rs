@@ -69,7 +69,7 @@ fn wrong_type(
     if inode.is_free() {
         file.mode = file.style.with_perm(file.mode, 0o700);
     }
-    let fix = file.mode_fix();
+    let fix = passes.format.inode.mode_fix(&file);
     recorder.faults.add(Fault::error(Kind::BadInode, inode.at, fix).ino(ino), || format!(
             "inode {} is typed {}, but its size and addresses are those of a {} whose blocks nothing \
              else holds",

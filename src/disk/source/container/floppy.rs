@@ -5,9 +5,9 @@
 
 use super::Opener;
 use crate::base::{IoContext, Result, refuse, text};
-use crate::disk::{Memory, RescueMap, Source};
+use crate::disk::{Memory, Offset, RescueMap, Source, Tracks};
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 /// The limit for the file, for what it expands to, and for the disk. The largest floppy has 2.88 MB.
@@ -31,6 +31,14 @@ pub struct Address {
 /// What was got of a sector, if anything.
 pub type Reading = Option<(State, Vec<u8>)>;
 
+/// The geometry that a floppy's file records.
+#[derive(Clone)]
+pub struct FloppyShape {
+    pub usual: Tracks,
+    /// The room that the tracks of other sectors have been given and do not fill.
+    pub padding: Vec<Range<Offset>>,
+}
+
 #[derive(Default)]
 pub struct Floppy {
     /// The size of every sector that was listed, and the bytes of those that were read.
@@ -40,7 +48,7 @@ pub struct Floppy {
 }
 
 /// The whole of a floppy's file.
-pub fn read_file(opener: &Opener, file: &dyn Source) -> Result<Vec<u8>> {
+pub(super) fn read_file(opener: &Opener, file: &dyn Source) -> Result<Vec<u8>> {
     if file.len() > MAX_LEN as u64 {
         return too_large(opener);
     }
@@ -50,7 +58,7 @@ pub fn read_file(opener: &Opener, file: &dyn Source) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub fn too_large<T>(opener: &Opener) -> Result<T> {
+pub(super) fn too_large<T>(opener: &Opener) -> Result<T> {
     refuse!(
         Limit,
         "{} claims more than {}, the limit for a floppy; `--raw` shows the file as it is",
@@ -103,7 +111,7 @@ impl Floppy {
     }
 
     /// `broken_at` is the byte of the file, if any, at which it stopped making sense.
-    pub fn into_disk(
+    pub(super) fn into_disk(
         self,
         opener: &mut Opener,
         broken_at: Option<usize>,
@@ -154,10 +162,14 @@ impl Floppy {
             return too_large(opener);
         }
 
+        let usual_tracks = tally(usual().map(|address| (address.cylinder, address.head)));
+        let on_usual_track =
+            |address: &Address| usual_tracks.contains_key(&(address.cylinder, address.head));
         let mut bytes = vec![0; tracks * track_len];
         let (mut read, mut doubtful, mut left_out) = (Vec::new(), Vec::new(), 0);
+        // For each track of other sectors, where the last of them ends.
+        let mut odd_tracks = BTreeMap::new();
         for (address, (own_size, data)) in &self.sectors {
-            let Some((state, data)) = data else { continue };
             let track = usize::from(address.cylinder / step) * usize::from(heads)
                 + usize::from(address.head);
             // A boot track often has smaller sectors than the others. They lie at the start of its room.
@@ -175,9 +187,16 @@ impl Floppy {
                 .filter(fits)
                 .map(|within| (track * track_len + within) as u64)
                 .map(|at| at..at + *own_size as u64);
+            odd_tracks.extend(
+                place
+                    .as_ref()
+                    .filter(|_| *own_size != size && !on_usual_track(address))
+                    .map(|place| (track, place.end)),
+            );
+            let Some((state, data)) = data else { continue };
             let Some(place) = place.filter(|place| {
                 read.last()
-                    .is_none_or(|last: &std::ops::Range<u64>| last.end <= place.start)
+                    .is_none_or(|last: &Range<u64>| last.end <= place.start)
             }) else {
                 left_out += 1;
                 continue;
@@ -187,12 +206,19 @@ impl Floppy {
             read.push(place);
         }
 
-        let unread = (bytes.len()
-            - read
-                .iter()
-                .map(|place| (place.end - place.start) as usize)
-                .sum::<usize>())
-        .div_ceil(size);
+        let padding = odd_tracks
+            .into_iter()
+            .map(|(track, end)| end..((track + 1) * track_len) as u64);
+        let padding: Vec<Range<Offset>> = padding.filter(|room| !room.is_empty()).collect();
+        let accounted = read
+            .iter()
+            .chain(&padding)
+            .map(|place| (place.end - place.start) as usize);
+        let unread = bytes.len().saturating_sub(accounted.sum()).div_ceil(size);
+        opener.findings.floppy = Some(FloppyShape {
+            usual: Tracks::of(size as u64, per_track as u64),
+            padding,
+        });
         let faults = [
             (unread, "not read"),
             (doubtful.len(), "read with an error"),

@@ -5,7 +5,7 @@
 
 mod compressed;
 pub mod diskcopy;
-mod floppy;
+pub mod floppy;
 mod footer;
 mod imd;
 mod lzhuf;
@@ -106,6 +106,7 @@ pub struct Findings {
     /// The outermost first.
     pub containers: Vec<Container>,
     pub gaps: RescueMap,
+    pub floppy: Option<floppy::FloppyShape>,
     pub notes: Vec<String>,
     /// The other files that the disk is read from.
     pub files: Vec<Identity>,

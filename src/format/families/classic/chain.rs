@@ -23,7 +23,7 @@ pub fn layout(variant: &Variant, order: Order, address_width: usize, block_size:
         NFREE.wide(count_width).most(nicfree as u64),
         FREE.wide(address_width).times(nicfree),
     ];
-    Layout::pack("df_", order, count_width, block_size as usize, fields)
+    Layout::try_pack("df_", order, count_width, block_size as usize, fields).unwrap_or_default()
 }
 
 /// The used entries of the list in a super-block or a chain block, or its count if that is

@@ -2,17 +2,19 @@
 //! laid over the bytes and scored by how much of it makes sense. No single test is required:
 //! a damaged volume must still open.
 
-use super::plausibility::{self, PLAUSIBLE_TIMES};
 use super::variants::VARIANTS;
-use super::{Classic, Free, Geometry, Inodes, NICINOD, Variant, chain, infer, v6};
+use super::{Classic, Free, Geometry, Inodes, Variant, chain, infer, plausibility, v6};
 use crate::base::text;
 use crate::disk::{Image, Offset};
+use crate::format::probe::fit::PLAUSIBLE_TIMES;
 use crate::format::probe::{dots_of, inode_scan, root_evidence};
-use crate::format::{Addr7, Doubt, Evidence, FamilyRef, Format, FreeSpace, Hints};
-use crate::layout::{Block, Ino, Order, Record};
+use crate::format::{Addr7, Constant, Doubt, Evidence, FamilyRef, Format, FreeSpace, Hints};
+use crate::layout::{Ino, Order, Record};
 
 /// How much of the i-list is searched for evidence.
 const FIRST_INODES: u64 = 256;
+/// On a little-endian System V volume, this magic number is that of SCO's ES51K and EAFS.
+const SCO_MAGIC: u64 = 0xfd18_7e21;
 
 /// The likeliest reading of the bytes at `start`.
 pub fn best(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
@@ -35,12 +37,15 @@ pub fn best(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
 fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> {
     let shape = |format: &Format| {
         let variant = format.classic()?.variant;
-        Some((
-            variant.sb_at,
-            variant.align,
-            variant.free,
-            variant.space_last,
-        ))
+        // Until a volume has a link, nothing shows the width of its count.
+        let free = match variant.free {
+            Free::Chain { nicfree, .. } if format.id == "v7" => Free::Chain {
+                nicfree,
+                count_width: 0,
+            },
+            free => free,
+        };
+        Some((variant.sb_at, variant.align, free, variant.space_last))
     };
     let mut rivals = Vec::new();
     for other in equals.filter(|other| shape(other) != shape(best)) {
@@ -108,11 +113,25 @@ pub fn has_root(image: &Image, start: Offset, hints: &Hints) -> bool {
 /// believed.
 fn widest(guess: Geometry) -> Format {
     Geometry {
-        first_data: 3,
-        fsize: guess.variant.max_blocks(),
+        first_data: guess.ilist() + 1,
+        fsize: guess.max_blocks(),
         ..guess
     }
     .format()
+}
+
+/// The rows under which the sizes are possible and the root's inode is a directory.
+pub fn face_value(image: &Image, start: Offset) -> Vec<Format> {
+    let stated = guesses(start, &Hints::default())
+        .into_iter()
+        .filter_map(|guess| guess.as_stated(image));
+    stated
+        .filter(|format| {
+            format
+                .read_inode(image, format.root)
+                .is_ok_and(|root| root.is_dir())
+        })
+        .collect()
 }
 
 /// Each variant, in each byte order and block size that it may have.
@@ -135,11 +154,7 @@ fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
             .any(|order| Some(order.plain()) == hints.order);
         let orders = match hints.order {
             Some(Order::Little) if variant.orders == [Order::Venix] => vec![Order::Venix],
-            hint => choices(
-                variant.orders,
-                hint,
-                flexible && !has_row && variant.magics.is_empty(),
-            ),
+            hint => choices(variant.orders, hint, flexible && !has_row),
         };
         let sizes = choices(
             variant.block_sizes,
@@ -150,7 +165,12 @@ fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
             .iter()
             .flat_map(|order| sizes.iter().map(move |size| (*order, *size)))
         {
-            found.push(Geometry::new(variant, order, size, start));
+            let is_repeat = hints.constants.get(Constant::Bsize).is_some() && size != sizes[0];
+            found.extend(
+                Geometry::new(variant, order, size, start)
+                    .with(hints.constants)
+                    .filter(|_| !is_repeat),
+            );
         }
     }
     found
@@ -168,9 +188,13 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
     let variant = guess.variant;
     let widest = widest(guess);
     let sb = widest.super_block(image).unwrap_or_default();
-    let first_data = sb.get("isize") + if variant.inodes == Inodes::V6 { 2 } else { 0 };
+    let is_sco = variant.id == "s5" && guess.order == Order::Little && sb.get("magic") == SCO_MAGIC;
+    let guess = Geometry {
+        long_names: is_sco,
+        ..guess
+    };
     let stated = Geometry {
-        first_data,
+        first_data: guess.first_data_for(sb.get("isize")),
         fsize: sb.get("fsize"),
         outboard: sb.optional("flag") != 0,
         ..guess
@@ -232,9 +256,7 @@ fn probe(image: &Image, guess: Geometry, insist: bool, trust: Trust) -> Option<F
     } else {
         with_inferred_sizes(image, guess, &sb, &mut evidence)?
     };
-    format.barrier = barrier(&format, &sb, image)
-        .filter(|_| !insist)
-        .map(String::from);
+    format.barrier = barrier(&format, &sb).filter(|_| !insist).map(String::from);
     format.evidence = evidence;
     Some(format)
 }
@@ -298,7 +320,7 @@ fn with_inferred_sizes(
     // favour whichever row looks for its super-block in an unused boot block.
     let test = "other fields of the super-block have survived";
     let alive = evidence.weigh(
-        plausibility::shows_life(guess.variant, &format, sb),
+        plausibility::shows_life(&guess.variant, &format, sb),
         0,
         test,
     );
@@ -345,13 +367,11 @@ fn directory_evidence(
     inodes: u64,
     evidence: &mut Evidence,
 ) -> bool {
-    let len = format.inode.layout.len;
-    let ilist = image
-        .bytes(format.block_at(Block(2)), inodes * len as u64)
-        .unwrap_or_default();
-    let directory = (1..)
-        .zip(ilist.chunks(len))
-        .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes))
+    let first = Format {
+        inodes: 1..inodes as u32 + 1,
+        ..format.clone()
+    };
+    let directory = inode_scan::in_use(&first, image)
         .filter(|inode| inode.is_dir() && infer::is_plausible(format, inode))
         .find(|inode| dots_of(format, image, inode).contains(&Some(inode.ino)));
     directory.is_some_and(|inode| {
@@ -365,8 +385,8 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
         return false;
     };
     let cache = classic.cached_inodes(format, image).unwrap_or_default();
-    let cached =
-        sb.get("ninode") <= NICINOD as u64 && cache.iter().all(|ino| ino.0 < format.inodes.end);
+    let cached = sb.get("ninode") <= classic.variant.nicinod as u64
+        && cache.iter().all(|ino| ino.0 < format.inodes.end);
     let test = format!(
         "the cache holds {}",
         text::count(sb.get("ninode"), "possible i-number")
@@ -402,7 +422,7 @@ fn free_space_evidence(format: &Format, image: &Image, evidence: &mut Evidence) 
 /// Weighs the fields after the lists. Gives `None` for a row that only differs from an earlier one
 /// there, when they do not fit.
 fn tail_evidence(format: &Format, sb: &Record, evidence: &mut Evidence) -> Option<()> {
-    let variant: &Variant = format.classic()?.variant;
+    let variant: &Variant = &format.classic()?.variant;
     let test = "the time of the last update is plausible";
     evidence.weigh(PLAUSIBLE_TIMES.contains(&sb.get("time")), 1, test);
     if sb.layout.field("tfree").is_none() {
@@ -447,26 +467,16 @@ fn ilist_evidence(format: &Format, image: &Image, evidence: &mut Evidence) -> bo
 }
 
 /// Relatives of s5 whose free space or names we cannot keep right.
-fn barrier(format: &Format, sb: &Record, image: &Image) -> Option<&'static str> {
+fn barrier(format: &Format, sb: &Record) -> Option<&'static str> {
     // An erased sector, all ones, has SCO's nfree too.
     let erased = sb.bytes.iter().all(|&byte| byte == 0xff);
     if format.id != "s5" || format.order != Order::Little || erased {
         return None;
     }
-    let root = format
-        .read_inode(image, format.root)
-        .map_or(Block::HOLE, |root| format.first_block(&root));
-    let slots = image
-        .bytes(format.block_at(root), format.block_size)
-        .unwrap_or_default();
     if sb.get("nfree") == 0xffff {
         Some(
             "it is an SCO AFS or EAFS volume, which keeps free space in a bitmap of unknown layout",
         )
-    } else if sb.get("magic") & 1 == 1
-        && slots.chunks(16).any(|slot| slot.starts_with(&[0xff, 0xff]))
-    {
-        Some("it is an SCO EAFS volume, which spreads long names over several slots")
     } else {
         [0x10, 0x20, 0x30]
             .contains(&sb.get("type"))
@@ -481,7 +491,12 @@ fn settle_addr7(format: Format, image: &Image, hint: Option<Addr7>) -> Format {
     else {
         return format;
     };
-    let seen = hint.or_else(|| v6::addr7(&format, image).ok().flatten());
+    let seen = hint.or_else(|| {
+        v6::addr7(&format, image)
+            .ok()
+            .flatten()
+            .filter(|_| format.block_size == 512)
+    });
     let addr7 = seen.unwrap_or(if geometry.variant.keeps_totals {
         Addr7::Single
     } else {

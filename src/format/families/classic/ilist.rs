@@ -7,16 +7,13 @@ use crate::disk::Image;
 use crate::format::{Format, Taken};
 use crate::layout::Ino;
 
-/// How many free i-numbers the super-block remembers.
-pub const NICINOD: usize = 100;
-
 impl Classic {
     /// The i-numbers in the super-block's cache, bottom first.
     pub fn cached_inodes(&self, format: &Format, image: &Image) -> Result<Vec<Ino>> {
         let bytes = image.bytes(format.sb_at, format.sb.len)?;
         let slot = format.sb.slot("inode");
-        let count =
-            Some(format.sb.slot("ninode").get(&bytes) as usize).filter(|&count| count <= NICINOD);
+        let count = Some(format.sb.slot("ninode").get(&bytes) as usize)
+            .filter(|&count| count <= self.variant.nicinod);
         Ok((0..count.unwrap_or(0))
             .map(|n| Ino(slot.nth(n).get(&bytes) as u32))
             .collect())
@@ -41,21 +38,20 @@ impl Classic {
 
     fn search_ilist(&self, format: &Format, image: &Image) -> Result<Vec<Ino>> {
         let mut found = Vec::new();
-        let len = format.inode.layout.len;
-        for first in (format.root.0 + 1..format.inodes.end).step_by(512) {
-            let bytes = image.bytes(
-                format.inode_at(Ino(first)),
-                len * (format.inodes.end - first).min(512) as usize,
-            )?;
-            let free = (first..)
+        let (len, mut next) = (format.inode.layout.len, format.root.0 + 1);
+        while next < format.inodes.end {
+            let (at, run) = format.inode_run(Ino(next));
+            let bytes = image.bytes(at, len * run.min(512) as usize)?;
+            let free = (next..)
                 .zip(bytes.chunks(len))
                 .filter(|(_, inode)| format.inode.mode.get(inode) == 0);
             found.extend(free.map(|(n, _)| Ino(n)));
-            if found.len() >= NICINOD {
+            next += run.clamp(1, 512);
+            if found.len() >= self.variant.nicinod {
                 break;
             }
         }
-        found.truncate(NICINOD);
+        found.truncate(self.variant.nicinod);
         // V7 hands out the last that it found first; System V fills the cache from the top down.
         if self.variant.inodes == Inodes::Svr4 {
             found.reverse();
@@ -102,7 +98,7 @@ impl Classic {
 
     pub(super) fn note_inode(&self, format: &Format, image: &mut Image, ino: Ino) -> Result<()> {
         let mut cache = self.cached_inodes(format, image)?;
-        if cache.len() < NICINOD {
+        if cache.len() < self.variant.nicinod {
             cache.push(ino);
         }
         self.store_cache(format, image, &cache, 1)?;

@@ -35,9 +35,9 @@ pub fn is_plausible(format: &Format, inode: &Inode) -> bool {
 /// The volume with all of the image for its data.
 pub(super) fn widest(image: &Image, known: Geometry) -> Format {
     let limit = (image.len().saturating_sub(known.start) / known.block_size)
-        .clamp(4, known.variant.max_blocks());
+        .clamp(known.ilist() + 2, known.max_blocks());
     Geometry {
-        first_data: 3,
+        first_data: known.ilist() + 1,
         fsize: limit,
         outboard: false,
         ..known
@@ -121,14 +121,15 @@ pub(super) fn ilist(image: &Image, format: &Format) -> (u64, Vec<Inode>) {
     let len = format.inode.layout.len;
     let mut inodes = Vec::new();
     let per_block = format.block_size / len as u64;
-    let mut lowest = format.size.min(2 + 0x1_0000 / per_block);
+    let mut lowest = format.size.min(format.ilist + 0x1_0000 / per_block);
     let mut junk_from = None;
-    let mut block = 2;
+    let mut block = format.ilist;
     while block < lowest {
         let bytes = image
             .bytes(format.block_at(Block(block)), format.block_size)
             .unwrap_or_default();
-        let numbered = (((block - 2) * per_block + 1) as u32..).zip(bytes.chunks(len));
+        let numbered =
+            (((block - format.ilist) * per_block + 1) as u32..).zip(bytes.chunks_exact(len));
         let used = numbered
             .map(|(n, bytes)| format.inode.decode(Ino(n), 0, bytes))
             .filter(|inode| !inode.is_free());
@@ -148,10 +149,10 @@ pub(super) fn ilist(image: &Image, format: &Format) -> (u64, Vec<Inode>) {
             junk_from = None;
             lowest = good.iter().filter_map(first_address).fold(lowest, u64::min);
             inodes.extend(good);
-        } else if !junk.is_empty() && block > 2 {
+        } else if !junk.is_empty() && block > format.ilist {
             junk_from.get_or_insert(block);
         }
         block += 1;
     }
-    (junk_from.unwrap_or(block).max(3), inodes)
+    (junk_from.unwrap_or(block).max(format.ilist + 1), inodes)
 }

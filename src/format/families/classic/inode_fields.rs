@@ -32,19 +32,35 @@ pub fn v6(order: Order) -> Layout {
     )
 }
 
-/// The 64-byte inode of V7 and its descendants. `addresses` counts the three indirect ones too.
-pub fn v7(order: Order, addresses: usize, generation: bool) -> Layout {
-    let head = [MODE, NLINK, UID, GID, SIZE, ADDR.times(addresses)];
-    let generation = generation.then_some(GEN.wide(1).at(51));
-    Layout::pack(
-        "di_",
-        order,
-        2,
-        64,
-        head.into_iter()
-            .chain(generation)
-            .chain([ATIME.at(52), MTIME, CTIME]),
-    )
+/// The inode of V7 and its descendants, which as a rule is 64 bytes long and has 13 addresses of 3
+/// bytes. The times follow the 40 bytes that are kept for those, or the addresses if they take more.
+pub fn sized(
+    order: Order,
+    len: usize,
+    width: usize,
+    addresses: usize,
+    generation: bool,
+) -> Option<Layout> {
+    let head = [
+        MODE,
+        NLINK,
+        UID,
+        GID,
+        SIZE,
+        ADDR.wide(width).times(addresses).at(12),
+    ];
+    let end = 12 + width * addresses;
+    let times_at = if len < 64 {
+        len.checked_sub(12)?
+    } else {
+        end.next_multiple_of(4).max(52)
+    };
+    let generation = (generation && end <= 51 && times_at == 52).then_some(GEN.wide(1).at(51));
+    let fields = head
+        .into_iter()
+        .chain(generation)
+        .chain([ATIME.at(times_at), MTIME, CTIME]);
+    Layout::try_pack("di_", order, 2, len, fields)
 }
 
 pub fn bsd211() -> Layout {

@@ -1,7 +1,7 @@
 //! A new volume of the classic family.
 
 use super::variants::VARIANTS;
-use super::{Free, Geometry, Inodes};
+use super::{Free, Geometry};
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
 use crate::format::{Addr7, Format, Hints, Recipe};
@@ -32,27 +32,38 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             variant.block_sizes
         );
     }
+    let order = recipe
+        .order
+        .filter(|order| variant.orders.contains(order))
+        .unwrap_or(variant.orders[0]);
+    let Some(geometry) = Geometry::new(variant, order, block_size, 0).with(recipe.constants) else {
+        refuse!(
+            Unsupported,
+            "under those constants, {name}'s super-block, inode or free list does not fit its room"
+        );
+    };
+    let block_size = geometry.block_size;
     let fsize = recipe.bytes / block_size;
-    if fsize > variant.max_blocks() {
+    if fsize > geometry.max_blocks() {
         refuse!(
             OutOfRange,
             "{name} holds at most {} blocks, which is {} bytes",
-            variant.max_blocks(),
-            variant.max_blocks() * block_size
+            geometry.max_blocks(),
+            geometry.max_blocks() * block_size
         );
     }
-    let per_block = block_size / if variant.inodes == Inodes::V6 { 32 } else { 64 };
+    let per_block = block_size / geometry.format().inode.len();
     let most = 65500 / per_block * per_block;
     let inodes = recipe
         .inodes
         .unwrap_or((recipe.bytes / block_size.max(1024) / 4).clamp(32, most));
-    if !(3..=most).contains(&inodes) {
+    if !(u64::from(geometry.root()).max(2) + 1..=most).contains(&inodes) {
         refuse!(
             OutOfRange,
             "{name} can have 3 to {most} inodes, not {inodes}"
         );
     }
-    let first_data = 2 + inodes.div_ceil(per_block);
+    let first_data = geometry.ilist() + inodes.div_ceil(per_block);
     if fsize < first_data + 4 {
         refuse!(
             OutOfRange,
@@ -72,15 +83,7 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         first_data,
         fsize,
         addr7,
-        ..Geometry::new(
-            variant,
-            recipe
-                .order
-                .filter(|order| variant.orders.contains(order))
-                .unwrap_or(variant.orders[0]),
-            block_size,
-            0,
-        )
+        ..geometry
     }
     .format();
     if let Some(classic) = format.classic() {

@@ -10,6 +10,7 @@
 
 mod bitmap;
 mod chain;
+mod constants;
 pub mod detect;
 mod ilist;
 pub mod infer;
@@ -30,12 +31,12 @@ use crate::base::{Result, time};
 use crate::disk::{Image, Offset};
 use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Addr7, Allocator, BlockMap, Depths, DirFormat, Family, FamilyRef, Format, Hints, Inode,
-    InodeCodec, Quirks, Recipe,
+    Addr7, Allocator, BlockMap, Constant, Constants, Depths, DirFormat, Family, FamilyRef, Fit,
+    Format, Hints, Inode, InodeCodec, Quirks, Recipe,
 };
 use crate::layout::{Ino, Layout, Order, Slot};
 pub use bitmap::BITS_PER_BLOCK;
-pub use ilist::NICINOD;
+
 use std::ops::Range;
 pub use super_fields::{FS_ACTIVE, FS_BAD, FS_OKAY};
 pub use variants::{Free, Inodes, Variant};
@@ -45,7 +46,9 @@ pub const USUAL_DEMO: &str = "v7";
 
 #[derive(Clone)]
 pub struct Classic {
-    pub variant: &'static Variant,
+    row: &'static Variant,
+    /// The row, with the volume's own constants.
+    pub variant: Variant,
     /// The blocks that files may own.
     pub data: Range<u64>,
     /// A block of the free chain; empty where free space is a bitmap.
@@ -61,7 +64,12 @@ pub struct Classic {
 /// The numbers from which all else about a classic volume follows.
 #[derive(Clone, Copy)]
 pub struct Geometry {
-    pub variant: &'static Variant,
+    row: &'static Variant,
+    /// The row, changed as `constants` say.
+    pub variant: Variant,
+    pub constants: Constants,
+    /// SCO: whether long names take several slots.
+    pub long_names: bool,
     pub order: Order,
     pub block_size: u64,
     pub start: Offset,
@@ -79,7 +87,10 @@ impl Geometry {
         start: Offset,
     ) -> Geometry {
         Geometry {
-            variant,
+            row: variant,
+            variant: *variant,
+            constants: Constants::default(),
+            long_names: false,
             order,
             block_size,
             start,
@@ -92,14 +103,18 @@ impl Geometry {
 
     pub fn of(format: &Format) -> Option<Geometry> {
         let Classic {
+            row,
             variant,
             data,
             outboard,
             addr7,
             ..
         } = format.classic()?;
-        let sized = Geometry::new(variant, format.order, format.block_size, format.start);
+        let sized = Geometry::new(row, format.order, format.block_size, format.start);
         Some(Geometry {
+            variant: *variant,
+            constants: format.constants,
+            long_names: format.dir.chained,
             first_data: data.start,
             fsize: format.size,
             outboard: *outboard,
@@ -118,31 +133,51 @@ impl Geometry {
     }
 
     pub fn is_sane(&self) -> bool {
-        2 < self.first_data
+        self.ilist() < self.first_data
             && self.first_data < self.fsize
-            && self.fsize <= self.variant.max_blocks()
+            && self.fsize <= self.max_blocks()
     }
 
-    fn inode_codec(&self) -> InodeCodec {
-        let Geometry { variant, order, .. } = *self;
-        let layout = match variant.inodes {
-            Inodes::V6 => inode_fields::v6(order),
-            Inodes::Bsd29 => inode_fields::v7(order, 7, false),
-            Inodes::Bsd211 => inode_fields::bsd211(),
-            style => inode_fields::v7(order, 13, style == Inodes::Svr4),
+    pub fn max_blocks(&self) -> u64 {
+        match self.constants.get(Constant::AddrSize) {
+            Some(2) => 0xffff,
+            _ => self.variant.max_blocks(),
+        }
+    }
+
+    /// V6's isize is a length, and that of the others is a block's number.
+    fn first_data_for(&self, isize: u64) -> u64 {
+        isize
+            + if self.variant.inodes == Inodes::V6 {
+                self.ilist()
+            } else {
+                0
+            }
+    }
+
+    fn has_outboard_map(&self) -> bool {
+        self.variant.free == Free::Bitmap
+            && (self.outboard || self.fsize.saturating_sub(self.first_data) > bitmap::INBOARD_BITS)
+    }
+
+    fn inode_codec(&self) -> Option<InodeCodec> {
+        let Geometry { variant, order, .. } = self;
+        let mut codec = match variant.inodes {
+            Inodes::V6 => InodeCodec::new(inode_fields::v6(*order), variant.types),
+            Inodes::Bsd211 => InodeCodec::new(inode_fields::bsd211(), variant.types),
+            _ => self.v7_codec()?,
         };
-        let mut codec = InodeCodec::new(layout, variant.types);
         match variant.inodes {
             Inodes::V6 => (codec.max_links, codec.max_size) = (127, (1 << 24) - 1),
             Inodes::Svr4 => (codec.device, codec.max_links) = (DeviceStyle::Svr4, 1000),
             Inodes::Coherent => codec.device = DeviceStyle::Coherent,
             _ => {}
         }
-        codec
+        Some(codec)
     }
 
     fn block_map(&self) -> BlockMap {
-        let usual = BlockMap::tree([10, 1, 1, 1], self.order, 4);
+        let usual = BlockMap::tree(self.depths().0, self.order, 4);
         match self.variant.inodes {
             Inodes::V6 => BlockMap {
                 large: Some(Depths(if self.addr7.0 == Addr7::Double {
@@ -154,7 +189,7 @@ impl Geometry {
                 writes_last_block: true,
                 ..BlockMap::tree([8, 0, 0, 0], self.order, 2)
             },
-            Inodes::Bsd29 | Inodes::Bsd211 => BlockMap::tree([4, 1, 1, 1], self.order, 4),
+
             // SVR4's fsck is stricter on these than its forebears.
             Inodes::Svr4 => BlockMap {
                 no_idle_indirect: true,
@@ -165,13 +200,16 @@ impl Geometry {
         }
     }
 
-    fn dir_format(&self) -> DirFormat {
+    fn dir_format(&self) -> Option<DirFormat> {
         let mut dir = match self.variant.inodes {
             Inodes::Bsd211 => DirFormat::narrow_records(),
-            _ => DirFormat::fixed(self.order),
+            _ => self.slots()?,
         };
         (dir.linked_dirs, dir.padded_names) = (true, self.variant.inodes == Inodes::Svr4);
-        dir
+        if self.long_names {
+            (dir.chained, dir.max_name) = (true, 255);
+        }
+        Some(dir)
     }
 
     pub fn format(&self) -> Format {
@@ -185,11 +223,18 @@ impl Geometry {
             addr7,
             ..
         } = *self;
-        let inode = self.inode_codec();
-        // A directory entry has 16 bits for the i-number, however long the i-list is.
-        let inodes = (first_data.saturating_sub(2) * block_size / inode.len()).min(0xffff) as u32;
-        let outboard = variant.free == Free::Bitmap
-            && (self.outboard || fsize.saturating_sub(first_data) > bitmap::INBOARD_BITS);
+        // `with` lets no constants through under which a part cannot be built.
+        let inode = self.inode_codec().unwrap_or_default();
+        let dir = self.dir_format().unwrap_or_default();
+        // A directory entry's i-number may not reach the end of a long i-list.
+        let most = if dir.ino.width > 2 {
+            1 << 24
+        } else {
+            0xffff - u64::from(self.long_names)
+        };
+        let inodes = (first_data.saturating_sub(self.ilist()) * (block_size / inode.len().max(1)))
+            .min(most) as u32;
+        let outboard = self.has_outboard_map();
         let data = first_data
             ..fsize
                 - if outboard {
@@ -197,14 +242,14 @@ impl Geometry {
                 } else {
                     0
                 };
-        let sb = super_fields::layout(variant, order, block_size, outboard);
-        let v6 = variant.inodes == Inodes::V6;
+        let sb = self.super_layout().unwrap_or_default();
         let map = self.block_map();
-        let chain = chain::layout(variant, order, map.entry.width, block_size);
+        let chain = chain::layout(&variant, order, map.entry.width, block_size);
         Format {
             id: variant.id,
             name: variant.name,
             family: FamilyRef::new(Classic {
+                row: self.row,
                 variant,
                 data: data.clone(),
                 chain,
@@ -213,11 +258,12 @@ impl Geometry {
                 dead_super: false,
             }),
             size: fsize,
-            root: Ino(if v6 { 1 } else { 2 }),
+            root: Ino(self.root()),
+            constants: self.constants,
             inodes: 1..inodes + 1,
             sb_at: start + variant.sb_at,
 
-            dir: self.dir_format(),
+            dir,
             quirks: Quirks {
                 linked_bad_block_file: variant.free != Free::Bitmap,
                 spare_root_link: variant.inodes == Inodes::Coherent,
@@ -227,7 +273,7 @@ impl Geometry {
             sb,
             inode,
             map,
-            ..Format::of_blocks(start, order, block_size, 2, data)
+            ..Format::of_blocks(start, order, block_size, self.ilist(), data)
         }
     }
 }
@@ -237,7 +283,7 @@ impl Classic {
     pub fn defining_fields(&self, format: &Format) -> Vec<(&'static str, u64)> {
         let isize = self.data.start
             - if self.variant.inodes == Inodes::V6 {
-                2
+                format.ilist
             } else {
                 0
             };
@@ -311,6 +357,9 @@ impl Format {
 pub const DRIVER: Driver = Driver {
     names,
     probe: detect::best,
+    constants: constants::CONSTANTS,
+    seeds: constants::seeds,
+    face_value: Some(detect::face_value),
     distances,
     may_start: Some(may_start),
     make: make::make,
@@ -383,13 +432,42 @@ impl Family for Classic {
         })
     }
 
+    fn has_constants(&self) -> bool {
+        true
+    }
+
+    fn changes(&self, format: &Format, image: &Image, fit: &Fit) -> Vec<Constants> {
+        self.implicated(format, image, fit)
+    }
+
+    fn with_constants(
+        &self,
+        format: &Format,
+        image: &Image,
+        constants: Constants,
+    ) -> Option<Format> {
+        Geometry::of(format)?.with(constants)?.as_stated(image)
+    }
+
+    fn complete_hints(&self, hints: Hints) -> Hints {
+        let block_size = hints.block_size.filter(|_| self.row.block_sizes.len() > 1);
+        let has_two = variants::VARIANTS
+            .iter()
+            .any(|other| other.id == self.row.id && other.align != self.row.align);
+        Hints {
+            block_size,
+            alignment: has_two.then_some(self.row.align),
+            ..hints
+        }
+    }
+
     fn is_confirmed(&self, format: &Format, image: &Image) -> bool {
         detect::has_directory(format, image)
     }
 
     /// From V7 on, inode 1 is a file with no name, meant to own the disk's bad blocks.
     fn finish_mkfs(&self, format: &Format, image: &mut Image, now: time::Seconds) -> Result<()> {
-        if format.root != Ino(2) || self.variant.free == Free::Bitmap {
+        if format.root == Ino(1) || self.variant.free == Free::Bitmap {
             return Ok(());
         }
         let inode = Inode {

@@ -4,13 +4,11 @@
 //! are often possible ones. Believing them makes good addresses look bad. So sizes that no magic
 //! number and no orderly free list vouch for must be borne out by the files.
 
-use super::{Geometry, NICINOD, Variant, chain, infer};
+use super::{Geometry, Variant, chain, infer};
 use crate::disk::Image;
 use crate::format::Format;
+use crate::format::probe::fit::PLAUSIBLE_TIMES;
 use crate::layout::{Block, Record};
-
-/// 1972 to 2038.
-pub const PLAUSIBLE_TIMES: std::ops::Range<u64> = 63_000_000..1 << 31;
 
 /// Whether the inodes, and the blocks that they name, lie where `stated` says they do.
 pub fn sizes_fit_files(image: &Image, stated: Geometry, sb: &Record) -> bool {
@@ -26,7 +24,7 @@ pub fn sizes_fit_files(image: &Image, stated: Geometry, sb: &Record) -> bool {
         .map_or(0, |classic| classic.nicfree() as u64);
     let signs_of_life = [
         sb.optional("nfree") <= nicfree,
-        sb.get("ninode") <= NICINOD as u64,
+        sb.get("ninode") <= stated.variant.nicinod as u64,
         PLAUSIBLE_TIMES.contains(&sb.get("time")),
     ];
     // Sizes that neither the i-list nor the image confirms exactly need more of the other fields.
@@ -55,7 +53,7 @@ pub fn shows_life(variant: &Variant, format: &Format, sb: &Record) -> bool {
         .take(2)
         .any(|&(name, value)| sb.get(name) == value);
     let dated = PLAUSIBLE_TIMES.contains(&sb.get("time"));
-    let cached = (1..=NICINOD as u64).contains(&ninode) && {
+    let cached = (1..=variant.nicinod as u64).contains(&ninode) && {
         let slot = sb.layout.slot("inode");
         (0..ninode as usize)
             .all(|n| (1..u64::from(format.inodes.end)).contains(&slot.nth(n).get(&sb.bytes)))

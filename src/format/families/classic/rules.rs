@@ -1,12 +1,12 @@
 //! What a classic super-block must hold, and which sizes it might have had.
 
-use super::{Classic, FS_OKAY, Geometry, NICINOD, infer, noise, super_fields};
+use super::{Classic, FS_OKAY, Geometry, infer, noise, super_fields};
 use crate::base::time::Seconds;
 use crate::base::{Bits, Result};
 use crate::disk::Image;
 use crate::fault::{Fault, Faults, Fix, Kind};
 use crate::format::rules::expect;
-use crate::format::{Cleanliness, Format, Inode, Rules};
+use crate::format::{Cleanliness, Effort, Fit, Format, Inode, Rules};
 use crate::layout::{Layout, Order, Record};
 use fastrand::Rng;
 
@@ -65,7 +65,7 @@ impl Rules for Classic {
                 expect(sb, name, value, faults);
             }
         }
-        if sb.get("ninode") > NICINOD as u64 {
+        if sb.get("ninode") > self.variant.nicinod as u64 {
             expect(sb, "ninode", 0, faults);
         }
         if let Some(field) = sb.layout.field("valid").filter(|_| sb.get("valid") != 1) {
@@ -139,6 +139,10 @@ impl Rules for Classic {
             .filter(Geometry::is_sane)
             .map(|rival| rival.format())
             .collect()
+    }
+
+    fn test_space(&self, format: &Format, image: &Image, effort: Effort, fit: &mut Fit) {
+        self.test_super(format, image, effort, fit);
     }
 
     fn is_noise(&self, format: &Format, image: &Image, inode: &Inode) -> bool {

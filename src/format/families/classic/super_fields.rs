@@ -2,7 +2,7 @@
 //! the offsets follow from the alignment of the compiler that built the system.
 
 use super::bitmap::INBOARD_BITS;
-use super::{Free, NICINOD, Variant};
+use super::{Free, Variant};
 use crate::layout::FieldKind::*;
 use crate::layout::{Field, Layout, Order};
 
@@ -36,16 +36,14 @@ pub const FREE: Field = Field::new(
     Block,
     "Free blocks. Entry 0 names the block that holds the next such list, or is 0 at the end.",
 );
-const NINODE: Field =
-    Field::new("ninode", 2, Number, "How many entries of inode are in use.").most(NICINOD as u64);
+const NINODE: Field = Field::new("ninode", 2, Number, "How many entries of inode are in use.");
 const INODE: Field = Field::new(
     "inode",
     2,
     Ino,
     "Some free i-numbers, to save searching the i-list. Only a hint: an inode is free when its \
      mode is 0.",
-)
-.times(NICINOD);
+);
 const FLOCK: Field = Field::new(
     "flock",
     1,
@@ -236,7 +234,7 @@ pub mod tail {
     ];
 }
 
-pub fn layout(variant: &Variant, order: Order, block_size: u64, outboard: bool) -> Layout {
+pub fn layout(variant: &Variant, order: Order, block_size: u64, outboard: bool) -> Option<Layout> {
     let v6 = variant.inodes == super::Inodes::V6;
     let space = match variant.free {
         Free::Chain { nicfree, .. } => vec![
@@ -295,7 +293,10 @@ pub fn layout(variant: &Variant, order: Order, block_size: u64, outboard: bool) 
     let members = [
         &sizes[..],
         early,
-        &[NINODE, INODE],
+        &[
+            NINODE.most(variant.nicinod as u64),
+            INODE.times(variant.nicinod),
+        ],
         &locks,
         &[TIME],
         variant.tail,
@@ -307,5 +308,10 @@ pub fn layout(variant: &Variant, order: Order, block_size: u64, outboard: bool) 
     } else {
         block_size.max(variant.sb_at) as usize
     };
-    Layout::pack("s_", order, variant.align, len, members)
+    let pack = |members: &[Field]| {
+        Layout::try_pack("s_", order, variant.align, len, members.iter().copied())
+    };
+    // Longer lists may leave no room for a tail that the kernel does not use.
+    let head = &members[..members.len() - variant.tail.len()];
+    pack(&members).or_else(|| pack(head).filter(|_| !variant.keeps_totals))
 }

@@ -42,6 +42,8 @@ pub struct Variant {
     /// To what the compiler aligned 32-bit numbers.
     pub align: usize,
     pub free: Free,
+    /// How many free i-numbers the super-block remembers.
+    pub nicinod: usize,
     pub space_last: bool,
     pub tail: &'static [Field],
     /// Whether the kernel keeps tfree and tinode up.
@@ -76,6 +78,7 @@ const V7: Variant = Variant {
     orders: &[Pdp],
     align: 2,
     free: chain(50, 2),
+    nicinod: 100,
     space_last: false,
     tail: tail::V7,
     keeps_totals: false,
@@ -188,6 +191,11 @@ pub static VARIANTS: &[Variant] = &[
         name: "V7 (68000)",
         orders: &[Big],
         free: chain(50, 4),
+        ..V7
+    },
+    Variant {
+        name: "V7 (Zilog ZEUS)",
+        orders: &[Big],
         ..V7
     },
     Variant {

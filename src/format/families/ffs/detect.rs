@@ -65,6 +65,7 @@ impl Ffs {
 pub fn magic_order(bytes: &[u8]) -> Option<Order> {
     let known = |order: &Order| {
         [UFS1_MAGIC, UFS2_MAGIC, NETBSD_EA_MAGIC, SOLARIS_MTB_MAGIC].contains(&order.get(bytes))
+            || super::HPUX_MAGICS.contains(&order.get(bytes))
     };
     [Order::Little, Order::Big].into_iter().find(known)
 }
@@ -394,6 +395,10 @@ fn describe(image: &Image, sb: &Record, ffs: Ffs, sb_at: Offset) -> Format {
         format.barrier = (sb.get("magic") == SOLARIS_MTB_MAGIC).then(|| {
             "it is a multi-terabyte Solaris volume, which counts a file's blocks differently".into()
         });
+    }
+    if super::HPUX_MAGICS.contains(&sb.get("magic")) {
+        format.name = "HP-UX HFS";
+        format.barrier = Some("it is an HP-UX volume, whose access lists and continuation inodes inumber does not know".into());
     }
     Format { evidence, ..format }
 }

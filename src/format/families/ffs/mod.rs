@@ -48,6 +48,8 @@ pub const UFS1_MAGIC: u64 = 0x01_1954;
 pub const UFS2_MAGIC: u64 = 0x1954_0119;
 const NETBSD_EA_MAGIC: u64 = 0x1901_2038;
 const SOLARIS_MTB_MAGIC: u64 = 0x00de_cade;
+/// HP-UX: for long names, and for the features of later releases.
+const HPUX_MAGICS: [u64; 4] = [0x0009_5014, 0x0019_5612, 0x0061_2195, 0x0523_1994];
 /// Inode flags: a snapshot of the volume, and NetBSD's log, which has no name.
 const SNAPSHOT: u32 = 0x20_0000;
 const LOG: u32 = 0x40_0000;

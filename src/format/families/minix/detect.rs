@@ -30,12 +30,14 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
         .filter(|(variant, _)| variant.is_wanted(hints))
         .filter_map(|(variant, order)| {
             let (stated, sb) = Geometry::stated(image, start, variant, order);
+            let stated = stated.with(hints.constants)?;
             // A zone of several blocks would put the root elsewhere, so with the root here that field is wrong.
             if has_root(stated, image) {
                 return Some(reading(stated, Some(&sb), image));
             }
             let believed = stated.is_sane(image) && sb.get("log_zone_size") == 0;
             rescue(image, start..image.len(), hints)
+                .filter(|_| hints.constants.is_empty())
                 .or_else(|| believed.then(|| reading(stated, Some(&sb), image)))
         });
     readings
@@ -49,7 +51,8 @@ pub fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<For
 
 /// The volume as its files show it, if the super-block says otherwise.
 pub fn second_reading(minix: &Minix, image: &Image) -> Option<Format> {
-    let inferred = infer::geometry(image, minix.geometry.start..image.len(), &Hints::default());
+    let inferred = infer::geometry(image, minix.geometry.start..image.len(), &Hints::default())
+        .filter(|_| minix.geometry.constants.is_empty());
     Some(reading(
         inferred.filter(|inferred| *inferred != minix.geometry)?,
         None,
@@ -60,8 +63,9 @@ pub fn second_reading(minix: &Minix, image: &Image) -> Option<Format> {
 /// After an edit. A super-block that has become impossible leaves the volume as it was being read.
 pub fn again(minix: &Minix, old: &Format, image: &Image) -> Format {
     let head = image.bytes(old.sb_at, 32).unwrap_or_default();
-    let mut stated =
-        by_magic(&head).map(|(variant, order)| Geometry::stated(image, old.start, variant, order));
+    let mut stated = by_magic(&head)
+        .map(|(variant, order)| Geometry::stated(image, old.start, variant, order))
+        .filter_map(|(stated, sb)| Some((stated.with(old.constants)?, sb)));
     match stated.find(|(stated, _)| *stated == minix.geometry || has_root(*stated, image)) {
         Some((stated, sb)) => reading(stated, Some(&sb), image),
         None => reading(minix.geometry, None, image),

@@ -130,31 +130,19 @@ pub fn super_block(version: Version, order: Order) -> Layout {
 
 const ZONE: Field = Field::new("zone", 4, Address, "Where the data lies: 7 direct addresses, then a single, a double and, from version 2 on, a triple indirect one. A device keeps its number in the first.").also("addr");
 
-pub fn inode1(order: Order) -> Layout {
-    Layout::pack(
-        "i_",
-        order,
-        4,
-        32,
-        [
+/// An inode of `len` bytes, with `zones` addresses.
+pub fn inode(version: Version, order: Order, len: usize, zones: usize) -> Option<Layout> {
+    let fields = match version {
+        Version::One => vec![
             MODE,
             UID,
             SIZE,
             MTIME.also("time modtime"),
             GID.wide(1),
             NLINK.wide(1),
-            ZONE.wide(2).times(9),
+            ZONE.wide(2).times(zones),
         ],
-    )
-}
-
-pub fn inode2(order: Order) -> Layout {
-    Layout::pack(
-        "i_",
-        order,
-        4,
-        64,
-        [
+        _ => vec![
             MODE,
             NLINK,
             UID,
@@ -163,7 +151,8 @@ pub fn inode2(order: Order) -> Layout {
             ATIME,
             MTIME,
             CTIME,
-            ZONE.times(10),
+            ZONE.times(zones),
         ],
-    )
+    };
+    Layout::try_pack("i_", order, 4, len, fields)
 }

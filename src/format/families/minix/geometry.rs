@@ -3,7 +3,7 @@
 use super::{SUPER_AT, fields};
 use crate::base::Result;
 use crate::disk::{Image, Offset};
-use crate::format::{Format, Hints};
+use crate::format::{Constant, Constants, Format, Hints};
 use crate::layout::{Order, Record};
 use std::ops::Range;
 
@@ -98,6 +98,7 @@ impl Variant {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Geometry {
     pub variant: &'static Variant,
+    pub constants: Constants,
     pub order: Order,
     pub start: Offset,
     pub block_size: u64,
@@ -111,6 +112,7 @@ pub struct Geometry {
 impl Geometry {
     pub fn as_mkfs(
         variant: &'static Variant,
+        constants: Constants,
         order: Order,
         start: Offset,
         block_size: u64,
@@ -119,7 +121,14 @@ impl Geometry {
     ) -> Geometry {
         let bits = 8 * block_size;
         let imap_blocks = (ninodes + 1).div_ceil(bits);
-        let others = 2 + imap_blocks + ninodes.div_ceil(block_size / variant.inode_len());
+        let others = 2
+            + imap_blocks
+            + ninodes.div_ceil(
+                block_size
+                    / constants
+                        .get(Constant::DinodeSize)
+                        .unwrap_or(variant.inode_len()),
+            );
         // Linux's map has bits for the data alone. MINIX 3's fsck wants one for every zone.
         let zmap_blocks = match block_size >= MINIX_3_BLOCK {
             true => zones.div_ceil(bits),
@@ -127,6 +136,7 @@ impl Geometry {
         };
         Geometry {
             variant,
+            constants,
             order,
             start,
             block_size,
@@ -154,9 +164,10 @@ impl Geometry {
             layout,
             at,
         };
-        let three = variant.version == Version::Three;
+        let (three, constants) = (variant.version == Version::Three, Constants::default());
         let mut geometry = Geometry {
             variant,
+            constants,
             order,
             start,
             block_size: if three { sb.get("blocksize") } else { 1024 },
@@ -226,16 +237,14 @@ impl Geometry {
 
     pub fn inodes(&self) -> Range<u64> {
         self.zone_map().end
-            ..self.zone_map().end
-                + self
-                    .ninodes
-                    .div_ceil(self.block_size / self.variant.inode_len())
+            ..self.zone_map().end + self.ninodes.div_ceil(self.block_size / self.inode_len())
     }
 
     /// Whether the maps have a bit for everything, and all that comes before the data is in the image.
     pub fn is_sane(&self, image: &Image) -> bool {
         let bits = 8 * self.block_size;
-        self.variant.block_sizes().contains(&self.block_size)
+        (self.variant.block_sizes().contains(&self.block_size)
+            || self.constants.get(Constant::Bsize).is_some())
             && (1..self.imap_blocks * bits).contains(&self.ninodes)
             && self.ninodes
                 < if self.variant.version == Version::Three {

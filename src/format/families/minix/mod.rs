@@ -7,6 +7,7 @@
 //!
 //! A zone is 2^n blocks. We know only those in which it is one block, as no other has been seen.
 
+mod constants;
 mod detect;
 mod fields;
 mod geometry;
@@ -20,8 +21,8 @@ use crate::disk::Image;
 use crate::fault::Severity;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
 use crate::format::{
-    Allocator, BlockMap, DialectName, DirFormat, Family, FamilyRef, FileType, Format, Hints,
-    InodeCodec, Recipe,
+    Allocator, BlockMap, Constant, Constants, DialectName, DirFormat, Family, FamilyRef, FileType,
+    Fit, Format, Hints, InodeCodec, Recipe,
 };
 use crate::layout::{Block, Ino, Order};
 use geometry::{Geometry, VARIANTS, Variant, Version};
@@ -43,11 +44,8 @@ impl Geometry {
             (10, FileType::Symlink),
             (12, FileType::Socket),
         ]);
-        let layout = match self.variant.version {
-            Version::One => fields::inode1(self.order),
-            _ => fields::inode2(self.order),
-        };
-        let mut codec = InodeCodec::new(layout, TYPES);
+        // `with` lets no constants through under which a part cannot be built.
+        let mut codec = InodeCodec::new(self.inode_layout().unwrap_or_default(), TYPES);
         (codec.freed_by_map, codec.sized_devices) = (true, true);
         // Names of 30 bytes are Linux's own. Where MINIX may use the volume, its lower limit holds.
         codec.max_links = match (self.variant.version, self.variant.name_len) {
@@ -95,17 +93,22 @@ impl Geometry {
                 name,
                 sign: Some("the magic number says so"),
             }),
-            root: Ino(1),
+            root: Ino(self.constants.or(Constant::Rootino, 1) as u32),
+            constants: self.constants,
             inodes: 1..self.ninodes as u32 + 1,
             sb: fields::super_block(variant.version, order),
             sb_at: start + SUPER_AT,
             inode: self.inode_codec(),
-            dir: variant.dir(order),
-
-            map: match variant.version {
-                Version::One => BlockMap::tree([7, 1, 1, 0], order, 2),
-                _ => BlockMap::tree([7, 1, 1, 1], order, 4),
-            },
+            dir: self.dir().unwrap_or_default(),
+            map: BlockMap::tree(
+                self.depths().0,
+                order,
+                if variant.version == Version::One {
+                    2
+                } else {
+                    4
+                },
+            ),
             family: FamilyRef::new(Minix {
                 geometry: self,
                 maps: self.maps(),
@@ -138,6 +141,8 @@ pub const DRIVER: Driver = Driver {
     dialects,
     probe: detect::probe,
     rescue: detect::rescue,
+    constants: constants::CONSTANTS,
+    seeds: constants::seeds,
     distances,
     make,
     demo,
@@ -183,7 +188,23 @@ fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             variant.block_sizes()
         );
     }
-    let (zones, per_block) = (recipe.bytes / block_size, block_size / variant.inode_len());
+    let Some(sized) = Geometry::as_mkfs(
+        variant,
+        Constants::default(),
+        Order::Little,
+        0,
+        block_size,
+        0,
+        0,
+    )
+    .with(recipe.constants) else {
+        refuse!(
+            Unsupported,
+            "under those constants, {name}'s inode or directory entry does not fit its room"
+        );
+    };
+    let block_size = sized.block_size;
+    let (zones, per_block) = (recipe.bytes / block_size, block_size / sized.inode_len());
     // The super-block has 16 bits for the first zone of data, which must come after them all.
     let most = if variant.version == Version::Three {
         32768 * per_block
@@ -195,6 +216,7 @@ fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
         .unwrap_or((zones / 3).max(1).next_multiple_of(per_block).min(most));
     let geometry = Geometry::as_mkfs(
         variant,
+        recipe.constants,
         Order::Little,
         0,
         block_size,
@@ -245,13 +267,35 @@ impl Family for Minix {
         Some(detect::again(self, old, image))
     }
 
+    fn has_constants(&self) -> bool {
+        true
+    }
+
+    fn changes(&self, format: &Format, _: &Image, fit: &Fit) -> Vec<Constants> {
+        self.geometry.implicated(format, fit)
+    }
+
+    fn with_constants(&self, _: &Format, image: &Image, constants: Constants) -> Option<Format> {
+        Some(
+            self.geometry
+                .with(constants)
+                .filter(|it| it.is_sane(image))?
+                .format(self.max_size),
+        )
+    }
+
+    fn complete_hints(&self, hints: Hints) -> Hints {
+        Hints {
+            order: None,
+            block_size: None,
+            ..hints
+        }
+    }
+
     fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
         let geometry = &self.geometry;
         vec![
-            (
-                "names",
-                format!("up to {} bytes", geometry.variant.name_len),
-            ),
+            ("names", format!("up to {} bytes", format.dir.max_name)),
             (
                 "free space",
                 format!(

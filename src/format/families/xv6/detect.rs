@@ -1,5 +1,6 @@
 //! Knowing xv6 by its super-block, and finding its parts without one.
 
+use super::constants::{self, Changes};
 use super::fields::DINODE_LEN;
 use super::geometry::{BLOCK_SIZES, Generation, Geometry};
 use super::habits::{self, Habits};
@@ -7,7 +8,7 @@ use super::log::{self, Header};
 use super::{ID, ROOTINO, Xv6};
 use crate::disk::{Image, Offset};
 use crate::format::probe::{inode_scan, suits};
-use crate::format::{DirFormat, Evidence, Format, Hints};
+use crate::format::{Constant, DirFormat, Doubt, Evidence, Format, Hints};
 use crate::layout::Order;
 use std::ops::Range;
 
@@ -22,20 +23,29 @@ enum Source {
 
 fn wanted(hints: &Hints) -> impl Iterator<Item = u64> {
     let allowed = hints.allows(ID, ID);
-    BLOCK_SIZES
-        .into_iter()
-        .filter(move |&size| allowed && hints.block_size.is_none_or(|named| named == size))
+    BLOCK_SIZES.into_iter().filter(move |&size| {
+        allowed
+            && hints
+                .constants
+                .get(Constant::Bsize)
+                .or(hints.block_size)
+                .is_none_or(|named| named == size)
+            && Changes(hints.constants).fit(size)
+    })
 }
 
 fn has_root(geometry: Geometry, image: &Image) -> bool {
-    inode_scan::has_root(
-        &geometry.format(Habits::default(), Header::default()),
-        image,
-    )
+    let habits = Habits {
+        dotless: geometry.generation == Generation::NoLog,
+        ..Habits::default()
+    };
+    inode_scan::has_root(&geometry.format(habits, Header::default()), image)
 }
 
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-    let stated = wanted(hints).map(|block_size| Geometry::stated(image, start, block_size, None));
+    let stated = wanted(hints).map(|block_size| {
+        Geometry::stated(image, start, block_size, Changes(hints.constants), None)
+    });
     let readings = stated
         .filter(|stated| stated.is_sane(image))
         .filter_map(|stated| {
@@ -49,9 +59,7 @@ pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
             {
                 Some(inferred) => first_reading(inferred, Source::Files, image, hints),
                 None => first_reading(stated, Source::SuperBlock, image, hints).filter(|format| {
-                    format.evidence.confirmed
-                        || stated.generation == Generation::Magic
-                        || stated.adds_up()
+                    format.evidence.confirmed || stated.generation.has_magic() || stated.adds_up()
                 }),
             }
         });
@@ -67,16 +75,27 @@ pub fn rescue(image: &Image, extent: Range<Offset>, hints: &Hints) -> Option<For
 /// The volume as its files show it, if the super-block says otherwise.
 pub fn second_reading(xv6: &Xv6, image: &Image) -> Option<Format> {
     let Geometry {
-        start, block_size, ..
+        start,
+        block_size,
+        changes,
+        ..
     } = xv6.geometry;
-    let inferred = infer(image, start..image.len(), block_size, &Hints::default())
-        .filter(|inferred| *inferred != xv6.geometry)?;
+    let inferred = infer(
+        image,
+        start..image.len(),
+        block_size,
+        &Hints {
+            constants: changes.0,
+            ..Hints::default()
+        },
+    )
+    .filter(|inferred| *inferred != xv6.geometry)?;
     Some(reading(inferred, Source::Files, (xv6.habits, true), image))
 }
 
 /// After an edit. A super-block that has become impossible leaves the volume as it was being read.
 pub fn again(xv6: &Xv6, old: &Format, image: &Image) -> Format {
-    let stated = Geometry::stated(image, old.start, old.block_size, None);
+    let stated = Geometry::stated(image, old.start, old.block_size, xv6.geometry.changes, None);
     let unchanged = stated == xv6.geometry;
     if unchanged || stated.is_sane(image) && has_root(stated, image) {
         reading(stated, Source::SuperBlock, (xv6.habits, true), image)
@@ -103,8 +122,11 @@ fn reading(
 ) -> Format {
     let stated = source == Source::SuperBlock;
     let mut evidence = Evidence::default();
-    if geometry.generation == Generation::Magic {
-        let test = "the magic number is 0x10203040, in a sound super-block";
+    if geometry.generation.has_magic() {
+        let test = format!(
+            "the magic number is {:#x}, in a sound super-block",
+            geometry.changes.magic()
+        );
         evidence.weigh(stated, 6, test);
     }
     evidence.weigh(stated, 4, "the super-block leaves room for each part");
@@ -119,14 +141,28 @@ fn reading(
     let bad_superblock = (!stated).then(|| format!(
 "the super-block does not describe this volume; the root and the bitmap show {} blocks, with {} inodes from block {}, the bitmap in block {} and a log of {} blocks{guess}", geometry.size, geometry.ninodes, geometry.inodestart, geometry.bmapstart, geometry.nlog
 ));
-    inode_scan::with_evidence(
+    let format = inode_scan::with_evidence(
         Format {
             bad_superblock,
             ..geometry.format(habits, Header::read(&geometry, image))
         },
         image,
         evidence,
-    )
+    );
+    let doubt = if !stated && constants::is_rearranged(&geometry, image) {
+        "the super-block has this volume's numbers in an order of its own"
+    } else if !format.evidence.confirmed && geometry.changes.0.is_empty() {
+        "the super-block is xv6's, but no directory is found where its inodes should be"
+    } else {
+        return format;
+    };
+    let doubt = Doubt::Layout(format!(
+        "{doubt}; if the kernel's fs.h was changed, name it with --header"
+    ));
+    Format {
+        doubt: Some(doubt),
+        ..format
+    }
 }
 
 /// Where the inodes start, and the root's first block. The log may hold a copy of the root's inode,
@@ -152,8 +188,10 @@ fn find_root(image: &Image, start: Offset, block_size: u64) -> Option<(u64, u64)
 
 /// The geometry that the volume's own bytes allow. Of the super-block, whatever fits them is kept.
 fn infer(image: &Image, extent: Range<Offset>, block_size: u64, hints: &Hints) -> Option<Geometry> {
-    let start = extent.start;
-    let (inodestart, root_block) = find_root(image, start, block_size)?;
+    let (start, changes) = (extent.start, Changes::default());
+    // Only the usual inode can be found without a super-block.
+    let (inodestart, root_block) =
+        find_root(image, start, block_size).filter(|_| hints.constants.is_empty())?;
     // The bitmap begins with the bits of all that lies before it, which no block of inodes does.
     let is_bitmap = |&block: &u64| {
         let bytes = image
@@ -164,13 +202,19 @@ fn infer(image: &Image, extent: Range<Offset>, block_size: u64, hints: &Hints) -
     let bmapstart =
         (inodestart + 1..root_block.min(inodestart + MAX_INODE_BLOCKS + 1)).find(is_bitmap)?;
 
-    let seven = Geometry::stated(image, start, block_size, Some(Generation::SevenFields));
+    let seven = Geometry::stated(
+        image,
+        start,
+        block_size,
+        changes,
+        Some(Generation::SevenFields),
+    );
     let named = hints.dialect.as_deref().and_then(Generation::named);
     let generation = named
         .filter(|named| named.has_starts() == (inodestart > 2))
         .unwrap_or(match inodestart {
             2 => Generation::FourFields,
-            _ if Geometry::stated(image, start, block_size, None).generation
+            _ if Geometry::stated(image, start, block_size, changes, None).generation
                 == Generation::Magic =>
             {
                 Generation::Magic
@@ -183,7 +227,7 @@ fn infer(image: &Image, extent: Range<Offset>, block_size: u64, hints: &Hints) -
             }
             _ => Generation::Magic,
         });
-    let stated = Geometry::stated(image, start, block_size, Some(generation));
+    let stated = Geometry::stated(image, start, block_size, changes, Some(generation));
 
     let per_block = block_size / DINODE_LEN;
     let fits = |ninodes: &u64| *ninodes >= 2 && inodestart + ninodes / per_block + 1 == bmapstart;
@@ -194,7 +238,16 @@ fn infer(image: &Image, extent: Range<Offset>, block_size: u64, hints: &Hints) -
 
     let present =
         ((extent.end - start) / block_size).min((root_block - bmapstart) * 8 * block_size - 1);
-    let with = |size, nlog| Geometry::as_mkfs(generation, start, block_size, size, ninodes, nlog);
+    let with = |size, nlog| {
+        Geometry::as_mkfs(
+            (generation, changes),
+            start,
+            block_size,
+            size,
+            ninodes,
+            nlog,
+        )
+    };
     let summed = stated.nblocks
         + with(
             present,
@@ -218,7 +271,7 @@ fn infer(image: &Image, extent: Range<Offset>, block_size: u64, hints: &Hints) -
     };
     let geometry = match generation {
         Generation::SevenFields | Generation::Magic => with(size, inodestart - 2),
-        Generation::ThreeFields => with(size, 0),
+        Generation::ThreeFields | Generation::NoLog => with(size, 0),
         Generation::FourFields => with_log_at_end(with(size, 0), &stated, image),
     };
     geometry.is_sane(image).then_some(geometry)
@@ -256,7 +309,7 @@ fn with_log_at_end(plain: Geometry, stated: &Geometry, image: &Image) -> Geometr
             ..plain
         },
         nlog => Geometry::as_mkfs(
-            plain.generation,
+            plain.kind(),
             plain.start,
             plain.block_size,
             plain.size,

@@ -1,7 +1,7 @@
 //! The structures of kernel/fs.h.
 
 use super::geometry::Generation;
-use crate::format::inode::fields::{NLINK, SIZE};
+use crate::format::inode::fields::{GID, NLINK, SIZE, UID};
 use crate::layout::FieldKind::{Address, Block, Choice, Hex, Number, UsedMap};
 use crate::layout::{Field, Layout, Order};
 
@@ -54,6 +54,7 @@ pub fn super_block(generation: Generation, block_size: u64) -> Layout {
         Generation::FourFields => &SUPER_BLOCK[1..5],
         Generation::SevenFields => &SUPER_BLOCK[1..],
         Generation::Magic => &SUPER_BLOCK[..],
+        Generation::NoLog => &[&SUPER_BLOCK[..4], &SUPER_BLOCK[6..]].concat(),
     };
     Layout::pack(
         "",
@@ -64,20 +65,53 @@ pub fn super_block(generation: Generation, block_size: u64) -> Layout {
     )
 }
 
-pub fn inode(double: bool) -> Layout {
-    let addrs = if double {
-        "Where the data lies: 11 direct addresses, an indirect one and a double indirect one."
-    } else {
-        "Where the data lies: 12 direct addresses and an indirect one."
+pub const TYPE: Field = Field::new(
+    "type",
+    2,
+    Choice(TYPES),
+    "What the file is. 0 means that the inode is free. There are no permissions.",
+)
+.also("mode");
+pub const MAJOR: Field = Field::new(
+    "major",
+    2,
+    Number,
+    "For a device, its driver's place in devsw[].",
+);
+pub const MINOR: Field = Field::new(
+    "minor",
+    2,
+    Number,
+    "For a device, a number that is kept and not used.",
+);
+pub const LINKS: Field = NLINK
+    .means("How many directory entries name this inode. A directory's own \".\" is not counted.");
+pub const LENGTH: Field = SIZE.means("The file's length in bytes. It has every block up to there.");
+
+pub fn addrs(depths: crate::format::Depths) -> Field {
+    let meaning = match depths.0 {
+        [12, 1, 0, 0] => "Where the data lies: 12 direct addresses and an indirect one.",
+        [11, 1, 1, 0] => {
+            "Where the data lies: 11 direct addresses, an indirect one and a double indirect one."
+        }
+        _ => {
+            "Where the data lies: the direct addresses, and then the indirect ones. `info` says how many."
+        }
     };
-    Layout::pack("", Order::Little, 4, DINODE_LEN as usize, [
-Field::new("type", 2, Choice(TYPES), "What the file is. 0 means that the inode is free. There are no permissions.").also("mode"),
-Field::new("major", 2, Number, "For a device, its driver's place in devsw[]."),
-Field::new("minor", 2, Number, "For a device, a number that is kept and not used."),
-NLINK.means("How many directory entries name this inode. A directory's own \".\" is not counted."),
-SIZE.means("The file's length in bytes. It has every block up to there."),
-Field::new("addrs", 4, Address, addrs).times(13).also("addr"),
-])
+    Field::new("addrs", 4, Address, meaning)
+        .times(depths.len())
+        .also("addr")
+}
+
+/// The fields that are recognised in a header's inode.
+pub fn known_members(depths: crate::format::Depths) -> Layout {
+    Layout::pack(
+        "",
+        Order::Little,
+        4,
+        2048,
+        [TYPE, MAJOR, MINOR, LINKS, LENGTH, UID, GID, addrs(depths)],
+    )
 }
 
 /// The log's header, with a number for each of `room` blocks.

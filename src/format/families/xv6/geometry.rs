@@ -1,10 +1,10 @@
 //! The four super-blocks, as one set of numbers.
 
-use super::FSMAGIC;
-use super::fields::{self, DINODE_LEN};
+use super::constants::Changes;
+use super::fields;
 use crate::base::Result;
 use crate::disk::{Image, Offset};
-use crate::layout::Order;
+use crate::layout::{Layout, Order};
 use std::ops::Range;
 
 /// The usual ones first.
@@ -22,14 +22,17 @@ pub enum Generation {
     SevenFields,
     /// RISC-V: a magic number, then the seven.
     Magic,
+    /// uCore: the magic number, and no log.
+    NoLog,
 }
 
 impl Generation {
-    pub const ALL: [Generation; 4] = [
+    pub const ALL: [Generation; 5] = [
         Generation::Magic,
         Generation::SevenFields,
         Generation::FourFields,
         Generation::ThreeFields,
+        Generation::NoLog,
     ];
 
     /// Its name for `--dialect`, and for people.
@@ -39,6 +42,7 @@ impl Generation {
             Generation::FourFields => ("x86-2014", "x86, 2011 to 2015"),
             Generation::SevenFields => ("x86", "x86, from 2015"),
             Generation::Magic => ("riscv", "RISC-V"),
+            Generation::NoLog => ("ucore", "uCore"),
         }
     }
 
@@ -54,18 +58,38 @@ impl Generation {
             Generation::FourFields => "the super-block has four fields",
             Generation::SevenFields => "the super-block has seven fields",
             Generation::Magic => "the super-block has the magic number",
+            Generation::NoLog => "the super-block has the magic number, and no log",
         }
     }
 
     /// Whether the log comes before the inodes, and the super-block says where each part starts.
     pub fn has_starts(self) -> bool {
-        matches!(self, Generation::SevenFields | Generation::Magic)
+        !matches!(self, Generation::ThreeFields | Generation::FourFields)
+    }
+
+    pub fn has_magic(self) -> bool {
+        matches!(self, Generation::Magic | Generation::NoLog)
+    }
+
+    /// The generation whose fields a header's super-block has.
+    pub fn declared(changes: Changes) -> Option<Generation> {
+        let superblock = changes.superblock()?;
+        Some(
+            match ["magic", "nlog", "inodestart"].map(|name| superblock.member(name).is_some()) {
+                [true, true, _] => Generation::Magic,
+                [true, false, _] => Generation::NoLog,
+                [false, _, true] => Generation::SevenFields,
+                [false, true, false] => Generation::FourFields,
+                [false, false, false] => Generation::ThreeFields,
+            },
+        )
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Geometry {
     pub generation: Generation,
+    pub changes: Changes,
     pub start: Offset,
     pub block_size: u64,
     pub size: u64,
@@ -80,7 +104,7 @@ pub struct Geometry {
 impl Geometry {
     /// As mkfs lays a volume out. The inodes and the bitmap may each get a block to spare.
     pub fn as_mkfs(
-        generation: Generation,
+        (generation, changes): (Generation, Changes),
         start: Offset,
         block_size: u64,
         size: u64,
@@ -92,12 +116,13 @@ impl Geometry {
         } else {
             (size.saturating_sub(nlog), 2)
         };
-        let bmapstart = inodestart + ninodes / (block_size / DINODE_LEN) + 1;
+        let bmapstart = inodestart + ninodes / (block_size / changes.inode_len()).max(1) + 1;
         let first_data = bmapstart + size / (8 * block_size) + 1;
         let nblocks =
             size.saturating_sub(first_data + if generation.has_starts() { 0 } else { nlog });
         Geometry {
             generation,
+            changes,
             start,
             block_size,
             size,
@@ -115,45 +140,66 @@ impl Geometry {
         image: &Image,
         start: Offset,
         block_size: u64,
+        changes: Changes,
         generation: Option<Generation>,
     ) -> Geometry {
-        let bytes = image
-            .bytes(start + block_size, LONGEST)
-            .unwrap_or(vec![0; LONGEST]);
+        let len = changes.superblock().map_or(0, |it| it.size).max(LONGEST);
+        let bytes = image.bytes(start + block_size, len).unwrap_or(vec![0; len]);
         let word = |n: usize| Order::Little.get(&bytes[4 * n..][..4]);
-        let generation =
-            generation.unwrap_or(match (word(0), word(3), word(4) | word(5) | word(6)) {
-                (FSMAGIC, ..) => Generation::Magic,
+        let generation = Generation::declared(changes).or(generation).unwrap_or(
+            match (
+                word(0) == changes.magic(),
+                word(3),
+                word(4) | word(5) | word(6),
+            ) {
+                (true, ..) if word(4) == 2 && word(5) > 2 && word(6) | word(7) == 0 => {
+                    Generation::NoLog
+                }
+                (true, ..) => Generation::Magic,
                 (_, 0, 0) => Generation::ThreeFields,
                 (_, _, 0) => Generation::FourFields,
                 _ => Generation::SevenFields,
-            });
-        let field = |n: usize| word(n + usize::from(generation == Generation::Magic));
-        let nlog = if generation == Generation::ThreeFields {
-            0
-        } else {
-            field(3)
-        };
-        let implied = Geometry {
-            nblocks: field(1),
-            ..Geometry::as_mkfs(generation, start, block_size, field(0), field(2), nlog)
-        };
-        if !generation.has_starts() {
-            return implied;
-        }
+            },
+        );
+        let layout = super_layout(generation, changes, block_size);
+        let field = |name| layout.field(name).map(|_| layout.slot(name).get(&bytes));
+        let [size, ninodes, nlog] =
+            ["size", "ninodes", "nlog"].map(|name| field(name).unwrap_or(0) & 0xffff_ffff);
+        let implied = Geometry::as_mkfs(
+            (generation, changes),
+            start,
+            block_size,
+            size,
+            ninodes,
+            nlog,
+        );
+        let or = |name, implied| field(name).map_or(implied, |stated| stated & 0xffff_ffff);
         Geometry {
-            logstart: field(4),
-            inodestart: field(5),
-            bmapstart: field(6),
+            nblocks: or("nblocks", implied.nblocks),
+            logstart: or("logstart", implied.logstart),
+            inodestart: or("inodestart", implied.inodestart),
+            bmapstart: or("bmapstart", implied.bmapstart),
             ..implied
         }
     }
 
+    pub fn super_layout(&self) -> Layout {
+        super_layout(self.generation, self.changes, self.block_size)
+    }
+
+    pub fn kind(&self) -> (Generation, Changes) {
+        (self.generation, self.changes)
+    }
+
     pub fn write(&self, image: &mut Image) -> Result<()> {
-        let layout = fields::super_block(self.generation, self.block_size);
-        let mut bytes = [0; LONGEST];
+        let layout = self.super_layout();
+        // A header's own fields are kept.
+        let mut bytes = match self.changes.superblock() {
+            Some(declared) => image.bytes(self.start + self.block_size, declared.size)?,
+            None => vec![0; LONGEST],
+        };
         for (name, value) in [
-            ("magic", FSMAGIC),
+            ("magic", self.changes.magic()),
             ("size", self.size),
             ("nblocks", self.nblocks),
             ("ninodes", self.ninodes),
@@ -172,7 +218,11 @@ impl Geometry {
     }
 
     pub fn inodes(&self) -> Range<u64> {
-        self.inodestart..self.inodestart + self.ninodes.div_ceil(self.block_size / DINODE_LEN)
+        self.inodestart
+            ..self.inodestart
+                + self
+                    .ninodes
+                    .div_ceil((self.block_size / self.changes.inode_len()).max(1))
     }
 
     pub fn bitmap(&self) -> Range<u64> {
@@ -204,7 +254,7 @@ impl Geometry {
     pub fn adds_up(&self) -> bool {
         *self
             == Geometry::as_mkfs(
-                self.generation,
+                self.kind(),
                 self.start,
                 self.block_size,
                 self.size,
@@ -212,4 +262,17 @@ impl Geometry {
                 self.nlog,
             )
     }
+}
+
+fn super_layout(generation: Generation, changes: Changes, block_size: u64) -> Layout {
+    let declared = changes.superblock().and_then(|it| {
+        it.fit(
+            &fields::super_block(Generation::Magic, block_size),
+            block_size as usize,
+        )
+    });
+    declared.map_or_else(
+        || fields::super_block(generation, block_size),
+        |fitted| fitted.named,
+    )
 }

@@ -1,10 +1,10 @@
 //! What the file-system lab changes. Nothing records it, so it is read from the files.
 
-use super::geometry::Geometry;
+use super::geometry::{Generation, Geometry};
 use super::{LAB, log};
 use crate::disk::Image;
 use crate::format::probe::inode_scan;
-use crate::format::{FileType, Format, Inode};
+use crate::format::{FileType, Format, Inode, LinkForm};
 use crate::layout::Block;
 
 #[derive(Clone, Copy, Default)]
@@ -15,8 +15,11 @@ pub struct Habits {
     pub settled: bool,
     /// Whether the user has.
     pub named: bool,
-    /// Whether type 4 is a symbolic link.
-    pub symlinks: bool,
+    /// The form of a symbolic link, if type 4 is one.
+    pub links: Option<LinkForm>,
+    /// uCore: whether inodes have no link count, and whether directories have no dots.
+    pub uncounted: bool,
+    pub dotless: bool,
 }
 
 /// Whether `block` begins with `count` addresses, and holds nothing else.
@@ -61,46 +64,63 @@ fn vote(format: &Format, image: &Image, inode: &Inode) -> Option<bool> {
 }
 
 /// A link holds one short path. A file whose type has been damaged seldom does.
-fn is_link(format: &Format, image: &Image, inode: &Inode) -> bool {
+fn link_form(format: &Format, image: &Image, inode: &Inode) -> Option<LinkForm> {
+    if inode.kind != FileType::Symlink
+        || inode.size > 260
+        || !format.is_data(format.first_block(inode), 1)
+    {
+        return None;
+    }
     let bytes = image
         .bytes(
             format.block_at(format.first_block(&inode)),
             inode.size.min(format.block_size),
         )
         .unwrap_or_default();
-    // Some put its length first, and some store a whole buffer.
-    let path = |bytes: &[u8]| {
-        let path = crate::base::text::until_nul(bytes);
-        !path.is_empty() && path.iter().all(u8::is_ascii_graphic)
-    };
-    inode.kind == FileType::Symlink
-        && inode.size <= 260
-        && format.is_data(format.first_block(&inode), 1)
-        && (path(&bytes) || bytes.get(1..4) == Some(&[0; 3]) && path(&bytes[4..]))
+    let (form, target) = LinkForm::of(&bytes);
+    (!target.is_empty() && target.iter().all(u8::is_ascii_graphic)).then_some(form)
 }
 
 /// The habits of a volume, and whether its files agree with the dialect that the user named.
 pub fn learn(geometry: Geometry, image: &Image, dialect: Option<&str>) -> (Habits, bool) {
     let format = geometry.format(
         Habits {
-            symlinks: true,
+            links: Some(LinkForm::TERMINATED),
             ..Habits::default()
         },
         log::Header::default(),
     );
-    let (mut votes, mut symlinks) = ([0u32; 2], false);
+    let is_stated = geometry.changes.states_depths();
+    let (mut votes, mut forms) = ([0u32; 2], Vec::new());
     for inode in inode_scan::in_use(&format, image) {
-        if let Some(double) = vote(&format, image, &inode) {
+        if let Some(double) = (!is_stated).then(|| vote(&format, image, &inode)).flatten() {
             votes[usize::from(double)] += 1;
         }
-        symlinks = symlinks || is_link(&format, image, &inode);
+        if forms.len() < 64 {
+            forms.extend(link_form(&format, image, &inode));
+        }
     }
-    let double = dialect.map_or(votes[1] > votes[0], |id| id == LAB);
+    let double = !is_stated && dialect.map_or(votes[1] > votes[0], |id| id == LAB);
+    let commonest = forms
+        .iter()
+        .max_by_key(|&form| forms.iter().filter(|&other| other == form).count());
+    let has_links = double
+        || geometry
+            .changes
+            .0
+            .header
+            .is_some_and(|header| header.has_symlinks);
+    let root = format.read_inode(image, format.root).unwrap_or_default();
+    let is_ucore = geometry.generation == Generation::NoLog;
     let habits = Habits {
         double,
-        settled: dialect.is_some() || votes != [0, 0],
+        settled: is_stated || dialect.is_some() || votes != [0, 0],
         named: dialect.is_some(),
-        symlinks: symlinks || double,
+        links: commonest
+            .copied()
+            .or(has_links.then_some(LinkForm::TERMINATED)),
+        uncounted: is_ucore && root.nlink == 0,
+        dotless: is_ucore && crate::format::probe::dots_of(&format, image, &root) == [None, None],
     };
     (
         habits,

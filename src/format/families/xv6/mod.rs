@@ -8,6 +8,7 @@
 //! The kernel never writes the super-block. Students change its constants, so they are believed
 //! wherever they leave room for each part. Before 2015 the log lay at the end, or there was none.
 
+mod constants;
 mod detect;
 pub mod fields;
 mod geometry;
@@ -20,12 +21,12 @@ use super::Driver;
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
 use crate::format::alloc::bitmap::{Bitmap, Maps};
-use crate::format::inode::device::DeviceStyle;
 use crate::format::{
-    Allocator, BlockMap, DialectName, DirFormat, Family, FamilyRef, FileType, Format, InodeCodec,
-    ModeStyle, Quirks, Recipe,
+    Allocator, BlockMap, Constant, Constants, DialectName, DirFormat, Family, FamilyRef, Fit,
+    Format, Hints, LinkForm, Quirks, Recipe,
 };
 use crate::layout::{Ino, Order};
+use constants::Changes;
 use geometry::{Generation, Geometry};
 use habits::Habits;
 
@@ -41,18 +42,6 @@ pub struct Xv6 {
     habits: Habits,
     maps: Maps,
     header: log::Header,
-}
-
-fn inode_codec(habits: Habits) -> InodeCodec {
-    let mut types = [FileType::Invalid; 16];
-    types[1..4].copy_from_slice(&[FileType::Dir, FileType::File, FileType::Char]);
-    if habits.symlinks {
-        types[4] = FileType::Symlink;
-    }
-    let mut codec = InodeCodec::new(fields::inode(habits.double), types);
-    codec.terminated_links = true;
-    (codec.style, codec.device) = (ModeStyle::TypeOnly, DeviceStyle::Fields);
-    codec
 }
 
 impl Geometry {
@@ -89,33 +78,29 @@ impl Geometry {
                 sign: (!habits.named).then_some(sign),
             }),
             size: self.size,
-            root: ROOTINO,
+            root: Ino(self.changes.0.or(Constant::Rootino, ROOTINO.0 as usize) as u32),
+            constants: self.changes.0,
             // A directory entry has 16 bits for the i-number.
             inodes: 0..self.ninodes.min(1 << 16) as u32,
-            sb: fields::super_block(generation, block_size),
+            sb: self.super_layout(),
             sb_at: start + block_size,
-            inode: inode_codec(habits),
+            // No reading is made under constants that do not fit.
+            inode: self.changes.inode_codec(habits).unwrap_or_default(),
 
             dir: DirFormat {
-                dots_in_order: true,
+                dots_in_order: !habits.dotless,
+                dotless: habits.dotless,
                 padded_dirs: true,
                 uncounted_dot: true,
-                flat_dir_links: generation == Generation::ThreeFields,
+                // Courses that change the layout often teach mkfs to make directories, and not to count them.
+                flat_dir_links: generation == Generation::ThreeFields || !self.changes.0.is_empty(),
                 wipes_names: true,
-                ..DirFormat::fixed(order)
+                ..self.changes.dir().unwrap_or_default()
             },
             map: BlockMap {
                 solid_above: Some(0),
                 no_holes: true,
-                ..BlockMap::tree(
-                    if habits.double {
-                        [11, 1, 1, 0]
-                    } else {
-                        [12, 1, 0, 0]
-                    },
-                    order,
-                    4,
-                )
+                ..BlockMap::tree(self.changes.depths(habits).0, order, 4)
             },
             guards: Vec::from_iter((header.n > 0).then_some(log::PENDING)),
             quirks: Quirks {
@@ -138,6 +123,8 @@ pub const DRIVER: Driver = Driver {
     dialects,
     probe: detect::probe,
     rescue: detect::rescue,
+    constants: constants::CONSTANTS,
+    seeds: constants::seeds,
     distances,
     make,
     ..Driver::EMPTY
@@ -163,22 +150,27 @@ fn distances(sector: &[u8]) -> &'static [u64] {
 
 fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
     let dialect = recipe.dialect.as_deref();
-    let generation = dialect
-        .and_then(Generation::named)
+    let changes = Changes(recipe.constants);
+    let generation = Generation::declared(changes)
+        .or(dialect.and_then(Generation::named))
         .unwrap_or(Generation::Magic);
     let block_size = recipe
-        .block_size
-        .unwrap_or(if generation == Generation::Magic {
-            1024
-        } else {
-            512
-        });
+        .constants
+        .get(Constant::Bsize)
+        .or(recipe.block_size)
+        .unwrap_or(if generation.has_magic() { 1024 } else { 512 });
     if !geometry::BLOCK_SIZES.contains(&block_size)
         || recipe.order.is_some_and(|order| order != Order::Little)
     {
         refuse!(
             Unsupported,
             "xv6 is little-endian, with blocks of 512, 1024, 2048 or 4096 bytes"
+        );
+    }
+    if !changes.fit(block_size) {
+        refuse!(
+            Unsupported,
+            "under those constants, xv6's inode or directory entry does not fit its room"
         );
     }
     let size = recipe.bytes / block_size;
@@ -189,13 +181,13 @@ fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             "xv6 can have 2 to 65535 inodes, and fewer than 2^31 blocks"
         );
     }
-    let nlog = if generation == Generation::ThreeFields {
+    let nlog = if matches!(generation, Generation::ThreeFields | Generation::NoLog) {
         0
     } else {
         // With its header. Newer kernels fill all of that, whatever `nlog` says.
         log::LOGSIZE + 1
     };
-    let geometry = Geometry::as_mkfs(generation, 0, block_size, size, ninodes, nlog);
+    let geometry = Geometry::as_mkfs((generation, changes), 0, block_size, size, ninodes, nlog);
     if geometry.nblocks < 2 {
         refuse!(
             OutOfRange,
@@ -208,7 +200,9 @@ fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
     let format = geometry.format(
         Habits {
             double,
-            symlinks: double,
+            links: double.then_some(LinkForm::TERMINATED),
+            uncounted: generation == Generation::NoLog,
+            dotless: generation == Generation::NoLog,
             ..Habits::default()
         },
         log::Header::default(),
@@ -226,6 +220,42 @@ impl Family for Xv6 {
         Some(detect::again(self, old, image))
     }
 
+    fn has_constants(&self) -> bool {
+        true
+    }
+
+    fn changes(&self, format: &Format, _: &Image, fit: &Fit) -> Vec<Constants> {
+        self.geometry.changes.implicated(format, fit)
+    }
+
+    fn with_constants(
+        &self,
+        format: &Format,
+        image: &Image,
+        constants: Constants,
+    ) -> Option<Format> {
+        let geometry = Geometry {
+            changes: Changes(constants),
+            ..self.geometry
+        };
+        let habits = Habits {
+            double: false,
+            settled: true,
+            ..self.habits
+        };
+        (geometry.changes.fit(format.block_size) && geometry.is_sane(image))
+            .then(|| geometry.format(habits, log::Header::default()))
+    }
+
+    fn complete_hints(&self, hints: Hints) -> Hints {
+        Hints {
+            order: None,
+            block_size: None,
+            dialect: self.habits.double.then(|| LAB.into()),
+            ..hints
+        }
+    }
+
     fn facts(&self, format: &Format, _: &Image) -> Vec<(&'static str, String)> {
         let log = self.geometry.log();
         let assumed = if self.habits.settled {
@@ -233,10 +263,10 @@ impl Family for Xv6 {
         } else {
             ", assumed: no file has 12 blocks (see --dialect lab)"
         };
-        let addrs = if self.habits.double {
-            "11 direct, an indirect and a double indirect"
-        } else {
-            "12 direct and an indirect"
+        let addrs = match format.map.depths.0 {
+            [11, 1, 1, 0] => "11 direct, an indirect and a double indirect".into(),
+            [12, 1, 0, 0] => "12 direct and an indirect".into(),
+            _ => format.map.depths.in_words(),
         };
         vec![
             ("addresses", format!("{addrs}{assumed}")),

@@ -1,7 +1,7 @@
 //! Where the parts of an xv6 volume lie, and how the log is followed.
 
 use super::Xv6;
-use super::fields::{self, DINODE_LEN};
+use super::fields;
 use crate::base::text;
 use crate::disk::Offset;
 use crate::format::{FileType, Format, Lead, Place, Remark, Role, Shape, Structure};
@@ -40,11 +40,11 @@ impl Xv6 {
                 } else {
                     *field
                 };
-                one.at((n * DINODE_LEN) as usize + field.at)
+                one.at((n * format.inode.len()) as usize + field.at)
                     .from(first.number() + n)
             })
         };
-        (0..len / DINODE_LEN).flat_map(inode).collect()
+        (0..len / format.inode.len()).flat_map(inode).collect()
     }
 }
 
