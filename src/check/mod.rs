@@ -156,8 +156,12 @@ impl<P: Default> Checker<P> {
         if faults.any(Kind::concerns_files)
             && let Some(displaced) = format::displaced(&volume.format, &volume.image)
         {
+            let other = report
+                .hazard
+                .take()
+                .map_or(String::new(), |other| format!("; or else {other}"));
             report.hazard = Some(format!(
-                "{displaced}; read the disk again, or say where with --sector-order"
+                "{displaced}, which --sector-order can put right{other}"
             ));
         }
         Ok((faults, report))

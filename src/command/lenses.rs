@@ -4,6 +4,7 @@ use super::Opening;
 use crate::base::Result;
 use crate::disk::{Disk, Image, Lens, MAX_SLIPS, Offset, SECTOR, SectorOrder, Slip, UnixPcLabel};
 use crate::format::{self, Displaced, Doubt, Effort, Fit, Format, Located, Reach, orders};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// A slip is looked for on opening in any file up to this length. In a longer one, `check` looks.
@@ -68,11 +69,18 @@ impl Opening {
     pub(super) fn focus(&self, disk: &mut Disk) -> Result<Located> {
         // A wrong guess after an edit must not put the undo out of reach.
         let settled = self.sector_order.or(disk.written_order());
-        let mut view = self.look(disk, settled.unwrap_or_default(), Reach::Usual)?;
+        let mut view = self.look(disk, settled.unwrap_or_default())?;
         if settled.is_none() {
+            let slipped = self.without_slips(disk, &view)?;
             view = self.in_best_order(disk, view)?;
-            if view.lens.order.is_plain() {
-                view = self.without_slips(disk, view)?;
+            // Over a few tracks, a skew can pass for a slip.
+            let is_better = |(slipped, _): &(View, _)| {
+                slipped.fit(disk, Effort::Whole).score() > view.fit(disk, Effort::Whole).score()
+            };
+            if let Some((slipped, unsure)) = slipped.filter(is_better) {
+                disk.rescue_map = Arc::new(disk.rescue_map.doubting(unsure));
+                disk.barrier = Some("its dump has lost or gained a stretch; `save NEWFILE` writes a copy with the sectors back in place".into());
+                view = slipped;
             }
         }
         disk.lens = view.lens;
@@ -96,10 +104,10 @@ impl Opening {
             return Ok(best);
         }
         for order in suggested {
-            let other = self.look(disk, order, Reach::Glance)?;
+            let other = self.look(disk, order)?;
             let other_fit = other.fit(disk, Effort::Whole);
             if other.is_sound() && other_fit.score() > fit.score() {
-                (best, fit, tied) = (self.look(disk, order, Reach::Usual)?, other_fit, None);
+                (best, fit, tied) = (other, other_fit, None);
             } else if other_fit.score() == fit.score()
                 && !best.lens.order.is_plain()
                 && !reads_alike(disk, &best, &other, &fit)
@@ -112,7 +120,7 @@ impl Opening {
             || fit.failed() > 0 && !best.lens.order.is_plain();
         let searched = is_suspect.then(|| orders::search(&file, &shapes)).flatten();
         if let Some(found) = searched.filter(|found| found.fit.beats(&fit)) {
-            let other = self.look(disk, found.order, Reach::Usual)?;
+            let other = self.look(disk, found.order)?;
             if !other.located.found.is_empty() {
                 (best, fit, tied) = (other, found.fit, found.tie);
             }
@@ -125,8 +133,13 @@ impl Opening {
         Ok(best)
     }
 
-    /// Puts back in place what follows a stretch that the dump has lost or gained.
-    fn without_slips(&self, disk: &mut Disk, plain: View) -> Result<View> {
+    /// Puts back in place what follows a stretch that the dump has lost or gained. Also gives the bytes
+    /// of the file that may have been put in the wrong place.
+    fn without_slips(
+        &self,
+        disk: &Disk,
+        plain: &View,
+    ) -> Result<Option<(View, Vec<Range<Offset>>)>> {
         let image = disk.image(plain.lens);
         let is_suspect = !plain.is_sound()
             || image.len() <= SMALL_DISK && !plain.fit(disk, Effort::Sample).is_clean();
@@ -139,7 +152,7 @@ impl Opening {
             .iter()
             .find(|format| format::displaced(format, &image).is_some())
         else {
-            return Ok(plain);
+            return Ok(None);
         };
         let seen = |disk: &Disk, order| {
             disk.image(Lens {
@@ -187,20 +200,18 @@ impl Opening {
             faults.push(displaced.to_string());
             order = better;
         }
-        let mut view = self.look(disk, order, Reach::Usual)?;
+        let mut view = self.look(disk, order)?;
         if faults.is_empty() || !view.is_sound() {
-            return Ok(plain);
+            return Ok(None);
         }
-        disk.rescue_map = Arc::new(disk.rescue_map.doubting(unsure));
-        disk.barrier = Some("its dump has lost or gained a stretch; `save NEWFILE` writes a copy with the sectors back in place".into());
         view.doubt(format!(
             "{}. It is read with --sector-order {order}, in which the exact place may be a guess",
             faults.join("; then ")
         ));
-        Ok(view)
+        Ok(Some((view, unsure)))
     }
 
-    fn look(&self, disk: &Disk, order: SectorOrder, reach: Reach) -> Result<View> {
+    fn look(&self, disk: &Disk, order: SectorOrder) -> Result<View> {
         let look = |swapped, reach| {
             let lens = Lens { order, swapped };
             let located = format::locate(
@@ -211,10 +222,10 @@ impl Opening {
             )?;
             Ok::<_, crate::base::Error>(View { lens, located })
         };
-        let view = look(self.swap_bytes == Some(true), reach)?;
+        let view = look(self.swap_bytes == Some(true), Reach::Usual)?;
         // A dump made across a 16-bit bus of the other byte order has every pair exchanged.
         if self.swap_bytes.is_none() && !view.is_sound() && look(true, Reach::Glance)?.is_sound() {
-            return look(true, reach);
+            return look(true, Reach::Usual);
         }
         Ok(view)
     }

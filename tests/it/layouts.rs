@@ -41,12 +41,12 @@ fn reads_exactly_or_warns(bases: &[&'static str], constants: Vec<BoxedStrategy<O
                 .collect::<Vec<_>>()
                 .join(" ");
             let context = format!("{options} mkfs {base}");
+            let options = format!("-F {} {options}", base.split(' ').next().unwrap());
             // Constants under which a structure has no room are refused.
             let Some(bench) = Bench::filled(&options, base, 66_000) else {
                 return;
             };
-            let format = base.split(' ').next().unwrap();
-            let (truth, _) = bench.listing(&format!("-F {format} {options}"));
+            let (truth, _) = bench.listing(&options);
             assert_eq!(truth.len(), 38, "{context}");
             let (found, warning) = bench.listing("");
             assert!(found == truth || !warning.is_empty(), "{context}");

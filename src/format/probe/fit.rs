@@ -263,10 +263,5 @@ impl Fit {
         self.rooted
             && self.points() > other.points()
             && (clears_all || clears_one_kind || !other.rooted && !self.is_poor())
-            || self.rooted
-                && self.points() == other.points()
-                && self.failed() == 0
-                && other.space.failed >= 2
-                && other.failed() == other.space.failed
     }
 }

@@ -196,7 +196,15 @@ pub fn search(image: &Image, start: Offset, known: Option<&Format>) -> Option<Fo
     let mut readings: Vec<Reading> = starts.flat_map(|format| search.climb(format)).collect();
     readings.retain(|reading| reading.fit.rooted);
     readings.sort_by_key(|reading| std::cmp::Reverse(reading.rank()));
-    let best = readings.first()?;
+    // The sample does not reach the end of the free chain, which is all that sets some rows apart.
+    let top = readings.first()?.rank();
+    let finalists = readings
+        .iter()
+        .take_while(|reading| reading.rank() == top)
+        .take(MAX_TIES);
+    let (fit, best) = finalists
+        .map(|reading| (Fit::of(&reading.format, image, Effort::Whole), reading))
+        .min_by_key(|(fit, _)| std::cmp::Reverse(fit.score()))?;
     // Which of the table's rows a volume is, is for detection to say.
     if best.format.constants.is_empty()
         && known.is_some_and(|known| {
@@ -207,7 +215,6 @@ pub fn search(image: &Image, start: Offset, known: Option<&Format>) -> Option<Fo
     {
         return None;
     }
-    let fit = Fit::of(&best.format, image, Effort::Whole);
     let wins = match known {
         Some(known) => fit.beats(&Fit::of(known, image, Effort::Whole)),
         None => fit.inodes.passed > 0,
@@ -278,6 +285,8 @@ pub fn settle(
         return agrees(&rival, hints).then_some(rival);
     };
     match search(image, start, Some(&known)) {
+        // A row of the table that contradicts the options has been reported already.
+        Some(rival) if rival.constants.is_empty() && known.rival.is_some() => {}
         Some(rival) if agrees(&rival, hints) => return Some(rival),
         Some(rival) => {
             let cause = stated.header.map_or(String::new(), |header| {
@@ -305,6 +314,10 @@ fn agrees(rival: &Format, hints: &Hints) -> bool {
     let stated = &hints.constants;
     suits(rival, hints)
         && stated.header.is_none()
+        && hints
+            .alignment
+            .zip(rival.hints().alignment)
+            .is_none_or(|(named, found)| named == found)
         && stated
             .iter()
             .all(|(constant, value)| rival.constants.get(constant) == Some(value))

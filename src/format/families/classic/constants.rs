@@ -519,8 +519,8 @@ impl Classic {
         let free_inodes = (format.inodes.len() as u64).saturating_sub(fit.in_use);
         if sb.layout.field("tinode").is_some() && sb.get("tinode") == free_inodes {
             fit.space.add(true, 1);
-        } else if self.variant.keeps_totals && (sb.get("tfree"), sb.get("tinode")) == (0, 0) {
-            fit.space.add(false, 2);
+        } else if (sb.optional("tfree"), sb.optional("tinode")) == (0, 0) {
+            fit.space.add(!self.variant.keeps_totals, 1);
         }
         if self.nicfree() > 0 {
             self.test_chain(

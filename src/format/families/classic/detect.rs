@@ -37,18 +37,19 @@ pub fn best(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
 fn doubt(best: &Format, equals: impl Iterator<Item = Format>) -> Option<String> {
     let shape = |format: &Format| {
         let variant = format.classic()?.variant;
-        // Until a volume has a link, nothing shows the width of its count.
-        let free = match variant.free {
-            Free::Chain { nicfree, .. } if format.id == "v7" => Free::Chain {
-                nicfree,
-                count_width: 0,
-            },
-            free => free,
-        };
-        Some((variant.sb_at, variant.align, free, variant.space_last))
+        Some((
+            variant.sb_at,
+            variant.align,
+            variant.free,
+            variant.space_last,
+        ))
     };
     let mut rivals = Vec::new();
-    for other in equals.filter(|other| shape(other) != shape(best)) {
+    // Until a volume has a link, nothing shows the width of its count, by which alone ZEUS differs.
+    let is_twin = |other: &Format| {
+        other.id == best.id && other.order == best.order && other.sb.fields == best.sb.fields
+    };
+    for other in equals.filter(|other| shape(other) != shape(best) && !is_twin(other)) {
         if !rivals.contains(&other.id) {
             rivals.push(other.id);
         }
