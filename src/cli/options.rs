@@ -14,6 +14,7 @@ const AFTER_HELP: &str = "\
 Examples:
   inumber --demo                          explore a built-in volume
   inumber disk.img                        open the editor
+  inumber disk.img rescue FOLDER          copy out all that can be had
   inumber disk.img check                  run one command; `inumber help` lists them
   inumber -w disk.img -c 89i.ln=3         an fsdb line, written by way of the journal
   inumber -w disk.img undo                take that back
@@ -67,6 +68,10 @@ pub struct Options {
     /// A GNU ddrescue map of the image: what it does not mark as rescued is unreadable
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub rescue_map: Option<PathBuf>,
+
+    /// Another reading of the same disk, from which to take what this one lacks; may be repeated
+    #[arg(long, value_name = "IMAGE", value_hint = ValueHint::FilePath)]
+    pub also: Vec<PathBuf>,
 
     /// The file in a zip archive that is the image
     #[arg(long, value_name = "NAME")]
@@ -217,6 +222,7 @@ impl Options {
             .into_iter()
             .flatten()
             .chain(&mut self.header)
+            .chain(&mut self.also)
         {
             *path = at_home(path);
         }
@@ -329,6 +335,7 @@ impl Options {
                     .collect(),
             },
             rescue_map: self.rescue_map.clone(),
+            also: self.also.clone(),
             progress: Default::default(),
         })
     }

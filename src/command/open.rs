@@ -25,13 +25,15 @@ pub struct Opening {
     pub sector_order: Option<SectorOrder>,
     pub unwrapping: Unwrapping,
     pub rescue_map: Option<PathBuf>,
+    /// Other readings of the same disk.
+    pub also: Vec<PathBuf>,
     pub progress: Arc<Progress>,
 }
 
 impl Opening {
     pub fn file(&self, path: &Path) -> Result<Session> {
         let disk = Disk::open(path, self.access, &self.unwrapping, &self.progress);
-        let mut session = match disk.map(|disk| self.disk(disk)) {
+        let mut session = match disk.map(|disk| self.disk_at(disk, Some(path))) {
             Ok(Ok(session)) if session.found.is_empty() && !session.disk.containers.is_empty() => {
                 // Its lock is let go before the file is opened again.
                 drop(session);
@@ -67,6 +69,19 @@ impl Opening {
             .first()
             .is_some_and(|found| found.format.evidence.confirmed)
             .then_some(disk)
+    }
+
+    /// No option names the map of another reading, so one that lies beside it is used.
+    fn other_reading(&self, path: &Path) -> Result<Disk> {
+        let unwrapping = Unwrapping {
+            member: None,
+            ..self.unwrapping.clone()
+        };
+        let mut disk = Disk::open(path, Access::Read, &unwrapping, &self.progress)?;
+        if let Some(map) = RescueMap::beside(path).filter(|_| disk.floppy.is_none()) {
+            disk.rescue_map = Arc::new(RescueMap::read(&map)?);
+        }
+        Ok(disk)
     }
 
     /// A session for a file that `mkfs` has yet to make.
@@ -105,8 +120,15 @@ impl Opening {
         self.bytes("demo", bytes)
     }
 
-    pub fn disk(&self, mut disk: Disk) -> Result<Session> {
-        if let Some(path) = &self.rescue_map {
+    pub fn disk(&self, disk: Disk) -> Result<Session> {
+        self.disk_at(disk, None)
+    }
+
+    fn disk_at(&self, mut disk: Disk, path: Option<&Path>) -> Result<Session> {
+        // A reading that is to be merged must not pass its zeros off as good sectors.
+        let beside =
+            || RescueMap::beside(path?).filter(|_| !self.also.is_empty() && disk.floppy.is_none());
+        if let Some(path) = &self.rescue_map.clone().or_else(beside) {
             if disk.rescue_map.cause == Unread::NotCopied {
                 refuse!(
                     Usage,
@@ -115,6 +137,10 @@ impl Opening {
                 );
             }
             disk.rescue_map = Arc::new(RescueMap::read(path)?);
+        }
+        if !self.also.is_empty() {
+            let others = self.also.iter().map(|path| self.other_reading(path));
+            disk = disk.merged_with(others.collect::<Result<_>>()?, &self.progress)?;
         }
         if let Some(offset) = self
             .offset
@@ -217,7 +243,7 @@ impl Session {
         if let Some(map) = self
             .path
             .as_deref()
-            .filter(|_| self.opening.rescue_map.is_none())
+            .filter(|_| self.opening.rescue_map.is_none() && self.opening.also.is_empty())
             .and_then(RescueMap::beside)
         {
             notes.push(format!("{0} is a ddrescue map; without --rescue-map {0}, what was not rescued passes for data", map.display()));

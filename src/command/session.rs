@@ -8,6 +8,7 @@ use crate::command::row::Effect;
 use crate::disk::{Direction, Disk};
 use crate::format::{Found, Inode, Shape, Spot, WriteGuard};
 use crate::layout::Ino;
+use crate::recover::deleted::{self, Unowned};
 use crate::recover::{self, Report};
 use crate::view;
 use crate::volume::{Cache, Volume};
@@ -40,6 +41,7 @@ pub struct Session {
     /// How often the session has turned to another volume.
     pub turns: u32,
     pub report: Cache<Report>,
+    pub(super) unowned: Cache<Unowned>,
     pub marks: BTreeMap<String, Spot>,
     /// While set, no command may use a file of the host.
     pub confined: bool,
@@ -96,6 +98,7 @@ impl Session {
             can_mount: false,
             after_write: Vec::new(),
             report: Cache::default(),
+            unowned: Cache::default(),
             current: root,
             previous: root,
             cwd: root,
@@ -121,7 +124,7 @@ impl Session {
             .values_mut()
             .for_each(|spot| *spot = view::place_in(&volume, spot.at, None).spot(spot.at));
         self.cursor = volume.format.inode_place(root).start();
-        self.report = Cache::default();
+        (self.report, self.unowned) = Default::default();
         self.sysv = sysv::State::default();
         self.volume = volume;
     }
@@ -165,6 +168,13 @@ impl Session {
     pub fn check(&self) -> Result<Arc<Report>> {
         self.report.get(&self.volume.image, || {
             recover::diagnose(&self.volume, Lost::Keep)
+        })
+    }
+
+    /// The lost and the deleted files, for the bytes as they are now.
+    pub fn unowned(&self) -> Result<Arc<Unowned>> {
+        self.unowned.get(&self.volume.image, || {
+            deleted::find(&self.volume, &*self.check()?)
         })
     }
 

@@ -9,7 +9,8 @@ use crate::base::output::{Output, Replace, cannot_write};
 use crate::base::{Error, IoContext, Result, refuse, text};
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
-use crate::volume::{Naming, Problems, Visit, Volume};
+use crate::volume::{Extent, Naming, Problems, Volume};
+use sha2::{Digest, Sha256};
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -40,15 +41,26 @@ impl Tally {
     }
 }
 
-struct Export<'a> {
+/// One name to be copied out. Each comes after the directory that it is in.
+pub struct Source<'a> {
+    /// 0 for the top.
+    pub depth: usize,
+    pub name: &'a [u8],
+    pub inode: &'a Inode,
+    /// Where its bytes lie, if the inode does not say.
+    pub extents: Option<&'a [Extent]>,
+}
+
+pub struct Export<'a> {
     volume: &'a Volume,
+    hashes: bool,
     replace: Replace,
     linked: HashMap<Ino, PathBuf>,
     /// The host's folder for each directory that the walk is in.
     above: Vec<PathBuf>,
     /// What this run has made. A host that ignores case would put `readme` over `README`.
     made: HashSet<Identity>,
-    /// Folders that we made. They get their modes and times last, once nothing more goes in.
+    /// Folders that we made.
     folders: Vec<(PathBuf, Inode)>,
     /// What the host refused, which is no damage.
     refusals: Problems,
@@ -64,16 +76,7 @@ pub fn export(
     replace: Replace,
     problems: &mut Problems,
 ) -> Result<Tally> {
-    let mut export = Export {
-        volume,
-        replace,
-        linked: HashMap::new(),
-        above: Vec::new(),
-        made: HashSet::new(),
-        folders: Vec::new(),
-        refusals: Problems::default(),
-        tally: Tally::default(),
-    };
+    let mut export = Export::new(volume, replace);
     let walked = volume.walk_with(
         Naming::Distinct,
         top,
@@ -81,10 +84,18 @@ pub fn export(
         problems,
         |visit, problems| {
             let mut own = Problems::default();
-            export.above.truncate(visit.depth);
-            let place = export.place_for(&visit, &mut own).unwrap_or(target.into());
-            let made = export.one(visit.inode, &place, &mut own);
-            export.above.push(place);
+            let name = visit
+                .below
+                .rsplit(|&byte| byte == b'/')
+                .next()
+                .unwrap_or_default();
+            let source = Source {
+                depth: visit.depth,
+                name,
+                inode: visit.inode,
+                extents: None,
+            };
+            let (_, made) = export.put(&source, target, &mut own);
             problems.absorb(|| text::shown(visit.path), own);
             let Err(error) = made else { return Ok(true) };
             let list = match &error {
@@ -102,11 +113,7 @@ pub fn export(
             Ok(false)
         },
     );
-    export
-        .folders
-        .iter()
-        .rev()
-        .for_each(|(place, inode)| stamp(volume, place, inode, problems));
+    export.finish(problems);
     walked?;
     if export.refusals.total > 0 {
         let told: Vec<&str> = problems
@@ -146,10 +153,53 @@ fn stamp(volume: &Volume, place: &Path, inode: &Inode, problems: &mut Problems) 
     }
 }
 
-impl Export<'_> {
+impl<'a> Export<'a> {
+    pub fn new(volume: &'a Volume, replace: Replace) -> Export<'a> {
+        Export {
+            volume,
+            hashes: false,
+            replace,
+            linked: HashMap::new(),
+            above: Vec::new(),
+            made: HashSet::new(),
+            folders: Vec::new(),
+            refusals: Problems::default(),
+            tally: Tally::default(),
+        }
+    }
+
+    /// Has [`Export::put`] give the SHA-256 of each plain file that it writes.
+    pub fn hashing(self) -> Export<'a> {
+        Export {
+            hashes: true,
+            ..self
+        }
+    }
+
+    /// Copies one name, and says where it went. The top goes to `target`.
+    pub fn put(
+        &mut self,
+        source: &Source,
+        target: &Path,
+        problems: &mut Problems,
+    ) -> (PathBuf, Result<Option<String>>) {
+        self.above.truncate(source.depth);
+        let place = self.place_for(source, problems).unwrap_or(target.into());
+        let made = self.one(source, &place, problems);
+        self.above.push(place.clone());
+        (place, made)
+    }
+
+    /// Gives the folders their modes and times, once nothing more goes in.
+    pub fn finish(&self, problems: &mut Problems) {
+        self.folders
+            .iter()
+            .rev()
+            .for_each(|(place, inode)| stamp(self.volume, place, inode, problems));
+    }
     /// Where a file below the top goes: under its own name if the host can hold that.
-    fn place_for(&self, visit: &Visit, problems: &mut Problems) -> Option<PathBuf> {
-        let own = visit.below.rsplit(|&byte| byte == b'/').next()?;
+    fn place_for(&self, visit: &Source, problems: &mut Problems) -> Option<PathBuf> {
+        let own = visit.name;
         let mut name = host::legal_name(own);
         let mut folder = self.above.last()?;
         let too_deep = folder.as_os_str().len()
@@ -193,7 +243,13 @@ impl Export<'_> {
         Some(place)
     }
 
-    fn one(&mut self, inode: &Inode, place: &Path, problems: &mut Problems) -> Result<()> {
+    fn one(
+        &mut self,
+        source: &Source,
+        place: &Path,
+        problems: &mut Problems,
+    ) -> Result<Option<String>> {
+        let (inode, mut hash) = (source.inode, None);
         let linked = self
             .linked
             .get(&inode.ino)
@@ -202,7 +258,7 @@ impl Export<'_> {
             FileType::Dir => self.folder(inode, place)?,
             // Where the host has no hard links, each name gets a copy.
             _ if let Some(Ok(link)) = linked => link.rename()?,
-            FileType::File | FileType::Invalid => self.file(inode, place, problems)?,
+            FileType::File | FileType::Invalid => hash = self.file(source, place, problems)?,
             FileType::Symlink | FileType::Fifo => {
                 let target = self.volume.link_target(inode, problems)?;
                 let is_link = inode.kind == FileType::Symlink;
@@ -212,7 +268,7 @@ impl Export<'_> {
                     problems.add(|| {
                         "no link can have this target, so it comes out as a plain file".into()
                     });
-                    self.file(inode, place, problems)?;
+                    hash = self.file(source, place, problems)?;
                 } else {
                     let output = Output::begin(place, &self.replace, |path| {
                         if is_link {
@@ -227,7 +283,7 @@ impl Export<'_> {
             }
             _ => {
                 self.tally.skipped += u64::from(!inode.is_free());
-                return Ok(());
+                return Ok(None);
             }
         }
         self.made.extend(host::identity_at(place));
@@ -237,7 +293,7 @@ impl Export<'_> {
                 self.linked.entry(inode.ino).or_insert_with(|| place.into());
             }
         }
-        Ok(())
+        Ok(hash)
     }
 
     fn folder(&mut self, inode: &Inode, place: &Path) -> Result<()> {
@@ -253,10 +309,17 @@ impl Export<'_> {
         Ok(())
     }
 
-    fn file(&mut self, inode: &Inode, place: &Path, problems: &mut Problems) -> Result<()> {
-        let volume = self.volume;
+    fn file(
+        &mut self,
+        source: &Source,
+        place: &Path,
+        problems: &mut Problems,
+    ) -> Result<Option<String>> {
+        let (volume, inode) = (self.volume, source.inode);
         let output = Output::new(place, &self.replace, Readers::Owner)?;
-        let size = volume.readable_size(inode, problems);
+        let size = source
+            .extents
+            .map_or_else(|| volume.readable_size(inode, problems), |_| inode.size);
         // A file alone shows its progress in bytes; in a tree, the walk counts names.
         let alone = self.above.is_empty();
         if alone {
@@ -272,12 +335,18 @@ impl Export<'_> {
             }
             sized => sized.map(|()| size)?,
         };
-        volume.read_stored(inode, 0..end, problems, |offset, bytes| {
+        let mut hash = SparseHash::new(self.hashes);
+        let sink = |offset, bytes: &[u8]| {
             volume
                 .progress
                 .advance(if alone { bytes.len() as u64 } else { 0 })?;
+            hash.add(offset, bytes);
             output.write_at(bytes, offset)
-        })?;
+        };
+        match source.extents {
+            Some(extents) => volume.read_extents(extents, problems, sink)?,
+            None => volume.read_stored(inode, 0..end, problems, sink)?,
+        }
         // A sync for every file would be slow, but a crash must not cost the old one and the new.
         if output.replaces() && size > 0 {
             output.sync()?;
@@ -293,6 +362,43 @@ impl Export<'_> {
         );
         output.rename()?;
         self.tally.bytes = self.tally.bytes.saturating_add(size);
-        Ok(())
+        Ok(hash.finish(end))
+    }
+}
+
+/// The SHA-256 of a file whose stored pieces come in order. It gives up on a file that is mostly holes.
+struct SparseHash {
+    hash: Option<Sha256>,
+    end: u64,
+    holes: u64,
+}
+
+impl SparseHash {
+    const MAX_HOLES: u64 = 256 << 20;
+
+    fn new(is_wanted: bool) -> SparseHash {
+        SparseHash {
+            hash: is_wanted.then(Sha256::new),
+            end: 0,
+            holes: 0,
+        }
+    }
+
+    fn add(&mut self, offset: u64, bytes: &[u8]) {
+        static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
+        let hole = offset.saturating_sub(self.end);
+        (self.holes, self.end) = (self.holes.saturating_add(hole), offset + bytes.len() as u64);
+        self.hash.take_if(|_| self.holes > Self::MAX_HOLES);
+        if let Some(hash) = &mut self.hash {
+            (0..hole)
+                .step_by(ZEROS.len())
+                .for_each(|done| hash.update(&ZEROS[..ZEROS.len().min((hole - done) as usize)]));
+            hash.update(bytes);
+        }
+    }
+
+    fn finish(mut self, size: u64) -> Option<String> {
+        self.add(size, &[]);
+        Some(hex::encode(self.hash?.finalize()))
     }
 }

@@ -3,7 +3,7 @@
 
 mod contents;
 mod entries;
-mod export;
+pub mod export;
 mod flags;
 mod import;
 mod mkfs;

@@ -55,11 +55,19 @@ impl LostFound {
         self.dir
     }
 
+    /// A place for `name`, or for one like it that is not taken.
+    pub fn place_for(&self, volume: &Volume, name: &[u8]) -> Destination {
+        Destination::unused(
+            self.dir,
+            unused_name(name, "", volume.format.dir.max_name, |name| {
+                self.taken.contains(name)
+            }),
+        )
+    }
+
     /// Enters an inode under `name`, or one like it that is not taken, and returns that name.
     pub fn enter(&mut self, volume: &mut Volume, name: &[u8], ino: Ino) -> Result<Vec<u8>> {
-        let name = unused_name(name, "", volume.format.dir.max_name, |name| {
-            self.taken.contains(name)
-        });
+        let name = self.place_for(volume, name).name;
         self.from = files::enter(volume, self.dir, &name, ino, self.from)?;
         self.taken.insert(name.clone());
         Ok(name)

@@ -1,9 +1,10 @@
 //! Carrying out one fix.
 
+use super::Draft;
+use super::install::{self, install};
 use super::lost_found::{LostFound, unused_name};
-use super::rebuild::install::{self, install};
-use super::rebuild::{Draft, Work};
 use super::repair::Rebuilt;
+use super::resolve::Work;
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
 use crate::fault::Fix;
@@ -158,7 +159,8 @@ impl<'a> Mender<'a> {
         }
         self.rebuilt.push(Rebuilt {
             ino: done?,
-            confidence: plan.confidence,
+            contents: plan.contents,
+            name: plan.name,
             why: plan.why.clone(),
         });
         Ok(())

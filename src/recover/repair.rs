@@ -3,12 +3,12 @@
 //! Checking afresh each round costs little, and means that no fix has to foresee what another
 //! does. What a fix leaves behind, such as a block to be freed, is simply found next time.
 
+use super::Confidence;
 use super::account::{self, Account};
 use super::mend::Mender;
-use super::rebuild::Confidence;
 use crate::base::{Error, Result};
 use crate::check::{Finding, Lost};
-use crate::fault::{Fix, Fixes, Kind, Phase, Severity};
+use crate::fault::{Fix, Fixes, Kind, Phase, Rebuilding, Severity};
 use crate::format::Shape;
 use crate::layout::Ino;
 use crate::recover::{Report, diagnose};
@@ -30,8 +30,32 @@ pub struct Mended {
 /// A file that has been pieced together, or has had its own put back.
 pub struct Rebuilt {
     pub ino: Ino,
-    pub confidence: Confidence,
+    pub contents: Confidence,
+    pub name: Option<Confidence>,
     pub why: String,
+}
+
+/// Which fixes a repair makes.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Scope {
+    #[default]
+    All,
+    /// Those that let more be read. They take no space, and remove no name.
+    Reading,
+}
+
+impl Scope {
+    fn has(self, fix: &Fix) -> bool {
+        self == Scope::All
+            || match fix {
+                Fix::Rebuild(step) => {
+                    !matches!(step, Rebuilding::File { .. } | Rebuilding::Keep { .. })
+                }
+                Fix::Set { phase, .. } => *phase <= Phase::Sizes && *phase != Phase::FreeSpace,
+                Fix::DropBadAddresses(_) => true,
+                _ => fix.phase() <= Phase::Inodes,
+            }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -39,6 +63,7 @@ pub struct Options {
     /// Go ahead where a write could do harm.
     pub force: bool,
     pub lost: Lost,
+    pub scope: Scope,
 }
 
 pub struct Outcome {
@@ -56,7 +81,7 @@ pub fn repair(
     volume: &mut Volume,
     mut report: Arc<Report>,
     chosen: Option<&[&Finding]>,
-    Options { force, lost }: Options,
+    Options { force, lost, scope }: Options,
 ) -> Result<Outcome> {
     let mut rebuilt = Vec::new();
     let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
@@ -70,7 +95,8 @@ pub fn repair(
             let by_default = finding.severity == Severity::Error
                 || finding.kind == Kind::PendingLog
                 || finding.kind == Kind::Unclean && report.is_sound();
-            !stuck.contains_key(fix)
+            scope.has(fix)
+                && !stuck.contains_key(fix)
                 && wanted
                     .as_ref()
                     .map_or(by_default, |wanted| wanted.contains(fix))
@@ -203,7 +229,10 @@ pub fn repair(
         rebuilt,
         mended,
         failures,
-        account: account::settle(&original, &diagnosis, volume, force)?,
+        account: match scope {
+            Scope::All => account::settle(&original, &diagnosis, volume, force)?,
+            Scope::Reading => None,
+        },
         left: report,
     })
 }
@@ -228,6 +257,19 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .filter(|fix| fix.touches_free_space())
         .map(Fix::phase)
         .max();
+    // A fix that gives something up would spoil the evidence for a better one, so those go first.
+    let gives_up = wanted
+        .iter()
+        .filter(|fix| fix.admits_loss() || fix.touches_free_space() || fix.phase() == Phase::Sizes)
+        .map(Fix::phase)
+        .max();
+    let better = report
+        .errors()
+        .flat_map(|finding| finding.fixes.iter())
+        .filter(|fix| matches!(fix, Fix::Rebuild(_) | Fix::Wipe { .. } | Fix::Mode { .. }));
+    wanted.extend(
+        better.filter(|fix| Some(fix.phase()) < gives_up && fix.phase() < Phase::FreeSpace),
+    );
     let dangerous = report
         .errors()
         .filter(|finding| finding.kind.endangers_allocation())
@@ -256,7 +298,7 @@ pub fn preview(volume: &Volume, report: &Arc<Report>, index: usize) -> Result<Pr
         Some(&chosen),
         Options {
             force: true,
-            lost: Lost::Keep,
+            ..Options::default()
         },
     )?;
     let plans = chosen

@@ -73,8 +73,47 @@ impl<'a> Differ<'a> {
             })
             .into_iter()
             .fold(0, u64::max);
+        // A sector that either image lacks is told as that, and is not compared.
+        let (old_unread, new_unread) = (
+            old.image.unread(old.format.start..old.image.len()),
+            new.image.unread(new.format.start..new.image.len()),
+        );
+        let [old, new] =
+            &[old, new].map(|volume| volume.with_image(volume.image.with_zeros_for_unread()));
         let mut differ = Differ::new(old, new);
         let shift = old.format.start as i64 - new.format.start as i64;
+        let ours = old_unread.into_iter().map(|(range, _)| {
+            (
+                range.start.saturating_add_signed(-shift)..range.end.saturating_add_signed(-shift),
+                "this image",
+            )
+        });
+        let unread: Vec<_> = ours
+            .chain(
+                new_unread
+                    .into_iter()
+                    .map(|(range, _)| (range, "the other image")),
+            )
+            .filter(|(range, _)| range.start < new.format.start + len)
+            .collect();
+        for (range, which) in unread.iter().take(MAX_LINES) {
+            let [was, now] = [
+                view::place_at(old, range.start.saturating_add_signed(shift))?,
+                view::place_at(new, range.start)?,
+            ];
+            let title = if now.owner.is_some() {
+                view::title(new, &now, &*new.names()?)
+            } else {
+                view::title(old, &was, &*old.names()?)
+            };
+            differ.lines.push((
+                range.start,
+                format!(
+                    "{title}: {} not read in {which}",
+                    text::count(range.end - range.start, "byte")
+                ),
+            ));
+        }
         new.progress.begin("comparing", len);
         for done in (0..len).step_by(CHUNK as usize) {
             let piece = CHUNK.min(len - done);
@@ -90,7 +129,13 @@ impl<'a> Differ<'a> {
                             bytes
                         })
                 };
-                let (before, after) = (padded(&old.image, from)?, padded(&new.image, at)?);
+                let (mut before, mut after) = (padded(&old.image, from)?, padded(&new.image, at)?);
+                for (range, _) in &unread {
+                    let [start, end] = [range.start, range.end]
+                        .map(|byte| (byte.clamp(at, at + piece) - at) as usize);
+                    before[start..end].fill(0);
+                    after[start..end].fill(0);
+                }
                 differences(at, &before, &after)
                     .try_for_each(|change| differ.feed(change, shift))?;
             }

@@ -19,6 +19,7 @@ pub use directory::{Name, Stretch};
 pub use fuzzy::Matches;
 pub use inodes::{InodeChunk, InodeReader};
 pub use names::Names;
+pub use read::Extent;
 pub use walk::{Naming, Visit};
 
 use crate::base::{Bits, Error, Progress, Result, time};

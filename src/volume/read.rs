@@ -129,12 +129,35 @@ impl Volume {
         inode: &Inode,
         range: Range<u64>,
         problems: &mut Problems,
+        sink: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.read_each(problems, sink, |problems, each| {
+            self.extents(inode, range, problems, each)
+        })
+    }
+
+    /// The same for a file that no inode describes.
+    pub fn read_extents(
+        &self,
+        extents: &[Extent],
+        problems: &mut Problems,
+        sink: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.read_each(problems, sink, |_, each| {
+            extents.iter().copied().try_for_each(each)
+        })
+    }
+
+    fn read_each(
+        &self,
+        problems: &mut Problems,
         mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
+        extents: impl FnOnce(&mut Problems, &mut dyn FnMut(Extent) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
         const PIECE: u64 = 128 << 10;
         let mut buffer = Buffer::default();
         let (mut unreadable, mut doubtful) = (Vec::<(u64, u64, Unread)>::new(), Vec::new());
-        self.extents(inode, range, problems, |extent| {
+        extents(problems, &mut |extent| {
             let suspect = self
                 .image
                 .rescue_map()
@@ -164,7 +187,7 @@ impl Volume {
             Ok(())
         })?;
         for (offset, len) in doubtful {
-            problems.add(|| format!("{len} bytes from byte {offset} on were read from the floppy with an error, and may be wrong"));
+            problems.add(|| format!("{len} bytes from byte {offset} on were read from the floppy with an error, or are doubtful for another reason, and may be wrong"));
         }
         for (offset, len, cause) in unreadable {
             let fate = match cause {

@@ -96,7 +96,13 @@ fn a_header_says_where_a_program_or_an_archive_ends() {
         for (bytes, confidence) in [(&aout, "certain"), (&elf, "certain"), (&tar, "likely")] {
             let mut disk = volume_with(name, &[("f", bytes)]);
             clear(&mut disk, "/d/f");
-            assert_eq!(rebuilt(&mut disk), only("/d/f", confidence), "{name}");
+            // A length that is proved is no proof of the name.
+            let file = disk.json("repair")["rebuilt"][0].take();
+            assert_eq!(
+                ["path", "contents", "name", "confidence"].map(|key| file[key].as_str().unwrap()),
+                ["/d/f", confidence, "likely", "likely"],
+                "{name}"
+            );
             assert!(
                 disk.bytes("cat /d/f") == *bytes,
                 "{name}, {} bytes",

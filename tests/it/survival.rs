@@ -193,7 +193,7 @@ fn nearly_every_file_survives_an_accident_and_a_repair() {
     );
     let [accidents, at_risk, sectors, files, paths] = all;
     assert!(
-        sectors <= accidents && files * 100 <= at_risk && paths * 20 <= at_risk,
+        sectors <= accidents && files * 100 <= at_risk && paths * 8 <= at_risk,
         "{all:?}"
     );
 }

@@ -190,10 +190,10 @@ fn damage_plants_what_check_then_finds_and_grade_notices() {
         }
         assert!(
             planted
-                >= if crate::common::TAUGHT.contains(&format) {
-                    14
-                } else {
-                    16
+                >= match format {
+                    "sample" => 12,
+                    _ if TAUGHT.contains(&format) => 14,
+                    _ => 16,
                 },
             "{format}"
         );

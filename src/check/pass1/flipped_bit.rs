@@ -37,7 +37,13 @@ pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> 
             }
         })
     };
-    (0..8 * format.inode.size.width)
-        .map(|bit| inode.size ^ 1 << bit)
-        .find(fits)
+    // Some kernels leave junk after a file's end. A lone high bit is evidence enough there, since few
+    // other wrong sizes have only zeros between it and a size that ends in the last block.
+    let has_lone_bit = |size: &u64| {
+        whole
+            && size.saturating_mul(64) < inode.size
+            && size.div_ceil(format.block_size) == last.lbn + 1
+    };
+    let sizes = || (0..8 * format.inode.size.width).map(|bit| inode.size ^ 1 << bit);
+    sizes().find(fits).or_else(|| sizes().find(has_lone_bit))
 }

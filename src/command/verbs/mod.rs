@@ -27,6 +27,7 @@ pub mod repair;
 pub mod rescue;
 pub mod save;
 pub mod scan;
+pub mod search;
 pub mod stat;
 pub mod trace;
 pub mod transfer;

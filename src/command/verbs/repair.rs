@@ -7,8 +7,8 @@ use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::fault::{Fix, Kind};
 use crate::format::Log;
 use crate::layout::Ino;
+use crate::recover::Confidence;
 use crate::recover::account::Account;
-use crate::recover::rebuild::Confidence;
 use crate::recover::{self, Options};
 use serde::Serialize;
 use std::sync::Arc;
@@ -34,6 +34,7 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         } else {
             Lost::Keep
         },
+        ..Options::default()
     };
     let report = match options.lost {
         Lost::Keep => session.check()?,
@@ -85,7 +86,9 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let rebuilt = outcome.rebuilt.iter().map(|file| Rebuilt {
         path: names.paths(file.ino).next().map(|path| text::name(&path)),
         ino: file.ino,
-        confidence: file.confidence,
+        confidence: file.contents.min(file.name.unwrap_or(Confidence::Guess)),
+        contents: file.contents,
+        name: file.name,
         why: &file.why,
         label: names.label(file.ino),
     });
@@ -118,6 +121,8 @@ struct Rebuilt<'a> {
     path: Option<String>,
     ino: Ino,
     confidence: Confidence,
+    contents: Confidence,
+    name: Option<Confidence>,
     why: &'a str,
     #[serde(skip)]
     label: String,

@@ -1,15 +1,15 @@
 //! What is left in space that no file owns, and of deleted names.
 
 use super::listing::full_path;
-use super::rescue::{ending, limit};
+use super::search::{ending, limit};
 use super::undelete::{Pieced, offer};
 use crate::base::{Result, text, time};
 use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, row};
 use crate::format::{Place, Shape, Spot};
 use crate::layout::{Block, Ino};
-use crate::recover::rebuild::deleted::{Candidate, State, candidates, describe};
+use crate::recover::deleted::{Candidate, State};
 use crate::view;
-use crate::volume::{Name, Problems, Volume};
+use crate::volume::Volume;
 use serde::Serialize;
 use std::collections::HashMap;
 
@@ -55,12 +55,17 @@ fn scan(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             });
         }
     }
-    let mut files = candidates(volume)?;
+    let unowned = session.unowned()?;
+    let files: Vec<&Candidate> = unowned
+        .files
+        .iter()
+        .filter(|file| !file.is_dir())
+        .take(limit)
+        .collect();
     let note = ending(found.len().max(files.len()), limit);
-    files.truncate(limit);
     Ok(Reply::of(Scanned {
         blocks: found,
-        files: files.iter().map(Pieced::of).collect(),
+        files: files.into_iter().map(Pieced::of).collect(),
         volume,
     })
     .note(note)
@@ -99,7 +104,7 @@ impl Tell for Scanned<'_> {
             let place = self.volume.format.block_place(Shape::Data, file.block);
             Line {
                 offer: Some(offer(self.volume, file.candidate).into()),
-                ..line(file.block, file.state, &describe(file.candidate), place)
+                ..line(file.block, file.state, &file.candidate.describe(), place)
             }
         });
         files.chain(
@@ -138,41 +143,33 @@ pub const DELETED: Command = row(
 
 fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let volume = &session.volume;
-    let top = session.namei(args.path_or_here(0))?;
+    session.namei(args.path_or_here(0))?;
     let top_path = full_path(session, args.path_or_here(0))?;
-    let mut problems = Problems::default();
-    let mut names = Vec::new();
-    volume.walk(&top, &top_path, &mut problems, |visit, _| {
-        if !visit.inode.is_dir() {
-            return Ok(true);
-        }
-        let folder = visit.path.strip_suffix(b"/").unwrap_or(visit.path);
-        let entries = volume.list(visit.inode, true, &mut Problems::default())?;
-        for name in entries.into_iter().filter(|name| name.is_deleted()) {
-            let spot = view::byte_spot(volume, visit.inode, Some(name.offset)).ok();
-            names.push(([folder, b"/", &name.name].concat(), name, spot));
-        }
-        Ok(true)
-    })?;
-    // That reads all of free space.
-    let candidates = if names.is_empty() {
-        Vec::new()
-    } else {
-        candidates(volume)?
-    };
-    let by_name: HashMap<&[u8], _> = candidates
+    let below = [top_path.strip_suffix(b"/").unwrap_or(&top_path), b"/"].concat();
+    let unowned = session.unowned()?;
+    let by_name: HashMap<&[u8], _> = unowned
+        .files
         .iter()
         .filter_map(|file| Some((&file.name.as_ref()?.0[..], file)))
         .collect();
-    let gone = |(path, name, spot): (Vec<u8>, Name, Option<Spot>)| Gone {
-        path: text::name(&path),
-        ino: Some(name.ino).filter(|ino| ino.0 != 0),
-        at: name.at,
-        survives: survivors(volume, name.ino),
-        candidate: by_name.get(&path[..]).map(|file| Pieced::of(file)),
-        spot,
-    };
-    let found: Vec<Gone> = names.into_iter().map(gone).collect();
+    let names = unowned
+        .names
+        .iter()
+        .filter(|name| name.path.starts_with(&below));
+    let gone = names.map(|name| Gone {
+        path: text::name(&name.path),
+        ino: Some(name.entry.ino).filter(|ino| ino.0 != 0),
+        at: name.entry.at,
+        survives: survivors(volume, name.entry.ino),
+        candidate: by_name.get(&name.path[..]).map(|file| Pieced::of(file)),
+        spot: match &name.dir {
+            Some(dir) => view::byte_spot(volume, dir, Some(name.entry.offset)).ok(),
+            None => {
+                Some(view::unit_place(volume, Shape::Directory, name.entry.at).spot(name.entry.at))
+            }
+        },
+    });
+    let found: Vec<Gone> = gone.collect();
     let note = if found.is_empty() {
         format!(
             "no deleted names were found below {}",
@@ -189,7 +186,6 @@ fn deleted(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         volume,
     })
     .note([note])
-    .despite(problems)
     .asking(Request::List("Deleted names")))
 }
 

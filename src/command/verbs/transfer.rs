@@ -7,6 +7,7 @@ use super::ranges::{pieces, stretch};
 use crate::base::{IoContext, Result, host, refuse, text};
 use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::files::{self, Tally};
+use crate::recover;
 use crate::volume::Problems;
 
 impl Tell for Tally {
@@ -52,13 +53,23 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         )),
         _ => {}
     }
-    let top = session.namei(&args[0].text)?;
+    let mut top = session.namei(&args[0].text)?;
     let path = full_path(session, &args[0].text)?;
     let mut problems = Problems::default();
+    // The root's first block names its inode, so a root that is gone can still be read.
+    let is_rootless = top.ino == session.volume.format.root && !top.is_dir();
+    let mended = is_rootless
+        .then(|| recover::readable_copy(&session.volume))
+        .transpose()?;
+    let volume = mended.as_ref().map_or(&session.volume, |copy| &copy.volume);
+    if is_rootless {
+        top = volume.inode(top.ino)?;
+        problems.add(|| "the root's inode is gone, so only what its blocks still lead to is copied; `rescue` brings out more".into());
+    }
     if top.is_free() {
         refuse!(
             Inapplicable,
-            "inode {} is free, so there is nothing to get",
+            "inode {} is free, so there is nothing to get; `rescue` brings out what there is",
             top.ino
         );
     }
@@ -78,7 +89,7 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         target = target.join(host::path_from(name.unwrap_or(b".".into())));
     }
     let tally = files::export(
-        &session.volume,
+        volume,
         &top,
         &path,
         &target,

@@ -2,14 +2,14 @@
 
 use super::files::destination;
 use crate::base::output::{Output, Replace};
-use crate::base::{IoContext, Result, host, refuse, text};
+use crate::base::{IoContext, Result, host, text};
 use crate::command::{Args, Command, Io, Line, Offer, Reply, Session, Tell, Word, row};
 use crate::files;
+use crate::format::FileType;
 use crate::layout::{Block, Ino};
-use crate::recover::LostFound;
-use crate::recover::rebuild::deleted::{self, Candidate};
-use crate::recover::rebuild::{Confidence, install};
-use crate::volume::Volume;
+use crate::recover::deleted::{self, Candidate};
+use crate::recover::{Confidence, LostFound, install};
+use crate::volume::{Problems, Volume};
 use serde::Serialize;
 use std::path::Path;
 
@@ -20,8 +20,10 @@ pub struct Pieced<'a> {
     pub state: deleted::State,
     size: u64,
     confidence: Confidence,
-    why: &'static str,
+    why: &'a str,
     perhaps: Option<String>,
+    name_confidence: Option<Confidence>,
+    directory: bool,
     #[serde(skip)]
     pub candidate: &'a Candidate,
 }
@@ -33,7 +35,9 @@ impl Pieced<'_> {
             state: candidate.state,
             size: candidate.draft.size,
             confidence: candidate.confidence,
-            why: candidate.why(),
+            why: &candidate.why,
+            name_confidence: candidate.name.as_ref().map(|(_, sure)| *sure),
+            directory: candidate.is_dir(),
             perhaps: candidate.name.as_ref().map(|(path, _)| text::name(path)),
             candidate,
         }
@@ -42,7 +46,7 @@ impl Pieced<'_> {
 
 /// What the editor offers to do with a candidate.
 pub fn offer(volume: &Volume, candidate: &Candidate) -> Offer {
-    let heading = [deleted::describe(candidate), String::new()];
+    let heading = [candidate.describe(), String::new()];
     Offer {
         command: format!("undelete {}", candidate.draft.first()),
         preview: heading
@@ -56,20 +60,9 @@ pub const SALVAGE: Command = row("salvage", "HOSTFOLDER", salvage, "write out ev
 .more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed.").uses_host();
 
 fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let folder = args[0].host_path();
-    if folder.exists()
-        && folder
-            .read_dir()
-            .map_or(true, |mut entries| entries.next().is_some())
-    {
-        refuse!(
-            Exists,
-            "{} is there already and is not an empty folder; choose another name",
-            folder.display()
-        );
-    }
-    let volume = &session.volume;
-    let candidates = deleted::candidates(volume)?;
+    let folder = super::rescue::empty_folder(&args[0])?;
+    let (volume, unowned) = (&session.volume, session.unowned()?);
+    let candidates: Vec<&Candidate> = unowned.files.iter().filter(|file| !file.is_dir()).collect();
     std::fs::create_dir_all(&folder).doing(|| format!("cannot make {}", folder.display()))?;
     let mut files = Vec::new();
     volume.progress.begin("salvaging", candidates.len() as u64);
@@ -122,7 +115,7 @@ impl Tell for Salvaged<'_> {
                 "{:<24} {}  {}",
                 text::shown(&text::unescape(name)),
                 file.state.name(),
-                deleted::describe(file.candidate)
+                file.candidate.describe()
             )
         });
         files.chain([format!(
@@ -136,9 +129,11 @@ impl Tell for Salvaged<'_> {
 
 fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> {
     let output = Output::new(path, &Replace::default(), host::Readers::Owner)?;
-    candidate.draft.read(volume, |offset, bytes| {
-        output.write_at(bytes, offset).map(|()| true)
-    })?;
+    volume.read_extents(
+        &candidate.draft.extents(&volume.format),
+        &mut Problems::default(),
+        |offset, bytes| output.write_at(bytes, offset),
+    )?;
     output.set_len(candidate.draft.size)?;
     output.rename().map(drop)
 }
@@ -177,11 +172,32 @@ fn choose(session: &Session, candidates: &[Candidate], word: &Word) -> Result<us
 
 pub const UNDELETE: Command = row("undelete", "NAME|BLOCK [PATH]", undelete, "bring back a file that `deleted` or `scan` lists", &["undelete /tmp/draft /tmp/again"])
 .allocates()
-.more("The file takes its old blocks. Without PATH it goes to /lost+found, unless its old name is more than a guess.");
+.more("The file takes its old blocks, and a directory comes back with what was in it. Without PATH it goes to /lost+found, unless its old name is more than a guess.");
 
 fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let mut others = deleted::candidates(&session.volume)?;
-    let candidate = others.swap_remove(choose(session, &others, &args[0])?);
+    let unowned = session.unowned()?;
+    let candidate = &unowned.files[choose(session, &unowned.files, &args[0])?];
+    let top = candidate.name.as_ref().map_or_else(
+        || format!("/{}", candidate.draft.plain_name()).into_bytes(),
+        |(path, _)| path.clone(),
+    );
+    let path_below = |file: &'_ Candidate| {
+        Some(
+            file.name
+                .as_ref()?
+                .0
+                .strip_prefix(&top[..])?
+                .strip_prefix(b"/")?
+                .to_vec(),
+        )
+    };
+    let mut below: Vec<(Vec<u8>, &Candidate)> = unowned
+        .files
+        .iter()
+        .filter(|_| candidate.is_dir())
+        .filter_map(|file| Some((path_below(file)?, file)))
+        .collect();
+    below.sort_by(|(a, _), (b, _)| a.cmp(b));
     let asked = args
         .words
         .get(1)
@@ -212,27 +228,44 @@ fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let format = volume.format.clone();
     // Its blocks leave free space first, so that nothing below is given one of them.
     // So do those of the files that could come back as exactly, until this one has its name.
-    others.retain(|other| other.draft.former.is_some() && other.state == deleted::State::Free);
-    for draft in others.iter().chain([&candidate]).map(|file| &file.draft) {
+    let wanted: Vec<&Candidate> = below
+        .iter()
+        .map(|(_, file)| *file)
+        .chain([candidate])
+        .collect();
+    let is_other = |other: &&Candidate| !wanted.iter().any(|file| std::ptr::eq(*file, *other));
+    let others: Vec<&Candidate> = unowned
+        .files
+        .iter()
+        .filter(|other| other.draft.former.is_some() && other.state == deleted::State::Free)
+        .filter(is_other)
+        .collect();
+    for draft in others
+        .iter()
+        .chain(&wanted)
+        .filter(|file| !file.is_dir())
+        .map(|file| &file.draft)
+    {
         usage.blocks.absorb(draft.blocks(&format));
         if let Some(former) = draft.former {
             usage.inodes.insert(former.ino.number());
         }
     }
     format.rebuild_free_space(&mut volume.image, &usage)?;
-    let ino = match to {
-        Some(to) => {
-            let ino = install::anew(volume, to.dir, &candidate.draft)?;
-            files::enter(volume, to.dir, &to.name, ino, 0).map(|_| ino)?
-        }
+    let to = match to {
+        Some(to) => to,
         None => {
-            let mut home = LostFound::open(volume)?;
-            let ino = install::anew(volume, home.dir(), &candidate.draft)?;
             let maybe = candidate.last_name().map(|name| [b"maybe-", name].concat());
-            home.enter(volume, &maybe.unwrap_or(candidate.file_name()), ino)
-                .map(|_| ino)?
+            LostFound::open(volume)?.place_for(volume, &maybe.unwrap_or(candidate.file_name()))
         }
     };
+    let ino = bring_back(volume, to, candidate)?;
+    for (path, file) in &below {
+        let to = files::destination(volume, ino, &text::name(path))?;
+        if to.existing.is_none() {
+            bring_back(volume, to, file)?;
+        }
+    }
     for (draft, former) in others
         .iter()
         .filter_map(|other| Some((&other.draft, other.draft.former?)))
@@ -247,10 +280,20 @@ fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     }
     let path = volume.names()?.paths(ino).next().unwrap_or_default();
     Ok(Reply::of(Undeleted {
-        file: Pieced::of(&candidate),
+        file: Pieced::of(candidate),
         path: text::name(&path),
         ino,
+        below: below.len(),
     }))
+}
+
+/// A directory is made anew, since its old entries name inodes that are gone.
+fn bring_back(volume: &mut Volume, mut to: files::Destination, file: &Candidate) -> Result<Ino> {
+    if file.is_dir() {
+        return Ok(files::create(volume, &mut to, &files::NewFile::of(FileType::Dir, 0o700))?.ino);
+    }
+    let ino = install::anew(volume, to.dir, &file.draft)?;
+    files::enter(volume, to.dir, &to.name, ino, 0).map(|_| ino)
 }
 
 #[derive(Serialize)]
@@ -259,12 +302,19 @@ struct Undeleted<'a> {
     file: Pieced<'a>,
     path: String,
     ino: Ino,
+    /// For a directory, how many files and directories came back in it.
+    below: usize,
 }
 
 impl Tell for Undeleted<'_> {
     fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        let below = if self.file.directory {
+            format!(", with {} in it", text::count(self.below, "file"))
+        } else {
+            String::new()
+        };
         [format!(
-            "{}: {} ({})",
+            "{}: {} ({}){below}",
             text::shown(&text::unescape(&self.path)),
             self.file.candidate.draft.summary(),
             self.file.confidence.name()

@@ -4,7 +4,7 @@
 //! the end of a chain. So every read above this layer either fails or says which bytes it lacks.
 
 use crate::base::{Error, Result};
-use crate::disk::{Image, Offset, SECTOR};
+use crate::disk::{Image, Offset, SECTOR, Source};
 use std::ops::Range;
 
 /// What Greaseweazle repeats through a sector that it could not read.
@@ -173,5 +173,33 @@ impl Image {
         }
         coalesce(&mut parts);
         parts
+    }
+}
+
+/// An image in which zeros stand for all that it lacks.
+struct Padded(Image);
+
+impl Source for Padded {
+    fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    fn read(&self, at: Offset, buffer: &mut [u8]) -> std::io::Result<()> {
+        self.0.salvage(at, buffer);
+        Ok(())
+    }
+
+    fn next_data(&self, from: Offset) -> Option<Offset> {
+        self.0.next_data(from)
+    }
+}
+
+impl Image {
+    /// For a caller that keeps its own account, from [`Image::unread`], of what is not there.
+    pub fn with_zeros_for_unread(&self) -> Image {
+        match self.unread(0..self.len()).is_empty() {
+            true => self.snapshot(),
+            false => Image::new(std::sync::Arc::new(Padded(self.snapshot()))),
+        }
     }
 }

@@ -4,6 +4,7 @@
 pub mod container;
 pub mod host_file;
 pub mod lens;
+mod merge;
 pub mod order;
 pub mod rescue_map;
 pub mod scanner;

@@ -130,9 +130,9 @@ pub trait Allocator {
         Vec::new()
     }
 
-    /// Whether a block is, or once was, a link of the free chain.
-    fn has_held_list(&self, _format: &Format, _image: &Image, _block: Block) -> bool {
-        false
+    /// The list in a block that is, or once was, a link of the free chain.
+    fn list_in(&self, _bytes: &[u8]) -> Option<Vec<u64>> {
+        None
     }
 
     /// For an exercise: marks a block free without writing into it.

@@ -87,6 +87,24 @@ impl Format {
             .try_for_each(|pointer| walk.step(self.judged(pointer), visit))
     }
 
+    /// As [`Format::walk_map`], from one address down.
+    pub fn walk_below(
+        &self,
+        image: &Image,
+        pointer: &Pointer,
+        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
+    ) -> Result<()> {
+        Walk {
+            format: self,
+            image,
+            wanted: WHOLE_FILE,
+            least: 1,
+            entered: BTreeSet::new(),
+            above: [Block::HOLE; 4],
+        }
+        .step(*pointer, visit)
+    }
+
     /// As [`Format::walk_map`], over everything that the inode holds, attributes included.
     #[inline]
     pub fn walk_holdings(

@@ -33,6 +33,10 @@ pub struct Tally {
 }
 
 impl Tally {
+    /// Whether more fail than scattered damage would explain.
+    pub fn fails_often(self) -> bool {
+        self.failed * 8 > self.passed
+    }
     pub fn add(&mut self, passed: bool, weight: u64) {
         *if passed {
             &mut self.passed

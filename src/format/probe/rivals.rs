@@ -176,17 +176,23 @@ pub fn face_value(image: &Image, start: Offset) -> Vec<Format> {
 
 /// The reading of the volume at `start` that clearly beats `known`, or that stands with no rival.
 pub fn search(image: &Image, start: Offset, known: Option<&Format>) -> Option<Format> {
-    if known.is_some_and(|known| {
-        !known.family.has_constants() || Fit::of(known, image, Effort::Sample).is_clean()
-    }) {
+    let sampled = known
+        .filter(|known| known.family.has_constants())
+        .map(|known| Fit::of(known, image, Effort::Sample));
+    if known.is_some() && sampled.as_ref().is_none_or(Fit::is_clean) {
         return None;
     }
+    // A few files that fail cannot be explained by another row, since all the others would then fail.
+    let is_near = sampled.is_some_and(|fit| {
+        fit.rooted && fit.space.failed == 0 && fit.names.failed == 0 && !fit.inodes.fails_often()
+    });
     let mut search = Search {
         image,
         tested: Vec::new(),
     };
     let seeds = FAMILIES
         .iter()
+        .filter(|_| !is_near)
         .flat_map(|driver| (driver.seeds)(image, start));
     let starts = known
         .filter(|known| known.bad_superblock.is_none())

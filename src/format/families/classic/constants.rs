@@ -3,6 +3,7 @@
 use super::variants::VARIANTS;
 use super::{Classic, Free, Geometry, Inodes, Variant, chain, inode_fields, super_fields};
 use crate::disk::{Image, Offset};
+use crate::format::Allocator;
 use crate::format::Constant::{self, *};
 use crate::format::header::{Machine, Structs};
 use crate::format::probe::fit::PLAUSIBLE_TIMES;
@@ -437,10 +438,7 @@ impl Classic {
                 changes.push(other.constants.with_addresses(Depths::spread(total - 3, 3)));
             }
         }
-        if format.root.0 == 1
-            && (fit.names.failed * 8 > fit.names.passed
-                || fit.inodes.failed * 8 > fit.inodes.passed)
-        {
+        if format.root.0 == 1 && (fit.names.fails_often() || fit.inodes.fails_often()) {
             changes.extend(
                 (36..=256)
                     .step_by(4)
@@ -557,11 +555,17 @@ impl Classic {
             } else {
                 // Damage to one link leaves the next whole, and mkfs has put that one close by.
                 let reach = 2 * self.nicfree() as u64;
-                let mut near = link.saturating_sub(reach)..link + reach;
+                let mut near = vec![0; (2 * reach * format.block_size).min(1 << 18) as usize];
+                image.salvage(
+                    format.block_at(Block(link.saturating_sub(reach))),
+                    &mut near,
+                );
                 fit.space.add(false, 1);
-                return fit
-                    .space
-                    .add(near.any(|block| self.list_in(&read(block)).is_some()), 4);
+                return fit.space.add(
+                    near.chunks(self.chain.len)
+                        .any(|block| self.list_in(block).is_some()),
+                    4,
+                );
             }
         }
     }

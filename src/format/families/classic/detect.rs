@@ -136,7 +136,7 @@ pub fn face_value(image: &Image, start: Offset) -> Vec<Format> {
 }
 
 /// Each variant, in each byte order and block size that it may have.
-fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
+pub fn guesses(start: Offset, hints: &Hints) -> Vec<Geometry> {
     let mut found = Vec::new();
     for variant in VARIANTS
         .iter()

@@ -19,6 +19,7 @@ mod make;
 pub mod noise;
 pub mod plausibility;
 mod relink;
+mod remains;
 mod rules;
 mod space;
 pub mod structure;
@@ -357,6 +358,7 @@ impl Format {
 pub const DRIVER: Driver = Driver {
     names,
     probe: detect::best,
+    rescue: remains::rescue,
     constants: constants::CONSTANTS,
     seeds: constants::seeds,
     face_value: Some(detect::face_value),

@@ -1,20 +1,12 @@
 //! Making the free list anew, at the least cost to what deleted files have left in free space.
 
-use super::{Classic, chain};
+use super::Classic;
 use crate::base::{Bits, Result, text};
 use crate::disk::Image;
 use crate::format::{Allocator, Format};
 use crate::layout::Block;
 
 impl Classic {
-    /// The full list that a block holds, if it is or once was a link of the chain.
-    pub(in crate::format) fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
-        let list = chain::read_list(&self.chain, bytes).ok()?;
-        let possible = list.len() == self.nicfree()
-            && list.iter().skip(1).all(|block| self.data.contains(block));
-        (possible && !list.is_empty()).then_some(list)
-    }
-
     /// Makes the list hold exactly `free`. A sound list is only added to. Otherwise what can be read
     /// of it keeps its order, which is all that records where a deleted file's blocks went.
     pub(super) fn write_chain(

@@ -99,10 +99,14 @@ impl Allocator for Classic {
             .collect()
     }
 
-    fn has_held_list(&self, format: &Format, image: &Image, block: Block) -> bool {
-        image
-            .bytes(format.block_at(block), self.chain.len)
-            .is_ok_and(|bytes| self.list_in(&bytes).is_some())
+    fn list_in(&self, bytes: &[u8]) -> Option<Vec<u64>> {
+        let is_full =
+            self.nicfree() > 0 && self.chain.optional("nfree").get(bytes) == self.nicfree() as u64;
+        let list = is_full.then(|| super::chain::read_list(&self.chain, bytes).ok())??;
+        list.iter()
+            .skip(1)
+            .all(|block| self.data.contains(block))
+            .then_some(list)
     }
 
     fn free_mark_at(

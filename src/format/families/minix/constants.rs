@@ -65,8 +65,7 @@ impl Geometry {
             .neighbours(room.min(32))
             .into_iter()
             .filter(|_| fit.inodes.failed > 0);
-        let is_misread =
-            fit.names.failed * 8 > fit.names.passed || fit.inodes.failed * 8 > fit.inodes.passed;
+        let is_misread = fit.names.fails_often() || fit.inodes.fails_often();
         let lengths = (32..=256).step_by(4).filter(|_| is_misread);
         let usual = self.variant.inode_len() as usize;
         splits

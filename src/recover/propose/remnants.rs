@@ -1,12 +1,13 @@
 //! Inodes that still remember their blocks, although their mode or their size now denies them.
 
-use super::pool::Pool;
-use super::{PassResults, Recorder};
 use crate::base::{Bits, Result};
+use crate::check::PassResults;
 use crate::check::pass1::flipped_bit;
 use crate::check::pass1::interpret::tail_by_count;
 use crate::fault::{Fault, Fix, Kind, Mention, Phase};
 use crate::format::{FileType, Inode};
+use crate::recover::pool::Pool;
+use crate::recover::resolve::Recorder;
 use crate::volume::InodeReader;
 
 pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {

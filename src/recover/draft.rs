@@ -2,10 +2,10 @@
 
 use super::content::Class;
 use super::headers::Header;
-use crate::base::{Bits, Result, text};
+use crate::base::{Bits, text};
 use crate::format::{FileType, Format, Inode};
 use crate::layout::{Block, Lbn};
-use crate::volume::Volume;
+use crate::volume::{Extent, Volume};
 
 /// One block of a draft's contents.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -30,9 +30,39 @@ pub struct Draft {
 }
 
 impl Draft {
+    pub(super) fn directory(parts: Vec<Part>, indirect: Vec<Block>) -> Draft {
+        Draft {
+            kind: FileType::Dir,
+            size: 0,
+            parts,
+            indirect,
+            former: None,
+            class: Class::Names,
+            header: None,
+        }
+    }
+
+    /// Where its stored bytes lie.
+    pub fn extents(&self, format: &Format) -> Vec<Extent> {
+        let extent = |part: &Part| {
+            let offset = part.lbn * format.block_size;
+            let len = (u64::from(part.units) * format.unit).min(self.size.saturating_sub(offset));
+            Extent {
+                offset,
+                len,
+                at: format.block_at(part.block),
+            }
+        };
+        self.parts.iter().map(extent).collect()
+    }
     /// The block by which it is known.
     pub fn first(&self) -> Block {
         self.parts.first().map_or(Block::HOLE, |part| part.block)
+    }
+
+    /// Whether it is a directory, or a block of one.
+    pub fn holds_names(&self) -> bool {
+        self.class == Class::Names
     }
 
     pub fn is_text(&self) -> bool {
@@ -64,7 +94,7 @@ impl Draft {
     pub fn plain_name(&self) -> String {
         let suffix = match (self.header, self.class) {
             _ if self.kind == FileType::Dir => "dir",
-            (Some(header), _) => header.suffix(),
+            (Some(header), _) => header.names().1,
             (_, Class::Text | Class::Scrap) => "txt",
             _ => "bin",
         };
@@ -75,52 +105,26 @@ impl Draft {
     pub fn summary(&self) -> String {
         let what = match (self.header, self.class) {
             _ if self.kind == FileType::Dir => "directory",
-            (Some(header), _) => header.name(),
+            (Some(header), _) => header.names().0,
             (_, Class::Text | Class::Scrap) => "text",
             _ => "binary data",
         };
         format!("{} of {what}", text::count(self.size, "byte"))
     }
 
-    /// Hands its stored bytes to `sink`, each piece with its offset, until that returns false.
-    pub fn read(
-        &self,
-        volume: &Volume,
-        mut sink: impl FnMut(u64, &[u8]) -> Result<bool>,
-    ) -> Result<()> {
-        let format = &volume.format;
-        for part in &self.parts {
-            let offset = part.lbn * format.block_size;
-            let mut bytes = vec![
-                0;
-                (u64::from(part.units) * format.unit).min(self.size.saturating_sub(offset))
-                    as usize
-            ];
-            volume
-                .image
-                .salvage(format.block_at(part.block), &mut bytes);
-            volume.progress.advance(0)?;
-            if !sink(offset, &bytes)? {
-                break;
-            }
-        }
-        Ok(())
-    }
-
     /// Its first lines, or the start of a dump, for a person to judge it by.
     pub fn preview(&self, volume: &Volume) -> Vec<String> {
         const LINES: usize = 8;
-        let mut head = Vec::new();
-        let _ = self.read(volume, |_, bytes| {
-            head = bytes.to_vec();
-            Ok(false)
-        });
+        let first = self.extents(&volume.format).into_iter().next();
+        let head = first
+            .and_then(|first| volume.image.bytes(first.at, first.len).ok())
+            .unwrap_or_default();
 
-        if self.kind == FileType::Dir {
+        if self.holds_names() {
             let entries = volume.format.dir.list(&head);
             entries
                 .iter()
-                .filter(|entry| entry.is_live())
+                .filter(|entry| !entry.name.is_empty())
                 .take(LINES)
                 .map(|entry| text::shown(entry.name))
                 .collect()

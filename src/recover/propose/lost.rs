@@ -4,10 +4,11 @@
 //! When that record is what broke, the missing blocks hold what deleted files left, and keeping
 //! them would fill the volume with it.
 
-use super::PassResults;
 use crate::base::Bits;
+use crate::check::PassResults;
 
-pub fn trusted(passes: &PassResults, missing: &Bits) -> Bits {
+/// `a_file_lacks_blocks` is whether any name or inode shows that, whatever else is wrong.
+pub fn trusted(passes: &PassResults, missing: &Bits, a_file_lacks_blocks: bool) -> Bits {
     let PassResults {
         volume,
         format,
@@ -24,9 +25,7 @@ pub fn trusted(passes: &PassResults, missing: &Bits) -> Bits {
     let lost = missing.combine(&verdict.free, 0..format.size, |missing, free| {
         missing & !free
     });
-    // A name that dangles shows that a file has been lost, whatever else is wrong.
-    let file_is_lost = !passes.graph.dangling.is_empty();
-    if verdict.broken && !file_is_lost {
+    if verdict.broken && !a_file_lacks_blocks {
         Bits::default()
     } else {
         lost

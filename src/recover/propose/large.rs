@@ -3,15 +3,16 @@
 //! An indirect block gives a file its later part, and the blocks that were given out just before
 //! are its first.
 
-use super::content::{Class, Ending};
-use super::draft::Part;
-use super::grouping::{Group, MAX_PIECES, REACH, finish};
 use super::indirect::Tree;
-use super::pool::Pool;
+use super::runs::{MAX_PIECES, Pieced, REACH};
 use crate::layout::{Block, Lbn};
+use crate::recover::content::{Class, Ending};
+use crate::recover::draft::Part;
+use crate::recover::pool::Pool;
+use crate::recover::score::{Evidence, those};
 
 /// Takes them out of the pool.
-pub fn files(pool: &mut Pool) -> Vec<Group> {
+pub fn files(pool: &mut Pool) -> Vec<Pieced> {
     let format = pool.volume.format.clone();
     let mut trees = std::mem::take(&mut pool.trees);
     trees
@@ -57,16 +58,15 @@ pub fn files(pool: &mut Pool) -> Vec<Group> {
                 None => break,
             }
         }
-        let whole = parts.len();
-        parts.retain(|part| !pool.spoilt.has(part.block.0));
-        firm &= parts.len() == whole;
-        if let Some((draft, stated)) = finish(pool, parts, indirect) {
-            pool.take(&draft.blocks(&format));
-            groups.push(Group {
-                draft,
-                firm,
-                stated,
-            });
+        let evidence = those([
+            (true, Evidence::HoldsAddresses),
+            (firm, Evidence::Unbroken),
+            (!firm, Evidence::Far),
+            (!firm, Evidence::Arbitrary),
+        ]);
+        if let Some(file) = Pieced::of(pool, parts, indirect, evidence) {
+            pool.take(&file.draft.blocks(&format));
+            groups.push(file);
         }
     }
     groups

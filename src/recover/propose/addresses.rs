@@ -1,31 +1,23 @@
 //! Addresses that have changed. One that is impossible, or names a block that is free or another
 //! file's, is in dispute; if a lost block suits its place better, that is the one that was meant.
 
-use super::fit::{Score, Setting};
-use super::pool::Pool;
-use super::{Confidence, PassResults, Plan, Recorder, Work};
+use super::fit::Setting;
 use crate::base::{Bits, Result};
+use crate::check::PassResults;
 use crate::check::pass1::interpret::interpret;
 use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::{Inode, Pointer};
 use crate::layout::{Block, Ino};
-use std::collections::HashMap;
+use crate::recover::choose::{Claim, Proposal};
+use crate::recover::pool::Pool;
+use crate::recover::resolve::{Correction, Recorder};
+use crate::recover::score::Evidence::{self, *};
+use crate::recover::score::{score, those};
 
 /// With more disputes than this it is no matter of single addresses.
 const MAX_DISPUTES: usize = 4096;
 /// With no more lost blocks than this, each is tried and not only those one bit away.
-const FEW: usize = 64;
-const IMPOSSIBLE: Score = -6;
-/// One bit is a far likelier accident than any other change.
-const ONE_BIT: Score = 2;
-
-struct Remedy {
-    setting: Setting,
-    block: Block,
-    gain: Score,
-    /// By how much it beats the next best block.
-    lead: Score,
-}
+const FEW: u64 = 64;
 
 impl PassResults<'_> {
     /// The inodes that the check has found fault with, as they must have been meant.
@@ -99,98 +91,106 @@ fn one_bit_apart(a: Block, b: Block) -> bool {
     (a.0 ^ b.0).is_power_of_two()
 }
 
-/// How well a hole suits the place. A set bit in an unused address is the commonest flip of all.
-fn as_hole(passes: &PassResults, setting: &Setting) -> Option<Score> {
-    let Setting {
+/// What speaks for a hole in this place. A set bit in an unused address is the commonest flip of all.
+fn as_hole(
+    passes: &PassResults,
+    Setting {
         inode,
         pointer,
         before,
         after,
-    } = setting;
+    }: &Setting,
+) -> Option<Vec<Evidence>> {
     let covered = passes.volume.covered(pointer);
     let touches = |other: &Pointer| {
         let theirs = passes.volume.covered(other);
         other.depth == 0 && (theirs.end == covered.start || covered.end == theirs.start)
     };
     match pointer.block.0.is_power_of_two() {
-        true if covered.start >= inode.size => Some(ONE_BIT + 3),
+        true if covered.start >= inode.size => Some(vec![OneBit, UnusedAddress]),
         true if inode.is_dir() || covered.end >= inode.size => None,
-        true => Some(ONE_BIT - Score::from(before.iter().chain(after).any(touches))),
+        true => Some(those([
+            (true, OneBit),
+            (before.iter().chain(after).any(touches), HoleAmongData),
+        ])),
         false => None,
     }
 }
 
-fn remedy(
+/// The blocks that an address may have been meant to name.
+fn remedies(
     passes: &PassResults,
     pool: &Pool,
     mistaken: &Bits,
     few: &[Block],
     setting: Setting,
-) -> Option<Remedy> {
+) -> Vec<Proposal<Correction>> {
     let Setting { pointer, .. } = setting;
     let now = if pointer.fault.is_some() {
-        IMPOSSIBLE
+        Vec::new()
     } else {
         setting.fit(pool, pointer.block)
     };
-    let mut blocks: Vec<Block> = (0..8 * pointer.width)
-        .map(|bit| Block(pointer.block.0 ^ 1 << bit))
+    let fault = those([
+        (pointer.fault.is_some(), Impossible),
+        (passes.is_shared(&pointer), Shared),
+    ]);
+    let flips = (0..8 * pointer.width).map(|bit| Block(pointer.block.0 ^ 1 << bit));
+    let mut blocks: Vec<Block> = flips
         .chain(few.iter().copied())
+        .filter(|&block| is_available(passes, pool, &pointer, block))
         .collect();
     blocks.sort_unstable();
     blocks.dedup();
-    blocks.retain(|&block| is_available(passes, pool, &pointer, block));
-    let only = passes.missing.count() == u64::from(pointer.units);
-    let score = |block| {
-        let fit = setting.fit(pool, block);
-        // A wrong bit in the free list leaves the same picture, so the block must suit the file
-        // better by itself. The bit then tells between candidates.
-        let enough = if one_bit_apart(block, pointer.block) || only {
-            0
-        } else {
-            3
-        };
-        let rival = if passes.is_shared(&pointer) {
-            now - 1
-        } else {
-            now
-        };
-        (fit > rival && fit >= enough).then_some((
-            fit + ONE_BIT * Score::from(one_bit_apart(block, pointer.block)),
-            block,
-        ))
-    };
+    let is_only = passes.missing.count() == u64::from(pointer.units);
+    let others = blocks.into_iter().filter_map(|block| {
+        let is_flip = one_bit_apart(block, pointer.block);
+        let fit = [
+            setting.fit(pool, block),
+            those([(!is_flip && !is_only, Arbitrary)]),
+        ]
+        .concat();
+        // A wrong bit in the free list leaves the same picture, so the block must suit the file better
+        // by itself. The bit then tells between candidates.
+        let suits = score(&fit) >= i32::from(!is_flip && !is_only)
+            && score(&fit) + score(&fault) > score(&now);
+        suits.then(|| (block, [fit, those([(is_flip, OneBit)])].concat()))
+    });
     // Mending the addresses that it seems to hold would spoil another block's data.
-    let is_data = pointer.depth > 0 && now < 0 && mistaken.has(pointer.block.0);
-    let hole = as_hole(passes, &setting)
-        .max(is_data.then_some(now + 2))
-        .filter(|&score| score > now + 1)
-        .map(|score| (score, Block::HOLE));
-    let mut scored: Vec<(Score, Block)> =
-        blocks.into_iter().filter_map(score).chain(hole).collect();
-    scored.sort_unstable();
-    let (best, block) = scored.pop()?;
-    let lead = best - scored.last().map_or(IMPOSSIBLE, |&(next, _)| next);
-    (lead > 0).then_some(Remedy {
-        setting,
-        block,
-        gain: best - now,
-        lead,
-    })
+    let is_data = pointer.depth > 0 && score(&now) < 0 && mistaken.has(pointer.block.0);
+    let hole = as_hole(passes, &setting).or(is_data.then(|| [&now[..], &[NamedAsData]].concat()));
+    let hole = hole
+        .filter(|hole| pointer.fault.is_some() || score(hole) > score(&now) + 1)
+        .map(|hole| (Block::HOLE, hole));
+    let propose = |(block, evidence): (Block, Vec<Evidence>)| {
+        let mut proposal =
+            correction(pool, &setting, block).proposal([evidence, fault.clone()].concat());
+        // Of the owners of one block, only the one that gains most by it lets go.
+        proposal.claims.extend(
+            passes
+                .is_shared(&pointer)
+                .then_some(Claim::Left(pointer.block.0)),
+        );
+        Proposal {
+            against: now.clone(),
+            ..proposal
+        }
+    };
+    others.chain(hole).map(propose).collect()
 }
 
-pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
-    let mut few: Vec<Block> = pool
+pub fn propose(
+    passes: &PassResults,
+    pool: &Pool,
+    recorder: &Recorder,
+) -> Result<Vec<Proposal<Correction>>> {
+    let are_few = pool.blocks.count() <= FEW * passes.format.frag();
+    let few: Vec<Block> = pool
         .blocks
         .iter()
-        .take(FEW * passes.format.frag() as usize + 1)
+        .take_while(|_| are_few)
         .map(Block)
         .collect();
-    few.truncate(if few.len() > FEW * passes.format.frag() as usize {
-        0
-    } else {
-        few.len()
-    });
     let mut disputes = Vec::new();
     for inode in passes.culprits(recorder) {
         disputes.extend(passes.settings(&inode, |pointer| {
@@ -198,66 +198,28 @@ pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -
                 || pointer.depth > 0 && recorder.mistaken.has(pointer.block.0)
         })?);
         if disputes.len() > MAX_DISPUTES {
-            return Ok(());
+            return Ok(Vec::new());
         }
     }
-    let mut remedies: Vec<Remedy> = disputes
-        .into_iter()
-        .filter_map(|setting| remedy(passes, pool, &recorder.mistaken, &few, setting))
-        .collect();
+    let mut proposals = Vec::new();
     // A wrong indirect block makes false claims on other files' blocks, so it goes first and alone.
-    let deepest = remedies
-        .iter()
-        .map(|remedy| remedy.setting.pointer.depth)
-        .max();
-    remedies.retain(|remedy| Some(remedy.setting.pointer.depth) == deepest);
-    let mut rivals = HashMap::<Block, Vec<Score>>::new();
-    for remedy in remedies
-        .iter()
-        .filter(|remedy| passes.is_shared(&remedy.setting.pointer))
-    {
-        rivals
-            .entry(remedy.setting.pointer.block)
-            .or_default()
-            .push(remedy.gain);
-    }
-    remedies.sort_by_key(|remedy| -remedy.gain);
-    for mut remedy in remedies {
-        // Of the owners of one block, only the one that gains most by it lets go.
-        if let Some(gains) = rivals.get(&remedy.setting.pointer.block) {
-            let mut gains = gains.clone();
-            gains.sort_unstable();
-            let (best, next) = (gains.pop(), gains.pop().unwrap_or(0));
-            remedy.lead = remedy.lead.min(if best == Some(remedy.gain) {
-                remedy.gain - next
-            } else {
-                0
-            });
-        }
-        if remedy.lead > 0
-            && (remedy.block == Block::HOLE
-                || is_available(passes, pool, &remedy.setting.pointer, remedy.block))
-        {
-            record(pool, recorder, &remedy);
+    for depth in (0..=3).rev() {
+        let settings = disputes
+            .iter()
+            .filter(|setting| setting.pointer.depth == depth);
+        proposals.extend(
+            settings.flat_map(|&setting| remedies(passes, pool, &recorder.mistaken, &few, setting)),
+        );
+        if !proposals.is_empty() {
+            break;
         }
     }
-    Ok(())
+    Ok(proposals)
 }
 
-fn record(
-    pool: &mut Pool,
-    recorder: &mut Recorder,
-    &Remedy {
-        setting,
-        block,
-        gain,
-        lead,
-    }: &Remedy,
-) {
-    let Setting { inode, pointer, .. } = setting;
+fn correction(pool: &Pool, &Setting { inode, pointer, .. }: &Setting, block: Block) -> Correction {
     let (ino, old) = (inode.ino, pointer.block);
-    let flipped = one_bit_apart(old, block);
-    let why = match (block, flipped) {
+    let why = match (block, one_bit_apart(old, block)) {
         (Block::HOLE, false) => {
             format!("block {old} holds no addresses, and a lost indirect block names it")
         }
@@ -271,36 +233,40 @@ fn record(
             format!("block {block} is lost, and suits that place in the file better than {old}")
         }
     };
-    let confidence = if flipped && gain >= 6 && lead >= 3 {
-        Confidence::Certain
-    } else {
-        Confidence::Likely
-    };
     let mut blocks = Bits::default();
-    if block != Block::HOLE {
-        let lost = block
-            .run(pointer.units.into())
-            .filter(|&unit| pool.blocks.has(unit));
-        lost.for_each(|unit| blocks.insert_all(unit..unit + 1));
-    }
-    pool.take(&blocks);
-    let work = Work::Store(ino, vec![(pointer.at, pointer.width, block.0)]);
-    let fix = recorder.propose(
-        Rebuilding::Address { ino, block },
-        Plan {
-            work,
-            confidence,
-            why: why.clone(),
+    let lost = block
+        .run(pointer.units.into())
+        .filter(|&unit| block != Block::HOLE && pool.blocks.has(unit));
+    lost.for_each(|unit| blocks.insert_all(unit..unit + 1));
+    // What lies under an indirect block comes back with it, and is no file of its own.
+    let _ = pool.volume.format.walk_below(
+        &pool.volume.image,
+        &Pointer {
+            block,
+            fault: None,
+            ..pointer
         },
-        &blocks,
+        &mut |below| {
+            Ok(
+                below.fault.is_none() && pool.blocks.has_all(below.run()) && {
+                    blocks.insert_all(below.run());
+                    true
+                },
+            )
+        },
     );
-    let fault = Fault::error(Kind::BadBlock, pointer.at, fix)
-        .ino(ino)
-        .blocks(old, 1);
-    recorder.faults.amend(fault, &why, || {
-        format!(
+    Correction {
+        step: Rebuilding::Address { ino, block },
+        ino,
+        stores: vec![(pointer.at, pointer.width, block.0)],
+        blocks,
+        fault: Fault::error(Kind::BadBlock, pointer.at, None)
+            .ino(ino)
+            .blocks(old, 1),
+        message: format!(
             "inode {} names block {old}, which is not its own",
             Mention(ino)
-        )
-    });
+        ),
+        why,
+    }
 }

@@ -1,7 +1,8 @@
 //! The blocks that no file has yet been found for, and the order in which they were given out.
 
 use super::content::Content;
-use super::indirect::{self, Tree};
+use super::propose::indirect::{self, Tree};
+use super::score::{Evidence, those};
 use crate::base::{Bits, Buffer, Result};
 use crate::format::{FileType, Placement};
 use crate::layout::{Block, Ino};
@@ -23,7 +24,7 @@ pub struct Pool<'a> {
     pub spoilt: Bits,
 }
 
-fn learn_placement(volume: &Volume) -> Result<Placement> {
+fn learn_placement(volume: &Volume, lost: &Bits) -> Result<Placement> {
     let format = &volume.format;
     let mut pairs = Vec::new();
     let mut buffer = Buffer::default();
@@ -45,6 +46,36 @@ fn learn_placement(volume: &Volume) -> Result<Placement> {
             break;
         }
     }
+    // Where the inodes are gone, the lost indirect blocks and the old free lists still show the order.
+    for block in lost
+        .iter()
+        .filter(|block| block.is_multiple_of(format.frag()))
+        .take(if pairs.len() < PAIRS / 8 { 1 << 16 } else { 0 })
+    {
+        let bytes = volume
+            .image
+            .bytes(format.block_at(Block(block)), format.block_size)
+            .unwrap_or_default();
+        let listed = format
+            .allocator()
+            .list_in(&bytes)
+            .map(|list| list.into_iter().rev().map(Block).collect());
+        let named = || {
+            Some(
+                indirect::entries(format, &bytes)?
+                    .into_iter()
+                    .map(|(_, block)| block)
+                    .collect(),
+            )
+        };
+        let blocks: Vec<Block> = listed.or_else(named).unwrap_or_default();
+        pairs.extend(
+            blocks
+                .windows(2)
+                .map(|pair| (pair[0], pair[1]))
+                .take(PAIRS.saturating_sub(pairs.len())),
+        );
+    }
     Ok(Placement::learn(
         format,
         &format.super_block(&volume.image).unwrap_or_default(),
@@ -56,12 +87,32 @@ impl<'a> Pool<'a> {
     pub fn of_lost(volume: &'a Volume, blocks: Bits) -> Result<Pool<'a>> {
         Ok(Pool {
             volume,
+            placement: learn_placement(volume, &blocks)?,
             blocks,
             trees: Vec::new(),
-            placement: learn_placement(volume)?,
             listed: HashMap::new(),
             spoilt: Bits::default(),
         })
+    }
+
+    /// Takes the order of the free list for that of its blocks.
+    pub fn learn_free_list(&mut self) {
+        let (format, placement) = (&self.volume.format, &self.placement);
+        let list = format.allocator().free_list(format, &self.volume.image);
+        // A link that was put in out of turn, as a repair does, is no part of the file around it.
+        let adjoins = |a: usize, b: usize| {
+            list.get(a)
+                .zip(list.get(b))
+                .is_some_and(|(&a, &b)| placement.follows(a, b) || placement.follows(b, a))
+        };
+        let kept = (0..list.len()).filter(|&n| {
+            !self.spoilt.has(list[n].0) || adjoins(n.wrapping_sub(1), n) || adjoins(n, n + 1)
+        });
+        let mut list: Vec<Block> = kept.map(|n| list[n]).collect();
+        // Some systems free a file from its first block on, which leaves it backwards in the list.
+        list.chunk_by_mut(|a, b| placement.follows(*b, *a))
+            .for_each(<[Block]>::reverse);
+        self.listed = list.into_iter().zip(0..).collect();
     }
 
     /// Lets go of all but `blocks`, and finds the indirect blocks among those.
@@ -81,8 +132,7 @@ impl<'a> Pool<'a> {
 
     pub fn take(&mut self, blocks: &Bits) {
         blocks.runs().for_each(|run| self.blocks.remove_all(run));
-        let blocks = &self.blocks;
-        self.trees.retain(|tree| blocks.has(tree.block.0));
+        self.trees.retain(|tree| !blocks.has(tree.block.0));
     }
 
     /// The whole blocks in the pool, in the disk's order.
@@ -126,6 +176,14 @@ impl<'a> Pool<'a> {
     /// Whether `b` comes next after `a`, or next but for an indirect block or two.
     pub fn is_near(&self, a: Block, b: Block) -> bool {
         self.turns_between(a, b).is_some_and(|turns| turns <= 3)
+    }
+
+    /// What the order of the volume says for `b` coming after `a` in a file.
+    pub fn order(&self, a: Block, b: Block) -> Vec<Evidence> {
+        those([
+            (self.is_near(a, b), Evidence::Near),
+            (self.follows(a, b), Evidence::InTurn),
+        ])
     }
 
     pub fn follows(&self, a: Block, b: Block) -> bool {

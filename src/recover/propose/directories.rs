@@ -1,15 +1,17 @@
 //! Directories whose inodes are gone. The first block names its own inode in ".", and a
 //! subdirectory's ".." says whose the later blocks are.
 
-use super::content::Class;
-use super::draft::{Draft, Part};
 use super::indirect::{self, Strictness};
-use super::pool::Pool;
-use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Bits, Result};
+use crate::check::PassResults;
 use crate::fault::{Fault, Kind, Mention, Rebuilding};
-use crate::format::{FileType, Format};
+use crate::format::Format;
 use crate::layout::{Block, Ino};
+use crate::recover::Confidence;
+use crate::recover::draft::{Draft, Part};
+use crate::recover::pool::Pool;
+use crate::recover::resolve::{Plan, Recorder, Work};
+use crate::recover::score::{Evidence, score, those};
 use std::collections::{BTreeMap, HashSet};
 
 /// How many lost blocks are read in search of directories, in one round.
@@ -40,6 +42,31 @@ pub fn holds_entries(format: &Format, bytes: &[u8]) -> bool {
                 && (entries.iter().any(|entry| entry.is_live()) || sector.starts_with(&[0, 0])))
 }
 
+/// Takes the blocks that hold names out of the pool, since they are part of no plain file.
+pub fn take_names(pool: &mut Pool) -> Result<Vec<Block>> {
+    let format = &pool.volume.format;
+    let (mut names, mut blocks) = (Vec::new(), Bits::default());
+    for block in pool.blocks.iter().map(Block) {
+        pool.volume.progress.advance(0)?;
+        let bytes = pool.read(block, 1);
+        let named = || {
+            format
+                .dir
+                .list(&bytes[..bytes.len().min(1024)])
+                .iter()
+                .filter(|entry| !entry.name.is_empty())
+                .count()
+        };
+        // A few bytes of any file make one slot, but seldom a record.
+        if holds_entries(format, &bytes) && (!format.dir.is_fixed() || named() > 1) {
+            names.push(block);
+            blocks.insert(block.0);
+        }
+    }
+    pool.take(&blocks);
+    Ok(names)
+}
+
 /// The lost blocks that start a directory, by the inode that each names.
 pub fn lost_heads(passes: &PassResults, pool: &Pool) -> BTreeMap<Ino, Block> {
     let mut heads = BTreeMap::new();
@@ -54,7 +81,7 @@ pub fn lost_heads(passes: &PassResults, pool: &Pool) -> BTreeMap<Ino, Block> {
 }
 
 /// The fragments from `block` on that are one block of a directory.
-fn extent(pool: &Pool, block: Block) -> u8 {
+pub fn extent(pool: &Pool, block: Block) -> u8 {
     let format = &pool.volume.format;
     let more = |next: &u64| {
         let bytes = pool.read(Block(*next), 1);
@@ -150,15 +177,10 @@ pub fn propose(
             }],
             |tree| tree.parts(format, 0).collect(),
         );
-        let draft = Draft {
-            kind: FileType::Dir,
-            size: 0,
+        let draft = Draft::directory(
             parts,
-            indirect: tree.map(|tree| tree.indirect.clone()).unwrap_or_default(),
-            former: None,
-            class: Class::Binary,
-            header: None,
-        };
+            tree.map(|tree| tree.indirect.clone()).unwrap_or_default(),
+        );
         pool.take(&draft.blocks(format));
         drafts.insert(ino, draft);
     }
@@ -169,20 +191,19 @@ pub fn propose(
         let block = draft.first();
         let why =
             format!("the lost block {block} starts a directory, and its \".\" names inode {ino}");
-        let alone =
+        // A full block may have had more after it, and one from a broken free list may be an old directory's.
+        let is_alone =
             draft.parts.len() == 1 && draft.size < format.block_size && trusted.has(block.0);
-        let confidence = if alone {
-            Confidence::Certain
-        } else {
-            Confidence::Likely
-        };
+        let evidence = those([(is_alone, Evidence::OwnDot), (true, Evidence::HoldsEntries)]);
+        let contents = Confidence::of(score(&evidence), &evidence);
         let blocks = draft.blocks(format);
         let plan = Plan {
             work: Work::Revive(ino, draft),
-            confidence,
+            contents,
+            name: Some(Confidence::Certain),
             why: why.clone(),
         };
-        let fix = recorder.propose(Rebuilding::Directory { ino, block }, plan, &blocks);
+        let fix = recorder.file(Rebuilding::Directory { ino, block }, plan, &blocks);
         let fault = Fault::error(Kind::BadInode, format.inode_at(ino), fix).ino(ino);
         recorder.faults.amend(fault, &why, || {
             format!("inode {} has been cleared", Mention(ino))

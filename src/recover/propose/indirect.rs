@@ -1,10 +1,10 @@
 //! Lost indirect blocks. Each still has, in order, the addresses of all the blocks beneath it.
 
-use super::draft::Part;
-use super::pool::Pool;
 use crate::base::{Bits, Result};
 use crate::format::Format;
 use crate::layout::{Block, Lbn};
+use crate::recover::draft::Part;
+use crate::recover::pool::Pool;
 use std::collections::{BTreeMap, HashSet};
 
 /// An indirect block, with all that is under it.

@@ -5,13 +5,16 @@
 //! already, and its blocks are found among the lost.
 
 use super::fit::Setting;
-use super::pool::Pool;
-use super::{PassResults, Recorder, directories, indirect};
+use super::{directories, indirect};
 use crate::base::{Bits, Buffer, Result, text};
+use crate::check::PassResults;
 use crate::disk::{Offset, SECTOR};
 use crate::fault::{Fault, Fix, Kind, Mention};
 use crate::format::{FileType, Inode, Pointer};
 use crate::layout::{Block, Ino};
+use crate::recover::pool::Pool;
+use crate::recover::resolve::Recorder;
+use crate::recover::score::{Evidence, Score, score, those};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Tells whether any was found. The other disputes may then be its doing.
@@ -264,7 +267,7 @@ impl Suspect {
     }
 
     /// How well the addresses suit this file, were it the owner of the original.
-    fn fit(&self, passes: &PassResults, pool: &Pool) -> i64 {
+    fn fit(&self, passes: &PassResults, pool: &Pool) -> Score {
         let (first, last) = (&self.entries[0], &self.entries[self.entries.len() - 1]);
         let ends_file = passes
             .volume
@@ -273,7 +276,11 @@ impl Suspect {
         let fills_sector = last.pointer.at + u64::from(last.pointer.width) == self.at + SECTOR;
         let past_end =
             self.count(|pointer| passes.volume.covered(pointer).start >= first.inode.size);
-        let edges = first.fit(pool, first.pointer.block) + last.fit(pool, last.pointer.block);
+        let edges = [
+            first.fit(pool, first.pointer.block),
+            last.fit(pool, last.pointer.block),
+        ]
+        .concat();
         // Some systems put an indirect block far from its data, so the data on either side is asked too.
         let data_at = |lbn: Option<u64>| {
             let path = passes.format.bmap(&passes.volume.image, &first.inode, lbn?);
@@ -286,10 +293,14 @@ impl Suspect {
         let joined = joins
             .into_iter()
             .flatten()
-            .filter(|&(a, b)| pool.is_near(a, b))
-            .count();
-        i64::from(edges) + 2 * joined as i64 + 4 * i64::from(ends_file || fills_sector)
-            - 8 * i64::from(past_end > 0)
+            .flat_map(|(a, b)| pool.order(a, b))
+            .collect();
+        let count = those([
+            (ends_file || fills_sector, Evidence::EndsAtSize),
+            (past_end > 0, Evidence::PastSize),
+            (past_end > 0, Evidence::TooManyAddresses),
+        ]);
+        score(&[edges, joined, count].concat())
     }
 
     fn wipe(&self, recorder: &mut Recorder, why: &str) {

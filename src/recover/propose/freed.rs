@@ -2,12 +2,14 @@
 //!
 //! Nothing has to be pieced together. The only question is whether another file has had the blocks since.
 
-use super::draft::Part;
-use super::pool::Pool;
-use super::{Confidence, Draft, grouping};
+use super::runs::Pieced;
 use crate::base::{Bits, Buffer, Result};
 use crate::format::{FileType, Inode, WHOLE_FILE};
 use crate::layout::Ino;
+use crate::recover::draft::Draft;
+use crate::recover::draft::Part;
+use crate::recover::pool::Pool;
+use crate::recover::score::{Evidence, those};
 use crate::volume::Volume;
 
 fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
@@ -31,8 +33,8 @@ fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
     Ok(found)
 }
 
-/// What is left of a file among the `unowned` blocks, and whether that is all of it.
-fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<(Draft, bool)>> {
+/// What is left of a file among the `unowned` blocks.
+fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<Pieced>> {
     let (volume, format) = (pool.volume, &pool.volume.format);
     let (mut parts, mut indirect, mut whole) = (Vec::new(), Vec::new(), true);
     format.walk_map(&volume.image, file, WHOLE_FILE, &mut |pointer| {
@@ -58,21 +60,28 @@ fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<(Draf
         .map(|last| last.lbn * format.block_size + pool.content(last.block, 1).used as u64);
     let intact =
         whole && last.is_some_and(|end| end <= file.size && file.size - end <= format.block_size);
-    let draft = grouping::finish(pool, parts, if whole { indirect } else { Vec::new() });
-    Ok(draft.map(|(draft, _)| {
-        (
-            Draft {
-                size: file.size,
-                former: Some(*file),
-                ..draft
-            },
-            intact,
-        )
+    let pieced = Pieced::of(
+        pool,
+        parts,
+        if whole { indirect } else { Vec::new() },
+        Vec::new(),
+    );
+    Ok(pieced.map(|pieced| Pieced {
+        draft: Draft {
+            size: file.size,
+            former: Some(*file),
+            ..pieced.draft
+        },
+        evidence: those([
+            (true, Evidence::FreedInode),
+            (!intact, Evidence::Incomplete),
+        ]),
+        ..pieced
     }))
 }
 
 /// Takes the files' blocks out of `unowned`. Of two that name a block, the newer had it last.
-pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<(Draft, Confidence)>> {
+pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<Pieced>> {
     if !pool.volume.format.inode.freed_by_map {
         return Ok(Vec::new());
     }
@@ -81,16 +90,7 @@ pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<(Draft, Confidence)>
     let mut found = Vec::new();
     for inode in inodes {
         pool.volume.progress.advance(0)?;
-        let confidence = |intact| {
-            if intact {
-                Confidence::Certain
-            } else {
-                Confidence::Guess
-            }
-        };
-        found.extend(
-            remains(pool, unowned, &inode)?.map(|(draft, intact)| (draft, confidence(intact))),
-        );
+        found.extend(remains(pool, unowned, &inode)?);
     }
     Ok(found)
 }

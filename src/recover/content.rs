@@ -4,6 +4,8 @@
 //! Text has no zeros of its own, which makes its end plain. Binary data has, and then a run of
 //! zeros at the end counts by how much longer it is than those within.
 
+use super::score::Evidence;
+
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Class {
     Zeros,
@@ -11,6 +13,8 @@ pub enum Class {
     Binary,
     /// So few printable bytes that they could be either.
     Scrap,
+    /// The entries of a directory.
+    Names,
 }
 
 /// How surely a file ends in a block.
@@ -39,6 +43,14 @@ impl Class {
         )
     }
 
+    pub fn likeness(self, other: Class) -> Evidence {
+        if self.suits(other) {
+            Evidence::Alike
+        } else {
+            Evidence::Unlike
+        }
+    }
+
     /// The class of a file that holds both.
     pub fn and(self, other: Class) -> Class {
         [Class::Binary, Class::Text, Class::Scrap]
@@ -49,7 +61,7 @@ impl Class {
 }
 
 fn is_text(bytes: &[u8]) -> bool {
-    let control = |byte: &u8| *byte < b' ' && !b"\x07\x08\t\n\x0c\r\x1b".contains(byte);
+    let control = |byte: &u8| *byte < b' ' && !matches!(byte, 7..=10 | 12 | 13 | 0x1b);
     let high = bytes.iter().filter(|&&byte| byte >= 0x7f).count();
     // A block may cut a character of UTF-8 at either end.
     let utf8 = || {
@@ -86,8 +98,16 @@ impl Content {
             _ if zeros == 0 => Ending::Open,
             Class::Zeros => Ending::Faint,
             Class::Text | Class::Scrap => Ending::Sure,
+            // Where zeros are as rare as in compressed data, two in a row are no chance.
+            Class::Binary
+                if zeros >= 2
+                    && memchr::memchr_iter(0, body).count() * 64 < used
+                    && zeros > longest_within() =>
+            {
+                Ending::Probable
+            }
             Class::Binary if zeros > 2 * longest_within() + 2 => Ending::Probable,
-            Class::Binary => Ending::Faint,
+            Class::Binary | Class::Names => Ending::Faint,
         };
         Content {
             class,

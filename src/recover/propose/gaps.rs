@@ -4,25 +4,30 @@
 //! A hole looks just like a lost address, and sparse files are sound. So a gap is filled only on
 //! evidence that it is no hole: a block count that is short, or zeros that take a whole sector.
 
-use super::content::Class;
 use super::directories::holds_entries;
 use super::indirect::Tree;
-use super::pool::Pool;
-use super::{Confidence, PassResults, Plan, Recorder, Work};
 use crate::base::{Bits, Result, text};
+use crate::check::PassResults;
 use crate::check::pass1::interpret::interpret;
 use crate::disk::SECTOR;
-use crate::fault::{Fault, Fix, Kind, Mention, Rebuilding};
+use crate::fault::{Fault, Kind, Mention, Rebuilding};
 use crate::format::{Inode, Pointer};
 use crate::layout::Block;
+use crate::recover::choose::Proposal;
+use crate::recover::content::Class;
+use crate::recover::pool::Pool;
+use crate::recover::resolve::Correction;
+use crate::recover::score::Evidence::{self, *};
+use crate::recover::score::those;
 
 /// A file with more gaps than this is sparse by design.
 const MAX_GAPS: usize = 512;
+const MAX_FILES: usize = 1 << 14;
 
 /// Each gap is tried against every lost block, and there are no more such tries than this.
 const MAX_TRIES: u64 = 1 << 26;
 
-/// A run of addresses that are 0, within the size of a file.
+/// A run of addresses that are 0 or impossible, within the size of a file.
 struct Gap {
     first: Pointer,
     slots: u64,
@@ -35,6 +40,8 @@ struct Gap {
     /// Whether nothing else is in its indirect block. No kernel makes one for nothing.
     empty_block: bool,
     ends_file: bool,
+    /// Whether one of its addresses is impossible, and so was no hole.
+    is_wild: bool,
 }
 
 /// A lost block, or a lost indirect block with all that is under it.
@@ -47,7 +54,7 @@ struct Filler {
     blocks: Bits,
 }
 
-struct File<'a> {
+pub struct File<'a> {
     passes: &'a PassResults<'a>,
     inode: Inode,
     gaps: Vec<Gap>,
@@ -87,6 +94,15 @@ impl<'a> File<'a> {
         file
     }
 
+    /// Whether some gap is more than a hole.
+    pub fn shows_loss(&self) -> bool {
+        self.deficit.is_some()
+            || self
+                .gaps
+                .iter()
+                .any(|gap| gap.empty_block || gap.ends_file && !self.inode.is_dir())
+    }
+
     fn level(&mut self, pointers: Vec<Pointer>) {
         let PassResults { volume, format, .. } = *self.passes;
         let empty_block = pointers
@@ -97,14 +113,17 @@ impl<'a> File<'a> {
             .into_iter()
             .filter(|pointer| volume.covered(pointer).start < size)
             .collect();
-        let same_gap = |a: &Pointer, b: &Pointer| {
-            (a.block, b.block, a.depth) == (Block::HOLE, Block::HOLE, b.depth)
+        let is_missing = |pointer: &Pointer| {
+            !format.is_data(pointer.block, pointer.units.into()) && !pointer.signed
+                || pointer.block == Block::HOLE
         };
+        let same_gap =
+            |a: &Pointer, b: &Pointer| is_missing(a) && is_missing(b) && a.depth == b.depth;
         for run in within.chunk_by(same_gap) {
             let (first, last) = (run[0], run[run.len() - 1]);
             if self.gaps.len() >= MAX_GAPS || self.held > format.size {
                 return;
-            } else if first.block == Block::HOLE {
+            } else if is_missing(&first) {
                 let on_edge = |at: u64| (at - format.start).is_multiple_of(SECTOR);
                 let ends_file = volume.covered(&last).end >= size;
                 let by_sector = !first.in_inode
@@ -118,6 +137,7 @@ impl<'a> File<'a> {
                     by_sector,
                     empty_block,
                     ends_file,
+                    is_wild: run.iter().any(|pointer| pointer.block != Block::HOLE),
                 });
             } else if format.is_data(first.block, first.units.into()) {
                 self.held += u64::from(first.units);
@@ -225,18 +245,23 @@ impl<'a> File<'a> {
         }
     }
 
-    /// Every address of the gap is lost.
-    fn dense(&self, pool: &Pool, gap: &Gap, fillers: &[Filler]) -> Option<Filling> {
-        let chosen = fillers.get(..gap.slots as usize)?;
+    /// Every address of the gap is lost, and `chosen` are the blocks.
+    fn dense(
+        &self,
+        pool: &Pool,
+        gap: &Gap,
+        chosen: &[Filler],
+        exactly: bool,
+    ) -> Option<Proposal<Correction>> {
         let (first, last) = (chosen.first()?, chosen.last()?);
         let ends_right = self.ends_right(pool, gap, last);
-        let exactly = fillers.len() == chosen.len();
+        // V6 has moved the first addresses into the indirect block, which comes after them.
+        let early = if gap.first.lbn == 0 {
+            self.passes.format.map.depths.len()
+        } else {
+            0
+        };
         let continues = gap.before.is_some_and(|before| {
-            let early = if gap.first.lbn == 0 {
-                self.passes.format.map.depths.len()
-            } else {
-                0
-            };
             chosen
                 .iter()
                 .take(early + 1)
@@ -252,144 +277,105 @@ impl<'a> File<'a> {
                 .count()
                 + 1
         };
-        let orderly = steps(&|a, b| pool.is_near(a, b)) * 8 >= chosen.len() * 7;
+        let is_orderly = steps(&|a, b| pool.is_near(a, b)) * 8 >= chosen.len() * 7;
+        let is_unbroken = chosen.len() > 1 && steps(&|a, b| pool.follows(a, b)) == chosen.len();
         // A file with holes elsewhere may well have one here.
         let flipped = gap.slots == 1
             && first.block.0.is_power_of_two()
             && (self.gaps.len() == 1 || continues || leads_on || self.deficit.is_some());
-        let is_loss = self.deficit.map_or(
-            gap.by_sector || flipped || continues && ends_right == Some(true),
-            |units| units >= gap.slots && (gap.by_sector || flipped || self.gaps.len() == 1),
-        );
-        let theirs = continues
-            || flipped && leads_on
-            || exactly && (self.deficit.is_some() || self.passes.graph.dangling.is_empty());
-        if !(is_loss && theirs && orderly) || ends_right == Some(false) {
-            return None;
-        }
-        let sure = exactly
-            && continues
-            && steps(&|a, b| pool.follows(a, b)) == chosen.len()
-            && (self.deficit.is_some() || gap.slots > 1)
-            && self.gaps.len() == 1;
-        Some(Filling {
-            slots: (0..).zip(chosen.iter().cloned()).collect(),
-            neighbours: u8::from(continues) + u8::from(leads_on),
-            confidence: if sure {
-                Confidence::Certain
-            } else {
-                Confidence::Likely
-            },
-            why: format!(
-                "it lacks {}, and {} lost{}",
-                text::count(gap.slots, "block"),
-                if exactly {
-                    "just so many blocks are"
+        let is_loss = gap.is_wild
+            || self.deficit.map_or(
+                gap.by_sector || flipped || continues && ends_right == Some(true),
+                |units| units >= gap.slots && (gap.by_sector || flipped || self.gaps.len() == 1),
+            );
+        // Where names dangle, the lost blocks may as well be those files'.
+        let exactly = exactly && (self.deficit.is_some() || self.passes.graph.dangling.is_empty());
+        let evidence = those([
+            (is_loss, IsLoss),
+            (!is_loss, MayBeHole),
+            (continues, Near),
+            (leads_on, Near),
+            (!continues && !exactly && !(flipped && leads_on), Far),
+            (!is_orderly, Far),
+            (is_unbroken, InTurn),
+            (exactly, ExactCount),
+            (ends_right == Some(true), EndsAtSize),
+            (ends_right == Some(false), PastSureEnd),
+        ]);
+        let why = format!(
+            "it lacks {}, and {} lost{}",
+            text::count(
+                gap.slots,
+                if gap.first.depth > 0 {
+                    "indirect block"
                 } else {
-                    "the blocks that come next are"
-                },
-                if chosen.len() > 1 {
-                    ", one after another in the order that this volume gives them out"
-                } else {
-                    ""
+                    "block"
                 }
             ),
-        })
+            if exactly {
+                "just so many blocks are"
+            } else {
+                "the blocks that lie there are"
+            },
+            if chosen.len() > 1 {
+                ", one after another in the order that this volume gives them out"
+            } else {
+                ""
+            }
+        );
+        Some(self.filling(gap, 0, chosen, why, evidence))
     }
 
     /// The file is sparse, but its last block was written, and so is no hole.
-    fn last_block(&self, pool: &Pool, gap: &Gap, fillers: &[Filler]) -> Option<Filling> {
+    fn last_block(
+        &self,
+        pool: &Pool,
+        gap: &Gap,
+        fillers: &[Filler],
+    ) -> Option<Proposal<Correction>> {
         let is_loss = self.deficit.map_or(
-            gap.empty_block || gap.first.in_inode && gap.first.depth > 0,
+            gap.empty_block || gap.is_wild || gap.first.in_inode && gap.first.depth > 0,
             |units| units > 0,
         );
         let suits = |filler: &&Filler| {
             self.ends_right(pool, gap, filler)
                 .unwrap_or(fillers.len() == 1)
         };
-        let [only] = fillers.iter().filter(suits).take(2).collect::<Vec<_>>()[..] else {
+        let [only] = fillers
+            .iter()
+            .filter(suits)
+            .take(if is_loss && gap.ends_file { 2 } else { 0 })
+            .collect::<Vec<_>>()[..]
+        else {
             return None;
         };
-        (is_loss && gap.ends_file).then(|| Filling {
-            slots: vec![(gap.slots - 1, only.clone())],
-            neighbours: 0,
-            confidence: Confidence::Likely,
-            why: format!(
-                "its last block is missing, and the lost block {} ends as its size says",
-                only.last
-            ),
-        })
-    }
-}
-
-struct Filling {
-    slots: Vec<(u64, Filler)>,
-    /// On how many sides it adjoins the rest of the file.
-    neighbours: u8,
-    confidence: Confidence,
-    why: String,
-}
-
-pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -> Result<()> {
-    let mut proposals = Vec::new();
-    let mut tries = MAX_TRIES
-        .checked_div(pool.blocks.count())
-        .map_or(0, |tries| tries.max(64));
-    for &ino in passes.survey.gappy.iter() {
-        if tries == 0 {
-            break;
-        }
-        passes.volume.progress.advance(0)?;
-        let inode = interpret(
-            passes.volume,
-            &passes.space.free,
-            passes.volume.inode(ino)?,
-            &mut |_, _, _| (),
+        let why = format!(
+            "its last block is missing, and the lost block {} ends as its size says",
+            only.last
         );
-        let Some(file) = inode
-            .map(|inode| File::survey(passes, inode))
-            .filter(|file| file.deficit != Some(0))
-        else {
-            continue;
-        };
-        // An indirect block with nothing in it is the place of the loss, if there is one.
-        let emptied = file.gaps.iter().any(|gap| gap.empty_block);
-        let suspect = |gap: &&Gap| {
-            if emptied {
-                gap.empty_block
-            } else {
-                file.deficit.is_some() || gap.by_sector || gap.ends_file || gap.slots == 1
-            }
-        };
-        for gap in file.gaps.iter().filter(suspect).take(32) {
-            tries = tries.saturating_sub(1);
-            let fillers = file.fillers(pool, gap);
-            let filling = file
-                .dense(pool, gap, &fillers)
-                .or_else(|| file.last_block(pool, gap, &fillers));
-            proposals.extend(filling.map(|filling| (ino, gap.first, filling)));
-        }
-    }
-    // Where two gaps want the same blocks, the surer and the larger has the better claim.
-    proposals.sort_by_key(|(_, _, filling)| {
-        std::cmp::Reverse((filling.confidence, filling.slots.len(), filling.neighbours))
-    });
-    for (
-        ino,
-        first,
-        Filling {
-            slots,
-            confidence,
+        Some(self.filling(
+            gap,
+            gap.slots - 1,
+            std::slice::from_ref(only),
             why,
-            ..
-        },
-    ) in proposals
-    {
-        let mut blocks = Bits::default();
-        let mut stores = Vec::new();
-        for (slot, filler) in slots {
+            vec![IsLoss],
+        ))
+    }
+
+    /// Puts `fillers` in a gap, from its slot `from` on.
+    fn filling(
+        &self,
+        gap: &Gap,
+        from: u64,
+        fillers: &[Filler],
+        why: String,
+        evidence: Vec<Evidence>,
+    ) -> Proposal<Correction> {
+        let (ino, first) = (self.inode.ino, gap.first);
+        let (mut blocks, mut stores) = (Bits::default(), Vec::new());
+        for (slot, filler) in (from..).zip(fillers) {
             blocks.insert_all(filler.block.run(first.units.into()));
-            blocks.absorb(filler.blocks);
+            blocks.absorb(filler.blocks.clone());
             stores.push((
                 first.at + slot * u64::from(first.width),
                 first.width,
@@ -398,30 +384,94 @@ pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -
         }
         let step = Rebuilding::Gap {
             ino,
-            blocks: blocks.count().div_ceil(passes.format.frag()),
+            blocks: blocks.count().div_ceil(self.passes.format.frag()),
         };
-        if blocks.runs().all(|run| pool.blocks.has_all(run))
-            && !recorder.proposals.plans.contains_key(&Fix::Rebuild(step))
-        {
-            pool.take(&blocks);
-            let fix = recorder.propose(
-                step,
-                Plan {
-                    work: Work::Store(ino, stores),
-                    confidence,
-                    why: why.clone(),
-                },
-                &blocks,
-            );
-            let fault = Fault::error(Kind::BadBlock, first.at, fix).ino(ino);
-            recorder.faults.amend(fault, &why, || {
-                format!(
-                    "inode {} has a gap from byte {} on",
-                    Mention(ino),
-                    text::grouped(passes.volume.covered(&first).start)
-                )
-            });
+        let message = format!(
+            "inode {} has a gap from byte {} on",
+            Mention(ino),
+            text::grouped(self.passes.volume.covered(&first).start)
+        );
+        Correction {
+            step,
+            ino,
+            stores,
+            blocks,
+            fault: Fault::error(Kind::BadBlock, first.at, None).ino(ino),
+            message,
+            why,
         }
+        .proposal(evidence)
     }
-    Ok(())
+}
+
+/// The files that have fewer blocks than their sizes call for.
+pub fn survey<'a>(passes: &'a PassResults) -> Result<Vec<File<'a>>> {
+    let mut files = Vec::new();
+    for &ino in passes
+        .survey
+        .gappy
+        .iter()
+        .take(if passes.missing.is_empty() {
+            0
+        } else {
+            MAX_FILES
+        })
+    {
+        passes.volume.progress.advance(0)?;
+        let inode = interpret(
+            passes.volume,
+            &passes.space.free,
+            passes.volume.inode(ino)?,
+            &mut |_, _, _| (),
+        );
+        files.extend(
+            inode
+                .map(|inode| File::survey(passes, inode))
+                .filter(|file| file.deficit != Some(0)),
+        );
+    }
+    Ok(files)
+}
+
+pub fn propose(files: &[File], pool: &Pool) -> Result<Vec<Proposal<Correction>>> {
+    let tries = MAX_TRIES
+        .checked_div(pool.blocks.count())
+        .map_or(0, |tries| tries.max(64));
+    let gaps = files.iter().flat_map(|file| {
+        // An indirect block with nothing in it is the place of the loss, if there is one.
+        let emptied = file.gaps.iter().any(|gap| gap.empty_block);
+        let suspect = move |gap: &&Gap| {
+            if emptied {
+                gap.empty_block
+            } else {
+                file.deficit.is_some()
+                    || gap.by_sector
+                    || gap.ends_file
+                    || gap.is_wild
+                    || gap.slots == 1
+            }
+        };
+        file.gaps
+            .iter()
+            .filter(suspect)
+            .take(32)
+            .map(move |gap| (file, gap))
+    });
+    let mut proposals = Vec::new();
+    for (file, gap) in gaps.take(tries as usize) {
+        pool.volume.progress.advance(0)?;
+        let fillers = file.fillers(pool, gap);
+        let slots = gap.slots as usize;
+        let dense = fillers
+            .get(..slots)
+            .and_then(|chosen| file.dense(pool, gap, chosen, fillers.len() == slots));
+        proposals.extend(
+            dense
+                .filter(|dense| dense.score() > 0)
+                .or_else(|| file.last_block(pool, gap, &fillers)),
+        );
+    }
+    // Of two gaps with equal evidence, the larger has the better claim.
+    proposals.sort_by_key(|proposal| std::cmp::Reverse(proposal.what.stores.len()));
+    Ok(proposals)
 }
