@@ -13,7 +13,7 @@ use std::time::Duration;
 use timing::{measure, percentile, ratio, sh};
 use volumes::{MAKEFS, need};
 
-const GROUPS: [(&str, fn()); 9] = [
+const GROUPS: [(&str, fn()); 11] = [
     ("check", check),
     ("cold", cold),
     ("scale", scale),
@@ -23,6 +23,8 @@ const GROUPS: [(&str, fn()); 9] = [
     ("compressed", compressed),
     ("editor", editor),
     ("hard", hard),
+    ("unknown", unknown),
+    ("rescue", rescue),
 ];
 
 fn check() {
@@ -191,6 +193,39 @@ fn hard() {
     ] {
         measure("", [&format!("$I {line}")], 3);
     }
+}
+
+fn unknown() {
+    need(&["floppy.img", "twisted.img", "interleaved.img", "noise.raw"]);
+    measure(
+        "",
+        [
+            "$I floppy.img ls",
+            "$I twisted.img ls",
+            "$I interleaved.img ls",
+        ],
+        11,
+    );
+    // The refusal has status 2.
+    measure("", ["sh -c '! $I noise.raw ls'"], 3);
+}
+
+fn rescue() {
+    need(&["sound-10.img", "damaged-1.img", "damaged-10.img"]);
+    let clear = "rm -rf out*; sync";
+    let [get, sound, small, large] = measure(
+        clear,
+        [
+            "$I sound-10.img get / out",
+            "$I sound-10.img rescue out",
+            "$I damaged-1.img rescue out",
+            "$I damaged-10.img rescue out",
+        ],
+        5,
+    );
+    ratio("rescue of a sound volume, against get /", sound.ms, get.ms);
+    ratio("rescue of ten times the damaged volume", large.ms, small.ms);
+    sh(clear);
 }
 
 fn main() {

@@ -43,6 +43,44 @@ fn by_put(millions: usize) {
     }
 }
 
+/// A System V volume with `thousands` of text files of up to 16 KB.
+fn system_v(thousands: usize) {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for n in 0..thousands * 1000 {
+        let folder = format!("tree/dir{}", n / 50);
+        fs::create_dir_all(&folder).unwrap();
+        let text: String = (0..rng.usize(1..16_000))
+            .map(|_| rng.alphabetic())
+            .collect();
+        fs::write(format!("{folder}/file{n}"), text).unwrap();
+    }
+    sh(&format!(
+        "$I -w new -c 'mkfs s5 {}M --inodes {}' -c 'put tree /tree'",
+        12 * thousands,
+        1200 * thousands
+    ));
+}
+
+/// That volume, with a tenth of its inodes wiped.
+fn damaged(thousands: usize) {
+    system_v(thousands);
+    let tenth = 100 * thousands * 64;
+    sh(&format!("$I -w new fill {} {tenth} 00", 2048 + 4 * tenth));
+}
+
+/// A V6 floppy as its sectors lie on the disk, in an order that has no name.
+fn interleaved() {
+    small_files("tree", 150);
+    sh("$I -w new -c 'mkfs v6 480 --inodes 256' -c 'put tree /tree'");
+    let (volume, mut dump) = (fs::read("new").unwrap(), vec![0; 77 * 26 * 128]);
+    for (n, sector) in volume.chunks(128).enumerate() {
+        let (track, turn) = (n / 26, n % 26);
+        dump[((track + 1) * 26 + (turn * 5 + track * 7) % 26) * 128..][..128]
+            .copy_from_slice(sector);
+    }
+    fs::write("new", dump).unwrap();
+}
+
 /// In every inode in use, a wrong link count and a wrong block count.
 fn ruined() {
     need(&["1m.img"]);
@@ -83,6 +121,15 @@ fn make(name: &str) {
         "put10m.img" => by_put(10),
         "ruined.img" => ruined(),
         "floppy.img" => sh("$I new mkfs ufs1 floppy1440"),
+        "twisted.img" => {
+            small_files("tree", 500);
+            sh("$I -w -D DIRSIZ=30 -D NICFREE=100 new -c 'mkfs v7 floppy1440' -c 'put tree /tree'");
+        }
+        "interleaved.img" => interleaved(),
+        "noise.raw" => sh("head -c 1G /dev/urandom >new"),
+        "sound-10.img" => system_v(10),
+        "damaged-1.img" => damaged(1),
+        "damaged-10.img" => damaged(10),
         "1t.img" => sh("$I new mkfs ufs2 1T"),
         "500m.raw" => sh("head -c 500000000 /dev/urandom >new"),
         "1g.raw" => sh("head -c 1G /dev/urandom | base64 | head -c 1G >new"),

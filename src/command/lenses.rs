@@ -115,8 +115,10 @@ impl Opening {
                 tied = Some(order);
             }
         }
+        // A wrong order scatters directories and free lists, and does not merely spoil a few files.
         let is_suspect = !fit.rooted
-            || fit.failed() > fit.lost + 1
+            || fit.names.failed + fit.space.failed > 1
+            || fit.inodes.fails_often()
             || fit.failed() > 0 && !best.lens.order.is_plain();
         let searched = is_suspect.then(|| orders::search(&file, &shapes)).flatten();
         if let Some(found) = searched.filter(|found| found.fit.beats(&fit)) {

@@ -252,3 +252,66 @@ fn aout32(bytes: &[u8]) -> Option<Header> {
         })
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::io::Write;
+
+    /// The length that is found for a file, when zeros pad it to whole blocks and `kept` of them are there.
+    fn length(file: &[u8], kept: usize) -> Length {
+        let mut blocks = file.to_vec();
+        blocks.resize(file.len().next_multiple_of(512), 0);
+        blocks.truncate(kept * 512);
+        let read = |at: u64| {
+            Some(
+                blocks
+                    .get(at as usize..)?
+                    .iter()
+                    .copied()
+                    .take(512)
+                    .collect(),
+            )
+            .filter(|bytes: &Vec<u8>| !bytes.is_empty())
+        };
+        Header::of(&blocks).unwrap().length(Little, read)
+    }
+
+    #[test]
+    fn a_gzip_file_is_proved_by_its_checksum() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+        encoder.write_all(&[0; 2000].map(|_| rng.u8(..))).unwrap();
+        let mut file = encoder.finish().unwrap();
+        assert_eq!(length(&file, 9), Length::Checked(file.len() as u64));
+        assert!(matches!(length(&file, 2), Length::Open(_)));
+        file[900] ^= 1;
+        assert_eq!(length(&file, 9), Length::Unknown);
+    }
+
+    #[test]
+    fn an_ar_archive_ends_after_its_last_member() {
+        let member = |len: usize| format!("{:48}{len:<10}`\n{}", "a.o/", "\0".repeat(len));
+        let file = format!("!<arch>\n{}{}", member(700), member(900));
+        assert_eq!(length(file.as_bytes(), 9), Length::Exact(file.len() as u64));
+        assert_eq!(length(file.as_bytes(), 1), Length::Open(768));
+    }
+
+    #[test]
+    fn a_cpio_archive_ends_after_its_trailer() {
+        let member = |name: &str, len: usize| {
+            format!(
+                "070707{:053}{:06o}{len:011o}{name}\0{}",
+                0,
+                name.len() + 1,
+                "\0".repeat(len)
+            )
+        };
+        let file = member("a", 1200) + &member("TRAILER!!!", 0);
+        assert_eq!(
+            length(file.as_bytes(), 9),
+            Length::Padded(file.len() as u64)
+        );
+        assert!(matches!(length(file.as_bytes(), 2), Length::Open(_)));
+    }
+}

@@ -46,6 +46,7 @@ fn the_transcripts_are_what_the_program_prints() {
         "docs/fsdb.md",
         "docs/teaching.md",
         "docs/xv6.md",
+        "docs/formats.md",
     ]
     .into_iter()
     .for_each(replay);

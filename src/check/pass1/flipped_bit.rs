@@ -13,7 +13,9 @@ pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> 
         last = Some(*pointer);
         Ok(true)
     });
-    let last = last.filter(|last| walked.is_ok() && last.depth == 0 && last.fault.is_none())?;
+    // A wrong size gives a last piece the wrong length, so only its first unit need be possible.
+    let last =
+        last.filter(|last| walked.is_ok() && last.depth == 0 && format.is_data(last.block, 1))?;
     let start = volume.covered(&last).start;
     let fits = |size: &u64| {
         let room = u64::from(format.units_at(*size, last.lbn)) * format.unit;
@@ -37,13 +39,7 @@ pub fn one_bit_away(volume: &Volume, inode: &Inode, whole: bool) -> Option<u64> 
             }
         })
     };
-    // Some kernels leave junk after a file's end. A lone high bit is evidence enough there, since few
-    // other wrong sizes have only zeros between it and a size that ends in the last block.
-    let has_lone_bit = |size: &u64| {
-        whole
-            && size.saturating_mul(64) < inode.size
-            && size.div_ceil(format.block_size) == last.lbn + 1
-    };
-    let sizes = || (0..8 * format.inode.size.width).map(|bit| inode.size ^ 1 << bit);
-    sizes().find(fits).or_else(|| sizes().find(has_lone_bit))
+    (0..8 * format.inode.size.width)
+        .map(|bit| inode.size ^ 1 << bit)
+        .find(fits)
 }

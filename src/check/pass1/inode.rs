@@ -170,6 +170,7 @@ impl<'a> InodeChecker<'a> {
         let holdings = self.claim(&inode)?;
         if holdings.bad_count > 0 {
             self.bad_addresses(&inode, &holdings);
+            self.survey.gappy.push(ino);
         } else if !holdings.partial {
             // The bad-block file holds blocks, not bytes.
             if !snapshot && ino >= format.root {
