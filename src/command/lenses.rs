@@ -75,7 +75,9 @@ impl Opening {
             view = self.in_best_order(disk, view)?;
             // Over a few tracks, a skew can pass for a slip.
             let is_better = |(slipped, _): &(View, _)| {
-                slipped.fit(disk, Effort::Whole).score() > view.fit(disk, Effort::Whole).score()
+                slipped
+                    .fit(disk, Effort::Whole)
+                    .beats(&view.fit(disk, Effort::Whole))
             };
             if let Some((slipped, unsure)) = slipped.filter(is_better) {
                 disk.rescue_map = Arc::new(disk.rescue_map.doubting(unsure));

@@ -105,9 +105,13 @@ pub fn find(volume: &Volume, report: &Report) -> Result<Unowned> {
             .runs()
             .for_each(|run| unowned.remove_all(run));
         if draft.holds_names() {
-            found
-                .name_blocks
-                .extend(draft.parts.iter().map(|part| part.block));
+            found.name_blocks.extend(
+                draft
+                    .parts
+                    .iter()
+                    .flat_map(|part| part.block.run(part.units.into()))
+                    .map(Block),
+            );
             continue;
         }
         let path = match plan.work {

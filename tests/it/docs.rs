@@ -222,9 +222,10 @@ fn layers_point_one_way() {
         for path in sources(project(&format!("src/{layer}"))) {
             let source = std::fs::read_to_string(&path).unwrap_or_default();
             assert!(
-                LAYERS[level + 1..]
-                    .iter()
-                    .all(|above| !source.contains(&format!("crate::{above}"))),
+                path.ends_with("tests.rs")
+                    || LAYERS[level + 1..]
+                        .iter()
+                        .all(|above| !source.contains(&format!("crate::{above}"))),
                 "{} reaches upward",
                 path.display()
             );

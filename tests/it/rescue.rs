@@ -210,7 +210,7 @@ fn readings_are_merged_and_the_majority_settles_a_sector() {
     assert!(bench.get("merged.img") == good);
     bench
         .run("b --also c save still.img")
-        .says(0, "1 sector in no reading");
+        .says(1, "1 sector in no reading");
     assert!(
         String::from_utf8(bench.get("still.img.map"))
             .unwrap()

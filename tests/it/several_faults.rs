@@ -29,7 +29,7 @@ fn damaged(format: &str, sound: &[u8], faults: &[Fault]) -> Session {
     let mut line = |&(kind, file, number): &Fault| {
         let ino = disk.number(&format!("stat {}", path(file)), "ino");
         let other = disk.number(&format!("bmap {} 0", path(number as usize % 30)), "block");
-        let link = disk.json("show sb")["fields"]["free"][0].take();
+        let link = disk.json("show sb")["fields"]["free"][0].clone();
         match kind {
             0 => format!("clri {ino}"),
             1 => format!("set inode {ino} {address}={}", 60_000 + number),

@@ -170,7 +170,10 @@ impl<'a> InodeChecker<'a> {
         let holdings = self.claim(&inode)?;
         if holdings.bad_count > 0 {
             self.bad_addresses(&inode, &holdings);
-            self.survey.gappy.push(ino);
+            // Many wild addresses mean that the block which holds them is not the file's own.
+            if holdings.bad_count <= 4 {
+                self.survey.gappy.push(ino);
+            }
         } else if !holdings.partial {
             // The bad-block file holds blocks, not bytes.
             if !snapshot && ino >= format.root {

@@ -167,6 +167,7 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
         search.try_gap(start, via, true);
     }
     if reach != Reach::Glance {
+        let mut unfounded = Vec::new();
         for (n, &(start, via)) in starts.iter().enumerate() {
             let next = search
                 .found
@@ -188,9 +189,15 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
                 .is_none()
                 .then(|| search.rescue(start, end))
                 .flatten();
-            search
-                .found
-                .extend(rescued.map(|format| Found { format, via }));
+            if let Some(format) = rescued {
+                let is_guess = matches!(format.doubt, Some(Doubt::Unfounded(_)));
+                if is_guess {
+                    &mut unfounded
+                } else {
+                    &mut search.found
+                }
+                .push(Found { format, via });
+            }
         }
         let header = diskcopy::data(image).map_or(0, |data| data.start);
         if reach == Reach::Everywhere || !by_label {
@@ -208,6 +215,9 @@ fn search(image: &Image, hints: &Hints, reach: Reach, progress: &Progress) -> Re
         if reach == Reach::Everywhere {
             search.scan_shifted(progress)?;
         }
+        unfounded
+            .into_iter()
+            .for_each(|guess| search.unless_explained(guess));
         if search.found.is_empty() {
             for &(start, via) in &customary {
                 search.try_gap(start, via, false);
@@ -267,6 +277,24 @@ impl Search<'_> {
             if format.shortfall(self.image) > 0 {
                 format.doubt.get_or_insert(Doubt::Container(format!("no label leads to the volume, and the file ends before it does, so the file may be a container that inumber does not know; --offset {start} says that it is a raw disk")));
             }
+        }
+    }
+
+    /// Takes a volume that was inferred from remains, unless those are the parts of one that the scan
+    /// has found. A small volume within it is one of its files.
+    fn unless_explained(&mut self, guess: Found) {
+        let extent = guess.format.start..guess.format.end();
+        let is_within = |found: &Found| extent.contains(&found.format.start);
+        let is_large = |found: &Found| {
+            2 * (found.format.end() - found.format.start) >= extent.end - extent.start
+        };
+        if !self
+            .found
+            .iter()
+            .any(|found| is_within(found) && is_large(found))
+        {
+            self.found.retain(|found| !is_within(found));
+            self.found.push(guess);
         }
     }
 

@@ -61,6 +61,8 @@ pub struct File<'a> {
     /// Units that its block count has and its addresses lack, where there is such a count.
     deficit: Option<u64>,
     held: u64,
+    /// Whether every indirect block could be followed.
+    is_whole: bool,
     last_seen: Option<Block>,
 }
 
@@ -73,6 +75,7 @@ impl<'a> File<'a> {
             gaps: Vec::new(),
             deficit: None,
             held: 0,
+            is_whole: true,
             last_seen: None,
         };
         file.level(format.inode_pointers(&inode).collect());
@@ -83,10 +86,7 @@ impl<'a> File<'a> {
             + attributes
                 .map(|pointer| u64::from(pointer.units))
                 .sum::<u64>();
-        file.deficit = format
-            .inode
-            .blocks
-            .exists()
+        file.deficit = (format.inode.blocks.exists() && file.is_whole)
             .then(|| (inode.blocks / format.sectors(1)).saturating_sub(held));
         if format.map.no_holes {
             file.deficit = Some(file.gaps.iter().map(|gap| gap.slots).sum());
@@ -96,15 +96,17 @@ impl<'a> File<'a> {
 
     /// Whether some gap is more than a hole.
     pub fn shows_loss(&self) -> bool {
-        self.deficit.is_some()
-            || self
-                .gaps
-                .iter()
-                .any(|gap| gap.empty_block || gap.ends_file && !self.inode.is_dir())
+        self.deficit.is_some() || self.gaps.iter().any(|gap| gap.empty_block)
     }
 
     fn level(&mut self, pointers: Vec<Pointer>) {
-        let PassResults { volume, format, .. } = *self.passes;
+        let PassResults {
+            volume,
+            format,
+            survey,
+            space,
+            ..
+        } = *self.passes;
         let empty_block = pointers
             .iter()
             .all(|pointer| !pointer.in_inode && pointer.block == Block::HOLE);
@@ -145,14 +147,14 @@ impl<'a> File<'a> {
                 if let Some(gap) = self.gaps.last_mut() {
                     gap.after.get_or_insert(first.block);
                 }
-                if let Ok(bytes) = volume.image.bytes(
-                    format.block_at(first.block),
-                    if first.depth > 0 {
-                        format.block_size
-                    } else {
-                        0
-                    },
-                ) && first.depth > 0
+                // A block that something else claims may hold anything, and must not be written to.
+                let is_disputed = survey.shared.has(first.block.0) || space.free.has(first.block.0);
+                if first.depth > 0 && is_disputed {
+                    self.is_whole = false;
+                } else if first.depth > 0
+                    && let Ok(bytes) = volume
+                        .image
+                        .bytes(format.block_at(first.block), format.block_size)
                 {
                     self.level(format.pointers_below(&first, &bytes));
                 }

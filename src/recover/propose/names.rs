@@ -51,28 +51,7 @@ pub fn propose(passes: &PassResults, pool: &mut Pool, recorder: &mut Recorder) -
         matches!(kind_of(passes, entry), None | Some(FileType::File))
             || are_links && kind_of(passes, entry) == Some(FileType::Symlink)
     });
-    for block in directories::take_names(pool)? {
-        let draft = Draft {
-            kind: FileType::File,
-            size: passes.format.unit,
-            ..Draft::directory(
-                vec![Part {
-                    lbn: 0,
-                    block,
-                    units: 1,
-                }],
-                Vec::new(),
-            )
-        };
-        let why = "a block of a directory was lost, and nothing shows whose it was".into();
-        keep(
-            recorder,
-            format!("{block}.names").into_bytes(),
-            draft,
-            Confidence::Guess,
-            why,
-        );
-    }
+    keep_names(recorder, &directories::take_names(pool)?);
     let files = runs::files(pool, names.len())?;
     let mut paired = vec![None; files.len()];
     for chosen in choose(pairings(passes, pool, &names, &files), |_| true) {
@@ -263,6 +242,37 @@ fn revive(
         recorder.faults.amend(fault, &why, || {
             format!("inode {} has been cleared", Mention(ino))
         });
+    }
+}
+
+/// Keeps the lost blocks of directories in one file. A fragment can only end a file, so each is one.
+fn keep_names(recorder: &mut Recorder, units: &[Block]) {
+    let format = recorder.format;
+    let together = units.chunk_by(|a, b| a.0 + 1 == b.0 && !b.0.is_multiple_of(format.frag()));
+    let (whole, fragments): (Vec<_>, Vec<_>) =
+        together.partition(|run| run.len() as u64 == format.frag());
+    for runs in fragments
+        .chunks(1)
+        .chain((!whole.is_empty()).then_some(&whole[..]))
+    {
+        let part = |(lbn, run): (u64, &&[Block])| Part {
+            lbn,
+            block: run[0],
+            units: run.len() as u8,
+        };
+        let draft = Draft {
+            kind: FileType::File,
+            size: runs.concat().len() as u64 * format.unit,
+            ..Draft::directory((0..).zip(runs).map(part).collect(), Vec::new())
+        };
+        let why = "blocks of a directory were lost, and nothing shows whose they were".into();
+        keep(
+            recorder,
+            format!("{}.names", draft.first()).into_bytes(),
+            draft,
+            Confidence::Guess,
+            why,
+        );
     }
 }
 

@@ -519,6 +519,9 @@ impl Classic {
             fit.space.add(true, 1);
         } else if (sb.optional("tfree"), sb.optional("tinode")) == (0, 0) {
             fit.space.add(!self.variant.keeps_totals, 1);
+        } else if self.variant.keeps_totals && !format.constants.is_empty() {
+            // A crash leaves the totals wrong, but a layout that was worked out may have misplaced them.
+            fit.space.add(false, 1);
         }
         if self.nicfree() > 0 {
             self.test_chain(
