@@ -132,7 +132,9 @@ impl<'a> Pool<'a> {
 
     pub fn take(&mut self, blocks: &Bits) {
         blocks.runs().for_each(|run| self.blocks.remove_all(run));
-        self.trees.retain(|tree| !blocks.has(tree.block.0));
+        self.trees.retain(|tree| {
+            !blocks.has(tree.block.0) && !tree.data.iter().any(|(_, block)| blocks.has(block.0))
+        });
     }
 
     /// The whole blocks in the pool, in the disk's order.

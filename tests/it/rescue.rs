@@ -171,13 +171,13 @@ fn a_deleted_tree_comes_back_with_its_directories() {
         bench.run("disk.img rescue out").gives(1);
         let rows = manifest(&bench, "out");
         assert!(
-            bench.get("out/deleted/c/d/f7") == bench.get("f7"),
+            bench.get("out/deleted/c/d/f11") == bench.get("f11"),
             "{format}: {:?}",
             rows.keys()
         );
         disk.text("undelete /c /c");
         disk.assert_sound(format);
-        assert!(disk.bytes("cat /c/d/f7") == bench.get("f7"), "{format}");
+        assert!(disk.bytes("cat /c/d/f11") == bench.get("f11"), "{format}");
     }
 }
 

@@ -104,8 +104,18 @@ fn no_block_of_a_live_file_is_freed() {
         disk.text("repair --force");
         disk.assert_sound(FORMATS[n]);
         let after = contents(&mut disk);
+        // Another file's address may have been set to the block, whose size then hides the rest of it.
+        let mut is_freed = |sector: &&&[u8]| {
+            let n = volumes[n]
+                .chunks(512)
+                .position(|own| own.starts_with(sector))
+                .unwrap();
+            disk.json(&format!("whatis byte {}", n * 512))["role"] != "data"
+                || !disk.saved()[n * 512..].starts_with(sector)
+        };
         let lost: Vec<_> = sectors(&live)
             .difference(&sectors(&after))
+            .filter(&mut is_freed)
             .map(|sector| String::from_utf8_lossy(&sector[..sector.len().min(24)]))
             .collect();
         assert!(lost.is_empty(), "{}: {lost:?}", FORMATS[n]);

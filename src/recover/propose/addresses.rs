@@ -142,7 +142,9 @@ fn remedies(
         .collect();
     blocks.sort_unstable();
     blocks.dedup();
-    let is_only = passes.missing.count() == u64::from(pointer.units);
+    let dropped = passes.missing.count() - few.len() as u64;
+    let is_only =
+        few.len() == usize::from(pointer.units) && (dropped == 0 || passes.space.incomplete);
     let others = blocks.into_iter().filter_map(|block| {
         let is_flip = one_bit_apart(block, pointer.block);
         let fit = [
@@ -184,11 +186,16 @@ pub fn propose(
     pool: &Pool,
     recorder: &Recorder,
 ) -> Result<Vec<Proposal<Correction>>> {
-    let are_few = pool.blocks.count() <= FEW * passes.format.frag();
-    let few: Vec<Block> = pool
-        .blocks
+    // What the free list has dropped is no candidate, or a second fault would hide the first.
+    let is_few = |blocks: &Bits| blocks.count() <= FEW * passes.format.frag();
+    let lost = if is_few(&pool.blocks) {
+        pool.blocks.clone()
+    } else {
+        super::lost::trusted(passes, &pool.blocks, true)
+    };
+    let few: Vec<Block> = lost
         .iter()
-        .take_while(|_| are_few)
+        .take(if is_few(&lost) { usize::MAX } else { 0 })
         .map(Block)
         .collect();
     let mut disputes = Vec::new();

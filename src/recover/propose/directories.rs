@@ -63,6 +63,14 @@ pub fn take_names(pool: &mut Pool) -> Result<Vec<Block>> {
             blocks.insert(block.0);
         }
     }
+    // An indirect block that lists only such blocks is no file of its own.
+    for tree in pool.trees.iter().filter(|tree| {
+        tree.data
+            .iter()
+            .all(|(_, block)| names.binary_search(block).is_ok())
+    }) {
+        blocks.absorb(tree.blocks(format));
+    }
     pool.take(&blocks);
     Ok(names)
 }

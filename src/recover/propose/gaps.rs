@@ -96,7 +96,13 @@ impl<'a> File<'a> {
 
     /// Whether some gap is more than a hole.
     pub fn shows_loss(&self) -> bool {
-        self.deficit.is_some() || self.gaps.iter().any(|gap| gap.empty_block)
+        // V6 makes a first indirect block when a file becomes large, even with nothing to put in it.
+        let is_large = self.passes.format.map.is_large(&self.inode);
+        self.deficit.is_some()
+            || self
+                .gaps
+                .iter()
+                .any(|gap| gap.empty_block && !(is_large && gap.first.lbn == 0))
     }
 
     fn level(&mut self, pointers: Vec<Pointer>) {

@@ -290,9 +290,22 @@ pub fn pair(pool: &Pool, files: &mut [Candidate], name_blocks: &[Block]) -> Resu
     let live = pairing.names.len();
     let is_only = (live, pairing.files.len()) == (1, 1);
     // A deleted directory's files lie after it, and are none of the live directories' names.
-    for dir in 0..pairing.files.len() {
+    let dots = |file: &Candidate| {
+        pool.volume
+            .format
+            .dir
+            .dots(&pool.read(file.draft.first(), 1))
+    };
+    let mut dirs: Vec<(usize, [Option<Ino>; 2])> = (0..pairing.files.len())
+        .filter(|&n| pairing.files[n].is_dir())
+        .map(|n| (n, dots(&pairing.files[n])))
+        .collect();
+    // FFS spreads directories over its groups, so one may lie before the one that it was in.
+    let deleted: foldhash::HashSet<Ino> = dirs.iter().filter_map(|(_, [dot, _])| *dot).collect();
+    dirs.sort_by_key(|(_, [_, parent])| parent.is_some_and(|parent| deleted.contains(&parent)));
+    for (dir, _) in dirs {
         pool.volume.progress.advance(0)?;
-        if pairing.files[dir].is_dir() && pairing.files[dir].name.is_none() {
+        if pairing.files[dir].name.is_none() {
             pairing.descend(dir, placeholder(&pairing.files[dir]), 0);
         }
     }

@@ -519,8 +519,13 @@ impl Classic {
             fit.space.add(true, 1);
         } else if (sb.optional("tfree"), sb.optional("tinode")) == (0, 0) {
             fit.space.add(!self.variant.keeps_totals, 1);
-        } else if self.variant.keeps_totals && !format.constants.is_empty() {
-            // A crash leaves the totals wrong, but a layout that was worked out may have misplaced them.
+        } else if self.variant.keeps_totals
+            && (!format.constants.is_empty()
+                || sb.optional("tinode") > format.inodes.len() as u64
+                    && sb.optional("tfree") > format.size)
+        {
+            // A crash leaves the totals stale. Where they are impossible, or the layout was worked out, they
+            // may lie elsewhere.
             fit.space.add(false, 1);
         }
         if self.nicfree() > 0 {
