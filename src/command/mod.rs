@@ -26,7 +26,7 @@ mod verbs;
 pub use args::{Args, Word};
 pub use open::Opening;
 pub use places::PLACE_WORDS;
-pub use reply::{Io, Line, Offer, Reply, Request, Tell, json_text};
+pub use reply::{Io, Line, Reply, Request, Tell, json_text};
 
 pub use row::{Command, row};
 pub use session::{Session, Writes};

@@ -181,6 +181,23 @@ impl Session {
         Ok((spot, rest))
     }
 
+    /// The words that name the cursor's place, wherever the cursor may be later.
+    pub(super) fn cursor_in_words(&self) -> String {
+        let (place, format) = (self.cursor.place, &self.volume.format);
+        let shape = Shape::CHOICES
+            .iter()
+            .find(|(_, shape)| *shape == place.shape)
+            .map_or(String::new(), |(name, _)| format!(" as {name}"));
+        match (place.shape, place.owner, format.block_of(place.at)) {
+            (Shape::Inode, Some(ino), _) => format!("inode {ino}"),
+            (Shape::Super, ..) if place.at == format.sb_at => "sb".into(),
+            (.., Some(block)) if format.block_at(block) == place.at => {
+                format!("block {block}{shape}")
+            }
+            _ => format!("byte {}{shape}", place.at),
+        }
+    }
+
     fn entry_spot(&self, word: &Word) -> Result<Spot> {
         let (parents, name) = word
             .text

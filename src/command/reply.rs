@@ -37,7 +37,6 @@ pub struct Line {
     pub text: String,
     /// Where Enter on this line goes.
     pub spot: Option<Spot>,
-    pub offer: Option<Box<Offer>>,
 }
 
 impl Line {
@@ -45,7 +44,6 @@ impl Line {
         Line {
             text,
             spot: spot.into(),
-            offer: None,
         }
     }
 }
@@ -73,13 +71,6 @@ impl Tell for Said {
     }
 }
 
-/// Something that can be done about a line: the command, and what to look at before running it.
-#[derive(Clone)]
-pub struct Offer {
-    pub command: String,
-    pub preview: Vec<String>,
-}
-
 /// What only the front end can do.
 pub enum Request {
     Quit,
@@ -97,6 +88,10 @@ pub enum Request {
     },
     /// Show the lines beside the panes, with the cursor following the one chosen.
     List(&'static str),
+    /// Show the lines under this title. Enter on one runs this command with its number.
+    Choice(&'static str, &'static str),
+    /// Show the lost and deleted files; with a path, only the deleted names below that.
+    Lost(Option<Vec<u8>>),
 }
 
 #[derive(Default)]

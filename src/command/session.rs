@@ -6,7 +6,7 @@ use crate::base::{Error, Result, refuse, text};
 use crate::check::Lost;
 use crate::command::row::Effect;
 use crate::disk::{Direction, Disk};
-use crate::format::{Found, Inode, Shape, Spot, WriteGuard};
+use crate::format::{Format, Found, Inode, Shape, Spot, WriteGuard};
 use crate::layout::Ino;
 use crate::recover::deleted::{self, Unowned};
 use crate::recover::{self, Report};
@@ -41,7 +41,7 @@ pub struct Session {
     /// How often the session has turned to another volume.
     pub turns: u32,
     pub report: Cache<Report>,
-    pub(super) unowned: Cache<Unowned>,
+    pub unowned: Cache<Unowned>,
     pub marks: BTreeMap<String, Spot>,
     /// While set, no command may use a file of the host.
     pub confined: bool,
@@ -110,7 +110,15 @@ impl Session {
         }
     }
 
-    /// Turns to another volume of the same image.
+    /// Turns to another volume of the same image, or to another layout of this one. The staged edits
+    /// stay, since they belong to the file.
+    pub(super) fn turn_to(&mut self, format: Format) {
+        let placeholder = self.volume.image.original();
+        let image = std::mem::replace(&mut self.volume.image, placeholder);
+        self.adopt(Volume::new(image, format, self.volume.progress.clone()));
+    }
+
+    /// Starts afresh on `volume`.
     pub(super) fn adopt(&mut self, volume: Volume) {
         let root = volume.format.root;
         self.current = root;
@@ -237,8 +245,19 @@ impl Session {
         let notes = self.settle_interrupted_write()?;
         let mark = self.volume.image.mark();
         let (sysv, old_len) = (self.sysv.clone(), self.volume.image.len());
-        let mut replies = Vec::<Reply>::new();
+        let (mut replies, mut label) = (Vec::<Reply>::new(), label.to_string());
         for statement in &statements {
+            // "here" would mean nothing in the history on the next day.
+            if let Statement::Words(command, args) = statement
+                && args.words.first().is_some_and(|word| word.text == "here")
+                && command.usage.contains("PLACE")
+            {
+                label = label.replacen(
+                    &format!("{} here", args.name),
+                    &format!("{} {}", args.name, self.cursor_in_words()),
+                    1,
+                );
+            }
             let version = self.volume.image.version();
             // This statement may write straight to the output, so the one before is printed first.
             let flushed = replies.last_mut().map_or(Ok(()), |reply| reply.flush(io));
@@ -312,7 +331,7 @@ impl Session {
         Ok(())
     }
 
-    fn need_volume(&self) -> Result<()> {
+    pub(super) fn need_volume(&self) -> Result<()> {
         self.unrecognised()
             .map_or(Ok(()), |why| refuse!(Unrecognised, "{why}"))
     }

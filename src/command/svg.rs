@@ -22,6 +22,7 @@ fn colour(role: Role) -> &'static str {
         Role::Data => "#56b4e9",
         Role::Free => "#edf0f3",
         Role::Damaged | Role::Unreadable => "#d55e00",
+        Role::Doubtful => "#f4b183",
         Role::File => INK,
     }
 }

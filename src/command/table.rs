@@ -7,13 +7,13 @@ use super::verbs::*;
 pub static SECTIONS: &[(&str, &[Command])] = &[
     ("Looking", &[
         info::INFO, ls::LS, find::FIND, stat::STAT, contents::CAT, contents::XATTR, inspect::SHOW,
-        inspect::GO, inspect::FOLLOW, dump::HEX, owners::BMAP, owners::WHATIS, ranges::COMPARE, ranges::MARK,
+        inspect::GO, inspect::FOLLOW, dump::HEX, owners::BMAP, owners::WHATIS, owners::REFERRERS, ranges::COMPARE, ranges::MARK,
         meta::HELP,
         meta::QUIT,
     ]),
     ("Editing", &[
         edit::SET, edit::POKE, ranges::COPY, ranges::FILL,
-        history::UNDO, history::REDO, history::WRITE, history::HISTORY,
+        history::UNDO, history::REDO, history::DROP, history::WRITE, history::HISTORY,
         history::RECOVER, history::RESUME, compare::DIFF, compare::PATCH, compare::APPLY,
     ]),
     ("Checking and rescue", &[
@@ -27,7 +27,7 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
         files::SETXATTR, files::RMXATTR,
     ]),
     ("Images", &[
-        volumes::VOLUMES, volumes::VOLUME, save::SAVE, mkfs::MKFS,
+        volumes::VOLUMES, volumes::VOLUME, layout::LAYOUT, save::SAVE, mkfs::MKFS,
     ]),
     ("Teaching", &[
         inspect::EXPLAIN, trace::TRACE, draw::MAP, draw::TREE, exercise::DAMAGE, exercise::GRADE,

@@ -41,7 +41,7 @@ pub use probe::overrule::fits_better;
 pub use probe::rivals::{WorkedOut, face_value};
 pub use probe::slip::{Displaced, displaced};
 pub use probe::{
-    Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe_again,
+    Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe, probe_again,
 };
 pub use rules::quirks::Quirks;
 pub use rules::write_guard::{Doubt, Log, WriteGuard};

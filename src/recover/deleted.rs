@@ -9,7 +9,8 @@
 use super::draft::Part;
 use super::pool::Pool;
 use super::propose::indirect::{self, Strictness};
-use super::propose::old_names::{self, OldName};
+use super::propose::old_names;
+pub use super::propose::old_names::OldName;
 use super::propose::runs::{self, Pieced};
 use super::propose::{directories, freed};
 use super::resolve::Work;
@@ -61,7 +62,53 @@ pub struct Unowned {
     pub name_blocks: Vec<Block>,
 }
 
+impl Unowned {
+    /// What was in a deleted directory, with the paths below it. A directory comes before what it holds.
+    pub fn below(&self, dir: &Candidate) -> Vec<(Vec<u8>, &Candidate)> {
+        let top = [&dir.path()[..], b"/"].concat();
+        let files = self.files.iter().filter(|_| dir.is_dir());
+        let mut below: Vec<_> = files
+            .filter_map(|file| Some((file.name.as_ref()?.0.strip_prefix(&top[..])?.to_vec(), file)))
+            .collect();
+        below.sort_by(|(a, _), (b, _)| {
+            a.split(|&byte| byte == b'/')
+                .cmp(b.split(|&byte| byte == b'/'))
+        });
+        below
+    }
+}
+
+/// The directory blocks and indirect blocks that no file owns. Lost ones come first, since they are
+/// what a cleared inode leaves behind.
+pub fn stray_blocks(volume: &Volume, limit: usize) -> Result<Vec<(State, view::Stray)>> {
+    let (atlas, all) = (volume.atlas()?, 0..volume.format.size);
+    let unowned = view::unowned(volume, &atlas);
+    let lost = unowned.combine(&atlas.space.free, all.clone(), |unowned, free| {
+        unowned & !free
+    });
+    let free = unowned
+        .combine(&lost, all.clone(), |unowned, lost| unowned & !lost)
+        .combine(&atlas.chain, all, |free, chain| free & !chain);
+    let mut found = Vec::new();
+    for (state, blocks) in [(State::Lost, lost), (State::Free, free)] {
+        found.extend(
+            view::strays(volume, &blocks, limit - found.len())?
+                .into_iter()
+                .map(|stray| (state, stray)),
+        );
+    }
+    Ok(found)
+}
+
 impl Candidate {
+    /// The path that it may have had, or one that is made up: `/245.dir`.
+    pub fn path(&self) -> Vec<u8> {
+        self.name.as_ref().map_or_else(
+            || format!("/{}", self.draft.plain_name()).into_bytes(),
+            |(path, _)| path.clone(),
+        )
+    }
+
     /// A name that says what it may be: `245.txt`, or `245-maybe-draft`.
     pub fn file_name(&self) -> Vec<u8> {
         match self.last_name() {

@@ -147,7 +147,7 @@ impl Planter<'_> {
         self.pick("small file", |inode| {
             inode.kind == FileType::File
                 && inode.nlink == 1
-                && format.first_block(&inode) != Block::HOLE
+                && format.first_block(inode) != Block::HOLE
                 && !format.map.is_large(inode)
         })
     }
@@ -214,7 +214,7 @@ impl Planter<'_> {
                 let units = format.units_at(inode.size, 0);
                 let other = |other: &Inode| {
                     other.kind == FileType::File
-                        && format.first_block(&other) != Block::HOLE
+                        && format.first_block(other) != Block::HOLE
                         && format.units_at(other.size, 0) >= units
                 };
                 (

@@ -27,7 +27,8 @@ pub enum Action {
     /// the super-block
     #[value(name = "pane-1")]
     Pane1,
-    /// the inode table
+    /// the lists; pressed again, the inode table
+
     #[value(name = "pane-2")]
     Pane2,
     /// the structure under the cursor
@@ -36,6 +37,16 @@ pub enum Action {
     /// its bytes
     #[value(name = "pane-4")]
     Pane4,
+    /// the next list of pane 2
+    NextTab,
+    /// the list before
+    PreviousTab,
+    /// a tree of all files: live, deleted and nameless
+    Files,
+    /// lost and deleted files, with the evidence
+    Lost,
+    /// the staged edits, and the written ones
+    Changes,
     /// give this pane the whole screen, or give it back
     Zoom,
     /// search this list, box or file; in pane 4, the disk
@@ -46,6 +57,8 @@ pub enum Action {
     PreviousHit,
     /// follow the pointer under the cursor
     Follow,
+    /// go up to what points here
+    Referrers,
     /// back along the trail
     Back,
     /// forward along the trail
@@ -72,9 +85,15 @@ pub enum Action {
     ViewAs,
     /// numbers in decimal, octal or hex
     Radix,
+    /// show bytes or 16-bit words, in hex or in octal
+    Words,
+    /// show each reading of a merged disk in turn
+    Readings,
+    /// the layout of this volume, and its rivals
+    Layouts,
     /// which inodes the table lists
     Filter,
-    /// sort the table by the next column
+    /// sort the list by the next column
     Sort,
     /// sort it the other way round
     Reverse,
@@ -82,7 +101,7 @@ pub enum Action {
     Volumes,
     /// edit the field; in pane 4, type over the bytes
     Edit,
-    /// flip a bit of a map
+    /// flip a bit of a map; in a list of files, mark the file
     Toggle,
     /// edit this text file in $EDITOR, and stage the result
     EditText,
@@ -90,6 +109,8 @@ pub enum Action {
     Undo,
     /// make it again
     Redo,
+    /// take back the chosen staged edit alone
+    Drop,
     /// review the staged edits, and write them
     Write,
     /// start or end a selection of bytes
@@ -102,8 +123,10 @@ pub enum Action {
     Compare,
     /// fill the selection, or else this block or inode
     Fill,
-    /// copy the selection, file or directory out to the host
+    /// copy the selection, the marked files or this file out to the host
     CopyOut,
+    /// the same, into a folder that you name
+    CopyOutTo,
     /// copy the selection, or else this value, to the terminal's clipboard
     Clip,
     /// what a check finds
@@ -114,6 +137,8 @@ pub enum Action {
     Fix,
     /// stage every fix
     Repair,
+    /// copy out all that can be had, with a report
+    Rescue,
     /// explain what is under the cursor
     Explain,
     /// a map of the volume
@@ -134,7 +159,7 @@ pub enum Action {
     NextLesson,
     /// type a command, or a line of fsdb
     Prompt,
-    /// this help
+    /// the keys that apply here; pressed again, all keys and commands
     Help,
     /// close, or stop a check
     Cancel,
@@ -169,6 +194,36 @@ impl Action {
         matches!(
             self,
             Action::Hint | Action::RestartTask | Action::NextLesson
+        )
+    }
+
+    /// Whether it works on the file or the bytes under the cursor.
+    pub fn needs_place(self) -> bool {
+        use Action::*;
+        matches!(
+            self,
+            Follow
+                | Referrers
+                | Open
+                | Parent
+                | Inode
+                | GoByte
+                | ViewAs
+                | Edit
+                | Toggle
+                | EditText
+                | Select
+                | Copy
+                | Paste
+                | Compare
+                | Fill
+                | CopyOut
+                | CopyOutTo
+                | Clip
+                | Explain
+                | Tree
+                | Trace
+                | Mark
         )
     }
 

@@ -1,27 +1,26 @@
-//! The editor's state.
+//! What the panes share: the session with its cursor, the messages, and the boxes over the panes.
 
+use super::action::Action;
 use super::browse::Via;
-use super::keymap::{Key, Keymap};
+use super::copy_out::{Source, Wanted};
+use super::keymap::{Key, Keymap, Match};
 use super::lesson::Course;
 use super::navigate::Trail;
-use super::overlays::{Answer, Dialog, Overlay, Overview};
-use super::panes::Pane;
-use super::panes::hex::Hex;
-use super::panes::panel::Panel;
-use super::panes::reader::Reader;
-use super::panes::table::Table;
-use super::query::Query;
+use super::overlays::{Answer, Dialog, Flow, Overlay, Overview};
+use super::panes::{Component, Pane};
+use super::query::{Origin, Query, Way};
 use super::ranges::Copied;
 use super::rows::{Listing, Rows};
 use super::theme::Theme;
 use super::worker::Worker;
 use crate::base::Result;
 use crate::command::Session;
+use crate::disk::Offset;
 use crate::format::Spot;
 use crate::layout::{Ino, Radix};
 use crate::volume::Volume;
-use ratatui::layout::Rect;
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,28 +30,27 @@ pub enum Tone {
     Error,
 }
 
-/// What a click means.
-#[derive(Clone, Copy)]
-pub enum Target {
-    Pane(Pane),
-    Spot(Pane, Spot),
-    /// An entry of the directory listing.
-    Entry(usize),
-    /// The row of a file that starts at this byte of it.
-    Text(u64),
-    /// A row of the panel, or a cell of the map.
-    Row(usize),
+/// What only the screen can do, since it has the panes.
+pub enum Effect {
+    Act(Action),
+    Focus(Pane),
+    Panel(Box<dyn Component>),
+    /// Turn to the lost files; with a path, to the deleted names below that.
+    Lost(Option<Vec<u8>>),
+    /// Go back to where a search began, and from there to a hit.
+    Find(Box<Origin>, Option<Query>, Way),
+    /// The session has another volume.
+    StartOver,
 }
 
-/// What the last frame showed: the little that drawing hands back.
-#[derive(Default)]
-pub struct Drawn {
-    /// By pane, the first row shown, and how many are.
-    pub tops: [Cell<usize>; 5],
-    pub heights: [Cell<usize>; 5],
-
-    pub targets: RefCell<Vec<(Rect, Target)>>,
-    pub listing: RefCell<Option<Arc<Listing>>>,
+/// What the panel has, which takes the place of panes 1 and 2 while it is open.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PanelKind {
+    List,
+    /// A few lines of output, which go at the next key.
+    Output,
+    Trace,
+    Map,
 }
 
 /// What only the terminal's loop can do.
@@ -73,15 +71,20 @@ pub struct App {
     /// Where the cursor last was in pane 1 and in pane 3. It is in one of them now.
     pub in_super: Spot,
     pub in_detail: Spot,
-    pub table: Table,
-    pub reader: Reader,
-    pub hex: Hex,
+    /// The list that pane 2 shows.
+    pub tab: Pane,
+    /// The end of the selection of bytes at which the cursor is not.
+    pub anchor: Option<Offset>,
+    /// The files that are marked to be copied out.
+    pub marked: BTreeMap<Source, Wanted>,
+    /// The directory that pane 3 last listed.
+    pub listing: RefCell<Option<Arc<Listing>>>,
     /// Whether the pane with the keys has the whole screen.
     pub zoomed: bool,
     /// The name by which the cursor came to its file, which may have others.
     pub via: Option<Via>,
     pub trail: Trail,
-    pub panel: Option<Panel>,
+    pub panel: Option<PanelKind>,
     /// The volume partway through a traced operation, shown in place of the real one.
     pub preview: Option<Volume>,
     /// Only the last gets keys.
@@ -96,7 +99,7 @@ pub struct App {
     pub message: Option<(Tone, String)>,
     pub worker: Worker,
     pub course: Option<Course>,
-    pub drawn: Drawn,
+    pub effects: VecDeque<Effect>,
     pub task: Option<TerminalTask>,
     pub done: bool,
 }
@@ -109,7 +112,7 @@ impl App {
         let mut app = App {
             in_super: Rows::first_spot(&session.volume, session.volume.format.super_place()),
             in_detail: cursor,
-            table: Table::new(session.volume.format.root),
+            tab: Pane::Inodes,
             trail: Trail::new(cursor, focus),
             session,
             keymap,
@@ -123,8 +126,9 @@ impl App {
             query: None,
             lit: false,
             copied: None,
-            reader: Reader::default(),
-            hex: Hex::default(),
+            anchor: None,
+            marked: BTreeMap::new(),
+            listing: RefCell::default(),
             zoomed: false,
             via: None,
             history: Vec::new(),
@@ -132,7 +136,7 @@ impl App {
             pending_keys: Vec::new(),
             message: None,
             worker: Worker::default(),
-            drawn: Drawn::default(),
+            effects: VecDeque::new(),
             task: None,
             done: false,
         };
@@ -185,6 +189,27 @@ impl App {
         {
             self.say(Tone::Plain, format!("read-only: {why}"));
         }
+        let format = &self.session.volume.format;
+        let looks = [
+            (
+                format.worked_out.is_some(),
+                Action::Layouts,
+                "lists the layouts that were weighed",
+            ),
+            (
+                !self.session.disk.readings.is_empty(),
+                Action::Readings,
+                "shows each reading in pane 4",
+            ),
+        ];
+        notes.extend(looks.into_iter().filter(|(applies, ..)| *applies).map(
+            |(_, action, what)| {
+                format!(
+                    "Once this box is closed, {} {what}.",
+                    self.keymap.label(action)
+                )
+            },
+        ));
         if let Some(note) = draft {
             let answers = [
                 ('y', "stage them again", "resume"),
@@ -210,8 +235,31 @@ impl App {
         self.session.cursor
     }
 
-    pub fn page(&self, pane: Pane) -> usize {
-        self.drawn.heights[pane as usize].get()
+    pub fn ask(&mut self, effect: Effect) {
+        self.effects.push_back(effect);
+    }
+
+    pub fn open_panel(&mut self, kind: PanelKind, panel: impl Component + 'static) {
+        self.close_panel();
+        self.panel = Some(kind);
+        match kind {
+            PanelKind::Output if self.focus != Pane::Hex => self.focus = Pane::Detail,
+            PanelKind::Output => {}
+            _ => self.focus_on(Pane::Panel),
+        }
+        self.show_cursor();
+        self.ask(Effect::Panel(Box::new(panel)));
+    }
+
+    pub fn close_panel(&mut self) {
+        (self.panel, self.preview) = (None, None);
+        if self.focus == Pane::Panel {
+            self.focus = if self.volume().format.is_raw() {
+                Pane::Hex
+            } else {
+                Pane::Detail
+            };
+        }
     }
 
     pub fn open(&mut self, overlay: impl Overlay + 'static) {
@@ -225,26 +273,40 @@ impl App {
             .is_ok()
     }
 
-    /// Starts the background work that the next frame would like, and takes in what has ended.
-    /// Tells whether any is still running.
-    pub fn tick(&mut self) -> bool {
-        self.worker.keep_up(&self.session);
-        // Asked first: a scan that ends during the rest then still gets one more frame.
-        let mut busy = self.worker.is_busy()
-            | self.tick_panel()
-            | self.tick_reader()
-            | self.table.tick(&self.session.volume);
-        for overlay in &mut self.overlays {
-            busy |= overlay.tick(&self.session);
+    /// Whatever ends the process from here on, the next run offers the staged edits back.
+    pub fn keep_draft(&mut self) {
+        if self.done {
+            self.session.disk.drafts.clear();
+        } else if let Err(error) = self.session.disk.keep_draft(&self.session.volume.image) {
+            self.say(
+                Tone::Warning,
+                format!("a crash would lose the staged edits: {error}"),
+            );
         }
-        busy
     }
 
-    /// Waits until nothing runs in the background.
-    pub fn settle(&mut self) {
-        while self.tick() {
-            std::thread::sleep(std::time::Duration::from_micros(200));
+    /// Hands the editor to the top overlay, if there is one. What that opens goes above it.
+    pub fn on_top(&mut self, work: impl FnOnce(&mut dyn Overlay, &mut App) -> Flow) -> bool {
+        let Some(mut top) = self.overlays.pop() else {
+            return false;
+        };
+        let depth = self.overlays.len();
+        if work(&mut *top, self) == Flow::Stay {
+            self.overlays.insert(depth.min(self.overlays.len()), top);
         }
+        true
+    }
+
+    /// The action that this key completes.
+    pub fn action_for(&mut self, key: Key) -> Option<Action> {
+        self.pending_keys.push(key);
+        let action = match self.keymap.find(&self.pending_keys) {
+            Match::Prefix => return None,
+            Match::Action(action) => Some(action),
+            Match::Nothing => None,
+        };
+        self.pending_keys.clear();
+        action
     }
 
     pub fn say(&mut self, tone: Tone, message: impl Into<String>) {

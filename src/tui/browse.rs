@@ -1,4 +1,4 @@
-//! Files as files: the path of the one under the cursor, the way up, the way out, and the user's editor.
+//! Files as files: the path of the one under the cursor, the way up, and the user's editor.
 
 use super::action::Action;
 use super::app::{App, TerminalTask, Tone};
@@ -7,7 +7,7 @@ use crate::base::{Error, IoContext, Refusal, Result, host, refuse, text};
 use crate::format::{FileType, Shape};
 use crate::layout::Ino;
 use crate::view;
-use crate::volume::Problems;
+use crate::volume::{Name, Problems};
 use std::io::Write;
 
 /// A larger file is no text for an editor.
@@ -22,35 +22,12 @@ pub struct Via {
 }
 
 impl Via {
-    fn name(&self) -> &[u8] {
+    pub fn name(&self) -> &[u8] {
         self.path
             .rsplit(|&byte| byte == b'/')
             .next()
             .unwrap_or_default()
     }
-}
-
-/// `name` in the current folder, with a number after it if that is taken.
-pub fn unused_host_name(name: &[u8]) -> String {
-    let stem = &host::legal_name(&name[..name.len().min(200)])[..];
-    let mut names = (0..).map(|n| {
-        [
-            b"./",
-            stem,
-            if n == 0 {
-                String::new()
-            } else {
-                format!(".{n}")
-            }
-            .as_bytes(),
-        ]
-        .concat()
-    });
-    text::name(
-        &names
-            .find(|name| host::path_from(name.clone()).symlink_metadata().is_err())
-            .unwrap_or_default(),
-    )
 }
 
 impl App {
@@ -77,6 +54,16 @@ impl App {
         })
     }
 
+    /// The entry under the cursor, if it is a deleted name.
+    pub fn deleted_name(&self) -> Option<Name> {
+        let listing = (self.cursor().place.shape == Shape::Directory).then(|| self.listing())?;
+        listing
+            .names
+            .get(listing.row_at(self.cursor().at)?)
+            .filter(|name| name.is_deleted())
+            .cloned()
+    }
+
     /// The name by which the cursor came to an inode, or else its first.
     fn name_of(&self, ino: Ino) -> Option<Via> {
         let names = self.session.volume.known_names();
@@ -93,7 +80,7 @@ impl App {
         })
     }
 
-    fn name_here(&self) -> Option<Via> {
+    pub fn name_here(&self) -> Option<Via> {
         self.entry()
             .or_else(|| self.name_of(self.cursor().place.owner?))
     }
@@ -126,58 +113,6 @@ impl App {
         let spot = view::byte_spot(self.volume(), &dir, entry.map(|entry| entry.offset))?;
         self.jump(spot);
         self.focus_on(Pane::Detail);
-        Ok(())
-    }
-
-    /// Into the current folder, under a name that is not taken.
-    pub fn copy_out(&mut self) -> Result<()> {
-        let to = match self.file().ok().filter(|_| self.hex.anchor.is_none()) {
-            Some(inode) => {
-                let own = self
-                    .name_here()
-                    .filter(|via| via.ino == inode.ino)
-                    .map(|via| via.name().to_vec())
-                    .filter(|name| !name.is_empty());
-                let to = unused_host_name(
-                    &own.unwrap_or(
-                        if inode.ino == self.volume().format.root {
-                            "root".into()
-                        } else {
-                            inode.ino.to_string()
-                        }
-                        .into(),
-                    ),
-                );
-                self.command(&["get", &format!("<{}>", inode.ino), &to])
-                    .map(|()| to)?
-            }
-            None => {
-                let range = self.range();
-                let to =
-                    unused_host_name(format!("bytes-{}-{}", range.start, range.end - 1).as_bytes());
-                self.command(&[
-                    "get",
-                    "byte",
-                    &format!("{}..{}", range.start, range.end - 1),
-                    &to,
-                ])
-                .map(|()| to)?
-            }
-        };
-        self.hex.anchor = None;
-        let whole = std::path::absolute(host::path_from(text::unescape(&to)))
-            .doing(|| "cannot find the current folder".into())?;
-        let place = text::shown(host::name_bytes(whole.as_os_str()));
-        match self.message.take() {
-            Some((Tone::Plain, said)) => self.say(Tone::Plain, format!("{said}, to {place}")),
-            other => self.say(
-                Tone::Warning,
-                format!(
-                    "copied to {place}{}",
-                    other.map_or(String::new(), |(_, said)| format!("; {said}"))
-                ),
-            ),
-        }
         Ok(())
     }
 

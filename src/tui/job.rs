@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 /// Most work on most volumes ends within this, and is then in the very frame that asked for it.
-const GRACE: Duration = Duration::from_millis(3);
+const GRACE: Duration = Duration::from_millis(1);
 
 /// `K` says what was asked for.
 pub struct Job<K, T> {
@@ -50,6 +50,10 @@ impl<K, T> Job<K, T> {
         self.result.as_ref()
     }
 
+    pub fn take(&mut self) -> Option<T> {
+        self.result.take()
+    }
+
     pub fn wait(&mut self, most: Duration) {
         match self
             .running
@@ -73,7 +77,7 @@ impl<K: PartialEq, T: Send + 'static> Job<K, T> {
         volume: &Volume,
         work: impl FnOnce(&Volume) -> Result<T> + Send + 'static,
     ) -> bool {
-        let fresh = self.asked.as_ref() != Some(&key);
+        let fresh = !self.was_asked(&key);
         if fresh {
             self.stop();
             let ((send, answer), mut volume) = (mpsc::channel(), volume.snapshot());
@@ -83,6 +87,10 @@ impl<K: PartialEq, T: Send + 'static> Job<K, T> {
         }
         self.wait(if fresh { GRACE } else { Duration::ZERO });
         self.is_busy()
+    }
+
+    pub fn was_asked(&self, key: &K) -> bool {
+        self.asked.as_ref() == Some(key)
     }
 
     pub fn current(&self, key: &K) -> Option<&T> {

@@ -70,6 +70,7 @@ impl Key {
             KeyCode::Backspace => "Bksp".into(),
             KeyCode::BackTab => "Shift-Tab".into(),
             KeyCode::Enter => "Enter".into(),
+            KeyCode::Delete => "Del".into(),
             KeyCode::PageUp => "PgUp".into(),
             KeyCode::PageDown => "PgDn".into(),
             code => code.to_string(),

@@ -2,10 +2,11 @@
 //! docs/teaching.md gives the form.
 
 use super::action::Action;
-use super::app::{App, Tone};
+use super::app::Tone;
 use super::keymap::{Key, Keymap};
 use super::overlays::Bar;
 use super::panes::Pane;
+use super::screen::Screen;
 use crate::base::{Error, Refusal, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
 use crate::view;
@@ -240,25 +241,27 @@ impl Course {
     }
 }
 
-impl App {
-    fn holds(&self, condition: &Condition, last_command: &str) -> bool {
-        let volume = self.volume();
-        let cursor = self.cursor();
+impl Screen {
+    /// `row` is the chosen row of the panel or the list, and whether it is the last.
+    fn holds(&self, condition: &Condition, last_command: &str, row: Option<(usize, bool)>) -> bool {
+        let volume = self.app.volume();
+        let cursor = self.app.cursor();
         let cell = || {
             view::record(volume, &cursor.place)
                 .ok()
                 .and_then(|record| cursor.cell_in(&record))
         };
         let entry = || {
-            Some(self.listing()).and_then(|listing| {
+            Some(self.app.listing()).and_then(|listing| {
                 Some(text::shown(&listing.names[listing.row_at(cursor.at)?].name))
             })
         };
-        condition.pane.is_none_or(|pane| pane == self.focus)
-            && condition
-                .place
-                .as_ref()
-                .is_none_or(|place| place == cursor.place.shape.name())
+        condition.pane.is_none_or(|pane| {
+            pane == self.app.focus || pane == Pane::Panel && self.app.focus.leads_cursor()
+        }) && condition
+            .place
+            .as_ref()
+            .is_none_or(|place| place == cursor.place.shape.name())
             && condition.file.as_ref().is_none_or(|path| {
                 volume
                     .namei(volume.format.root, path)
@@ -275,11 +278,12 @@ impl App {
                 .ran
                 .as_ref()
                 .is_none_or(|start| last_command.starts_with(start))
-            && condition.row.is_none_or(|row| {
-                self.panel_len() > 0 && self.panel_row() + 1 == row.min(self.panel_len())
+            && condition.row.is_none_or(|wanted| {
+                row.is_some_and(|(row, is_last)| row + 1 == wanted || is_last && row < wanted)
             })
             && condition.errors.is_none_or(|errors| {
-                self.session
+                self.app
+                    .session
                     .check()
                     .is_ok_and(|report| report.errors().count() == errors)
             })
@@ -287,12 +291,24 @@ impl App {
 
     /// Moves on if the task has just been done.
     pub fn mark_lesson(&mut self) {
-        let done = self.course.as_ref().is_some_and(|course| {
+        let list = self.panes.get(
+            &self.app,
+            if self.app.panel.is_some() {
+                Pane::Panel
+            } else {
+                self.app.tab
+            },
+        );
+        let row = list
+            .row()
+            .filter(|_| list.len() > 0)
+            .map(|row| (row, row + 1 == list.len()));
+        let done = self.app.course.as_ref().is_some_and(|course| {
             course
                 .current()
-                .is_some_and(|task| self.holds(&task.done, &course.last_command))
+                .is_some_and(|task| self.holds(&task.done, &course.last_command, row))
         });
-        if let Some(course) = self.course.as_mut().filter(|_| done) {
+        if let Some(course) = self.app.course.as_mut().filter(|_| done) {
             course.task += 1;
             course.actions = 0;
             course.last_command.clear();
@@ -300,7 +316,7 @@ impl App {
     }
 
     pub fn hint(&mut self) -> Result<()> {
-        let Some(task) = self.course.as_ref().and_then(Course::current) else {
+        let Some(task) = self.app.course.as_ref().and_then(Course::current) else {
             refuse!(
                 Inapplicable,
                 "there is no task to give a hint for; `inumber --tutorial` has the lessons"
@@ -309,7 +325,7 @@ impl App {
         let step = |run: &[String]| {
             let label = Action::named(&run[0]).map_or_else(
                 || format!("{} Enter", run[0].trim_start_matches('=')),
-                |action| self.keymap.label(action),
+                |action| self.app.keymap.label(action),
             );
             if run.len() > 1 {
                 format!("{label} × {}", run.len())
@@ -323,12 +339,14 @@ impl App {
             .map(step)
             .collect::<Vec<_>>()
             .join(", ");
-        self.say(Tone::Plain, format!("from where the task began: {hint}"));
+        self.app
+            .say(Tone::Plain, format!("from where the task began: {hint}"));
         Ok(())
     }
 
     pub fn next_lesson(&mut self) -> Result<()> {
         let Some(course) = self
+            .app
             .course
             .as_mut()
             .filter(|course| course.lesson + 1 < course.lessons.len())
@@ -343,31 +361,32 @@ impl App {
     /// Starts the lesson afresh, and does the tasks before this one as their hints say. Whatever the
     /// student has done, that is a state from which the task can be done.
     pub fn restart_task(&mut self) -> Result<()> {
-        let Some(mut course) = self.course.take() else {
+        let Some(mut course) = self.app.course.take() else {
             return Ok(());
         };
         let outcome = course.session().map(|session| {
-            self.session = session;
-            self.overlays.clear();
-            self.start_over();
+            self.app.session = session;
+            self.app.overlays.clear();
+            self.app.start_over();
+            self.carry_out_effects();
             // A lesson may come from anyone, so what it does unasked must not reach the host.
-            self.session.confined = true;
+            self.app.session.confined = true;
             course.lessons[course.lesson].tasks[..course.task]
                 .iter()
                 .flat_map(|task| &task.keys)
                 .for_each(|step| self.play(step));
-            (self.session.confined, self.task, self.done) = (false, None, false);
+            (self.app.session.confined, self.app.task, self.app.done) = (false, None, false);
         });
-        (course.actions, course.last_command, self.message) = Default::default();
-        self.course = Some(course);
+        (course.actions, course.last_command, self.app.message) = Default::default();
+        self.app.course = Some(course);
         outcome
     }
 
     /// One step as a lesson writes it: an action, `:a command`, or `=text to type`.
     pub fn play(&mut self, step: &str) {
-        let press = |app: &mut App, Key(code, held)| {
-            app.settle();
-            app.handle(Event::Key(KeyEvent::new(code, held)));
+        let press = |screen: &mut Screen, Key(code, held)| {
+            screen.settle();
+            screen.handle(Event::Key(KeyEvent::new(code, held)));
         };
         let action = if step.starts_with(':') {
             Some(Action::Prompt)
@@ -375,7 +394,7 @@ impl App {
             Action::named(step)
         };
         let keys = action
-            .and_then(|action| Some(self.keymap.keys(action).next()?.to_vec()))
+            .and_then(|action| Some(self.app.keymap.keys(action).next()?.to_vec()))
             .unwrap_or_default();
         keys.into_iter().for_each(|key| press(self, key));
         let Some(text) = step.strip_prefix([':', '=']) else {
@@ -398,8 +417,9 @@ impl App {
     }
 
     pub fn takes_text(&self) -> bool {
-        self.overlays
+        self.app
+            .overlays
             .last()
-            .is_some_and(|top| matches!(top.bar(self), Bar::Input { .. }))
+            .is_some_and(|top| matches!(top.bar(&self.app), Bar::Input { .. }))
     }
 }

@@ -1,7 +1,9 @@
 //! The editor: key → action → state → draw.
 //!
-//! Each pane is a component in [`panes`], with its own state, keys and drawing. Boxes and prompts are
-//! [`overlays`] on a stack, and while there is one, only the top one gets keys.
+//! The [`screen::Screen`] has the panes, each a component in [`panes`] with its own state, keys and
+//! drawing, and the [`app::App`], which is what they share. No pane reaches into another: it moves the
+//! cursor, or asks the screen for an [`app::Effect`]. Boxes and prompts are [`overlays`] on a stack, and
+//! while there is one, only the top one gets keys.
 //!
 //! An action that reads or changes the volume becomes a command, the same as one typed at the
 //! prompt. Drawing changes nothing but where each list is scrolled to, and never waits for a scan.
@@ -9,6 +11,7 @@
 mod action;
 mod app;
 mod browse;
+mod copy_out;
 mod draw;
 mod input;
 mod job;
@@ -20,8 +23,12 @@ mod overlays;
 mod panes;
 mod query;
 mod ranges;
+mod review;
 mod rows;
 mod run_command;
+mod screen;
+mod scroll;
+mod survey;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -41,7 +48,9 @@ pub fn run(
     let theme = theme::Theme::from_environment();
     let course = tutorial.map(lesson::Course::load).transpose()?;
     let session = course.as_ref().map_or_else(open, lesson::Course::session)?;
-    terminal::run(app::App::new(session, keymap, theme, course))
+    terminal::run(screen::Screen::new(app::App::new(
+        session, keymap, theme, course,
+    )))
 }
 
 /// Runs the editor with no image named. It offers the built-in volumes and those in this folder.
@@ -54,5 +63,5 @@ pub fn welcome(keymap: Option<&str>, opening: Opening) -> Result<()> {
         None,
     );
     app.open(overlays::Welcome::new(opening));
-    terminal::run(app)
+    terminal::run(screen::Screen::new(app))
 }

@@ -1,10 +1,11 @@
 //! The one cursor, and the trail that it leaves.
 
+use super::action::Action;
 use super::app::{App, Tone};
 use super::panes::Pane;
 use super::rows::Rows;
-use crate::base::{Result, refuse};
-use crate::format::{Inode, Shape, Spot};
+use crate::base::{Result, refuse, text};
+use crate::format::{Inode, Place, Shape, Spot};
 use crate::view;
 
 const MAX_STOPS: usize = 1000;
@@ -22,6 +23,17 @@ impl Trail {
             here: 0,
         }
     }
+
+    /// Makes a new stop, as yet at the same place. Those that could be gone forward to are forgotten.
+    fn add(&mut self) {
+        let last = self.stops[self.here];
+        self.stops.truncate(self.here + 1);
+        if self.stops.len() >= MAX_STOPS {
+            self.stops.remove(0);
+        }
+        self.stops.push(last);
+        self.here = self.stops.len() - 1;
+    }
 }
 
 impl App {
@@ -36,54 +48,34 @@ impl App {
         let spot = self.cursor();
         let in_pane_1 = spot.place == self.volume().format.super_place()
             && self.panel.is_none()
-            && self.focus != Pane::Detail;
+            && matches!(self.focus, Pane::Super | Pane::Hex);
         *if in_pane_1 {
             &mut self.in_super
         } else {
             &mut self.in_detail
         } = spot;
-        self.table.selected = spot
-            .place
-            .owner
-            .filter(|&ino| self.volume().format.has_inode(ino))
-            .unwrap_or(self.table.selected);
+        if self.focus.is_tab() {
+            self.tab = self.focus;
+        }
         self.trail.stops[self.trail.here] = (spot, self.focus);
     }
 
     /// Makes the session's cursor a new stop of the trail, in the pane that suits it.
     pub fn arrive(&mut self) {
-        let mut spot = self.cursor();
-        if spot == self.volume().format.super_place().start() {
-            spot = Rows::first_spot(self.volume(), spot.place);
-        }
-        // A value inside a folded array can be seen only with the array open.
-        let cell = view::record(self.volume(), &spot.place)
-            .ok()
-            .and_then(|record| spot.cell_in(&record));
-        spot.place.part = cell
-            .filter(|cell| spot.place.folds(&cell.field))
-            .map(|cell| cell.field.name)
-            .or(spot.place.part);
+        let spot = self.in_sight(self.cursor());
         self.session.cursor = spot;
-        self.trail.stops.truncate(self.trail.here + 1);
-        if self.trail.stops.len() >= MAX_STOPS {
-            self.trail.stops.remove(0);
+        let (last, pane) = self.trail.stops[self.trail.here];
+        if last.place != spot.place || pane.leads_cursor() {
+            self.trail.add();
         }
-        if self
-            .trail
-            .stops
-            .last()
-            .is_none_or(|(last, _)| last.place != spot.place)
-        {
-            self.trail.stops.push((spot, self.focus));
-        }
-        self.trail.here = self.trail.stops.len() - 1;
+        let has_field = view::record(self.volume(), &spot.place)
+            .is_ok_and(|record| spot.cell_in(&record).is_some());
         self.focus = match spot.place.shape {
             _ if self.volume().format.is_raw() => Pane::Hex,
             _ if spot.place == self.volume().format.super_place() && self.panel.is_none() => {
                 Pane::Super
             }
-            _ if cell.is_none() && self.focus == Pane::Hex => Pane::Hex,
+            _ if !has_field && self.focus == Pane::Hex => Pane::Hex,
             _ => Pane::Detail,
         };
         self.show_cursor();
@@ -94,22 +86,24 @@ impl App {
         self.arrive();
     }
 
-    /// Shows a place that a row of the panel is about. Going down a list makes one stop, and not one a row.
+    /// Shows the place that a row of a list is about. Going down a list makes one stop, and not one a row.
     pub fn glance_at(&mut self, spot: Spot) {
-        if self.trail.here > 0
-            && self
-                .panel
-                .as_ref()
-                .is_some_and(|panel| panel.stop == Some(self.trail.here))
-        {
-            self.trail.here -= 1;
+        self.put_cursor(self.in_sight(spot));
+    }
+
+    /// A spot as pane 1 or 3 can show it: on the super-block's first row, or with its array open.
+    fn in_sight(&self, mut spot: Spot) -> Spot {
+        if spot == self.volume().format.super_place().start() {
+            spot = Rows::first_spot(self.volume(), spot.place);
         }
-        let from = self.trail.here;
-        self.jump(spot);
-        self.focus = Pane::Panel;
-        if let Some(panel) = &mut self.panel {
-            panel.stop = Some(self.trail.here).filter(|&here| here > from);
-        }
+        let cell = view::record(self.volume(), &spot.place)
+            .ok()
+            .and_then(|record| spot.cell_in(&record));
+        spot.place.part = cell
+            .filter(|cell| spot.place.folds(&cell.field))
+            .map(|cell| cell.field.name)
+            .or(spot.place.part);
+        spot
     }
 
     pub fn walk_trail(&mut self, forward: bool) {
@@ -129,74 +123,51 @@ impl App {
             );
         };
         self.trail.here = here;
-        self.focus = if pane == Pane::Panel || self.panel.is_some() && pane != Pane::Hex {
-            Pane::Detail
-        } else {
-            pane
-        };
+        let is_hidden = pane != Pane::Hex && self.panel.is_some() != (pane == Pane::Panel);
+        self.focus = if is_hidden { Pane::Detail } else { pane };
         self.put_cursor(spot);
     }
 
     pub fn focus_on(&mut self, pane: Pane) {
-        if self.volume().format.is_raw() && pane != Pane::Panel {
-            self.focus = Pane::Hex;
-            return;
-        }
-        if matches!(pane, Pane::Super | Pane::Inodes) {
-            self.close_panel();
-        }
         let spot = match pane {
             Pane::Super => self.in_super,
             Pane::Detail => self.in_detail,
-            Pane::Inodes
-                if self.in_detail.place
-                    != self.volume().format.inode_place(self.table.selected) =>
-            {
-                self.volume()
-                    .format
-                    .inode_place(self.table.selected)
-                    .start()
-            }
-            Pane::Inodes => self.in_detail,
-            Pane::Hex | Pane::Panel => self.cursor(),
+            _ => self.cursor(),
         };
-        // Looking at another pane is a step of the trail, so that Backspace returns.
-        if spot.place != self.cursor().place {
-            self.jump(spot);
+        self.focus_at(pane, spot);
+    }
+
+    pub fn focus_at(&mut self, pane: Pane, spot: Spot) {
+        if self.volume().format.is_raw() && !matches!(pane, Pane::Panel | Pane::Changes) {
+            self.focus = Pane::Hex;
+            return;
+        }
+        // Looking at another place is a step of the trail, and so is entering or leaving a list.
+        if spot.place != self.cursor().place || pane.leads_cursor() != self.focus.leads_cursor() {
+            self.trail.add();
+        }
+        if pane == Pane::Super || pane.is_tab() {
+            self.close_panel();
         }
         self.focus = pane;
         self.put_cursor(spot);
     }
 
-    pub fn cycle_focus(&mut self, forward: bool) {
-        let panes: &[Pane] = if self.panel.is_some() {
-            &[Pane::Panel, Pane::Detail, Pane::Hex]
-        } else {
-            &[Pane::Super, Pane::Inodes, Pane::Detail, Pane::Hex]
-        };
-        let here = panes
-            .iter()
-            .position(|&pane| pane == self.focus)
-            .unwrap_or(0);
-        self.focus_on(panes[(here + if forward { 1 } else { panes.len() - 1 }) % panes.len()]);
-    }
-
-    pub fn follow(&mut self) -> Result<()> {
-        if self.focus == Pane::Inodes && !self.volume().inode(self.table.selected)?.is_dir() {
-            self.focus_on(Pane::Detail);
-            return Ok(());
-        }
-        let from = if self.focus == Pane::Inodes {
-            self.cursor().place.start()
-        } else {
-            self.cursor()
-        };
+    pub fn follow(&mut self, from: Spot) -> Result<()> {
         self.note_name();
         view::follow(self.volume(), &from).map(|spot| self.jump(spot))
     }
 
     /// The file that the cursor is on: in a directory, the one that the entry names.
     pub fn file(&self) -> Result<Inode> {
+        if let Some(name) = self.deleted_name() {
+            refuse!(
+                Inapplicable,
+                "`{}` has been deleted; {} lists what is left of it",
+                text::shown(&name.name),
+                self.keymap.label(Action::Lost)
+            );
+        }
         let spot = self.cursor();
         let named = if spot.place.shape == Shape::Directory {
             view::follow(self.volume(), &spot).ok()
@@ -207,6 +178,52 @@ impl App {
             refuse!(Inapplicable, "the cursor is not on a file")
         };
         self.volume().inode(ino)
+    }
+
+    /// Moves by bytes. A step past the edge of the block goes on into the next.
+    pub fn move_bytes(&mut self, by: i64) {
+        let volume = self.volume();
+        let cursor = self.cursor();
+        let extent = self.hex_extent().range();
+        let end = volume.image.len().max(volume.format.end()).max(extent.end);
+        let (low, high) = if by.unsigned_abs() > 1 << 30 {
+            (extent.start, extent.end)
+        } else {
+            (0, end)
+        };
+        let at = cursor
+            .at
+            .saturating_add_signed(by)
+            .min(high.saturating_sub(1))
+            .max(low);
+        let place = match cursor.place {
+            place if place.range().contains(&at) => Place {
+                part: place.part.filter(|_| {
+                    view::record(volume, &place).is_ok_and(|record| record.cell_at(at).is_some())
+                }),
+                ..place
+            },
+            place if place.shape == Shape::Inode && extent.contains(&at) => {
+                view::view_as(volume, place, at, Shape::Inode).unwrap_or(place)
+            }
+            _ => view::place_in(volume, at, volume.known_atlas().as_deref()),
+        };
+        self.put_cursor(place.spot(at));
+    }
+
+    /// What the hex view shows: the cursor's structure, and the rest of the block around it.
+    pub fn hex_extent(&self) -> Place {
+        let place = self.cursor().place;
+        let unit = view::unit_place(self.volume(), Shape::Bytes, self.cursor().place.at);
+        if place.shape == Shape::Inode && unit.range().end >= place.range().end {
+            Place {
+                at: unit.at,
+                len: unit.len,
+                ..place
+            }
+        } else {
+            place
+        }
     }
 
     pub fn open_contents(&mut self) -> Result<()> {

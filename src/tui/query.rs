@@ -1,6 +1,7 @@
 //! What is searched for, and how a list or a stretch of bytes is gone through.
 
 use crate::base::{Progress, Result, text};
+use crate::format::Spot;
 use std::ops::Range;
 
 const WINDOW: u64 = 256 << 10;
@@ -24,6 +25,13 @@ pub enum Way {
     Here,
     Next,
     Previous,
+}
+
+/// Where a search of a pane began. Each letter searches from there again, and Esc returns there.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Row(usize),
+    Cursor(Spot),
 }
 
 impl Query {

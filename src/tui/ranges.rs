@@ -25,7 +25,7 @@ pub struct Copied {
 
 impl App {
     pub fn selection(&self) -> Option<Range<Offset>> {
-        let (anchor, at) = (self.hex.anchor?, self.cursor().at);
+        let (anchor, at) = (self.anchor?, self.cursor().at);
         Some(anchor.min(at)..anchor.max(at) + 1)
     }
 
@@ -34,7 +34,7 @@ impl App {
     }
 
     pub fn select(&mut self) {
-        self.hex.anchor = self.hex.anchor.is_none().then_some(self.cursor().at);
+        self.anchor = self.anchor.is_none().then_some(self.cursor().at);
         self.focus_on(Pane::Hex);
     }
 
@@ -50,7 +50,7 @@ impl App {
         );
         self.copied = Some(Copied {
             range,
-            whole: self.hex.anchor.take().is_none(),
+            whole: self.anchor.take().is_none(),
             from: self.volume().image.snapshot(),
         });
         Ok(())
@@ -106,7 +106,7 @@ impl App {
         self.session
             .disk
             .join(steps, format!("copy {from} {to} {len}"));
-        self.hex.anchor = None;
+        self.anchor = None;
         self.say(
             Tone::Plain,
             format!(
@@ -162,7 +162,7 @@ impl App {
         let clipped = match self
             .cursor()
             .cell_in(&record)
-            .filter(|_| self.hex.anchor.is_none())
+            .filter(|_| self.anchor.is_none())
         {
             Some(cell) => record.text(&cell, self.radix),
             None if range.end - range.start > MAX_CLIPPED => refuse!(
@@ -184,7 +184,7 @@ impl App {
                 }
             }
         };
-        self.hex.anchor = None;
+        self.anchor = None;
         self.say(
             Tone::Plain,
             format!(

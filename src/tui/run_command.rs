@@ -1,17 +1,17 @@
 //! Running commands from the editor, and showing their replies.
 
 use super::action::Action;
-use super::app::{App, TerminalTask, Tone};
+use super::app::{App, Effect, PanelKind, TerminalTask, Tone};
 use super::navigate::Trail;
 use super::overlays::{Answer, Comparison, Dialog, Overview};
 use super::panes::Pane;
-use super::panes::panel::Content;
-use super::panes::table::Table;
+use super::panes::{map::Map, panel};
+use super::review::Review;
 use super::rows::Rows;
 use super::terminal;
 use crate::base::{Result, refuse, text};
 use crate::command::{Io, Reply, Request, Session};
-use crate::format::Shape;
+
 use std::io::Write;
 
 /// Output of up to this many lines goes above the panes; more gets a box that scrolls.
@@ -50,21 +50,10 @@ impl App {
         })
     }
 
-    /// Sets the field under the cursor. The history names the place, where a command can.
+    /// Sets the field under the cursor.
     pub fn set_field(&mut self, field: &str, value: &str) -> Result<()> {
-        let cursor = self.cursor();
-        let focus = self.focus;
-        let assignment = format!("{field}={value}");
-        match (cursor.place.shape, cursor.place.owner) {
-            _ if field == "pad" => self.command(&["set", "here", &assignment]),
-            (Shape::Inode, Some(ino)) => {
-                self.command(&["set", "inode", &ino.to_string(), &assignment])
-            }
-            (Shape::Super, _) if cursor.place.at == self.volume().format.sb_at => {
-                self.command(&["set", "sb", &assignment])
-            }
-            _ => self.command(&["set", "here", &assignment]),
-        }?;
+        let (cursor, focus) = (self.cursor(), self.focus);
+        self.command(&["set", "here", &format!("{field}={value}")])?;
         self.focus = focus;
         self.put_cursor(cursor);
         Ok(())
@@ -79,7 +68,11 @@ impl App {
         if self.preview.is_some() {
             self.close_panel();
         }
-        let before = self.cursor();
+        let (before, version, steps) = (
+            self.cursor(),
+            self.session.volume.image.version(),
+            self.session.disk.staged().len(),
+        );
         let (volume, turns) = (self.session.volume.format.clone(), self.session.turns);
         let mut capture = Capture::default();
         let outcome = run(
@@ -91,7 +84,12 @@ impl App {
             },
         );
         self.session.volume.progress.reset();
-        self.drop_stale_panel();
+        // Output and traces tell of bytes that may have changed. A list of places stays, and says so.
+        if self.session.volume.image.version() != version
+            && matches!(self.panel, Some(PanelKind::Output | PanelKind::Trace))
+        {
+            self.close_panel();
+        }
         let format = &self.session.volume.format;
         if (format.start, format.id, self.session.turns) != (volume.start, volume.id, turns) {
             self.start_over();
@@ -105,8 +103,12 @@ impl App {
             )])],
             outcome => outcome?,
         };
+        let step = self.session.disk.staged().nth(steps).map(String::from);
         if let Some(course) = &mut self.course {
-            course.last_command = title.into();
+            course.last_command = step
+                .clone()
+                .filter(|_| title.starts_with("set here "))
+                .unwrap_or(title.into());
         }
         let mut lines: Vec<String> = String::from_utf8_lossy(&capture.0)
             .lines()
@@ -122,11 +124,23 @@ impl App {
             Some(gist) => lines.push(gist),
             None => lines.extend(last.lines.iter().map(|line| line.text.clone())),
         }
+        let is_list = lines.len() == last.lines.len() && !lines.is_empty();
         match last.request.take() {
-            Some(Request::List(name)) if lines.len() == last.lines.len() && !lines.is_empty() => {
-                self.open_panel(Content::List(name, last.lines));
+            Some(Request::List(name)) if is_list => panel::open_lines(self, name, last.lines, None),
+            Some(Request::Choice(name, command)) if is_list => {
+                panel::open_lines(self, name, last.lines, Some(command))
             }
-            Some(Request::List(_)) | None => return self.present(title, lines, notes),
+            Some(Request::Lost(below)) => {
+                self.ask(Effect::Lost(below));
+                return Ok(());
+            }
+            Some(Request::List(_) | Request::Choice(..)) | None => {
+                lines.extend(
+                    step.filter(|_| lines.is_empty() && notes.is_empty())
+                        .map(|step| format!("staged: {step}")),
+                );
+                return self.present(title, lines, notes);
+            }
             Some(request) => self.grant(request)?,
         }
         if let Some(note) = notes.first() {
@@ -138,23 +152,23 @@ impl App {
     fn present(&mut self, title: &str, mut lines: Vec<String>, notes: Vec<String>) -> Result<()> {
         let fits = |lines: &[String]| lines.iter().all(|line| line.chars().count() < 78);
         match (&lines[..], &notes[..]) {
-            ([], []) => self.say(
-                Tone::Plain,
-                if self.session.disk.staged().last() == Some(title) {
-                    format!("staged: {title}")
-                } else {
-                    String::new()
-                },
-            ),
+            ([], []) => self.message = None,
             ([line], []) => self.say(Tone::Plain, line),
             ([] | [_], [note]) => self.say(Tone::Warning, note),
             _ => {
                 lines.extend(notes.iter().map(|note| format!("! {note}")));
                 if lines.len() <= SHORT_OUTPUT
                     && fits(&lines)
-                    && matches!(self.content(), None | Some(Content::Output(..)))
+                    && matches!(self.panel, None | Some(PanelKind::Output))
+                    && !self.focus.leads_cursor()
                 {
-                    self.open_panel(Content::Output(title.into(), lines));
+                    self.open_panel(
+                        PanelKind::Output,
+                        panel::Output {
+                            title: title.into(),
+                            lines,
+                        },
+                    );
                 } else {
                     self.open(Dialog::new(title.into(), lines));
                 }
@@ -178,14 +192,11 @@ impl App {
                 length,
                 differing,
             )?),
-            Request::Findings if matches!(self.content(), Some(Content::Findings(_))) => {
-                self.focus = Pane::Panel;
-            }
-            Request::Findings => self.open_findings(),
-            Request::Map(file) => self.open_map(file),
-            Request::Trace(trace) => self.open_panel(Content::Trace(trace)),
+            Request::Findings => self.ask(Effect::Focus(Pane::Findings)),
+            Request::Map(file) => self.open_panel(PanelKind::Map, Map::new(self, file)),
+            Request::Trace(trace) => panel::open_trace(self, trace),
             Request::Volumes => self.open(Overview::new(&self.session)),
-            Request::List(_) | Request::Mount(_) => {}
+            Request::List(_) | Request::Choice(..) | Request::Lost(_) | Request::Mount(_) => {}
         }
         Ok(())
     }
@@ -200,8 +211,15 @@ impl App {
             volume.format.inode_place(volume.format.root).start()
         };
         self.in_super = Rows::first_spot(volume, volume.format.super_place());
-        (self.reader, self.hex, self.via, self.zoomed) = Default::default();
-        self.table = Table::new(volume.format.root);
+        (
+            self.anchor,
+            self.marked,
+            self.listing,
+            self.via,
+            self.zoomed,
+        ) = Default::default();
+        self.tab = Pane::Inodes;
+        self.effects.push_back(Effect::StartOver);
         self.worker = Default::default();
         self.focus = if volume.format.is_raw() {
             Pane::Hex
@@ -212,7 +230,7 @@ impl App {
         self.put_cursor(cursor);
     }
 
-    /// Shows the staged changes, field by field, and asks whether to write them.
+    /// Shows what the staged edits change, mend and cause, and asks whether to write them.
     pub fn review(&mut self) -> Result<()> {
         let disk = &self.session.disk;
         if let Some(why) = disk
@@ -224,17 +242,22 @@ impl App {
             return Ok(());
         }
         disk.need_writable()?;
-        let mut lines: Vec<String> = self
-            .session
-            .staged_changes()?
-            .into_iter()
-            .map(|(_, line)| line)
-            .collect();
-        lines.extend(
-            lines
+        let volume = &self.session.volume;
+        let Review {
+            mut changes,
+            bytes,
+            mended,
+            caused,
+        } = Review::of(&volume.with_image(volume.image.original()), volume)?;
+        changes.extend(
+            changes
                 .is_empty()
                 .then(|| "The edits cancel out; no byte changes.".into()),
         );
+        let parts = [[caused, mended].concat(), changes, bytes]
+            .into_iter()
+            .filter(|part| !part.is_empty());
+        let mut lines = parts.collect::<Vec<_>>().join(&String::new());
         let guards = self.session.volume.format.guards.iter();
         lines.splice(
             0..0,
@@ -292,6 +315,13 @@ impl App {
             Answer::Run(line) => self.command(&line.split(' ').collect::<Vec<_>>())?,
             Answer::Write => {
                 let edits = text::count(self.session.disk.staged().len(), "edit");
+                // What takes back an undo is a redo.
+                let reverse =
+                    if self.session.disk.travelling() == Some(crate::disk::Direction::Back) {
+                        Action::Redo
+                    } else {
+                        Action::Undo
+                    };
                 self.session.volume.progress.begin("writing", 1);
                 let notes = terminal::uninterrupted(|| self.session.write());
                 self.session.volume.progress.reset();
@@ -300,7 +330,7 @@ impl App {
                 }
                 let note = notes?.first().cloned().unwrap_or(format!(
                     "{} takes it back{}",
-                    self.keymap.label(Action::Undo),
+                    self.keymap.label(reverse),
                     if self.session.path.is_some() {
                         ", even after a restart"
                     } else {

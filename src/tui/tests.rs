@@ -1,5 +1,6 @@
 //! The editor without a terminal: keys go in, and screens come out.
 
+mod lists;
 mod using;
 
 use super::action::Action;
@@ -7,6 +8,7 @@ use super::app::App;
 use super::keymap::{Key, Keymap};
 use super::lesson::Course;
 use super::panes::Pane;
+use super::screen::Screen;
 use super::theme::Theme;
 use crate::command::{Opening, Writes};
 use crossterm::event::{
@@ -16,7 +18,7 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 
 struct Editor {
-    app: App,
+    screen: Screen,
     size: (u16, u16),
 }
 
@@ -30,7 +32,7 @@ impl Editor {
         .unwrap();
         session.volume.clock = Some(1_000_000_000);
         Editor {
-            app: App::new(
+            screen: Screen::new(App::new(
                 session,
                 Keymap::built_in("default").unwrap(),
                 Theme {
@@ -38,15 +40,15 @@ impl Editor {
                     plain: false,
                 },
                 None,
-            ),
+            )),
             size: (80, 24),
         }
     }
 
-    fn draw(&self) -> String {
+    fn draw(&mut self) -> String {
         let mut terminal = Terminal::new(TestBackend::new(self.size.0, self.size.1)).unwrap();
         terminal
-            .draw(|frame| super::draw::frame(&self.app, frame))
+            .draw(|frame| super::draw::frame(&mut self.screen, frame))
             .unwrap();
         let rows = terminal
             .backend()
@@ -66,20 +68,21 @@ impl Editor {
 
     /// The screen once the background scans have caught up.
     fn screen(&mut self) -> String {
-        self.app.settle();
+        self.screen.settle();
         self.draw()
     }
 
     fn press(&mut self, Key(code, modifiers): Key) {
         self.screen();
-        self.app.handle(Event::Key(KeyEvent::new(code, modifiers)));
+        self.screen
+            .handle(Event::Key(KeyEvent::new(code, modifiers)));
     }
 
     /// Plays steps as a lesson writes them: an action, `:a command`, or `=text to type`.
     fn play<S: AsRef<str>>(&mut self, steps: impl IntoIterator<Item = S>) -> String {
         for step in steps {
             self.screen();
-            self.app.play(step.as_ref());
+            self.screen.play(step.as_ref());
         }
         self.screen()
     }
@@ -87,7 +90,20 @@ impl Editor {
 
 #[test]
 fn each_pane_looks_as_it_did() {
-    let scenes: [(&str, &str, &[&str]); 24] = [
+    let scenes: [(&str, &str, &[&str]); 29] = [
+        (
+            "files",
+            "v7",
+            &[":go /tmp", "files", "follow", "down", "toggle"],
+        ),
+        ("lost", "v7", &["lost"]),
+        (
+            "changes",
+            "v7",
+            &[":set /hello nlink=1", ":poke 0 c0ffee", "changes"],
+        ),
+        ("words", "v6", &[":go /hello", "words"]),
+        ("folded", "v7", &[":go /single"]),
         ("inode_table", "v7", &["down", "down"]),
         ("free_inodes", "s5", &["filter", "filter", "last"]),
         ("super_block", "s5", &[":go sb state"]),
@@ -153,7 +169,7 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
     for keymap in ["default", "vi", "emacs"] {
         let course = Course::load("1").unwrap();
         let mut editor = Editor {
-            app: App::new(
+            screen: Screen::new(App::new(
                 course.session().unwrap(),
                 Keymap::built_in(keymap).unwrap(),
                 Theme {
@@ -161,14 +177,14 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
                     plain: false,
                 },
                 Some(course),
-            ),
+            )),
             size: (80, 24),
         };
         let course = Course::load("1").unwrap();
         for lesson in &course.lessons {
             for (number, task) in lesson.tasks.iter().enumerate() {
                 let (last, most) = task.keys.split_last().unwrap();
-                let done = |editor: &Editor| editor.app.course.as_ref().unwrap().task;
+                let done = |editor: &Editor| editor.screen.app.course.as_ref().unwrap().task;
                 let screen = editor.play(most);
                 assert_eq!(
                     done(&editor),
@@ -180,11 +196,12 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
                 assert!(
                     done(&editor) == number + 1
                         && !editor
+                            .screen
                             .app
                             .course
                             .as_ref()
                             .unwrap()
-                            .text(&editor.app.keymap)
+                            .text(&editor.screen.app.keymap)
                             .contains('{'),
                     "{}, task {number}\n{screen}",
                     lesson.title
@@ -248,9 +265,10 @@ fn the_prompt_completes_and_remembers() {
 fn the_first_frame_and_scrolling_need_no_scan() {
     let mut editor = Editor::new("ufs2", false);
     editor.draw();
-    editor.app.act(Action::Down).unwrap();
+    editor.screen.act(Action::Down).unwrap();
     assert!(
-        editor.draw().contains("3 Inode 3") && editor.app.session.volume.known_atlas().is_none()
+        editor.draw().contains("3 Inode 3")
+            && editor.screen.app.session.volume.known_atlas().is_none()
     );
 }
 
@@ -258,9 +276,9 @@ fn the_first_frame_and_scrolling_need_no_scan() {
 fn enter_in_the_findings_goes_there_even_before_the_check_has_ended() {
     let [mut hasty, mut patient] = [(); 2].map(|()| Editor::new("v7", true));
     patient.play(["findings", "follow"]);
-    hasty.app.act(Action::Findings).unwrap();
-    hasty.app.act(Action::Follow).unwrap();
-    assert!(hasty.app.cursor().place.owner != Some(hasty.app.volume().format.root));
+    hasty.screen.act(Action::Findings).unwrap();
+    hasty.screen.act(Action::Follow).unwrap();
+    assert!(hasty.screen.app.cursor().place.owner != Some(hasty.screen.app.volume().format.root));
     assert_eq!(hasty.screen(), patient.screen());
 
     let sound = Editor::new("v7", false).play(["findings", "follow"]);
@@ -327,7 +345,7 @@ fn random_keys_at_random_sizes_never_panic() {
     for seed in 0..std::env::var("CASES").map_or(16, |cases| cases.parse().unwrap()) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut editor = Editor::new(FORMATS[seed as usize % 8], seed % 3 == 0);
-        editor.app.session.confined = true;
+        editor.screen.app.session.confined = true;
         let mut panes = std::collections::BTreeSet::new();
         for _ in 0..500 {
             match rng.u8(..20) {
@@ -344,14 +362,14 @@ fn random_keys_at_random_sizes_never_panic() {
                         MouseEventKind::Down(MouseButton::Left),
                         MouseEventKind::ScrollDown,
                     ][rng.usize(..2)];
-                    editor.app.handle(Event::Mouse(MouseEvent {
+                    editor.screen.handle(Event::Mouse(MouseEvent {
                         kind,
                         column: rng.u16(..editor.size.0),
                         row: rng.u16(..editor.size.1),
                         modifiers: KeyModifiers::NONE,
                     }));
                 }
-                3 => drop(editor.app.line(LINES[rng.usize(..LINES.len())])),
+                3 => drop(editor.screen.app.line(LINES[rng.usize(..LINES.len())])),
                 4 | 5 => editor.press(Key(
                     KeyCode::Char(['0', '7', 'f', 'y', 'é', '/'][rng.usize(..6)]),
                     KeyModifiers::NONE,
@@ -360,14 +378,14 @@ fn random_keys_at_random_sizes_never_panic() {
                     [KeyCode::Enter, KeyCode::Esc][rng.usize(..2)],
                     KeyModifiers::NONE,
                 )),
-                _ if editor.app.takes_text() => editor.press(Key(
+                _ if editor.screen.takes_text() => editor.press(Key(
                     [KeyCode::Tab, KeyCode::Enter, KeyCode::Esc, KeyCode::Up][rng.usize(..4)],
                     KeyModifiers::NONE,
                 )),
                 _ => drop(editor.play([Action::all()[rng.usize(..Action::all().len())].name()])),
             }
             assert_eq!(editor.draw().lines().count(), usize::from(editor.size.1));
-            panes.insert(editor.app.focus as usize);
+            panes.insert(editor.screen.app.focus as usize);
         }
         assert!(
             panes.len() > Pane::Detail as usize,

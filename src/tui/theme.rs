@@ -72,6 +72,10 @@ impl Theme {
         self.ink(ORANGE).bold().italic()
     }
 
+    pub fn doubtful(self) -> Style {
+        self.ink(MAGENTA).bold()
+    }
+
     pub fn hit(self) -> Style {
         if self.color {
             self.ink(BLACK).bg(Color::Indexed(ORANGE))
@@ -139,7 +143,7 @@ impl Theme {
             Role::Boot => on(BLACK, GREY),
             Role::Super => on(BLACK, MAGENTA),
             Role::Maps | Role::Bitmaps => on(BLACK, GREEN),
-            Role::Log | Role::Swap => on(BLACK, ORANGE),
+            Role::Log | Role::Swap | Role::Doubtful => on(BLACK, ORANGE),
             Role::Inodes => on(BLACK, YELLOW),
             Role::Directory => on(WHITE, BLUE),
             Role::Indirect => on(WHITE, VIOLET),

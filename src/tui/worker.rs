@@ -1,6 +1,7 @@
 //! The scans that the screen would like but must not wait for: block owners, names, and the check.
 //! They run on a snapshot, and start over whenever the bytes change.
 
+use super::{job::Job, survey::Survey};
 use crate::base::Progress;
 use crate::check;
 use crate::command::Session;
@@ -14,6 +15,8 @@ pub struct Worker {
     started: Option<(u64, u64)>,
     progress: Arc<Progress>,
     thread: Option<JoinHandle<()>>,
+    /// By the version of the image. It is made only while a list needs it.
+    pub survey: Job<u64, Arc<Survey>>,
 }
 
 impl Worker {

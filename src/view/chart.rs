@@ -14,6 +14,7 @@ pub struct Chart<'a> {
     damaged: &'a Bits,
     file: Bits,
     unreadable: Bits,
+    doubtful: Bits,
 }
 
 impl<'a> Chart<'a> {
@@ -31,12 +32,21 @@ impl<'a> Chart<'a> {
             damaged,
             file: Bits::default(),
             unreadable: Bits::default(),
+            doubtful: Bits::default(),
+        };
+        let blocks = |bytes: Range<u64>| {
+            bytes.start.saturating_sub(format.start) / format.unit
+                ..(bytes.end - format.start).div_ceil(format.unit)
         };
         for (gap, _) in volume.image.unread(format.start..format.end()) {
-            chart.unreadable.insert_all(
-                (gap.start - format.start) / format.unit
-                    ..(gap.end - format.start).div_ceil(format.unit),
-            );
+            chart.unreadable.insert_all(blocks(gap));
+        }
+        for bytes in volume
+            .image
+            .rescue_map()
+            .doubtful(format.start..format.end())
+        {
+            chart.doubtful.insert_all(blocks(bytes));
         }
         for run in file.into_iter().flat_map(|ino| atlas.blocks_of(ino)) {
             chart.file.insert_all(run);
@@ -69,6 +79,7 @@ impl<'a> Chart<'a> {
             self.damaged,
             &self.file,
             &self.unreadable,
+            &self.doubtful,
         ];
         let mut counts = sets.map(|set| {
             if set.is_empty() {
@@ -99,6 +110,7 @@ impl<'a> Chart<'a> {
             1 << 28,
             1 << 14,
             1 << 29,
+            1 << 20,
         ];
         let counts = self.counts(blocks);
         let best = Role::ALL
@@ -139,8 +151,12 @@ impl<'a> Chart<'a> {
         let mut next = 0;
         for (role, region) in within.into_iter().take(most) {
             let own = ((region.start - blocks.start) / per_cell) as usize;
-            let marked =
-                |cell: &Role| matches!(cell, Role::Damaged | Role::File | Role::Unreadable);
+            let marked = |cell: &Role| {
+                matches!(
+                    cell,
+                    Role::Damaged | Role::File | Role::Unreadable | Role::Doubtful
+                )
+            };
             let Some(cell) = (own.max(next)..cells.len())
                 .take(8)
                 .find(|&cell| !marked(&cells[cell]))

@@ -10,6 +10,8 @@ mod place;
 mod pointer_tree;
 pub mod preview;
 mod record;
+mod referrers;
+mod reliance;
 mod remark;
 mod unowned;
 
@@ -26,5 +28,7 @@ pub use place::{
 };
 pub use pointer_tree::{Branch, pointer_tree};
 pub use record::{entries_in, record};
+pub use referrers::referrers;
+pub use reliance::first_reliant;
 pub use remark::remark;
-pub use unowned::{search, strays, unowned, written};
+pub use unowned::{Stray, search, strays, unowned, written};

@@ -95,6 +95,31 @@ impl<'a> Pages<'a> {
         bytes
     }
 
+    /// How many bytes of `range` could not be read, and whether some that were read are in doubt.
+    pub fn flaws(&self, range: Range<u64>) -> (u64, bool) {
+        let Volume { format, image, .. } = self.volume;
+        let (mut unread, mut is_doubtful) = (0, false);
+        let blocks = range.start / format.block_size..range.end.div_ceil(format.block_size);
+        let _ = format.walk_map(image, &self.inode, blocks, &mut |pointer| {
+            let covered = self.volume.covered(pointer);
+            let (start, end) = (covered.start.max(range.start), covered.end.min(range.end));
+            let len = end.saturating_sub(start);
+            if pointer.fault.is_some() {
+                unread += len;
+            } else if pointer.depth == 0 {
+                let at = format.block_at(pointer.block) + (start - covered.start);
+                unread += image
+                    .salvage(at, &mut vec![0; len as usize])
+                    .iter()
+                    .map(|part| part.len() as u64)
+                    .sum::<u64>();
+                is_doubtful |= image.rescue_map().doubtful(at..at + len).next().is_some();
+            }
+            Ok(true)
+        });
+        (unread, is_doubtful)
+    }
+
     /// The first or the last stored byte of `range`.
     pub fn stored_in(&self, range: Range<u64>, first: bool) -> Option<u64> {
         let size = self.volume.format.block_size;

@@ -19,7 +19,7 @@ pub fn is_text(bytes: &[u8]) -> bool {
     odd * 20 <= used.len()
 }
 
-fn of_bytes(bytes: &[u8], rows: usize) -> Vec<String> {
+pub fn of_bytes(bytes: &[u8], rows: usize) -> Vec<String> {
     if text::is_zero(bytes) {
         return vec!["(nothing but zeros)".into()];
     }
@@ -76,7 +76,16 @@ pub fn of_file(volume: &Volume, inode: &Inode, rows: usize) -> Vec<String> {
         )],
         FileType::File if inode.size == 0 => vec!["(an empty file)".into()],
         FileType::File | FileType::Invalid => {
-            of_bytes(&Pages::new(volume, *inode, 0).read(0..4096), rows)
+            let pages = Pages::new(volume, *inode, 0);
+            let (bytes, (unread, _)) = (pages.read(0..4096), pages.flaws(0..pages.size.min(4096)));
+            let note = (unread > 0)
+                .then(|| format!("({} here could not be read)", text::count(unread, "byte")));
+            let known = if note.is_some() && text::is_zero(&bytes) {
+                Vec::new()
+            } else {
+                of_bytes(&bytes, rows)
+            };
+            note.into_iter().chain(known).collect()
         }
         kind => vec![match volume.format.inode.rdev(inode) {
             Some((major, minor)) => format!("({} device {major},{minor})", kind.name()),

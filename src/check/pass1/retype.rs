@@ -59,7 +59,7 @@ fn own_dots_make_a_directory(volume: &Volume, inode: &Inode) -> Truth {
 
 fn unknown_type_by_its_addresses(format: &Format, inode: &Inode) -> Truth {
     let device = inode.size == 0
-        && (format.first_block(&inode) != Block::HOLE || inode.device != [0, 0])
+        && (format.first_block(inode) != Block::HOLE || inode.device != [0, 0])
         && inode.blocks == 0
         && format.inode.mode_for(Char, 0).is_some();
     (inode.kind == Invalid).then(|| {

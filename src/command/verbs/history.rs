@@ -3,6 +3,7 @@
 use crate::base::{IoContext, Result, text, time};
 use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, Writes, row};
 use crate::disk::Direction;
+use crate::{base::refuse, view};
 use serde::Serialize;
 
 pub const UNDO: Command = row(
@@ -56,6 +57,41 @@ impl Tell for Travelled {
     fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
         [format!("{}: {}", self.done, self.step)]
     }
+}
+
+pub const DROP: Command = row("drop", "N", drop_edit, "take back the Nth staged edit, and keep the later ones", &[]).history()
+.more("It is refused if a later edit changes the same field, or a file or block that this edit made or freed. `redo` stages the edit again.");
+
+fn drop_edit(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (n, staged) = (
+        (args[0].number()? as usize).wrapping_sub(1),
+        session.disk.staged().len(),
+    );
+    if n >= staged {
+        return Err(args[0].error(format!(
+            "there is no such edit; `history` lists {} staged, numbered from 1",
+            staged
+        )));
+    }
+    let volume = &mut session.volume;
+    let states: Vec<_> = session.disk.staged_states(&volume.image, n).collect();
+    if let Some((later, at)) = view::first_reliant(volume, &states)? {
+        refuse!(
+            Inapplicable,
+            "the later edit `{}` rests on this one, in {}; drop that first",
+            session.disk.staged().nth(n + later).unwrap_or_default(),
+            view::title(volume, &view::place_at(volume, at)?, &volume.known_names())
+        );
+    }
+    let step = session
+        .disk
+        .drop_step(&mut volume.image, n, |image, before, after| {
+            volume.format.reseal_like(image, before, after)
+        })?;
+    Ok(Reply::of(Travelled {
+        step,
+        done: "dropped",
+    }))
 }
 
 pub const WRITE: Command = row(

@@ -16,6 +16,7 @@ pub mod history;
 pub mod host_files;
 pub mod info;
 pub mod inspect;
+pub mod layout;
 mod listing;
 pub mod ls;
 pub mod meta;

@@ -6,6 +6,7 @@ use crate::format::{Place, Pointer, Shape};
 use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::{Problems, Volume};
+use crate::{command::Request, format::Spot};
 use serde::Serialize;
 
 pub const BMAP: Command = row(
@@ -252,5 +253,85 @@ impl Tell for Owners<'_> {
                 line.extend(owner.field.as_ref().map(|field| format!(", field {field}")));
                 Line::at(line, owner.place.spot(owner.at))
             })
+    }
+}
+
+pub const REFERRERS: Command = row(
+    "referrers",
+    "[PLACE]...",
+    referrers,
+    "what points here: the address of a block, or the names of an inode",
+    &["referrers file /double 140000", "referrers /hello"],
+)
+.more("Where just one thing does, the cursor goes there.");
+
+fn referrers(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
+    let (volume, spot) = (&session.volume, session.place_and_field(&args.words)?);
+    let (spots, names) = (view::referrers(volume, &spot.place)?, volume.names()?);
+    let referrer = |&spot: &Spot| {
+        let cell = view::record(volume, &spot.place)
+            .ok()
+            .and_then(|record| spot.cell_in(&record));
+        let bytes = volume
+            .image
+            .bytes(spot.place.at, spot.place.len)
+            .ok()
+            .filter(|_| spot.place.shape == Shape::Directory);
+        let entry = bytes.and_then(|bytes| {
+            view::entries_in(volume, &spot.place, &bytes, false)
+                .into_iter()
+                .find(|name| name.at == spot.at)
+        });
+        Referrer {
+            at: spot.at,
+            role: spot.place.shape.name(),
+            ino: spot.place.owner,
+            field: cell.map(|cell| cell.name()),
+            name: entry.map(|entry| text::name(&entry.name)),
+            title: view::title(volume, &spot.place, &names).to_string(),
+            spot,
+        }
+    };
+    let reply = Reply::of(Referrers {
+        referrers: spots.iter().map(referrer).collect(),
+    });
+    let [only] = spots[..] else {
+        return Ok(reply.asking(Request::List("What points here")));
+    };
+    session.point_at(only);
+    Ok(reply)
+}
+
+#[derive(Serialize)]
+struct Referrer {
+    at: u64,
+    role: &'static str,
+    ino: Option<Ino>,
+    field: Option<String>,
+    /// For an entry of a directory.
+    name: Option<String>,
+    #[serde(skip)]
+    title: String,
+    #[serde(skip)]
+    spot: Spot,
+}
+
+#[derive(Serialize)]
+struct Referrers {
+    referrers: Vec<Referrer>,
+}
+
+impl Tell for Referrers {
+    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
+        self.referrers.iter().map(|it| {
+            let entry = it
+                .name
+                .as_ref()
+                .map(|name| format!("the entry `{}`", text::shown(&text::unescape(name))));
+            let what = entry
+                .or(it.field.clone())
+                .unwrap_or(format!("byte {}", it.at));
+            Line::at(format!("{what} in {}", it.title), it.spot)
+        })
     }
 }

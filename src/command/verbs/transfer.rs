@@ -33,7 +33,7 @@ pub const GET: Command = row(
 )
 .more(
     "Into HOSTPATH if that is a folder, or else as HOSTPATH. Modes, times, links and holes \
-         are kept; owners and devices need `tar`. `get block FIRST..LAST HOSTFILE` copies blocks, and `get byte` bytes.",
+         are kept; owners and devices need `tar`. `get block FIRST..LAST HOSTFILE` copies blocks, and `get byte` bytes. `get lost NAME|BLOCK HOSTPATH` copies a file that `deleted` or `scan` lists.",
 )
 .uses_host();
 
@@ -47,6 +47,9 @@ fn get(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
                 to,
                 args.has("--overwrite"),
             );
+        }
+        [lost, which, to] if lost.text == "lost" => {
+            return super::undelete::get_lost(session, which, to);
         }
         [_, _, .., extra] => return Err(extra.error(
             "one argument too many; usage: get FILE [HOSTPATH], or get block FIRST..LAST HOSTFILE",

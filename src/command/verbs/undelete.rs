@@ -3,7 +3,7 @@
 use super::files::destination;
 use crate::base::output::{Output, Replace};
 use crate::base::{IoContext, Result, host, text};
-use crate::command::{Args, Command, Io, Line, Offer, Reply, Session, Tell, Word, row};
+use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, Word, row};
 use crate::files;
 use crate::format::FileType;
 use crate::layout::{Block, Ino};
@@ -44,18 +44,6 @@ impl Pieced<'_> {
     }
 }
 
-/// What the editor offers to do with a candidate.
-pub fn offer(volume: &Volume, candidate: &Candidate) -> Offer {
-    let heading = [candidate.describe(), String::new()];
-    Offer {
-        command: format!("undelete {}", candidate.draft.first()),
-        preview: heading
-            .into_iter()
-            .chain(candidate.draft.preview(volume))
-            .collect(),
-    }
-}
-
 pub const SALVAGE: Command = row("salvage", "HOSTFOLDER", salvage, "write out every file that can be pieced together from lost and free space", &[])
 .more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed.").uses_host();
 
@@ -64,7 +52,7 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let (volume, unowned) = (&session.volume, session.unowned()?);
     let candidates: Vec<&Candidate> = unowned.files.iter().filter(|file| !file.is_dir()).collect();
     std::fs::create_dir_all(&folder).doing(|| format!("cannot make {}", folder.display()))?;
-    let mut files = Vec::new();
+    let (mut files, mut problems) = (Vec::new(), Problems::default());
     volume.progress.begin("salvaging", candidates.len() as u64);
     for candidate in &candidates {
         // The name starts with a number and holds no slash, so it stays within the folder.
@@ -75,6 +63,7 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             volume,
             candidate,
             &folder.join(host::path_from(name.clone())),
+            &mut problems,
         )?;
         volume.progress.advance(1)?;
         files.push(Written {
@@ -90,7 +79,8 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         files,
         bytes,
         folder: &folder,
-    }))
+    })
+    .despite(problems))
 }
 
 #[derive(Serialize)]
@@ -127,15 +117,60 @@ impl Tell for Salvaged<'_> {
     }
 }
 
-fn write_out(volume: &Volume, candidate: &Candidate, path: &Path) -> Result<()> {
-    let output = Output::new(path, &Replace::default(), host::Readers::Owner)?;
+fn write_out(
+    volume: &Volume,
+    candidate: &Candidate,
+    path: &Path,
+    problems: &mut Problems,
+) -> Result<()> {
+    let (output, mut own) = (
+        Output::new(path, &Replace::default(), host::Readers::Owner)?,
+        Problems::default(),
+    );
     volume.read_extents(
         &candidate.draft.extents(&volume.format),
-        &mut Problems::default(),
+        &mut own,
         |offset, bytes| output.write_at(bytes, offset),
     )?;
+    problems.absorb(|| text::path(path), own);
     output.set_len(candidate.draft.size)?;
     output.rename().map(drop)
+}
+
+/// `get lost`: copies out one file that was pieced together, or a deleted directory with its files.
+pub(super) fn get_lost(session: &Session, which: &Word, to: &Word) -> Result<Reply> {
+    let (volume, unowned) = (&session.volume, session.unowned()?);
+    let top = &unowned.files[choose(session, &unowned.files, which)?];
+    let (mut tally, mut problems) = (files::Tally::default(), Problems::default());
+    for (below, file) in [(Vec::new(), top)].into_iter().chain(unowned.below(top)) {
+        // Each name is made legal, and each folder is made here, so nothing lands outside the top one.
+        let names = below
+            .split(|&byte| byte == b'/')
+            .filter(|name| !name.is_empty());
+        let path = names.fold(to.host_path(), |path, name| {
+            path.join(host::path_from(host::legal_name(name)))
+        });
+        let done = if file.is_dir() {
+            std::fs::create_dir(&path)
+                .doing(|| format!("cannot make {}", path.display()))
+                .map(|()| tally.directories += 1)
+        } else {
+            write_out(volume, file, &path, &mut problems).map(|()| {
+                (tally.files, tally.bytes) = (tally.files + 1, tally.bytes + file.draft.size)
+            })
+        };
+        match done {
+            Err(error) if !below.is_empty() => problems.add(|| error.to_string()),
+            done => done?,
+        }
+    }
+    let note = format!(
+        "the contents are pieced together from unowned blocks ({})",
+        top.confidence.name()
+    );
+    Ok(Reply::of(tally)
+        .note((top.confidence < Confidence::Certain).then_some(note))
+        .despite(problems))
 }
 
 /// The candidate that has a block, or that a deleted name was paired with.
@@ -177,27 +212,7 @@ pub const UNDELETE: Command = row("undelete", "NAME|BLOCK [PATH]", undelete, "br
 fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let unowned = session.unowned()?;
     let candidate = &unowned.files[choose(session, &unowned.files, &args[0])?];
-    let top = candidate.name.as_ref().map_or_else(
-        || format!("/{}", candidate.draft.plain_name()).into_bytes(),
-        |(path, _)| path.clone(),
-    );
-    let path_below = |file: &'_ Candidate| {
-        Some(
-            file.name
-                .as_ref()?
-                .0
-                .strip_prefix(&top[..])?
-                .strip_prefix(b"/")?
-                .to_vec(),
-        )
-    };
-    let mut below: Vec<(Vec<u8>, &Candidate)> = unowned
-        .files
-        .iter()
-        .filter(|_| candidate.is_dir())
-        .filter_map(|file| Some((path_below(file)?, file)))
-        .collect();
-    below.sort_by(|(a, _), (b, _)| a.cmp(b));
+    let below = unowned.below(candidate);
     let asked = args
         .words
         .get(1)

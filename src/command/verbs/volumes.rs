@@ -4,7 +4,7 @@ use super::info::Summary;
 use crate::base::{Result, refuse, text};
 use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, row};
 use crate::format::{self, Located, Reach};
-use crate::volume::Volume;
+
 use serde::Serialize;
 
 impl Session {
@@ -122,13 +122,8 @@ fn volume(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         })?
         .format
         .clone();
-    // The image stays, with its staged edits: they belong to the file and not to one volume.
-    let placeholder = session.volume.image.original();
-    let image = std::mem::replace(&mut session.volume.image, placeholder);
-    let format = format::probe_again(&image, &format).unwrap_or(format);
-    let reply = Reply::of(Summary::of(&format));
-    session.adopt(Volume::new(image, format, session.volume.progress.clone()));
-    Ok(reply)
+    session.turn_to(format::probe_again(&session.volume.image, &format).unwrap_or(format));
+    Ok(Reply::of(Summary::of(&session.volume.format)))
 }
 
 impl Tell for Summary<'_> {

@@ -30,6 +30,8 @@ pub struct Disk {
     pub barrier: Option<String>,
     pub lens: Lens,
     pub floppy: Option<crate::disk::FloppyShape>,
+    /// The readings that it was merged from, if it was.
+    pub readings: Vec<Disk>,
     pub rescue_map: Arc<RescueMap>,
     pub drafts: Drafts,
     /// The files that the image is read from.
@@ -61,6 +63,7 @@ impl Disk {
             barrier: None,
             lens: Lens::default(),
             floppy: None,
+            readings: Vec::new(),
             rescue_map: Arc::default(),
             drafts: Drafts::default(),
             files: Vec::new(),
@@ -199,6 +202,64 @@ impl Disk {
             self.staged.truncate(first + 1);
             self.staged[first].label = label;
         }
+    }
+
+    /// The image before each staged step from number `first` on, and then as it is now.
+    pub fn staged_states(&self, image: &Image, first: usize) -> impl Iterator<Item = Image> {
+        let before = self
+            .staged
+            .iter()
+            .skip(first)
+            .map(|step| image.as_at(step.mark));
+        before.chain([image.snapshot()])
+    }
+
+    /// Takes back staged step `n` and keeps the later ones, which must not change the same bytes.
+    /// `redo` stages it again. Each step is made anew, and then `finish` gets the image, with the states
+    /// that were before and after that step.
+    pub fn drop_step(
+        &mut self,
+        image: &mut Image,
+        n: usize,
+        finish: impl Fn(&mut Image, &Image, &Image) -> Result<()>,
+    ) -> Result<String> {
+        if n + 1 < self.staged.len() {
+            if self.staged[n].travel.is_some() {
+                refuse!(
+                    Inapplicable,
+                    "that is the undo or redo of a written step, so the edits staged after it must be dropped first"
+                );
+            }
+            let states: Vec<Image> = self.staged_states(image, n).collect();
+            let old = self.staged.split_off(n);
+            let rewound = image.rewind(old[0].mark);
+            // The step is moved to the end, where it can be undone like any other.
+            let moved = (1..old.len()).chain([0]).try_for_each(|step| {
+                self.staged.push(Staged {
+                    label: old[step].label.clone(),
+                    mark: image.mark(),
+                    travel: None,
+                });
+                states[step + 1].changes_since(&states[step], |change| {
+                    change.exact_runs().try_for_each(|run| {
+                        image.write(change.at + run.start as u64, &change.new[run])
+                    })
+                })?;
+                finish(image, &states[step], &states[step + 1])
+            });
+            if let Err(error) = moved {
+                image.rewind(self.staged[n].mark);
+                image.replay(rewound);
+                self.staged.truncate(n);
+                self.staged.extend(old);
+                return Err(error);
+            }
+            self.undone.clear();
+        }
+        let direction = self
+            .travelling()
+            .map_or(Direction::Back, Direction::reverse);
+        self.go(image, direction)
     }
 
     /// Undoes or redoes one step, and returns its label.

@@ -67,6 +67,19 @@ pub fn differences<'a>(
 }
 
 impl Change<'_> {
+    /// The stretches of it in which every byte differs.
+    pub fn exact_runs(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let differs = |n: &usize| self.old[*n] != self.new[*n];
+        let mut end = 0;
+        std::iter::from_fn(move || {
+            let start = (end..self.old.len()).find(differs)?;
+            end = (start..self.old.len())
+                .find(|n| !differs(n))
+                .unwrap_or(self.old.len());
+            Some(start..end)
+        })
+    }
+
     pub fn bytes_changed(&self) -> u64 {
         // Counts that fit in a byte are added many at a time.
         let count = |(old, new): (&[u8], &[u8])| {

@@ -450,6 +450,13 @@ impl Image {
         Rewound(self.exchange(entries))
     }
 
+    /// A snapshot of the image as it was at `mark`.
+    pub fn as_at(&self, mark: Mark) -> Image {
+        let mut earlier = self.snapshot();
+        earlier.exchange(self.log[mark.0.min(self.log.len())..].to_vec());
+        earlier
+    }
+
     /// Stages again what was rewound.
     pub fn replay(&mut self, rewound: Rewound) {
         let entries = self.exchange(rewound.0);

@@ -163,7 +163,8 @@ impl Disk {
         merged.barrier = Some("it is merged from several readings; `save NEWFILE` writes the merged disk, edits included".into());
         merged.rescue_map = Arc::new(RescueMap::of_container(&read, doubtful));
         (merged.notes, merged.floppy) = (vec![note], floppy);
-        merged.files = disks.into_iter().flat_map(|disk| disk.files).collect();
+        merged.files = disks.iter().flat_map(|disk| disk.files.clone()).collect();
+        merged.readings = disks;
         Ok(merged)
     }
 }

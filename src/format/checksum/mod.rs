@@ -38,6 +38,32 @@ impl Format {
         }
     }
 
+    /// Recomputes in `image` each check-hash that an edit, from `before` to `after`, has renewed.
+    pub fn reseal_like(&self, image: &mut Image, before: &Image, after: &Image) -> Result<()> {
+        after.changes_since(before, |change| {
+            let mut changed = change.exact_runs().flatten().map(|n| change.at + n as u64);
+            changed.try_for_each(|at| {
+                if self.is_renewed_hash(after, at) {
+                    self.reseal(image, at)
+                } else {
+                    Ok(())
+                }
+            })
+        })
+    }
+
+    /// Whether byte `at` is part of a check-hash that matches its structure.
+    pub fn is_renewed_hash(&self, image: &Image, at: Offset) -> bool {
+        self.checksums != Checksums::default()
+            && self.structure_at(at).is_some_and(|place| {
+                let hash = self.checksums.of(place.shape);
+                (hash.at..hash.at + hash.width).contains(&((at - place.at) as usize))
+                    && image
+                        .bytes(place.at, place.len)
+                        .is_ok_and(|bytes| is_sealed(hash, &bytes))
+            })
+    }
+
     /// Recomputes the check-hash of the inode, group or super-block in which byte `at` lies.
     pub fn reseal(&self, image: &mut Image, at: Offset) -> Result<()> {
         let Some(place) = self

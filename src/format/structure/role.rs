@@ -18,10 +18,12 @@ pub enum Role {
     File,
     /// Not rescued from a failing drive.
     Unreadable,
+    /// Read with an error, or different in several readings.
+    Doubtful,
 }
 
 impl Role {
-    pub const ALL: [Role; 14] = [
+    pub const ALL: [Role; 15] = [
         Role::Boot,
         Role::Super,
         Role::Maps,
@@ -36,6 +38,7 @@ impl Role {
         Role::Damaged,
         Role::File,
         Role::Unreadable,
+        Role::Doubtful,
     ];
 
     /// Whether the geometry alone says which blocks have it.
@@ -59,6 +62,7 @@ impl Role {
             Role::Damaged => "damaged",
             Role::File => "this file",
             Role::Unreadable => "not rescued",
+            Role::Doubtful => "doubtful",
         }
     }
 
@@ -79,6 +83,7 @@ impl Role {
             Role::Damaged => '!',
             Role::File => '█',
             Role::Unreadable => '?',
+            Role::Doubtful => '~',
         }
     }
 }

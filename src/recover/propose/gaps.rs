@@ -303,7 +303,7 @@ impl<'a> File<'a> {
             (!is_loss, MayBeHole),
             (continues, Near),
             (leads_on, Near),
-            (!continues && !exactly && !(flipped && leads_on), Far),
+            (!(continues || exactly || flipped && leads_on), Far),
             (!is_orderly, Far),
             (is_unbroken, InTurn),
             (exactly, ExactCount),

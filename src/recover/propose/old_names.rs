@@ -5,7 +5,7 @@
 //! files are paired by how near they lie to the same neighbours. A directory may do better: where its
 //! "." and its entry keep their i-numbers, those agree.
 
-use crate::base::Result;
+use crate::base::{Result, time};
 use crate::format::{FileType, Inode};
 use crate::layout::{Block, Ino};
 use crate::recover::choose::{Claim, Confidence, Proposal, choose};
@@ -13,7 +13,7 @@ use crate::recover::deleted::{Candidate, State};
 use crate::recover::pool::Pool;
 use crate::recover::score::Evidence::*;
 use crate::recover::score::those;
-use crate::volume::{Name, Problems};
+use crate::volume::{Name, Problems, Volume};
 use std::ops::Range;
 
 /// A deleted name is not paired with blocks that lie more turns than this from its neighbour's.
@@ -30,6 +30,31 @@ pub struct OldName {
     /// Where the files lie whose entries are nearest before and after it.
     before: Block,
     after: Option<Block>,
+}
+
+impl OldName {
+    /// What is left of the file that a deleted name stood for.
+    pub fn what_survives(&self, volume: &Volume) -> String {
+        let ino = self.entry.ino;
+        match volume.inode(ino).ok().filter(|_| ino.0 != 0) {
+            None => "only the name survives".into(),
+            Some(inode) if !inode.is_free() => {
+                format!(
+                    "it named inode {ino}, which is in use: under another name, or by another file"
+                )
+            }
+            Some(inode) if inode.addr != Default::default() => {
+                format!(
+                    "inode {ino} is free, but still has addresses; `show inode {ino}` lists them"
+                )
+            }
+            Some(inode) => format!(
+                "inode {ino} keeps its owner, {}, and its time, {}, but no block list",
+                inode.uid,
+                time::short_date(inode.mtime)
+            ),
+        }
+    }
 }
 
 /// The entries in a block, deleted ones included.
@@ -306,7 +331,7 @@ pub fn pair(pool: &Pool, files: &mut [Candidate], name_blocks: &[Block]) -> Resu
     for (dir, _) in dirs {
         pool.volume.progress.advance(0)?;
         if pairing.files[dir].name.is_none() {
-            pairing.descend(dir, placeholder(&pairing.files[dir]), 0);
+            pairing.descend(dir, pairing.files[dir].path(), 0);
         }
     }
     let tops: Vec<usize> = (0..pairing.files.len())
@@ -314,7 +339,7 @@ pub fn pair(pool: &Pool, files: &mut [Candidate], name_blocks: &[Block]) -> Resu
         .collect();
     pairing.pair(0..live, is_only);
     for top in tops {
-        let old = placeholder(&pairing.files[top]);
+        let old = pairing.files[top].path();
         let Some((new, _)) = pairing.files[top].name.clone() else {
             continue;
         };
@@ -330,9 +355,4 @@ pub fn pair(pool: &Pool, files: &mut [Candidate], name_blocks: &[Block]) -> Resu
         }
     }
     Ok(pairing.names)
-}
-
-/// The path of a deleted directory whose name is not known: `/245.dir`.
-fn placeholder(dir: &Candidate) -> Vec<u8> {
-    format!("/{}", dir.draft.plain_name()).into_bytes()
 }

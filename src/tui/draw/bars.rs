@@ -68,6 +68,17 @@ impl Canvas<'_> {
                 .is_some()
                 .then(|| Span::styled("read-only", theme.faint())),
         );
+        let marked = app
+            .marked
+            .values()
+            .map(|file| file.size)
+            .fold(0, u64::saturating_add);
+        state.extend((!app.marked.is_empty()).then(|| {
+            Span::styled(
+                format!("{} marked, {}", app.marked.len(), text::size(marked)),
+                theme.good(),
+            )
+        }));
         state.extend((session.disk.staged().len() > 0).then(|| {
             Span::styled(
                 format!(
@@ -179,6 +190,12 @@ impl Canvas<'_> {
         let mut words: Vec<String> = stops
             .iter()
             .enumerate()
+            // Entering or leaving a list makes a stop, though the cursor may not move.
+            .filter(|&(n, (spot, pane))| {
+                stops
+                    .get(n + 1)
+                    .is_none_or(|(next, _)| next.place != spot.place && !pane.leads_cursor())
+            })
             .flat_map(|(n, (spot, _))| self.stop(spot, n + 1 == stops.len()))
             .collect();
         let last = fit(&words.pop().unwrap_or_default(), width);

@@ -3,17 +3,17 @@
 use super::Canvas;
 use crate::tui::action::Action;
 use crate::tui::overlays::Bar;
-use crate::tui::panes::{Keys, Pane};
+use crate::tui::panes::{Keys, Pane, Panes};
 use ratatui::layout::{Position, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 use tui_input::Input;
-use unicode_width::UnicodeWidthStr;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 impl Canvas<'_> {
     /// The prompt, or the keys that matter now. Returns where the terminal's cursor belongs.
-    pub fn bottom(&mut self, area: Rect) -> Option<Position> {
+    pub fn bottom(&mut self, area: Rect, panes: &mut Panes) -> Option<Position> {
         let keys = match self.app.overlays.last().map(|top| top.bar(self.app)) {
             Some(Bar::Input {
                 label,
@@ -22,7 +22,7 @@ impl Canvas<'_> {
                 ..
             }) => return self.input(area, &label, input, fresh),
             Some(Bar::Keys(keys)) => keys,
-            None => self.keys(),
+            None => self.keys(panes),
         };
         let theme = self.app.theme;
         let mut line = Line::raw(" ");
@@ -44,10 +44,10 @@ impl Canvas<'_> {
         None
     }
 
-    fn keys(&self) -> Vec<(String, &'static str)> {
+    fn keys(&self, panes: &mut Panes) -> Vec<(String, &'static str)> {
         use Action::{Compare, Go, Help, NextHit, Paste, Undo, Write};
         let app = self.app;
-        if let Some(typing) = app.hex.typing {
+        if let Some(typing) = panes.hex.typing {
             let (typed, other) = if typing.characters {
                 ("any key", "hex digits")
             } else {
@@ -60,20 +60,32 @@ impl Canvas<'_> {
             ];
         }
         let when = |applies: bool, keys: Keys| if applies { keys } else { &[] };
-        let own = app.component(app.focus).keys(app);
+        let own = panes.focused(app).keys(app);
         let (first, rest) =
-            own.split_at(own.len().min(if app.focus == Pane::Panel { 3 } else { 1 }));
+            own.split_at(own.len().min(if app.focus.leads_cursor() { 3 } else { 1 }));
         let mut keys = app.keymap.offer(
             &[
                 first,
                 when(app.lit, &[(NextHit, "next hit")]),
                 when(
-                    app.copied.is_some() && app.focus != Pane::Panel && app.hex.anchor.is_none(),
+                    app.copied.is_some() && !app.focus.leads_cursor() && app.anchor.is_none(),
                     &[(Paste, "paste"), (Compare, "compare"), (Go, "find")],
+                ),
+                when(
+                    !app.marked.is_empty(),
+                    &[(Action::CopyOut, "copy out the marked")],
                 ),
                 when(
                     app.session.disk.staged().len() > 0,
                     &[(Write, "write"), (Undo, "undo")],
+                ),
+                when(
+                    app.session.disk.staged().len() > 1 && app.focus != Pane::Changes,
+                    &[(Action::Changes, "changes")],
+                ),
+                when(
+                    app.volume().format.worked_out.is_some() && app.focus == Pane::Inodes,
+                    &[(Action::Layouts, "layouts")],
                 ),
                 rest,
                 &[(Action::Prompt, "command"), (Help, "help")],
@@ -95,17 +107,25 @@ impl Canvas<'_> {
         let shown = Input::new(input.value().replace('\n', "⏎")).with_cursor(input.cursor());
         let scroll = shown.visual_scroll(usize::from(field.width).saturating_sub(1));
         self.row(area, 0, Line::styled(label, self.app.theme.accent()));
+        let mut passed = 0;
+        let in_sight: String = shown
+            .value()
+            .chars()
+            .skip_while(|c| {
+                passed += c.width().unwrap_or(0);
+                passed <= scroll && scroll > 0
+            })
+            .take(field.width.into())
+            .collect();
         let value = Span::styled(
-            shown.value(),
+            in_sight,
             if fresh {
                 Style::new().reversed()
             } else {
                 Style::new()
             },
         );
-        ratatui::widgets::Paragraph::new(value)
-            .scroll((0, scroll as u16))
-            .render(field, self.buffer);
+        value.render(field, self.buffer);
         let column = shown.visual_cursor().saturating_sub(scroll) as u16;
         (!field.is_empty()).then(|| Position::new(field.x + column.min(field.width - 1), field.y))
     }

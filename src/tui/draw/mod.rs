@@ -1,28 +1,40 @@
-//! Drawing. This shares out the screen, and has what the panes and the overlays draw with.
+//! Drawing: the frame, and what the panes and the overlays draw with.
 
+mod arrange;
 mod bars;
 mod bottom;
+mod details;
 mod plain;
 
+pub use details::Details;
+
 use crate::base::text;
-use crate::tui::app::{App, Target};
-use crate::tui::panes::Pane;
-use crate::tui::panes::panel::Content;
+use crate::tui::app::App;
+use crate::tui::copy_out::Source;
+use crate::tui::panes::{Pane, Target};
+use crate::tui::screen::Screen;
 use ratatui::Frame;
 use ratatui::buffer::Buffer;
-use ratatui::layout::{Constraint, Layout, Margin, Rect};
+use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Widget};
-use std::ops::Range;
+
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-pub fn frame(app: &App, frame: &mut Frame) {
-    app.drawn.targets.borrow_mut().clear();
+pub fn frame(screen: &mut Screen, frame: &mut Frame) {
+    let Screen {
+        app,
+        panes,
+        targets,
+    } = screen;
+    targets.clear();
     let area = frame.area();
     let mut canvas = Canvas {
         app,
         buffer: frame.buffer_mut(),
+        targets,
+        pane: app.focus,
     };
     let lesson = app.course.as_ref().map(|course| {
         wrap(
@@ -46,7 +58,7 @@ pub fn frame(app: &App, frame: &mut Frame) {
     if let Some(lines) = lesson {
         canvas.lesson(banner, lines);
     }
-    canvas.panes(body);
+    arrange::draw(&mut canvas, panes, body);
     canvas.trail(trail);
     for overlay in &app.overlays {
         overlay.draw(&mut canvas, body);
@@ -55,7 +67,7 @@ pub fn frame(app: &App, frame: &mut Frame) {
     for (line, y) in status.into_iter().rev().zip((body.y..trail.bottom()).rev()) {
         canvas.clear_line(Rect { y, ..trail }, line);
     }
-    if let Some(position) = canvas.bottom(bottom) {
+    if let Some(position) = canvas.bottom(bottom, panes) {
         frame.set_cursor_position(position);
     }
     if app.theme.plain {
@@ -66,62 +78,12 @@ pub fn frame(app: &App, frame: &mut Frame) {
 pub struct Canvas<'a> {
     pub app: &'a App,
     pub buffer: &'a mut Buffer,
+    targets: &'a mut Vec<(Rect, Pane, Target)>,
+    /// The pane that is being drawn.
+    pane: Pane,
 }
 
 impl Canvas<'_> {
-    fn panes(&mut self, body: Rect) {
-        let app = self.app;
-        if app.zoomed {
-            return self.pane(app.focus, body);
-        }
-        let raw = app.volume().format.is_raw();
-        let upper = match app.content() {
-            Some(Content::Output(_, lines)) => (lines.len() as u16 + 2).max(body.height / 3),
-            Some(Content::Map(_)) => body.height * 3 / 5,
-            Some(Content::Findings(_)) => (body.height * 3 / 5).min(22),
-            Some(Content::Trace(_)) => (body.height / 2).min(16),
-            Some(_) => (body.height * 2 / 3)
-                .min(app.panel_len().min(99) as u16 + 2)
-                .max(body.height / 3),
-            None if raw => 0,
-            None => (body.height * 2 / 5).min(20),
-        };
-        let [upper, lower] =
-            Layout::vertical([Constraint::Length(upper), Constraint::Fill(1)]).areas(body);
-        let hex_width = if raw {
-            body.width
-        } else {
-            super::panes::hex::width_for(body.width)
-        };
-        let [detail, bytes] =
-            Layout::horizontal([Constraint::Fill(1), Constraint::Length(hex_width)]).areas(lower);
-        if app.panel.is_some() {
-            self.pane(Pane::Panel, upper);
-        } else if !raw {
-            let super_width = if body.width >= 116 {
-                detail.width.min(body.width * 2 / 5)
-            } else {
-                (body.width * 3 / 8).min(34)
-            };
-            let [left, right] =
-                Layout::horizontal([Constraint::Length(super_width), Constraint::Fill(1)])
-                    .areas(upper);
-            self.pane(Pane::Super, left);
-            self.pane(Pane::Inodes, right);
-        }
-        self.pane(Pane::Detail, detail);
-        self.pane(Pane::Hex, bytes);
-    }
-
-    fn pane(&mut self, pane: Pane, area: Rect) {
-        if !area.is_empty() {
-            self.app.component(pane).draw(self, area);
-        }
-        if pane == self.app.focus && pane != Pane::Hex {
-            self.light_hits(area.inner(Margin::new(1, 1)));
-        }
-    }
-
     /// Marks the text that is being searched for, wherever it has been drawn in `area`.
     pub fn light_hits(&mut self, area: Rect) {
         let Some(query) = self.app.query.as_ref().filter(|_| self.app.lit) else {
@@ -159,19 +121,105 @@ impl Canvas<'_> {
     pub fn border(&mut self, area: Rect, pane: Pane, title: &str, aside: &str) -> Rect {
         let focused =
             self.app.focus == pane && self.app.overlays.iter().all(|overlay| !overlay.is_box());
-        let number = if pane == Pane::Panel {
-            String::new()
-        } else {
-            format!("{} ", pane as usize + 1)
+        self.target(area, Target::Pane);
+        if pane.is_tab() {
+            let inner = self.frame(area, "", aside, focused);
+            self.tabs(
+                area,
+                &fit(
+                    title,
+                    usize::from(area.width).saturating_sub(aside.width() + 7),
+                ),
+                focused,
+            );
+            return inner;
+        }
+        let number = match pane {
+            Pane::Super => "1 ",
+            Pane::Detail => "3 ",
+            Pane::Hex => "4 ",
+            _ => "",
         };
-        let mut letters = title.chars();
-        let title = format!(
-            "{number}{}{}",
-            letters.next().unwrap_or(' ').to_uppercase(),
-            letters.as_str()
+        self.frame(
+            area,
+            &format!("{number}{}", capitalised(title)),
+            aside,
+            focused,
+        )
+    }
+
+    /// The names of the lists along the top of pane 2, and a `note` on the one shown along its bottom.
+    fn tabs(&mut self, area: Rect, note: &str, focused: bool) {
+        let (app, inside) = (
+            self.app,
+            Rect {
+                x: area.x + 1,
+                width: area.width.saturating_sub(2),
+                ..area
+            },
         );
-        self.target(area, Target::Pane(pane));
-        self.frame(area, &title, aside, focused)
+        let chosen = if focused {
+            app.theme.accent()
+        } else {
+            Style::reset().bold()
+        };
+        let mut line = Line::from(Span::styled(" 2", chosen));
+        let errors = app
+            .session
+            .report
+            .latest()
+            .map_or(0, |report| report.errors().count());
+        for (n, tab) in Pane::TABS.into_iter().enumerate() {
+            let count = match tab {
+                Pane::Findings => errors,
+                Pane::Changes => app.session.disk.staged().len(),
+                _ => 0,
+            };
+            let name = format!(
+                "{tab:?}{}",
+                if count > 0 && inside.width >= 45 {
+                    format!(" {count}")
+                } else {
+                    String::new()
+                }
+            );
+            let before = if tab == app.tab {
+                "["
+            } else if n > 0 && Pane::TABS[n - 1] == app.tab {
+                "]"
+            } else {
+                " "
+            };
+            line.push_span(Span::styled(before, chosen));
+            let place = Rect {
+                x: inside.x + line.width() as u16,
+                width: name.len() as u16,
+                height: 1,
+                ..inside
+            };
+            self.targets
+                .push((place.intersection(inside), tab, Target::Pane));
+            line.push_span(Span::styled(
+                name,
+                if tab == app.tab {
+                    chosen
+                } else {
+                    app.theme.faint()
+                },
+            ));
+        }
+        line.push_span(Span::styled(
+            if app.tab == Pane::Changes { "]" } else { " " },
+            chosen,
+        ));
+        self.row(inside, 0, line);
+        if !note.is_empty() && area.height > 1 {
+            self.row(
+                inside,
+                usize::from(area.height) - 1,
+                format!(" {note} ").into(),
+            );
+        }
     }
 
     /// Clears `area` and draws a border round it.
@@ -210,8 +258,8 @@ impl Canvas<'_> {
         inner
     }
 
-    pub fn target(&self, area: Rect, target: Target) {
-        self.app.drawn.targets.borrow_mut().push((area, target));
+    pub fn target(&mut self, area: Rect, target: Target) {
+        self.targets.push((area, self.pane, target));
     }
 
     /// Draws row `n` of `area`, and returns where that is.
@@ -231,31 +279,33 @@ impl Canvas<'_> {
     }
 
     /// Draws a row of a list, with the bar on it if it is the chosen one.
-    pub fn item(&mut self, area: Rect, n: usize, line: Line, chosen: Option<Pane>, target: Target) {
+    pub fn item(&mut self, area: Rect, n: usize, line: Line, is_chosen: bool, target: Target) {
         let row = self.row(area, n, line);
-        if let Some(pane) = chosen {
+        if is_chosen {
             self.buffer
-                .set_style(row, self.app.theme.selected(self.app.focus == pane));
+                .set_style(row, self.app.theme.selected(self.app.focus == self.pane));
         }
         self.target(row, target);
     }
 
-    /// The rows of a list to show, scrolled no more than it takes to keep the chosen one in view.
-    pub fn window(&self, pane: Pane, chosen: usize, len: usize, height: usize) -> Range<usize> {
-        let kept = &self.app.drawn.tops[pane as usize];
-        let margin = usize::from(height > 4);
-        // After a jump there is no position worth keeping, so the row goes near the top.
-        if !(kept.get().saturating_sub(2)..kept.get() + height + 2).contains(&chosen) {
-            kept.set(chosen.saturating_sub(height / 3));
-        }
-        let top = kept
-            .get()
-            .min(chosen.saturating_sub(margin))
-            .max((chosen + 1 + margin).saturating_sub(height))
-            .min(len.saturating_sub(height));
-        kept.set(top);
-        self.app.drawn.heights[pane as usize].set(height);
-        top..len.min(top + height)
+    /// As [`Canvas::gutter`], for the row of a file that may be marked.
+    pub fn file_gutter(
+        &self,
+        chosen: bool,
+        wrong: bool,
+        staged: bool,
+        file: Option<Source>,
+    ) -> [Span<'static>; 2] {
+        let [cursor, mark] = self.gutter(chosen, wrong, staged);
+        let is_marked = file.is_some_and(|file| self.app.marked.contains_key(&file));
+        [
+            cursor,
+            if is_marked {
+                Span::styled("+", self.app.theme.good())
+            } else {
+                mark
+            },
+        ]
     }
 
     /// The two cells before a row: the cursor, and whether the row is wrong or staged.
@@ -273,6 +323,16 @@ impl Canvas<'_> {
             mark,
         ]
     }
+}
+
+fn capitalised(title: &str) -> String {
+    let mut letters = title.chars();
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(letters)
+        .collect()
 }
 
 /// `text` cut to `width` cells, with a mark where it was cut.

@@ -25,7 +25,7 @@ impl Marks {
             (Marks::Compare, Some(spot)) => {
                 let here = app.range();
                 app.compare_with(
-                    if app.hex.anchor.is_some() {
+                    if app.anchor.is_some() {
                         spot.at
                     } else {
                         spot.place.at

@@ -4,6 +4,7 @@
 mod comparison;
 mod dialog;
 mod finder;
+mod help;
 mod marks;
 mod overview;
 mod palette;
@@ -14,15 +15,17 @@ mod welcome;
 pub use comparison::Comparison;
 pub use dialog::{Answer, Dialog};
 pub use finder::Finder;
+pub use help::Help;
 pub use marks::Marks;
 pub use overview::Overview;
 pub use prompt::Prompt;
+pub use search::Search;
 pub use welcome::Welcome;
 
 use crate::base::text;
 use crate::command::Session;
 use crate::tui::action::Action;
-use crate::tui::app::App;
+use crate::tui::app::{App, Effect};
 use crate::tui::draw::Canvas;
 use crate::tui::keymap::{Key, Match};
 use crate::tui::query::{Query, Way};
@@ -60,25 +63,18 @@ pub trait Overlay: Send {
     fn keyed_action(&mut self, app: &mut App, event: KeyEvent) -> Flow {
         match app.action_for(event.into()) {
             None => {}
-            Some(Action::Search) => app.start_search_at(self.row()),
+            Some(Action::Search) => app.open(Search::of_box(self.row())),
             Some(action @ (Action::NextHit | Action::PreviousHit)) => {
                 let found = app.search_with(action, |_, query, way| Ok(self.find(query, way)));
                 app.report(found);
             }
-            Some(Action::Hint) => {
-                let said = app.act(Action::Hint);
-                app.report(said);
-            }
+            Some(Action::Hint) => app.ask(Effect::Act(Action::Hint)),
             // These three stage nothing by themselves, and leave the box for good.
             Some(action @ (Action::Prompt | Action::NextLesson | Action::RestartTask))
                 if app.course.is_some() || action == Action::Prompt =>
             {
-                let done = app.act(action);
-                return if app.report(done) {
-                    Flow::Close
-                } else {
-                    Flow::Stay
-                };
+                app.ask(Effect::Act(action));
+                return Flow::Close;
             }
             Some(action) => return self.act(app, action),
         }

@@ -7,7 +7,7 @@ use crate::command::Session;
 use crate::format::{self, Format};
 use crate::recover;
 use crate::tui::action::{Action, moved};
-use crate::tui::app::App;
+use crate::tui::app::{App, Effect};
 use crate::tui::draw::{Canvas, fit};
 use crate::tui::job::Job;
 use crate::tui::query::{Query, Way};
@@ -76,13 +76,15 @@ impl Overlay for Overview {
             Action::Follow | Action::Open => app.command(&["volume", &(self.row + 1).to_string()]),
             Action::Go => app
                 .command(&["volume", &(self.row + 1).to_string()])
-                .and_then(|()| app.act(action)),
+                .map(|()| app.ask(Effect::Act(action))),
             Action::Help => {
-                let shown = app.act(action);
-                app.report(shown);
+                app.ask(Effect::Act(action));
                 return Flow::Stay;
             }
-            Action::Quit => app.act(action),
+            Action::Quit => {
+                app.quit();
+                Ok(())
+            }
             Action::Cancel => Ok(()),
             _ => return Flow::Stay,
         };

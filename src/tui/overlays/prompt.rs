@@ -1,4 +1,4 @@
-//! The line at the bottom, for commands and for a field's new value.
+//! The line at the bottom, for a command, a field's new value or a folder of the host.
 
 use super::{Bar, Flow, Overlay, cancels, insert, palette, type_into};
 use crate::base::{Error, Result, text};
@@ -8,6 +8,10 @@ use crate::tui::app::{App, Tone};
 use crate::tui::draw::Canvas;
 use crate::tui::keymap::Key;
 use crate::view;
+use crate::{
+    command::Word,
+    tui::copy_out::{Wanted, copy_out, unused_path},
+};
 use crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::Rect;
 use tui_input::Input;
@@ -20,10 +24,21 @@ pub struct Choices {
     pub chosen: Option<usize>,
 }
 
+/// What the line is.
+#[derive(Default)]
+enum Purpose {
+    #[default]
+    Command,
+    Value(Cell),
+    /// The folder into which these are copied.
+    CopyOut(Vec<Wanted>),
+    /// The folder for `rescue`.
+    Rescue,
+}
+
 #[derive(Default)]
 pub struct Prompt {
-    /// The field whose value this is; none for a command.
-    field: Option<Cell>,
+    purpose: Purpose,
     input: Input,
     /// Whether the text is an old one, which typing replaces.
     fresh: bool,
@@ -113,10 +128,34 @@ impl Prompt {
 
     pub fn value(field: Cell, text: &str) -> Prompt {
         Prompt {
-            field: Some(field),
+            purpose: Purpose::Value(field),
             fresh: true,
             ..Prompt::command(text)
         }
+    }
+
+    pub fn copy_out(files: Vec<Wanted>) -> Prompt {
+        Prompt {
+            purpose: Purpose::CopyOut(files),
+            fresh: true,
+            ..Prompt::command(".")
+        }
+    }
+
+    pub fn rescue(app: &App) -> Prompt {
+        let folder = unused_path(
+            "".as_ref(),
+            format!("{}-rescued", app.session.disk.name).as_bytes(),
+        );
+        Prompt {
+            purpose: Purpose::Rescue,
+            fresh: true,
+            ..Prompt::command(&text::path(&folder))
+        }
+    }
+
+    fn is_command(&self) -> bool {
+        matches!(self.purpose, Purpose::Command)
     }
 
     pub fn offering(self, words: Vec<String>) -> Prompt {
@@ -169,12 +208,22 @@ impl Prompt {
             .enumerate()
             .filter(|(_, line)| lines.len() == 1 || !line.trim().is_empty())
         {
-            let outcome = match self.field {
-                Some(cell) if cell.field.kind == FieldKind::Mode => {
+            let outcome = match &self.purpose {
+                Purpose::CopyOut(files) => copy_out(
+                    app,
+                    files,
+                    &Word {
+                        text: line.to_string(),
+                        ..Word::default()
+                    }
+                    .host_path(),
+                ),
+                Purpose::Rescue => app.command(&["rescue", line]),
+                Purpose::Value(cell) if cell.field.kind == FieldKind::Mode => {
                     as_mode(app, line).and_then(|mode| app.set_field(&cell.name(), &mode))
                 }
-                Some(cell) => app.set_field(&cell.name(), line),
-                None => {
+                Purpose::Value(cell) => app.set_field(&cell.name(), line),
+                Purpose::Command => {
                     if !line.trim().is_empty() && app.history.last().is_none_or(|last| last != line)
                     {
                         app.history.push(line.to_string());
@@ -185,7 +234,7 @@ impl Prompt {
             let Err(error) = outcome else { continue };
             app.say(Tone::Error, error.to_string());
             self.fault = if let Error::Syntax { column, .. } = error {
-                Some(if self.field.is_some() { 0 } else { column })
+                Some(if !self.is_command() { 0 } else { column })
             } else {
                 None
             };
@@ -200,8 +249,8 @@ impl Prompt {
                 Flow::Close
             };
         }
-        if self.field.is_none() {
-            app.hex.anchor = None;
+        if self.is_command() {
+            app.anchor = None;
         }
         Flow::Close
     }
@@ -215,7 +264,7 @@ impl Overlay for Prompt {
             self.picked.take(),
             std::mem::take(&mut self.fresh),
         );
-        let is_command = self.field.is_none();
+        let is_command = self.is_command();
         self.fault = None;
         match key.0 {
             _ if cancels(app, key) => return Flow::Close,
@@ -235,6 +284,9 @@ impl Overlay for Prompt {
             KeyCode::Tab | KeyCode::BackTab if is_command => {
                 self.choices = tab(app, &mut self.input, choices, "", key.0 == KeyCode::Tab)
             }
+            KeyCode::Tab if matches!(self.purpose, Purpose::CopyOut(_) | Purpose::Rescue) => {
+                self.choices = tab(app, &mut self.input, choices, "rescue ", true)
+            }
             KeyCode::Char(c) if fresh && key.1.is_empty() && !text::is_dangerous(c) => {
                 self.input = Input::new(c.into())
             }
@@ -244,18 +296,16 @@ impl Overlay for Prompt {
     }
 
     fn paste(&mut self, _: &mut App, text: &str) {
+        let text = if self.is_command() {
+            text.into()
+        } else {
+            text.replace('\n', " ")
+        };
         if std::mem::take(&mut self.fresh) {
             self.input.reset();
         }
         (self.choices, self.picked, self.fault) = (None, None, None);
-        insert(
-            &mut self.input,
-            &if self.field.is_some() {
-                text.replace('\n', " ")
-            } else {
-                text.into()
-            },
-        );
+        insert(&mut self.input, &text);
     }
 
     fn is_box(&self) -> bool {
@@ -263,9 +313,11 @@ impl Overlay for Prompt {
     }
 
     fn bar(&self, _: &App) -> Bar<'_> {
-        let label = self
-            .field
-            .map_or(":".into(), |cell| format!("{} = ", cell.name()));
+        let label = match &self.purpose {
+            Purpose::Command => ":".into(),
+            Purpose::Value(cell) => format!("{} = ", cell.name()),
+            Purpose::CopyOut(_) | Purpose::Rescue => "folder: ".into(),
+        };
         Bar::Input {
             label,
             input: &self.input,
@@ -275,7 +327,27 @@ impl Overlay for Prompt {
     }
 
     fn draw(&self, canvas: &mut Canvas, body: Rect) {
-        if self.field.is_none() && canvas.app.message.is_none() {
+        let what = match &self.purpose {
+            Purpose::CopyOut(files) => Some(format!(
+                "Enter copies {} into this folder, which is made if need be",
+                text::count(files.len(), "file")
+            )),
+            Purpose::Rescue => Some(
+                "Enter rescues all that can be had into this folder; the image is only read".into(),
+            ),
+            _ => None,
+        };
+        if let Some(what) = what {
+            canvas.clear_line(
+                Rect {
+                    y: body.bottom(),
+                    height: 1,
+                    ..body
+                },
+                format!(" {what}").into(),
+            );
+        }
+        if self.is_command() && canvas.app.message.is_none() {
             palette::draw(
                 canvas,
                 body,

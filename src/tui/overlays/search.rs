@@ -2,56 +2,29 @@
 
 use super::{Bar, Flow, Overlay, cancels, insert, type_into};
 use crate::base::{Result, refuse};
-use crate::format::Spot;
+
 use crate::tui::action::Action;
-use crate::tui::app::App;
+use crate::tui::app::{App, Effect};
 use crate::tui::draw::Canvas;
-use crate::tui::panes::Pane;
-use crate::tui::panes::panel::Content;
-use crate::tui::query::{Query, Way};
+
+use crate::tui::query::{Origin, Query, Way};
 use crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::Rect;
 use tui_input::Input;
 
-/// Where the search began. Each letter searches from there again, and Esc returns there.
+/// What is searched, and from where.
 #[derive(Clone, Copy)]
-enum Origin {
+enum Beneath {
     Box(usize),
-    Panel(usize),
-    Cursor(Spot),
+    Pane(Origin),
 }
 
-struct Search {
+pub struct Search {
     input: Input,
-    origin: Origin,
+    beneath: Beneath,
 }
 
 impl App {
-    pub fn start_search(&mut self) {
-        let origin = if self.focus == Pane::Panel {
-            Origin::Panel(self.panel_row())
-        } else {
-            Origin::Cursor(self.cursor())
-        };
-        self.open(Search {
-            input: Input::default(),
-            origin,
-        });
-    }
-
-    pub fn start_search_at(&mut self, row: usize) {
-        self.open(Search {
-            input: Input::default(),
-            origin: Origin::Box(row),
-        });
-    }
-
-    pub fn next_hit(&mut self, action: Action) -> Result<()> {
-        self.search_with(action, |app, query, way| {
-            app.component(app.focus).find(app, query, way)
-        })
-    }
-
     pub fn search_with(
         &mut self,
         action: Action,
@@ -81,25 +54,33 @@ impl App {
 }
 
 impl Search {
-    /// Goes back to the origin, and from there to the first hit.
-    fn run(&self, app: &mut App, query: Option<&Query>, way: Way) -> Result<bool> {
-        match self.origin {
-            Origin::Box(row) => {
-                let mut found = false;
-                app.on_top(|top, _| {
-                    top.go_to(row);
-                    found = query.is_some_and(|query| top.find(query, way));
-                    Flow::Stay
-                });
-                return Ok(found);
-            }
-            Origin::Panel(_) if matches!(app.content(), Some(Content::Map(_))) => {}
-            Origin::Panel(row) => app.choose_row(row),
-            Origin::Cursor(spot) => app.put_cursor(spot),
+    pub fn of_pane(origin: Origin) -> Search {
+        Search {
+            input: Input::default(),
+            beneath: Beneath::Pane(origin),
         }
-        query.map_or(Ok(false), |query| {
-            app.component(app.focus).find(app, query, way)
-        })
+    }
+
+    pub fn of_box(row: usize) -> Search {
+        Search {
+            input: Input::default(),
+            beneath: Beneath::Box(row),
+        }
+    }
+
+    /// Goes back to the origin, and from there to the first hit. For a pane, the screen does that, and
+    /// says so if there is none.
+    fn run(&self, app: &mut App, query: Option<&Query>, way: Way) -> Result<bool> {
+        let mut found = true;
+        match self.beneath {
+            Beneath::Pane(origin) => app.ask(Effect::Find(origin.into(), query.cloned(), way)),
+            Beneath::Box(row) => drop(app.on_top(|top, _| {
+                top.go_to(row);
+                found = query.is_some_and(|query| top.find(query, way));
+                Flow::Stay
+            })),
+        }
+        Ok(found)
     }
 
     fn glance(&self, app: &mut App) {

@@ -158,7 +158,10 @@ impl Overlay for Welcome {
         self.row = moved(self.row, action.rows(10).unwrap_or(0), items.len());
         let done = match action {
             Action::Follow | Action::Open => self.choose(app, &items[self.row].choice),
-            Action::Quit | Action::Cancel => app.act(Action::Quit),
+            Action::Quit | Action::Cancel => {
+                app.quit();
+                Ok(())
+            }
             _ => return Flow::Stay,
         };
         if app.report(done) {

@@ -1,13 +1,14 @@
 //! Pane 3 on a directory: its entries, as a file manager would list them.
 
-use super::{Component, Keys, Pane};
+use super::{Component, Keys, Pane, Target};
 use crate::base::{Result, text, time};
 use crate::format::{FileType, Spot};
 use crate::layout::FieldKind;
 use crate::tui::action::{Action, moved};
-use crate::tui::app::{App, Target};
+use crate::tui::app::App;
 use crate::tui::draw::{Canvas, fit};
 use crate::tui::query::{Query, Way};
+use crate::tui::{copy_out::Source, scroll::Scroll};
 use crate::view;
 use crate::volume::{InodeReader, Problems};
 use ratatui::layout::{Constraint, Layout, Rect};
@@ -15,18 +16,21 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
-pub struct Directory;
+#[derive(Default)]
+pub struct Directory {
+    scroll: Scroll,
+}
 
 impl Component for Directory {
-    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
-        let rows = action.rows(app.page(Pane::Detail));
+    fn act(&mut self, app: &mut App, action: Action) -> Result<bool> {
+        let rows = self.scroll.rows(action);
         let Some(by) = rows.or(action.sideways()) else {
             return Ok(false);
         };
-        app.move_in_directory(rows, by).map(|()| true)
+        move_in_directory(app, rows, by).map(|()| true)
     }
 
-    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+    fn find(&mut self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
         let listing = app.listing();
         let here = listing.row_at(app.cursor().at).unwrap_or(0);
         let row = query.among(listing.names.len(), here, way, |row| {
@@ -36,6 +40,16 @@ impl Component for Directory {
             .and_then(|row| listing.spot(app.volume(), row, 0))
             .map(|spot| app.put_cursor(spot))
             .is_some())
+    }
+
+    fn choose(&mut self, app: &mut App, row: usize) {
+        if let Some(spot) = app.listing().spot(app.volume(), row, 0) {
+            app.put_cursor(spot);
+        }
+    }
+
+    fn lists_files(&self) -> bool {
+        true
     }
 
     fn keys(&self, _: &App) -> Keys {
@@ -49,75 +63,76 @@ impl Component for Directory {
             (Go, "find"),
             (Zoom, "zoom"),
             (Back, "back"),
+            (Toggle, "mark"),
+            (Referrers, "up a level"),
             (Edit, "edit"),
             (Explain, "explain"),
             (Quit, "quit"),
         ]
     }
 
-    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+    fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
         let app = canvas.app;
         // With the whole screen there is no pane 4, and the chosen file is shown beside the list.
         let [list, beside] =
             Layout::horizontal([Constraint::Fill(1), Constraint::Fill(app.zoomed.into())])
                 .areas(area);
-        canvas.directory(
+        self.draw_entries(
+            canvas,
             if app.zoomed { list } else { area },
             &app.title_of(&app.in_detail.place),
             app.in_detail,
         );
         if app.zoomed {
-            let (title, lines) = app.preview(beside.height.into()).unwrap_or_default();
+            let (title, lines) = super::pointed_at(app, beside.height.into()).unwrap_or_default();
             let inner = canvas.frame(beside, &title, "", false);
             canvas.lines(inner, &lines);
         }
     }
 }
 
-impl App {
-    fn move_in_directory(&mut self, rows: Option<i64>, sideways: i64) -> Result<()> {
-        let listing = self.listing();
-        let cursor = self.cursor();
-        let record = view::record(self.volume(), &cursor.place)?;
-        let row = listing.row_at(cursor.at).unwrap_or(0);
-        let cell = cursor
-            .cell_in(&record)
-            .filter(|cell| cell.subscript().is_some());
-        let columns: Vec<u64> = record
-            .cells()
-            .filter(|other| cell.is_some_and(|cell| other.subscript() == cell.subscript()))
-            .map(|cell| cell.at)
-            .collect();
-        let column = columns.iter().rposition(|&at| at <= cursor.at).unwrap_or(0);
-        let within = |column: usize| columns.get(column).map_or(0, |at| at - columns[0]);
-        let spot = match rows {
-            Some(rows) => listing.spot(
-                self.volume(),
-                moved(row, rows, listing.names.len()),
-                within(column),
-            ),
-            None => listing.spot(
-                self.volume(),
-                row,
-                within(moved(column, sideways, columns.len())),
-            ),
-        };
-        if let Some(spot) = spot {
-            self.put_cursor(spot);
-        }
-        Ok(())
+fn move_in_directory(app: &mut App, rows: Option<i64>, sideways: i64) -> Result<()> {
+    let listing = app.listing();
+    let cursor = app.cursor();
+    let record = view::record(app.volume(), &cursor.place)?;
+    let row = listing.row_at(cursor.at).unwrap_or(0);
+    let cell = cursor
+        .cell_in(&record)
+        .filter(|cell| cell.subscript().is_some());
+    let columns: Vec<u64> = record
+        .cells()
+        .filter(|other| cell.is_some_and(|cell| other.subscript() == cell.subscript()))
+        .map(|cell| cell.at)
+        .collect();
+    let column = columns.iter().rposition(|&at| at <= cursor.at).unwrap_or(0);
+    let within = |column: usize| columns.get(column).map_or(0, |at| at - columns[0]);
+    let spot = match rows {
+        Some(rows) => listing.spot(
+            app.volume(),
+            moved(row, rows, listing.names.len()),
+            within(column),
+        ),
+        None => listing.spot(
+            app.volume(),
+            row,
+            within(moved(column, sideways, columns.len())),
+        ),
+    };
+    if let Some(spot) = spot {
+        app.put_cursor(spot);
     }
+    Ok(())
 }
 
-impl Canvas<'_> {
-    fn directory(&mut self, area: Rect, title: &str, spot: Spot) {
-        let app = self.app;
+impl Directory {
+    fn draw_entries(&mut self, canvas: &mut Canvas, area: Rect, title: &str, spot: Spot) {
+        let app = canvas.app;
         let theme = app.theme;
         let volume = app.volume();
         let listing = app.listing();
         let chosen = listing.row_at(spot.at).unwrap_or(0);
         let codec = volume.format.dir;
-        let inner = self.border(
+        let inner = canvas.border(
             area,
             Pane::Detail,
             title,
@@ -127,12 +142,36 @@ impl Canvas<'_> {
         let original = volume.image.original();
         let width = usize::from(inner.width);
         let digits = app.radix.show(volume.format.inodes.end.into()).len().max(3);
+        let headings = usize::from(inner.height > 3);
+        let left = format!(
+            "  {:>digits$}  {}name",
+            "ino",
+            if codec.is_fixed() { "" } else { "len  " }
+        );
+        let right = [
+            (64, "mode      "),
+            (0, "    size"),
+            (82, "modified        "),
+        ]
+        .into_iter()
+        .filter(|(least, _)| width >= *least)
+        .map(|(_, heading)| heading)
+        .collect::<Vec<_>>()
+        .join("  ");
+        canvas.row(
+            inner,
+            0,
+            Line::styled(
+                format!("{left}{right:>0$}", width.saturating_sub(left.len() + 1)).repeat(headings),
+                theme.faint(),
+            ),
+        );
         for (n, row) in self
+            .scroll
             .window(
-                Pane::Detail,
                 chosen,
                 listing.names.len(),
-                inner.height.into(),
+                usize::from(inner.height) - headings,
             )
             .enumerate()
         {
@@ -146,7 +185,7 @@ impl Canvas<'_> {
                 original.bytes(name.at, used).ok() != volume.image.bytes(name.at, used).ok();
             let wrong = name.fault.is_some()
                 || name.live && inode.is_none()
-                || self.has_finding(name.at..name.at + used as u64);
+                || app.has_finding(name.at..name.at + used as u64);
             let (suffix, about) = match inode {
                 _ if name.is_deleted() => (String::new(), "deleted".into()),
                 None => (
@@ -217,7 +256,16 @@ impl Canvas<'_> {
                 }
             };
             let number = app.radix.show(name.ino.number());
-            let mut line = Line::from(self.gutter(row == chosen, wrong, staged).to_vec());
+            let mut line = Line::from(
+                canvas
+                    .file_gutter(
+                        row == chosen,
+                        wrong,
+                        staged,
+                        inode.map(|inode| Source::Inode(inode.ino)),
+                    )
+                    .to_vec(),
+            );
             line.extend([
                 " ".repeat(digits.saturating_sub(number.len())).into(),
                 Span::styled(
@@ -248,13 +296,7 @@ impl Canvas<'_> {
                 gap.into(),
                 Span::styled(about, theme.faint()),
             ]);
-            self.item(
-                inner,
-                n,
-                line,
-                (row == chosen).then_some(Pane::Detail),
-                Target::Entry(row),
-            );
+            canvas.item(inner, n + headings, line, row == chosen, Target::Row(row));
         }
     }
 }

@@ -1,39 +1,55 @@
 //! Panes 1 and 3: a structure, field by field.
 
-use super::{Component, Keys, Pane};
+use super::{Component, Keys, Pane, Target};
 use crate::base::{Result, text};
-use crate::format::{Place, Remark, Shape, Spot};
+use crate::format::{Remark, Shape, Spot};
 use crate::layout::{Cell, Record};
 use crate::tui::action::{Action, moved};
-use crate::tui::app::{App, Target};
+use crate::tui::app::App;
 use crate::tui::draw::{Canvas, fit, wrap};
 use crate::tui::query::{Query, Way};
 use crate::tui::rows::Rows;
 use crate::view;
+use crate::{disk::Offset, tui::scroll::Scroll};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use std::ops::Range;
 use unicode_width::UnicodeWidthStr;
 
-pub struct Fields(pub Pane);
+pub struct Fields {
+    pane: Pane,
+    scroll: Scroll,
+    /// The byte to which a move has taken the cursor, if that starts a folded run. Any other way into a
+    /// run opens it.
+    on_run: Option<Offset>,
+}
 
 impl Component for Fields {
-    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
-        let rows = action.rows(app.page(self.0));
-        let Some(by) = rows.or(action.sideways()) else {
+    fn act(&mut self, app: &mut App, action: Action) -> Result<bool> {
+        if matches!(action, Action::Follow | Action::Edit)
+            && self.on_run.take() == Some(app.cursor().at)
+        {
+            return Ok(action == Action::Follow);
+        }
+        let lines = self.scroll.rows(action);
+        let Some(by) = lines.or(action.sideways()) else {
             return Ok(false);
         };
-        let fields = app.rows(app.cursor().place)?;
-        match fields.cell(moved(fields.row_of(&app.cursor()), by, fields.len())) {
-            Some(cell) => app.put_cursor(fields.place.on(cell)),
-            None => app.move_in_text(rows, by, &fields.record.bytes),
+        let rows = self.rows(app, app.cursor())?;
+        let row = moved(rows.row_of(&app.cursor()), by, rows.len());
+        match rows.cell(row) {
+            Some(cell) => {
+                self.on_run = rows.end_of_run(row).map(|_| cell.at);
+                app.put_cursor(rows.place.on(cell));
+            }
+            None => move_in_text(app, lines, by, &rows.record.bytes),
         }
         Ok(true)
     }
 
-    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
-        let (cursor, rows) = (app.cursor(), app.rows(app.cursor().place)?);
+    fn find(&mut self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let (cursor, rows) = (app.cursor(), Rows::new(app.volume(), app.cursor().place)?);
         let (place, record) = (rows.place, &rows.record);
         let text = |row| {
             rows.cell(row).map_or(String::new(), |cell| {
@@ -65,13 +81,23 @@ impl Component for Fields {
     fn keys(&self, app: &App) -> Keys {
         use Action::*;
         match app.cursor().place.shape {
+            _ if self.on_run == Some(app.cursor().at) => &[
+                (Follow, "unfold"),
+                (Referrers, "up a level"),
+                (Back, "back"),
+                (Go, "find"),
+                (Explain, "explain"),
+                (Search, "search"),
+                (Quit, "quit"),
+            ],
             Shape::Inode => &[
                 (Follow, "follow"),
                 (Open, "open"),
                 (Edit, "edit"),
-                (Back, "back"),
+                (Referrers, "names"),
                 (CopyOut, "copy out"),
                 (Go, "find"),
+                (Back, "back"),
                 (Explain, "explain"),
                 (Tree, "tree"),
                 (Parent, "up"),
@@ -85,12 +111,14 @@ impl Component for Fields {
                 (Next, "next"),
                 (Copy, "copy"),
                 (Go, "find"),
+                (Referrers, "up a level"),
                 (Search, "search"),
                 (CopyOut, "copy out"),
                 (Quit, "quit"),
             ],
             _ => &[
                 (Follow, "follow"),
+                (Referrers, "up a level"),
                 (Back, "back"),
                 (Edit, "edit"),
                 (Explain, "explain"),
@@ -105,47 +133,44 @@ impl Component for Fields {
         }
     }
 
-    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+    fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
         let app = canvas.app;
-        canvas.structure(
-            area,
-            self.0,
-            if self.0 == Pane::Super {
-                app.in_super
-            } else {
-                app.in_detail
-            },
-        );
+        let (pane, spot) = (self.pane, self.spot(app));
+        let title = &app.title_of(&spot.place);
+        match self.rows(app, spot) {
+            Ok(rows) if pane == Pane::Super && area.height == 3 && app.focus != pane => {
+                let inner = canvas.border(area, pane, title, "");
+                canvas.row(inner, 0, summary(app, &rows, inner.width.into()));
+            }
+            Ok(rows) if rows.len() > 0 => self.draw_fields(canvas, area, title, &rows, spot),
+            Ok(rows) => self.draw_text(canvas, area, title, &rows.record, spot),
+            Err(error) => {
+                let inner = canvas.border(area, pane, title, "");
+                for (n, line) in wrap(&format!("! {error}"), inner.width.into())
+                    .into_iter()
+                    .enumerate()
+                {
+                    canvas.row(inner, n, Line::styled(line, app.theme.bad()));
+                }
+            }
+        }
     }
 }
 
-impl App {
-    /// In a block without fields, up and down go by the lines that pane 3 shows.
-    fn move_in_text(&mut self, rows: Option<i64>, sideways: i64, bytes: &[u8]) {
-        let cursor = self.cursor();
-        let starts = text_lines(bytes);
-        let line = starts
-            .partition_point(|&start| cursor.place.at + start as u64 <= cursor.at)
-            .saturating_sub(1);
-        match rows {
-            Some(rows) => self.put_cursor(
-                cursor
-                    .place
-                    .spot(cursor.place.at + starts[moved(line, rows, starts.len())] as u64),
-            ),
-            None => self.move_bytes(sideways),
-        }
-    }
-
-    /// What pane 1 or 3 calls a place. The block's number is in the title of the hex view, next door.
-    pub fn title_of(&self, place: &Place) -> String {
-        let title = view::title(self.volume(), place, &self.session.volume.known_names());
-        let named = matches!(place.shape, Shape::Inode | Shape::Super | Shape::Group);
-        if named || title.details.is_empty() {
-            title.to_string()
-        } else {
-            title.details.join(" · ")
-        }
+/// In a block without fields, up and down go by the lines that pane 3 shows.
+fn move_in_text(app: &mut App, rows: Option<i64>, sideways: i64, bytes: &[u8]) {
+    let cursor = app.cursor();
+    let starts = text_lines(bytes);
+    let line = starts
+        .partition_point(|&start| cursor.place.at + start as u64 <= cursor.at)
+        .saturating_sub(1);
+    match rows {
+        Some(rows) => app.put_cursor(
+            cursor
+                .place
+                .spot(cursor.place.at + starts[moved(line, rows, starts.len())] as u64),
+        ),
+        None => app.move_bytes(sideways),
     }
 }
 
@@ -170,65 +195,110 @@ fn text_lines(bytes: &[u8]) -> Vec<usize> {
     std::iter::successors(Some(0), next).collect()
 }
 
-impl Canvas<'_> {
-    fn structure(&mut self, area: Rect, pane: Pane, spot: Spot) {
-        let app = self.app;
-        let place = spot.place;
-        if area.is_empty() {
-            return;
+/// The values that matter most, on one line, for a pane that has no more room.
+fn summary(app: &App, rows: &Rows, width: usize) -> Line<'static> {
+    let mut line = Line::default();
+    for cell in (0..rows.len())
+        .filter_map(|row| rows.cell(row))
+        .filter(|cell| cell.field.count == 1)
+        .take(12)
+    {
+        let (name, value) = (
+            format!(" {} ", cell.name()),
+            rows.record.text(&cell, app.radix) + " ",
+        );
+        let style = if app.has_finding(cell.range()) {
+            app.theme.bad()
+        } else {
+            app.theme.field(&rows.record.layout, &cell.field, 0)
+        };
+        if line.width() + name.width() + value.width() <= width + 1 {
+            line.extend([name.into(), Span::styled(value, style)]);
         }
-        let title = &app.title_of(&place);
-        match app.rows(place) {
-            Ok(rows) if rows.len() > 0 => self.fields(area, pane, title, &rows, spot),
-            Ok(rows) => self.text(area, pane, title, &rows.record, spot),
-            Err(error) => {
-                let inner = self.border(area, pane, title, "");
-                for (n, line) in wrap(&format!("! {error}"), inner.width.into())
-                    .into_iter()
-                    .enumerate()
-                {
-                    self.row(inner, n, Line::styled(line, app.theme.bad()));
-                }
-            }
+    }
+    line
+}
+
+/// What a folded run of pointers is.
+fn run_remark(app: &App, rows: &Rows, first: &Cell, last: &Cell) -> Remark {
+    let (volume, Rows { place, record, .. }) = (app.volume(), rows);
+    let [from, to] = [first, last].map(|cell| record.number(cell) as i64);
+    let size = place
+        .owner
+        .and_then(|ino| volume.inode(ino).ok())
+        .map(|inode| inode.size);
+    let is_past = |cell| {
+        view::pointer_in(volume, place, record, cell)
+            .zip(size)
+            .map(|(pointer, size)| volume.covered(&pointer).start >= size)
+    };
+    Remark::new(match (from, is_past(first)) {
+        (0, Some(true)) => "past the end".into(),
+        (0, Some(false)) => "holes".into(),
+        (0, None) => view::remark(volume, place, record, first).note,
+        _ => format!(
+            "to {}, in steps of {}",
+            record.text(last, app.radix),
+            (to - from) / (last.index - first.index) as i64
+        ),
+    })
+}
+
+impl Fields {
+    pub fn new(pane: Pane) -> Fields {
+        Fields {
+            pane,
+            scroll: Scroll::default(),
+            on_run: None,
         }
     }
 
-    /// Whether a finding points into these bytes.
-    pub fn has_finding(&self, bytes: Range<u64>) -> bool {
-        let report = self
-            .app
-            .session
-            .report
-            .latest()
-            .filter(|_| self.app.preview.is_none());
-        report.is_some_and(|report| {
-            report
-                .errors()
-                .any(|finding| finding.at.is_some_and(|at| bytes.contains(&at)))
-        })
-    }
-
-    /// The same record without the staged edits.
-    pub fn unstaged(&self, record: &Record) -> Record {
-        let bytes = self
-            .app
-            .volume()
-            .image
-            .original()
-            .bytes(record.at, record.bytes.len());
-        Record {
-            bytes: bytes.unwrap_or_else(|_| record.bytes.clone()),
-            layout: record.layout.clone(),
-            at: record.at,
+    fn spot(&self, app: &App) -> Spot {
+        if self.pane == Pane::Super {
+            app.in_super
+        } else {
+            app.in_detail
         }
     }
 
-    fn fields(&mut self, area: Rect, pane: Pane, title: &str, rows: &Rows, spot: Spot) {
-        let app = self.app;
+    fn rows(&self, app: &App, spot: Spot) -> Result<Rows> {
+        let mut rows = Rows::new(app.volume(), spot.place)?;
+        let (old, new, range) = (
+            app.unstaged(&rows.record),
+            rows.record.clone(),
+            spot.place.range(),
+        );
+        let report = app.session.report.latest().unwrap_or_default();
+        let faults: Vec<Offset> = report
+            .errors()
+            .filter_map(|finding| finding.at)
+            .filter(|at| range.contains(at))
+            .collect();
+        let stands_out = |cell: &Cell| {
+            old.bytes_of(cell) != new.bytes_of(cell)
+                || faults.iter().any(|at| cell.range().contains(at))
+        };
+        rows.fold(
+            app.volume(),
+            Some(spot.at).filter(|&at| self.on_run != Some(at)),
+            stands_out,
+        );
+        Ok(rows)
+    }
+
+    fn draw_fields(
+        &mut self,
+        canvas: &mut Canvas,
+        area: Rect,
+        title: &str,
+        rows: &Rows,
+        spot: Spot,
+    ) {
+        let app = canvas.app;
         let theme = app.theme;
-        let Rows { place, record } = rows;
+        let (pane, Rows { place, record, .. }) = (self.pane, rows);
         let chosen = rows.row_of(&spot);
-        let inner = self.border(
+        let inner = canvas.border(
             area,
             pane,
             title,
@@ -238,14 +308,22 @@ impl Canvas<'_> {
                 String::new()
             },
         );
-        let old = self.unstaged(record);
+        let old = app.unstaged(record);
         let width = usize::from(inner.width).saturating_sub(3);
         let shown: Vec<(usize, Cell)> = self
-            .window(pane, chosen, rows.len(), inner.height.into())
+            .scroll
+            .window(chosen, rows.len(), inner.height.into())
             .filter_map(|row| Some((row, rows.cell(row)?)))
             .collect();
-        let name = |cell: &Cell| {
-            if place.folds(&cell.field) {
+        let name = |row: usize, cell: &Cell| {
+            if let Some(last) = rows.end_of_run(row) {
+                format!(
+                    "{}[{}..{}]",
+                    cell.field.name,
+                    cell.subscript().unwrap_or(0),
+                    last.subscript().unwrap_or(0)
+                )
+            } else if place.folds(&cell.field) {
                 format!("{}[{}]", cell.field.name, cell.field.count)
             } else {
                 cell.name()
@@ -253,7 +331,7 @@ impl Canvas<'_> {
         };
         let name_width = shown
             .iter()
-            .map(|(_, cell)| name(cell).len())
+            .map(|(row, cell)| name(*row, cell).len())
             .max()
             .unwrap_or(0)
             .max(8)
@@ -261,7 +339,7 @@ impl Canvas<'_> {
         let value_width = if width > name_width + 40 {
             20
         } else {
-            (if matches!(place.shape, Shape::Indirect(_)) {
+            (if matches!(place.shape, Shape::Indirect(_)) || name_width > 10 {
                 7
             } else {
                 10
@@ -275,6 +353,8 @@ impl Canvas<'_> {
                     leads: true,
                     ..Remark::default()
                 }
+            } else if let Some(last) = rows.end_of_run(row) {
+                run_remark(app, rows, &cell, &last)
             } else {
                 view::remark(app.volume(), place, record, &cell)
             };
@@ -286,7 +366,7 @@ impl Canvas<'_> {
             };
             let warned = remark.warning.is_some();
             let wrong = warned
-                || self.has_finding(if folded {
+                || app.has_finding(if folded {
                     record.at + whole.start as u64..record.at + whole.end as u64
                 } else {
                     cell.range()
@@ -318,7 +398,7 @@ impl Canvas<'_> {
                 .flat_map(|part| part.split(": "))
                 .next()
                 .unwrap_or_default();
-            let label = fit(&name(&cell), name_width);
+            let label = fit(&name(row, &cell), name_width);
             let padding =
                 name_width - label.width() + value_width.saturating_sub(value.width() + 1);
             let lacking =
@@ -327,7 +407,7 @@ impl Canvas<'_> {
                 .checked_sub(lacking)
                 .filter(|_| !warned && !gist.is_empty())
                 .unwrap_or(padding);
-            let mut line = Line::from(self.gutter(row == chosen, wrong, staged).to_vec());
+            let mut line = Line::from(canvas.gutter(row == chosen, wrong, staged).to_vec());
             line.push_span(Span::styled(
                 format!("{label} {:padding$}", ""),
                 if wrong { theme.bad() } else { Style::new() },
@@ -338,18 +418,13 @@ impl Canvas<'_> {
                 theme.accent(),
             ));
             let room = usize::from(inner.width).saturating_sub(line.width());
-            // Where a note does not fit, its first part says the most; where there is none, the
-            // meaning fills in.
+            // Where a note does not fit, its first part says the most.
             let note = match gist {
-                _ if warned || room > 50 => &note,
+                _ if warned || room > 50 || note.width() <= room => &note,
                 first if first.width() <= room => first,
                 _ => "",
             };
-            let note = if note.is_empty() && room > 30 && cell.index == 0 {
-                cell.field.meaning
-            } else {
-                note
-            };
+
             line.push_span(Span::styled(
                 if room > 3 {
                     fit(note, room)
@@ -362,20 +437,21 @@ impl Canvas<'_> {
                     theme.faint()
                 },
             ));
-            self.item(
-                inner,
-                n,
-                line,
-                (row == chosen).then_some(pane),
-                Target::Spot(pane, place.on(cell)),
-            );
+            canvas.item(inner, n, line, row == chosen, Target::Spot(place.on(cell)));
         }
     }
 
     /// Bytes that have no fields, as lines of text.
-    fn text(&mut self, area: Rect, pane: Pane, title: &str, record: &Record, spot: Spot) {
-        let app = self.app;
-        let place = spot.place;
+    fn draw_text(
+        &mut self,
+        canvas: &mut Canvas,
+        area: Rect,
+        title: &str,
+        record: &Record,
+        spot: Spot,
+    ) {
+        let app = canvas.app;
+        let (pane, place) = (self.pane, spot.place);
         let starts = text_lines(&record.bytes);
         let first = place.lbn.saturating_mul(app.volume().format.block_size);
         let aside = if place.owner.is_some() {
@@ -386,9 +462,9 @@ impl Canvas<'_> {
         } else {
             String::new()
         };
-        let inner = self.border(area, pane, title, &aside);
+        let inner = canvas.border(area, pane, title, &aside);
         if text::is_zero(&record.bytes) {
-            self.row(
+            canvas.row(
                 inner,
                 0,
                 Line::styled("  nothing but zeros", app.theme.faint()),
@@ -399,7 +475,8 @@ impl Canvas<'_> {
             .partition_point(|&start| place.at + start as u64 <= spot.at)
             .saturating_sub(1);
         for (n, row) in self
-            .window(pane, chosen, starts.len(), inner.height.into())
+            .scroll
+            .window(chosen, starts.len(), inner.height.into())
             .enumerate()
         {
             let bytes = &record.bytes[starts[row]
@@ -412,17 +489,17 @@ impl Canvas<'_> {
                 .rposition(|&byte| byte != 0 && byte != b'\n')
                 .map_or(0, |last| last + 1);
             let letters = text::letters(&bytes[..used]);
-            let line = self
+            let line = canvas
                 .gutter(row == chosen, false, false)
                 .into_iter()
                 .chain([fit(&letters, usize::from(inner.width).saturating_sub(2)).into()])
                 .collect();
-            self.item(
+            canvas.item(
                 inner,
                 n,
                 line,
-                (row == chosen).then_some(pane),
-                Target::Spot(pane, place.spot(place.at + starts[row] as u64)),
+                row == chosen,
+                Target::Spot(place.spot(place.at + starts[row] as u64)),
             );
         }
     }

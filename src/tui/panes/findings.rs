@@ -1,52 +1,115 @@
-//! The panel on the findings. The panes follow the chosen one, and its fix is tried out beneath it.
+//! The list of findings. The panes follow the chosen one, and its fix is tried out beside it.
 
-use super::Pane;
-use super::lists::Row;
-use super::panel::{Content, Panel};
+use super::list::{Lister, Order, Row, Rows, hash};
+use super::{Keys, Pane};
 use crate::base::{Result, refuse, text};
 use crate::check::Finding;
-use crate::command::Offer;
 use crate::fault::Severity;
-use crate::format::Spot;
 use crate::layout::{Cell, FieldKind, Record};
 use crate::recover::{self, Preview, Report};
-use crate::tui::action::{Action, moved};
+use crate::tui::action::Action;
 use crate::tui::app::App;
-use crate::tui::draw::Canvas;
+use crate::tui::draw::Details;
 use crate::tui::job::Job;
 use crate::tui::overlays::{Answer, Dialog};
 use crate::view;
-use ratatui::layout::Rect;
 use ratatui::style::Style;
 use std::sync::Arc;
 
 #[derive(Default)]
 pub struct Findings {
-    /// The version of the image and the row that the cursor was last taken to.
-    followed: Option<(u64, usize)>,
+    /// By the version of the image and the finding's number.
     fix: Job<(u64, usize), Preview>,
 }
 
-impl App {
-    pub fn open_findings(&mut self) {
-        match self.content() {
-            Some(Content::Findings(_)) if self.focus == Pane::Panel => self.close_panel(),
-            Some(Content::Findings(_)) => self.focus = Pane::Panel,
-            _ => self.open_panel(Content::Findings(Box::default())),
-        }
-        if self
+pub struct Item {
+    report: Arc<Report>,
+    index: usize,
+}
+
+impl Item {
+    fn finding(&self) -> &Finding {
+        &self.report.findings[self.index]
+    }
+
+    fn is_current(&self, app: &App) -> bool {
+        app.session
+            .report
+            .current(&app.session.volume.image)
+            .is_some_and(|report| Arc::ptr_eq(&report, &self.report))
+    }
+}
+
+impl Rows for Findings {
+    type Item = Item;
+    const PANE: Pane = Pane::Findings;
+    const ORDERS: &[&str] = &["the order of mending", "kind", "place"];
+
+    fn basis(&self, app: &App) -> Option<u64> {
+        Some(hash((
+            app.session
+                .report
+                .latest()
+                .map(|report| Arc::as_ptr(&report).addr()),
+            app.session.volume.image.version(),
+        )))
+    }
+
+    fn lister(&self, app: &App, order: Order) -> Lister<Item> {
+        let report = app.session.report.latest().unwrap_or_default();
+        Box::new(move |_| {
+            let mut items: Vec<Item> = (0..report.findings.len())
+                .map(|index| Item {
+                    report: report.clone(),
+                    index,
+                })
+                .collect();
+            order.sort(&mut items, |item| {
+                (
+                    (order.column == 1).then(|| item.finding().kind.name()),
+                    item.finding().at.filter(|_| order.column == 2),
+                )
+            });
+            Ok(items)
+        })
+    }
+
+    fn catch_up(&self, app: &mut App) -> Result<()> {
+        app.session.check()?;
+        app.session.volume.atlas().map(drop)
+    }
+
+    fn id(item: &Item) -> u64 {
+        hash((item.finding().kind, item.finding().at, item.finding().ino))
+    }
+
+    fn enter(&mut self, app: &mut App) {
+        if app
             .session
             .report
-            .current(&self.session.volume.image)
+            .current(&app.session.volume.image)
             .is_none()
         {
-            self.worker.again();
+            app.worker.again();
         }
     }
 
-    /// The bytes at fault. In a map, that is the bit of the finding's block or inode.
-    fn spot_of(&self, finding: &Finding) -> Option<Spot> {
-        let (volume, at) = (&self.session.volume, finding.at?);
+    fn tick(&mut self, app: &mut App, chosen: Option<&Item>) -> bool {
+        let Some(item) =
+            chosen.filter(|item| item.is_current(app) && !item.finding().fixes.is_empty())
+        else {
+            return false;
+        };
+        let (volume, report, index) = (&app.session.volume, item.report.clone(), item.index);
+        self.fix
+            .want((volume.image.version(), index), volume, move |volume| {
+                recover::preview(volume, &report, index)
+            })
+    }
+
+    /// To the bytes at fault. In a map, that is the bit of the finding's block or inode.
+    fn show(&self, app: &mut App, item: &Item) -> bool {
+        let (volume, finding) = (&app.session.volume, item.finding());
         let meant = |_: &Record, cell: &Cell| {
             cell.subscript()
                 == if cell.field.kind == FieldKind::InodeMap {
@@ -55,227 +118,120 @@ impl App {
                     finding.block.map(|block| block.0)
                 }
         };
-        Some(view::bit_spot(
-            volume,
-            view::place_in(volume, at, volume.known_atlas().as_deref()),
-            at,
-            meant,
-        ))
-    }
-
-    /// Takes the cursor to the chosen finding, unless it has been there.
-    pub fn follow_finding(&mut self) {
-        let (row, volume) = (self.panel_row(), &self.session.volume);
-        let report = self
-            .session
-            .report
-            .current(&volume.image)
-            .filter(|_| self.focus == Pane::Panel);
-        // Whose a block is shows only once the scan after the check has ended.
-        let key = Some((volume.image.version(), row)).filter(|_| !self.worker.is_busy());
-        if let (
-            Some(report),
-            Some(Panel {
-                content: Content::Findings(findings),
-                ..
-            }),
-        ) = (report, &mut self.panel)
-            && (std::mem::replace(&mut findings.followed, key) != key || key.is_none())
-            && let Some(spot) = report
-                .findings
-                .get(row)
-                .and_then(|finding| self.spot_of(finding))
-        {
-            self.glance_at(spot);
-        }
-    }
-
-    pub fn tick_panel(&mut self) -> bool {
-        self.follow_finding();
-        let (row, volume) = (self.panel_row(), &self.session.volume);
-        let report = self.session.report.current(&volume.image).filter(|report| {
-            report
-                .findings
-                .get(row)
-                .is_some_and(|finding| !finding.fixes.is_empty())
+        let spot = finding.at.map(|at| {
+            view::bit_spot(
+                volume,
+                view::place_in(volume, at, volume.known_atlas().as_deref()),
+                at,
+                meant,
+            )
         });
-        let (
-            Some(report),
-            Some(Panel {
-                content: Content::Findings(findings),
-                ..
-            }),
-        ) = (report, &mut self.panel)
-        else {
-            return false;
-        };
-        findings
-            .fix
-            .want((volume.image.version(), row), volume, move |volume| {
-                recover::preview(volume, &report, row)
-            })
+        spot.map(|spot| app.glance_at(spot)).is_some()
     }
 
-    /// The chosen finding, as a row of the list for the bytes as they are now. It waits for the check.
-    fn chosen_finding(&mut self) -> Result<(Arc<Report>, usize)> {
-        let row = self.panel_row();
-        let shown = self.session.report.latest().and_then(|report| {
-            report
-                .findings
-                .get(row)
-                .map(|finding| (finding.kind, finding.at, finding.ino))
-        });
-        let report = self.session.check()?;
-        let is_shown = |row: &usize| {
-            report
-                .findings
-                .get(*row)
-                .map(|finding| (finding.kind, finding.at, finding.ino))
-                == shown
-        };
-        let row = std::iter::once(row)
-            .chain(0..report.findings.len())
-            .find(is_shown)
-            .unwrap_or(moved(row, 0, report.findings.len()));
-        if let Some(panel) = &mut self.panel {
-            panel.row = row;
-        }
-        Ok((report, row))
-    }
-
-    pub fn enter_finding(&mut self) -> Result<()> {
-        let (report, row) = self.chosen_finding()?;
-        let Some(finding) = report.findings.get(row) else {
-            refuse!(Inapplicable, "there are no findings to go to")
-        };
-        self.session.volume.atlas()?;
-        let Some(spot) = self.spot_of(finding) else {
-            refuse!(Inapplicable, "this has no bytes to go to")
-        };
-        self.glance_at(spot);
-        self.focus_on(Pane::Detail);
-        Ok(())
-    }
-
-    pub fn fixable(&mut self) -> Result<(Arc<Report>, usize)> {
-        if !matches!(self.content(), Some(Content::Findings(_))) {
-            refuse!(
-                Inapplicable,
-                "choose a finding first; {} lists them",
-                self.keymap.label(Action::Findings)
-            );
-        }
-        let (report, row) = self.chosen_finding()?;
-        if report
-            .findings
-            .get(row)
-            .is_none_or(|finding| finding.fixes.is_empty())
-        {
-            refuse!(Inapplicable, "there is no fix to make here");
-        }
-        Ok((report, row))
-    }
-
-    pub fn preview_fix(&mut self) -> Result<()> {
-        let (title, lines, command) = match self.offer().cloned() {
-            Some(Offer { command, preview }) => {
-                (format!("`{command}` would bring back"), preview, command)
+    fn act(&mut self, app: &mut App, action: Action, item: &Item) -> Result<bool> {
+        let number = item.index + 1;
+        match action {
+            Action::Fix | Action::Preview if item.finding().fixes.is_empty() => {
+                refuse!(Inapplicable, "there is no fix to make here")
             }
-            None => {
-                let (report, row) = self.fixable()?;
+            Action::Fix => app.command(&["repair", &number.to_string()])?,
+            Action::Preview => {
                 let Preview {
                     contents,
                     changes,
                     account,
-                } = recover::preview(&self.session.volume, &report, row)?;
-                (
-                    format!("The fix of finding {} would change", row + 1),
+                } = recover::preview(&app.session.volume, &item.report, item.index)?;
+                let dialog = Dialog::new(
+                    format!("The fix of finding {number} would change"),
                     [contents, changes, account].concat(),
-                    format!("repair {}", row + 1),
-                )
+                );
+                app.open(dialog.asking(vec![(
+                    'y',
+                    "stage it",
+                    Answer::Run(format!("repair {number}")),
+                )]));
             }
-        };
-        self.open(Dialog::new(title, lines).asking(vec![('y', "stage it", Answer::Run(command))]));
-        Ok(())
+            _ => return Ok(false),
+        }
+        Ok(true)
     }
-}
 
-impl Canvas<'_> {
-    pub fn findings(&mut self, area: Rect, findings: &Findings) {
-        let app = self.app;
-        let theme = app.theme;
-        let report = app.session.report.latest().unwrap_or_default();
-        let current = app
-            .session
-            .report
-            .current(&app.session.volume.image)
-            .is_some();
-        let title = match app.worker.stage().filter(|_| !current) {
-            Some((label, percent)) => format!(
-                "findings · {label} {}{} {percent}%",
-                "█".repeat(percent as usize / 10),
-                "░".repeat(10 - percent as usize / 10)
-            ),
-            None if current => format!(
-                "findings · {}, {}",
+    fn title(&self, app: &App, _: usize) -> String {
+        match (
+            app.session.report.current(&app.session.volume.image),
+            app.worker.stage(),
+        ) {
+            (Some(report), _) => format!(
+                "{}, {}",
                 text::count(report.errors().count(), "error"),
                 text::count(report.findings.len() - report.errors().count(), "note")
             ),
-            None => "findings · not up to date".into(),
+            (None, Some((label, percent))) => format!("{label} {percent}%"),
+            (None, None) => "not up to date".into(),
+        }
+    }
+
+    fn row(&self, app: &App, item: &Item, _: bool) -> Row {
+        let finding = item.finding();
+        let is_wrong = finding.severity == Severity::Error;
+        let style = if is_wrong {
+            app.theme.bad()
+        } else {
+            app.theme.faint()
         };
-        let tried = findings
-            .fix
-            .current(&(app.session.volume.image.version(), app.panel_row()));
+        Row {
+            label: format!("{} ", finding.kind.name()),
+            style,
+            text: finding.message.clone(),
+            is_wrong,
+            ..Row::default()
+        }
+    }
+
+    fn details(&self, app: &App, chosen: Option<&Item>, lines: usize) -> Option<Details> {
+        let (theme, volume) = (app.theme, &app.session.volume);
+        let Some(item) = chosen else {
+            let report = app.session.report.current(&volume.image)?;
+            let free = format!(
+                "The volume is sound: {} and {} are free.",
+                text::count(report.free_blocks, volume.format.unit_name()),
+                text::count(report.free_inodes, "inode")
+            );
+            return Some(Details::titled("no findings").with([free], theme.good()));
+        };
+        let (finding, tried) = (
+            item.finding(),
+            self.fix.current(&(volume.image.version(), item.index)),
+        );
         let changes = tried
-            .iter()
-            .flat_map(|preview| &preview.changes)
-            .take(area.height.into());
-        let details = match report.findings.get(app.panel_row()) {
-            Some(finding) => [(finding.message.clone(), Style::new())]
-                .into_iter()
-                .chain(
-                    finding
-                        .remedy()
-                        .map(|remedy| (format!("Fix: {remedy}."), theme.good().not_bold())),
+            .into_iter()
+            .flat_map(|preview| preview.changes.iter().cloned())
+            .take(lines);
+        Some(
+            Details::titled(&finding.kind.name())
+                .with([finding.message.clone()], Style::new())
+                .with(
+                    finding.remedy().map(|remedy| format!("Fix: {remedy}.")),
+                    theme.good().not_bold(),
                 )
-                .chain(
-                    changes
-                        .map(|line| (format!("  {line}"), theme.staged().not_italic().not_bold())),
-                )
-                .chain(finding.rule.map(|rule| (rule.into(), theme.faint())))
-                .collect(),
-            None if current => vec![(
-                format!(
-                    "The volume is sound: {} and {} are free.",
-                    text::count(report.free_blocks, app.volume().format.unit_name()),
-                    text::count(report.free_inodes, "inode")
-                ),
-                theme.good(),
-            )],
-            None => Vec::new(),
-        };
-        let width = report
-            .findings
-            .iter()
-            .map(|finding| finding.kind.name().len())
-            .max()
-            .unwrap_or(0);
-        let row = |index: usize| {
-            // The worker may have replaced the report since the rows were counted.
-            let Some(finding) = report.findings.get(index) else {
-                return Row::default();
-            };
-            let (sign, style) = if finding.severity == Severity::Error {
-                ('!', theme.bad())
-            } else {
-                ('·', theme.faint())
-            };
-            (
-                format!("{sign} {:width$}  ", finding.kind.name()),
-                style,
-                finding.message.clone(),
-            )
-        };
-        self.list(area, &title, &row, &details);
+                .with(changes, theme.staged().not_italic().not_bold())
+                .with(finding.rule.map(String::from), theme.faint()),
+        )
+    }
+
+    fn keys(&self, _: Option<&Item>) -> Keys {
+        use Action::*;
+        &[
+            (Preview, "preview"),
+            (Fix, "fix"),
+            (Repair, "fix all"),
+            (Follow, "go there"),
+            (Rescue, "rescue"),
+            (Cancel, "close"),
+            (NextTab, "next list"),
+            (Search, "search"),
+            (Sort, "sort"),
+        ]
     }
 }

@@ -1,22 +1,22 @@
 //! Pane 4: the bytes, coloured by field, and below them what the cursor is on.
 
 use super::typing::Typing;
-use super::{Component, Keys, Pane, Shape};
-use crate::base::{Result, text};
-use crate::disk::Offset;
-use crate::format::{Place, Spot};
+use super::{Component, Keys, Pane, Shape, Target, decoded};
+use crate::base::{Result, refuse, text};
+use crate::disk::{Image, Offset};
 use crate::layout::{Radix, Record};
 use crate::tui::action::Action;
-use crate::tui::app::{App, Target};
-use crate::tui::draw::{Canvas, fit, wrap};
+use crate::tui::app::App;
+use crate::tui::draw::{Canvas, fit};
 use crate::tui::query::{Query, Way};
+use crate::tui::scroll::Scroll;
 use crate::view;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use std::ops::Range;
 
-const OFFSET_WIDTH: usize = 6;
+const OFFSET_WIDTH: usize = 5;
 
 /// Cells that a row of `bytes` takes: the offset, the digits in groups of eight, and the letters.
 fn row_width(bytes: usize) -> usize {
@@ -25,41 +25,108 @@ fn row_width(bytes: usize) -> usize {
 
 /// How wide the pane is on a screen of this width.
 pub fn width_for(screen: u16) -> u16 {
-    let bytes = if screen >= 220 {
-        32
-    } else if screen >= 116 {
-        16
-    } else {
-        8
-    };
-    (row_width(bytes) as u16 + 3).min(screen * 2 / 3)
+    (row_width(if screen >= 116 { 16 } else { 8 }) as u16 + 2).min(screen * 2 / 3)
+}
+
+/// How many bytes make one number, and its radix.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Grouping {
+    #[default]
+    HexBytes,
+    OctalWords,
+    HexWords,
+    OctalBytes,
+}
+
+impl Grouping {
+    fn next(self) -> Grouping {
+        [
+            Grouping::OctalWords,
+            Grouping::HexWords,
+            Grouping::OctalBytes,
+            Grouping::HexBytes,
+        ][self as usize]
+    }
+
+    fn bytes(self) -> usize {
+        [1, 2, 2, 1][self as usize]
+    }
+
+    fn title(self) -> &'static str {
+        ["", " · octal words", " · hex words", " · octal bytes"][self as usize]
+    }
+
+    fn digits(self, value: u64) -> String {
+        match self {
+            Grouping::HexBytes => format!("{value:02x}"),
+            Grouping::OctalWords => format!("{value:06o}"),
+            Grouping::HexWords => format!("{value:04x}"),
+            Grouping::OctalBytes => format!("{value:03o}"),
+        }
+    }
+}
+
+/// What is to be said of a byte, the most pressing last. Each has a sign, so that it shows without colour.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Mark {
+    None,
+    Doubtful,
+    Impossible,
+    /// Staged; or in one reading, other than in the merged disk.
+    Changed,
+    Unread,
+}
+
+/// A byte as it is drawn.
+struct Shown {
+    at: Offset,
+    value: u8,
+    mark: Mark,
+    style: Style,
+    is_lit: bool,
 }
 
 #[derive(Default)]
 pub struct Hex {
     pub typing: Option<Typing>,
-    /// The end of the selection at which the cursor is not.
-    pub anchor: Option<Offset>,
+    grouping: Grouping,
+    /// The reading that is shown in place of the merged disk, with its number from 0.
+    reading: Option<(usize, Image)>,
     /// As last drawn.
-    bytes_per_row: std::cell::Cell<usize>,
+    bytes_per_row: usize,
+    scroll: Scroll,
     /// Where the last search of the disk ended.
     hit: Range<Offset>,
 }
 
-pub struct Bytes;
-
-impl Component for Bytes {
-    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
-        let rows = action
-            .rows(app.page(Pane::Hex))
-            .map(|rows| rows * app.hex.bytes_per_row.get().max(1) as i64);
-        Ok(rows
-            .or(action.sideways())
-            .map(|by| app.move_bytes(by))
-            .is_some())
+impl Component for Hex {
+    fn act(&mut self, app: &mut App, action: Action) -> Result<bool> {
+        let disk = &app.session.disk;
+        match action {
+            _ if let Some(rows) = self.scroll.rows(action) => {
+                app.move_bytes(rows * self.bytes_per_row.max(1) as i64)
+            }
+            _ if let Some(by) = action.sideways() => {
+                app.move_bytes(by * self.grouping().bytes() as i64)
+            }
+            Action::Words => self.grouping = self.grouping.next(),
+            Action::Readings if disk.readings.is_empty() => refuse!(
+                Inapplicable,
+                "there is only one reading; --also names others of the same disk"
+            ),
+            Action::Readings => {
+                let next = self.reading.as_ref().map_or(0, |(n, _)| n + 1);
+                self.reading = disk
+                    .readings
+                    .get(next)
+                    .map(|reading| (next, reading.image(disk.lens)));
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
     }
 
-    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+    fn find(&mut self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
         let volume = app.volume();
         let (image, len) = (&volume.image, volume.image.len());
         let read = |part: Range<u64>| {
@@ -77,14 +144,14 @@ impl Component for Bytes {
         } else {
             view::place_at(volume, at)?
         };
-        app.hex.hit = at..at + query.len();
+        self.hit = at..at + query.len();
         app.put_cursor(place.spot(at));
         Ok(true)
     }
 
     fn keys(&self, app: &App) -> Keys {
         use Action::*;
-        match app.hex.anchor {
+        match app.anchor {
             Some(_) => &[
                 (Copy, "copy"),
                 (Fill, "fill"),
@@ -92,12 +159,24 @@ impl Component for Bytes {
                 (Clip, "clipboard"),
                 (Cancel, "drop"),
             ],
+            None if !app.session.disk.readings.is_empty() => &[
+                (Readings, "next reading"),
+                (Edit, "type over"),
+                (Select, "select"),
+                (Copy, "copy"),
+                (Go, "find"),
+                (Words, "words"),
+                (Referrers, "up a level"),
+                (Search, "search"),
+            ],
             None => &[
                 (Edit, "type over"),
                 (Select, "select"),
                 (Copy, "copy"),
-                (Search, "search"),
+                (Words, "words"),
                 (Go, "find"),
+                (Referrers, "up a level"),
+                (Search, "search"),
                 (Back, "back"),
                 (Follow, "follow"),
                 (ViewAs, "view as"),
@@ -108,373 +187,279 @@ impl Component for Bytes {
         }
     }
 
-    fn draw(&self, canvas: &mut Canvas, area: Rect) {
-        canvas.hex(area);
-    }
-}
-
-impl App {
-    /// Moves by bytes. A step past the edge of the block goes on into the next.
-    pub fn move_bytes(&mut self, by: i64) {
-        let volume = self.volume();
-        let cursor = self.cursor();
-        let extent = self.hex_extent().range();
-        let end = volume.image.len().max(volume.format.end()).max(extent.end);
-        let (low, high) = if by.unsigned_abs() > 1 << 30 {
-            (extent.start, extent.end)
-        } else {
-            (0, end)
-        };
-        let at = cursor
-            .at
-            .saturating_add_signed(by)
-            .min(high.saturating_sub(1))
-            .max(low);
-        let place = match cursor.place {
-            place if place.range().contains(&at) => Place {
-                part: place.part.filter(|_| {
-                    view::record(volume, &place).is_ok_and(|record| record.cell_at(at).is_some())
-                }),
-                ..place
-            },
-            place if place.shape == Shape::Inode && extent.contains(&at) => {
-                view::view_as(volume, place, at, Shape::Inode).unwrap_or(place)
-            }
-            _ => view::place_in(volume, at, volume.known_atlas().as_deref()),
-        };
-        self.put_cursor(place.spot(at));
-    }
-
-    /// What the hex view shows: the cursor's structure, and the rest of the block around it.
-    pub fn hex_extent(&self) -> Place {
-        let place = self.cursor().place;
-        let unit = view::unit_place(self.volume(), Shape::Bytes, self.cursor().place.at);
-        if place.shape == Shape::Inode && unit.range().end >= place.range().end {
-            Place {
-                at: unit.at,
-                len: unit.len,
-                ..place
-            }
-        } else {
-            place
-        }
-    }
-
-    /// What the pointer or the entry under the cursor leads to: its title, and its first lines.
-    pub fn preview(&self, rows: usize) -> Option<(String, Vec<String>)> {
-        let (volume, from) = (self.volume(), self.cursor());
-        let to = view::follow(volume, &from)
-            .ok()
-            .filter(|to| to.place.whole() != from.place.whole())?;
-        let title = view::title(volume, &to.place, &self.session.volume.known_names()).to_string();
-        Some((title, view::preview::of_place(volume, &to.place, rows)))
-    }
-}
-
-impl Canvas<'_> {
-    fn hex(&mut self, area: Rect) {
-        let app = self.app;
-        let theme = app.theme;
-        let volume = app.volume();
-        let cursor = app.cursor();
-        let extent = self.app.hex_extent();
-        let title = volume
-            .format
-            .block_of(extent.at)
-            .map_or("outside the volume".into(), |block| {
-                format!("{} {}", volume.format.unit_name(), app.radix.show(block.0))
-            });
-        let selected = app.selection().unwrap_or_default();
-        let mode = match app.hex.typing {
-            Some(typing) => format!(
-                " · typing {}",
-                if typing.characters {
-                    "characters"
-                } else {
-                    "hex"
-                }
-            ),
-            None if selected.is_empty() => String::new(),
-            None => format!(
-                " · {} selected",
-                text::count(selected.end - selected.start, "byte")
-            ),
-        };
-        let inner = self.border(
+    fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
+        let (app, cursor) = (canvas.app, canvas.app.cursor());
+        let extent = app.hex_extent();
+        let inner = canvas.border(
             area,
             Pane::Hex,
-            &format!("{title}{mode}"),
+            &self.title(app, extent.range()),
             &format!("byte {}", app.radix.show(cursor.at)),
         );
-        let record = view::record(volume, &cursor.place.whole()).unwrap_or_default();
-        let below = if inner.height >= 16 {
-            5
-        } else if inner.height >= 9 {
-            4
-        } else if inner.height >= 5 {
-            2
+        self.bytes_per_row = [32, 16, 8, 4]
+            .into_iter()
+            .find(|&bytes| row_width(bytes) <= inner.width.into())
+            .unwrap_or(2);
+        // The bytes come first, and what is left is for the field and for what it points at.
+        let rows = (extent.len as usize).div_ceil(self.bytes_per_row);
+        let (height, footer) = (
+            inner.height,
+            match inner.height {
+                30.. => 6,
+                9.. => 3,
+                5.. => 2,
+                _ => 0,
+            },
+        );
+        // Whoever browses a directory wants the chosen file as much as the entry's bytes.
+        let is_browsing = app.focus == Pane::Detail && cursor.place.shape == Shape::Directory;
+        let grid = (rows.min(999) as u16).min(if is_browsing && height < 44 {
+            height / 4
         } else {
-            0
-        };
-        // Whoever browses a directory wants the chosen file more than the entry's bytes.
-        let browsing = app.focus == Pane::Detail && cursor.place.shape == Shape::Directory;
-        let spare = match inner.height {
-            _ if app.focus == Pane::Hex || app.focus == Pane::Panel => 0,
-            height if browsing && height < 16 => {
-                height.saturating_sub(if height < 9 { 1 } else { 3 })
-            }
-            height => Some(height.saturating_sub(below) / 2)
-                .filter(|&half| half >= 5)
-                .unwrap_or(0),
-        };
-        let preview = app.preview(spare.into()).filter(|_| spare > 1);
-        let spare = preview.as_ref().map_or(0, |(_, lines)| {
-            if browsing {
-                spare
-            } else {
-                spare.min(lines.len() as u16 + 1)
-            }
+            height - footer
         });
-        let below = if browsing && spare > 0 && inner.height < 16 {
-            0
+        let spare = height.saturating_sub(grid + footer);
+        let pointed = super::pointed_at(app, spare.into()).filter(|_| spare > 2);
+        let footer = if pointed.is_some() {
+            footer
         } else {
-            below
+            footer + spare
         };
-        let [grid, footer, target] = Layout::vertical([
+        let [grid, footer, below] = Layout::vertical([
+            Constraint::Length(grid),
+            Constraint::Length(footer),
             Constraint::Fill(1),
-            Constraint::Length(below),
-            Constraint::Length(spare),
         ])
         .areas(inner);
-        self.decoded(footer, &record, cursor);
-        if let Some((title, lines)) = preview {
+        let record = view::record(app.volume(), &cursor.place.whole()).unwrap_or_default();
+        decoded::draw(canvas, footer, &record, cursor);
+        if let Some((title, lines)) = pointed {
             let rule = format!(
                 "╌ {} {}",
-                fit(&title, usize::from(target.width).saturating_sub(4)),
-                "╌".repeat(target.width.into())
+                fit(&title, usize::from(below.width).saturating_sub(4)),
+                "╌".repeat(below.width.into())
             );
-            self.row(target, 0, Line::styled(rule, theme.faint()));
-            self.lines(
+            canvas.row(below, 0, Line::styled(rule, app.theme.faint()));
+            canvas.lines(
                 Rect {
-                    y: target.y + 1,
-                    height: target.height.saturating_sub(1),
-                    ..target
+                    y: below.y + 1,
+                    height: below.height.saturating_sub(1),
+                    ..below
                 },
                 &lines,
             );
         }
-
-        let per_row = [32, 16, 8, 4]
-            .into_iter()
-            .find(|&bytes| row_width(bytes) <= grid.width.into())
-            .unwrap_or(2);
-        app.hex.bytes_per_row.set(per_row);
-        let rows = self.window(
-            Pane::Hex,
-            cursor.at.saturating_sub(extent.at) as usize / per_row,
-            (extent.len as usize).div_ceil(per_row),
+        let rows = self.scroll.window(
+            cursor.at.saturating_sub(extent.at) as usize / self.bytes_per_row,
+            rows,
             grid.height.into(),
         );
-        let start = extent.at + (rows.start * per_row) as u64;
-        let mut bytes = vec![0; (rows.len() * per_row).min((extent.range().end - start) as usize)];
-        let mut old = bytes.clone();
-        let lost = volume.image.salvage(start, &mut bytes);
-        volume.image.original().salvage(start, &mut old);
-        let lit = cursor
-            .cell_in(&record)
-            .map_or(cursor.at..cursor.at + 1, |cell| cell.range());
-        for (n, row) in bytes.chunks(per_row).enumerate() {
-            let offset = (rows.start + n) * per_row;
-            let label = if app.radix == Radix::Octal {
-                format!("{offset:05o} ")
-            } else if app.radix == Radix::Hex {
-                format!(" {offset:04x} ")
-            } else {
-                format!("{offset:5} ")
-            };
-            let mut digits = Line::from(Span::styled(label, theme.faint()));
-            let mut letters = Vec::new();
-            let place = grid.rows().nth(n).unwrap_or_default();
-            for (column, &byte) in row.iter().enumerate() {
-                let index = n * per_row + column;
-                let at = start + (n * per_row + column) as u64;
-                let unreadable = lost.iter().any(|part| part.contains(&index));
-                let mut style = match record.cell_at(at) {
-                    _ if unreadable => theme.bad(),
-                    _ if byte != old[index] => theme.staged(),
-                    _ if !cursor.place.range().contains(&at) => theme.faint(),
-                    Some(cell)
-                        if !cell.field.is_bitmap()
-                            && (record.number(&cell) != 0
-                                || !cell.field.is_number() && byte != 0) =>
-                    {
-                        theme.field(&record.layout, &cell.field, cell.index)
-                    }
-                    _ => theme.byte(byte),
-                };
-                if selected.contains(&at)
-                    || app.lit && app.hex.hit.start == cursor.at && app.hex.hit.contains(&at)
-                    || selected.is_empty() && lit.contains(&at)
-                {
-                    style = if at == cursor.at && app.focus == Pane::Hex {
-                        theme.selected(true).underlined()
-                    } else {
-                        style.bold().reversed()
-                    };
-                }
-                // A staged byte has a star before it, so that it shows without colour.
-                digits.extend((column > 0 && column % 8 == 0).then(|| " ".into()));
-                digits.push_span(if byte != old[index] {
-                    Span::styled("*", theme.staged())
-                } else {
-                    " ".into()
-                });
-                self.target(
-                    Rect {
-                        x: place.x + digits.width() as u16,
-                        width: 2,
-                        ..place
-                    }
-                    .intersection(place),
-                    Target::Spot(Pane::Hex, cursor.place.spot(at)),
-                );
-                digits.push_span(Span::styled(
-                    if unreadable {
-                        "??".into()
-                    } else {
-                        format!("{byte:02x}")
-                    },
-                    style,
-                ));
-                letters.push(Span::styled(
-                    if unreadable {
-                        "?".into()
-                    } else {
-                        text::letters(&[byte])
-                    },
-                    style,
-                ));
-            }
-            digits.push_span(
-                " ".repeat((row_width(per_row) - per_row + 1).saturating_sub(digits.width())),
-            );
-            digits.extend(letters);
-            self.row(grid, n, digits);
+        let [start, end] = [rows.start, rows.end]
+            .map(|row| extent.at + extent.len.min((row * self.bytes_per_row) as u64));
+        for (row, area) in self
+            .bytes(app, &record, start..end)
+            .chunks(self.bytes_per_row)
+            .zip(grid.rows())
+        {
+            self.draw_row(canvas, area, row[0].at - extent.at, row);
+        }
+    }
+}
+
+impl Hex {
+    /// Digits are typed over bytes in hex, whatever is shown at other times.
+    fn grouping(&self) -> Grouping {
+        if self.typing.is_some() {
+            Grouping::HexBytes
+        } else {
+            self.grouping
         }
     }
 
-    /// The field under the cursor with its value and meaning, and the bytes there as numbers.
-    fn decoded(&mut self, area: Rect, record: &Record, cursor: Spot) {
-        let app = self.app;
-        let theme = app.theme;
-        let volume = app.volume();
-        let width = usize::from(area.width).saturating_sub(2);
-        let order = volume.format.order;
-        let radix = app.radix;
-        let mut lines: Vec<(String, Style)> = Vec::new();
-        let numbers = match (
-            volume.image.bytes(cursor.at, 8),
-            volume.image.original().bytes(cursor.at, 1),
-        ) {
-            (Ok(bytes), Ok(old)) => {
-                let widths = [
-                    1,
-                    2,
-                    4,
-                    if volume.format.inode.size.width == 8 {
-                        8
-                    } else {
-                        3
-                    },
-                ];
-                let was = if old[0] != bytes[0] {
-                    format!("was {:02x} · ", old[0])
-                } else {
-                    String::new()
-                };
-                let fits = |line: String, width_of: usize| {
-                    Some(format!(
-                        "{line}u{} {}  ",
-                        8 * width_of,
-                        radix.show(order.get(&bytes[..width_of]))
-                    ))
-                    .filter(|longer| longer.len() <= width + 2)
-                    .unwrap_or(line)
-                };
-                widths.into_iter().fold(was, fits)
-            }
-            _ => "unreadable".into(),
-        };
-        let cell = cursor.cell_in(record);
-        if let Some(cell) = cell {
-            let remark = view::remark(volume, &cursor.place, record, &cell);
-            let value = record.text(&cell, radix);
-            let old = self.unstaged(record).text(&cell, radix);
-            let was = if old != value {
-                format!(" (was {old})")
-            } else {
-                String::new()
-            };
-            let note = remark
-                .warning
+    fn image<'a>(&'a self, app: &'a App) -> &'a Image {
+        self.reading
+            .as_ref()
+            .map_or(&app.volume().image, |(_, image)| image)
+    }
+
+    fn title(&self, app: &App, bytes: Range<Offset>) -> String {
+        let (format, image) = (&app.volume().format, self.image(app));
+        let mut title = format
+            .block_of(bytes.start)
+            .map_or("outside the volume".into(), |block| {
+                format!("{} {}", format.unit_name(), app.radix.show(block.0))
+            });
+        title.extend(
+            self.reading
                 .as_ref()
-                .map_or(remark.note, |warning| format!("! {warning}"));
-            let said = format!(
-                "{} = {}{was} {}{note}",
-                cell.name(),
-                fit(&value, 24),
-                if remark.leads && !note.is_empty() {
-                    "→ "
-                } else {
-                    ""
-                }
-            );
-            let style = if remark.warning.is_some() {
-                theme.bad()
-            } else {
-                Style::new().bold()
-            };
-            lines.extend(
-                wrap(said.trim_end(), width)
-                    .into_iter()
-                    .map(|line| (line, style)),
-            );
-        }
-        if app.focus == Pane::Hex || cell.is_none() {
-            lines.insert(0, (numbers, Style::new()));
-        }
-        lines.extend(
-            cell.iter()
-                .flat_map(|cell| wrap(cell.field.meaning, width))
-                .map(|line| (line, theme.faint())),
+                .map(|(n, _)| format!(" · as in {}", app.session.disk.readings[*n].name)),
         );
-        let rule = usize::from(area.height > 2);
-        let room = usize::from(area.height);
-        self.row(
-            area,
-            0,
-            Line::styled("╌".repeat(usize::from(area.width) * rule), theme.faint()),
-        );
-        let cut = lines.len() + rule > room;
-        for (n, (line, style)) in (rule..room).zip(lines) {
-            self.row(
-                area,
-                n,
-                Line::styled(
-                    format!(
-                        " {}",
-                        fit(
-                            &if cut && n + 1 == room {
-                                line + "…"
-                            } else {
-                                line
-                            },
-                            width + 1
-                        )
-                    ),
-                    style,
+        if !image
+            .salvage(
+                bytes.start,
+                &mut vec![0; (bytes.end - bytes.start) as usize],
+            )
+            .is_empty()
+        {
+            title += " · ? unread";
+        } else if image.rescue_map().doubtful(bytes).next().is_some() {
+            title += " · ~ doubtful";
+        }
+        title
+            + &match (self.typing, app.selection()) {
+                (Some(typing), _) => format!(
+                    " · typing {}",
+                    if typing.characters {
+                        "characters"
+                    } else {
+                        "hex"
+                    }
                 ),
+                (_, Some(selected)) => format!(
+                    " · {} selected",
+                    text::count(selected.end - selected.start, "byte")
+                ),
+                _ => self.grouping.title().into(),
+            }
+    }
+
+    fn bytes(&self, app: &App, record: &Record, range: Range<Offset>) -> Vec<Shown> {
+        let (theme, volume, cursor, image) =
+            (app.theme, app.volume(), app.cursor(), self.image(app));
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        let mut old = bytes.clone();
+        let unread = image.salvage(range.start, &mut bytes);
+        let before = if self.reading.is_some() {
+            volume.image.snapshot()
+        } else {
+            volume.image.original()
+        };
+        before.salvage(range.start, &mut old);
+        let doubtful: Vec<Range<Offset>> = image.rescue_map().doubtful(range.clone()).collect();
+        let lit = app.selection().unwrap_or(
+            cursor
+                .cell_in(record)
+                .map_or(cursor.at..cursor.at + 1, |cell| cell.range()),
+        );
+        let hit = if app.lit && self.hit.start == cursor.at {
+            self.hit.clone()
+        } else {
+            0..0
+        };
+        let shown = |(n, at): (usize, Offset)| {
+            let cell = record.cell_at(at).filter(|cell| {
+                !cell.field.is_bitmap()
+                    && (record.number(cell) != 0 || !cell.field.is_number() && bytes[n] != 0)
+            });
+            let is_impossible = || {
+                cell.is_some_and(|cell| {
+                    cell.at == at
+                        && cell.field.is_number()
+                        && view::remark(volume, &cursor.place, record, &cell)
+                            .warning
+                            .is_some()
+                })
+            };
+            let (mark, style) = match cell {
+                _ if unread.iter().any(|part| part.contains(&n)) => (Mark::Unread, theme.bad()),
+                _ if bytes[n] != old[n] => (Mark::Changed, theme.staged()),
+                _ if is_impossible() => (Mark::Impossible, theme.bad()),
+                _ if !cursor.place.range().contains(&at) => (Mark::None, theme.faint()),
+                Some(cell) => (
+                    Mark::None,
+                    theme.field(&record.layout, &cell.field, cell.index),
+                ),
+                None => (Mark::None, theme.byte(bytes[n])),
+            };
+            let mark = if doubtful.iter().any(|part| part.contains(&at)) {
+                mark.max(Mark::Doubtful)
+            } else {
+                mark
+            };
+            Shown {
+                at,
+                value: bytes[n],
+                mark,
+                style,
+                is_lit: lit.contains(&at) || hit.contains(&at),
+            }
+        };
+        range.enumerate().map(shown).collect()
+    }
+
+    fn draw_row(&self, canvas: &mut Canvas, area: Rect, offset: u64, row: &[Shown]) {
+        let (app, grouping) = (canvas.app, self.grouping());
+        let (theme, cursor) = (app.theme, app.cursor());
+        let style = |bytes: &[Shown]| {
+            let own = bytes
+                .iter()
+                .rev()
+                .max_by_key(|byte| byte.mark)
+                .map_or(Style::new(), |byte| byte.style);
+            match bytes.iter().any(|byte| byte.is_lit) {
+                true if app.focus == Pane::Hex && bytes.iter().any(|byte| byte.at == cursor.at) => {
+                    theme.selected(true).underlined()
+                }
+                true => own.bold().reversed(),
+                false => own,
+            }
+        };
+        let label = match app.radix {
+            Radix::Octal => format!("{offset:05o}"),
+            Radix::Hex => format!(" {offset:04x}"),
+            Radix::Decimal => format!("{offset:OFFSET_WIDTH$}"),
+        };
+        let mut line = Line::from(Span::styled(label, theme.faint()));
+        for (n, bytes) in row.chunks(grouping.bytes()).enumerate() {
+            let mark = bytes
+                .iter()
+                .map(|byte| byte.mark)
+                .max()
+                .unwrap_or(Mark::None);
+            line.extend((n > 0 && (n * grouping.bytes()).is_multiple_of(8)).then(|| " ".into()));
+            line.push_span(match mark {
+                Mark::None | Mark::Unread => " ".into(),
+                Mark::Doubtful => Span::styled("~", theme.doubtful()),
+                Mark::Impossible => Span::styled("!", theme.bad()),
+                Mark::Changed => Span::styled("*", theme.staged()),
+            });
+            let values: Vec<u8> = bytes.iter().map(|byte| byte.value).collect();
+            let digits = grouping.digits(app.volume().format.order.get(&values));
+            canvas.target(
+                Rect {
+                    x: area.x + line.width() as u16,
+                    width: digits.len() as u16,
+                    ..area
+                }
+                .intersection(area),
+                Target::Spot(cursor.place.spot(bytes[0].at)),
             );
+            line.push_span(Span::styled(
+                if mark == Mark::Unread {
+                    "?".repeat(digits.len())
+                } else {
+                    digits
+                },
+                style(bytes),
+            ));
         }
+        // Octal is wider, and the letters give way to it.
+        let numbers = self.bytes_per_row / grouping.bytes() * (grouping.digits(0).len() + 1);
+        let letters_at =
+            (OFFSET_WIDTH + numbers + self.bytes_per_row.div_ceil(8)).max(line.width() + 1);
+        if letters_at + row.len() <= area.width.into() {
+            line.push_span(" ".repeat(letters_at - line.width()));
+            line.extend(row.chunks(1).map(|byte| {
+                Span::styled(
+                    if byte[0].mark == Mark::Unread {
+                        "?".into()
+                    } else {
+                        text::letters(&[byte[0].value])
+                    },
+                    style(byte),
+                )
+            }));
+        }
+        canvas.row(area, 0, line);
     }
 }

@@ -1,257 +1,228 @@
-//! The panel, which takes the place of the upper panes so that the lower ones stay in view.
+//! What the panel shows, the map aside: a command's output, a list of places, or a trace.
 
-use super::findings::Findings;
-use super::map::Map;
+use super::list::{List, Row, Rows, hash};
 use super::{Component, Keys, Pane};
-use crate::base::Result;
-use crate::command::{Line, Offer};
+use crate::base::{Result, text};
+use crate::command::Line;
 use crate::teach::trace::Trace;
-use crate::tui::action::{Action, moved};
-use crate::tui::app::{App, Tone};
-use crate::tui::draw::Canvas;
-use crate::tui::overlays::Answer;
-use crate::tui::query::{Query, Way};
+use crate::tui::action::Action;
+use crate::tui::app::{App, PanelKind, Tone};
+use crate::tui::draw::{Canvas, Details, wrap};
 use ratatui::layout::Rect;
+use ratatui::style::Style;
 
-pub struct Panel {
-    pub content: Content,
-    pub row: usize,
-    /// The version of the image that it tells of.
-    pub version: u64,
-    /// The stop of the trail that its rows share.
-    pub stop: Option<usize>,
+#[derive(Default)]
+pub struct Output {
+    pub title: String,
+    pub lines: Vec<String>,
 }
 
-pub enum Content {
-    Findings(Box<Findings>),
-    List(&'static str, Vec<Line>),
-    /// A few lines of output, which go at the next key.
-    Output(String, Vec<String>),
-    Trace(Box<Trace>),
-    Map(Map),
+impl Component for Output {
+    fn act(&mut self, _: &mut App, _: Action) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn keys(&self, _: &App) -> Keys {
+        &[]
+    }
+
+    fn len(&self) -> usize {
+        self.lines.len()
+    }
+
+    fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
+        let inner = canvas.border(area, Pane::Panel, &format!(":{}", self.title), "");
+        for (n, line) in self.lines.iter().enumerate() {
+            canvas.row(inner, n, format!(" {}", wrap(line, 1000).concat()).into());
+        }
+    }
 }
 
-pub struct Lists;
+/// The lines of a command's answer, each perhaps with a place.
+struct Lines {
+    title: &'static str,
+    /// The version of the image that they tell of.
+    version: u64,
+    /// What Enter runs, with the number of the line.
+    command: Option<&'static str>,
+}
 
-impl Component for Lists {
-    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
-        let (row, len) = (app.panel_row(), app.panel_len());
-        let by = action.rows(app.page(Pane::Panel)).or(action.sideways());
-        match (app.content(), by) {
-            (Some(Content::Map(map)), Some(by)) => {
-                app.choose_row(map.moved(app.volume().format.size, by, action.sideways().is_some()))
+pub fn open_lines(
+    app: &mut App,
+    title: &'static str,
+    lines: Vec<Line>,
+    command: Option<&'static str>,
+) {
+    let rows = Lines {
+        title,
+        version: app.session.volume.image.version(),
+        command,
+    };
+    app.open_panel(PanelKind::List, List::of(rows, (1..).zip(lines).collect()));
+}
+
+impl Rows for Lines {
+    type Item = (usize, Line);
+    const PANE: Pane = Pane::Panel;
+
+    fn id((number, _): &Self::Item) -> u64 {
+        hash(number)
+    }
+
+    fn show(&self, app: &mut App, (_, line): &Self::Item) -> bool {
+        line.spot.map(|spot| app.glance_at(spot)).is_some()
+    }
+
+    fn act(&mut self, app: &mut App, action: Action, (number, _): &Self::Item) -> Result<bool> {
+        let command = self.command.filter(|_| action == Action::Follow);
+        command.map_or(Ok(false), |command| {
+            app.command(&[command, &number.to_string()]).map(|()| true)
+        })
+    }
+
+    fn title(&self, app: &App, _: usize) -> String {
+        format!(
+            "{}{}",
+            self.title,
+            if self.version == app.session.volume.image.version() {
+                ""
+            } else {
+                " · from before the last edit"
             }
-            (_, Some(by)) => app.choose_row(moved(row, by, len)),
-            _ if action != Action::Follow => return Ok(false),
-            (Some(Content::Findings(_)), _) => app.enter_finding()?,
-            (Some(Content::Map(_)), _) => app.enter_cell()?,
-            (Some(Content::Trace(_)), _) if row + 1 < len => app.choose_row(row + 1),
-            _ => app.focus_on(Pane::Detail),
+        )
+    }
+
+    fn row(&self, _: &App, (_, line): &Self::Item, _: bool) -> Row {
+        Row {
+            text: line.text.clone(),
+            ..Row::default()
+        }
+    }
+
+    /// One chooses by the whole of a line, which may be long.
+    fn details(&self, _: &App, chosen: Option<&Self::Item>, _: usize) -> Option<Details> {
+        self.command
+            .and(chosen)
+            .map(|(_, line)| Details::default().with([line.text.clone()], Style::new()))
+    }
+
+    fn keys(&self, _: Option<&Self::Item>) -> Keys {
+        use Action::*;
+        &[
+            (Follow, "choose"),
+            (Down, "next"),
+            (Search, "search"),
+            (Cancel, "close"),
+            (Zoom, "zoom"),
+        ]
+    }
+}
+
+/// Its items are the numbers of its steps, from 0.
+struct Steps(Box<Trace>);
+
+pub fn open_trace(app: &mut App, trace: Box<Trace>) {
+    let steps = (0..trace.steps.len()).collect();
+    app.open_panel(PanelKind::Trace, List::of(Steps(trace), steps));
+}
+
+impl Steps {
+    fn verb(&self) -> &'static str {
+        if self.0.writes { "write" } else { "read" }
+    }
+}
+
+impl Rows for Steps {
+    type Item = usize;
+    const PANE: Pane = Pane::Panel;
+
+    fn id(n: &usize) -> u64 {
+        hash(n)
+    }
+
+    fn show(&self, app: &mut App, &n: &usize) -> bool {
+        let step = &self.0.steps[n];
+        app.preview = step
+            .image
+            .as_ref()
+            .map(|image| app.session.volume.with_image(image.snapshot()));
+        app.glance_at(step.spot);
+        true
+    }
+
+    fn act(&mut self, app: &mut App, action: Action, &n: &usize) -> Result<bool> {
+        match action {
+            Action::Follow if n + 1 < self.0.steps.len() => {
+                app.ask(crate::tui::app::Effect::Act(Action::Down))
+            }
+            Action::Fix if app.preview.is_some() => {
+                let stop = (n + 1).to_string();
+                let words: Vec<&str> = ["trace", "--stop", &stop]
+                    .into_iter()
+                    .chain(self.0.words.iter().map(String::as_str))
+                    .collect();
+                app.command(&words)?;
+                app.say(
+                    Tone::Warning,
+                    format!(
+                        "crashed after write {stop}; {} takes that back",
+                        app.keymap.label(Action::Undo)
+                    ),
+                );
+            }
+            _ => return Ok(false),
         }
         Ok(true)
     }
 
-    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
-        let report = app.session.report.latest().unwrap_or_default();
-        let text = |row: usize| match app.content() {
-            Some(Content::Findings(_)) => report
-                .findings
-                .get(row)
-                .map(|finding| format!("{}  {}", finding.kind.name(), finding.message))
-                .unwrap_or_default(),
-            Some(Content::List(_, lines)) => lines[row].text.clone(),
-            Some(Content::Trace(trace)) => trace.steps[row].text.clone(),
-            _ => String::new(),
-        };
-        Ok(query
-            .among(app.panel_len(), app.panel_row(), way, text)
-            .map(|row| app.choose_row(row))
-            .is_some())
+    fn title(&self, _: &App, chosen: usize) -> String {
+        format!(
+            "trace {} · {} so far",
+            self.0.words.join(" "),
+            text::count(chosen + 1, &format!("disk {}", self.verb()))
+        )
     }
 
-    fn keys(&self, app: &App) -> Keys {
+    fn row(&self, app: &App, &n: &usize, is_to_come: bool) -> Row {
+        let style = if is_to_come {
+            app.theme.faint()
+        } else {
+            app.theme.accent()
+        };
+        Row {
+            label: format!("{} {:<3}", self.verb(), n + 1),
+            style,
+            text: self.0.steps[n].text.clone(),
+            ..Row::default()
+        }
+    }
+
+    fn details(&self, app: &App, chosen: Option<&usize>, _: usize) -> Option<Details> {
+        let step = &self.0.steps[*chosen?];
+        // A row of more than this is cut on a narrow screen.
+        let whole = (step.text.len() > 66).then(|| step.text.clone());
+        Some(
+            Details::default()
+                .with(whole, Style::new())
+                .with(step.details.iter().cloned(), app.theme.good().not_bold()),
+        )
+    }
+
+    fn keys(&self, _: Option<&usize>) -> Keys {
         use Action::*;
-        match app.content() {
-            Some(Content::Findings(_)) => &[
-                (Preview, "preview"),
-                (Fix, "fix"),
-                (Repair, "fix all"),
-                (Follow, "go there"),
-                (Cancel, "close"),
-                (Search, "search"),
-                (Zoom, "zoom"),
-            ],
-            Some(Content::List(..)) if app.offer().is_some() => &[
-                (Preview, "preview"),
-                (Fix, "bring back"),
-                (Follow, "go there"),
-                (Cancel, "close"),
-                (Search, "search"),
-            ],
-            Some(Content::Trace(trace)) if trace.writes => &[
+        match self.0.writes {
+            true => &[
                 (Down, "next write"),
                 (Up, "back"),
                 (Fix, "crash here"),
                 (Cancel, "close"),
             ],
-            Some(Content::Trace(_)) => &[
+            false => &[
                 (Down, "next read"),
                 (Up, "back"),
                 (Explain, "explain"),
                 (Cancel, "close"),
             ],
-            Some(Content::Map(_)) => &[
-                (Follow, "go there"),
-                (ZoomIn, "closer"),
-                (ZoomOut, "further"),
-                (Cancel, "close"),
-                (Zoom, "zoom"),
-            ],
-            _ => &[
-                (Follow, "choose"),
-                (Search, "search"),
-                (Cancel, "close"),
-                (Zoom, "zoom"),
-            ],
         }
-    }
-
-    fn draw(&self, canvas: &mut Canvas, area: Rect) {
-        canvas.panel(area);
-    }
-}
-
-impl App {
-    pub fn open_panel(&mut self, content: Content) {
-        self.close_panel();
-        if !matches!(content, Content::Output(..)) {
-            self.focus = Pane::Panel;
-        } else if self.focus != Pane::Hex {
-            self.focus = Pane::Detail;
-        }
-        self.panel = Some(Panel {
-            content,
-            row: 0,
-            version: self.session.volume.image.version(),
-            stop: None,
-        });
-        self.drawn.tops[Pane::Panel as usize].set(0);
-        self.show_cursor();
-        self.choose_row(0);
-    }
-
-    pub fn close_panel(&mut self) {
-        self.panel = None;
-        self.preview = None;
-        if self.focus == Pane::Panel {
-            self.focus = if self.volume().format.is_raw() {
-                Pane::Hex
-            } else {
-                Pane::Detail
-            };
-        }
-    }
-
-    /// After a command. Output and traces tell of bytes that may have changed; a list of places stays, and says so.
-    pub fn drop_stale_panel(&mut self) {
-        let stale = self
-            .panel
-            .as_ref()
-            .filter(|panel| panel.version != self.session.volume.image.version());
-        let offers = |lines: &[Line]| lines.iter().any(|line| line.offer.is_some());
-        match stale.map(|panel| &panel.content) {
-            Some(Content::Output(..) | Content::Trace(_)) => self.close_panel(),
-            Some(Content::List(_, lines)) if offers(lines) => self.close_panel(),
-            _ => {}
-        }
-    }
-
-    pub fn content(&self) -> Option<&Content> {
-        self.panel.as_ref().map(|panel| &panel.content)
-    }
-
-    pub fn panel_len(&self) -> usize {
-        match self.content() {
-            Some(Content::Findings(_)) => self
-                .session
-                .report
-                .latest()
-                .map_or(0, |report| report.findings.len()),
-
-            Some(Content::List(_, lines)) => lines.len(),
-            Some(Content::Trace(trace)) => trace.steps.len(),
-            _ => 0,
-        }
-    }
-
-    /// The chosen row. The findings may have shrunk under it.
-    pub fn panel_row(&self) -> usize {
-        moved(
-            self.panel.as_ref().map_or(0, |panel| panel.row),
-            0,
-            self.panel_len(),
-        )
-    }
-
-    /// Chooses a row. In a list or a trace the cursor goes along.
-    pub fn choose_row(&mut self, row: usize) {
-        let Some(panel) = &mut self.panel else { return };
-        panel.row = row;
-        let spot = match &mut panel.content {
-            Content::List(_, lines) => lines.get(row).and_then(|line| line.spot),
-            Content::Trace(trace) => trace.steps.get(row).map(|step| {
-                self.preview = step
-                    .image
-                    .as_ref()
-                    .map(|image| self.session.volume.with_image(image.snapshot()));
-                step.spot
-            }),
-            Content::Map(map) => {
-                map.block = if map.per_cell.get() == 0 {
-                    map.block
-                } else {
-                    row as u64 * map.per_cell.get()
-                };
-                None
-            }
-            _ => None,
-        };
-        if let Some(spot) = spot {
-            self.glance_at(spot);
-        }
-        self.follow_finding();
-    }
-
-    /// What can be done about the chosen line of a list.
-    pub fn offer(&self) -> Option<&Offer> {
-        match self.content()? {
-            Content::List(_, lines) => lines.get(self.panel_row())?.offer.as_deref(),
-            _ => None,
-        }
-    }
-
-    pub fn fix(&mut self) -> Result<()> {
-        if let Some(offer) = self.offer().cloned() {
-            return self.answer(Answer::Run(offer.command));
-        }
-        if let Some(Content::Trace(trace)) = self.content().filter(|_| self.preview.is_some()) {
-            let stop = (self.panel_row() + 1).to_string();
-            let words: Vec<String> = ["trace", "--stop", &stop]
-                .into_iter()
-                .map(String::from)
-                .chain(trace.words.clone())
-                .collect();
-            self.command(&words.iter().map(String::as_str).collect::<Vec<_>>())?;
-            self.say(
-                Tone::Warning,
-                format!(
-                    "crashed after write {stop}; {} takes that back",
-                    self.keymap.label(Action::Undo)
-                ),
-            );
-            return Ok(());
-        }
-        let number = self.fixable()?.1 + 1;
-        self.command(&["repair", &number.to_string()])
     }
 }

@@ -1,106 +1,101 @@
 //! Pane 3 on a file's contents: its text, from end to end.
 
-use super::{Component, Keys, Pane};
+use super::{Component, Keys, Pane, Target};
 use crate::base::{Result, text};
 use crate::format::{Inode, Shape, Spot};
 use crate::layout::Ino;
 use crate::tui::action::{Action, moved};
-use crate::tui::app::{App, Target};
+use crate::tui::app::App;
 use crate::tui::draw::Canvas;
 use crate::tui::job::Job;
 use crate::tui::query::{Query, Way};
 use crate::view::{self, Pages};
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
-use std::cell::Cell;
+
 use std::ops::Range;
 
 #[derive(Default)]
 pub struct Reader {
     /// A byte in a hole has no place on the disk, so the cursor waits at this spot while we are there.
     in_hole: Option<(Spot, u64)>,
-    /// As last drawn: the byte of the file at the top, and the cells in a row.
-    top: Cell<u64>,
-    width: Cell<usize>,
+    /// As last drawn: the byte of the file at the top, and the cells in a row and a column.
+    top: u64,
+    width: usize,
+    height: usize,
     lines: Job<(u64, Ino), Vec<(u64, u64)>>,
 }
 
-pub struct Text;
+/// The file that pane 3 is in, and the byte of it, if it is in a block that the file really has.
+pub fn file_at(app: &App) -> Option<(Inode, u64)> {
+    let (volume, spot) = (app.volume(), app.in_detail);
+    let inode = volume
+        .inode(
+            spot.place
+                .owner
+                .filter(|_| spot.place.shape == Shape::Data)?,
+        )
+        .ok()?;
+    let pointer = volume
+        .format
+        .data_pointer(&volume.image, &inode, spot.place.lbn)
+        .ok()??;
+    let start = volume.covered(&pointer).start;
+    (volume.format.block_at(pointer.block) == spot.place.at && start < inode.size)
+        .then_some((inode, start + (spot.at - spot.place.at)))
+}
 
-impl App {
-    /// The file that pane 3 is in, and the byte of it, if it is in a block that the file really has.
-    pub fn reading(&self) -> Option<(Inode, u64)> {
-        let (volume, spot) = (self.volume(), self.in_detail);
-        let inode = volume
-            .inode(
-                spot.place
-                    .owner
-                    .filter(|_| spot.place.shape == Shape::Data)?,
-            )
-            .ok()?;
-        let pointer = volume
-            .format
-            .data_pointer(&volume.image, &inode, spot.place.lbn)
-            .ok()??;
-        let start = volume.covered(&pointer).start;
-        let offset = self
-            .reader
+impl Reader {
+    fn pages<'a>(&self, app: &'a App) -> Option<(Pages<'a>, u64)> {
+        let (inode, at) = file_at(app)?;
+        let in_hole = self
             .in_hole
-            .filter(|(waiting, _)| *waiting == spot)
-            .map_or(start + (spot.at - spot.place.at), |(_, offset)| offset);
-        (volume.format.block_at(pointer.block) == spot.place.at && start < inode.size)
-            .then_some((inode, offset))
+            .filter(|(waiting, _)| *waiting == app.in_detail);
+        Some((
+            Pages::new(app.volume(), inode, self.width),
+            in_hole.map_or(at, |(_, offset)| offset),
+        ))
     }
 
-    fn pages(&self) -> Option<(Pages<'_>, u64)> {
-        self.reading().map(|(inode, offset)| {
-            (
-                Pages::new(self.volume(), inode, self.reader.width.get()),
-                offset,
-            )
-        })
-    }
-
-    pub fn read_at(&mut self, offset: u64) -> Result<()> {
-        let Some((inode, _)) = self.reading() else {
+    fn read_at(&mut self, app: &mut App, offset: u64) -> Result<()> {
+        let Some((inode, _)) = file_at(app) else {
             return Ok(());
         };
-        let spot = view::byte_spot(self.volume(), &inode, Some(offset))?;
-        self.reader.in_hole = (spot.place.shape != Shape::Data).then_some((self.in_detail, offset));
-        if self.reader.in_hole.is_none() {
-            self.put_cursor(spot);
+        let spot = view::byte_spot(app.volume(), &inode, Some(offset))?;
+        self.in_hole = (spot.place.shape != Shape::Data).then_some((app.in_detail, offset));
+        if self.in_hole.is_none() {
+            app.put_cursor(spot);
         }
         Ok(())
     }
+}
 
+impl Component for Reader {
     /// Counts the lines of a large file, once the reader has gone far into it.
-    pub fn tick_reader(&mut self) -> bool {
-        let Some((inode, _)) = self
-            .reading()
-            .filter(|&(_, offset)| offset > Pages::QUICK && self.preview.is_none())
+    fn tick(&mut self, app: &mut App) -> bool {
+        let Some((inode, _)) =
+            file_at(app).filter(|&(_, offset)| offset > Pages::QUICK && app.preview.is_none())
         else {
-            self.reader.lines.stop();
+            self.lines.stop();
             return false;
         };
-        let volume = &self.session.volume;
-        self.reader
-            .lines
+        let volume = &app.session.volume;
+        self.lines
             .want((volume.image.version(), inode.ino), volume, move |volume| {
                 Pages::new(volume, inode, 0).count_lines()
             })
     }
-}
 
-impl Component for Text {
-    fn act(&self, app: &mut App, action: Action) -> Result<bool> {
-        let Some((pages, at)) = app.pages() else {
+    fn choose(&mut self, app: &mut App, offset: usize) {
+        let done = self.read_at(app, offset as u64);
+        app.report(done);
+    }
+
+    fn act(&mut self, app: &mut App, action: Action) -> Result<bool> {
+        let Some((pages, at)) = self.pages(app) else {
             return Ok(false);
         };
-        let to = match (
-            action,
-            action.rows(app.page(Pane::Detail)),
-            action.sideways(),
-        ) {
+        let to = match (action, action.rows(self.height), action.sideways()) {
             (Action::First, ..) => 0,
             (Action::Last, ..) => pages
                 .around(pages.size, 0)
@@ -114,7 +109,7 @@ impl Component for Text {
                     .map_or(at, |row| row.bytes.start);
                 // A page turns the text, where a line only moves the bar.
                 if by.abs() > 1 {
-                    app.reader.top.set(to);
+                    self.top = to;
                 }
                 to
             }
@@ -123,11 +118,11 @@ impl Component for Text {
                 .min(pages.size.saturating_sub(1)),
             _ => return Ok(false),
         };
-        app.read_at(to).map(|()| true)
+        self.read_at(app, to).map(|()| true)
     }
 
-    fn find(&self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
-        let Some((pages, at)) = app.pages() else {
+    fn find(&mut self, app: &mut App, query: &Query, way: Way) -> Result<bool> {
+        let Some((pages, at)) = self.pages(app) else {
             return Ok(false);
         };
         let read = |part: Range<u64>| {
@@ -136,19 +131,20 @@ impl Component for Text {
                 .map(|_| pages.read(part))
         };
         let found = query.in_bytes(pages.size, at, way, &pages.volume.progress, read)?;
-        found.map_or(Ok(false), |offset| app.read_at(offset).map(|()| true))
+        found.map_or(Ok(false), |offset| self.read_at(app, offset).map(|()| true))
     }
 
     fn keys(&self, _: &App) -> Keys {
         use Action::*;
         &[
             (Last, "end"),
-            (Search, "search"),
-            (Zoom, "zoom"),
+            (Referrers, "up a level"),
             (EditText, "edit"),
             (Copy, "copy"),
-            (Parent, "up"),
             (Go, "find"),
+            (Search, "search"),
+            (Zoom, "zoom"),
+            (Parent, "directory"),
             (Back, "back"),
             (CopyOut, "copy out"),
             (Next, "next block"),
@@ -157,32 +153,26 @@ impl Component for Text {
         ]
     }
 
-    fn draw(&self, canvas: &mut Canvas, area: Rect) {
+    fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
         let app = canvas.app;
         let (width, height) = (
             usize::from(area.width).saturating_sub(4),
             usize::from(area.height).saturating_sub(2),
         );
-        app.reader.width.set(width);
-        app.drawn.heights[Pane::Detail as usize].set(height);
-        let Some((pages, at)) = app.pages() else {
+        (self.width, self.height) = (width, height);
+        let Some((pages, at)) = self.pages(app) else {
             return;
         };
         let (rows, here) = pages.around(at, height);
-        let old_top = rows
-            .iter()
-            .position(|row| row.bytes.contains(&app.reader.top.get()));
+        let old_top = rows.iter().position(|row| row.bytes.contains(&self.top));
         let top = old_top
             .unwrap_or(here.saturating_sub(height / 3))
             .min(here)
             .max((here + 1).saturating_sub(height.max(1)))
             .min(rows.len().saturating_sub(height));
-        app.reader
-            .top
-            .set(rows.get(top).map_or(0, |row| row.bytes.start));
+        self.top = rows.get(top).map_or(0, |row| row.bytes.start);
 
-        let marks = app
-            .reader
+        let marks = self
             .lines
             .current(&(pages.volume.image.version(), pages.inode.ino));
         let line = pages
@@ -201,26 +191,39 @@ impl Component for Text {
             &format!("line {line}{byte} · {read}%"),
         );
         for (n, row) in rows.iter().enumerate().skip(top).take(height) {
-            let zeros = || {
-                Span::styled(
-                    format!(
-                        "… {}",
-                        text::count(row.bytes.end - row.bytes.start, "zero byte")
-                    ),
+            let (unread, is_doubtful) = pages.flaws(row.bytes.clone());
+            let zeros = row.bytes.end - row.bytes.start - unread;
+            let shown = match &row.text {
+                Some(text) => Span::raw(text.clone()),
+                None if unread == 0 => Span::styled(
+                    format!("… {}", text::count(zeros, "zero byte")),
                     app.theme.faint(),
-                )
+                ),
+                None => Span::styled(
+                    format!(
+                        "… {} never read{}",
+                        text::count(unread, "byte"),
+                        if zeros > 0 {
+                            format!(", {zeros} NULs")
+                        } else {
+                            String::new()
+                        }
+                    ),
+                    app.theme.bad(),
+                ),
             };
-            let line: Line = canvas
-                .gutter(n == here, false, false)
-                .into_iter()
-                .chain([row.text.clone().map_or_else(zeros, Span::raw)])
-                .collect();
+            let [cursor, _] = canvas.gutter(n == here, false, false);
+            let mark = if unread > 0 {
+                Span::styled("?", app.theme.bad())
+            } else {
+                Span::styled(if is_doubtful { "~" } else { " " }, app.theme.doubtful())
+            };
             canvas.item(
                 inner,
                 n - top,
-                line,
-                (n == here).then_some(Pane::Detail),
-                Target::Text(row.bytes.start),
+                Line::from(vec![cursor, mark, shown]),
+                n == here,
+                Target::Row(row.bytes.start as usize),
             );
         }
     }

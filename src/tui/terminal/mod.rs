@@ -5,6 +5,7 @@ mod tests;
 
 use super::app::{App, TerminalTask};
 use super::draw;
+use super::screen::Screen;
 use crate::base::{IoContext, Progress, Result, host, refuse};
 use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{
@@ -59,7 +60,7 @@ fn give_back_for_good() {
     give_back();
 }
 
-pub fn run(mut app: App) -> Result<()> {
+pub fn run(mut screen: Screen) -> Result<()> {
     if !io::stdout().is_terminal() {
         refuse!(
             Usage,
@@ -81,30 +82,30 @@ pub fn run(mut app: App) -> Result<()> {
     };
     let outcome = host::on_fatal_signal(on_signal)
         .and_then(|()| take_over())
-        .and_then(|()| event_loop(&mut app));
+        .and_then(|()| event_loop(&mut screen));
     give_back();
     outcome.doing(|| "cannot use the terminal".into())
 }
 
-fn event_loop(app: &mut App) -> io::Result<()> {
-    let screen = || {
+fn event_loop(screen: &mut Screen) -> io::Result<()> {
+    let open = || {
         Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(
             1 << 16,
             io::stdout(),
         )))
     };
-    let mut terminal = screen()?;
+    let mut terminal = open()?;
     let mut queue = VecDeque::new();
-    terminal.draw(|frame| draw::frame(app, frame))?;
+    terminal.draw(|frame| draw::frame(screen, frame))?;
     // The scans take every core, so the terminal gets a moment to show that frame first.
     event::poll(TICK / 5)?;
-    while !app.done {
-        let busy = app.tick();
-        terminal.draw(|frame| draw::frame(app, frame))?;
+    while !screen.app.done {
+        let busy = screen.tick();
+        terminal.draw(|frame| draw::frame(screen, frame))?;
         // With nothing running in the background, this sleeps until the user does something.
         if queue.is_empty()
             && busy
-            && !event::poll(if app.overlays.is_empty() {
+            && !event::poll(if screen.app.overlays.is_empty() {
                 TICK / 4
             } else {
                 TICK / 10
@@ -113,21 +114,22 @@ fn event_loop(app: &mut App) -> io::Result<()> {
             continue;
         }
         let event = queue.pop_front().map_or_else(event::read, Ok)?;
-        let progress = app.session.volume.progress.clone();
-        if watched(&progress, &mut queue, || app.handle(event))? {
+        let progress = screen.app.session.volume.progress.clone();
+        if watched(&progress, &mut queue, || screen.handle(event))? {
             execute!(io::stdout(), Clear(ClearType::All))?;
-            terminal = screen()?;
+            terminal = open()?;
         }
-        match app.task.take() {
+        match screen.app.task.take() {
             None => {}
             Some(TerminalTask::Clip(text)) => {
                 execute!(io::stdout(), CopyToClipboard::to_clipboard_from(text))?
             }
             Some(task) => {
                 give_back();
-                run_task(app, task)?;
+                run_task(&mut screen.app, task)?;
+                screen.carry_out_effects();
                 take_over()?;
-                terminal = screen()?;
+                terminal = open()?;
             }
         }
     }

@@ -4,7 +4,7 @@ use super::*;
 use crate::view::Pages;
 
 impl Editor {
-    fn types(&mut self, text: &str) -> String {
+    pub(super) fn types(&mut self, text: &str) -> String {
         text.chars().for_each(|c| {
             self.press(Key(
                 if c == '\r' {
@@ -20,8 +20,8 @@ impl Editor {
         self.screen()
     }
 
-    fn staged(&self) -> Vec<&str> {
-        self.app.session.disk.staged().collect()
+    pub(super) fn staged(&self) -> Vec<&str> {
+        self.screen.app.session.disk.staged().collect()
     }
 }
 
@@ -61,7 +61,7 @@ fn no_key_stages_an_edit_while_a_box_or_a_search_is_open() {
                 _ => Key(KeyCode::Char(rng.char(' '..='~')), KeyModifiers::NONE),
             };
             let at_prompt = editor.screen().lines().last().unwrap().starts_with(" :");
-            if editor.app.overlays.is_empty() || at_prompt {
+            if editor.screen.app.overlays.is_empty() || at_prompt {
                 break;
             }
             editor.press(key);
@@ -110,7 +110,7 @@ fn the_finder_ranks_names_first_and_keeps_the_name_that_was_chosen() {
 fn rows_cover_a_file_once_from_either_end() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut editor = Editor::new("v7", false);
-    let volume = &mut editor.app.session.volume;
+    let volume = &mut editor.screen.app.session.volume;
     let mut letters = |len, of: &[u8]| {
         (0..len)
             .map(|_| *rng.choice(of).unwrap())
@@ -183,7 +183,7 @@ fn a_selection_is_copied_as_it_was_and_filled() {
     );
     editor.play(["select", "right", "clip"]);
     assert!(
-        matches!(&editor.app.task, Some(crate::tui::app::TerminalTask::Clip(text)) if text == "he")
+        matches!(&editor.screen.app.task, Some(crate::tui::app::TerminalTask::Clip(text)) if text == "he")
     );
     assert!(editor.types("Mag/etc\r'a").contains("byte 8 "));
 }
@@ -192,7 +192,7 @@ fn a_selection_is_copied_as_it_was_and_filled() {
 fn pasted_lines_stay_lines_and_wait_for_enter() {
     let mut editor = Editor::new("v7", false);
     editor
-        .app
+        .screen
         .handle(Event::Paste("mkdir /a\r\nmkdir /a\nmkdir /b\n".into()));
     assert!(editor.screen().contains("3 lines; Enter runs them") && editor.staged().is_empty());
     assert!(editor.types("\r").contains("already exists"));
@@ -217,8 +217,8 @@ fn a_mode_in_the_box_is_octal_and_keeps_the_type() {
 #[test]
 fn a_fix_waits_for_the_check_and_the_panes_follow_the_findings() {
     let mut editor = Editor::new("v7", true);
-    editor.app.act(Action::Findings).unwrap();
-    editor.app.act(Action::Fix).unwrap();
+    editor.screen.act(Action::Findings).unwrap();
+    editor.screen.act(Action::Fix).unwrap();
     assert_eq!(editor.staged(), ["repair 1"]);
     let screen = editor.types("/link-count\r");
     assert!(
@@ -251,7 +251,7 @@ fn what_an_edit_has_outdated_goes() {
     assert!(!editor.types("N>H").contains("lesson"));
     let folder = tempfile::tempdir().unwrap();
     editor.play([&format!(":save {}/copy", folder.path().display()), "quit"]);
-    assert!(editor.app.done);
+    assert!(editor.screen.app.done);
 }
 
 #[test]
@@ -275,8 +275,8 @@ fn a_lesson_goes_on_whatever_was_pressed() {
             .map(|task| task.keys.clone())
             .collect();
         let mut editor = Editor::new("v7", false);
-        editor.app.course = Some(course);
-        let task = |editor: &Editor| editor.app.course.as_ref().unwrap().task;
+        editor.screen.app.course = Some(course);
+        let task = |editor: &Editor| editor.screen.app.course.as_ref().unwrap().task;
         editor.play(["restart-task"]);
         while task(&editor) < tasks.len() {
             editor.play((0..3).map(|_| *rng.choice(&stray).unwrap()));
@@ -294,7 +294,7 @@ fn a_lesson_goes_on_whatever_was_pressed() {
 #[test]
 fn a_plain_terminal_gets_only_ascii() {
     let mut editor = Editor::new("v7", true);
-    editor.app.theme = Theme {
+    editor.screen.app.theme = Theme {
         color: false,
         plain: true,
     };

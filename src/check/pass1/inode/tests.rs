@@ -26,10 +26,8 @@ fn the_fast_path_agrees_with_the_full_examination() {
                 for bit in (0..flips).map(|_| rng.usize(..format.inode.layout.len * 8)) {
                     bytes[bit / 8] ^= 1 << (bit % 8);
                 }
-                if rng.bool() {
-                    if format.inode.mode.get(&bytes) != 0 {
-                        checksum::seal(format.checksums.inode, &mut bytes);
-                    }
+                if rng.bool() && format.inode.mode.get(&bytes) != 0 {
+                    checksum::seal(format.checksums.inode, &mut bytes);
                 }
                 let [mut quick, mut full] =
                     [(); 2].map(|()| InodeChecker::new(&volume, &free, &ordinary));

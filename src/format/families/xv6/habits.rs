@@ -73,7 +73,7 @@ fn link_form(format: &Format, image: &Image, inode: &Inode) -> Option<LinkForm> 
     }
     let bytes = image
         .bytes(
-            format.block_at(format.first_block(&inode)),
+            format.block_at(format.first_block(inode)),
             inode.size.min(format.block_size),
         )
         .unwrap_or_default();
