@@ -160,6 +160,12 @@ fn editor() {
         &[down, page],
     );
     keys(
+        "the tree on a million files",
+        "1m.img",
+        &["B"],
+        &[down, "\r", down, " ", page],
+    );
+    keys(
         "the finder on a million files",
         "1m.img",
         &["g"],

@@ -238,3 +238,45 @@ fn stored_journals_and_patches_of_every_version_still_open() {
     bench.run("-w disk.img -c undo -c undo").gives(0);
     assert!(bench.get("disk.img") == image("v7-kernel"));
 }
+
+#[test]
+fn one_staged_edit_is_dropped_unless_a_later_one_rests_on_it() {
+    for format in ["v7", "ufs2"] {
+        let (mut disk, mut expected) = (open(format), open(format));
+        for line in ["set /hello uid=5", "set /hello nlink=9", "set /hello gid=6"] {
+            disk.text(line);
+        }
+        disk.text("drop 2");
+        expected.text("set /hello uid=5 gid=6");
+        assert!(disk.saved() == expected.saved(), "{format}");
+        disk.text("redo");
+        assert_eq!(disk.number("stat /hello", "nlink"), 9);
+    }
+    for [first, second] in [
+        ["set /hello size=1", "set /hello size=257"],
+        ["mkdir /new", "set /new uid=5"],
+        ["mkdir /one", "mkdir /two"],
+        ["unlink /docs/a", "symlink x /link"],
+    ] {
+        let mut disk = open("v7");
+        disk.text(first);
+        disk.text(second);
+        let before = disk.saved();
+        assert!(
+            disk.refusal("drop 1").contains(second) && disk.saved() == before,
+            "{first}"
+        );
+    }
+}
+
+#[test]
+fn the_history_names_the_place_that_here_stood_for() {
+    let mut disk = open("v7");
+    let block = disk.number("bmap /docs 0", "block");
+    disk.text("set here ino[2]=3; go /hello; set here uid=4");
+    let ino = disk.number("stat /hello", "ino");
+    assert_eq!(
+        disk.json("history")["staged"][0],
+        format!("set block {block} as dir ino[2]=3; go /hello; set inode {ino} uid=4")
+    );
+}

@@ -23,6 +23,8 @@ impl Person {
             "Esc" => "\x1b",
             "Down" => DOWN,
             "End" => END,
+            "Space" => " ",
+            "Del" => "\x1b[3~",
             letter => letter,
         };
         self.keys += 1;
@@ -141,4 +143,101 @@ fn copy_a_directory_out() {
     assert!(person.keys <= 6);
     assert!(bench.get("docs.1/old/notes") == bench.open().bytes("cat /docs/old/notes"));
     assert_eq!(bench.get("docs"), b"in the way");
+}
+
+#[test]
+fn climb_from_a_block_of_a_triple_indirect_file_to_its_name() {
+    let bench = Bench::with(&image("v7"));
+    let size = bench.open().number("stat /triple", "size");
+    let block = bench
+        .open()
+        .number(&format!("bmap /triple {}", size - 1), "block");
+    let mut person = Person::at(&bench, "disk.img", "sound");
+    person.finds(&format!("block {block}"), "Data of /triple");
+    for level in ["Single", "Double", "Triple"] {
+        person.takes("U up a level", &format!("3 {level} indirect of /triple"));
+    }
+    person
+        .takes("U up a level", "▸ addr[12]")
+        .takes("U names", "3 Directory / ");
+    person.terminal.press("", "the entry `triple`");
+    assert!(person.keys <= 8);
+}
+
+#[test]
+fn mark_two_live_files_and_a_deleted_one_and_copy_them_out() {
+    let bench = Bench::empty();
+    for name in ["a", "b", "c"] {
+        bench.put(name, &numbered_lines(name, 1500));
+    }
+    bench
+        .feed(
+            &["-w", "disk.img"],
+            b"mkfs v7 1M\nmkdir /work\nput a /work; put b /work; put c /work\nunlink /work/b",
+        )
+        .gives(0);
+    let mut person = Person::at(&bench, "disk.img", "sound");
+    person
+        .takes("B files", "work/")
+        .takes("Down next", "lost+found")
+        .takes("Down next", "· /work")
+        .takes("Enter open", "† b");
+    person
+        .takes("Down next", "a line 1")
+        .takes("Space mark", "b line 1")
+        .takes("Space mark", "c line 1")
+        .takes("Space mark", "3 marked");
+    person
+        .takes("s copy out", "folder: .")
+        .terminal
+        .press("out", "folder: out");
+    person.takes("Enter copies 3 files", "copied 3 of the 3 marked");
+    assert!(person.keys <= 12);
+    for name in ["a", "b", "c"] {
+        assert!(
+            bench.get(&format!("out/{name}")) == bench.get(name),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn stage_three_edits_drop_the_second_and_write() {
+    let bench = Bench::with(&image("v7"));
+    let mut person = Person::at(&bench, "disk.img", "sound");
+    person.terminal.press(
+        ":set /hello uid=5\r:set /hello nlink=9\r:set /hello gid=6\r",
+        "3 edits not written",
+    );
+    person
+        .takes("C changes", "Staged edit 1")
+        .takes("Down next", "Causes link-count");
+    person
+        .takes("Del drop", "2 edits not written")
+        .takes("w write", "Write 2 edits")
+        .takes("y write", "wrote 2 edits");
+    assert!(person.keys <= 6 && person.terminal.finish("q"));
+    let mut disk = bench.open();
+    assert_eq!(
+        ["uid", "gid"].map(|field| disk.number("stat /hello", field)),
+        [5, 6]
+    );
+    disk.assert_sound("without the second edit");
+}
+
+#[test]
+fn rescue_a_damaged_disk() {
+    let mut disk = open("v7");
+    let (ino, contents) = (
+        disk.number("stat /docs/b", "ino"),
+        disk.bytes("cat /docs/b"),
+    );
+    disk.text(&format!("clri {ino}"));
+    let bench = Bench::with(&disk.saved());
+    let mut person = Person::at(&bench, "disk.img", "findings");
+    person
+        .takes("A rescue", "folder: disk.img-rescued")
+        .takes("Enter rescues", "report.txt");
+    assert!(person.keys <= 4);
+    assert!(bench.get("disk.img-rescued/files/docs/b") == contents);
 }

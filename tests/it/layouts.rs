@@ -367,3 +367,24 @@ fn what_is_not_read_is_named_and_left_alone() {
         assert!(bench.get("disk.img") == disk, "{name}");
     }
 }
+
+#[test]
+fn the_rivals_of_a_layout_are_listed_and_can_be_turned_to() {
+    let bench = Bench::filled("-D NICFREE=32", "v7 3M", 90_000).unwrap();
+    let mut disk = bench.open();
+    let listed = disk.json("layout")["layouts"].clone();
+    assert!(
+        listed[0]["options"]
+            .as_str()
+            .unwrap()
+            .contains("NICFREE=32")
+            && listed[0]["current"] == true
+            && listed[0]["errors"] == 0
+    );
+    disk.text("layout 2");
+    assert_eq!(disk.json("layout")["layouts"][1]["current"], true);
+    assert!(disk.refusal("mkdir /new").contains("rival"));
+    disk.text("layout 1");
+    disk.text("mkdir /new");
+    disk.assert_sound("back under the best layout");
+}

@@ -283,3 +283,52 @@ fn overrides_overrule_detection() {
             .contains("2048 bytes")
     );
 }
+
+#[test]
+fn every_pointer_that_leads_down_is_found_from_below() {
+    for format in every_format() {
+        let mut disk = open(format);
+        for (path, file) in disk
+            .files()
+            .into_iter()
+            .filter(|(_, file)| file["type"] == "file" && file["size"] != 0)
+        {
+            let way = disk.json(&format!(
+                "bmap <{}> {}",
+                file["ino"],
+                file["size"].as_u64().unwrap() - 1
+            ));
+            let steps =
+                way["indirect"].as_array().unwrap().len() + usize::from(!way["block"].is_null());
+            let last = (0..steps)
+                .map(|_| disk.json("referrers"))
+                .last()
+                .filter(|_| !way["block"].is_null());
+            assert!(
+                last.is_none_or(|last| last["referrers"][0]["role"] == "inode"
+                    && last["referrers"][0]["ino"] == file["ino"]),
+                "{format} {path}"
+            );
+            let names = disk.json(&format!("referrers inode {}", file["ino"]));
+            assert!(
+                names["referrers"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .any(|entry| entry["name"] == path.rsplit('/').next().unwrap()),
+                "{format} {path}: {names}"
+            );
+        }
+    }
+    let mut disk = open("v7");
+    let block = disk.number("bmap /hello 0", "block");
+    disk.text(&format!("set /docs/a addr[0]={block}"));
+    assert_eq!(
+        disk.json(&format!("referrers block {block}"))["referrers"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
+    assert!(disk.refusal("referrers /").contains("root"));
+}

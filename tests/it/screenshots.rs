@@ -319,3 +319,19 @@ fn tutorial() {
         &[("\r", "A directory is just")],
     );
 }
+
+#[test]
+fn files() {
+    shoot(
+        "files",
+        "--demo v7 --damaged",
+        (120, 30),
+        &[
+            ("g/tmp/\rB", "[Files]"),
+            ("\r", "† draft"),
+            ("j ", "1 marked"),
+            ("/docs\r\r\x1b[B", "/docs/a: this"),
+            ("  ", "3 marked"),
+        ],
+    );
+}
