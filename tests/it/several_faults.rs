@@ -93,10 +93,16 @@ fn no_block_of_a_live_file_is_freed() {
                 .iter()
                 .any(|fault| (fault.0, fault.1) == (kind, file))
         };
+        // Nor can a block be known as a file's once it has lost its address and been listed as free.
+        let is_listed = |file: usize| {
+            faults
+                .iter()
+                .any(|fault| fault.0 == 6 && fault.2 as usize % 30 == file)
+        };
         let is_gone = |bytes: &Vec<u8>| {
             (0..33).any(|file| {
-                is_hit(0, file)
-                    && is_hit(3, file)
+                (is_hit(0, file) && is_hit(3, file)
+                    || is_listed(file) && [0, 1, 4].iter().any(|&kind| is_hit(kind, file)))
                     && bytes.starts_with(format!("f{file} ").as_bytes())
             })
         };

@@ -13,6 +13,7 @@ use crate::recover::pool::Pool;
 use crate::recover::resolve::{Correction, Recorder};
 use crate::recover::score::Evidence::{self, *};
 use crate::recover::score::{score, those};
+use crate::view;
 
 /// With more disputes than this it is no matter of single addresses.
 const MAX_DISPUTES: usize = 4096;
@@ -191,7 +192,10 @@ pub fn propose(
     let lost = if is_few(&pool.blocks) {
         pool.blocks.clone()
     } else {
-        super::lost::trusted(passes, &pool.blocks, true)
+        view::written(
+            passes.volume,
+            &super::lost::trusted(passes, &pool.blocks, true),
+        )?
     };
     let few: Vec<Block> = lost
         .iter()

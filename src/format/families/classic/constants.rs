@@ -522,7 +522,7 @@ impl Classic {
         } else if self.variant.keeps_totals
             && (!format.constants.is_empty()
                 || sb.optional("tinode") > format.inodes.len() as u64
-                    && sb.optional("tfree") > format.size)
+                || sb.optional("tfree") > format.size)
         {
             // A crash leaves the totals stale. Where they are impossible, or the layout was worked out, they
             // may lie elsewhere.
