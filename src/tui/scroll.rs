@@ -19,9 +19,15 @@ impl Scroll {
     /// The rows to show, scrolled no more than it takes to keep the chosen one in view.
     pub fn window(&mut self, chosen: usize, len: usize, height: usize) -> Range<usize> {
         let margin = usize::from(height > 4);
-        // After a jump there is no position worth keeping, so the row goes near the top.
-        if !(self.top.saturating_sub(2)..self.top + height + 2).contains(&chosen) {
-            self.top = chosen.saturating_sub(height / 3);
+        // After a jump or a change of size there is no position worth keeping, so the row goes near the top.
+        if height != self.height
+            || !(self.top.saturating_sub(2)..self.top + height + 2).contains(&chosen)
+        {
+            self.top = if chosen < height * 2 / 3 {
+                0
+            } else {
+                chosen - height / 3
+            };
         }
         self.top = self
             .top

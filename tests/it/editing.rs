@@ -256,7 +256,7 @@ fn one_staged_edit_is_dropped_unless_a_later_one_rests_on_it() {
         ["set /hello size=1", "set /hello size=257"],
         ["mkdir /new", "set /new uid=5"],
         ["mkdir /one", "mkdir /two"],
-        ["unlink /docs/a", "symlink x /link"],
+        ["unlink /docs/a", "link /hello /docs/again"],
     ] {
         let mut disk = open("v7");
         disk.text(first);

@@ -14,12 +14,22 @@ fn sound_volumes() -> impl Iterator<Item = String> {
 
 #[test]
 fn under_a_wrong_format_repair_changes_no_byte() {
-    for name in sound_volumes() {
+    // Each pair takes a second, so all of them are tried only in a run that sets SEED.
+    let stride = if std::env::var_os("SEED").is_some() {
+        1
+    } else {
+        5
+    };
+    for (n, name) in sound_volumes().into_iter().enumerate() {
         let bytes = image(&name);
         let bench = Bench::with(&bytes);
         let info = bench.open().json("info");
         let right = info["format"].as_str().unwrap();
-        for wrong in every_format().filter(|&format| format != right) {
+        for wrong in every_format()
+            .filter(|&format| format != right)
+            .skip(n % stride)
+            .step_by(stride)
+        {
             let ran = bench.run(&format!("-F {wrong} -w disk.img repair"));
             // Every write leaves a journal.
             assert!(

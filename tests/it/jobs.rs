@@ -179,7 +179,6 @@ fn mark_two_live_files_and_a_deleted_one_and_copy_them_out() {
     let mut person = Person::at(&bench, "disk.img", "sound");
     person
         .takes("B files", "work/")
-        .takes("Down next", "lost+found")
         .takes("Down next", "· /work")
         .takes("Enter open", "† b");
     person

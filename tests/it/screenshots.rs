@@ -162,8 +162,10 @@ fn start(bench: &Bench, words: &str, size: (u16, u16)) -> Terminal {
     // Names are scanned last. The root's path is known from the start, so wait for a longer one.
     editor.wait_for("path in the inode table", |screen| {
         let text = screen.contents();
-        let mut tails = text.split("  /").skip(1);
-        tails.any(|tail| tail.starts_with(char::is_alphabetic))
+        let row = |line: &&str| line.contains("-rw") || line.contains("-r-");
+        text.lines()
+            .filter(row)
+            .any(|line| line.contains(" /") || line.contains('…'))
     });
     editor
 }

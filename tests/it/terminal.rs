@@ -65,6 +65,7 @@ fn mouse_resize_no_color_and_a_users_keys_work() {
         .press("", "sound")
         .press("\x01", "a cell")
         .press("\x01", "Super-block")
+        .press("1", "isize = 16")
         .press("\x1b[<0;6;4M\x1b[<0;6;4m", "fsize = 4872")
         .press("j", "nfree = ")
         .press("\x1b[<65;6;4M", "free[0] = ");

@@ -334,12 +334,16 @@ pub fn pair(pool: &Pool, files: &mut [Candidate], name_blocks: &[Block]) -> Resu
             pairing.descend(dir, pairing.files[dir].path(), 0);
         }
     }
-    let tops: Vec<usize> = (0..pairing.files.len())
-        .filter(|&n| pairing.files[n].is_dir() && pairing.files[n].name.is_none())
+    let is_top = |(_, file): &(usize, &Candidate)| file.is_dir() && file.name.is_none();
+    let tops: Vec<(usize, Vec<u8>)> = pairing
+        .files
+        .iter()
+        .enumerate()
+        .filter(is_top)
+        .map(|(n, dir)| (n, dir.path()))
         .collect();
     pairing.pair(0..live, is_only);
-    for top in tops {
-        let old = pairing.files[top].path();
+    for (top, old) in tops {
         let Some((new, _)) = pairing.files[top].name.clone() else {
             continue;
         };

@@ -105,6 +105,19 @@ impl Component for Fields {
                 (Findings, "check"),
                 (Quit, "quit"),
             ],
+            Shape::Super | Shape::Group => &[
+                (Follow, "follow"),
+                (Edit, "edit"),
+                (Explain, "explain"),
+                (Back, "back"),
+                (Go, "find"),
+                (Search, "search"),
+                (Copy, "copy"),
+                (Next, "next"),
+                (Radix, "radix"),
+                (Findings, "check"),
+                (Quit, "quit"),
+            ],
             Shape::Free | Shape::Lost | Shape::Bytes | Shape::Boot | Shape::Data => &[
                 (Back, "back"),
                 (ViewAs, "view as"),
@@ -230,7 +243,7 @@ fn run_remark(app: &App, rows: &Rows, first: &Cell, last: &Cell) -> Remark {
     let is_past = |cell| {
         view::pointer_in(volume, place, record, cell)
             .zip(size)
-            .map(|(pointer, size)| volume.covered(&pointer).start >= size)
+            .map(|(pointer, size)| volume.covered(&pointer).start >= size || pointer.attribute)
     };
     Remark::new(match (from, is_past(first)) {
         (0, Some(true)) => "past the end".into(),

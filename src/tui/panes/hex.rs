@@ -211,14 +211,15 @@ impl Component for Hex {
                 _ => 0,
             },
         );
-        // Whoever browses a directory wants the chosen file as much as the entry's bytes.
+        let grid = (rows.min(999) as u16).min(height - footer);
+        // Whoever browses a directory wants the chosen file more than the meaning of its entry.
         let is_browsing = app.focus == Pane::Detail && cursor.place.shape == Shape::Directory;
-        let grid = (rows.min(999) as u16).min(if is_browsing && height < 44 {
-            height / 4
+        let footer = if is_browsing && height - grid < 12 {
+            0
         } else {
-            height - footer
-        });
-        let spare = height.saturating_sub(grid + footer);
+            footer
+        };
+        let spare = height - grid - footer;
         let pointed = super::pointed_at(app, spare.into()).filter(|_| spare > 2);
         let footer = if pointed.is_some() {
             footer

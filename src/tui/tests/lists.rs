@@ -199,12 +199,17 @@ fn unread_and_doubtful_sectors_are_marked_and_each_reading_can_be_seen() {
     editor.screen.app.start_over();
     let screen = editor.play(["cancel", ":go file /docs/b 0"]);
     assert!(
-        ["~ doubtful", "~31~64", "▸~1docs/b", "512 bytes never read"]
+        ["~ doubtful", "~31~64", "▸~1docs/b"]
             .iter()
             .all(|part| screen.contains(part)),
         "{screen}"
     );
-    let screen = editor.play(["readings", "readings"]);
+    assert!(
+        editor
+            .play([":go file /docs/b 600"])
+            .contains("512 bytes never read")
+    );
+    let screen = editor.play([":go file /docs/b 0", "readings", "readings"]);
     assert!(
         screen.contains("as in read2") && screen.contains("*32 64"),
         "{screen}"
