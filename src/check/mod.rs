@@ -40,6 +40,8 @@ use pass2::Graph;
 pub enum Lost {
     #[default]
     Keep,
+    /// The same, where an earlier round of this repair has shown that some of them were a file's.
+    KeepAsBefore,
     Free,
 }
 

@@ -81,7 +81,11 @@ pub fn repair(
     volume: &mut Volume,
     mut report: Arc<Report>,
     chosen: Option<&[&Finding]>,
-    Options { force, lost, scope }: Options,
+    Options {
+        force,
+        mut lost,
+        scope,
+    }: Options,
 ) -> Result<Outcome> {
     let mut rebuilt = Vec::new();
     let wanted = chosen.map(|chosen| with_prerequisites(&report, chosen));
@@ -203,6 +207,16 @@ pub fn repair(
         }
         if volume.image.version() != checked {
             volume.refresh();
+            // A fix may remove the sign that a file lacks blocks, and must not get those blocks freed.
+            let keeps_files = || {
+                report
+                    .plans
+                    .values()
+                    .any(|plan| plan.work.draft().is_some())
+            };
+            if lost == Lost::Keep && phase > Phase::SuperBlock && keeps_files() {
+                lost = Lost::KeepAsBefore;
+            }
             report = Arc::new(diagnose(volume, lost)?);
             if phase == Phase::Log {
                 original = volume.snapshot();

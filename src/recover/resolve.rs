@@ -244,10 +244,10 @@ pub fn resolve(
     let trusted = lost::trusted(
         passes,
         &pool.blocks,
-        lacks_blocks || gappy.iter().any(gaps::File::shows_loss),
+        lacks_blocks || policy == Lost::KeepAsBefore || gappy.iter().any(gaps::File::shows_loss),
     );
     directories::propose(passes, &trusted, &mut pool, &mut recorder)?;
-    if policy == Lost::Keep {
+    if policy != Lost::Free {
         pool.keep_only(&trusted)?;
         let fillings = gaps::propose(&gappy, &pool)?;
         recorder.correct(&mut pool, fillings);

@@ -37,7 +37,7 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         ..Options::default()
     };
     let report = match options.lost {
-        Lost::Keep => session.check()?,
+        Lost::Keep | Lost::KeepAsBefore => session.check()?,
         Lost::Free => Arc::new(recover::diagnose(&session.volume, Lost::Free)?),
     };
     let mut chosen = Vec::new();
