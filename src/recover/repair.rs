@@ -262,6 +262,18 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .iter()
         .filter(|finding| finding.kind == Kind::PendingLog && !chosen.is_empty());
     wanted.extend(logs.flat_map(|finding| finding.fixes.iter()));
+    // The names that dangle tell how many files the lost blocks make, so those are kept before one goes.
+    if chosen.iter().any(|finding| {
+        finding.kind == Kind::DanglingEntry && finding.fixes.iter().any(|fix| fix.admits_loss())
+    }) {
+        wanted.extend(
+            report
+                .plans
+                .iter()
+                .filter(|(_, plan)| plan.work.draft().is_some())
+                .map(|(fix, _)| *fix),
+        );
+    }
     // A file that has been rebuilt is not yet counted as in use.
     if wanted.iter().any(|fix| matches!(fix, Fix::Rebuild(_))) {
         wanted.insert(Fix::FreeSpace);
