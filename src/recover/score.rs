@@ -160,7 +160,10 @@ pub fn in_words(evidence: &[Evidence]) -> String {
         .iter()
         .filter_map(|evidence| evidence.in_words())
         .collect();
-    words.join("; ")
+    match words.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{}, and {last}", others.join("; ")),
+        _ => words.concat(),
+    }
 }
 
 /// Those of the `tests` that hold.

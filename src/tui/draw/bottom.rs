@@ -84,6 +84,15 @@ impl Canvas<'_> {
                     &[(Action::Changes, "changes")],
                 ),
                 when(
+                    app.focus == Pane::Inodes
+                        && app
+                            .session
+                            .report
+                            .latest()
+                            .is_some_and(|report| !report.is_sound()),
+                    &[(Action::Findings, "check"), (Action::Rescue, "rescue")],
+                ),
+                when(
                     app.volume().format.worked_out.is_some() && app.focus == Pane::Inodes,
                     &[(Action::Layouts, "layouts")],
                 ),

@@ -95,46 +95,23 @@ impl Component for Inodes {
         Ok(row.map(|row| self.choose_inode(app, rows[row])).is_some())
     }
 
-    fn keys(&self, app: &App) -> Keys {
+    fn keys(&self, _: &App) -> Keys {
         use Action::*;
-        match app
-            .session
-            .report
-            .latest()
-            .is_some_and(|report| !report.is_sound())
-        {
-            true => &[
-                (Follow, "open"),
-                (Findings, "check"),
-                (Rescue, "rescue"),
-                (Files, "files"),
-                (Go, "find"),
-                (NextPane, "pane"),
-                (NextTab, "next list"),
-                (Search, "search"),
-                (Map, "map"),
-                (Sort, "sort"),
-                (Filter, "filter"),
-                (Toggle, "mark"),
-                (CopyOut, "copy out"),
-                (Quit, "quit"),
-            ],
-            false => &[
-                (Follow, "open"),
-                (Go, "find"),
-                (Files, "files"),
-                (Findings, "check"),
-                (NextPane, "pane"),
-                (NextTab, "next list"),
-                (Search, "search"),
-                (Map, "map"),
-                (Sort, "sort"),
-                (Filter, "filter"),
-                (Toggle, "mark"),
-                (CopyOut, "copy out"),
-                (Quit, "quit"),
-            ],
-        }
+        &[
+            (Follow, "open"),
+            (Files, "files"),
+            (Go, "find"),
+            (Findings, "check"),
+            (NextPane, "pane"),
+            (NextTab, "next list"),
+            (Search, "search"),
+            (Map, "map"),
+            (Sort, "sort"),
+            (Filter, "filter"),
+            (Toggle, "mark"),
+            (CopyOut, "copy out"),
+            (Quit, "quit"),
+        ]
     }
 
     fn draw(&mut self, canvas: &mut Canvas, area: Rect) {
