@@ -262,18 +262,6 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
         .iter()
         .filter(|finding| finding.kind == Kind::PendingLog && !chosen.is_empty());
     wanted.extend(logs.flat_map(|finding| finding.fixes.iter()));
-    // The names that dangle tell how many files the lost blocks make, so those are kept before one goes.
-    if chosen.iter().any(|finding| {
-        finding.kind == Kind::DanglingEntry && finding.fixes.iter().any(|fix| fix.admits_loss())
-    }) {
-        wanted.extend(
-            report
-                .plans
-                .iter()
-                .filter(|(_, plan)| plan.work.draft().is_some())
-                .map(|(fix, _)| *fix),
-        );
-    }
     // A file that has been rebuilt is not yet counted as in use.
     if wanted.iter().any(|fix| matches!(fix, Fix::Rebuild(_))) {
         wanted.insert(Fix::FreeSpace);
@@ -303,7 +291,28 @@ fn with_prerequisites(report: &Report, chosen: &[&Finding]) -> HashSet<Fix> {
     wanted.extend(
         dangerous.filter(|fix| Some(fix.phase()) <= last || matches!(fix, Fix::Geometry { .. })),
     );
-    wanted
+    // The names that dangle tell how many files the lost blocks make, so those are kept before one goes.
+    let drops_name = report
+        .errors()
+        .filter(|finding| finding.kind == Kind::DanglingEntry)
+        .flat_map(|finding| finding.fixes.iter())
+        .any(|fix| fix.admits_loss() && wanted.contains(&fix));
+    let keeps_file = |fix: Fix| {
+        !wanted.contains(&fix)
+            && report
+                .plans
+                .get(&fix)
+                .is_some_and(|plan| plan.work.draft().is_some())
+    };
+    let more: Vec<&Finding> = report
+        .errors()
+        .filter(|finding| drops_name && finding.fixes.iter().any(keeps_file))
+        .collect();
+    if more.is_empty() {
+        wanted
+    } else {
+        with_prerequisites(report, &[chosen, &more].concat())
+    }
 }
 
 /// What the fix of one finding would do. Nothing is staged.

@@ -244,7 +244,11 @@ impl Screen {
         let app = &mut self.app;
         if app.anchor.is_some() {
             app.anchor = None;
-        } else if app.zoomed || app.lit && app.panel.is_none() && !app.focus.leads_cursor() {
+        } else if app.zoomed
+            || app.lit
+                && app.panel.is_none()
+                && (!app.focus.leads_cursor() || !app.marked.is_empty())
+        {
             (app.zoomed, app.lit) = (false, false);
         } else if app.panel.is_some() {
             app.lit = false;

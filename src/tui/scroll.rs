@@ -16,6 +16,15 @@ impl Scroll {
         action.rows(self.height)
     }
 
+    /// Brings as many of `rows` into view as fit, the first for sure.
+    pub fn reveal(&mut self, rows: Range<usize>, height: usize) {
+        self.top = self
+            .top
+            .max(rows.end.saturating_sub(height))
+            .min(rows.start);
+        self.height = height;
+    }
+
     /// The rows to show, scrolled no more than it takes to keep the chosen one in view.
     pub fn window(&mut self, chosen: usize, len: usize, height: usize) -> Range<usize> {
         let margin = usize::from(height > 4);

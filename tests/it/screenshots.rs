@@ -327,13 +327,15 @@ fn files() {
     shoot(
         "files",
         "--demo v7 --damaged",
-        (120, 30),
+        (100, 28),
         &[
-            ("g/tmp/\rB", "[Files]"),
-            ("\r", "† draft"),
-            ("j ", "1 marked"),
-            ("/docs\r\r\x1b[B", "/docs/a: this"),
-            ("  ", "3 marked"),
+            ("g/docs\rB", "damage below"),
+            ("\rj", "/docs/a: this"),
+            ("  ", "2 marked"),
+            ("hh", "▹ docs/"),
+            ("/tmp\r\r", "† draft"),
+            ("jj k", "3 marked"),
+            ("\x1b", "o read"),
         ],
     );
 }

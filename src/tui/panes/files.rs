@@ -369,7 +369,11 @@ impl Rows for Files {
             row.style
         };
         Row {
-            label: format!("{}{sign}{}", " ".repeat(node.depth.min(12)), row.label),
+            label: format!(
+                "{}{sign}{}",
+                " ".repeat(node.depth.min(4) + node.depth.min(10)),
+                row.label
+            ),
             style,
             text,
             ..row

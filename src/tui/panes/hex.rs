@@ -95,6 +95,7 @@ pub struct Hex {
     /// As last drawn.
     bytes_per_row: usize,
     scroll: Scroll,
+    structure: Range<Offset>,
     /// Where the last search of the disk ended.
     hit: Range<Offset>,
 }
@@ -250,11 +251,19 @@ impl Component for Hex {
                 &lines,
             );
         }
-        let rows = self.scroll.window(
-            cursor.at.saturating_sub(extent.at) as usize / self.bytes_per_row,
-            rows,
-            grid.height.into(),
-        );
+        let row_of = |at: Offset| at.saturating_sub(extent.at) as usize / self.bytes_per_row;
+        // An inode is a part of its block, and is shown whole where it fits.
+        if std::mem::replace(&mut self.structure, cursor.place.range()) != self.structure
+            && cursor.place.shape == Shape::Inode
+        {
+            self.scroll.reveal(
+                row_of(self.structure.start)..row_of(self.structure.end),
+                grid.height.into(),
+            );
+        }
+        let rows = self
+            .scroll
+            .window(row_of(cursor.at), rows, grid.height.into());
         let [start, end] = [rows.start, rows.end]
             .map(|row| extent.at + extent.len.min((row * self.bytes_per_row) as u64));
         for (row, area) in self

@@ -10,7 +10,7 @@ use crate::tui::draw::{Canvas, fit_end};
 use crate::tui::scroll::Scroll;
 use crate::view::{self, Chart};
 use ratatui::layout::{Constraint, Layout, Rect};
-use ratatui::style::Style;
+
 use ratatui::text::{Line, Span};
 
 use std::ops::Range;
@@ -189,14 +189,12 @@ impl Component for Map {
                 theme.faint(),
             ));
             line.extend((first..).zip(roles).map(|(cell, &role)| {
-                Span::styled(
-                    role.glyph().to_string(),
-                    if cell == chosen {
-                        Style::new().reversed().bold().underlined()
-                    } else {
-                        theme.role(role)
-                    },
-                )
+                match role {
+                    _ if cell != chosen => Span::styled(role.glyph().to_string(), theme.role(role)),
+                    // A full block would cover the cursor's colour.
+                    Role::File => Span::styled("@", theme.selected(true).underlined()),
+                    _ => Span::styled(role.glyph().to_string(), theme.selected(true).underlined()),
+                }
             }));
             let row = canvas.row(grid, n, line);
             for column in 0..roles.len() {
