@@ -20,7 +20,7 @@ fn under_a_wrong_format_repair_changes_no_byte() {
     } else {
         5
     };
-    for (n, name) in sound_volumes().into_iter().enumerate() {
+    for (n, name) in sound_volumes().enumerate() {
         let bytes = image(&name);
         let bench = Bench::with(&bytes);
         let info = bench.open().json("info");
