@@ -1,7 +1,7 @@
 //! Work that a frame would like and must not wait for. It runs on a snapshot, and is dropped when
 //! something else is wanted.
 
-use crate::base::{Progress, Result};
+use crate::base::{Progress, Result, host};
 use crate::volume::Volume;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -83,7 +83,10 @@ impl<K: PartialEq, T: Send + 'static> Job<K, T> {
             let ((send, answer), mut volume) = (mpsc::channel(), volume.snapshot());
             volume.progress = Arc::default();
             (self.asked, self.running) = (Some(key), Some((answer, volume.progress.clone())));
-            let _ = std::thread::Builder::new().spawn(move || drop(send.send(work(&volume))));
+            let _ = std::thread::Builder::new().spawn(move || {
+                host::lower_thread_priority();
+                drop(send.send(work(&volume)))
+            });
         }
         self.wait(if fresh { GRACE } else { Duration::ZERO });
         self.is_busy()

@@ -2,7 +2,7 @@
 //! They run on a snapshot, and start over whenever the bytes change.
 
 use super::{job::Job, survey::Survey};
-use crate::base::Progress;
+use crate::base::{Progress, host};
 use crate::check;
 use crate::command::Session;
 use crate::recover;
@@ -32,6 +32,8 @@ impl Worker {
         self.progress = Arc::default();
         volume.progress = self.progress.clone();
         let scan = move || {
+            host::lower_thread_priority();
+
             // An error leaves the result missing; the command that needs it will meet and report
             // it.
             let _ = report.get(&volume.image, || {

@@ -297,6 +297,14 @@ pub fn editor(path: &Path) -> Command {
     command
 }
 
+/// Lets other threads go before this one, and before those that it starts. Only Linux keeps a priority
+/// for each thread; elsewhere the whole process would slow down.
+pub fn lower_thread_priority() {
+    if cfg!(target_os = "linux") {
+        let _ = rustix::process::nice(10);
+    }
+}
+
 /// Stops the process as Ctrl-Z would, and returns when it is continued.
 pub fn suspend() -> io::Result<()> {
     signal_hook::low_level::raise(signal_hook::consts::SIGTSTP)

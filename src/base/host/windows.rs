@@ -205,6 +205,9 @@ pub fn editor(path: &Path) -> Command {
     ))
 }
 
+/// The standard library has no way to do this.
+pub fn lower_thread_priority() {}
+
 pub fn suspend() -> io::Result<()> {
     lacks("job control; `:!cmd` starts a shell")
 }

@@ -2,15 +2,15 @@
 
 #[cfg(test)]
 mod tests;
+mod watcher;
 
 use super::app::{App, TerminalTask};
 use super::draw;
 use super::screen::Screen;
-use crate::base::{IoContext, Progress, Result, host, refuse};
+use crate::base::{IoContext, Result, host, refuse};
 use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{
     self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
-    Event, KeyCode, KeyModifiers,
 };
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, style};
@@ -18,7 +18,7 @@ use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 use std::collections::VecDeque;
 use std::io::{self, BufWriter, IsTerminal};
-use std::sync::{Mutex, mpsc};
+use std::sync::Mutex;
 use std::time::Duration;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -95,7 +95,7 @@ fn event_loop(screen: &mut Screen) -> io::Result<()> {
         )))
     };
     let mut terminal = open()?;
-    let mut queue = VecDeque::new();
+    let (mut queue, watcher) = (VecDeque::new(), watcher::Watcher::start()?);
     terminal.draw(|frame| draw::frame(screen, frame))?;
     // The scans take every core, so the terminal gets a moment to show that frame first.
     event::poll(TICK / 5)?;
@@ -115,7 +115,7 @@ fn event_loop(screen: &mut Screen) -> io::Result<()> {
         }
         let event = queue.pop_front().map_or_else(event::read, Ok)?;
         let progress = screen.app.session.volume.progress.clone();
-        if watched(&progress, &mut queue, || screen.handle(event))? {
+        if watcher.watch(progress, &mut queue, || screen.handle(event))? {
             execute!(io::stdout(), Clear(ClearType::All))?;
             terminal = open()?;
         }
@@ -134,51 +134,6 @@ fn event_loop(screen: &mut Screen) -> io::Result<()> {
         }
     }
     Ok(())
-}
-
-/// Runs `work`. If it takes a while, shows its progress and lets Esc stop it; other keys wait in
-/// `queue`. Tells whether the screen was written on.
-fn watched(
-    progress: &Progress,
-    queue: &mut VecDeque<Event>,
-    work: impl FnOnce() + Send,
-) -> io::Result<bool> {
-    let (done, waiting) = mpsc::channel::<()>();
-    std::thread::scope(|scope| {
-        scope.spawn(move || {
-            let _done = done;
-            work();
-        });
-        let mut painted = false;
-        while waiting.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
-            let text = match progress.stage() {
-                Some(("writing", _)) => " writing…".into(),
-                stage => stage.map_or(" working… Esc stops it".into(), |(label, percent)| {
-                    format!(" {label}, {percent}%; Esc stops it")
-                }),
-            };
-            execute!(
-                io::stdout(),
-                cursor::MoveTo(0, terminal::size()?.1.saturating_sub(1)),
-                Clear(ClearType::CurrentLine),
-                style::Print(text)
-            )?;
-            painted = true;
-            while event::poll(Duration::ZERO)? {
-                match event::read()? {
-                    Event::Key(key)
-                        if key.code == KeyCode::Esc
-                            || (key.code, key.modifiers)
-                                == (KeyCode::Char('c'), KeyModifiers::CONTROL) =>
-                    {
-                        progress.cancel();
-                    }
-                    other => queue.push_back(other),
-                }
-            }
-        }
-        Ok(painted)
-    })
 }
 
 /// Lends the terminal to another program.
