@@ -123,7 +123,9 @@ fn make(name: &str) {
         "floppy.img" => sh("$I new mkfs ufs1 floppy1440"),
         "twisted.img" => {
             small_files("tree", 500);
-            sh("$I -w -D DIRSIZ=30 -D NICFREE=32 new -c 'mkfs v7 floppy1440' -c 'put tree /tree'");
+            sh(
+                "$I -w -D DIRSIZ=30 -D NICFREE=32 new -c 'mkfs v7 floppy1440 --inodes 640' -c 'put tree /tree'",
+            );
         }
         "interleaved.img" => interleaved(),
         "noise.raw" => sh("head -c 1G /dev/urandom >new"),
