@@ -71,7 +71,7 @@ fn damaged(thousands: usize) {
 /// A V6 floppy as its sectors lie on the disk, in an order that has no name.
 fn interleaved() {
     small_files("tree", 150);
-    sh("$I -w new -c 'mkfs v6 480 --inodes 256' -c 'put tree /tree'");
+    sh("$I -w new -c 'mkfs v6 240K --inodes 256' -c 'put tree /tree'");
     let (volume, mut dump) = (fs::read("new").unwrap(), vec![0; 77 * 26 * 128]);
     for (n, sector) in volume.chunks(128).enumerate() {
         let (track, turn) = (n / 26, n % 26);

@@ -68,6 +68,8 @@ pub struct Fit {
     pub times: Vec<Seconds>,
     /// The sampled inodes.
     pub(super) sample: Vec<Inode>,
+    /// Those of them that have failed.
+    pub(super) failing: Vec<Ino>,
 }
 
 /// 1972 to 2038.
@@ -127,7 +129,10 @@ impl Fit {
             ..Fit::default()
         };
         for inode in &sample {
+            let failed = fit.inodes.failed;
             fit.test_inode(format, image, inode, effort);
+            fit.failing
+                .extend((fit.inodes.failed > failed).then_some(inode.ino));
         }
         let most = if effort == Effort::Whole {
             usize::MAX
@@ -157,6 +162,19 @@ impl Fit {
             self.lost = (format.data.end - format.data.start).saturating_sub(in_either);
         }
         self
+    }
+
+    /// Whether some inode that has failed here passes under another reading.
+    pub(super) fn is_helped_by(&self, other: &Format, image: &Image) -> bool {
+        let mut inodes = self
+            .failing
+            .iter()
+            .filter_map(|&ino| other.read_inode(image, ino).ok());
+        inodes.any(|inode| {
+            let mut alone = Fit::default();
+            alone.test_inode(other, image, &inode, Effort::Sample);
+            alone.inodes.failed == 0
+        })
     }
 
     fn test_inode(&mut self, format: &Format, image: &Image, inode: &Inode, effort: Effort) {

@@ -9,24 +9,27 @@ use crate::layout::{Block, Ino};
 /// How many inodes are searched for a directory, when the root is none.
 const FIRST_INODES: usize = 1024;
 
-/// The inodes in use, read a block at a time.
+/// The inodes in use. Detection scans the i-list under each of many readings, so this reads many at a
+/// time and decodes only those that have a mode.
 pub fn in_use<'a>(format: &'a Format, image: &'a Image) -> impl Iterator<Item = Inode> + 'a {
-    let len = format.inode.layout.len;
-    let firsts = format
-        .inodes
-        .clone()
-        .step_by(format.block_size as usize / len);
-    let blocks = firsts.map(|first| (first, format.inode_at(Ino(first))));
-    blocks
-        .take_while(|&(_, at)| at < image.len())
-        .flat_map(move |(first, at)| {
-            let bytes = image.bytes(at, format.block_size).unwrap_or_default();
-            let numbered = (first..format.inodes.end)
-                .zip((at..).step_by(len))
-                .zip(bytes.chunks_exact(len));
-            let inodes = numbered.map(|((n, at), bytes)| format.inode.decode(Ino(n), at, bytes));
-            inodes.filter(|inode| !inode.is_free()).collect::<Vec<_>>()
-        })
+    const AT_ONCE: u32 = 256;
+    let (codec, mut next, mut table) = (&format.inode, format.inodes.start, Vec::new());
+    let runs = std::iter::from_fn(move || {
+        let (first, (at, run)) = (next, format.inode_run(Ino(next)));
+        if first >= format.inodes.end || at >= image.len() {
+            return None;
+        }
+        next += run.clamp(1, AT_ONCE).min(format.inodes.end - first);
+        table.resize((next - first) as usize * codec.layout.len, 0);
+        image.salvage(at, &mut table);
+        let numbered = (first..)
+            .zip(table.chunks_exact(codec.layout.len))
+            .filter(|(_, bytes)| codec.mode.get(bytes) != 0);
+        let inodes = numbered
+            .map(|(n, bytes)| codec.decode(Ino(n), at + u64::from(n - first) * codec.len(), bytes));
+        Some(inodes.filter(|inode| !inode.is_free()).collect::<Vec<_>>())
+    });
+    runs.flatten()
 }
 
 /// Whether an inode in use could be a real one.

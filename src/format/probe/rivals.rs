@@ -103,6 +103,8 @@ fn file_parts(format: &Format) -> FileParts {
 struct Search<'a> {
     image: &'a Image,
     tested: Vec<(FileParts, Fit)>,
+    /// Set when only a few files fail, so that a change is worth weighing only if it helps one of them.
+    is_near: bool,
 }
 
 impl Search<'_> {
@@ -142,6 +144,9 @@ impl Search<'_> {
                     else {
                         continue;
                     };
+                    if self.is_near && !fit.is_helped_by(&changed, self.image) {
+                        continue;
+                    }
                     let changed = self.weigh(changed);
                     if changed.fit.score() <= fit.score() {
                         continue;
@@ -189,6 +194,7 @@ pub fn search(image: &Image, start: Offset, known: Option<&Format>) -> Option<Fo
     let mut search = Search {
         image,
         tested: Vec::new(),
+        is_near,
     };
     let seeds = FAMILIES
         .iter()
