@@ -1,4 +1,5 @@
-//! A disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD FFS, Minix and xv6.
+//! A disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD FFS, Minix, xv6
+//! and ext2 to ext4.
 //!
 //! The interface is the command language: open an image, run a line, take the answer.
 //!

@@ -80,6 +80,8 @@ pub fn parse_compact(text: &str) -> Option<Seconds> {
 pub enum Clock {
     #[default]
     Seconds,
+    /// Seconds in 32 bits, with a sign.
+    Signed,
     /// Sixtieths of a second. The year in which they began was moved and is not recorded; we take
     /// 1972. In 32 bits they wrap after 828 days.
     Sixtieths,
@@ -92,13 +94,14 @@ impl Clock {
     pub fn seconds(self, count: u64) -> Seconds {
         match self {
             Clock::Seconds => count as Seconds,
+            Clock::Signed => (count as i32).into(),
             Clock::Sixtieths => START_OF_1972 + (count / 60) as Seconds,
         }
     }
 
     pub fn count(self, seconds: Seconds) -> i128 {
         match self {
-            Clock::Seconds => seconds.into(),
+            Clock::Seconds | Clock::Signed => seconds.into(),
             Clock::Sixtieths => (i128::from(seconds) - i128::from(START_OF_1972)) * 60,
         }
     }
@@ -106,7 +109,7 @@ impl Clock {
     /// "seconds after 1970 began"
     pub fn describe(self) -> &'static str {
         match self {
-            Clock::Seconds => "seconds after 1970 began",
+            Clock::Seconds | Clock::Signed => "seconds after 1970 began",
             Clock::Sixtieths => "sixtieths of a second after 1972 began",
         }
     }

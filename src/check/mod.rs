@@ -14,6 +14,7 @@
 //! Each finding carries a [`Fix`] as data. Before pass 5, the caller may propose uses for lost
 //! blocks, which are then not reported as merely missing.
 
+mod checksums;
 mod companions;
 mod finding;
 mod pass0;

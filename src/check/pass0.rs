@@ -51,7 +51,7 @@ pub fn run(volume: &Volume, faults: &mut Faults) -> Result<bool> {
     if let Ok(sb) = format.super_block(&volume.image) {
         checksum::locate(
             &sb,
-            format.checksums.sb,
+            &format.super_seal(),
             None,
             &|| "the super-block".into(),
             faults,

@@ -44,7 +44,8 @@ pub fn run(
             if matches!(
                 pointer.fault,
                 Some(format::BadAddress::OutOfRange | format::BadAddress::Loop)
-            ) {
+            ) || pointer.extent && pointer.fault.is_some()
+            {
                 return Ok(false);
             }
             let shared = pointer.run().filter(|&n| survey.shared.has(n));
@@ -165,7 +166,8 @@ fn second_claim(
             units,
         }
     };
-    let fault = Fault::error(Kind::DupBlock, at, fix)
+    // One block of an extent cannot be moved without making new extents.
+    let fault = Fault::error(Kind::DupBlock, at, Some(fix).filter(|_| !pointer.extent))
         .ino(ino)
         .with(owner)
         .blocks(Block(run.start), run.end - run.start);

@@ -29,6 +29,10 @@ pub fn run(
             || tops.contains(&ino)
             || survey.nameless.contains(&ino)
             || format.quirks.nameless.contains(&ino)
+            || format.is_reserved(ino)
+            || state.kind == FileType::Dir
+                && nlink == 1
+                && format.dir.uncounted_from.is_some_and(|many| names >= many)
         {
             continue;
         }

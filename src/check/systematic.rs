@@ -101,7 +101,7 @@ pub fn find_pattern(
     faults: &mut Faults,
 ) -> Result<Option<String>> {
     // One stray sector can put many inodes in the wrong. What is left without it is judged next.
-    if (1..=2).contains(&faults.stray_sectors.len()) {
+    if (1..=2).contains(&faults.stray_sectors.len()) || volume.format.quirks.declares_features {
         return Ok(None);
     }
     let mut pattern = None;

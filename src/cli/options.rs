@@ -33,7 +33,7 @@ fn block_size(text: &str) -> Result<u64, &'static str> {
 }
 
 /// A terminal disk editor for classic Unix file systems: V6, V7, Research V8-V10, System V, BSD
-/// FFS, Minix and xv6
+/// FFS, Minix, xv6 and ext2 to ext4
 #[derive(Parser, Default)]
 #[command(name = "inumber", version, after_help = AFTER_HELP)]
 pub struct Options {

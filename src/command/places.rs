@@ -17,7 +17,10 @@ pub const PLACE_HELP: &[(&str, &str)] = &[
     ("file FILE BYTE", "a byte of a file"),
     ("block N", "a block; on FFS, a fragment"),
     ("byte AT", "a byte of the image"),
-    ("cg N", "a cylinder group"),
+    (
+        "cg N",
+        "a cylinder group, or on ext2 to ext4 a group's descriptor",
+    ),
     (
         "bitmap, imap, log",
         "the map of blocks, the map of inodes, the log's header, where a format has them",
@@ -26,7 +29,7 @@ pub const PLACE_HELP: &[(&str, &str)] = &[
     ("here", "the cursor"),
     (
         "... as TYPE",
-        "the same bytes, taken for: bytes data dir inode indirect double triple chain sb cg \
+        "the same bytes, taken for: bytes data dir inode indirect double triple extents chain sb cg \
          summary bitmap xattr",
     ),
 ];

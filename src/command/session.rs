@@ -351,6 +351,9 @@ impl Session {
         }
         let was_trusted = self.is_trusted();
         let reply = (command.run)(self, args, io)?;
+        if command.effect == Effect::Allocates {
+            crate::files::recount_quotas(&mut self.volume)?;
+        }
         if was_trusted {
             self.trust();
         }

@@ -17,7 +17,7 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
         history::RECOVER, history::RESUME, compare::DIFF, compare::PATCH, compare::APPLY,
     ]),
     ("Checking and rescue", &[
-        findings::CHECK, repair::REPAIR, repair::REPLAY, rescue::RESCUE, search::NAMES, search::SEARCH, scan::SCAN,
+        findings::CHECK, repair::REPAIR, repair::REPLAY, logdump::LOGDUMP, rescue::RESCUE, search::NAMES, search::SEARCH, scan::SCAN,
         scan::DELETED, undelete::UNDELETE, undelete::SALVAGE,
     ]),
     ("Files", &[

@@ -104,6 +104,20 @@ pub enum Fix {
     Reseal {
         at: Offset,
     },
+    /// Renew the checksums of a file's blocks.
+    ResealFile(Ino),
+    /// Write the group descriptors that are in doubt anew.
+    Descriptors,
+    /// Count an inode, and those before it in its group, as initialised.
+    Initialise(Ino),
+    /// Set a bit in one of the super-block's words of features.
+    AddFeature {
+        word: u8,
+        bit: u32,
+    },
+    DropIndex(Ino),
+    MakeLostFound,
+    ForgetOrphans,
     MarkClean,
     Replay,
     /// Give up a log that cannot be read.
@@ -125,8 +139,12 @@ impl Fix {
     pub fn phase(&self) -> Phase {
         match self {
             Fix::Set { phase, .. } => *phase,
-            Fix::Geometry { .. } | Fix::CopySuper { .. } => Phase::SuperBlock,
-            Fix::Mode { .. } | Fix::ClearInode(_) => Phase::Inodes,
+            Fix::Geometry { .. }
+            | Fix::CopySuper { .. }
+            | Fix::Descriptors
+            | Fix::Initialise(_)
+            | Fix::AddFeature { .. } => Phase::SuperBlock,
+            Fix::Mode { .. } | Fix::ClearInode(_) | Fix::ForgetOrphans => Phase::Inodes,
             Fix::Replay | Fix::RetireLog => Phase::Log,
             Fix::Wipe { .. } => Phase::Strays,
             Fix::Rebuild(step) => step.phase(),
@@ -135,9 +153,10 @@ impl Fix {
             Fix::DropBadAddresses(_) | Fix::NewRoot => Phase::Addresses,
             Fix::TrimAttributes(_) | Fix::FillHoles(_) | Fix::ZeroHoles(_) => Phase::Sizes,
             Fix::MendEntry { .. } | Fix::RemoveEntry { .. } => Phase::Entries,
-            Fix::RenameEntry { .. } | Fix::Dots { .. } => Phase::Dots,
+            Fix::RenameEntry { .. } | Fix::Dots { .. } | Fix::DropIndex(_) => Phase::Dots,
             Fix::Reconnect(_) => Phase::Connect,
-            Fix::Reseal { .. } | Fix::MarkClean => Phase::Seals,
+            Fix::MakeLostFound => Phase::Counts,
+            Fix::Reseal { .. } | Fix::ResealFile(_) | Fix::MarkClean => Phase::Seals,
         }
     }
 
@@ -160,6 +179,7 @@ impl Fix {
                 | RenameEntry { .. }
                 | Dots { .. }
                 | Reconnect(_)
+                | MakeLostFound
         )
     }
 
@@ -213,6 +233,21 @@ impl Fix {
             Fix::Dots { dir, parent } => format!("make \".\" name {dir} and \"..\" name {parent}"),
             Fix::Reconnect(ino) => format!("give inode {ino} the name /lost+found/{ino}"),
             Fix::Reseal { .. } => "recompute the check-hash".into(),
+            Fix::ResealFile(ino) => format!("recompute the checksums in the blocks of inode {ino}"),
+            Fix::Descriptors => {
+                "write the descriptor again, with the places that are in use".into()
+            }
+            Fix::Initialise(ino) => {
+                format!("make the group's descriptor count inode {ino} as used")
+            }
+            Fix::AddFeature { .. } => "add that feature to the super-block".into(),
+            Fix::DropIndex(ino) => format!(
+                "make directory {ino} a plain one, keeping its names; `e2fsck -D` indexes it again"
+            ),
+            Fix::MakeLostFound => "make /lost+found".into(),
+            Fix::ForgetOrphans => {
+                "empty the list, so that its files can be kept in /lost+found".into()
+            }
             Fix::MarkClean => "mark the volume clean, once nothing else is wrong".into(),
         }
     }

@@ -2,6 +2,7 @@
 
 use crate::base::{Result, damage, refuse, text};
 use crate::files;
+use crate::format::attribute_table::Stored;
 use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
@@ -60,9 +61,15 @@ fn write_block(
             damage!("inode {}: {}", inode.ino, volume.fault_text(&pointer));
         }
         if pointer.block != Block::HOLE {
-            return volume
-                .image
-                .write(volume.format.block_at(pointer.block) + within, bytes);
+            let at = volume.format.block_at(pointer.block);
+            if pointer.extent && pointer.unwritten {
+                volume
+                    .image
+                    .write(at, &vec![0; volume.format.block_size as usize])?;
+                point(volume, inode, &pointer, pointer.block)?;
+            }
+            volume.image.write(at + within, bytes)?;
+            return seal_entries(volume, inode, &pointer, pointer.block);
         }
         let contents = if pointer.depth == 0 {
             [&vec![0; within as usize], bytes].concat()
@@ -70,6 +77,7 @@ fn write_block(
             Vec::new()
         };
         let block = new_block(volume, inode, None, pointer.units, &contents)?;
+        seal_entries(volume, inode, &pointer, block)?;
         volume.image.milestone(match pointer.depth {
             0 => format!(
                 "block {block} is filled: it is to be block {lbn} of inode {}",
@@ -81,7 +89,11 @@ fn write_block(
             ),
         });
         point(volume, inode, &pointer, block)?;
-        if !pointer.in_inode {
+        if pointer.extent {
+            volume
+                .image
+                .milestone(format_args!("the extent tree now names block {block}"));
+        } else if !pointer.in_inode {
             volume.image.milestone(format_args!(
                 "entry {} of the indirect block now names block {block}",
                 pointer.index
@@ -90,6 +102,18 @@ fn write_block(
         if pointer.depth == 0 {
             return Ok(());
         }
+    }
+}
+
+/// A directory's block may have a checksum.
+fn seal_entries(volume: &mut Volume, inode: &Inode, pointer: &Pointer, block: Block) -> Result<()> {
+    match volume.format.shape_of(inode, pointer) {
+        Shape::Directory => {
+            volume
+                .format
+                .reseal_block(&mut volume.image, inode, Shape::Directory, block)
+        }
+        _ => Ok(()),
     }
 }
 
@@ -163,16 +187,24 @@ pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()>
 /// Changes a file's size. What it gains is a hole.
 pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     let format = volume.format.clone();
-    if size > format.max_file_size() {
+    // A file that has an array of addresses keeps it, although new files get extents.
+    let is_mixed = format.map.new_extents && format.has_map(inode);
+    let max = if is_mixed {
+        format.reach(inode)
+    } else {
+        format.max_file_size()
+    };
+    let max = format
+        .quirks
+        .largest_new_file
+        .map_or(max, |most| max.min(most.max(inode.size)));
+    if size > max {
         refuse!(
-            FileTooBig {
-                size,
-                max: format.max_file_size()
-            },
+            FileTooBig { size, max },
             "a file of {} bytes is too big: {} holds at most {} here",
             text::grouped(size),
             format.name,
-            text::grouped(format.max_file_size())
+            text::grouped(max)
         );
     }
     if let Some(max) = format
@@ -277,7 +309,9 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
                 volume.fault_text(pointer)
             );
         }
-        if pointer.lbn >= keep {
+        if pointer.extent {
+            freed.extend((pointer.depth == 0).then_some((pointer.block, 1)));
+        } else if pointer.lbn >= keep {
             if pointer.in_inode || pointer.lbn - u64::from(pointer.index) * pointer.span < keep {
                 cut.push(*pointer);
             }
@@ -287,6 +321,9 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
     })?;
     cut.iter()
         .try_for_each(|pointer| point(volume, inode, pointer, Block::HOLE))?;
+    if format.has_extents(inode) {
+        format.remap(&mut volume.image, inode, keep..Lbn::MAX, Block::HOLE)?;
+    }
     // From last to first, as the kernels do, so that the next file gets them in order.
     freed
         .into_iter()
@@ -326,6 +363,15 @@ pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -
     Ok(())
 }
 
+pub fn drop_attributes(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+    match volume.format.inode.extension {
+        Some(_) => volume
+            .format
+            .store_attributes(&mut volume.image, inode, Vec::new()),
+        None => set_attribute_area(volume, inode, &[]),
+    }
+}
+
 /// Sets an extended attribute, or with no value removes it.
 pub fn set_attribute(
     volume: &mut Volume,
@@ -336,11 +382,17 @@ pub fn set_attribute(
     if !volume.format.inode.extb.exists() {
         refuse!(
             Unsupported,
-            "{} has no extended attributes; only UFS2 does",
+            "{} has no extended attributes; only UFS2, ext2, ext3 and ext4 do",
             volume.format.name
         );
     }
-    if value.is_some() && !volume.format.inode.takes_attributes {
+    let has_tables = volume.format.inode.extension.is_some();
+    if value.is_some() && !volume.format.inode.takes_attributes && has_tables {
+        refuse!(
+            Unsupported,
+            "this volume lacks the feature ext_attr, and so has no extended attributes"
+        );
+    } else if value.is_some() && !volume.format.inode.takes_attributes {
         refuse!(
             Unsupported,
             "NetBSD keeps attributes only on a UFS2 made for them (`newfs -O 2ea`), and its fsck would free their blocks on this one"
@@ -359,6 +411,15 @@ pub fn set_attribute(
             inode.ino,
             text::shown(name)
         );
+    }
+    if has_tables {
+        let mut all = volume.format.stored_attributes(&volume.image, &inode).0;
+        all.retain(|stored| stored.name() != name);
+        all.extend(value.map(|value| Stored::new(name, value)).transpose()?);
+        volume
+            .format
+            .store_attributes(&mut volume.image, &mut inode, all)?;
+        return files::update(volume, &mut inode, "its attributes have changed");
     }
     let mut area: Vec<u8> = attributes
         .into_iter()

@@ -43,11 +43,23 @@ pub fn edit_entry(
     entry_at: u64,
     stores: impl IntoIterator<Item = Store>,
 ) -> Result<()> {
+    let format = volume.format.clone();
+    if let Some(ino) = format
+        .inode
+        .extension
+        .and_then(|_| format.inode_of(entry_at))
+    {
+        refuse!(
+            Unsupported,
+            "directory {ino} keeps its entries in its inode, and inumber does not change those"
+        );
+    }
     for (from, bytes) in stores {
         for (at, part) in volume.slot_pieces(entry_at, from + bytes.len())? {
             let start = part.start.max(from);
             if start < part.end {
-                volume.image.write(
+                format.store(
+                    &mut volume.image,
                     at + (start - part.start) as u64,
                     &bytes[start - from..part.end - from],
                 )?;
@@ -85,13 +97,22 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
     if codec.chained {
         return enter_chain(volume, dir, new);
     }
+    if let Some(what) = format.inode.unwritable(&dir) {
+        refuse!(
+            Unsupported,
+            "directory {} {what}, so inumber cannot add a name to it",
+            dir.ino
+        );
+    }
     let mut room = None;
-    let from = if from == 0 {
-        volume.room_lies_from(&dir, codec.needs(name.len()))?
-    } else {
-        from
+    let is_indexed = format.is_indexed(&dir);
+    let from = match from {
+        _ if is_indexed => format
+            .leaf_for(&volume.image, &dir, name)
+            .map_or(dir.size, |lbn| lbn * format.block_size),
+        0 => volume.room_lies_from(&dir, codec.needs(name.len()))?,
+        _ => from,
     };
-
     volume.directory_blocks(&dir, from, &mut Problems::default(), |stretch| {
         let Stretch {
             bytes, at, offset, ..
@@ -107,9 +128,18 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
                 ));
             }
         });
-        Ok(room.is_none())
+        Ok(room.is_none() && !is_indexed)
     })?;
     let offset = match room {
+        // Linux would split the leaf. Without the index, any block will do.
+        None if is_indexed => {
+            format.drop_index(&mut volume.image, &mut dir)?;
+            volume.image.milestone(format_args!(
+                "directory {} loses its index, whose leaf for the name is full",
+                dir.ino
+            ));
+            return enter(volume, dir.ino, name, ino, 0);
+        }
         Some((at, offset, stores)) => edit_entry(volume, at, stores).map(|()| offset)?,
         None => {
             if format.dir.padded_dirs {

@@ -1,13 +1,8 @@
-//! The flags by which 4.4BSD protects a file, as chflags sets them. FreeBSD's journal relies on them.
+//! The flags by which chflags and chattr protect a file, and those that keep inumber from changing one.
 
 use crate::base::{Result, refuse};
-use crate::format::Inode;
+use crate::format::{Inode, Protection};
 use crate::volume::Volume;
-
-/// Each has a bit for the owner and a bit for the super-user.
-const IMMUTABLE: u32 = 0x2_0002;
-const APPEND: u32 = 0x4_0004;
-const NOUNLINK: u32 = 0x10_0010;
 
 /// What an operation changes of a file.
 #[derive(Clone, Copy)]
@@ -19,12 +14,28 @@ pub enum Flagged {
 }
 
 pub fn need_unflagged(volume: &Volume, inode: &Inode, change: Flagged) -> Result<()> {
+    let codec = &volume.format.inode;
+    if let Some(what) = codec
+        .unwritable(inode)
+        .filter(|_| !matches!(change, Flagged::Name))
+    {
+        refuse!(
+            Unsupported,
+            "inode {} {what}, so inumber can read it and patch its bytes, but not change it as a file",
+            inode.ino
+        );
+    }
+    let Protection {
+        immutable,
+        append_only,
+        undeletable,
+    } = codec.protection;
     let (forbidding, what) = match change {
-        Flagged::End => (IMMUTABLE, "added to"),
-        Flagged::Contents => (IMMUTABLE | APPEND, "changed"),
-        Flagged::Name => (IMMUTABLE | APPEND | NOUNLINK, "removed or renamed"),
+        Flagged::End => (immutable, "added to"),
+        Flagged::Contents => (immutable | append_only, "changed"),
+        Flagged::Name => (immutable | append_only | undeletable, "removed or renamed"),
     };
-    if volume.format.inode.bsd_flags && !volume.ignores_flags && inode.flags & forbidding != 0 {
+    if !volume.ignores_flags && inode.flags & forbidding != 0 {
         refuse!(
             Protected,
             "inode {} has the flags {:#x}, by which its own system keeps it from being {what}; --force overrules them",

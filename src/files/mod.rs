@@ -8,12 +8,14 @@ mod flags;
 mod import;
 mod mkfs;
 mod operations;
+mod quota;
+mod reseal;
 pub mod skeleton;
 mod tar;
 
 pub use contents::{
-    dependents, drop_empty_indirect, fill_holes, hold_last_block, new_block, point, resize,
-    set_attribute, set_attribute_area, write_at,
+    dependents, drop_attributes, drop_empty_indirect, fill_holes, hold_last_block, new_block,
+    point, resize, set_attribute, set_attribute_area, write_at,
 };
 pub use entries::{check_name, edit_entry, enter, entry_kind, erase, rename_in_place, repoint};
 pub use export::{Tally, export};
@@ -24,4 +26,6 @@ pub use operations::{
     Destination, NewFile, create, destination, destination_in, drop_link, is_last_link, link,
     move_name, new_inode, put_inode, remove, remove_name, rename, rewrite, update, write,
 };
+pub use quota::recount_quotas;
+pub use reseal::reseal_edit;
 pub use tar::tar;

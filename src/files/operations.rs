@@ -138,7 +138,9 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
 
 fn count_link(volume: &Volume, inode: &mut Inode, change: i16) -> Result<()> {
     if volume.format.quirks.nameless.contains(&inode.ino)
-        || inode.is_dir() && !volume.format.inode.nlink.exists()
+        || inode.is_dir()
+            && (!volume.format.inode.nlink.exists()
+                || inode.nlink == 1 && volume.format.dir.uncounted_from.is_some())
     {
         return Ok(());
     }
@@ -178,12 +180,12 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         ("uid", new.uid, format.inode.uid),
         ("gid", new.gid, format.inode.gid),
     ] {
-        if u64::from(id) > slot.max() {
+        if u64::from(id) > format.inode.max_id(slot) {
             refuse!(
                 OutOfRange,
                 "{what} {id} is too large: {} holds 0 to {}",
                 format.name,
-                slot.max()
+                format.inode.max_id(slot)
             );
         }
     }
@@ -192,31 +194,17 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     if !old.is_free() {
         damage!("inode {ino} is marked free but is in use; `repair` mends that");
     }
-    let generation = format.inode.layout.optional("gen");
-    let mut bytes = vec![0; format.inode.layout.len];
-    generation.put(
-        &mut bytes,
-        generation.get(&volume.image.bytes(old.at, format.inode.len())?) + 1,
-    );
-    format
-        .inode
-        .born
-        .put(&mut bytes, format.inode.clock.count(now) as u64);
-    volume.image.write(old.at, &bytes)?;
     let NewFile { kind, uid, gid, .. } = *new;
     let mut inode = Inode {
-        ino,
-        at: old.at,
-        kind,
         mode,
-        style: format.inode.style,
         uid,
         gid,
         nlink: if is_dir { format.dir.leaf_links() } else { 1 },
-        atime: now,
-        mtime: now,
-        ..Inode::default()
+        ..format.blank_inode(&mut volume.image, ino, kind, now)?
     };
+    if matches!(kind, FileType::File | FileType::Dir) {
+        format.start_map(&mut inode);
+    }
     if kind.is_device() {
         format.inode.set_rdev(&mut inode, new.rdev.0, new.rdev.1)?;
     }
@@ -232,17 +220,14 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     } else {
         new.contents.to_vec()
     };
-    if kind == FileType::Symlink
-        && !(1..format.block_size.min(1024) as usize).contains(&contents.len())
-    {
+    let (len, max) = (
+        contents.len(),
+        format.inode.longest_link.min(format.block_size - 1) as usize,
+    );
+    if kind == FileType::Symlink && !(1..=max).contains(&len) {
         refuse!(
-            NameTooLong {
-                len: contents.len(),
-                max: format.block_size.min(1024) as usize - 1
-            },
-            "the target of a symbolic link has 1 to {} bytes here, not {}",
-            format.block_size.min(1024) - 1,
-            contents.len()
+            NameTooLong { len, max },
+            "the target of a symbolic link has 1 to {max} bytes here, not {len}"
         );
     }
     if let Some(form) = format.inode.link_form.filter(|_| kind == FileType::Symlink) {
@@ -275,6 +260,15 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             "the target takes the place of its addresses",
         )?;
     } else if !contents.is_empty() {
+        if kind == FileType::Symlink {
+            // Until it has its size, it would be taken for a link that lies in its inode.
+            inode.size = if format.map.new_extents {
+                contents.len() as u64
+            } else {
+                0
+            };
+            format.start_map(&mut inode);
+        }
         files::resize(volume, &mut inode, contents.len() as u64)?;
         files::write_at(volume, &mut inode, 0, &contents)?;
         if is_dir {
@@ -468,7 +462,13 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
     };
     let dependents = files::dependents(volume, &inode)?;
     let dir = inode.is_dir() || inode.kind == FileType::AttrDir;
-    let why = if volume.format.inode.freed_by_map {
+    let why = if let Some(extension) = &volume.format.inode.extension {
+        (gone.mode, gone.dtime) = (
+            inode.mode,
+            (volume.now() as u32).max(extension.last_ino + 1),
+        );
+        "that was its last name, so it gets a time of deletion, and its size and addresses become 0"
+    } else if volume.format.inode.freed_by_map {
         (gone.size, gone.addr) = (inode.size, inode.addr);
         "that was its last name, so its mode becomes 0; its size and addresses stay"
     } else {
@@ -476,7 +476,7 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
     };
     update(volume, &mut gone, why)?;
     files::resize(volume, &mut inode, 0)?;
-    files::set_attribute_area(volume, &mut inode, &[])?;
+    files::drop_attributes(volume, &mut inode)?;
     volume
         .format
         .allocator()

@@ -6,7 +6,7 @@
 use crate::base::{Bits, Result, text};
 use crate::disk::{Image, Offset, SECTOR};
 use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE};
-use crate::layout::Ino;
+use crate::layout::{Block, Ino};
 use crate::view;
 use crate::volume::{Problems, Volume};
 use std::collections::{HashMap, HashSet};
@@ -130,13 +130,27 @@ impl Skeleton<'_> {
                         .any(|place| place.shape == Shape::Data);
                 let wanted = pointer.fault.is_none()
                     && !contents
-                    && (pointer.depth > 0 || inode.is_dir() || inode.kind == FileType::AttrDir);
+                    && (pointer.depth > 0
+                        || inode.is_dir()
+                        || inode.kind == FileType::AttrDir
+                        || format.is_reserved(inode.ino)
+                            && inode.mode != 0
+                            && format.quirks.log_inode != Some(inode.ino));
                 let first_time = wanted && entered.insert(pointer.block.0);
                 if first_time {
                     self.block(volume, inode, pointer)?;
                 }
                 Ok(first_time)
-            })
+            })?;
+            // Clearing the slack has cleared any index, and no checksum matches any longer.
+            if inode.is_dir() && format.inode.extension.is_some() && format.has_map(inode) {
+                let _ = format
+                    .drop_index(self.copy, &mut inode.clone())
+                    .and_then(|()| {
+                        format.reseal_file(self.copy, &format.read_inode(self.copy, inode.ino)?)
+                    });
+            }
+            Ok(())
         })?;
         // What is left of a cleared inode's structure is what a helper will want most.
         let unowned = view::unowned(volume, &atlas);
@@ -158,7 +172,7 @@ impl Skeleton<'_> {
         let format = &volume.format;
         let at = format.block_at(pointer.block);
         let room = u64::from(pointer.units) * format.unit;
-        if pointer.depth > 0 {
+        if pointer.depth > 0 || format.is_reserved(inode.ino) {
             return self.keep(volume, at..at + room, |_, _| ());
         }
         let used = inode
@@ -209,7 +223,6 @@ impl Skeleton<'_> {
         if inode.kind != FileType::Symlink || inode.size > 1024 {
             return Ok(());
         }
-        let format = &volume.format;
         let mut target = volume.link_target(inode, &mut Problems::default())?;
         if let Some(scrambler) = &mut self.scrambler {
             scrambler.path(&mut target);
@@ -225,20 +238,76 @@ impl Skeleton<'_> {
                 )
             },
         )?;
+        self.reseal(volume, inode)
+    }
+
+    /// An inode whose checksum was right keeps a right one.
+    fn reseal(&mut self, volume: &Volume, inode: &Inode) -> Result<()> {
+        let format = &volume.format;
         let bytes = volume
             .image
             .bytes(inode.at, format.inode.len())
             .unwrap_or_default();
-        if crate::format::checksum::is_sealed(format.checksums.inode, &bytes) {
+        if format.inode_seal(inode.ino, &bytes).matches(&bytes) {
             format.reseal(self.copy, inode.at)
         } else {
             Ok(())
         }
     }
 
+    /// Linux keeps values, and a small file's contents, in the inode too. A hash of a value is cleared with it.
+    fn tables(&mut self, volume: &Volume, inode: &Inode) -> Result<()> {
+        let format = &volume.format;
+        let (stored, [_, is_sound]) = format.stored_attributes(&volume.image, inode);
+        let block = Some(inode.extb[0]).filter(|&block| is_sound && block != Block::HOLE);
+        if let Some(block) = block {
+            self.keep(volume, format.bytes_of(block.run(1)), |_, _| ())?;
+        }
+        for stored in stored.iter().filter(|stored| !stored.is_contents()) {
+            self.copy
+                .write(stored.value_at, &vec![0; stored.value.len()])?;
+            let mut name = volume.image.bytes(
+                stored.name_at.start,
+                stored.name_at.end - stored.name_at.start,
+            )?;
+            self.scrambler
+                .iter_mut()
+                .for_each(|scrambler| scrambler.path(&mut name));
+            self.copy
+                .write(stored.name_at.start - 4, &[&[0; 4], &name[..]].concat())?;
+        }
+        for part in format
+            .inline_parts(&volume.image, inode)
+            .into_iter()
+            .filter(|_| inode.kind == FileType::File)
+        {
+            self.copy
+                .write(part.start, &vec![0; (part.end - part.start) as usize])?;
+        }
+        let has_inline_names = inode.is_dir() && format.inode.is_inline(inode);
+        if let Some(scrambler) = self.scrambler.as_mut().filter(|_| has_inline_names) {
+            for mut entry in volume
+                .list(inode, true, &mut Problems::default())?
+                .into_iter()
+                .filter(|entry| !entry.is_dot())
+            {
+                scrambler.path(&mut entry.name);
+                self.copy
+                    .write(entry.at + format.dir.name_at as u64, &entry.name)?;
+            }
+        }
+        block.map_or(Ok(()), |block| {
+            format.reseal_block(self.copy, inode, Shape::Attributes, block)
+        })?;
+        self.reseal(volume, inode)
+    }
+
     /// Attributes keep their names and their lengths; their values are contents.
     fn attributes(&mut self, volume: &Volume, inode: &Inode) -> Result<()> {
         let format = &volume.format;
+        if format.inode.extension.is_some() {
+            return self.tables(volume, inode);
+        }
         let (attributes, old) = volume.attributes(inode, &mut Problems::default());
         let mut area = vec![0; old.len()];
         for attribute in attributes {

@@ -28,7 +28,8 @@ pub use dir::{DirFormat, Entry};
 pub use families::classic::USUAL_DEMO;
 pub use families::mkfs::{PRESETS, Recipe, demo_recipe, make};
 pub use families::{Family, FamilyRef};
-pub use inode::codec::{InodeCodec, LinkForm};
+pub use inode::attribute_table;
+pub use inode::codec::{InodeCodec, LinkForm, Protection};
 pub use inode::mode::{ModeStyle, TWO_CLASSES};
 pub use inode::xattr;
 pub use inode::{FileType, Inode};
@@ -44,6 +45,7 @@ pub use probe::{
     Addr7, Evidence, Hints, dialects as dialect_names, names as format_names, probe, probe_again,
 };
 pub use rules::quirks::Quirks;
+pub use rules::transaction::{LoggedCopy, Transaction, TransactionState};
 pub use rules::write_guard::{Doubt, Log, WriteGuard};
 pub use rules::{Cleanliness, LoggedWrite, NeededFile, Pattern, PendingLog, Rules};
 pub use structure::place::{Place, Shape, Spot};
@@ -51,6 +53,7 @@ pub use structure::remark::Remark;
 pub use structure::role::Role;
 pub use structure::{Groups, Lead, Standing, Structure};
 
+use crate::base::time::Seconds;
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::layout::{Block, Ino, Layout, Order, Record};
@@ -249,7 +252,7 @@ impl Format {
     /// The inode in which a byte of the image lies.
     pub fn inode_of(&self, at: Offset) -> Option<Ino> {
         let group = if self.groups.is_some() {
-            self.group_of(self.block_of(at)?)
+            self.family.group_at(self, at)?
         } else {
             0
         };
@@ -279,8 +282,58 @@ impl Format {
     pub fn write_inode(&self, image: &mut Image, inode: &Inode) -> Result<()> {
         let mut bytes = image.bytes(inode.at, self.inode.len())?;
         self.inode.encode(inode, &mut bytes);
-        self.seal(Shape::Inode, &mut bytes);
+        self.inode_seal(inode.ino, &bytes).put(&mut bytes);
         image.write(inode.at, &bytes)
+    }
+
+    /// Zeroes an inode for a new use, but for its generation.
+    pub fn clear_inode(&self, image: &mut Image, ino: Ino) -> Result<Inode> {
+        let (codec, old) = (&self.inode, self.read_inode(image, ino)?);
+        let mut bytes = vec![0; codec.layout.len];
+        codec.generation.put(&mut bytes, old.generation.into());
+        if let Some(extension) = &codec.extension {
+            extension
+                .extra_isize
+                .put(&mut bytes, inode::extension::EXTRA_ISIZE);
+        }
+        image.write(old.at, &bytes)?;
+        Ok(Inode {
+            ino,
+            at: old.at,
+            generation: old.generation,
+            style: codec.style,
+            ..Inode::default()
+        })
+    }
+
+    /// The same for a new file, which has the next generation and is born `now`.
+    pub fn blank_inode(
+        &self,
+        image: &mut Image,
+        ino: Ino,
+        kind: FileType,
+        now: Seconds,
+    ) -> Result<Inode> {
+        let (codec, inode) = (&self.inode, self.clear_inode(image, ino)?);
+        let mut bytes = image.bytes(inode.at, codec.len())?;
+        codec.generation.add(&mut bytes, 1);
+        codec.born.put(&mut bytes, codec.clock.count(now) as u64);
+        image.write(inode.at, &bytes)?;
+        let generation = codec.generation.get(&bytes) as u32;
+        Ok(Inode {
+            kind,
+            generation,
+            atime: now,
+            mtime: now,
+            ctime: now,
+            ..inode
+        })
+    }
+
+    /// Whether an inode is kept for the volume's own use, and so needs no name.
+    pub fn is_reserved(&self, ino: Ino) -> bool {
+        self.quirks.reserved.contains(&ino.0) && ino != self.root
+            || self.quirks.own_files.contains(&ino)
     }
 
     pub fn super_block(&self, image: &Image) -> Result<Record> {
@@ -293,13 +346,14 @@ impl Format {
 
     /// The bytes from which the format was worked out. When they change, it must be worked out again.
     pub fn basis(&self, image: &Image) -> Option<Vec<u8>> {
-        let watched = self.family.watched(self);
         let mut bytes = image.bytes(self.sb_at, self.sb.len).ok()?;
-        bytes.extend(
-            image
-                .bytes(watched.start, watched.end - watched.start)
-                .unwrap_or_default(),
-        );
+        for watched in self.family.watched(self) {
+            bytes.extend(
+                image
+                    .bytes(watched.start, watched.end - watched.start)
+                    .unwrap_or_default(),
+            );
+        }
         Some(bytes)
     }
 
@@ -315,7 +369,7 @@ impl Format {
     pub fn edit_super<T>(&self, image: &mut Image, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
         let mut bytes = image.bytes(self.sb_at, self.sb.len)?;
         let result = edit(&mut bytes);
-        self.seal(Shape::Super, &mut bytes);
+        self.super_seal().put(&mut bytes);
         image.write(self.sb_at, &bytes)?;
         Ok(result)
     }
@@ -328,7 +382,21 @@ impl Format {
         width: usize,
         value: u64,
     ) -> Result<()> {
-        image.write(at, &self.order.encode(width, value))?;
-        self.reseal(image, at)
+        let ino = self.inode.extension.and_then(|_| self.inode_of(at));
+        let fields = &self.inode.layout.fields;
+        if let Some(base) = ino.map(|ino| self.inode_at(ino))
+            && let Some(field) = fields
+                .iter()
+                .find(|field| (base + field.at as u64, field.width) == (at, width))
+        {
+            let high = self.inode.layout.high_slot(field);
+            image.write(
+                base + high.at as u64,
+                &self
+                    .order
+                    .encode(high.width, value.unbounded_shr(8 * width as u32)),
+            )?;
+        }
+        self.store(image, at, &self.order.encode(width, value))
     }
 }

@@ -16,6 +16,8 @@ pub enum FieldKind {
     Time,
     /// A time in sixtieths of a second.
     Ticks,
+    /// A time in 32 bits that may lie before 1970.
+    SignedTime,
     Flags(Names),
     Choice(Names),
     /// Characters, padded with NULs.
@@ -42,6 +44,7 @@ impl FieldKind {
     pub fn clock(self) -> Option<Clock> {
         match self {
             FieldKind::Time => Some(Clock::Seconds),
+            FieldKind::SignedTime => Some(Clock::Signed),
             FieldKind::Ticks => Some(Clock::Sixtieths),
             _ => None,
         }
@@ -63,6 +66,8 @@ pub struct Field {
     pub kind: FieldKind,
     /// The largest value that makes sense.
     pub most: u64,
+    /// The offset and the width of the field that holds this number's high bits, if it has outgrown its own.
+    pub high: (u16, u8),
     pub meaning: &'static str,
 }
 
@@ -85,6 +90,7 @@ impl Field {
             first: None,
             kind,
             most: u64::MAX,
+            high: (0, 0),
             meaning,
         }
     }
@@ -177,6 +183,28 @@ pub struct Slot {
 }
 
 impl Slot {
+    pub const fn little(at: usize, width: usize) -> Slot {
+        Slot {
+            at,
+            width,
+            order: Order::Little,
+        }
+    }
+
+    /// The same slot in a structure that starts at byte `base`.
+    #[inline]
+    pub fn after(self, base: usize) -> Slot {
+        Slot {
+            at: base + self.at,
+            ..self
+        }
+    }
+
+    #[inline]
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.at..self.at + self.width
+    }
+
     pub fn exists(self) -> bool {
         self.width > 0
     }
@@ -223,6 +251,49 @@ impl Slot {
         } else {
             (1 << (8 * self.width)) - 1
         }
+    }
+}
+
+/// A number whose high bits may lie in a field of their own.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Wide {
+    pub low: Slot,
+    pub high: Slot,
+}
+
+impl From<Slot> for Wide {
+    #[inline]
+    fn from(low: Slot) -> Wide {
+        Wide {
+            low,
+            high: Slot::default(),
+        }
+    }
+}
+
+impl Wide {
+    #[inline]
+    pub fn get(self, bytes: &[u8]) -> u64 {
+        self.low.get(bytes)
+            | self
+                .high
+                .get(bytes)
+                .unbounded_shl(8 * self.low.width as u32)
+    }
+
+    pub fn put(self, bytes: &mut [u8], value: u64) {
+        self.low.put(bytes, value);
+        self.high
+            .put(bytes, value.unbounded_shr(8 * self.low.width as u32));
+    }
+
+    #[inline]
+    pub fn max(self) -> u64 {
+        Slot {
+            width: self.low.width + self.high.width,
+            ..self.low
+        }
+        .max()
     }
 }
 
@@ -324,6 +395,38 @@ impl Layout {
             "there is no field {name}"
         );
         self.optional(name)
+    }
+
+    /// Joins each field to the one that has its name and `suffix`, which holds its high bits.
+    pub fn with_high_halves(mut self, suffix: &str) -> Layout {
+        for n in 0..self.fields.len() {
+            let name = self.fields[n].name;
+            let high = self.fields[n..]
+                .iter()
+                .find(|other| other.name.strip_suffix(suffix) == Some(name));
+            self.fields[n].high = high.map_or((0, 0), |high| (high.at as u16, high.width as u8));
+        }
+        self
+    }
+
+    /// Where both halves of a number lie.
+    #[track_caller]
+    pub fn wide(&self, name: &str) -> Wide {
+        let high = self
+            .field(name)
+            .map_or(Slot::default(), |field| self.high_slot(field));
+        Wide {
+            low: self.slot(name),
+            high,
+        }
+    }
+
+    pub fn high_slot(&self, field: &Field) -> Slot {
+        Slot {
+            at: field.high.0.into(),
+            width: field.high.1.into(),
+            order: self.order,
+        }
     }
 
     /// Where a field lies that only some variants have.

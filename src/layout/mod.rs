@@ -8,7 +8,7 @@ mod order;
 mod record;
 mod value;
 
-pub use field::{Field, FieldKind, Layout, Slot};
+pub use field::{Field, FieldKind, Layout, Slot, Wide};
 pub use order::Order;
 pub use record::{Cell, Record};
 pub use value::Radix;

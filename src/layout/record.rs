@@ -102,7 +102,10 @@ impl Record {
         let bytes = self.bytes_of(cell);
         match cell.bit() {
             Some(bit) => bytes.first().map_or(0, |byte| u64::from(byte >> bit & 1)),
-            None if cell.field.is_number() => self.layout.order.get(bytes),
+            None if cell.field.is_number() => {
+                let high = self.layout.high_slot(&cell.field).get(&self.bytes);
+                self.layout.order.get(bytes) | high.unbounded_shl(8 * bytes.len() as u32)
+            }
             None => 0,
         }
     }
@@ -175,8 +178,8 @@ impl Record {
 
     /// The fields that answer to a name, by the first rule that finds any.
     pub fn named(&self, typed: &str) -> Vec<&Field> {
-        const PREFIXES: [&str; 10] = [
-            "s_", "di_", "i_", "fs_", "cg_", "d_", "df_", "ea_", "cs_", "ae_",
+        const PREFIXES: [&str; 11] = [
+            "s_", "bg_", "di_", "i_", "fs_", "cg_", "d_", "df_", "ea_", "cs_", "ae_",
         ];
         let (exact, typed) = (typed, typed.to_lowercase().replace(".cs_", "."));
         let bare = PREFIXES

@@ -1,6 +1,6 @@
 //! A cell's value as text, and text as a cell's new bytes.
 
-use super::{Cell, FieldKind, Record};
+use super::{Cell, FieldKind, Record, Slot, Wide};
 use crate::base::{Result, amount, refuse, text, time};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -112,9 +112,9 @@ impl Record {
         let bits = if cell.field.is_bitmap() {
             1
         } else {
-            8 * cell.len().min(8)
+            8 * (cell.len() + usize::from(cell.field.high.1)).min(8)
         };
-        let signed = cell.field.kind == FieldKind::Signed
+        let signed = matches!(cell.field.kind, FieldKind::Signed | FieldKind::SignedTime)
             || (cell.field.kind == FieldKind::Time && bits == 64);
         let least = if signed { -(1 << (bits - 1)) } else { 0 };
         let most = (1i128 << bits) - 1;
@@ -127,6 +127,21 @@ impl Record {
         }
         Ok(match (cell.bit(), self.bytes_of(cell)) {
             (Some(bit), [byte]) => vec![byte & !(1 << bit) | (value as u8) << bit],
+            // The bytes between the two halves are given back as they are.
+            _ if cell.field.high.1 > 0 => {
+                let high = self.layout.high_slot(&cell.field);
+                let low = Slot {
+                    at: cell.field.at,
+                    width: cell.len(),
+                    ..high
+                };
+                let mut bytes = self.bytes.clone();
+                Wide { low, high }.put(&mut bytes, value as u64);
+                bytes
+                    .get(low.at..high.range().end)
+                    .unwrap_or_default()
+                    .into()
+            }
             _ => self.layout.order.encode(cell.len(), value as u64),
         })
     }
@@ -165,7 +180,7 @@ fn parse_number(cell: &Cell, typed: &str) -> Result<i128> {
             Usage,
             "`{typed}` is not a time, or is ambiguous; write 1979-01-10, \"10 Jan 1979\", \"1979-01-10 15:30:00\" (UTC), now, or \
              {}",
-            if clock == time::Clock::Seconds {
+            if clock != time::Clock::Sixtieths {
                 "seconds since 1970"
             } else {
                 clock.describe()

@@ -66,7 +66,13 @@ impl Served {
                 new.perm |= setgid;
             }
             // The host's numbers are often too large for the old formats.
-            let held = |id: u32, slot: Slot| if u64::from(id) <= slot.max() { id } else { 0 };
+            let held = |id: u32, slot: Slot| {
+                if u64::from(id) <= codec.max_id(slot) {
+                    id
+                } else {
+                    0
+                }
+            };
             (new.uid, new.gid) = (held(new.uid, codec.uid), held(new.gid, codec.gid));
             Ok(files::create(volume, &mut to, &new)?)
         })?;
@@ -146,7 +152,9 @@ impl Served {
             ] {
                 *field = id.filter(|_| slot.exists()).unwrap_or(*field);
                 need(
-                    id.is_none_or(|id| !slot.exists() || u64::from(id) <= slot.max()),
+                    id.is_none_or(|id| {
+                        !slot.exists() || u64::from(id) <= volume.format.inode.max_id(slot)
+                    }),
                     Errno::EINVAL,
                 )?;
             }
@@ -194,6 +202,7 @@ impl Served {
                 freeing.push((change.at, change.old.to_vec()));
                 Ok(())
             })?;
+            files::recount_quotas(&mut session.volume)?;
             let steps = session.disk.steps_applied();
             session.disk.record_all(&self.label);
             session.write()?;

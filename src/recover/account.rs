@@ -156,7 +156,7 @@ impl Walk<'_> {
         let format = &volume.format;
         let size = file.size.min(format.max_file_size());
         let mut hash = hash_of((file.kind as u8, size));
-        if format.inode.is_fast_symlink(file) {
+        if format.inode.is_inline(file) {
             hash = hash_of((hash, volume.link_target(file, &mut Problems::default())?));
             self.totals.bytes += size;
         }

@@ -12,7 +12,7 @@ use super::propose::indirect::{self, Strictness};
 use super::propose::old_names;
 pub use super::propose::old_names::OldName;
 use super::propose::runs::{self, Pieced};
-use super::propose::{directories, freed};
+use super::propose::{directories, freed, logged};
 use super::resolve::Work;
 use super::score::Evidence;
 use super::{Confidence, Draft, Report};
@@ -176,6 +176,7 @@ pub fn find(volume: &Volume, report: &Report) -> Result<Unowned> {
         });
     }
     let mut pool = Pool::of_lost(volume, Bits::default())?;
+    let logged = logged::files(&pool, &mut unowned)?;
     let mut pieced = freed::files(&pool, &mut unowned)?;
     // A file's blocks of zeros lie among its others, and are told from unused space only by that.
     let written = with_short_gaps(view::written(volume, &unowned)?, &unowned, format.frag());
@@ -218,6 +219,12 @@ pub fn find(volume: &Volume, report: &Report) -> Result<Unowned> {
         name: None,
         is_planned: false,
     };
+    found
+        .files
+        .extend(logged.into_iter().map(|(file, path)| Candidate {
+            name: path.map(|path| (path, Confidence::Certain)),
+            ..candidate(file)
+        }));
     found.files.extend(
         pieced
             .into_iter()

@@ -1,4 +1,4 @@
-//! Giving a draft an inode. Its blocks stay where they are, and not a byte of them changes.
+//! Giving a draft an inode. Its blocks stay where they are, and only a checksum in them may change.
 
 use super::draft::Draft;
 use crate::base::{Result, damage};
@@ -35,17 +35,7 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     let Some(mode) = format.inode.mode_for(draft.kind, perm) else {
         damage!("{} has no files of type {}", format.name, draft.kind.name());
     };
-    let at = format.inode_at(ino);
-    let generation = format.inode.layout.optional("gen");
-    let mut bytes = vec![0; format.inode.layout.len];
-    generation.put(
-        &mut bytes,
-        generation.get(&volume.image.bytes(at, format.inode.len())?),
-    );
-    volume.image.write(at, &bytes)?;
     let mut inode = Inode {
-        ino,
-        at,
         kind: draft.kind,
         mode,
         nlink,
@@ -53,8 +43,11 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
         atime: now,
         mtime: now,
         ctime: now,
-        ..Inode::default()
+        ..format.clear_inode(&mut volume.image, ino)?
     };
+    if draft.indirect.is_empty() {
+        format.start_map(&mut inode);
+    }
     if let Some(Inode {
         uid,
         gid,
@@ -101,5 +94,6 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     if format.map.no_holes {
         files::fill_holes(volume, &mut inode)?;
     }
-    files::put_inode(volume, &inode)
+    files::put_inode(volume, &inode)?;
+    format.reseal_file(&mut volume.image, &inode)
 }

@@ -7,7 +7,7 @@ use super::repair::Rebuilt;
 use super::resolve::Work;
 use crate::base::{Result, refuse};
 use crate::disk::Offset;
-use crate::fault::Fix;
+use crate::fault::{Fix, Phase};
 use crate::files::{self, NewFile};
 use crate::format::{self, FileType, Inode, NewEntry, xattr};
 use crate::layout::Ino;
@@ -67,6 +67,16 @@ impl<'a> Mender<'a> {
         let now = self.volume.now();
         let image = &mut self.volume.image;
         match *fix {
+            // The byte is put back to agree with the checksum, which must therefore stay.
+            Fix::Set {
+                phase: Phase::Hashes,
+                at,
+                width,
+                value,
+                ..
+            } if format.checksums.seed.is_some() => {
+                image.write(at, &format.order.encode(width.into(), value))
+            }
             Fix::Set {
                 at, width, value, ..
             } => format.put_number(image, at, width.into(), value),
@@ -77,9 +87,14 @@ impl<'a> Mender<'a> {
             {
                 other.family.mend(&other, image, *fix, now)
             }
-            Fix::Geometry { .. } | Fix::CopySuper { .. } | Fix::Replay | Fix::RetireLog => {
-                format.family.mend(&format, image, *fix, now)
-            }
+            Fix::Geometry { .. }
+            | Fix::CopySuper { .. }
+            | Fix::Replay
+            | Fix::RetireLog
+            | Fix::Descriptors
+            | Fix::Initialise(_)
+            | Fix::AddFeature { .. }
+            | Fix::ForgetOrphans => format.family.mend(&format, image, *fix, now),
             Fix::Mode { ino, mode } => {
                 let slots = [format.inode.mode, format.inode.long_mode];
                 slots.iter().try_for_each(|slot| {
@@ -128,6 +143,12 @@ impl<'a> Mender<'a> {
             Fix::Dots { dir, parent } => self.dots(dir, parent),
             Fix::Reconnect(ino) => self.reconnect(ino),
             Fix::Reseal { at } => format.reseal(image, at),
+            Fix::ResealFile(ino) => format.reseal_file(image, &format.read_inode(image, ino)?),
+            Fix::DropIndex(ino) => {
+                let mut dir = format.read_inode(image, ino)?;
+                format.drop_index(image, &mut dir)
+            }
+            Fix::MakeLostFound => self.lost_found().map(drop),
             Fix::MarkClean if self.report.is_sound() => format.set_clean(image, true),
             Fix::MarkClean => refuse!(
                 Unmendable,
@@ -197,6 +218,9 @@ impl<'a> Mender<'a> {
         let inode = self.volume.inode(ino)?;
         format.walk_holdings(&before, &inode, &mut |pointer| {
             let unreachable = self.volume.covered(pointer).start >= format.max_file_size();
+            if pointer.extent {
+                return Ok(true);
+            }
             if unreachable
                 || matches!(
                     pointer.fault,
@@ -348,6 +372,12 @@ impl<'a> Mender<'a> {
         if let (Some(dot), Some(dotdot)) = (find(b"."), find(b"..")) {
             files::repoint(self.volume, dot.at, ino)?;
             return files::repoint(self.volume, dotdot.at, parent);
+        }
+        if self.volume.format.is_indexed(&dir) {
+            self.volume
+                .format
+                .clone()
+                .drop_index(&mut self.volume.image, &mut dir)?;
         }
         // The two go at the start, and the names that were there are entered again.
         if dir.size < dots.len() as u64 {

@@ -63,6 +63,8 @@ pub enum Evidence {
     Blank,
     /// A freed inode still has its size and addresses, and no file has had those blocks since.
     FreedInode,
+    /// The same, from an older copy of the inode that is still in the log.
+    LoggedInode,
 
     // What has happened to an inode.
     /// One bit is a far likelier accident than any other change.
@@ -107,7 +109,7 @@ impl Evidence {
         use Evidence::*;
         match self {
             Checksum => 16,
-            OwnDot | FreedInode | HeaderWantsMore => 8,
+            OwnDot | FreedInode | LoggedInode | HeaderWantsMore => 8,
             Impossible | StatedLength => 6,
             OnlyChoice => 4,
             EndsAtSize | HoldsAddresses | HoldsEntries | UnusedAddress | OpenEnd | FewerNames
@@ -128,7 +130,7 @@ impl Evidence {
         use Evidence::*;
         matches!(
             self,
-            Checksum | StatedLength | OwnDot | FreedInode | OneBit | ExactCount
+            Checksum | StatedLength | OwnDot | FreedInode | LoggedInode | OneBit | ExactCount
         )
     }
 
@@ -139,6 +141,7 @@ impl Evidence {
             Checksum => "its checksum is right",
             StatedLength => "its header states its length",
             FreedInode => "its freed inode still has its size and addresses",
+            LoggedInode => "the journal still has its inode as it was",
             HoldsAddresses => "an indirect block lists its later blocks",
             Unbroken => "its blocks follow one another",
             EndsAtSize => "it ends where the zeros begin",

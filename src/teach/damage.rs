@@ -149,12 +149,20 @@ impl Planter<'_> {
                 && inode.nlink == 1
                 && format.first_block(inode) != Block::HOLE
                 && !format.map.is_large(inode)
+                && format
+                    .inode_pointers(inode)
+                    .next()
+                    .is_some_and(|first| first.depth == 0)
         })
     }
 
     fn directory(&mut self) -> Result<(String, Inode)> {
-        let root = self.volume.format.root;
-        self.pick("subdirectory", |inode| inode.is_dir() && inode.ino != root)
+        let (root, quirks) = (self.volume.format.root, &self.volume.format.quirks);
+        // A repair needs lost+found, which is the first inode after the reserved ones.
+        let (has_own, first_file) = (quirks.has_lost_found, quirks.reserved.end);
+        self.pick("subdirectory", |inode| {
+            inode.is_dir() && inode.ino != root && !(has_own && inode.ino.0 == first_file)
+        })
     }
 
     fn entry(&self, path: &str) -> Result<Name> {
@@ -198,12 +206,22 @@ impl Planter<'_> {
         } else {
             self.file()?
         };
+        let first = format.inode_pointers(&inode).next().unwrap_or_default();
+        let address = Slot {
+            at: (first.at.saturating_sub(inode.at)) as usize,
+            ..format.inode.address_slot(0)
+        };
+        let address_name = if first.extent {
+            "ee_start[0]"
+        } else {
+            "addr[0]"
+        };
         let (name, slot, value) = match kind {
             Kind::LinkCount => ("nlink", format.inode.nlink, self.rng.u64(2..6)),
             Kind::BadSize => ("size", format.inode.size, inode.size - self.rng.u64(1..8)),
             Kind::BadBlock => (
-                "addr[0]",
-                format.inode.address_slot(0),
+                address_name,
+                address,
                 if format.size + 900 < format.inode.address_slot(0).max() {
                     format.size + self.rng.u64(1..900)
                 } else {
@@ -218,8 +236,8 @@ impl Planter<'_> {
                         && format.units_at(other.size, 0) >= units
                 };
                 (
-                    "addr[0]",
-                    format.inode.address_slot(0),
+                    address_name,
+                    address,
                     format.first_block(&self.pick("second file", other)?.1).0,
                 )
             }

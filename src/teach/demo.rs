@@ -139,7 +139,10 @@ impl Demo {
             // Entry 1 at each level, so that the arithmetic has something to show.
             let offset = (before.max(8) + (0..depth).map(|d| format.span(d)).sum::<u64>()) * block;
             let tail = format!("You have come through {} indirection.\n", &path[1..]);
-            if depths.iter().any(|d| d == depth) && offset + block <= format.max_file_size() {
+            if !format.map.new_extents
+                && depths.iter().any(|d| d == depth)
+                && offset + block <= format.max_file_size()
+            {
                 let head = if depth == 1 {
                     lines(path, offset as usize)
                 } else {
@@ -153,6 +156,15 @@ impl Demo {
                     &[(0, &head), (offset, tail.as_bytes())],
                 )?;
             }
+        }
+        if format.map.new_extents {
+            // Every other block is a hole, so there are more extents than the inode holds.
+            let (inode, text) = (
+                self.file("/extents", 0o644, b"")?,
+                lines("/extents", block as usize),
+            );
+            let pieces: Vec<(u64, &[u8])> = (0..12).map(|n| (2 * n * block, &text[..])).collect();
+            files::rewrite(&mut self.0, inode, 23 * block, &pieces)?;
         }
         let holes = self.file("/holes", 0o644, b"")?;
         files::rewrite(
@@ -205,7 +217,15 @@ impl Demo {
                 ..NewFile::of(Symlink, 0o777)
             },
         )?;
-        if self.0.format.inode.extb.exists() {
+        if self.0.format.inode.extension.is_some() {
+            let hello = self.0.namei(self.0.format.root, "/hello")?;
+            files::set_attribute(
+                &mut self.0,
+                hello,
+                b"user.comment",
+                Some(b"three names, one inode"),
+            )?;
+        } else if self.0.format.inode.extb.exists() {
             // A POSIX.1e ACL: a count, then entries of tag, id and permissions.
             let words = [
                 5,

@@ -54,7 +54,7 @@ fn read_indirect(
         text: format!(
             "block {}, {}",
             pair[0].block,
-            Shape::Indirect(pair[0].depth).name()
+            volume.format.shape_of(inode, &pair[0]).name()
         ),
         details: vec![view::pointer_arithmetic(volume, &pair[1], lbn)],
         spot: view::pointer_spot(volume, inode.ino, pair),
@@ -89,6 +89,9 @@ pub fn namei(volume: &Volume, here: Ino, path: &str) -> Result<Vec<TraceStep>> {
             let Stretch {
                 pointer, bytes, at, ..
             } = stretch;
+            if format.inode.is_inline(dir) {
+                return Ok(false);
+            }
             let way = format.bmap(&volume.image, dir, pointer.lbn)?;
             steps.extend(read_indirect(volume, dir, &way, pointer.lbn, &cached));
             let entries = format.dir.list(bytes);

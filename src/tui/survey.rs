@@ -60,6 +60,7 @@ impl Survey {
         let is_nameless = |ino: &Ino| {
             *ino > format.root
                 && !format.quirks.nameless.contains(ino)
+                && !format.is_reserved(*ino)
                 && names.parents(*ino).next().is_none()
         };
         let mut survey = Survey {

@@ -110,7 +110,7 @@ impl Theme {
     pub fn kind(self, kind: FieldKind, odd: bool) -> Style {
         let pair = match kind {
             FieldKind::Address | FieldKind::Block | FieldKind::Ino => [BLUE, CYAN],
-            FieldKind::Time | FieldKind::Ticks => [VIOLET, MAGENTA],
+            FieldKind::Time | FieldKind::SignedTime | FieldKind::Ticks => [VIOLET, MAGENTA],
             FieldKind::Text => [GREEN, GREEN],
             FieldKind::Bytes => [GREY, GREY],
             FieldKind::Mode | FieldKind::Flags(_) | FieldKind::Choice(_) | FieldKind::Hex => {

@@ -93,7 +93,7 @@ fn arithmetic(volume: &Volume, place: &Place, lbn: u64) -> Vec<String> {
             place.at - format.start
         )],
 
-        (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {
+        (Shape::Data | Shape::Directory | Shape::Indirect(_) | Shape::Extents(_), Some(ino)) => {
             let way = volume
                 .inode(ino)
                 .and_then(|inode| format.bmap(&volume.image, &inode, lbn))
@@ -140,6 +140,23 @@ pub fn pointer_arithmetic(volume: &Volume, pointer: &Pointer, lbn: u64) -> Strin
             if pointer.depth == 0 { ", the data" } else { "" }
         ),
     };
+    if pointer.extent {
+        let (skip, block) = (u64::from(pointer.skip), pointer.block.0);
+        return match (pointer.depth, pointer.block) {
+            (_, Block::HOLE) => {
+                format!("no extent covers block {lbn} of the file, so it is a hole")
+            }
+            (0, _) => format!(
+                "extent {index} puts block {} of the file in block {}, and so {lbn} in {1} + {skip} = {block}",
+                pointer.lbn - skip,
+                block - skip
+            ),
+            _ => format!(
+                "index entry {index} covers the blocks from {} on, and so {lbn}; it names the node in block {block}",
+                pointer.lbn
+            ),
+        };
+    }
     let first = pointer.lbn - if pointer.in_inode { 0 } else { index * span };
     let (name, subscript) = volume.format.inode.address_name(pointer.index);
     match (pointer.in_inode, pointer.depth) {
@@ -321,6 +338,9 @@ fn purpose(shape: Shape) -> &'static str {
         }
         Shape::Chain => "This free block holds the next part of the list of free blocks.",
         Shape::Indirect(_) => "An indirect block holds the addresses that do not fit in the inode.",
+        Shape::Extents(_) => {
+            "A node of an extent tree holds the extents that do not fit in the inode, or names further nodes."
+        }
         Shape::Directory => "A directory is a file of entries, each a name and an i-number.",
         Shape::Attributes => "Extended attributes are named values kept beside a file's contents.",
         Shape::Data => "These are the file's own bytes; the file system gives them no structure.",

@@ -18,6 +18,18 @@ pub fn inode_in(volume: &Volume, place: &Place, record: &Record) -> Inode {
 pub fn pointer_in(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Option<Pointer> {
     match place.shape {
         _ if cell.field.kind != FieldKind::Address => None,
+        Shape::Extents(depth) => {
+            let block = volume.format.block_of(place.at)?;
+            let parent = Pointer {
+                block,
+                depth,
+                span: u32::MAX.into(),
+                extent: true,
+                ..Pointer::default()
+            };
+            let entries = volume.format.pointers_below(&parent, &record.bytes);
+            entries.into_iter().find(|pointer| pointer.at == cell.at)
+        }
         Shape::Indirect(depth) => {
             let block = volume.format.block_of(place.at)?;
             let parent = Pointer {
@@ -151,9 +163,11 @@ fn take_lead(volume: &Volume, from: Place, lead: Lead) -> Result<Spot> {
 /// In an indirect block, the first entry that is no hole; elsewhere, the start.
 fn first_of_interest(volume: &Volume, place: Place) -> Result<Spot> {
     let record = view::record(volume, &place)?;
-    let used = record
-        .cells()
-        .find(|cell| matches!(place.shape, Shape::Indirect(_)) && record.number(cell) != 0);
+    let used = record.cells().find(|cell| {
+        place.shape.depth().is_some()
+            && cell.field.kind == FieldKind::Address
+            && record.number(cell) != 0
+    });
     Ok(used.map_or(place.start(), |cell| place.on(cell)))
 }
 
@@ -161,12 +175,13 @@ fn first_of_interest(volume: &Volume, place: Place) -> Result<Spot> {
 /// that makes it one.
 pub fn byte_spot(volume: &Volume, inode: &Inode, offset: Option<u64>) -> Result<Spot> {
     let format = &volume.format;
-    if format.inode.is_fast_symlink(inode) {
-        return Ok(volume.format.inode_place(inode.ino).spot(
-            inode.at
-                + format.inode.address_bytes().start as u64
-                + offset.unwrap_or(0).min(inode.size),
-        ));
+    if format.inode.is_inline(inode) {
+        let mut stored = format
+            .inline_parts(&volume.image, inode)
+            .into_iter()
+            .flatten();
+        let at = stored.nth(offset.unwrap_or(0).min(inode.size) as usize);
+        return Ok(format.inode_place(inode.ino).spot(at.unwrap_or(inode.at)));
     }
     let Some(offset) = offset else {
         let Some(first) = neighbour(volume, inode, 0..Lbn::MAX, true)? else {
@@ -203,10 +218,15 @@ pub(super) fn neighbour(
     let mut found = None;
     volume
         .format
-        .walk_map(&volume.image, inode, blocks, &mut |pointer| {
+        .walk_runs(&volume.image, inode, blocks.clone(), &mut |pointer| {
             let searching = !first || found.is_none();
             if searching && pointer.depth == 0 && pointer.fault.is_none() {
-                found = Some(*pointer);
+                let lbn = if first {
+                    pointer.lbn.max(blocks.start)
+                } else {
+                    pointer.lbns().end.min(blocks.end) - 1
+                };
+                found = Some(pointer.part(lbn..lbn + 1));
             }
             Ok(searching)
         })?;
@@ -244,13 +264,29 @@ pub fn step(volume: &Volume, spot: &Spot, forward: bool) -> Result<Spot> {
             } else {
                 beside(group)?
             };
-            Ok(same_field(volume.format.group_place(next, true)?))
+            // Not every group need have a copy.
+            let groups = std::iter::successors(Some(next), |&group| beside(group).ok())
+                .take_while(|&group| group < volume.format.groups().count.into());
+            let mut copies = groups
+                .filter_map(|group| volume.format.group_place(group, true).ok())
+                .filter(|copy| copy.at != place.at);
+            Ok(same_field(copies.next().map_or_else(
+                || {
+                    volume
+                        .format
+                        .group_place(next.max(volume.format.groups().count.into()), true)
+                },
+                Ok,
+            )?))
         }
         (Shape::Chain | Shape::Super, _) if forward && volume.format.allocator().is_chain() => {
             follow(volume, &part_spot(volume, place, "free")?)
         }
-        (Shape::Data | Shape::Directory | Shape::Indirect(_), Some(ino)) => {
-            let after = place.lbn + u64::from(!matches!(place.shape, Shape::Indirect(_)));
+        (
+            Shape::Data | Shape::Directory | Shape::Indirect(_) | Shape::Extents(_) | Shape::Log,
+            Some(ino),
+        ) => {
+            let after = place.lbn + u64::from(place.shape.depth().is_none());
             let inode = volume.inode(ino)?;
             // A look close by comes first, so that stepping back through a large file is quick.
             let close = if forward {

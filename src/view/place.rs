@@ -8,13 +8,15 @@ use crate::volume::{Atlas, Names, Volume};
 
 /// The block that an address in a file's map names.
 pub fn pointer_place(volume: &Volume, pointer: &Pointer, owner: Option<Ino>) -> Place {
-    let in_directory = owner.is_some_and(|ino| volume.inode(ino).is_ok_and(|inode| inode.is_dir()));
+    let inode = owner
+        .and_then(|ino| volume.inode(ino).ok())
+        .unwrap_or_default();
     let at = volume.format.block_at(pointer.block);
     let len = u64::from(pointer.units) * volume.format.unit;
     Place {
         owner,
         lbn: pointer.lbn,
-        ..Place::new(Shape::of(pointer, in_directory), at, len)
+        ..Place::new(volume.format.shape_of(&inode, pointer), at, len)
     }
 }
 
@@ -198,7 +200,7 @@ pub fn title(volume: &Volume, place: &Place, names: &Names) -> Title {
         (Shape::Inode, Some(ino)) => (format!("inode {ino}"), names.path(ino)),
         (Shape::Super, _) if place.at == format.sb_at => (what.into(), None),
         (Shape::Super, _) if is_copy() => (format!("super-block copy in group {group}"), None),
-        (Shape::Group, _) => (format!("{what} {group}"), None),
+        (Shape::Group, _) => (format!("{} {group}", format.family.group_noun()), None),
         (Shape::Directory, Some(ino)) => (block, Some(format!("directory {}", names.label(ino)))),
         (_, Some(ino)) => (block, Some(format!("{what} of {}", names.label(ino)))),
         (Shape::Bytes, _) => (block, None),

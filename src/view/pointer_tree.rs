@@ -1,7 +1,7 @@
 //! A file's addresses as a tree, with runs and holes folded.
 
 use crate::base::{Result, text};
-use crate::format::{Inode, Pointer, Role, Shape, Spot};
+use crate::format::{Inode, Pointer, Role, Spot};
 use crate::layout::Block;
 use crate::view;
 use crate::volume::Volume;
@@ -62,11 +62,23 @@ impl Grower<'_> {
         let volume = self.volume;
         let format = &volume.format;
         let is_hole = |pointer: &Pointer| pointer.block == Block::HOLE;
-        let is_good = |pointer: &Pointer| format.is_data(pointer.block, pointer.units.into());
+        let is_good = |pointer: &Pointer| {
+            format.is_data(pointer.block, pointer.units.into())
+                && !(pointer.extent && pointer.fault.is_some())
+        };
         pointers
             .retain(|pointer| !is_hole(pointer) || volume.covered(pointer).start < self.inode.size);
         let array = |pointer: &Pointer| {
-            if pointer.in_inode {
+            if pointer.extent {
+                (
+                    if pointer.depth == 0 {
+                        "extent"
+                    } else {
+                        "index"
+                    },
+                    pointer.index.into(),
+                )
+            } else if pointer.in_inode {
                 format.inode.address_name(pointer.index)
             } else {
                 ("", pointer.index.into())
@@ -75,7 +87,7 @@ impl Grower<'_> {
         let in_first = |pointer: &Pointer| array(pointer).0 == format.inode.address_name(0).0;
         let alike = |a: &Pointer, b: &Pointer| {
             is_hole(a) && is_hole(b) && (a.depth == b.depth || in_first(a) && in_first(b))
-                || (a.depth, b.depth) == (0, 0) && is_good(a) && is_good(b)
+                || (a.depth, b.depth) == (0, 0) && !a.extent && is_good(a) && is_good(b)
         };
         let runs: Vec<&[Pointer]> = pointers.chunk_by(alike).collect();
         for (n, run) in runs.iter().enumerate() {
@@ -97,13 +109,24 @@ impl Grower<'_> {
                 _ if is_hole(&first) => (None, "hole".into()),
                 _ if !is_good(&first) => (
                     Some(Role::Damaged),
-                    format!("! {} is out of range", first.block),
+                    match first.fault.filter(|_| first.extent) {
+                        Some(fault) => format!("! {} {}", first.block, fault.text()),
+                        None => format!("! {} is out of range", first.block),
+                    },
                 ),
                 _ if first.depth > 0 => (
                     Some(Role::Indirect),
-                    format!("{} {}", Shape::Indirect(first.depth).name(), first.block),
+                    format!(
+                        "{} {}",
+                        format.shape_of(self.inode, &first).name(),
+                        first.block
+                    ),
                 ),
-                1 => (Some(Role::Data), format!("data {}", first.block)),
+                _ if first.extent && first.unwritten => (
+                    Some(Role::Data),
+                    format!("unwritten {} to {}", first.block, first.run().end - 1),
+                ),
+                1 if first.span == 1 => (Some(Role::Data), format!("data {}", first.block)),
                 _ if together => (
                     Some(Role::Data),
                     format!("data {} to {}", first.block, end.run().end - 1),

@@ -1,6 +1,7 @@
 //! Which table of fields goes with which place.
 
 use crate::base::Result;
+use crate::format::attribute_table::Table;
 use crate::format::{Place, Shape, xattr};
 use crate::layout::{Field, FieldKind, Layout, Record};
 use crate::volume::{Name, Problems, Volume};
@@ -13,7 +14,12 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
     let mut layout = match place.shape {
         _ if format.is_raw() => Layout::default(),
         Shape::Super => format.sb.clone(),
-        Shape::Inode => format.inode.layout.clone(),
+        Shape::Inode => format.inode_fields(&bytes),
+        Shape::Extents(_) => from("", format.node_fields(&bytes)),
+        Shape::Attributes if format.inode.extension.is_some() => from(
+            "",
+            Table::in_block(&bytes).map_or(Vec::new(), |table| table.fields(&bytes)),
+        ),
         Shape::Directory => from(
             "d_",
             format.dir_fields(place.lbn, &bytes[..directory_len(volume, place)]),
@@ -29,12 +35,16 @@ pub fn record(volume: &Volume, place: &Place) -> Result<Record> {
                 ],
             )
         }
-        _ => format.family.layout(format, place),
+        _ => format.family.layout(format, place, &bytes),
     };
-    if place.shape == Shape::Bitmap && layout.fields.is_empty() {
+    if place.shape == Shape::Bitmap && layout.fields.is_empty() && format.inode.extension.is_none()
+    {
         layout = place.free_map(0);
     }
-    layout.order = format.order;
+    // A log may have a byte order of its own.
+    if place.shape != Shape::Log || layout.order == Default::default() {
+        layout.order = format.order;
+    }
     layout.fields.retain(|field| {
         field.end() <= bytes.len() && place.part.is_none_or(|name| field.name == name)
     });

@@ -1,8 +1,8 @@
 //! What a value means where it stands, and whether it can be right.
 
 use crate::base::{text, time};
-use crate::format::{FileType, Lead, Place, Remark, Shape, checksum};
-use crate::layout::{Block, Cell, FieldKind, Ino, Layout, Radix, Record, Slot};
+use crate::format::{BadAddress, FileType, Inode, Lead, Place, Remark, Shape};
+use crate::layout::{Block, Cell, FieldKind, Ino, Layout, Radix, Record};
 use crate::view;
 use crate::volume::Volume;
 
@@ -105,13 +105,29 @@ fn address_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
         text::grouped(range.start),
         text::grouped(range.end - 1)
     );
+    if pointer.attribute && volume.format.inode.extension.is_some() {
+        return Remark::new(if pointer.block == Block::HOLE {
+            "none"
+        } else {
+            "attributes"
+        })
+        .leading(pointer.block != Block::HOLE)
+        .warn(pointer.fault.is_some(), || {
+            "it lies outside the data area".into()
+        });
+    }
     if pointer.block == Block::HOLE {
         return Remark {
             for_run: Some("hole"),
             ..Remark::new(format!("hole, {bytes}"))
         };
     }
-    let what = Shape::of(&pointer, false).name();
+    let what = volume.format.shape_of(&Inode::default(), &pointer).name();
+    let what = if pointer.extent && pointer.unwritten {
+        "unwritten"
+    } else {
+        what
+    };
     let units = if u64::from(pointer.units) < volume.format.frag() {
         format!(", {}", text::count(pointer.units, "fragment"))
     } else {
@@ -123,10 +139,15 @@ fn address_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) 
         what.into()
     })
     .leading(true);
-    remark.warn(
-        !volume.format.is_data(pointer.block, pointer.units.into()),
-        || "it lies outside the data area".into(),
-    )
+    remark
+        .warn(pointer.fault == Some(BadAddress::Disordered), || {
+            "the extent is empty, or out of order".into()
+        })
+        .warn(
+            pointer.fault == Some(BadAddress::OutOfRange)
+                || !volume.format.is_data(pointer.block, pointer.units.into()),
+            || "it lies outside the data area".into(),
+        )
 }
 
 fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -> Remark {
@@ -136,7 +157,8 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
     match (place.shape, cell.field.name) {
         (Shape::Inode, "nlink") => {
             let inode = view::inode_in(volume, place, record);
-            let nameless = inode.ino < format.root || inode.is_free();
+            let nameless =
+                inode.ino < format.root || format.is_reserved(inode.ino) || inode.is_free();
             let remark = Remark::default().warn(value == 0 && !nameless, || {
                 "a file in use has at least one link".into()
             });
@@ -162,16 +184,10 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
                 || format!("a directory's size is a multiple of {chunk}"),
             )
         }
-        (_, "ckhash") => {
-            let unused =
-                place.shape == Shape::Inode && view::inode_in(volume, place, record).is_free();
-            let hash = if unused {
-                Slot::default()
-            } else {
-                format.checksums.of(place.shape)
-            };
-            Remark::new(if hash.exists() { "" } else { "not in force" })
-                .warn(!checksum::is_sealed(hash, &record.bytes), || {
+        (_, "ckhash" | "checksum" | "h_checksum") => {
+            let seal = format.seal_of(&volume.image, place, &record.bytes);
+            Remark::new(if seal.exists() { "" } else { "not in force" })
+                .warn(!seal.matches(&record.bytes), || {
                     "it does not match the bytes".into()
                 })
         }
@@ -198,7 +214,12 @@ fn number_remark(volume: &Volume, place: &Place, record: &Record, cell: &Cell) -
                 .and_then(|rest| rest.get(..chunk))
                 .unwrap_or_default();
             let entry = format
-                .dir
+                .dir_format(
+                    &place
+                        .owner
+                        .and_then(|ino| volume.inode(ino).ok())
+                        .unwrap_or_default(),
+                )
                 .list(bytes)
                 .into_iter()
                 .rfind(|entry| entry.offset <= into);

@@ -2,7 +2,7 @@
 
 use super::Volume;
 use crate::base::{Bits, Buffer, Result, in_parallel};
-use crate::format::{FileType, FreeSpace, Inode, Place, Shape};
+use crate::format::{BadAddress, FileType, FreeSpace, Inode, Place, Shape};
 use crate::layout::{Block, Ino, Lbn};
 use std::collections::HashSet;
 use std::ops::Range;
@@ -29,6 +29,7 @@ pub struct Atlas {
     pub owned: Bits,
     pub directories: Bits,
     pub indirect: Bits,
+    attributes: Bits,
     /// Blocks with more than one owner.
     pub shared: Bits,
     /// For each type of file, its inodes.
@@ -63,7 +64,7 @@ impl Atlas {
                 let kind = codec.kind_of(codec.mode.get(bytes) as u16);
                 // Most files have one block, and it is plainly another.
                 let is_elsewhere = || format.holds_only_another(bytes, block);
-                if kind == FileType::Free || kind == FileType::File && is_elsewhere() {
+                if !codec.is_used(ino, bytes) || kind == FileType::File && is_elsewhere() {
                     return Ok(());
                 }
                 let inode = codec.decode(ino, at, bytes);
@@ -107,8 +108,19 @@ impl Atlas {
         self.in_use.insert(inode.ino.number());
         self.kinds[inode.kind as usize].insert(inode.ino.number());
         format.walk_holdings(&volume.image, inode, &mut |pointer| {
-            if wanted(pointer.run()) && format.is_data(pointer.block, pointer.units.into()) {
-                let shape = Shape::of(pointer, inode.is_dir());
+            if pointer.fault != Some(BadAddress::BadNode)
+                && wanted(pointer.run())
+                && format.is_data(pointer.block, pointer.units.into())
+            {
+                let shape = format.shape_of(inode, pointer);
+                // Linux shares a block of attributes by design.
+                if shape == Shape::Attributes
+                    && format.inode.extension.is_some()
+                    && !self.shared.has(pointer.block.0)
+                    && self.attributes.has(pointer.block.0)
+                {
+                    self.owned.remove_all(pointer.run());
+                }
                 self.add(
                     Run {
                         start: pointer.block.0,
@@ -133,7 +145,8 @@ impl Atlas {
             > 0;
         match run.shape {
             Shape::Directory => self.directories.insert_all(blocks.clone()),
-            Shape::Indirect(_) => self.indirect.insert_all(blocks.clone()),
+            Shape::Indirect(_) | Shape::Extents(_) => self.indirect.insert_all(blocks.clone()),
+            Shape::Attributes => self.attributes.insert_all(blocks.clone()),
             _ => {}
         }
         // Garbage can name a block millions of times. Past a point, only second owners are kept.
@@ -149,7 +162,7 @@ impl Atlas {
                 last.lbn * frag + units,
             ) == (run.ino, run.shape, run.start, run.lbn * frag)
                 && units + frag <= MAX_RUN
-                && !matches!(run.shape, Shape::Indirect(_))
+                && run.shape.depth().is_none()
         };
         match self.runs.last_mut().filter(continues) {
             Some(last) => last.units += run.units,

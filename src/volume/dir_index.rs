@@ -118,7 +118,7 @@ impl DirIndex {
             }
         });
         if let Some(known) = self.room.get_mut(lbn as usize) {
-            *known = room as u16;
+            *known = room.min(0xffff) as u16;
         }
     }
 }
@@ -126,7 +126,11 @@ impl DirIndex {
 impl Volume {
     /// The first block that `ask` names, or else the directory's end, as a byte of the directory.
     fn hint(&self, dir: &Inode, ask: impl FnOnce(&DirIndex) -> Option<Lbn>) -> Result<u64> {
-        if dir.size < LEAST_SIZE || self.format.entries_straddle() || self.format.dir.chained {
+        if dir.size < LEAST_SIZE
+            || self.format.entries_straddle()
+            || self.format.dir.chained
+            || self.format.inode.unwritable(dir).is_some()
+        {
             return Ok(0);
         }
         let mut indexes = self

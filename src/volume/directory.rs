@@ -74,7 +74,7 @@ impl Name {
     }
 }
 
-/// A name that takes several slots.
+/// A name that is not simply the bytes of its entry: it takes several slots, or has been escaped.
 #[derive(Default)]
 struct LongName {
     /// Where its last slot lies among the bytes of a [`Stretch`].
@@ -85,7 +85,7 @@ struct LongName {
 
 /// The entries that start in one block of a directory.
 pub struct Stretch<'a> {
-    format: &'a DirFormat,
+    pub format: &'a DirFormat,
     long_names: &'a [LongName],
     pub pointer: &'a Pointer,
     pub bytes: &'a [u8],
@@ -149,6 +149,25 @@ fn long_names(format: &DirFormat, bytes: &[u8], at: Offset, begun: &mut LongName
     names
 }
 
+/// An encrypted name may hold a slash or a NUL, which no path can. Those become `%2f` and `%00`.
+fn escaped_names(format: &DirFormat, bytes: &[u8]) -> Vec<LongName> {
+    let escape = |&byte: &u8| match byte {
+        b'/' | 0 => format!("%{byte:02x}").into_bytes(),
+        _ => vec![byte],
+    };
+    let escaped = |entry: Entry| LongName {
+        offset: entry.offset,
+        name: entry
+            .name
+            .iter()
+            .flat_map(escape)
+            .take(format.max_name)
+            .collect(),
+        earlier_slots: Vec::new(),
+    };
+    format.list(bytes).into_iter().map(escaped).collect()
+}
+
 impl Volume {
     /// Calls `each` with the blocks of a directory from byte `from` on, cut to its size, until
     /// `each` returns false.
@@ -159,7 +178,10 @@ impl Volume {
         problems: &mut Problems,
         mut each: impl FnMut(Stretch) -> Result<bool>,
     ) -> Result<()> {
-        let format = &self.format;
+        let (format, codec) = (&self.format, self.format.dir_format(dir));
+        if format.inode.is_inline(dir) {
+            return self.inline_entries(dir, each);
+        }
         let mut seen = BTreeSet::new();
         let mut bytes = Vec::new();
         let (mut going, mut begun) = (true, LongName::default());
@@ -210,13 +232,14 @@ impl Volume {
                         format.complete_last_entry(&self.image, Some(dir), pointer.lbn, &mut bytes);
                     }
                     let at = format.block_at(pointer.block) + skip as u64;
-                    let long_names = format
-                        .dir
-                        .chained
-                        .then(|| long_names(&format.dir, &bytes, at, &mut begun));
+                    let long_names = match codec.raw_names {
+                        true => escaped_names(&codec, &bytes),
+                        false if codec.chained => long_names(&codec, &bytes, at, &mut begun),
+                        false => Vec::new(),
+                    };
                     going = each(Stretch {
-                        format: &format.dir,
-                        long_names: long_names.as_deref().unwrap_or_default(),
+                        format: &codec,
+                        long_names: &long_names,
                         pointer,
                         bytes: &bytes,
                         at,
@@ -226,6 +249,55 @@ impl Volume {
                 Ok(true)
             },
         )
+    }
+
+    /// A directory that lies in its inode has only its parent's i-number in place of the dots. Those are
+    /// made up here, and each part is filled to a block, so that it reads as any other.
+    fn inline_entries(
+        &self,
+        dir: &Inode,
+        mut each: impl FnMut(Stretch) -> Result<bool>,
+    ) -> Result<()> {
+        let (format, codec) = (&self.format, &self.format.dir);
+        let mut parts = format.inline_parts(&self.image, dir);
+        let Some(first) = parts.first_mut() else {
+            return Ok(());
+        };
+        let parent = Ino(codec
+            .ino
+            .get(&self.image.bytes(first.start, codec.ino.width)?) as u32);
+        let dots = codec.dot_entries(dir.ino, parent, (dir.mode >> 12) as u8);
+        let (mut stretches, mut offset) = (
+            vec![(dots, first.start - codec.needs(1) as u64, 0)],
+            codec.ino.width as u64,
+        );
+        first.start += offset;
+        for part in parts.into_iter().filter(|part| !part.is_empty()) {
+            stretches.push((
+                codec.filled(self.image.bytes(part.start, part.end - part.start)?),
+                part.start,
+                offset,
+            ));
+            offset += part.end - part.start;
+        }
+        for (lbn, (bytes, at, offset)) in (0..).zip(stretches) {
+            let pointer = Pointer {
+                lbn,
+                in_inode: true,
+                ..Pointer::default()
+            };
+            if !each(Stretch {
+                format: codec,
+                long_names: &[],
+                pointer: &pointer,
+                bytes: &bytes,
+                at,
+                offset,
+            })? {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Appends the entries in one block. With `remnants`, deleted records are dug out too.
@@ -266,7 +338,13 @@ impl Volume {
             } = stretch;
             let known = names.len();
             self.list_block(bytes, at, offset, remnants, &mut names);
-            if self.format.dir.chained {
+            if stretch.format.raw_names {
+                let first = names.get(known).and_then(|name| name.slot).unwrap_or(0);
+                names.truncate(known);
+                stretch.entries(|entry| {
+                    names.push(stretch.name(&entry, Some(first + (names.len() - known) as u64)))
+                });
+            } else if self.format.dir.chained {
                 let first = names.get(known).and_then(|name| name.slot).unwrap_or(0);
                 names.truncate(known);
                 stretch.entries(|entry| {

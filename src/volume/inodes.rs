@@ -159,7 +159,9 @@ impl Volume {
         self.progress.begin(label, self.format.inodes.len() as u64);
         self.inode_chunks(Ino(0)).try_for_each(|chunk| {
             let in_use = |ino, at, bytes: &[u8]| {
-                let inode = (codec.mode.get(bytes) != 0).then(|| codec.decode(ino, at, bytes));
+                let inode = codec
+                    .is_used(ino, bytes)
+                    .then(|| codec.decode(ino, at, bytes));
                 inode
                     .filter(|inode| !self.is_leftover(inode))
                     .map_or(Ok(()), |inode| each(&inode))

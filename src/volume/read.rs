@@ -17,6 +17,8 @@ pub struct Extent {
 
 /// No system follows a longer symbolic link.
 const MAX_TARGET: u64 = 65536;
+/// Linux gives no longer value of an attribute to a program.
+const MAX_ATTRIBUTE: u64 = 65536;
 
 impl Volume {
     /// The bytes of a file that an address stands for.
@@ -38,8 +40,8 @@ impl Volume {
     /// How many bytes can be read from a file: its size, unless that is impossible.
     pub fn readable_size(&self, inode: &Inode, problems: &mut Problems) -> u64 {
         if !self.format.has_map(inode) {
-            return if self.format.inode.is_fast_symlink(inode) {
-                inode.size
+            return if self.format.inode.is_inline(inode) && !inode.is_free() {
+                inode.size.min(u32::MAX.into())
             } else {
                 0
             };
@@ -84,15 +86,26 @@ impl Volume {
         if range.is_empty() {
             return Ok(());
         }
-        if format.inode.is_fast_symlink(inode) {
-            return each(Extent {
-                offset: range.start,
-                len: range.end - range.start,
-                at: inode.at + format.inode.address_bytes().start as u64 + range.start,
-            });
+        if format.inode.is_inline(inode) {
+            let mut offset = 0;
+            for part in format.inline_parts(&self.image, inode) {
+                let (start, end) = (
+                    range.start.max(offset),
+                    range.end.min(offset + part.end - part.start),
+                );
+                if start < end {
+                    each(Extent {
+                        offset: start,
+                        len: end - start,
+                        at: part.start + start - offset,
+                    })?;
+                }
+                offset += part.end - part.start;
+            }
+            return Ok(());
         }
         let mut run: Option<Extent> = None;
-        format.walk_map(
+        format.walk_runs(
             &self.image,
             inode,
             range.start / format.block_size..range.end.div_ceil(format.block_size),
@@ -299,12 +312,42 @@ impl Volume {
         area
     }
 
+    /// Linux's attributes, with their values gathered into one area.
+    fn table_attributes(
+        &self,
+        inode: &Inode,
+        problems: &mut Problems,
+    ) -> (Vec<xattr::Attribute>, Vec<u8>) {
+        let (stored, is_sound) = self.format.stored_attributes(&self.image, inode);
+        if is_sound != [true; 2] {
+            problems.add(|| "some of its attributes are damaged".into());
+        }
+        let (mut attributes, mut area) = (Vec::new(), Vec::new());
+        for stored in stored.iter().filter(|stored| !stored.is_contents()) {
+            let start = area.len();
+            let held = stored
+                .holder
+                .map(|ino| self.read_to_vec(&self.inode(ino)?, 0..MAX_ATTRIBUTE, problems));
+            match held.unwrap_or_else(|| Ok(stored.shown_value())) {
+                Ok(value) => area.extend(value),
+                Err(error) => {
+                    problems.add(|| format!("the value of an attribute cannot be read: {error}"))
+                }
+            }
+            attributes.push(xattr::Attribute::listed(stored.name(), start..area.len()));
+        }
+        (attributes, area)
+    }
+
     /// The extended attributes, and the area that they refer to.
     pub fn attributes(
         &self,
         inode: &Inode,
         problems: &mut Problems,
     ) -> (Vec<xattr::Attribute>, Vec<u8>) {
+        if self.format.inode.extension.is_some() {
+            return self.table_attributes(inode, problems);
+        }
         let area = self.attribute_area(inode, problems);
         let (attributes, fault) = xattr::parse(self.format.order, &area);
         if let Some(offset) = fault {

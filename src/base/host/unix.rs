@@ -84,6 +84,38 @@ pub fn is_held_by_emulator(_: &File) -> bool {
     false
 }
 
+/// Where the file is mounted through a loop device, if it is. Linux takes no lock on such a file.
+#[cfg(target_os = "linux")]
+pub fn loop_mount(file: &File) -> Option<String> {
+    let own = identity(file).ok()?;
+    let devices = std::fs::read_dir("/sys/block")
+        .ok()?
+        .flatten()
+        .map(|entry| entry.path());
+    let mut ours = devices.filter(|device| {
+        let backing = std::fs::read(device.join("loop/backing_file")).unwrap_or_default();
+        identity_at(&path_from(backing.trim_ascii_end().into())).is_ok_and(|other| other == own)
+    });
+    let mounts = std::fs::read_to_string("/proc/mounts").ok()?;
+    ours.find_map(|device| {
+        let name = format!("/dev/{}", device.file_name()?.to_str()?);
+        let is_part = |source: &str| {
+            source
+                .strip_prefix(&name)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('p'))
+        };
+        let mount = mounts
+            .lines()
+            .find(|line| line.split(' ').next().is_some_and(is_part))?;
+        mount.split(' ').nth(1).map(String::from)
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn loop_mount(_: &File) -> Option<String> {
+    None
+}
+
 /// Opens an image for writing. Linux refuses `O_EXCL` on a block device while it, or one of its
 /// partitions, is mounted, and mounts nothing from it while we hold it. Elsewhere the flag means
 /// nothing without `O_CREAT`, and the kernel alone decides.

@@ -48,6 +48,10 @@ pub fn medium(path: &Path) -> io::Result<Medium> {
     })
 }
 
+pub fn loop_mount(_: &File) -> Option<String> {
+    None
+}
+
 pub fn is_pipe(_: &Metadata) -> bool {
     false
 }

@@ -5,9 +5,10 @@ use super::ordinary::Ordinary;
 use super::states::{State, States};
 use super::{Survey, size, special};
 use crate::base::{Bits, Result, text};
+use crate::check::checksums::check_block;
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::{self, FileType, Inode, Pointer, checksum};
+use crate::format::{self, FileType, Inode, Pointer, WHOLE_FILE, checksum};
 use crate::layout::{Block, Ino, Lbn, Record};
 use crate::volume::{Problems, Volume};
 use std::collections::HashSet;
@@ -76,9 +77,11 @@ impl<'a> InodeChecker<'a> {
             while leftovers.next_if(|&passed| passed < n).is_some() {}
             if first.0 + n as u32 > format.root.0 {
                 let end = leftovers.peek().map_or(count, |&next| next);
-                let (free, files) = self
-                    .ordinary
-                    .leading(&table[n * len..end * len], &mut claims);
+                let (free, files) = self.ordinary.leading(
+                    Ino(first.0 + n as u32),
+                    &table[n * len..end * len],
+                    &mut claims,
+                );
                 let start = first.number() + (n + free) as u64;
                 self.survey
                     .usage
@@ -99,13 +102,47 @@ impl<'a> InodeChecker<'a> {
 
     fn inode(&mut self, ino: Ino, at: Offset, bytes: &[u8]) -> Result<()> {
         let codec = &self.volume.format.inode;
-        if codec.mode.get(bytes) != 0 {
+        if codec.is_used(ino, bytes) {
             return self.in_use(codec.decode(ino, at, bytes), bytes);
+        }
+        if codec.extension.is_some() {
+            self.own_rules(&codec.decode(ino, at, bytes), bytes);
+            // A deleted inode is no suspect, whatever it remembers.
+            if codec.mode.get(bytes) != 0 || codec.nlink.get(bytes) == 0 {
+                return Ok(());
+            }
         }
         if codec.size.get(bytes) != 0 || codec.address_slot(0).get(bytes) != 0 {
             self.survey.suspects.push(ino);
         }
         Ok(())
+    }
+
+    /// The inode's checksum, and what only its family asks of it.
+    #[inline]
+    fn own_rules(&mut self, inode: &Inode, bytes: &[u8]) {
+        let Volume { format, image, .. } = self.volume;
+        let seal = format.inode_seal(inode.ino, bytes);
+        if !seal.matches(bytes) {
+            let record = Record {
+                layout: format.inode_fields(bytes),
+                at: inode.at,
+                bytes: bytes.to_vec(),
+            };
+            let whose = || format!("inode {}", Mention(inode.ino));
+            let fix = Fix::Reseal { at: inode.at };
+            checksum::report(
+                &record,
+                &seal,
+                fix,
+                Some(inode.ino),
+                &whose,
+                &mut self.faults,
+            );
+        }
+        format
+            .family
+            .check_inode(format, image, inode, bytes, &mut self.faults);
     }
 
     fn in_use(&mut self, stored: Inode, bytes: &[u8]) -> Result<()> {
@@ -119,21 +156,7 @@ impl<'a> InodeChecker<'a> {
             return Ok(());
         }
         self.survey.usage.inodes.insert(ino.number());
-        if !checksum::is_sealed(format.checksums.inode, bytes) {
-            let record = Record {
-                layout: format.inode.layout.clone(),
-                at: stored.at,
-                bytes: bytes.to_vec(),
-            };
-            let whose = || format!("inode {}", Mention(ino));
-            checksum::report(
-                &record,
-                format.checksums.inode,
-                Some(ino),
-                &whose,
-                &mut self.faults,
-            );
-        }
+        self.own_rules(&stored, bytes);
         let mut report = |kind, fix: Fix, message: &dyn Fn() -> String| {
             let at = if let Fix::Set { at, .. } = fix {
                 at
@@ -168,20 +191,32 @@ impl<'a> InodeChecker<'a> {
             && inode.size >= format.size * format.unit;
         self.survey.snapshots |= snapshot;
         let holdings = self.claim(&inode)?;
+        // Linux's list of bad blocks may name any block, and has no size or count to speak of.
+        if ino < format.root
+            && format.is_reserved(ino)
+            && holdings.bad.iter().all(|bad| bad.block.0 < format.size)
+        {
+            return Ok(());
+        }
         if holdings.bad_count > 0 {
             self.bad_addresses(&inode, &holdings);
             // Many wild addresses mean that the block which holds them is not the file's own.
             if holdings.bad_count <= 4 {
                 self.survey.gappy.push(ino);
             }
-        } else if !holdings.partial {
+        } else if !holdings.partial && format.map.reserve != Some(ino) {
             // The bad-block file holds blocks, not bytes.
-            if !snapshot && ino >= format.root {
+            if !snapshot
+                && ino >= format.root
+                && !format.is_reserved(ino)
+                && !format.inode.has_trailer(&inode)
+            {
                 size::check(self.volume, self.free, &inode, &holdings, &mut self.faults);
             }
             if holdings.data_blocks < inode.size.div_ceil(format.block_size)
                 && !snapshot
                 && format.has_map(&inode)
+                && !format.has_extents(&inode)
             {
                 self.survey.gappy.push(ino);
             }
@@ -196,19 +231,15 @@ impl<'a> InodeChecker<'a> {
 
     #[inline]
     fn claim(&mut self, inode: &Inode) -> Result<Holdings> {
-        let format = &*self.volume.format;
+        let (volume, format) = (self.volume, &*self.volume.format);
         let mut found = Holdings::default();
         let blocks =
             inode.size.saturating_add(format.block_size - 1) >> format.block_size.trailing_zeros();
-        format.walk_holdings(&self.volume.image, inode, &mut |pointer| {
-            if matches!(
-                pointer.fault,
-                Some(
-                    format::BadAddress::OutOfRange
-                        | format::BadAddress::Loop
-                        | format::BadAddress::Unreadable
-                )
-            ) {
+        let mut visit = |pointer: &Pointer| {
+            if pointer
+                .fault
+                .is_some_and(|fault| fault != format::BadAddress::Repeated || pointer.extent)
+            {
                 found.bad_count += 1;
                 found
                     .bad
@@ -218,9 +249,21 @@ impl<'a> InodeChecker<'a> {
                     return Ok(false);
                 }
             }
-            self.survey.claim(pointer.run());
-            found.sectors += format.sectors(pointer.units.into());
+            let run = pointer.run();
+            found.sectors += format.sectors(run.end - run.start);
+            if pointer.attribute && format.inode.extension.is_some() {
+                self.survey
+                    .attribute_users
+                    .entry(pointer.block)
+                    .or_insert((inode.ino, 0))
+                    .1 += 1;
+                return Ok(false);
+            }
+            self.survey.claim(run);
             if pointer.depth > 0 {
+                if pointer.extent {
+                    self.node(inode, pointer);
+                }
                 found.idle = found.idle.or((pointer.lbn >= blocks).then_some(*pointer));
                 found.empty = Some(*pointer);
                 // However many files name an indirect block, what is below it is claimed once.
@@ -228,17 +271,41 @@ impl<'a> InodeChecker<'a> {
                 found.partial |= !first || pointer.fault.is_some();
                 return Ok(first);
             }
-            if !pointer.attribute {
-                found.data_blocks += 1;
+            // An unwritten extent may lie past the size.
+            if !(pointer.attribute || pointer.extent && pointer.unwritten) {
+                found.data_blocks += pointer.span;
                 found.empty = None;
-                found.end = pointer.lbn + 1;
-                if pointer.lbn >= blocks && found.past_size.is_none() {
+                found.end = pointer.lbns().end;
+                if found.end > blocks && found.past_size.is_none() {
                     found.past_size = Some(*pointer);
                 }
             }
             Ok(false)
-        })?;
+        };
+        format.walk_runs(&volume.image, inode, WHOLE_FILE, &mut visit)?;
+        format.walk_attributes(inode, &mut visit)?;
         Ok(found)
+    }
+
+    /// A node of an extent tree has a checksum, and starts where its parent says.
+    #[cold]
+    fn node(&mut self, inode: &Inode, pointer: &Pointer) {
+        let Volume { format, image, .. } = self.volume;
+        let Ok(node) = image.bytes(format.block_at(pointer.block), format.block_size) else {
+            return;
+        };
+        check_block(
+            format,
+            inode,
+            format.shape_of(inode, pointer),
+            pointer.block,
+            &node,
+            &mut self.faults,
+        );
+        if let Some(fix) = format.misplaced_node(pointer, &node) {
+            self.faults.add(Fault::error(Kind::BadBlock, pointer.at, fix).ino(inode.ino), || format!(
+            "inode {} says that the node in block {} starts with its block {}, but it does not", Mention(inode.ino), pointer.block, pointer.lbn));
+        }
     }
 
     #[cold]
@@ -250,7 +317,7 @@ impl<'a> InodeChecker<'a> {
             .iter()
             .take(if many { 1 } else { MAX_BAD_LISTED })
         {
-            let fix = (pointer.fault != Some(format::BadAddress::Unreadable))
+            let fix = (pointer.fault != Some(format::BadAddress::Unreadable) && !pointer.extent)
                 .then_some(Fix::DropBadAddresses(ino));
             let fault = Fault::error(Kind::BadBlock, pointer.at, fix)
                 .ino(ino)
@@ -308,7 +375,9 @@ impl<'a> InodeChecker<'a> {
 
     #[inline]
     fn attributes(&mut self, inode: &Inode) {
-        if inode.extsize == 0 && inode.extb == [Block::HOLE; 2] {
+        if inode.extsize == 0 && inode.extb == [Block::HOLE; 2]
+            || self.volume.format.inode.extension.is_some()
+        {
             return;
         }
         let mut problems = Problems::default();

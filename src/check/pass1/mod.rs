@@ -5,6 +5,7 @@ pub mod inode;
 pub mod interpret;
 pub mod ordinary;
 pub mod retype;
+mod shared_attributes;
 pub mod size;
 pub mod special;
 pub mod states;
@@ -12,11 +13,12 @@ pub mod states;
 use crate::base::{Bits, Buffer, Result, in_parallel, text};
 use crate::fault::{Fault, Faults, Kind};
 use crate::format::{FileType, Usage, WriteGuard};
-use crate::layout::Ino;
+use crate::layout::{Block, Ino};
 use crate::volume::{InodeChunk, Volume};
 use inode::InodeChecker;
 use ordinary::Ordinary;
 use states::{State, States};
+use std::collections::BTreeMap;
 
 #[derive(Default)]
 pub struct Survey {
@@ -29,6 +31,8 @@ pub struct Survey {
     pub gappy: Vec<Ino>,
     /// Inodes that are in use and are meant to have no name.
     pub nameless: Vec<Ino>,
+    /// For each block of attributes that may be shared, the first inode that names it, and how many do.
+    attribute_users: BTreeMap<Block, (Ino, u64)>,
     pub snapshots: bool,
     pub unreadable: bool,
 }
@@ -131,6 +135,16 @@ pub fn run(volume: &Volume, free: &Bits, faults: &mut Faults) -> Result<Survey> 
         all.nameless.extend(part.nameless);
         all.snapshots |= part.snapshots;
         all.unreadable |= part.unreadable;
+        for (block, (first, users)) in part.attribute_users {
+            all.attribute_users.entry(block).or_insert((first, 0)).1 += users;
+        }
     }
+    all.nameless.extend(
+        volume
+            .format
+            .family
+            .open_files(&volume.format, &volume.image),
+    );
+    shared_attributes::check(volume, &mut all, faults)?;
     Ok(all)
 }

@@ -4,8 +4,8 @@
 //! known by laying a mask over its bytes, which tests many fields at once. Whatever this is not sure
 //! of, it leaves to the full examination.
 
-use crate::format::{FileType, Format, checksum};
-use crate::layout::Slot;
+use crate::format::{FileType, Format};
+use crate::layout::{Ino, Slot};
 use std::ops::Range;
 
 /// The bytes of the largest inode that has a stencil.
@@ -31,12 +31,7 @@ impl Stencil {
     /// A file of so many units, with one link, no flags, no attributes and no further address.
     fn file(format: &Format, mode: u16, units: u64) -> Stencil {
         let codec = &format.inode;
-        let unused = (units.div_ceil(format.frag()) as usize..format.map.depths.len())
-            .map(|n| codec.address_slot(n));
-        let zeros = unused
-            .chain([codec.flags, codec.extsize, codec.extb, codec.extb.nth(1)])
-            .map(|slot| (slot, 0));
-        let mut stencil = Stencil::new(zeros.chain([
+        let mut stencil = Stencil::new(format.plain_fields(units).0.into_iter().chain([
             (codec.mode, mode.into()),
             (codec.nlink, 1),
             (codec.blocks, format.sectors(units)),
@@ -74,6 +69,9 @@ pub struct Ordinary<'a> {
     files: Vec<Stencil>,
     /// The stretches between the file system's own structures.
     data: Vec<Range<u64>>,
+    /// Where a file's first address lies, and how many units each address names.
+    address: Slot,
+    run: u64,
 }
 
 impl<'a> Ordinary<'a> {
@@ -101,12 +99,13 @@ impl<'a> Ordinary<'a> {
                 start = run.end.max(start);
                 stretch
             });
+        let (_, address, run) = format.plain_fields(0);
         Ordinary {
             format,
             mode,
-            unused: Stencil::new(
-                [codec.mode, codec.size, codec.address_slot(0)].map(|slot| (slot, 0)),
-            ),
+            address,
+            run,
+            unused: Stencil::new(format.unused_fields().into_iter().map(|slot| (slot, 0))),
             files: (0..most)
                 .map(|units| Stencil::file(format, mode, units))
                 .collect(),
@@ -116,12 +115,17 @@ impl<'a> Ordinary<'a> {
 
     /// How many inodes at the start of `table` are free and show no trace of a file, and how many
     /// after those are ordinary files. The blocks of the files are added to `claims`.
-    pub fn leading(&self, table: &[u8], claims: &mut Vec<Range<u64>>) -> (usize, usize) {
+    pub fn leading(
+        &self,
+        first: Ino,
+        table: &[u8],
+        claims: &mut Vec<Range<u64>>,
+    ) -> (usize, usize) {
         // With the length known, the compiler tests 16 bytes at a time. Smaller inodes are few.
         match self.format.inode.layout.len {
-            64 => self.leading_of::<64>(table.as_chunks().0, claims),
-            128 => self.leading_of::<128>(table.as_chunks().0, claims),
-            256 => self.leading_of::<256>(table.as_chunks().0, claims),
+            64 => self.leading_of::<64>(first, table.as_chunks().0, claims),
+            128 => self.leading_of::<128>(first, table.as_chunks().0, claims),
+            256 => self.leading_of::<256>(first, table.as_chunks().0, claims),
             _ => (0, 0),
         }
     }
@@ -136,12 +140,17 @@ impl<'a> Ordinary<'a> {
     #[inline(never)]
     fn leading_of<const LEN: usize>(
         &self,
+        first: Ino,
         table: &[[u8; LEN]],
         claims: &mut Vec<Range<u64>>,
     ) -> (usize, usize) {
         let (format, codec) = (self.format, &self.format.inode);
-        let (size, addr, ckhash) = (codec.size, codec.address_slot(0), format.checksums.inode);
-        let (unit_bits, frag) = (format.unit.trailing_zeros(), format.frag());
+        let (size, addr, has_seals) = (
+            codec.size,
+            self.address,
+            format.checksums.inode.low.exists(),
+        );
+        let (unit_bits, frag) = (format.unit.trailing_zeros(), self.run);
         let free = table
             .iter()
             .take_while(|inode| self.unused.fits(inode))
@@ -158,19 +167,19 @@ impl<'a> Ordinary<'a> {
         };
         // A file mostly starts where the last one ended, and the two then make one claim.
         let mut joined = 0..0;
-        let is_ordinary = |inode: &&[u8; LEN]| {
-            let units = size.get(*inode).saturating_add((1 << unit_bits) - 1) >> unit_bits;
+        let is_ordinary = |&(n, inode): &(u32, &[u8; LEN])| {
+            let units = size.get(inode).saturating_add((1 << unit_bits) - 1) >> unit_bits;
             let stencil = usize::try_from(units)
                 .ok()
                 .and_then(|units| self.files.get(units));
             if !stencil.is_some_and(|stencil| stencil.fits(inode))
-                || !checksum::is_sealed(ckhash, *inode)
+                || has_seals && !format.inode_seal(Ino(n), inode).matches(inode)
             {
                 return false;
             }
             let (before, mut left, mut slot) = ((claims.len(), joined.clone()), units, addr);
             while left > 0 {
-                let start = slot.get(*inode);
+                let start = slot.get(inode);
                 let run = start..start.saturating_add(left.min(frag));
                 if !is_data(&run) {
                     claims.truncate(before.0);
@@ -186,7 +195,10 @@ impl<'a> Ordinary<'a> {
             }
             true
         };
-        let files = table[free..].iter().take_while(is_ordinary).count();
+        let files = (first.0 + free as u32..)
+            .zip(&table[free..])
+            .take_while(is_ordinary)
+            .count();
         claims.push(joined);
         (free, files)
     }

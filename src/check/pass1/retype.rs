@@ -91,7 +91,10 @@ fn is_garbage(format: &Format, inode: &Inode) -> bool {
         .filter(|&block| block != Block::HOLE);
     let (good, bad): (Vec<Block>, Vec<Block>) = used.partition(|&block| format.is_data(block, 1));
     let rubbish_is_normal = inode.kind.is_device() && inode.size == 0;
-    bad.len() >= 3 && bad.len() > good.len() && !rubbish_is_normal
+    bad.len() >= 3
+        && bad.len() > good.len()
+        && !rubbish_is_normal
+        && !format.declares_other_map(inode)
 }
 
 #[cold]

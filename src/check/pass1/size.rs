@@ -115,22 +115,24 @@ impl Sized<'_> {
             .past_size
             .filter(|_| !self.has_only_room_past_the_end())?;
         // A block that is free as well was never part of the file. Any other may be.
-        Some(if pointer.in_inode && self.free.has(pointer.block.0) {
-            (
-                cut(Phase::Inodes, pointer),
-                format!("yet names the free block {} beyond that", pointer.block),
-            )
-        } else if pointer.lbn * self.format.block_size >= self.reach {
-            (
-                Fix::DropBadAddresses(self.inode.ino),
-                "yet has blocks beyond the largest size that there is".into(),
-            )
-        } else {
-            (
-                self.fit_to_blocks(),
-                format!("but it has data up to byte {}", self.end),
-            )
-        })
+        Some(
+            if pointer.in_inode && !pointer.extent && self.free.has(pointer.block.0) {
+                (
+                    cut(Phase::Inodes, pointer),
+                    format!("yet names the free block {} beyond that", pointer.block),
+                )
+            } else if pointer.lbn * self.format.block_size >= self.reach {
+                (
+                    Fix::DropBadAddresses(self.inode.ino),
+                    "yet has blocks beyond the largest size that there is".into(),
+                )
+            } else {
+                (
+                    self.fit_to_blocks(),
+                    format!("but it has data up to byte {}", self.end),
+                )
+            },
+        )
     }
 
     fn has_only_room_past_the_end(&self) -> bool {

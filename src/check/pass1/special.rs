@@ -27,7 +27,11 @@ pub fn check(format: &Format, inode: &Inode, bytes: &[u8], faults: &mut Faults) 
         && inode.kind.is_device()
         && inode.size > format.block_size
         && format.inode.uses_only(bytes, 1);
-    blockless && inode.size > 0 && inode.kind != FileType::Symlink && !drive
+    blockless
+        && inode.size > 0
+        && inode.kind != FileType::Symlink
+        && !drive
+        && !format.inode.is_inline(inode)
 }
 
 #[cold]

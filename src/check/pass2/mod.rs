@@ -2,14 +2,15 @@
 
 pub mod duplicate_names;
 
+use super::checksums::check_block;
 use super::pass1::Survey;
 use super::pass1::interpret::interpret;
 use super::pass1::states::{States, Tally};
 use crate::base::{Bits, Result, in_parallel, text};
 use crate::disk::Offset;
 use crate::fault::{Fault, Faults, Fix, Kind, Mention, Phase};
-use crate::format::{Entry, FileType, Inode};
-use crate::layout::Ino;
+use crate::format::{Entry, FileType, Inode, Shape};
+use crate::layout::{Block, Ino};
 use crate::volume::{InodeReader, Problems, Stretch, Volume};
 use duplicate_names::Hashes;
 
@@ -133,7 +134,6 @@ pub fn run(volume: &Volume, survey: &mut Survey, faults: &mut Faults) -> Result<
 impl Reader<'_> {
     fn directory(&mut self, ino: Ino, stored: Option<Inode>) -> Result<()> {
         let volume = self.volume;
-        let codec = volume.format.dir;
         volume.progress.advance(1)?;
         let Some(dir) = stored
             .and_then(|stored| interpret(volume, &Bits::default(), stored, &mut |_, _, _| ()))
@@ -151,8 +151,19 @@ impl Reader<'_> {
                 pointer,
                 bytes,
                 at: base,
+                format: codec,
                 ..
             } = stretch;
+            if pointer.block != Block::HOLE {
+                check_block(
+                    &volume.format,
+                    &dir,
+                    Shape::Directory,
+                    pointer.block,
+                    bytes,
+                    &mut self.faults,
+                );
+            }
             if volume.format.dir.padded_names {
                 self.padding(ino, base, bytes);
             }
@@ -168,7 +179,7 @@ impl Reader<'_> {
                 );
                 (offset, position) = (offset + entry.len, position + 1);
                 // Positions matter only to the dots, which are the first two.
-                if position >= 2 {
+                if position >= 2 && !codec.raw_names {
                     offset = self.ordinary_names(bytes, offset);
                 }
             }
@@ -180,6 +191,17 @@ impl Reader<'_> {
                 .add(Fault::error(Kind::BadDirent, dir.at, None).ino(ino), || {
                     format!("directory {ino}: {problem}", ino = Mention(ino))
                 });
+        }
+        if let Some(flaw) = volume
+            .format
+            .is_indexed(&dir)
+            .then(|| volume.format.index_flaw(&volume.image, &dir))
+            .flatten()
+        {
+            let fault = Fault::error(Kind::BadDirent, dir.at, Fix::DropIndex(ino)).ino(ino);
+            self.faults.add(fault, || {
+                format!("the index of directory {} {flaw}", Mention(ino))
+            });
         }
         if self.hashes.any_meet() {
             duplicate_names::report(volume, &dir, &mut self.faults)?;
@@ -262,13 +284,13 @@ impl Reader<'_> {
                 "the entry's type",
                 at,
                 format.dir.kind,
-                state.type_bits.into(),
+                format.dir.stored_kind(state.type_bits),
             );
             self.faults.add(bad_entry(fix).with(ino), || {
                 format!(
                     "in directory {dir}, the entry `{}` has type {}, but inode {ino} is a {}",
                     name(),
-                    entry.kind,
+                    format.dir.stored_kind(entry.kind),
                     state.kind.name(),
                     dir = Mention(dir),
                     ino = Mention(ino)
@@ -297,6 +319,12 @@ impl Reader<'_> {
             }),
             Some(state) => self.states.count_name(ino, state, &mut self.tally),
             None if entry.fault.is_some() => {}
+            None if let Some(fix) =
+                format.family.unscanned_fix(format, &self.volume.image, ino) =>
+            {
+                self.faults.add(Fault::error(Kind::BadCg, at, fix).ino(ino).with(dir), || format!(
+        "the entry `{}` of directory {} names inode {ino}, which is in use although its group says that it never was", name(), Mention(dir)));
+            }
             None => {
                 let exists = format.has_inode(ino);
                 if exists {

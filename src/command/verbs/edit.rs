@@ -249,11 +249,9 @@ fn assign(
             }
             _ => record.encode(&cell, value)?,
         };
+        let before = volume.snapshot();
         volume.image.write(cell.at, &bytes)?;
-        // Setting a check-hash by hand is the one way to make it wrong.
-        if cell.field.name != "ckhash" {
-            format.reseal(&mut volume.image, cell.at)?;
-        }
+        files::reseal_edit(volume, &before, &spot.place, cell.at)?;
     }
     volume.refresh();
     let after = view::record(volume, &spot.place)?;

@@ -8,6 +8,7 @@ use crate::files;
 use crate::format::{Hints, PRESETS, Recipe};
 use crate::layout::Order;
 use serde::Serialize;
+use std::hash::{BuildHasher, RandomState};
 
 pub const MKFS: Command = row(
     "mkfs",
@@ -75,6 +76,7 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         check_hashes: args.has("--check-hashes"),
         constants: hints.constants,
         now: time::now(),
+        salt: time::fixed()?.map_or_else(|| RandomState::new().hash_one(0), |_| 0),
     };
 
     let notes = NewImage::of(

@@ -18,6 +18,7 @@ pub mod info;
 pub mod inspect;
 pub mod layout;
 mod listing;
+pub mod logdump;
 pub mod ls;
 pub mod meta;
 pub mod mkfs;

@@ -25,7 +25,7 @@ fn bmap(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let mut problems = Problems::default();
     let lbn = offset / format.block_size;
     let within = offset % format.block_size;
-    let inline = format.inode.is_fast_symlink(&inode);
+    let inline = format.inode.is_inline(&inode);
     let way = if inline {
         Vec::new()
     } else {
@@ -150,22 +150,18 @@ fn whatis(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             .and_then(|record| place.spot(spot.at).cell_in(&record));
         let contents = matches!(
             place.shape,
-            Shape::Data | Shape::Directory | Shape::Indirect(_)
+            Shape::Data | Shape::Directory | Shape::Indirect(_) | Shape::Extents(_)
         ) && place.owner.is_some();
         let offset = contents.then(|| {
             place.lbn.saturating_mul(format.block_size).saturating_add(
-                if matches!(place.shape, Shape::Indirect(_)) {
+                if place.shape.depth().is_some() {
                     0
                 } else {
                     spot.at - place.at
                 },
             )
         });
-        let level = if let Shape::Indirect(depth) = place.shape {
-            Some(depth)
-        } else {
-            contents.then_some(0)
-        };
+        let level = place.shape.depth().or(contents.then_some(0));
         let shape = if block.is_none() {
             Shape::Outside
         } else {

@@ -72,12 +72,18 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     if session.volume.format.barrier.is_some() {
         report.permit_changes(&session.volume, true)?;
     }
-    let outcome = recover::repair(
+    let mut outcome = recover::repair(
         &mut session.volume,
         report.clone(),
         (!args.words.is_empty()).then_some(&chosen),
         options,
     )?;
+    let stale_quota = (!outcome.mended.is_empty())
+        .then(|| crate::files::recount_quotas(&mut session.volume).err())
+        .flatten();
+    outcome
+        .failures
+        .extend(stale_quota.as_ref().map(Error::to_string));
     let names = if outcome.rebuilt.is_empty() {
         session.volume.known_names()
     } else {
@@ -102,6 +108,12 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         account: outcome.account,
         everything: args.words.is_empty(),
     };
+    let own_fsck = session
+        .volume
+        .format
+        .quirks
+        .own_fsck
+        .filter(|_| !repaired.sound && repaired.everything);
     let state = repaired.state();
     let gist = outcome
         .account
@@ -109,11 +121,11 @@ fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
             format!("{state}; {}", account.brief())
         });
     Ok(Reply {
-        damaged: !repaired.sound,
+        damaged: !repaired.sound || stale_quota.is_some(),
         gist: Some(gist),
         ..Reply::of(repaired)
     }
-    .note(outcome.failures))
+    .note(outcome.failures).note(own_fsck.map(|fsck| format!("what is left needs new structure, which {fsck} can make; run it on a copy first (`save NEWFILE`)"))))
 }
 
 #[derive(Serialize)]
@@ -196,7 +208,7 @@ pub const REPLAY: Command = row(
     "replay",
     "",
     replay,
-    "stage a pending log, of NetBSD or xv6, and retire it",
+    "stage a pending log, of ext3, ext4, NetBSD or xv6, and retire it",
     &["replay"],
 )
 .more("`repair` does this first. Until then, reads show the disk as it is.");

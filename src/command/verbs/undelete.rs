@@ -55,10 +55,21 @@ fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let (mut files, mut problems) = (Vec::new(), Problems::default());
     volume.progress.begin("salvaging", candidates.len() as u64);
     for candidate in &candidates {
-        // The name starts with a number and holds no slash, so it stays within the folder.
-        let mut name = candidate.file_name();
-        name.truncate(200);
-        let name = host::legal_name(&name);
+        // The name starts with a number and is made legal, so it stays within the folder.
+        let legal = |name: &[u8]| host::legal_name(&name[..name.len().min(200)]);
+        let mut name = legal(&candidate.file_name());
+        // A deleted file whose name is on record has just that name, in a folder called after its block.
+        let is_recorded = |_: &&[u8]| {
+            candidate.state == deleted::State::Free
+                && matches!(candidate.name, Some((_, Confidence::Certain)))
+                && volume.format.quirks.log_inode.is_some()
+        };
+        if let Some(own) = candidate.last_name().filter(is_recorded) {
+            let inner = candidate.draft.first().to_string();
+            std::fs::create_dir_all(folder.join(&inner))
+                .doing(|| format!("cannot make a folder in {}", folder.display()))?;
+            name = [inner.as_bytes(), b"/", &legal(own)].concat();
+        }
         write_out(
             volume,
             candidate,

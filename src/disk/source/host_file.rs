@@ -251,6 +251,11 @@ impl Source for HostFile {
                 "an emulator such as qemu has it locked; shut that down first",
             ));
         }
+        if let Some(folder) = host::loop_mount(&self.reader) {
+            return Err(io::Error::other(format!(
+                "it is mounted on {folder}; unmount it first"
+            )));
+        }
         if !self.keeps_its_name() {
             return Err(io::Error::other(
                 "it has been renamed or removed, or another file has taken its name, since it was opened; `save NEWFILE` keeps the edits",

@@ -240,6 +240,13 @@ fn conflicts(audit: &Audit) -> u64 {
     both.count()
 }
 
+pub fn judge_missing(audit: &Audit) -> Verdict {
+    Verdict {
+        broken: conflicts(audit) > MAX_CONFLICTS,
+        ..Verdict::default()
+    }
+}
+
 impl Allocator for Maps {
     fn alloc(&self, format: &Format, image: &mut Image, want: Block, _: u64) -> Taken<Block> {
         let want = want.0.clamp(format.data.start, format.data.end);
@@ -335,10 +342,7 @@ impl Allocator for Maps {
     }
 
     fn judge_missing(&self, audit: &Audit, _: &Bits) -> Verdict {
-        Verdict {
-            broken: conflicts(audit) > MAX_CONFLICTS,
-            ..Verdict::default()
-        }
+        judge_missing(audit)
     }
 
     fn check(&self, audit: &Audit, faults: &mut Faults) -> Result<bool> {

@@ -4,7 +4,7 @@
 pub mod bitmap;
 pub mod placement;
 
-use super::Format;
+use super::{Format, Place};
 use crate::base::{Bits, Progress, Result, refuse};
 use crate::disk::{Image, Offset};
 use crate::fault::Faults;
@@ -110,6 +110,11 @@ pub trait Allocator {
     /// reported.
     fn check(&self, audit: &Audit, faults: &mut Faults) -> Result<bool>;
 
+    /// Renews the checksum of a map that has been edited, where that is kept elsewhere.
+    fn reseal_map(&self, _format: &Format, _image: &mut Image, _place: &Place) -> Result<()> {
+        Ok(())
+    }
+
     /// Where the first block of a file is best put.
     fn home_of(&self, _ino: Ino) -> Block {
         Block::HOLE
@@ -192,6 +197,10 @@ impl Format {
         usage
             .inodes
             .insert_all(self.inodes.start.into()..self.first_inode().number());
+        let reserved = &self.quirks.reserved;
+        usage
+            .inodes
+            .insert_all(reserved.start.into()..reserved.end.into());
         usage
     }
 

@@ -5,16 +5,19 @@
 //! indirect blocks (double and triple). So an address of *depth* d stands for nindir^d blocks of
 //! the file. Address 0 at any depth is a hole: nothing is stored, and it reads as zeros.
 //!
-//! The layers above see only [`Pointer`]s. Each has its own `span` and `units`, so that a map whose
-//! entries cover runs of blocks can be walked in the same way.
+//! The other kind of map is a tree of [`extents`]. The layers above see only [`Pointer`]s, and walk
+//! both kinds in the same way.
 
+pub mod extents;
 pub mod walk;
 
 use super::inode::device::DeviceStyle;
+use super::inode::flags;
 use super::{Addr7, FileType, Format, Inode};
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
-use crate::layout::{Block, Lbn, Order, Slot};
+use crate::fault::{Fix, Phase};
+use crate::layout::{Block, Field, Ino, Lbn, Order, Slot};
 use std::ops::Range;
 
 pub const WHOLE_FILE: Range<Lbn> = 0..Lbn::MAX;
@@ -147,6 +150,10 @@ pub struct BlockMap {
     pub no_idle_indirect: bool,
     /// Whether it is a fault when the last indirect block of a file names nothing.
     pub no_empty_last_indirect: bool,
+    /// Whether a new file gets extents. Each inode has a flag that says which kind it has.
+    pub new_extents: bool,
+    /// The inode whose double indirect block lists blocks that the volume holds for itself.
+    pub reserve: Option<Ino>,
 }
 
 impl BlockMap {
@@ -213,6 +220,10 @@ pub struct Pointer {
     /// is allocated but was never written, and reads as zeros.
     pub signed: bool,
     pub unwritten: bool,
+    /// Whether it is an entry of an extent tree, and if it is only a part of an extent, how many blocks
+    /// come before that part. Such an address cannot be changed by itself.
+    pub extent: bool,
+    pub skip: u16,
     pub fault: Option<BadAddress>,
 }
 
@@ -225,6 +236,10 @@ pub enum BadAddress {
     /// It names an indirect block that this file has named already.
     Repeated,
     Unreadable,
+    /// What should be a node of an extent tree has an impossible header.
+    BadNode,
+    /// An extent is empty, or overlaps the one before it.
+    Disordered,
 }
 
 impl BadAddress {
@@ -234,6 +249,8 @@ impl BadAddress {
             BadAddress::Loop => "leads back to itself",
             BadAddress::Repeated => "is named twice by this file",
             BadAddress::Unreadable => "is unreadable",
+            BadAddress::BadNode => "does not hold a sound node of its extent tree",
+            BadAddress::Disordered => "starts an extent that is empty or out of order",
         }
     }
 }
@@ -244,8 +261,15 @@ impl Pointer {
         self.lbn..self.lbn.saturating_add(self.span)
     }
 
+    /// The units that it names.
+    #[inline]
     pub fn run(&self) -> Range<u64> {
-        self.block.run(self.units.into())
+        let blocks = if self.extent && self.depth == 0 {
+            self.span
+        } else {
+            1
+        };
+        self.block.run(u64::from(self.units) * blocks)
     }
 }
 
@@ -263,6 +287,10 @@ impl Format {
                 Depths::default()
             }
             FileType::Symlink if self.inode.is_fast_symlink(inode) => Depths::default(),
+            FileType::Fifo | FileType::Socket if self.inode.extension.is_some() => {
+                Depths::default()
+            }
+            _ if self.inode.has_flag(inode, flags::EXTENTS | flags::INLINE) => Depths::default(),
             // Coherent keeps a pipe's counters where the indirect addresses would be.
             FileType::Fifo if self.inode.device == DeviceStyle::Coherent => {
                 Depths([self.map.depths.0[0], 0, 0, 0])
@@ -275,12 +303,61 @@ impl Format {
     /// Whether an inode is of a kind that has blocks.
     #[inline]
     pub fn has_map(&self, inode: &Inode) -> bool {
-        self.depths_of(inode) != Depths::default()
+        self.depths_of(inode) != Depths::default() || self.has_extents(inode)
+    }
+
+    #[inline]
+    pub fn has_extents(&self, inode: &Inode) -> bool {
+        self.inode.has_flag(inode, flags::EXTENTS)
+            && matches!(
+                inode.kind,
+                FileType::File | FileType::Dir | FileType::Symlink | FileType::Invalid
+            )
+            && !self.inode.is_inline(inode)
+    }
+
+    /// Gives a new inode the empty map that the volume's own system would.
+    pub fn start_map(&self, inode: &mut Inode) {
+        if self.map.new_extents {
+            inode.flags |= flags::EXTENTS;
+            inode.addr.0[..extents::ROOT].copy_from_slice(&extents::encode(extents::ROOT, 0, &[]));
+        }
+    }
+
+    /// Whether an inode's address field holds something other than an array of addresses, and says so.
+    pub fn declares_other_map(&self, inode: &Inode) -> bool {
+        self.inode.extension.is_some()
+            && (inode.flags & flags::INLINE != 0
+                || extents::depth_of(&inode.addr.0[..extents::ROOT]).is_some())
+    }
+
+    /// The fields of a node of an extent tree.
+    pub fn node_fields(&self, node: &[u8]) -> Vec<Field> {
+        extents::fields(node, 0)
+    }
+
+    /// The fix for a node that does not start with the logical block that `parent` says.
+    pub fn misplaced_node(&self, parent: &Pointer, node: &[u8]) -> Option<Fix> {
+        let lbn = extents::first_lbn(node).filter(|&lbn| lbn != parent.lbn)?;
+        Some(Fix::set(
+            Phase::Addresses,
+            "the first block that it covers",
+            parent.lbn_at(),
+            Slot::little(0, 4),
+            lbn,
+        ))
     }
 
     /// The block that an inode's map names first, which on V6 may be an indirect one.
     pub fn first_block(&self, inode: &Inode) -> Block {
-        self.inode.address(inode, 0)
+        match self.has_extents(inode) {
+            true => self
+                .root_pointers(inode)
+                .first()
+                .map_or(Block::HOLE, |first| first.block),
+            false if self.inode.has_flag(inode, flags::INLINE) => Block::HOLE,
+            false => self.inode.address(inode, 0),
+        }
     }
 
     /// A quick test on a plain file's undecoded inode: it has one block at most, and that is not `block`.
@@ -291,13 +368,17 @@ impl Format {
             && self.map.large.is_none()
             && !codec.long_mode.exists()
             && !self.map.preallocates
-            && codec.extb.get(bytes) | codec.extb.nth(1).get(bytes) == 0
+            && !(codec.extension.is_some() && codec.flags.get(bytes) != 0)
+            && codec.extb.get(bytes) | codec.extb2.get(bytes) == 0
             && block.0.wrapping_sub(codec.addr.get(bytes)) >= self.frag()
     }
 
     /// The largest size that this inode's addresses can reach.
     pub fn reach(&self, inode: &Inode) -> u64 {
-        self.reach_of(self.depths_of(inode))
+        match self.has_extents(inode) {
+            true => extents::MAX_BLOCKS * self.block_size - 1,
+            false => self.reach_of(self.depths_of(inode)),
+        }
     }
 
     fn reach_of(&self, depths: Depths) -> u64 {
@@ -339,6 +420,14 @@ impl Format {
         block: Block,
     ) -> Result<()> {
         match (pointer.in_inode, pointer.attribute) {
+            _ if pointer.extent => self.remap(image, inode, pointer.lbns(), block)?,
+            _ if block.0.unbounded_shr(8 * u32::from(pointer.width)) != 0 && !pointer.attribute => {
+                refuse!(
+                    OutOfRange,
+                    "block {block} lies beyond what the addresses of inode {} can name",
+                    inode.ino
+                )
+            }
             (true, true) => inode.extb[usize::from(pointer.index)] = block,
             (true, false) => self.inode.set_address(inode, pointer.index.into(), block),
             _ => image.write(
@@ -351,7 +440,10 @@ impl Format {
 
     /// The largest size that any file can have.
     pub fn max_file_size(&self) -> u64 {
-        self.reach_of(self.map.deepest())
+        match self.map.new_extents {
+            true => extents::MAX_BLOCKS * self.block_size - 1,
+            false => self.reach_of(self.map.deepest()),
+        }
     }
 
     /// How many units block `lbn` of a file of `size` bytes takes. Only the last block of a small
@@ -371,9 +463,14 @@ impl Format {
         ((bytes + self.unit - 1) >> self.unit.trailing_zeros()) as u8
     }
 
-    /// The addresses in the inode itself, holes included.
-    #[inline]
+    /// The addresses in the inode itself: an array with its holes, or the root of its extents.
     pub fn inode_pointers<'a>(&'a self, inode: &'a Inode) -> impl Iterator<Item = Pointer> + 'a {
+        let root = self.has_extents(inode).then(|| self.root_pointers(inode));
+        self.array_pointers(inode).chain(root.into_iter().flatten())
+    }
+
+    #[inline]
+    fn array_pointers<'a>(&'a self, inode: &'a Inode) -> impl Iterator<Item = Pointer> + 'a {
         let mut next = 0;
         self.depths_of(inode)
             .iter()
@@ -411,13 +508,10 @@ impl Format {
         &'a self,
         inode: &'a Inode,
     ) -> impl Iterator<Item = Pointer> + 'a {
-        (0..if self.inode.extb.exists() && !inode.is_free() {
-            2
-        } else {
-            0
-        })
-            .map(move |index: u16| {
-                let slot = self.inode.extb.nth(index.into());
+        let slots = [self.inode.extb, self.inode.extb2].into_iter();
+        (0..)
+            .zip(slots.filter(|slot| slot.exists() && !inode.is_free()))
+            .map(move |(index, slot): (u16, Slot)| {
                 let lbn = index.into();
                 let block = inode.extb[usize::from(index)];
                 let at = inode.at + slot.at as u64;
@@ -454,6 +548,9 @@ impl Format {
 
     /// The addresses in `bytes`, which are those of the indirect block that `parent` names.
     pub fn pointers_below(&self, parent: &Pointer, bytes: &[u8]) -> Vec<Pointer> {
+        if parent.extent {
+            return self.node_pointers(bytes, self.block_at(parent.block), parent.lbns().end);
+        }
         let entries = self.map.entries(bytes);
         entries
             .map(|(index, block)| self.entry_below(parent, index, block))

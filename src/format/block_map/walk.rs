@@ -12,8 +12,11 @@ impl Format {
     /// The addresses that lead to block `lbn` of a file, outermost first. The last names the data,
     /// or is the hole or the fault that ends the way.
     pub fn bmap(&self, image: &Image, inode: &Inode, lbn: Lbn) -> Result<Vec<Pointer>> {
+        if self.has_extents(inode) && lbn < super::extents::MAX_BLOCKS {
+            return Ok(self.extent_bmap(image, inode, lbn));
+        }
         let Some(first) = self
-            .inode_pointers(inode)
+            .array_pointers(inode)
             .find(|pointer| lbn < pointer.lbns().end)
         else {
             refuse!(
@@ -61,6 +64,48 @@ impl Format {
         wanted: Range<Lbn>,
         visit: &mut impl FnMut(&Pointer) -> Result<bool>,
     ) -> Result<()> {
+        if !self.has_extents(inode) {
+            return self.walk_array(image, inode, wanted, visit);
+        }
+        self.walk_extents(image, inode, wanted.clone(), &mut |pointer| {
+            if pointer.depth > 0 || pointer.fault.is_some() {
+                return visit(pointer);
+            }
+            let mut lbns = pointer.lbn.max(wanted.start)..pointer.lbns().end.min(wanted.end);
+            lbns.try_for_each(|lbn| visit(&pointer.part(lbn..lbn + 1)).map(drop))
+                .map(|()| true)
+        })
+    }
+
+    /// As [`Format::walk_map`], but an extent is visited whole, and not a block at a time.
+    #[inline]
+    pub fn walk_runs(
+        &self,
+        image: &Image,
+        inode: &Inode,
+        wanted: Range<Lbn>,
+        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
+    ) -> Result<()> {
+        match self.has_extents(inode) {
+            true => self.walk_extents(image, inode, wanted, visit),
+            false => self.walk_array(image, inode, wanted, visit),
+        }
+    }
+
+    #[inline]
+    fn walk_array(
+        &self,
+        image: &Image,
+        inode: &Inode,
+        wanted: Range<Lbn>,
+        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
+    ) -> Result<()> {
+        if self.map.reserve == Some(inode.ino) {
+            let mut own = self
+                .array_pointers(inode)
+                .filter(|pointer| pointer.block != Block::HOLE);
+            return own.try_for_each(|pointer| visit(&self.judged(pointer)).map(drop));
+        }
         // In a snapshot, addresses 1 and 2 are markers and name nothing.
         let least = if inode.flags & self.map.snapshot_flag != 0 {
             3
@@ -82,7 +127,7 @@ impl Format {
             .rposition(|word| *word != [0; 8])
             .map_or(0, |last| 8 * last + 8);
         let used = bytes.div_ceil(self.inode.addr.width.max(1));
-        self.inode_pointers(inode)
+        self.array_pointers(inode)
             .take(used)
             .try_for_each(|pointer| walk.step(self.judged(pointer), visit))
     }
@@ -114,6 +159,15 @@ impl Format {
         visit: &mut impl FnMut(&Pointer) -> Result<bool>,
     ) -> Result<()> {
         self.walk_map(image, inode, WHOLE_FILE, visit)?;
+        self.walk_attributes(inode, visit)
+    }
+
+    #[inline]
+    pub fn walk_attributes(
+        &self,
+        inode: &Inode,
+        visit: &mut impl FnMut(&Pointer) -> Result<bool>,
+    ) -> Result<()> {
         if inode.extb == [Block::HOLE; 2] {
             return Ok(());
         }

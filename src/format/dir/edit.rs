@@ -1,7 +1,7 @@
 //! Adding, removing and mending one entry. Each edit is a list of bytes to store, because an entry
 //! may cross into another block, which only the caller can find.
 
-use super::{DirFormat, Entry};
+use super::{DirFormat, Entry, TAIL_HEAD};
 use crate::base::{Result, refuse, text};
 use crate::layout::{Ino, Slot};
 
@@ -26,8 +26,8 @@ impl DirFormat {
         let mut bytes = vec![0; self.needs(name.len())];
         for (slot, value) in [
             (self.ino, ino.number()),
-            (self.reclen, len as u64),
-            (self.kind, kind.into()),
+            (self.reclen, len.min(0xffff) as u64),
+            (self.kind, self.stored_kind(kind)),
             (self.namlen, name.len() as u64),
         ] {
             slot.put(&mut bytes, value);
@@ -70,7 +70,7 @@ impl DirFormat {
     pub fn blank(&self, len: usize) -> Vec<u8> {
         let mut bytes = vec![0; len];
         for chunk in bytes.chunks_mut(self.chunk) {
-            self.reclen.put(chunk, self.chunk as u64);
+            self.reclen.put(chunk, self.chunk.min(0xffff) as u64);
         }
         bytes
     }
@@ -79,7 +79,12 @@ impl DirFormat {
     #[inline]
     pub fn slack(&self, entry: &Entry) -> usize {
         entry.len.saturating_sub(if entry.ino.0 == 0 {
-            0
+            // The last bytes of a leaf are its checksum, and no room.
+            if entry.len == self.tail && (entry.offset + entry.len).is_multiple_of(self.chunk) {
+                self.tail
+            } else {
+                0
+            }
         } else {
             self.needs(entry.name.len())
         })
@@ -106,7 +111,10 @@ impl DirFormat {
             .find(|before| before.offset + before.len == offset);
         let (base, (at, bytes)) = match before {
             _ if self.wipes_names => (offset, (0, self.blank(len))),
-            Some(before) => (before.offset, store(self.reclen, (before.len + len) as u64)),
+            Some(before) => (
+                before.offset,
+                store(self.reclen, (before.len + len).min(0xffff) as u64),
+            ),
             None => (offset, self.clear()),
         };
         (base + at, bytes)
@@ -122,7 +130,7 @@ impl DirFormat {
         if self.padded_names {
             vec![(0, self.blank(len))]
         } else {
-            vec![self.clear(), store(self.reclen, len as u64)]
+            vec![self.clear(), store(self.reclen, len.min(0xffff) as u64)]
         }
     }
 
@@ -135,7 +143,10 @@ impl DirFormat {
                 self.ino.max()
             );
         }
-        Ok([store(self.ino, ino.number()), store(self.kind, kind.into())])
+        Ok([
+            store(self.ino, ino.number()),
+            store(self.kind, self.stored_kind(kind)),
+        ])
     }
 
     /// Changes the name in the entry that starts with `head`, which must have room for it.
@@ -143,13 +154,13 @@ impl DirFormat {
         let len = if self.is_fixed() {
             self.chunk
         } else {
-            self.reclen.get(head) as usize
+            self.length(head)
         };
         if name.len() > self.max_name || self.needs(name.len()) > len || self.slots_for(name) > 1 {
             let room = if self.is_fixed() {
                 self.slot_name
             } else {
-                (len & !3).saturating_sub(self.name_at + 1)
+                (len & !3).saturating_sub(self.name_at + usize::from(!self.linux_records))
             };
             let max = room.min(self.max_name);
             refuse!(
@@ -173,6 +184,33 @@ impl DirFormat {
             store(self.namlen, name.len() as u64),
             (self.name_at, bytes[self.name_at..].to_vec()),
         ])
+    }
+
+    /// Makes room for a checksum at the end of a block, if the last entry can spare it.
+    pub fn add_tail(&self, block: &mut [u8]) {
+        let has_room = |last: &Entry| {
+            last.fault.is_none() && last.len >= self.needs(last.name.len().max(1)) + self.tail
+        };
+        let last = self
+            .list(block)
+            .pop()
+            .filter(|last| self.tail > 0 && has_room(last));
+        if let Some((offset, len)) = last.map(|last| (last.offset, last.len)) {
+            self.reclen
+                .after(offset)
+                .put(block, (len - self.tail) as u64);
+            block[self.chunk - self.tail..][..TAIL_HEAD.len()].copy_from_slice(&TAIL_HEAD);
+        }
+    }
+
+    /// Entries that take less than a chunk, with an unused one after them that fills it.
+    pub fn filled(&self, mut entries: Vec<u8>) -> Vec<u8> {
+        let used = entries.len();
+        entries.resize(self.chunk, 0);
+        self.reclen
+            .after(used)
+            .put(&mut entries, self.chunk.saturating_sub(used) as u64);
+        entries
     }
 
     /// The first bytes of a new directory: "." and "..".

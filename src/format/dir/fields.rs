@@ -15,6 +15,18 @@ const TYPES: &[(u64, &str)] = &[
     (14, "whiteout"),
 ];
 
+const LINUX_TYPES: &[(u64, &str)] = &[
+    (0, "unknown"),
+    (1, "file"),
+    (2, "dir"),
+    (3, "char"),
+    (4, "block"),
+    (5, "fifo"),
+    (6, "socket"),
+    (7, "symlink"),
+    (0xde, "checksum"),
+];
+
 impl DirFormat {
     /// The fields of the entries in `bytes`, deleted ones included, numbered from 0.
     pub fn fields(&self, bytes: &[u8]) -> Vec<Field> {
@@ -28,6 +40,11 @@ impl DirFormat {
                 .needs(entry.name.len())
                 .min(entry.len)
                 .saturating_sub(self.name_at);
+            let name_len = if self.linux_records {
+                entry.name.len()
+            } else {
+                name_len
+            };
             for (name, slot, kind, meaning) in [
                 (
                     "ino",
@@ -46,14 +63,18 @@ impl DirFormat {
                 (
                     "type",
                     self.kind,
-                    FieldKind::Choice(TYPES),
+                    FieldKind::Choice(if self.linux_records {
+                        LINUX_TYPES
+                    } else {
+                        TYPES
+                    }),
                     "The file's type, repeated here so that a listing need not read the inode.",
                 ),
                 (
                     "namlen",
                     self.namlen,
                     FieldKind::Number,
-                    "The length of the name, without its NUL.",
+                    "The length of the name, without any NUL after it.",
                 ),
                 (
                     "name",
@@ -73,6 +94,15 @@ impl DirFormat {
                         .from(n)
                 }));
             }
+        }
+        fields.extend(self.index_fields(bytes));
+        if self.has_tail(bytes) {
+            let meaning = "A CRC-32C of this block and the directory's identity. It lies in a record that looks unused.";
+            fields.push(Field::new("checksum", 4, FieldKind::Hex, meaning).at(bytes.len() - 4));
+        }
+        // Linux has the length of a name before the type.
+        if self.linux_records {
+            fields.sort_by_key(|field| field.at);
         }
         fields
     }

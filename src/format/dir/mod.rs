@@ -6,10 +6,14 @@
 
 pub mod edit;
 pub mod fields;
+pub mod hash;
+pub mod index;
 pub mod short_records;
 pub mod size;
 pub mod straddle;
 
+use super::inode::flags::ENCRYPTED;
+use super::{Format, Inode};
 use crate::base::text::until_nul;
 use crate::layout::{Ino, Order, Slot};
 use short_records::slash_or_nul;
@@ -19,6 +23,10 @@ const WHITEOUT: u8 = 14;
 pub const CONTINUED: Ino = Ino(0xffff);
 /// The [`Entry::kind`] of such a slot.
 const NAME_PART: u8 = 0xff;
+/// Linux numbers the types in its own way. These are the top four bits of the mode for each number.
+const LINUX_TYPES: [u8; 8] = [0, 8, 4, 2, 6, 1, 12, 10];
+/// The record that holds a leaf's checksum: no inode, 12 bytes, no name, and an impossible type.
+const TAIL_HEAD: [u8; 8] = [0, 0, 0, 0, 12, 0, 0, 0xde];
 
 #[derive(Clone, Copy, Default)]
 pub struct DirFormat {
@@ -57,6 +65,16 @@ pub struct DirFormat {
     pub flat_dir_links: bool,
     /// Whether the super-user could give a directory a second name.
     pub linked_dirs: bool,
+    /// Linux's records: no NUL ends a name, the type follows the length, and types have their own numbers.
+    pub linux_records: bool,
+    /// The bytes at the end of each block that hold its checksum.
+    pub tail: usize,
+    /// How names are hashed, where a directory may have an index.
+    pub index: Option<hash::Hasher>,
+    /// From so many links on, a directory has a link count of 1.
+    pub uncounted_from: Option<u32>,
+    /// Whether the names are encrypted, and so may hold any byte.
+    pub raw_names: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -104,7 +122,24 @@ fn holds_slash_or_nul(bytes: &[u8], len: usize) -> bool {
     }
 }
 
+impl Format {
+    /// The form of one directory's entries.
+    pub fn dir_format(&self, dir: &Inode) -> DirFormat {
+        DirFormat {
+            raw_names: self.inode.has_flag(dir, ENCRYPTED),
+            ..self.dir
+        }
+    }
+}
+
+#[inline(always)]
+fn linux_type(stored: u8) -> u8 {
+    LINUX_TYPES.get(usize::from(stored)).copied().unwrap_or(15)
+}
+
 impl DirFormat {
+    pub const TAIL: usize = 12;
+
     pub fn fixed(order: Order) -> DirFormat {
         DirFormat::slots(order, 2, 14)
     }
@@ -164,6 +199,49 @@ impl DirFormat {
         }
     }
 
+    pub fn unterminated_records(typed: bool, chunk: usize) -> DirFormat {
+        let bsd = DirFormat::records(Order::Little, typed, chunk);
+        let (kind, namlen) = if typed {
+            (bsd.namlen, bsd.kind)
+        } else {
+            (bsd.kind, bsd.namlen)
+        };
+        DirFormat {
+            kind,
+            namlen,
+            linux_records: true,
+            ..bsd
+        }
+    }
+
+    /// What an entry stores for the type whose top four bits of the mode are `bits`.
+    pub fn stored_kind(&self, bits: u8) -> u64 {
+        match self.linux_records {
+            true => LINUX_TYPES
+                .iter()
+                .position(|&known| known == bits)
+                .unwrap_or(0) as u64,
+            false => bits.into(),
+        }
+    }
+
+    /// The length that a record states. 16 bits cannot hold that of a whole block of 64 KiB.
+    #[inline(always)]
+    fn length(&self, record: &[u8]) -> usize {
+        match self.reclen.get(record) as usize {
+            0 | 0xffff if self.chunk > 0xffff => self.chunk,
+            len => len,
+        }
+    }
+
+    /// A block that has become a node of an index may still end in the bytes of its old tail.
+    pub fn has_tail(&self, block: &[u8]) -> bool {
+        self.tail > 0
+            && block.len() == self.chunk
+            && block[self.chunk - self.tail..].starts_with(&TAIL_HEAD)
+            && self.index_table(block).is_none()
+    }
+
     /// Reads the first two slots of a root directory whose form is not known. Gives the root's
     /// i-number, and the form.
     pub fn of_root(bytes: &[u8], order: Order) -> Option<(Ino, DirFormat)> {
@@ -201,7 +279,7 @@ impl DirFormat {
         if self.is_fixed() {
             self.chunk
         } else {
-            (self.name_at + name_len + 4) & !3
+            (self.name_at + name_len + 3 + usize::from(!self.linux_records)) & !3
         }
     }
 
@@ -261,6 +339,11 @@ impl DirFormat {
 
         let rest = chunk.get(offset..).filter(|_| self.kind.exists())?;
         let (&[a, b, c, d, e, f, kind, namlen], text) = rest.split_first_chunk()?;
+        let (kind, namlen) = if self.linux_records {
+            (linux_type(namlen), kind)
+        } else {
+            (kind, namlen)
+        };
         let (len, namlen) = (reclen([e, f]), usize::from(namlen));
         let ino = Ino(if is_big {
             u32::from_be_bytes([a, b, c, d])
@@ -276,8 +359,10 @@ impl DirFormat {
             && is_possible_length(len, rest.len())
             && ino.0 != 0
             && namlen > 0
-            && namlen + 8 < len
-            && *text.get(namlen)? == 0
+            && match self.linux_records {
+                true => namlen + 8 <= len && (namlen > 2 || text[0] != b'.'),
+                false => namlen + 8 < len && *text.get(namlen)? == 0,
+            }
             && !holds_slash_or_nul(text, namlen);
         is_sound.then(|| Entry {
             offset,
@@ -322,7 +407,7 @@ impl DirFormat {
 
     #[inline(always)]
     fn has_possible_length(&self, rest: &[u8]) -> bool {
-        is_possible_length(self.reclen.get(rest) as usize, rest.len())
+        is_possible_length(self.length(rest), rest.len())
     }
 
     pub fn list<'a>(&self, bytes: &'a [u8]) -> Vec<Entry<'a>> {
@@ -336,7 +421,7 @@ impl DirFormat {
     fn record<'a>(&self, chunk: &'a [u8], offset: usize) -> Entry<'a> {
         let bytes = &chunk[offset..];
         let ino = Ino(self.ino.get(bytes) as u32);
-        let len = self.reclen.get(bytes) as usize;
+        let len = self.length(bytes);
         let namlen = self.namlen.get(bytes) as usize;
         let name = bytes
             .get(self.name_at..self.name_at + namlen)
@@ -347,8 +432,9 @@ impl DirFormat {
             None
         } else if namlen == 0 || namlen > self.max_name || self.needs(namlen) > len {
             Some("a name length that does not fit its record")
-        } else if bytes[self.name_at + namlen] != 0
-            || holds_slash_or_nul(&bytes[self.name_at..], namlen)
+        } else if (!self.linux_records || matches!(name, b"." | b".."))
+            && bytes[self.name_at + namlen] != 0
+            || !self.raw_names && holds_slash_or_nul(&bytes[self.name_at..], namlen)
         {
             Some("a name that holds a slash or is not as long as it says")
         } else {
@@ -358,7 +444,10 @@ impl DirFormat {
             offset,
             len,
             ino,
-            kind: self.kind.get(bytes) as u8,
+            kind: match self.kind.get(bytes) as u8 {
+                stored if self.linux_records => linux_type(stored),
+                stored => stored,
+            },
             name,
             fault,
         }
@@ -392,10 +481,22 @@ impl DirFormat {
         let end = if believable {
             claimed
         } else {
-            sound.next().map_or(chunk.len(), |next| next.offset)
+            let tail = Some(chunk.len() - self.tail)
+                .filter(|&tail| self.has_tail(chunk) && entry.offset + 8 <= tail);
+            sound
+                .next()
+                .map(|next| next.offset)
+                .or(tail)
+                .unwrap_or(chunk.len())
         };
         let room = &chunk[entry.offset + self.name_at..end];
-        let name = until_nul(&room[..room.len().saturating_sub(1).min(self.max_name)]);
+        let stated = usize::from(chunk[entry.offset + self.namlen.at]);
+        let longest = match self.linux_records {
+            true if stated > 0 => stated.min(room.len()),
+            true => room.len(),
+            false => room.len().saturating_sub(1),
+        };
+        let name = until_nul(&room[..longest.min(self.max_name)]);
         Entry {
             len: end - entry.offset,
             name,
@@ -410,7 +511,7 @@ impl DirFormat {
         let mut at = entry.offset + self.needs(entry.name.len());
         let end = entry.offset + entry.len;
         let mut found = Vec::new();
-        while !self.is_fixed() && at + self.needs(1) <= end {
+        while !self.is_fixed() && at + self.needs(1) <= end && self.index_table(chunk).is_none() {
             let old = self.record(chunk, at - base);
             let whole =
                 old.fault.is_none() && old.ino.0 != 0 && at + self.needs(old.name.len()) <= end;

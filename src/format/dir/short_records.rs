@@ -3,7 +3,7 @@
 //! Most names are shorter than 16 bytes, and so fit in two words that can be tested without a loop.
 //! Whatever this is not sure of, it leaves to [`DirFormat::entries`].
 
-use super::is_possible_length;
+use super::{is_possible_length, linux_type};
 use crate::format::DirFormat;
 use crate::layout::{Ino, Order};
 
@@ -54,14 +54,17 @@ impl DirFormat {
     ) -> usize {
         match self.ino.order {
             _ if !self.kind.exists() || !self.chunk.is_power_of_two() => offset,
-            Order::Big => short_records::<true>(bytes, self.chunk, offset, accept),
-            _ => short_records::<false>(bytes, self.chunk, offset, accept),
+            _ if self.linux_records => {
+                short_records::<false, true>(bytes, self.chunk, offset, accept)
+            }
+            Order::Big => short_records::<true, false>(bytes, self.chunk, offset, accept),
+            _ => short_records::<false, false>(bytes, self.chunk, offset, accept),
         }
     }
 }
 
 #[inline(always)]
-fn short_records<const BIG: bool>(
+fn short_records<const BIG: bool, const LINUX: bool>(
     bytes: &[u8],
     chunk: usize,
     mut offset: usize,
@@ -84,7 +87,10 @@ fn short_records<const BIG: bool>(
     while let Some((record, len)) = next {
         // A wrong length shows only in the record that it leads to.
         next = record_at(offset + len);
-        let (kind, namlen) = (record[6], usize::from(record[7]));
+        let (kind, namlen) = match LINUX {
+            true => (linux_type(record[7]), usize::from(record[6])),
+            false => (record[6], usize::from(record[7])),
+        };
         let Some(within) = WITHIN.get(namlen).filter(|_| next.is_some()) else {
             break;
         };
@@ -95,8 +101,7 @@ fn short_records<const BIG: bool>(
         } else {
             u32::from_le_bytes
         }(record.as_chunks().0[0]);
-        let is_sound = namlen + 8 < len
-            && record[8 + namlen] == 0
+        let is_sound = if LINUX { namlen + 8 <= len } else { namlen + 8 < len && record[8 + namlen] == 0 }
             && slash_or_nul(low) & within[0] | slash_or_nul(high) & within[1] == 0
             // No name at all, ".", and "..".
             && !matches!(name[0], 0 | 0x2e | 0x2e2e)
@@ -137,8 +142,9 @@ mod tests {
     #[test]
     fn every_record_taken_is_one_that_the_careful_reader_finds_sound() {
         let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
-        for order in [Order::Little, Order::Big].repeat(3000) {
-            let codec = DirFormat::records(order, true, 512);
+        let [little, big] =
+            [Order::Little, Order::Big].map(|order| DirFormat::records(order, true, 512));
+        for codec in [little, big, DirFormat::unterminated_records(true, 512)].repeat(2000) {
             let bytes = block(&codec, &mut random);
             let entries = codec.list(&bytes);
             for (n, first) in entries.iter().enumerate() {

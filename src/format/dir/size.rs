@@ -44,6 +44,7 @@ impl Format {
     /// Whether a directory may have its size on this system.
     pub fn dir_size_fits(&self, image: &Image, dir: &Inode) -> bool {
         dir.size.is_multiple_of(self.dir.chunk as u64)
+            || self.inode.is_inline(dir)
             || match self.dir.sizes {
                 DirSizes::Whole => false,
                 DirSizes::Either => self.ends_at_last_entry(image, dir),

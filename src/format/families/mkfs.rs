@@ -37,6 +37,8 @@ pub struct Recipe {
     pub check_hashes: bool,
     pub constants: Constants,
     pub now: Seconds,
+    /// Sets apart the identities of two volumes that are otherwise made alike.
+    pub salt: u64,
 }
 
 pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
@@ -73,8 +75,11 @@ pub fn make(image: &mut Image, recipe: &Recipe) -> Result<Format> {
             recipe.format
         );
     }
-    if recipe.check_hashes && !format.checksums.inode.exists() {
-        refuse!(Unsupported, "only ufs2 has check-hashes");
+    if recipe.check_hashes && !format.checksums.inode.low.exists() {
+        refuse!(
+            Unsupported,
+            "--check-hashes is for ufs2; ext4 always has checksums, and no other format has any"
+        );
     }
     Ok(format)
 }

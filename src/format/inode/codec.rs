@@ -2,6 +2,7 @@
 
 use super::AddressField;
 use super::device::DeviceStyle;
+use super::extension::Extension;
 use crate::base::time::{Clock, Seconds};
 use crate::disk::Offset;
 use crate::fault::{Fix, Phase};
@@ -66,6 +67,23 @@ impl LinkForm {
     }
 }
 
+/// The flags by which a system protects a file, even from the super-user.
+#[derive(Clone, Copy, Default)]
+pub struct Protection {
+    pub immutable: u32,
+    pub append_only: u32,
+    pub undeletable: u32,
+}
+
+impl Protection {
+    /// Each has a bit for the owner and a bit for the super-user. FreeBSD's journal relies on them.
+    pub const BSD: Protection = Protection {
+        immutable: 0x2_0002,
+        append_only: 0x4_0004,
+        undeletable: 0x10_0010,
+    };
+}
+
 #[derive(Clone, Default)]
 pub struct InodeCodec {
     pub layout: Layout,
@@ -85,10 +103,15 @@ pub struct InodeCodec {
     pub sized_devices: bool,
     /// xv6: how the target of a symbolic link is stored, which is each student's choice.
     pub link_form: Option<LinkForm>,
-    /// The flag that marks a log which is kept as a file with no name.
+    /// The flag that marks a file which is meant to have no name, such as a log.
     pub log_flag: u32,
-    /// Whether `flags` is 4.4BSD's, which can protect a file. There a new file has its directory's group.
+    /// Whether `flags` is 4.4BSD's. There a new file has its directory's group.
     pub bsd_flags: bool,
+    pub protection: Protection,
+    /// The longest target that we give a symbolic link, if a block is longer.
+    pub longest_link: u64,
+    pub extension: Option<Extension>,
+    pub generation: Slot,
     /// Whether the volume's own system would keep attributes that we add.
     pub takes_attributes: bool,
     /// Solaris: the i-numbers of a file's ACL and of its directory of attributes.
@@ -121,13 +144,15 @@ pub struct InodeCodec {
     pub blocks: Slot,
     pub flags: Slot,
     pub extsize: Slot,
+    /// The addresses of the attributes' blocks.
     pub extb: Slot,
+    pub extb2: Slot,
 }
 
 impl InodeCodec {
     /// Looks the fields up once, so that a scan of a million inodes never does.
     pub fn new(layout: Layout, types: [FileType; 16]) -> InodeCodec {
-        let is_map = |field: &&Field| field.kind == FieldKind::Address && field.name != "extb";
+        let is_map = |field: &&Field| field.kind == FieldKind::Address && !field.answers_to("extb");
         let slot = |name| layout.optional(name);
         let known_as = |alias| {
             let field = layout.fields.iter().find(|field| field.answers_to(alias));
@@ -145,7 +170,9 @@ impl InodeCodec {
             long_mode: slot("lmode"),
             eftflag: slot("eftflag"),
             sector: 512,
-            born: slot("birthtime"),
+            born: known_as("birthtime"),
+            generation: slot("gen"),
+            longest_link: 1023,
             shadow: slot("shadow"),
             attribute_dir: slot("oeftflag"),
             times: [slot("atime"), slot("mtime"), slot("ctime")],
@@ -163,7 +190,8 @@ impl InodeCodec {
             blocks: slot("blocks"),
             flags: slot("flags"),
             extsize: slot("extsize"),
-            extb: slot("extb"),
+            extb: known_as("extb"),
+            extb2: slot("extb").nth(1),
             max_links: i16::MAX as u16,
             max_size: i32::MAX as u64,
             layout,
@@ -186,6 +214,20 @@ impl InodeCodec {
                 .get(self.style.type_number(mode))
                 .unwrap_or(&FileType::Invalid)
         }
+    }
+
+    /// Whether an undecoded inode is in use.
+    #[inline]
+    pub fn is_used(&self, ino: Ino, bytes: &[u8]) -> bool {
+        match &self.extension {
+            Some(extension) => extension.is_used(self, ino, bytes),
+            None => self.mode.get(bytes) != 0,
+        }
+    }
+
+    /// The largest number that the field of an owner or a group takes.
+    pub fn max_id(&self, slot: Slot) -> u64 {
+        self.extension.map_or(slot.max(), |_| u32::MAX.into())
     }
 
     /// The mode word of a file of this type, if the format has the type.
@@ -343,13 +385,15 @@ impl InodeCodec {
             blocks: self.blocks.get(bytes),
             extsize: self.extsize.get(bytes),
             addr: AddressField::default(),
-            extb: [
-                Block(self.extb.get(bytes)),
-                Block(self.extb.nth(1).get(bytes)),
-            ],
+            generation: self.generation.get(bytes) as u32,
+            dtime: 0,
+            extb: [Block(self.extb.get(bytes)), Block(self.extb2.get(bytes))],
         };
         let field = bytes.get(self.address_bytes()).unwrap_or_default();
         inode.addr.0[..field.len()].copy_from_slice(field);
+        if let Some(extension) = &self.extension {
+            extension.decode(self, &mut inode, bytes);
+        }
         inode
     }
 
@@ -368,6 +412,9 @@ impl InodeCodec {
     }
 
     pub fn encode(&self, inode: &Inode, bytes: &mut [u8]) {
+        let old = self
+            .extension
+            .map(|extension| (extension, self.decode(inode.ino, inode.at, bytes)));
         for (slot, seconds) in self
             .times
             .into_iter()
@@ -393,12 +440,15 @@ impl InodeCodec {
             (self.blocks, inode.blocks),
             (self.extsize, inode.extsize),
             (self.extb, inode.extb[0].0),
-            (self.extb.nth(1), inode.extb[1].0),
+            (self.extb2, inode.extb[1].0),
         ] {
             slot.put(bytes, value);
         }
         let field = &mut bytes[self.address_bytes()];
         field.copy_from_slice(&inode.addr.0[..field.len()]);
+        if let Some((extension, old)) = old {
+            extension.encode(inode, &old, bytes);
+        }
     }
 
     /// The owner, where the format has one; likewise the group and the time of last change.

@@ -19,6 +19,8 @@ pub enum DeviceStyle {
     Svr4Ufs,
     /// One address holds either form, whichever fits.
     Solaris { index: usize },
+    /// As `Plain` if that fits. Otherwise address 1 holds 12 bits of major between two parts of the minor.
+    Linux,
     /// The inode has a field for each.
     Fields,
     /// There are no numbers: the inodes before this one are the devices, whatever their modes.
@@ -66,6 +68,10 @@ impl InodeCodec {
             DeviceStyle::Before(_) => return None,
             DeviceStyle::Fields => (inode.device[0].into(), inode.device[1].into()),
             DeviceStyle::Svr4 if flag & 1 == 1 => (major, minor),
+            DeviceStyle::Linux if first == 0 => {
+                (flag >> 8 & 0xfff, flag & 0xff | flag >> 12 & 0xf_ff00)
+            }
+            DeviceStyle::Linux => (first >> 8 & 0xff, first & 0xff),
             DeviceStyle::Coherent => (first & 0xff, first >> 16),
             DeviceStyle::Svr4Ufs if flag != 0 => (flag >> 18, flag & 0x3_ffff),
             DeviceStyle::Solaris { index } => match self.address(inode, index).0 {
@@ -100,6 +106,14 @@ impl InodeCodec {
                 if self.addr.width >= 4 && major <= 0xff && minor & !0xffff_00ff == 0 =>
             {
                 self.set_address(inode, 0, Block(major << 8 | minor));
+            }
+            DeviceStyle::Linux if major < 1 << 12 && minor < 1 << 20 => {
+                self.set_address(inode, 0, Block::HOLE);
+                self.set_address(
+                    inode,
+                    1,
+                    Block(minor & 0xff | major << 8 | (minor & !0xff) << 12),
+                );
             }
             DeviceStyle::Svr4 if major < 1 << 14 && minor < 1 << 18 => {
                 for (n, number) in [0xff_ffff, 1, major, minor].into_iter().enumerate() {

@@ -1,8 +1,11 @@
 //! An inode in one shape for all formats.
 
+pub mod attribute_table;
 pub mod codec;
 pub mod device;
+pub mod extension;
 pub mod fields;
+pub mod flags;
 pub mod mode;
 pub mod xattr;
 
@@ -126,6 +129,9 @@ pub struct Inode {
     pub extb: [Block; 2],
     /// The major and the minor number, where those have fields of their own.
     pub device: [u16; 2],
+    pub generation: u32,
+    /// Linux: when the file was deleted, or the next orphan.
+    pub dtime: u32,
 }
 
 impl Inode {

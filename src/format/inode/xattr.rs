@@ -159,6 +159,16 @@ pub fn encode(order: Order, name: &[u8], value: &[u8]) -> Result<Vec<u8>> {
 }
 
 impl Attribute {
+    /// An attribute that was stored in another form, whose value has been put at `value` in an area.
+    pub fn listed(name: Vec<u8>, value: Range<usize>) -> Attribute {
+        Attribute {
+            record: value.clone(),
+            name,
+            name_len: 0,
+            value,
+        }
+    }
+
     /// Where its name lies in the area.
     pub fn name_range(&self) -> Range<usize> {
         self.record.start + NAME_AT..self.record.start + NAME_AT + self.name_len

@@ -47,7 +47,7 @@ impl Reading {
         let places = |Reading { format, .. }: &Reading| {
             let chain = format
                 .family
-                .layout(format, &Place::new(Shape::Chain, 0, 0));
+                .layout(format, &Place::new(Shape::Chain, 0, 0), &[]);
             let head = format
                 .sb
                 .fields

@@ -77,10 +77,9 @@ pub fn displaced(format: &Format, image: &Image) -> Option<Displaced> {
     let mut markers: Vec<(Offset, Marker)> = Vec::new();
     for inode in &sample {
         let blocks = inode.size.div_ceil(format.block_size);
-        for pointer in format
-            .inode_pointers(inode)
-            .filter(|pointer| format.is_data(pointer.block, 1))
-        {
+        for pointer in format.inode_pointers(inode).filter(|pointer| {
+            format.is_data(pointer.block, 1) && !(pointer.extent && pointer.depth > 0)
+        }) {
             let at = format.block_at(pointer.block);
             match (pointer.depth, pointer.lbn) {
                 (0, 0) if inode.is_dir() => markers.push((at, Marker::Directory(inode))),

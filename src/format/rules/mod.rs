@@ -3,9 +3,10 @@
 //! The passes over inodes, names and the tree are the same for all, and read [`super::Quirks`].
 
 pub mod quirks;
+pub mod transaction;
 pub mod write_guard;
 
-use super::{Block, Effort, Fit, Format, Inode};
+use super::{Block, Effort, Fit, Format, Ino, Inode, Transaction};
 use crate::base::time::Seconds;
 use crate::base::{Bits, Result};
 use crate::disk::{Image, Offset};
@@ -102,6 +103,32 @@ pub trait Rules {
         None
     }
 
+    /// The family's own rules for one inode, which may be free.
+    fn check_inode(
+        &self,
+        _format: &Format,
+        _image: &Image,
+        _inode: &Inode,
+        _bytes: &[u8],
+        _faults: &mut Faults,
+    ) {
+    }
+
+    /// The files that were deleted while open, and that the system frees at its next mount.
+    fn open_files(&self, _format: &Format, _image: &Image) -> Vec<Ino> {
+        Vec::new()
+    }
+
+    /// The fix for an inode that is in use, but lies where its group says that none is.
+    fn unscanned_fix(&self, _format: &Format, _image: &Image, _ino: Ino) -> Option<Fix> {
+        None
+    }
+
+    /// Renews the checksums of the family's own structures, whose seed has changed.
+    fn reseal_own(&self, _format: &Format, _image: &mut Image) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether an inode is noise, in a format whose addresses do not give that away.
     fn is_noise(&self, _format: &Format, _image: &Image, _inode: &Inode) -> bool {
         false
@@ -116,9 +143,14 @@ pub trait Rules {
         None
     }
 
-    /// The bytes that say whether a log is pending, where the super-block does not.
-    fn watched(&self, _format: &Format) -> Range<Offset> {
-        0..0
+    /// All that the log still holds, oldest first, if it keeps what has been applied.
+    fn transactions(&self, _format: &Format, _image: &Image) -> Option<Result<Vec<Transaction>>> {
+        None
+    }
+
+    /// The bytes beside the super-block's from which the format was worked out.
+    fn watched(&self, _format: &Format) -> Vec<Range<Offset>> {
+        Vec::new()
     }
 
     /// The writes by which the kernel would give `blocks` the contents that they have in `after`,

@@ -40,12 +40,18 @@ pub enum Log {
 }
 
 impl WriteGuard {
-    pub const SNAPSHOTS: WriteGuard = WriteGuard {
-        text: "it has snapshots, which a write would silently change",
-        log: None,
-        bars_repair: true,
-        bars_allocation: true,
-    };
+    pub const SNAPSHOTS: WriteGuard =
+        WriteGuard::stale("it has snapshots, which a write would silently change");
+
+    /// For a structure that is no log.
+    pub(in crate::format) const fn stale(text: &'static str) -> WriteGuard {
+        WriteGuard {
+            text,
+            log: None,
+            bars_repair: true,
+            bars_allocation: true,
+        }
+    }
 
     pub(in crate::format) const fn log(
         log: Log,

@@ -4,6 +4,7 @@ pub mod place;
 pub mod remark;
 pub mod role;
 
+use super::checksum::Seal;
 use super::{Format, FreeSpace, Place, Remark, Role, Shape};
 use crate::base::{Result, refuse};
 use crate::disk::{Image, Offset};
@@ -17,6 +18,8 @@ pub struct Groups {
     /// Inodes and units in each.
     pub inodes: u32,
     pub units: u64,
+    /// The unit with which the first starts.
+    pub first: u64,
 }
 
 /// Where Enter on a field goes.
@@ -64,6 +67,16 @@ pub trait Structure {
         format.block_at(Block(format.ilist))
     }
 
+    /// The group whose own structure holds a byte.
+    fn group_at(&self, format: &Format, at: Offset) -> Option<u32> {
+        Some(format.group_of(format.block_of(at)?))
+    }
+
+    /// What the system calls a group.
+    fn group_noun(&self) -> &'static str {
+        Shape::Group.name()
+    }
+
     /// The stretches that belong to the file system itself.
     fn metadata(&self, format: &Format) -> Vec<Range<u64>> {
         vec![0..format.data.start, format.data.end..format.size]
@@ -105,8 +118,17 @@ pub trait Structure {
     }
 
     /// The fields of one of the family's own structures.
-    fn layout(&self, _format: &Format, _place: &Place) -> Layout {
+    fn layout(&self, _format: &Format, _place: &Place, _bytes: &[u8]) -> Layout {
         Layout::default()
+    }
+
+    /// The checksum of one of the family's own structures.
+    fn seal(&self, format: &Format, place: &Place, _bytes: &[u8]) -> Seal {
+        if place.shape == Shape::Group {
+            format.checksums.group.into()
+        } else {
+            Seal::default()
+        }
     }
 
     /// Where a field leads, if its kind alone does not say.
@@ -188,23 +210,30 @@ impl Format {
             count: 1,
             inodes: self.inodes.len() as u32,
             units: u64::MAX,
+            first: 0,
         })
     }
 
     pub fn group_of(&self, block: Block) -> u32 {
-        (block.0 / self.groups().units) as u32
+        (block.0.saturating_sub(self.groups().first) / self.groups().units) as u32
     }
 
-    /// The group in which a place lies.
+    /// The group to which a place belongs.
     pub fn group_index(&self, place: &Place) -> u32 {
-        self.block_of(place.at)
-            .map_or(0, |block| self.group_of(block))
+        let around = || Some(self.group_of(self.block_of(place.at)?));
+        self.family
+            .group_at(self, place.at)
+            .or_else(around)
+            .unwrap_or(0)
     }
 
     /// The place of a cylinder group's block, or of its copy of the super-block.
     pub fn group_place(&self, group: u64, copy: bool) -> Result<Place> {
         let last = self.groups().count - 1;
         match self.family.group_place(group.min(last.into()) as u32, copy) {
+            None if self.groups.is_some() => {
+                refuse!(NotFound, "group {group} has no copy of the super-block")
+            }
             None => refuse!(Unsupported, "{} has no cylinder groups", self.name),
             Some(_) if group > last.into() => {
                 refuse!(

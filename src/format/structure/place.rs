@@ -1,7 +1,7 @@
 //! Places: what each stretch of the disk is.
 
 use crate::disk::Offset;
-use crate::format::Pointer;
+use crate::format::{Format, Inode, Pointer};
 use crate::layout::{Cell, Field, Ino, Layout, Lbn, Order, Record};
 use std::ops::Range;
 
@@ -24,6 +24,8 @@ pub enum Shape {
     Chain,
     /// With its depth: 1 for a single indirect block.
     Indirect(u8),
+    /// A node of an extent tree, with its height: 1 for a leaf.
+    Extents(u8),
     Directory,
     Attributes,
     Data,
@@ -36,7 +38,7 @@ pub enum Shape {
 
 impl Shape {
     /// The structures that any block can be viewed as, by the words that name them.
-    pub const CHOICES: [(&str, Shape); 13] = [
+    pub const CHOICES: [(&str, Shape); 14] = [
         ("bytes", Shape::Bytes),
         ("data", Shape::Data),
         ("dir", Shape::Directory),
@@ -44,6 +46,7 @@ impl Shape {
         ("indirect", Shape::Indirect(1)),
         ("double", Shape::Indirect(2)),
         ("triple", Shape::Indirect(3)),
+        ("extents", Shape::Extents(1)),
         ("chain", Shape::Chain),
         ("sb", Shape::Super),
         ("cg", Shape::Group),
@@ -52,12 +55,11 @@ impl Shape {
         ("xattr", Shape::Attributes),
     ];
 
-    pub fn of(pointer: &Pointer, in_directory: bool) -> Shape {
-        match pointer.depth {
-            0 if pointer.attribute => Shape::Attributes,
-            0 if in_directory => Shape::Directory,
-            0 => Shape::Data,
-            depth => Shape::Indirect(depth),
+    /// For a block of a file's map, how many levels it lies above the data.
+    pub fn depth(self) -> Option<u8> {
+        match self {
+            Shape::Indirect(depth) | Shape::Extents(depth) => Some(depth),
+            _ => None,
         }
     }
 
@@ -78,12 +80,29 @@ impl Shape {
             Shape::Indirect(1) => "single indirect",
             Shape::Indirect(2) => "double indirect",
             Shape::Indirect(_) => "triple indirect",
+            Shape::Extents(1) => "extent leaf",
+            Shape::Extents(_) => "extent index",
             Shape::Directory => "directory",
             Shape::Attributes => "attributes",
             Shape::Data => "data",
             Shape::Free => "free",
             Shape::Lost => "neither owned nor free",
             Shape::Outside => "outside the volume",
+        }
+    }
+}
+
+impl Format {
+    /// What the block is that an address of `owner` names.
+    #[inline]
+    pub fn shape_of(&self, owner: &Inode, pointer: &Pointer) -> Shape {
+        match pointer.depth {
+            0 if pointer.attribute => Shape::Attributes,
+            0 if owner.is_dir() => Shape::Directory,
+            0 if self.quirks.log_inode == Some(owner.ino) => Shape::Log,
+            0 => Shape::Data,
+            depth if pointer.extent => Shape::Extents(depth),
+            depth => Shape::Indirect(depth),
         }
     }
 }

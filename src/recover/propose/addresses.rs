@@ -57,7 +57,13 @@ impl PassResults<'_> {
                 {
                     last.after = possible;
                 }
-                if wanted(pointer) && found.len() < MAX_DISPUTES {
+                // Neither is an address that can be changed by itself.
+                let is_shared_table = pointer.attribute && self.format.inode.extension.is_some();
+                if !pointer.extent
+                    && !is_shared_table
+                    && wanted(pointer)
+                    && found.len() < MAX_DISPUTES
+                {
                     let before = before.filter(|before| before.fault.is_none());
                     found.push(Setting {
                         inode: *inode,

@@ -4,6 +4,7 @@
 
 use super::runs::Pieced;
 use crate::base::{Bits, Buffer, Result};
+use crate::disk::Image;
 use crate::format::{FileType, Inode, WHOLE_FILE};
 use crate::layout::Ino;
 use crate::recover::draft::Draft;
@@ -33,11 +34,20 @@ fn freed_inodes(volume: &Volume) -> Result<Vec<Inode>> {
     Ok(found)
 }
 
-/// What is left of a file among the `unowned` blocks.
-fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<Pieced>> {
+/// What is left of a file among the `unowned` blocks. Its map is read from `image`.
+pub fn remains(
+    pool: &Pool,
+    image: &Image,
+    unowned: &mut Bits,
+    file: &Inode,
+    source: Evidence,
+) -> Result<Option<Pieced>> {
     let (volume, format) = (pool.volume, &pool.volume.format);
     let (mut parts, mut indirect, mut whole) = (Vec::new(), Vec::new(), true);
-    format.walk_map(&volume.image, file, WHOLE_FILE, &mut |pointer| {
+    format.walk_map(image, file, WHOLE_FILE, &mut |pointer| {
+        if pointer.extent && pointer.unwritten {
+            return Ok(true);
+        }
         let there = pointer.fault.is_none()
             && unowned.has(pointer.block.0)
             && volume.covered(pointer).start < file.size;
@@ -49,7 +59,7 @@ fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<Piece
                 block: pointer.block,
                 units: pointer.units,
             }),
-            (true, _) => indirect.push(pointer.block),
+            (true, _) => indirect.extend((!pointer.extent).then_some(pointer.block)),
         }
         unowned.remove_all(pointer.run());
         Ok(true)
@@ -72,10 +82,7 @@ fn remains(pool: &Pool, unowned: &mut Bits, file: &Inode) -> Result<Option<Piece
             former: Some(*file),
             ..pieced.draft
         },
-        evidence: those([
-            (true, Evidence::FreedInode),
-            (!intact, Evidence::Incomplete),
-        ]),
+        evidence: those([(true, source), (!intact, Evidence::Incomplete)]),
         ..pieced
     }))
 }
@@ -90,7 +97,13 @@ pub fn files(pool: &Pool, unowned: &mut Bits) -> Result<Vec<Pieced>> {
     let mut found = Vec::new();
     for inode in inodes {
         pool.volume.progress.advance(0)?;
-        found.extend(remains(pool, unowned, &inode)?);
+        found.extend(remains(
+            pool,
+            &pool.volume.image,
+            unowned,
+            &inode,
+            Evidence::FreedInode,
+        )?);
     }
     Ok(found)
 }

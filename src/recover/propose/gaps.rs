@@ -434,6 +434,9 @@ pub fn survey<'a>(passes: &'a PassResults) -> Result<Vec<File<'a>>> {
         );
         files.extend(
             inode
+                .filter(|inode| {
+                    !passes.format.has_extents(inode) && !passes.format.is_reserved(ino)
+                })
                 .map(|inode| File::survey(passes, inode))
                 .filter(|file| file.deficit != Some(0)),
         );

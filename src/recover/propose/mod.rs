@@ -8,6 +8,7 @@ pub mod freed;
 pub mod gaps;
 pub mod indirect;
 mod large;
+pub mod logged;
 pub mod lost;
 pub mod names;
 pub mod old_names;

@@ -394,7 +394,14 @@ impl Lister<'_> {
                     .inode(ino)
                     .ok()
                     .filter(is_wanted)
-                    .filter(|_| ino >= format.root && !format.quirks.nameless.contains(&ino)),
+                    .filter(|inode| {
+                        inode.flags & format.inode.log_flag == 0 || format.inode.extension.is_none()
+                    })
+                    .filter(|_| {
+                        ino >= format.root
+                            && !format.quirks.nameless.contains(&ino)
+                            && !format.is_reserved(ino)
+                    }),
             );
         }
         let (mut names, mut inside) = (HashMap::<Ino, Vec<Vec<u8>>>::default(), HashSet::default());

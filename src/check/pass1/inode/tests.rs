@@ -27,11 +27,11 @@ fn the_fast_path_agrees_with_the_full_examination() {
                     bytes[bit / 8] ^= 1 << (bit % 8);
                 }
                 if rng.bool() && format.inode.mode.get(&bytes) != 0 {
-                    checksum::seal(format.checksums.inode, &mut bytes);
+                    format.inode_seal(ino, &bytes).put(&mut bytes);
                 }
                 let [mut quick, mut full] =
                     [(); 2].map(|()| InodeChecker::new(&volume, &free, &ordinary));
-                if ordinary.leading(&bytes, &mut Vec::new()) == (0, 0) {
+                if ordinary.leading(ino, &bytes, &mut Vec::new()) == (0, 0) {
                     left += 1;
                     continue;
                 }

@@ -19,7 +19,7 @@ impl Structure for Classic {
         (shape == Shape::Chain).then_some(self.chain.len as u64)
     }
 
-    fn layout(&self, format: &Format, place: &Place) -> Layout {
+    fn layout(&self, format: &Format, place: &Place, _bytes: &[u8]) -> Layout {
         match place.shape {
             Shape::Chain => self.chain.clone(),
             Shape::Bitmap if self.outboard => {

@@ -153,7 +153,8 @@ fn group<'a>(
 ) -> Counts {
     let index = stored.index;
     let at = ffs.group_at(stored.index);
-    if !checksum::is_sealed(ffs.group_hash, &stored.bytes) {
+    let seal = checksum::Seal::from(ffs.group_hash);
+    if !seal.matches(&stored.bytes) {
         let record = Record {
             layout: ffs.group_layout(index),
             at,
@@ -161,7 +162,8 @@ fn group<'a>(
         };
         checksum::report(
             &record,
-            ffs.group_hash,
+            &seal,
+            Fix::Reseal { at },
             None,
             &|| format!("cylinder group {index}"),
             faults,

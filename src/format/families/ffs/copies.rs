@@ -3,6 +3,7 @@
 use super::Ffs;
 use crate::disk::Image;
 use crate::fault::{Fault, Faults, Fix, Kind, Phase};
+use crate::format::checksum::Seal;
 use crate::format::rules::expect;
 use crate::format::{Format, checksum};
 use crate::layout::{Record, Slot};
@@ -42,9 +43,8 @@ pub fn check(format: &Format, image: &Image, ffs: &Ffs, sb: &Record, faults: &mu
     }
     comparison.demands(format, faults);
     comparison.flipped_constants(faults);
-    if !checksum::is_sealed(ffs.super_hash, &sb.bytes)
-        && checksum::wrong_byte(ffs.super_hash, &sb.bytes).is_none()
-    {
+    let seal = Seal::from(ffs.super_hash);
+    if !seal.matches(&sb.bytes) && seal.wrong_byte(&sb.bytes).is_none() {
         comparison.explain_hash(faults);
     }
     true
@@ -84,7 +84,7 @@ impl Comparison<'_> {
             return false;
         };
         let names = self.differing(first, &self.sb.bytes);
-        let hash_fails = !checksum::is_sealed(self.ffs.super_hash, &self.sb.bytes);
+        let hash_fails = !Seal::from(self.ffs.super_hash).matches(&self.sb.bytes);
         let outvoted = !names.is_empty()
             && self
                 .whole()
@@ -196,10 +196,17 @@ impl Comparison<'_> {
         let explains = |bits: &u32| {
             let mut bytes = sb.bytes.clone();
             chosen(*bits).for_each(|&(name, value)| sb.layout.slot(name).put(&mut bytes, value));
-            checksum::is_sealed(hash, &bytes)
+            Seal::from(hash).matches(&bytes)
         };
         let Some(bits) = choices.into_iter().find(explains) else {
-            return checksum::report(sb, hash, None, &|| "the super-block".into(), faults);
+            return checksum::report(
+                sb,
+                &hash.into(),
+                Fix::Reseal { at: sb.at },
+                None,
+                &|| "the super-block".into(),
+                faults,
+            );
         };
         for &(name, value) in chosen(bits) {
             let slot = sb.layout.slot(name);

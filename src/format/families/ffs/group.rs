@@ -369,7 +369,7 @@ impl<'a> Group<'a> {
 
     /// Writes the group block and its row of the summary array.
     pub(super) fn store(&mut self, image: &mut Image) -> Result<()> {
-        checksum::seal(self.ffs.group_hash, &mut self.bytes);
+        checksum::Seal::from(self.ffs.group_hash).put(&mut self.bytes);
         image.write(self.ffs.group_at(self.index), &self.bytes)?;
         image.write(
             self.ffs.summary_at(self.index),

@@ -33,6 +33,7 @@ pub mod wapbl;
 use super::Driver;
 use crate::base::text;
 use crate::disk::{Image, Offset};
+use crate::format::Protection;
 use crate::format::{
     Allocator, BlockMap, Checksums, DialectName, DirFormat, DirSizes, Family, FamilyRef, FileType,
     Format, Groups, Hints, InodeCodec, Quirks, Recipe,
@@ -266,6 +267,9 @@ impl Ffs {
         codec.short_links = self.maxsymlinklen.max(self.dialect.short_links);
         (codec.bare_specials, codec.log_flag) = (true, LOG);
         codec.bsd_flags = !self.old_inodes && !self.dialect.sun_super;
+        if codec.bsd_flags {
+            codec.protection = Protection::BSD;
+        }
         codec.takes_attributes =
             self.ufs2 && (self.has_ea_magic || !self.dialect.attributes_need_magic);
         codec.maxsymlinklen = self.maxsymlinklen;
@@ -296,10 +300,11 @@ impl Ffs {
                 sb: self.super_hash,
                 group: self.group_hash,
                 inode: if self.inode_hashes {
-                    inode.layout.slot("ckhash")
+                    inode.layout.slot("ckhash").into()
                 } else {
-                    Slot::default()
+                    Default::default()
                 },
+                seed: None,
             },
             inode,
             dir: self.dir_format(),
@@ -311,6 +316,7 @@ impl Ffs {
             },
             data: 0..self.size,
             groups: Some(Groups {
+                first: 0,
                 count: self.ncg,
                 inodes: self.ipg,
                 units: self.fpg,

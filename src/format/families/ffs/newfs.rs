@@ -236,7 +236,7 @@ impl Ffs {
         if own_place.get(&bytes) != 0 {
             own_place.put(&mut bytes, to - self.start);
         }
-        checksum::seal(self.super_hash, &mut bytes);
+        checksum::Seal::from(self.super_hash).put(&mut bytes);
         image.write(to, &bytes)
     }
 }

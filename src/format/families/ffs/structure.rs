@@ -140,7 +140,7 @@ impl Structure for Ffs {
         }
     }
 
-    fn layout(&self, format: &Format, place: &Place) -> Layout {
+    fn layout(&self, format: &Format, place: &Place, _bytes: &[u8]) -> Layout {
         match place.shape {
             Shape::Group => self.group_layout(format.group_index(place)),
             Shape::Summary => {

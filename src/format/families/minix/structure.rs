@@ -38,7 +38,7 @@ impl Structure for Minix {
         ]
     }
 
-    fn layout(&self, _: &Format, place: &Place) -> Layout {
+    fn layout(&self, _: &Format, place: &Place, _bytes: &[u8]) -> Layout {
         match (place.shape, &self.maps.inodes) {
             (Shape::Bitmap, _) => self.maps.blocks.layout(place),
             (Shape::InodeMap, Some(map)) => map.layout(place),

@@ -29,8 +29,12 @@ impl Rules for Xv6 {
         ))
     }
 
-    fn watched(&self, format: &Format) -> Range<Offset> {
-        format.bytes_of(self.geometry.logstart..self.geometry.logstart + self.geometry.nlog.min(1))
+    fn watched(&self, format: &Format) -> Vec<Range<Offset>> {
+        vec![
+            format.bytes_of(
+                self.geometry.logstart..self.geometry.logstart + self.geometry.nlog.min(1),
+            ),
+        ]
     }
 
     fn transaction(

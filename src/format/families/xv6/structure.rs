@@ -101,7 +101,7 @@ impl Structure for Xv6 {
             .collect()
     }
 
-    fn layout(&self, format: &Format, place: &Place) -> Layout {
+    fn layout(&self, format: &Format, place: &Place, _bytes: &[u8]) -> Layout {
         match place.shape {
             Shape::Bitmap => self.maps.blocks.layout(place),
             Shape::Log => fields::log_header(self.geometry.log_room(), place.len),
