@@ -13,7 +13,7 @@ use crate::view;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use serde::Deserialize;
 
-const BUILT_IN: [&str; 11] = [
+const BUILT_IN: [&str; 12] = [
     include_str!("lessons/1-super-block.toml"),
     include_str!("lessons/2-path-to-inode.toml"),
     include_str!("lessons/3-inode-to-bytes.toml"),
@@ -25,6 +25,7 @@ const BUILT_IN: [&str; 11] = [
     include_str!("lessons/9-rebuilding.toml"),
     include_str!("lessons/10-xv6-layout.toml"),
     include_str!("lessons/11-xv6-log.toml"),
+    include_str!("lessons/12-ext2.toml"),
 ];
 
 #[derive(Deserialize)]

@@ -5,6 +5,7 @@
 //! ([`Structure`]) and when they are sound ([`Rules`]). Every method but `allocator` has a default.
 
 pub mod classic;
+pub mod ext;
 pub mod ffs;
 pub mod minix;
 pub mod mkfs;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 /// In the order in which they are asked. Those that are quickly sure of themselves come first.
 pub(super) const FAMILIES: &[Driver] = &[
     ffs::DRIVER,
+    ext::DRIVER,
     minix::DRIVER,
     xv6::DRIVER,
     v1::DRIVER,

@@ -1,0 +1,100 @@
+//! Finding the super-block, or failing that one of its copies.
+
+use super::Ext;
+use super::descriptor::Slots;
+use super::geometry::{Geometry, SUPER_AT, read_super};
+use crate::disk::{Image, Offset};
+use crate::format::probe::{inode_scan, suits};
+use crate::format::{Evidence, Format, Hints};
+use crate::layout::Record;
+use std::ops::Range;
+
+pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
+    let sb = read_super(image, start + SUPER_AT)?;
+    let stated = reading(image, start, sb);
+    let best = match stated {
+        Some(format) if format.evidence.confirmed || format.evidence.adrift => Some(format),
+        _ => from_copy(image, start..image.len(), hints).or(stated),
+    };
+    best.filter(|format| suits(format, hints))
+}
+
+/// The volume as the first usable copy of its super-block describes it. A copy starts a group, and
+/// states both its group's number and the size of a group, so each confirms its own place.
+pub fn from_copy(image: &Image, extent: Range<Offset>, _: &Hints) -> Option<Format> {
+    let shapes = (0..=6).map(|log| 1024u64 << log).flat_map(|block_size| {
+        let sizes = (8..=19)
+            .rev()
+            .map(|log| 1u64 << log)
+            .filter(move |&size| size <= 8 * block_size);
+        sizes.map(move |size| (block_size, size.min(65_528)))
+    });
+    let places = [1, 3, 5, 7, 9].into_iter().flat_map(|group| {
+        let shapes = shapes.clone();
+        shapes.map(move |(block_size, size)| {
+            (
+                group,
+                (group * size + u64::from(block_size == 1024)) * block_size,
+            )
+        })
+    });
+    places
+        .map(|(group, at)| (group, extent.start + at))
+        .filter(|(_, at)| extent.contains(at))
+        .filter_map(|(group, at)| {
+            let sb = read_super(image, at)?;
+            let is_own = Geometry::stated(&sb, extent.start)?.super_at(group as u32) == at;
+            reading(image, extent.start, Some(sb).filter(|_| is_own)?)
+        })
+        .find(|format| format.evidence.confirmed)
+}
+
+/// After an edit. A super-block that has become impossible leaves the volume as it was being read.
+pub fn again(old: &Ext, image: &Image) -> Format {
+    let start = old.geometry.start;
+    let stated = read_super(image, start + SUPER_AT).and_then(|sb| reading(image, start, sb));
+    let keeps_places = |format: &Format| {
+        format
+            .family
+            .as_a::<Ext>()
+            .is_some_and(|new| new.geometry.lies_as(&old.geometry))
+    };
+    let usable = stated.filter(|format| format.evidence.confirmed || keeps_places(format));
+    usable.or_else(|| from_copy(image, start..image.len(), &Hints::default())).unwrap_or_else(|| Format {
+        bad_superblock: Some("the super-block no longer describes this volume, and it has no copy; it is read as it was before the edit".into()),
+        ..Ext::new(old.geometry, old.sb.clone(), old.groups.clone()).format(image)
+    })
+}
+
+fn reading(image: &Image, start: Offset, sb: Record) -> Option<Format> {
+    let geometry = Geometry::stated(&sb, start)?;
+    // Memory is taken for each group, so the image must at least hold what describes them.
+    if geometry.table_blocks() * geometry.block_size > image.len().saturating_sub(start) {
+        return None;
+    }
+    let is_primary = sb.at == start + SUPER_AT;
+    let mut evidence = Evidence::default();
+    evidence.orderly = evidence.weigh(
+        true,
+        12,
+        "s_magic is 0xef53, and the counts of blocks, inodes and groups agree",
+    );
+    let bad_superblock = (!is_primary).then(|| {
+        let group = geometry.group_of((sb.at - start) / geometry.block_size);
+        format!(
+            "the super-block is unusable, so its copy in group {group}, at byte {}, is used",
+            sb.at
+        )
+    });
+    let names_other_group = is_primary && sb.get("block_group_nr") != 0;
+    let groups = Slots::new(&geometry).read_groups(&geometry, image);
+    let format = Format {
+        bad_superblock,
+        ..Ext::new(geometry, sb, groups).format(image)
+    };
+    let own_doubt = format.doubt.clone();
+    let mut format = inode_scan::with_evidence(format, image, evidence);
+    format.doubt = own_doubt.or(format.doubt);
+    format.evidence.adrift = names_other_group && !format.evidence.confirmed;
+    Some(format)
+}
