@@ -1,6 +1,6 @@
 //! The figures in docs/performance.md: `cargo bench`, or `cargo bench -- GROUP...` for some of them.
 //!
-//! Needs Linux, Debian's makefs, sleuthkit, time, xz-utils and zstd, and about 25 GB under target/,
+//! Needs Linux, Debian's makefs, sleuthkit, e2fsprogs, time, xz-utils and zstd, and about 25 GB under target/,
 //! where the volumes are kept between runs.
 
 mod editor;
@@ -13,7 +13,7 @@ use std::time::Duration;
 use timing::{measure, percentile, ratio, sh};
 use volumes::{MAKEFS, need};
 
-const GROUPS: [(&str, fn()); 11] = [
+const GROUPS: [(&str, fn()); 14] = [
     ("check", check),
     ("cold", cold),
     ("scale", scale),
@@ -25,6 +25,9 @@ const GROUPS: [(&str, fn()); 11] = [
     ("hard", hard),
     ("unknown", unknown),
     ("rescue", rescue),
+    ("ext4", ext4),
+    ("get", get),
+    ("families", families),
 ];
 
 fn check() {
@@ -232,6 +235,54 @@ fn rescue() {
     ratio("rescue of a sound volume, against get /", sound.ms, get.ms);
     ratio("rescue of ten times the damaged volume", large.ms, small.ms);
     sh(clear);
+}
+
+fn ext4() {
+    need(&["ext4-1m.img", "ext4-1t.img"]);
+    let [theirs, ours] = measure(
+        "",
+        ["/sbin/e2fsck -fn ext4-1m.img", "$I ext4-1m.img check"],
+        7,
+    );
+    ratio("check, against e2fsck -fn", ours.ms, theirs.ms);
+    ratio("its memory, against e2fsck's", ours.mib, theirs.mib);
+    let rdump = "sh -c 'mkdir out; /sbin/debugfs -R \"rdump / out\" ext4-1m.img'";
+    let [theirs, ours] = measure("rm -rf out*; sync", [rdump, "$I ext4-1m.img get / out"], 1);
+    ratio("get /, against rdump", ours.ms, theirs.ms);
+    sh("rm -rf out*");
+    let starts = (0..11).map(|_| Editor::start("ext4-1t.img").1).collect();
+    println!("first frame on 1 TB: {:.1} ms", percentile(starts, 50));
+}
+
+fn get() {
+    need(&["50k.img"]);
+    let clear = "rm -rf out*; sync";
+    let [theirs, ours] = measure(
+        clear,
+        ["tsk_recover -a 50k.img out", "$I 50k.img get / out"],
+        7,
+    );
+    ratio(
+        "get / of 50,000 files, against tsk_recover",
+        ours.ms,
+        theirs.ms,
+    );
+    sh(clear);
+}
+
+/// The same 50,000 files on each, since the classic family has no more than 65,535 inodes.
+fn families() {
+    let names = ["ufs1", "v7", "s5", "minix3"].map(|format| format!("50k-{format}.img"));
+    need(&names.each_ref().map(String::as_str));
+    let lines = names.each_ref().map(|name| format!("$I {name} check"));
+    let costs = measure("", lines.each_ref().map(String::as_str), 41);
+    for (name, cost) in names.iter().zip(costs).skip(1) {
+        ratio(
+            &format!("check on {name}, against UFS1"),
+            cost.ms,
+            costs[0].ms,
+        );
+    }
 }
 
 fn main() {

@@ -117,6 +117,21 @@ fn make(name: &str) {
         "50k" => small_files("new", 50_000),
 
         "1m.img" => by_makefs(1_000_000),
+        "50k.img" => by_makefs(50_000),
+        "ext4-1m.img" => {
+            small_files("tree", 1_000_000);
+            sh("/sbin/mke2fs -q -t ext4 -b 4096 -N 1100000 -d tree new 5G");
+        }
+        "ext4-1t.img" => sh("/sbin/mke2fs -q -t ext4 -E lazy_itable_init,lazy_journal_init new 1T"),
+        _ if let Some(format) = name
+            .strip_prefix("50k-")
+            .and_then(|rest| rest.strip_suffix(".img")) =>
+        {
+            need(&["50k"]);
+            sh(&format!(
+                "$I -w new -c 'mkfs {format} 100M --inodes 60000' -c 'put 50k /tree'"
+            ));
+        }
         "put1m.img" => by_put(1),
         "put10m.img" => by_put(10),
         "ruined.img" => ruined(),

@@ -17,10 +17,14 @@ pub const RELATED: [&str; 9] = [
 
 pub const TAUGHT: [&str; 5] = ["minix1", "minix2", "minix3", "xv6", "v1"];
 
+pub const LINUX: [&str; 3] = ["ext2", "ext3", "ext4"];
+
+/// ext4 has tests of its own, since a repair leaves some of its faults to e2fsck.
 pub fn every_format() -> impl Iterator<Item = &'static str> {
     CORE.into_iter()
         .chain(RELATED)
         .chain(TAUGHT)
+        .chain(LINUX.into_iter().take(2))
         .chain(["sample"])
 }
 
@@ -98,7 +102,7 @@ pub fn real_images() -> Vec<String> {
 
 /// The bytes of a built-in volume, or of a real image.
 pub fn image(name: &str) -> Vec<u8> {
-    if every_format().any(|format| format == name) {
+    if every_format().chain(LINUX).any(|format| format == name) {
         Session::demo(name).unwrap().saved()
     } else {
         unpack(&format!("{name}.img"))

@@ -102,12 +102,30 @@ fn the_layout_tables_come_from_the_field_descriptions() {
         ("xv6 super-block, on RISC-V", "xv6", "sb"),
         ("xv6 log header", "xv6", "log"),
         ("xv6 inode", "xv6", "/"),
+        ("ext2, ext3 and ext4 super-block", "ext4", "sb"),
+        ("ext2, ext3 and ext4 group descriptor", "ext4", "cg 0"),
+        ("ext2 and ext3 inode", "ext2", "/"),
+        (
+            "Leaf of an ext4 extent tree, with its first entry",
+            "ext4",
+            "block EXTENTS",
+        ),
+        ("ext3 and ext4 journal super-block", "ext4", "log"),
     ] {
-        let shown = open(format).json(&format!("show {place}"));
+        let mut session = open(format);
+        let leaf = place
+            .contains("EXTENTS")
+            .then(|| session.json("bmap /extents 0")["indirect"][0].to_string());
+        let shown = session.json(&format!(
+            "show {}",
+            place.replace("EXTENTS", &leaf.unwrap_or_default())
+        ));
         page +=
             &format!("\n## {title}\n\n| offset | bytes | field | meaning |\n|--:|--:|---|---|\n");
-        let first_entry =
-            |field: &&serde_json::Value| shown["type"] != "directory" || field["index"] == 0;
+        let first_entry = |field: &&serde_json::Value| {
+            !["directory", "extent leaf"].contains(&shown["type"].as_str().unwrap())
+                || field["index"].as_u64().unwrap_or(0) == 0
+        };
         for field in shown["layout"]
             .as_array()
             .unwrap()

@@ -20,6 +20,7 @@ mod harm;
 mod host;
 mod jobs;
 mod layouts;
+mod linux;
 mod model;
 #[cfg(target_os = "linux")]
 mod mount;
