@@ -27,7 +27,7 @@ pub fn applicable(volume: &Volume) -> Vec<Kind> {
         | Kind::FreeInodeCount
         | Kind::BadCg
         | Kind::BadChecksum => own.contains(kind),
-        Kind::ProbableDialect => false,
+        Kind::ProbableDialect | Kind::MissingFile => false,
         kind => *kind < Kind::Unclean,
     };
     Kind::all().iter().copied().filter(applies).collect()

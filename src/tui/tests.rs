@@ -213,7 +213,7 @@ fn every_lesson_can_be_played_to_its_end_with_each_keymap() {
             }
             editor.play(["next-lesson"]);
         }
-        assert!(editor.screen().contains("Lesson 11 of 11"));
+        assert!(editor.screen().contains("Lesson 12 of 12"));
     }
 }
 

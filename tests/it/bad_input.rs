@@ -21,7 +21,6 @@ fn a_foreign_file_is_named_and_can_still_be_dumped() {
         (Vec::new(), "is empty"),
         (image("ufs2")[..3000].to_vec(), "cut short"),
         (vec![0; 1 << 20], "no file system that inumber knows"),
-        (unpack("ext4"), "ext4"),
         (unpack("fat"), "FAT"),
         (open("v7").bytes("tar /docs"), "a tar archive"),
         (with(9000, &[(0, b"QFI\xfb")]), "version 2 or 3"),

@@ -63,7 +63,10 @@ fn a_volume_filled_to_the_last_block_stays_sound() {
     for format in every_format() {
         let bench = Bench::empty();
         bench
-            .run(&format!("disk.img mkfs {format} 600K --inodes 100"))
+            .run(&format!(
+                "disk.img mkfs {format} {} --inodes 100",
+                if format == "ext3" { "2M" } else { "600K" }
+            ))
             .gives(0);
         let mut disk = bench.open();
         let mut made = 0;
@@ -125,7 +128,8 @@ fn mkfs_honours_its_options_and_refuses_the_impossible() {
         ("v7 1K", "too small"),
         ("ufs2 64K", "cannot hold"),
         ("v6 1M --byte-order big", "never had"),
-        ("ext4 1M", "no format"),
+        ("ext4 1M", "too small"),
+        ("zfs 1M", "no format"),
         ("s5 huge", "rk05"),
     ] {
         bench.run(&format!("no.img mkfs {words}")).says(2, message);

@@ -187,8 +187,10 @@ fn both_languages_work_on_every_format() {
         assert!(disk.text("ls").contains("`#7 and b'"));
         assert!(disk.run("rm #7 and b").unwrap().notes[0].contains("`unlink`"));
         assert_eq!(field(&mut disk, "nlink"), 7);
+        // On ext, lost+found comes first.
+        let docs = if LINUX.contains(&format) { 3 } else { 2 };
         disk.text(&format!(
-            "cd /etc; chname 2 pw; chinum 2 {b}; {root}i.a0b.d2.nm=\"DOCS\""
+            "cd /etc; chname 2 pw; chinum 2 {b}; {root}i.a0b.d{docs}.nm=\"DOCS\""
         ));
         assert_eq!(
             [

@@ -34,12 +34,26 @@ fn by_mke2fs(options: &str) -> Bench {
     sh(&bench, &format!(
         "mkdir -p tree/sub tree/many; seq 40000 >tree/sub/numbers; echo tiny >tree/tiny; seq 30 >tree/small; ln -s sub/numbers tree/link
          for n in $(seq 300); do echo $n >tree/many/a-name-of-some-length-$n; done
-         mke2fs -q -F {options} -d tree disk.img 24M; e2fsck -fyD disk.img; [ $? -le 1 ]"));
+         mke2fs -q -F {options} -d tree disk.img 64M; e2fsck -fyD disk.img; [ $? -le 1 ]"));
     bench
 }
 
 fn script(bench: &Bench, lines: &str) -> Ran {
     bench.feed(&["-w", "disk.img"], lines.as_bytes())
+}
+
+#[test]
+fn a_lone_super_block_has_one_wrong_field_put_back() {
+    let sound = image("ext2");
+    for at in [0, 4, 20, 24, 32, 40, 56, 84, 88].map(|at| 1024 + at) {
+        let mut bytes = sound.clone();
+        bytes[at + 1] ^= 0x55;
+        let mut disk = Session::from_bytes(bytes).unwrap();
+        assert_eq!(disk.kinds()[0], "bad-superblock", "byte {at}");
+        disk.text("repair --force");
+        disk.assert_sound("repaired");
+        assert_eq!(disk.saved()[at..at + 2], sound[at..at + 2], "byte {at}");
+    }
 }
 
 #[test]
@@ -384,12 +398,13 @@ fn e2fsck_accepts_whatever_is_called_repaired() {
 #[ignore = "needs e2fsprogs"]
 fn a_tree_of_extents_grows_and_shrinks() {
     for_all(6, (1..900u64, any::<u64>()), |(extents, cut)| {
-        let bench = Bench::with(&image("ext4"));
+        let bench = Bench::empty();
+        bench.run("disk.img mkfs ext4 8M").gives(0);
         let mut sparse = vec![0; extents as usize * 8192];
         sparse.iter_mut().step_by(8192).for_each(|byte| *byte = 1);
         bench.put("dense", &sparse);
         sh(&bench, "cp --sparse=always dense sparse");
-        script(&bench, "unlink /usr/src/part4\nput sparse /sparse\n").gives(0);
+        script(&bench, "put sparse /sparse\n").gives(0);
         assert_accepted(&bench, "grown");
         sparse.truncate((cut % sparse.len() as u64) as usize);
         script(&bench, &format!("truncate /sparse {}\n", sparse.len())).gives(0);

@@ -149,7 +149,7 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
                 .run(&format!("disk.img mkfs {recipe} --inodes 200"))
                 .gives(0);
             let mut disk = bench.open();
-            let empty = disk.json("check");
+            let (empty, given) = (disk.json("check"), disk.files());
             for step in steps {
                 let (line, works) =
                     model.step(&mut Rng::with_seed(step ^ recipe.len() as u64), &bench);
@@ -158,7 +158,10 @@ fn random_operations_agree_with_the_model_and_keep_the_volume_sound() {
                 disk.assert_sound(&format!("{recipe}, `{line}`"));
             }
             assert_eq!(
-                disk.files().keys().skip(1).collect::<Vec<_>>(),
+                disk.files()
+                    .keys()
+                    .filter(|path| !given.contains_key(*path))
+                    .collect::<Vec<_>>(),
                 model.names.keys().collect::<Vec<_>>()
             );
             for (path, what) in model.names.iter().rev() {

@@ -2,7 +2,8 @@
 
 use super::Ext;
 use super::descriptor::Slots;
-use super::geometry::{Geometry, SUPER_AT, read_super};
+use super::fields::MAGIC;
+use super::geometry::{Geometry, SUPER_AT, as_super, has_magic, read_super};
 use crate::disk::{Image, Offset};
 use crate::format::probe::{inode_scan, suits};
 use crate::format::{Evidence, Format, Hints};
@@ -10,11 +11,15 @@ use crate::layout::Record;
 use std::ops::Range;
 
 pub fn probe(image: &Image, start: Offset, hints: &Hints) -> Option<Format> {
-    let sb = read_super(image, start + SUPER_AT)?;
-    let stated = reading(image, start, sb);
+    let Some(sb) = read_super(image, start + SUPER_AT) else {
+        return with_one_field_corrected(image, start).filter(|format| suits(format, hints));
+    };
+    let stated = reading(image, start, sb, None);
     let best = match stated {
         Some(format) if format.evidence.confirmed || format.evidence.adrift => Some(format),
-        _ => from_copy(image, start..image.len(), hints).or(stated),
+        _ => from_copy(image, start..image.len(), hints)
+            .or_else(|| with_one_field_corrected(image, start))
+            .or(stated),
     };
     best.filter(|format| suits(format, hints))
 }
@@ -44,15 +49,52 @@ pub fn from_copy(image: &Image, extent: Range<Offset>, _: &Hints) -> Option<Form
         .filter_map(|(group, at)| {
             let sb = read_super(image, at)?;
             let is_own = Geometry::stated(&sb, extent.start)?.super_at(group as u32) == at;
-            reading(image, extent.start, Some(sb).filter(|_| is_own)?)
+            reading(image, extent.start, Some(sb).filter(|_| is_own)?, None)
         })
         .find(|format| format.evidence.confirmed)
+}
+
+/// A volume of one group has no copy. But its numbers must agree, so one that is wrong can be worked out
+/// from the others, and the root directory then confirms it.
+fn with_one_field_corrected(image: &Image, start: Offset) -> Option<Format> {
+    let at = start + SUPER_AT;
+    let sb = as_super(at, image.bytes(at, 1024).ok()?);
+    let block_size = 1024 << sb.get("log_block_size").min(6);
+    let one_group = [
+        ("inodes_count", sb.get("inodes_per_group")),
+        ("inodes_per_group", sb.get("inodes_count")),
+        ("log_block_size", sb.get("log_cluster_size")),
+        ("first_data_block", u64::from(block_size == 1024)),
+        ("blocks_per_group", sb.get("clusters_per_group")),
+        ("blocks_count", (image.len() - start) / block_size),
+        ("first_ino", 11),
+        ("inode_size", 256),
+        ("inode_size", 128),
+        ("rev_level", 1),
+        ("reserved_gdt_blocks", 0),
+    ];
+    let guesses = match has_magic(&sb.bytes) {
+        true => &one_group[..],
+        false => &[("magic", MAGIC)],
+    };
+    let corrected = |&(name, value): &(&'static str, u64)| {
+        let mut sb = sb.clone();
+        sb.layout.slot(name).put(&mut sb.bytes, value);
+        let is_alone = Geometry::stated(&sb, start)?.groups == 1;
+        reading(image, start, Some(sb).filter(|_| is_alone)?, Some(name))
+    };
+    guesses.iter().filter_map(corrected).find(|format| {
+        format.evidence.confirmed
+            && format
+                .read_inode(image, format.root)
+                .is_ok_and(|root| root.is_dir())
+    })
 }
 
 /// After an edit. A super-block that has become impossible leaves the volume as it was being read.
 pub fn again(old: &Ext, image: &Image) -> Format {
     let start = old.geometry.start;
-    let stated = read_super(image, start + SUPER_AT).and_then(|sb| reading(image, start, sb));
+    let stated = read_super(image, start + SUPER_AT).and_then(|sb| reading(image, start, sb, None));
     let keeps_places = |format: &Format| {
         format
             .family
@@ -60,13 +102,19 @@ pub fn again(old: &Ext, image: &Image) -> Format {
             .is_some_and(|new| new.geometry.lies_as(&old.geometry))
     };
     let usable = stated.filter(|format| format.evidence.confirmed || keeps_places(format));
-    usable.or_else(|| from_copy(image, start..image.len(), &Hints::default())).unwrap_or_else(|| Format {
+    usable.or_else(|| from_copy(image, start..image.len(), &Hints::default())).or_else(|| with_one_field_corrected(image, start)).unwrap_or_else(|| Format {
         bad_superblock: Some("the super-block no longer describes this volume, and it has no copy; it is read as it was before the edit".into()),
         ..Ext::new(old.geometry, old.sb.clone(), old.groups.clone()).format(image)
     })
 }
 
-fn reading(image: &Image, start: Offset, sb: Record) -> Option<Format> {
+/// `corrected` names a field in which `sb` differs from the disk.
+fn reading(
+    image: &Image,
+    start: Offset,
+    sb: Record,
+    corrected: Option<&'static str>,
+) -> Option<Format> {
     let geometry = Geometry::stated(&sb, start)?;
     // Memory is taken for each group, so the image must at least hold what describes them.
     if geometry.table_blocks() * geometry.block_size > image.len().saturating_sub(start) {
@@ -86,11 +134,21 @@ fn reading(image: &Image, start: Offset, sb: Record) -> Option<Format> {
             sb.at
         )
     });
+    let bad_superblock = bad_superblock.or(corrected.map(|name| {
+        format!(
+            "the super-block's {name} contradicts the rest of the volume, and is taken to be {}",
+            sb.get(name)
+        )
+    }));
     let names_other_group = is_primary && sb.get("block_group_nr") != 0;
     let groups = Slots::new(&geometry).read_groups(&geometry, image);
     let format = Format {
         bad_superblock,
-        ..Ext::new(geometry, sb, groups).format(image)
+        ..Ext {
+            corrected,
+            ..Ext::new(geometry, sb, groups)
+        }
+        .format(image)
     };
     let own_doubt = format.doubt.clone();
     let mut format = inode_scan::with_evidence(format, image, evidence);

@@ -71,6 +71,8 @@ pub struct Ext {
     geometry: Geometry,
     /// The super-block that `geometry` comes from, which is a copy if the primary is unusable.
     sb: Record,
+    /// A field of `sb` that is wrong on the disk, and has been worked out from the others.
+    corrected: Option<&'static str>,
     slots: Slots,
     groups: Vec<Group>,
     /// Each group's bitmaps and inodes, sorted by block.
@@ -127,6 +129,7 @@ impl Ext {
         });
         Ext {
             slots: Slots::new(&geometry),
+            corrected: None,
             geometry,
             sb,
             groups,

@@ -10,7 +10,7 @@ use super::{Ext, RESIZE_INO, detect};
 use crate::base::Result;
 use crate::base::time::Seconds;
 use crate::disk::{Image, Offset};
-use crate::fault::{Fault, Faults, Fix, Kind};
+use crate::fault::{Fault, Faults, Fix, Kind, Phase};
 use crate::format::rules::expect;
 use crate::format::{
     Cleanliness, Format, Hints, Inode, Log, NeededFile, PendingLog, Rules, Transaction, checksum,
@@ -120,6 +120,15 @@ impl Rules for Ext {
     }
 
     fn superblock_fix(&self, format: &Format) -> Option<Fix> {
+        if let Some(name) = self.corrected {
+            return Some(Fix::set(
+                Phase::SuperBlock,
+                name,
+                self.sb.at,
+                self.sb.layout.slot(name),
+                self.sb.get(name),
+            ));
+        }
         (self.sb.at != format.sb_at).then_some(Fix::CopySuper {
             from: self.sb.at,
             to: format.sb_at,
