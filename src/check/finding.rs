@@ -32,6 +32,9 @@ pub struct Finding {
     pub inodes: Vec<(Ino, Vec<Vec<u8>>)>,
     #[serde(skip)]
     pub fixes: Fixes,
+    /// Whether all but the message is being kept from a student.
+    #[serde(skip)]
+    pub is_symptom: bool,
     /// The first few of the faults that were gathered.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub examples: Vec<String>,
@@ -56,6 +59,15 @@ fn named_inodes<S: serde::Serializer>(
 }
 
 impl Finding {
+    /// What a list calls it.
+    pub fn label(&self) -> String {
+        if self.is_symptom {
+            "symptom".into()
+        } else {
+            self.kind.name()
+        }
+    }
+
     /// The proposed fix, in words.
     pub fn remedy(&self) -> Option<String> {
         let first = self.fixes.iter().next()?.describe();

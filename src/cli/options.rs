@@ -163,6 +163,9 @@ pub struct Options {
     /// Give the built-in volume some faults
     #[arg(long, requires = "demo", help_heading = "The editor")]
     pub damaged: bool,
+    /// For a student: turn `repair` and the fixes off, and reduce each finding to its symptom
+    #[arg(long, help_heading = "The editor")]
+    pub exercise: bool,
     /// Take the guided lessons: all, from lesson N on, or those of a file
     #[arg(
         long,
@@ -308,6 +311,7 @@ impl Options {
             },
             read_only: self.read_only,
             keep_clean: self.keep_clean,
+            exercise: self.exercise,
             hints: Hints {
                 format: self.format.clone(),
                 order: self.byte_order,

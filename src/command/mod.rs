@@ -7,6 +7,7 @@
 mod args;
 pub mod complete;
 mod lenses;
+pub mod live;
 mod open;
 mod parse;
 mod places;

@@ -17,6 +17,8 @@ pub struct Opening {
     pub read_only: bool,
     /// Never mark the volume dirty after BSD commands.
     pub keep_clean: bool,
+    /// Findings are only symptoms, and nothing offers a fix.
+    pub exercise: bool,
     pub hints: Hints,
     pub offset: Option<Offset>,
     /// Which of the volumes found, from 1.
@@ -206,6 +208,12 @@ impl Session {
         let format = &self.volume.format;
         let mut notes = self.disk.notes.clone();
         notes.extend(self.disk.journal().err().map(|error| error.to_string()));
+        notes.extend(
+            self.disk
+                .foreign_journal
+                .iter()
+                .map(|why| format!("{why}. It is not used, and the first write sets it aside")),
+        );
         if let Some((_, step)) = self.disk.interrupted() {
             notes.push(format!(
                 "the write of `{}` was cut short, or is still under way. The volume is shown as \

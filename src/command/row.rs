@@ -21,7 +21,7 @@ pub enum Host {
     Never,
     Always,
     With(&'static [&'static str]),
-    /// If the command that its first word names does.
+    /// If it draws, or if the command that its first word names does.
     Through,
 }
 
@@ -43,6 +43,8 @@ pub struct Command {
     pub takes_rest_of_line: bool,
     /// It runs another command, and hands that the options that it does not know.
     pub passes_options: bool,
+    /// It works out a repair, and so is off in an exercise.
+    pub solves: bool,
     pub run: Handler,
 }
 
@@ -64,6 +66,7 @@ pub const fn row(
         host: Host::Never,
         takes_rest_of_line: false,
         passes_options: false,
+        solves: false,
         run,
     }
 }
@@ -108,6 +111,11 @@ impl Command {
         self
     }
 
+    pub const fn solves(mut self) -> Command {
+        self.solves = true;
+        self
+    }
+
     pub const fn passes_options(mut self) -> Command {
         self.passes_options = true;
         self
@@ -117,11 +125,14 @@ impl Command {
         match self.host {
             Host::Never => false,
             Host::Always => true,
-            Host::Through => args
-                .words
-                .first()
-                .and_then(|word| super::table::find(&word.text))
-                .is_some_and(|inner| !matches!(inner.host, Host::Never)),
+            Host::Through => {
+                args.has("--svg")
+                    || args
+                        .words
+                        .first()
+                        .and_then(|word| super::table::find(&word.text))
+                        .is_some_and(|inner| !matches!(inner.host, Host::Never))
+            }
             Host::With(options) => options.iter().any(|option| args.has(option)),
         }
     }

@@ -40,6 +40,8 @@ pub struct Session {
     pub cursor: Spot,
     /// How often the session has turned to another volume.
     pub turns: u32,
+    /// Set while another program's writes are being followed.
+    pub live: Option<super::live::Live>,
     pub report: Cache<Report>,
     pub unowned: Cache<Unowned>,
     pub marks: BTreeMap<String, Spot>,
@@ -91,6 +93,7 @@ impl Session {
             stopped_at: None,
             why_raw: OnceLock::new(),
             turns: 0,
+            live: None,
             marks: BTreeMap::new(),
             saved: None,
             confined: false,
@@ -175,7 +178,17 @@ impl Session {
     /// The findings for the bytes as they are now.
     pub fn check(&self) -> Result<Arc<Report>> {
         self.report.get(&self.volume.image, || {
-            recover::diagnose(&self.volume, Lost::Keep)
+            Session::diagnose(&self.volume, self.opening.exercise)
+        })
+    }
+
+    /// A check as the user may see it.
+    pub fn diagnose(volume: &Volume, is_exercise: bool) -> Result<Report> {
+        let report = recover::diagnose(volume, Lost::Keep)?;
+        Ok(if is_exercise {
+            crate::teach::symptoms::only(report)
+        } else {
+            report
         })
     }
 
@@ -220,7 +233,8 @@ impl Session {
         label: &str,
         io: &mut Io,
     ) -> Result<Vec<Reply>> {
-        if self.disk.has_changed() {
+        self.follow();
+        if self.disk.has_changed() && self.live.is_none() {
             self.disk.reread(&mut self.volume.image);
             self.volume.refresh();
         }
@@ -233,6 +247,7 @@ impl Session {
             };
             let (version, start) = (self.volume.image.version(), self.volume.format.start);
             let reply = self.call(command, args, io);
+            self.note_own_write();
             self.volume.refresh();
             let edited =
                 self.volume.image.version() != version && self.volume.format.start == start;
@@ -339,6 +354,13 @@ impl Session {
     pub(super) fn call(&mut self, command: &Command, args: &Args, io: &mut Io) -> Result<Reply> {
         if self.confined && command.reaches_host(args) {
             refuse!(Usage, "`{}` may not use the host's files here", args.name);
+        }
+        if command.solves && self.opening.exercise {
+            refuse!(
+                Inapplicable,
+                "`{}` is off in an exercise; find each fault, and mend it by hand",
+                args.name
+            );
         }
         if command.needs_volume {
             self.need_volume()?;
@@ -450,8 +472,17 @@ impl Session {
                     .into(),
             );
         }
-        self.disk
-            .write(&mut self.volume.image, &self.volume.progress)?;
+        let written = self
+            .disk
+            .write(&mut self.volume.image, &self.volume.progress);
+        self.note_own_write();
+        written?;
+        notes.extend(self.disk.set_aside.take().map(|path| {
+            format!(
+                "the journal of an earlier image of this name is now {}",
+                path.display()
+            )
+        }));
         self.after_write
             .drain(..)
             .try_for_each(|sink| sink.finish())?;

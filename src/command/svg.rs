@@ -1,8 +1,10 @@
-//! The map and the tree as SVG, for slides.
+//! The map, the tree and a trace as SVG, for slides.
 
 use crate::base::text;
-use crate::format::Role;
+use crate::format::{Role, Shape};
+use crate::teach::trace::{Trace, TraceStep};
 use crate::view::Branch;
+use crate::volume::Volume;
 use std::fmt::Write;
 
 const INK: &str = "#1f2933";
@@ -183,6 +185,97 @@ pub fn tree(title: &str, branches: &[Branch]) -> String {
                 text::grouped(branch.bytes.end.saturating_sub(1))
             ),
         );
+    }
+    canvas.finish()
+}
+
+/// The column of a trace in which a step stands. Each inode has its own, and so has each file's data.
+fn structure(step: &TraceStep) -> (Role, &'static str, String) {
+    let place = &step.spot.place;
+    let role = match place.shape {
+        Shape::Super => Role::Super,
+        Shape::Inode => Role::Inodes,
+        Shape::Log | Shape::Logged => Role::Log,
+        Shape::Directory => Role::Directory,
+        Shape::Indirect(_) | Shape::Extents(_) => Role::Indirect,
+        Shape::Group | Shape::Summary | Shape::Bitmap | Shape::InodeMap | Shape::Chain => {
+            Role::Maps
+        }
+        _ => Role::Data,
+    };
+    let owner = place.owner.map(|ino| {
+        if role == Role::Inodes {
+            ino.to_string()
+        } else {
+            format!("of inode {ino}")
+        }
+    });
+    (role, place.shape.name(), owner.unwrap_or_default())
+}
+
+/// Time runs down, and the structures stand side by side. A step that is not among `arrived` is hollow.
+pub fn trace(volume: &Volume, trace: &Trace, arrived: Option<&[usize]>) -> String {
+    const ROW: usize = 32;
+    const COLUMN: usize = 110;
+    let mut columns: Vec<_> = trace.steps.iter().map(structure).collect();
+    columns.sort_by_key(|(role, name, owner)| (*role as usize, *name, owner.len(), owner.clone()));
+    columns.dedup();
+    let (top, right) = (2 * MARGIN + 56, MARGIN + COLUMN * columns.len() + 12);
+    let longest = trace
+        .steps
+        .iter()
+        .map(|step| step.text.chars().count())
+        .max()
+        .unwrap_or(0);
+    let height = ROW * trace.steps.len();
+    let title =
+        text::harmless(format!("{} · {}", trace.words.join(" "), volume.format.name).as_bytes());
+    let mut canvas = Canvas::new(right + 7 * longest + MARGIN, top + height + MARGIN, &title);
+    for (n, (role, name, owner)) in columns.iter().enumerate() {
+        let x = MARGIN + COLUMN * n;
+        canvas.rect(
+            [x + 2, top - 4, COLUMN - 4, height + 4],
+            colour(*role),
+            r#"opacity="0.15""#,
+        );
+        canvas.text(
+            x + COLUMN / 2,
+            top - 28,
+            INK,
+            r#"text-anchor="middle""#,
+            name,
+        );
+        canvas.text(
+            x + COLUMN / 2,
+            top - 12,
+            FAINT,
+            r#"text-anchor="middle""#,
+            owner,
+        );
+    }
+    for (n, step) in trace.steps.iter().enumerate() {
+        let own = structure(step);
+        let column = columns.iter().position(|other| *other == own).unwrap_or(0);
+        let (x, y) = (MARGIN + COLUMN * column + COLUMN / 2, top + ROW * n);
+        let is_lost = arrived.is_some_and(|arrived| !arrived.contains(&n));
+        let (fill, ink, dashes) = if is_lost {
+            ("white", FAINT, "4 3")
+        } else {
+            (colour(own.0), INK, "none")
+        };
+        canvas.rect(
+            [x - 22, y, 44, 24],
+            fill,
+            &format!(r#"stroke="{ink}" stroke-dasharray="{dashes}" fill-opacity="0.7""#),
+        );
+        canvas.text(
+            x,
+            y + 17,
+            ink,
+            r#"font-weight="bold" text-anchor="middle""#,
+            &(n + 1).to_string(),
+        );
+        canvas.text(right, y + 17, ink, "", &step.text);
     }
     canvas.finish()
 }

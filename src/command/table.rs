@@ -30,7 +30,8 @@ pub static SECTIONS: &[(&str, &[Command])] = &[
         volumes::VOLUMES, volumes::VOLUME, layout::LAYOUT, save::SAVE, mkfs::MKFS,
     ]),
     ("Teaching", &[
-        inspect::EXPLAIN, trace::TRACE, draw::MAP, draw::TREE, exercise::DAMAGE, exercise::GRADE,
+        inspect::EXPLAIN, trace::TRACE, draw::MAP, draw::TREE, watch::WATCH,
+        exercise::DAMAGE, grade::GRADE, class::CLASS, class::GRADEBOOK,
     ]),
     ("BSD fsdb", &[
         bsd::INODE, bsd::LOOKUP, bsd::BACK, bsd::ACTIVE, bsd_blocks::BLOCKS, bsd_blocks::IPTRS,

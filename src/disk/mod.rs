@@ -25,6 +25,7 @@ pub use source::container::{Container, Unwrapping, diskcopy};
 pub use source::faulty::Faulty;
 pub use source::lens::Lens;
 pub use source::order::{MAX_SLIPS, SectorOrder, Sides, Slip, Tracks};
+pub use source::remembered::Remembered;
 pub use source::rescue_map::RescueMap;
 pub use source::unix_pc::UnixPcLabel;
 pub use source::{Memory, Source};

@@ -1,11 +1,13 @@
 //! Giving a file blocks, and taking them away.
 
 use crate::base::{Result, damage, refuse, text};
+use crate::disk::Offset;
 use crate::files;
 use crate::format::attribute_table::Stored;
 use crate::format::{FileType, Inode, Pointer, Shape, WHOLE_FILE, xattr};
 use crate::layout::{Block, Ino, Lbn};
 use crate::volume::{Problems, Volume};
+use std::ops::Range;
 
 fn sectors(volume: &Volume, units: u8) -> u64 {
     volume.format.sectors(units.into())
@@ -35,9 +37,60 @@ pub fn new_block(
     Ok(block)
 }
 
-fn release(volume: &mut Volume, inode: &mut Inode, block: Block, units: u8) -> Result<()> {
-    inode.blocks = inode.blocks.saturating_sub(sectors(volume, units));
-    volume.format.free(&mut volume.image, block, units.into())
+/// What a file has given up. Its inode must reach the disk first, or a crash could leave a block both
+/// in the file and free.
+#[must_use]
+#[derive(Default)]
+pub struct GivenUp {
+    runs: Vec<(Block, u8)>,
+    /// The addresses past its end in the indirect blocks that it keeps.
+    addresses: Option<(Inode, Vec<Pointer>)>,
+    /// The bytes of its last block that now lie past its end.
+    slack: Range<Offset>,
+    /// A block of attributes, which other inodes may share.
+    attributes: Option<Block>,
+}
+
+impl GivenUp {
+    fn add(&mut self, volume: &Volume, inode: &mut Inode, block: Block, units: u8) {
+        inode.blocks = inode.blocks.saturating_sub(sectors(volume, units));
+        self.runs.push((block, units));
+    }
+
+    pub fn release(self, volume: &mut Volume) -> Result<()> {
+        let GivenUp {
+            runs,
+            addresses,
+            slack,
+            attributes,
+        } = self;
+        if let Some((mut inode, pointers)) = addresses.filter(|(_, pointers)| !pointers.is_empty())
+        {
+            pointers
+                .iter()
+                .try_for_each(|pointer| point(volume, &mut inode, pointer, Block::HOLE))?;
+            volume.image.milestone(
+                "the addresses past the file's new end are cleared in its indirect blocks",
+            );
+        }
+        if !slack.is_empty() {
+            // The kernels clear it now, and trust it to be zeros when the file grows again.
+            volume
+                .image
+                .write(slack.start, &vec![0; (slack.end - slack.start) as usize])?;
+            volume
+                .image
+                .milestone("the last block is zeroed past the file's new end");
+        }
+        for (block, units) in runs {
+            volume.format.free(&mut volume.image, block, units.into())?;
+        }
+        attributes.map_or(Ok(()), |block| {
+            volume
+                .format
+                .leave_attribute_block(&mut volume.image, block)
+        })
+    }
 }
 
 pub fn point(volume: &mut Volume, inode: &mut Inode, at: &Pointer, block: Block) -> Result<()> {
@@ -69,7 +122,14 @@ fn write_block(
                 point(volume, inode, &pointer, pointer.block)?;
             }
             volume.image.write(at + within, bytes)?;
-            return seal_entries(volume, inode, &pointer, pointer.block);
+            seal_entries(volume, inode, &pointer, pointer.block)?;
+            if !inode.is_dir() {
+                volume.image.milestone(format_args!(
+                    "block {}, which is block {lbn} of inode {}, is written where it lies",
+                    pointer.block, inode.ino
+                ));
+            }
+            return Ok(());
         }
         let contents = if pointer.depth == 0 {
             [&vec![0; within as usize], bytes].concat()
@@ -164,11 +224,12 @@ pub fn hold_last_block(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
     }
 }
 
-/// Frees the indirect blocks at the end of a file that name nothing, where fsck trips over them.
-pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
+/// Drops the indirect blocks at the end of a file that name nothing, where fsck trips over them.
+pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<GivenUp> {
+    let mut given_up = GivenUp::default();
     let format = volume.format.clone();
     if !format.map.no_empty_last_indirect {
-        return Ok(());
+        return Ok(given_up);
     }
     loop {
         let mut last = None;
@@ -177,15 +238,15 @@ pub fn drop_empty_indirect(volume: &mut Volume, inode: &mut Inode) -> Result<()>
             Ok(true)
         })?;
         let Some(empty) = last.filter(|last| last.depth > 0 && last.fault.is_none()) else {
-            return Ok(());
+            return Ok(given_up);
         };
         point(volume, inode, &empty, Block::HOLE)?;
-        release(volume, inode, empty.block, empty.units)?;
+        given_up.add(volume, inode, empty.block, empty.units);
     }
 }
 
 /// Changes a file's size. What it gains is a hole.
-pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
+pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<GivenUp> {
     let format = volume.format.clone();
     // A file that has an array of addresses keeps it, although new files get extents.
     let is_mixed = format.map.new_extents && format.has_map(inode);
@@ -224,9 +285,10 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     if format.needs_large(size) && !format.map.is_large(inode) {
         make_large(volume, inode)?;
     }
-    if size < inode.size || size == 0 {
-        trim(volume, inode, size.div_ceil(format.block_size))?;
-    }
+    let mut given_up = match size < inode.size || size == 0 {
+        true => trim(volume, inode, size.div_ceil(format.block_size))?,
+        false => GivenUp::default(),
+    };
     let kept = size.min(inode.size);
     let lbn = kept / format.block_size;
     let used = kept % format.block_size;
@@ -236,28 +298,38 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
         let units = format.units_at(size, lbn);
         let at = format.block_at(tail.block);
         if size < inode.size {
-            // The kernels clear it now, and trust it to be zeros when the file grows again.
-            volume.image.write(
-                at + used,
-                &vec![0; (u64::from(units.min(tail.units)) * format.unit - used) as usize],
-            )?;
+            given_up.slack = at + used..at + u64::from(units.min(tail.units)) * format.unit;
         }
         if units < tail.units {
-            release(
-                volume,
-                inode,
-                Block(tail.block.0 + u64::from(units)),
-                tail.units - units,
-            )?;
+            let spare = Block(tail.block.0 + u64::from(units));
+            given_up.add(volume, inode, spare, tail.units - units);
         } else if units > tail.units {
             // An FFS tail grows where it is if it can, and moves if it cannot.
-            let bytes = volume.image.bytes(at, used)?;
-            release(volume, inode, tail.block, tail.units)?;
-            let block = new_block(volume, inode, Some(tail.block), units, &bytes)?;
-            point(volume, inode, &tail, block)?;
-            volume.image.milestone(format_args!(
-                "the file's tail is written to its {units} fragments, from {block} on"
-            ));
+            let (next, more) = (
+                Block(tail.block.0 + u64::from(tail.units)),
+                units - tail.units,
+            );
+            if format
+                .allocator()
+                .can_extend(&volume.image, next, more.into())
+            {
+                new_block(volume, inode, Some(next), more, &[])?;
+                volume.image.write(
+                    at + used,
+                    &vec![0; (u64::from(tail.units) * format.unit - used) as usize],
+                )?;
+                volume.image.milestone(format_args!(
+                    "the file's tail grows where it is, to {units} fragments"
+                ));
+            } else {
+                let bytes = volume.image.bytes(at, used)?;
+                let block = new_block(volume, inode, Some(tail.block), units, &bytes)?;
+                point(volume, inode, &tail, block)?;
+                given_up.add(volume, inode, tail.block, tail.units);
+                volume.image.milestone(format_args!(
+                    "the file's tail is copied to {units} fragments, from {block} on"
+                ));
+            }
         } else if size > kept {
             volume.image.write(
                 at + used,
@@ -269,7 +341,7 @@ pub fn resize(volume: &mut Volume, inode: &mut Inode, size: u64) -> Result<()> {
     if size == 0 {
         format.map.set_large(inode, false);
     }
-    Ok(())
+    Ok(given_up)
 }
 
 /// V6: the eight direct addresses move into an indirect block, which address 0 then names.
@@ -296,9 +368,8 @@ fn make_large(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
     Ok(())
 }
 
-/// itrunc(): frees all of a file from block `keep` on.
-fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
-    // Freeing a block may write a free list into it, so the whole map is read first.
+/// itrunc(): takes from a file all its blocks from block `keep` on.
+fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<GivenUp> {
     let (mut cut, mut freed) = (Vec::new(), Vec::new());
     let format = volume.format.clone();
     format.walk_map(&volume.image, inode, keep..Lbn::MAX, &mut |pointer| {
@@ -319,20 +390,25 @@ fn trim(volume: &mut Volume, inode: &mut Inode, keep: Lbn) -> Result<()> {
         }
         Ok(true)
     })?;
-    cut.iter()
+    let (own, indirect): (Vec<Pointer>, _) = cut.into_iter().partition(|pointer| pointer.in_inode);
+    own.iter()
         .try_for_each(|pointer| point(volume, inode, pointer, Block::HOLE))?;
     if format.has_extents(inode) {
         format.remap(&mut volume.image, inode, keep..Lbn::MAX, Block::HOLE)?;
     }
     // From last to first, as the kernels do, so that the next file gets them in order.
-    freed
-        .into_iter()
-        .rev()
-        .try_for_each(|(block, units)| release(volume, inode, block, units))
+    let mut given_up = GivenUp {
+        addresses: Some((*inode, indirect)),
+        ..GivenUp::default()
+    };
+    for (block, units) in freed.into_iter().rev() {
+        given_up.add(volume, inode, block, units);
+    }
+    Ok(given_up)
 }
 
 /// Replaces the area that holds a file's extended attributes.
-pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -> Result<()> {
+pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -> Result<GivenUp> {
     let format = volume.format.clone();
     if area.len() as u64 > 2 * format.block_size {
         refuse!(
@@ -342,12 +418,12 @@ pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -
             area.len()
         );
     }
-    let original = *inode;
+    let (original, mut given_up) = (*inode, GivenUp::default());
     for pointer in format
         .attribute_pointers(&original)
         .filter(|pointer| pointer.block != Block::HOLE && pointer.fault.is_none())
     {
-        release(volume, inode, pointer.block, pointer.units)?;
+        given_up.add(volume, inode, pointer.block, pointer.units);
     }
     inode.extsize = area.len() as u64;
     inode.extb = Default::default();
@@ -359,15 +435,30 @@ pub fn set_attribute_area(volume: &mut Volume, inode: &mut Inode, area: &[u8]) -
             format.units_at(inode.extsize, n as u64),
             bytes,
         )?;
+        volume.image.milestone(format_args!(
+            "block {} is filled with the attributes",
+            inode.extb[n]
+        ));
     }
-    Ok(())
+    Ok(given_up)
 }
 
-pub fn drop_attributes(volume: &mut Volume, inode: &mut Inode) -> Result<()> {
-    match volume.format.inode.extension {
-        Some(_) => volume
+fn set_attribute_table(
+    volume: &mut Volume,
+    inode: &mut Inode,
+    all: Vec<Stored>,
+) -> Result<GivenUp> {
+    Ok(GivenUp {
+        attributes: volume
             .format
-            .store_attributes(&mut volume.image, inode, Vec::new()),
+            .store_attributes(&mut volume.image, inode, all)?,
+        ..GivenUp::default()
+    })
+}
+
+pub fn drop_attributes(volume: &mut Volume, inode: &mut Inode) -> Result<GivenUp> {
+    match volume.format.inode.extension {
+        Some(_) => set_attribute_table(volume, inode, Vec::new()),
         None => set_attribute_area(volume, inode, &[]),
     }
 }
@@ -412,28 +503,25 @@ pub fn set_attribute(
             text::shown(name)
         );
     }
-    if has_tables {
+    let given_up = if has_tables {
         let mut all = volume.format.stored_attributes(&volume.image, &inode).0;
         all.retain(|stored| stored.name() != name);
         all.extend(value.map(|value| Stored::new(name, value)).transpose()?);
-        volume
-            .format
-            .store_attributes(&mut volume.image, &mut inode, all)?;
-        return files::update(volume, &mut inode, "its attributes have changed");
-    }
-    let mut area: Vec<u8> = attributes
-        .into_iter()
-        .filter(|attribute| attribute.name != name)
-        .flat_map(|attribute| old[attribute.record].to_vec())
-        .collect();
-    area.extend(
-        value
-            .map(|value| xattr::encode(volume.format.order, name, value))
-            .transpose()?
-            .unwrap_or_default(),
-    );
-    set_attribute_area(volume, &mut inode, &area)?;
-    files::update(volume, &mut inode, "its attributes have changed")
+        set_attribute_table(volume, &mut inode, all)?
+    } else {
+        let others = attributes
+            .into_iter()
+            .filter(|attribute| attribute.name != name);
+        let mut area: Vec<u8> = others
+            .flat_map(|attribute| old[attribute.record].to_vec())
+            .collect();
+        if let Some(value) = value {
+            area.extend(xattr::encode(volume.format.order, name, value)?);
+        }
+        set_attribute_area(volume, &mut inode, &area)?
+    };
+    files::update(volume, &mut inode, "its attributes have changed")?;
+    given_up.release(volume)
 }
 
 /// Solaris: the inodes that lose a link when this one goes. A file has its ACL and its directory of

@@ -130,6 +130,7 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
         });
         Ok(room.is_none() && !is_indexed)
     })?;
+    let mut given_up = files::GivenUp::default();
     let offset = match room {
         // Linux would split the leaf. Without the index, any block will do.
         None if is_indexed => {
@@ -147,7 +148,7 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
             }
             let end = dir.size.next_multiple_of(codec.chunk as u64);
             dir.size = end;
-            files::resize(volume, &mut dir, end + codec.chunk as u64)?;
+            given_up = files::resize(volume, &mut dir, end + codec.chunk as u64)?;
             files::write_at(volume, &mut dir, end, &codec.encode(codec.chunk, new))?;
             dir.size = end;
             end
@@ -162,7 +163,7 @@ pub fn enter(volume: &mut Volume, dir: Ino, name: &[u8], ino: Ino, from: u64) ->
         text::shown(name),
         dir.ino
     ));
-    Ok(offset)
+    given_up.release(volume).map(|()| offset)
 }
 
 /// As [`enter`], where a name may take several slots. They are put together in one block.
@@ -189,7 +190,7 @@ fn enter_chain(volume: &mut Volume, mut dir: Inode, new: NewEntry) -> Result<u64
         false => last.next_multiple_of(block_size),
     });
     if offset + len > dir.size {
-        files::resize(volume, &mut dir, offset + len)?;
+        files::resize(volume, &mut dir, offset + len)?.release(volume)?;
         files::write_at(
             volume,
             &mut dir,

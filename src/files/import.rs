@@ -182,7 +182,8 @@ impl Import<'_> {
         inode: &mut Inode,
         cannot: &dyn Fn() -> String,
     ) -> Result<()> {
-        files::resize(self.volume, inode, len)?;
+        // The file is empty, and so has nothing to give up.
+        files::resize(self.volume, inode, len)?.release(self.volume)?;
         self.volume.progress.begin("copying in", len);
         let mut from = 0;
         let mut buffer = Vec::new();

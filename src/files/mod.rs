@@ -14,8 +14,8 @@ pub mod skeleton;
 mod tar;
 
 pub use contents::{
-    dependents, drop_attributes, drop_empty_indirect, fill_holes, hold_last_block, new_block,
-    point, resize, set_attribute, set_attribute_area, write_at,
+    GivenUp, dependents, drop_attributes, drop_empty_indirect, fill_holes, hold_last_block,
+    new_block, point, resize, set_attribute, set_attribute_area, write_at,
 };
 pub use entries::{check_name, edit_entry, enter, entry_kind, erase, rename_in_place, repoint};
 pub use export::{Tally, export};

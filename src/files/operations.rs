@@ -1,7 +1,8 @@
 //! The system calls: creat, mkdir, link, unlink, rmdir, rename, symlink, mknod and truncate.
 //!
 //! Writes come in an order that makes a crash lose only space: an inode is ready before a name
-//! leads to it, and a name is gone before its inode is freed.
+//! leads to it, a link is counted before it is made, a name is gone before its inode is freed, and an
+//! inode lets go of a block before that is marked free.
 
 use crate::base::{Result, damage, refuse, text};
 use crate::files::{self, Flagged, need_unflagged};
@@ -131,7 +132,7 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
         [
             "it loses the link from a child's \"..\"",
             "its names have changed",
-            "it gains a link from a child's \"..\"",
+            "it gains a link, for the \"..\" that a child is about to have",
         ][(links + 1) as usize],
     )
 }
@@ -208,11 +209,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
     if kind.is_device() {
         format.inode.set_rdev(&mut inode, new.rdev.0, new.rdev.1)?;
     }
-    update(
-        volume,
-        &mut inode,
-        "it is in use, with no blocks and no name yet",
-    )?;
+
     let mut contents = if is_dir {
         format
             .dir
@@ -245,7 +242,15 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         };
         contents = stored;
     }
-    if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
+    // A directory with no dots, or a link with no target, must never reach the disk.
+    if contents.is_empty() {
+        update(
+            volume,
+            &mut inode,
+            "it is in use, with no blocks and no name yet",
+        )?;
+    } else if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
+        put_inode(volume, &inode)?;
         volume.image.write(
             inode.at + format.inode.address_bytes().start as u64,
             &contents,
@@ -257,9 +262,18 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         update(
             volume,
             &mut inode,
-            "the target takes the place of its addresses",
+            "it is in use, and its target takes the place of its addresses",
         )?;
-    } else if !contents.is_empty() {
+    } else {
+        // Meanwhile the inode is still free, and its checksum must say so.
+        put_inode(
+            volume,
+            &Inode {
+                mode: 0,
+                nlink: 0,
+                ..volume.inode(ino)?
+            },
+        )?;
         if kind == FileType::Symlink {
             // Until it has its size, it would be taken for a link that lies in its inode.
             inode.size = if format.map.new_extents {
@@ -269,26 +283,33 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             };
             format.start_map(&mut inode);
         }
-        files::resize(volume, &mut inode, contents.len() as u64)?;
+        files::resize(volume, &mut inode, contents.len() as u64)?.release(volume)?;
         files::write_at(volume, &mut inode, 0, &contents)?;
         if is_dir {
             inode.size = format.dir_size_for((format.dir.needs(1) + format.dir.needs(2)) as u64);
         }
-        update(volume, &mut inode, "it now has its size and addresses")?;
+        update(
+            volume,
+            &mut inode,
+            "it is in use, with its size and addresses, and no name yet",
+        )?;
     }
     Ok(inode)
 }
 
 /// Gives a new inode its name.
-pub fn attach(volume: &mut Volume, to: &mut Destination, inode: &Inode) -> Result<()> {
+fn attach(volume: &mut Volume, to: &mut Destination, inode: &Inode) -> Result<()> {
     need_unflagged(volume, &volume.inode(to.dir)?, Flagged::End)?;
     to.from = files::enter(volume, to.dir, &to.name, inode.ino, to.from)?;
-    touch(volume, to.dir, inode.is_dir().into())
+    touch(volume, to.dir, 0)
 }
 
 pub fn create(volume: &mut Volume, to: &mut Destination, new: &NewFile) -> Result<Inode> {
     to.need_new()?;
     files::check_name(volume, &to.name)?;
+    if new.kind == FileType::Dir {
+        touch(volume, to.dir, 1)?;
+    }
     let inode = new_inode(volume, Some(to.dir), new)?;
     attach(volume, to, &inode)?;
     Ok(inode)
@@ -319,7 +340,22 @@ pub fn link(volume: &mut Volume, mut inode: Inode, to: &mut Destination) -> Resu
 
 /// unlink(), or with `directory` rmdir().
 pub fn remove(volume: &mut Volume, from: &Destination, directory: bool) -> Result<()> {
-    remove_name(volume, from, directory)?.map_or(Ok(()), |inode| drop_link(volume, inode))
+    let removed = erase_name(volume, from, directory)?;
+    removed.map_or(Ok(()), |inode| drop_child(volume, from.dir, inode))
+}
+
+/// A directory's ".." counts as a link of its parent until the directory is free.
+fn drop_child(volume: &mut Volume, parent: Ino, child: Inode) -> Result<()> {
+    drop_link(volume, child)?;
+    uncount_dotdot(volume, parent, &child)
+}
+
+fn uncount_dotdot(volume: &mut Volume, parent: Ino, child: &Inode) -> Result<()> {
+    if child.is_dir() {
+        touch(volume, parent, -1)
+    } else {
+        Ok(())
+    }
 }
 
 /// The first half of [`remove`]. Returns the inode that has still to lose its link.
@@ -328,6 +364,14 @@ pub fn remove_name(
     from: &Destination,
     directory: bool,
 ) -> Result<Option<Inode>> {
+    let removed = erase_name(volume, from, directory)?;
+    removed
+        .iter()
+        .try_for_each(|inode| uncount_dotdot(volume, from.dir, inode))?;
+    Ok(removed)
+}
+
+fn erase_name(volume: &mut Volume, from: &Destination, directory: bool) -> Result<Option<Inode>> {
     let entry = from.entry()?;
     need_unflagged(volume, &volume.inode(from.dir)?, Flagged::Contents)?;
     if drop_second_name(volume, from.dir, entry)? {
@@ -335,7 +379,7 @@ pub fn remove_name(
     }
     let inode = removable(volume, entry, directory)?;
     files::erase(volume, entry)?;
-    touch(volume, from.dir, -i16::from(directory)).map(|()| Some(inode))
+    touch(volume, from.dir, 0).map(|()| Some(inode))
 }
 
 pub fn is_last_link(volume: &Volume, inode: &Inode) -> bool {
@@ -475,8 +519,8 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
         "that was its last name, so its mode, size and addresses become 0"
     };
     update(volume, &mut gone, why)?;
-    files::resize(volume, &mut inode, 0)?;
-    files::drop_attributes(volume, &mut inode)?;
+    files::resize(volume, &mut inode, 0)?.release(volume)?;
+    files::drop_attributes(volume, &mut inode)?.release(volume)?;
     volume
         .format
         .allocator()
@@ -490,7 +534,7 @@ pub fn drop_link(volume: &mut Volume, mut inode: Inode) -> Result<()> {
 }
 
 pub fn rename(volume: &mut Volume, from: &Destination, to: &Destination) -> Result<()> {
-    move_name(volume, from, to)?.map_or(Ok(()), |inode| drop_link(volume, inode))
+    move_entry(volume, from, to)?.map_or(Ok(()), |inode| drop_child(volume, to.dir, inode))
 }
 
 /// The first half of [`rename`]. Returns the inode that was replaced, and has still to lose its link.
@@ -499,6 +543,14 @@ pub fn move_name(
     from: &Destination,
     to: &Destination,
 ) -> Result<Option<Inode>> {
+    let replaced = move_entry(volume, from, to)?;
+    replaced
+        .iter()
+        .try_for_each(|inode| uncount_dotdot(volume, to.dir, inode))?;
+    Ok(replaced)
+}
+
+fn move_entry(volume: &mut Volume, from: &Destination, to: &Destination) -> Result<Option<Inode>> {
     let mut inode = volume.inode(from.entry()?.ino)?;
     need_unflagged(volume, &inode, Flagged::Name)?;
     need_unflagged(volume, &volume.inode(from.dir)?, Flagged::Contents)?;
@@ -519,6 +571,19 @@ pub fn move_name(
         .as_ref()
         .map(|entry| removable(volume, entry, inode.is_dir()))
         .transpose()?;
+    // For a moment it has both names. A count that is at its limit cannot say so.
+    let nlink = inode.nlink;
+    if nlink < volume.format.inode.max_links {
+        count_link(volume, &mut inode, 1)?;
+        update(
+            volume,
+            &mut inode,
+            "its link count goes up before the new name exists",
+        )?;
+    }
+    if moves == 1 {
+        touch(volume, to.dir, 1)?;
+    }
     match &to.existing {
         Some(entry) => {
             files::repoint(volume, entry.at, inode.ino)?;
@@ -530,11 +595,7 @@ pub fn move_name(
         }
         None => drop(files::enter(volume, to.dir, &to.name, inode.ino, 0)?),
     }
-    touch(
-        volume,
-        to.dir,
-        moves - i16::from(replaced.is_some_and(|inode| inode.is_dir())),
-    )?;
+    touch(volume, to.dir, 0)?;
     if moves == 1
         && let Some(dotdot) = volume.find_name(&inode, b"..", &mut Problems::default())?
     {
@@ -548,7 +609,12 @@ pub fn move_name(
     let old = destination_in(volume, &volume.inode(from.dir)?, from.name.clone())?;
     files::erase(volume, old.entry()?)?;
     touch(volume, from.dir, -moves)?;
-    update(volume, &mut inode, "a rename counts as a change")?;
+    inode.nlink = nlink;
+    update(
+        volume,
+        &mut inode,
+        "its link count goes down again, now that the old name is gone",
+    )?;
     Ok(replaced)
 }
 
@@ -582,14 +648,26 @@ pub fn rewrite(
         );
     }
     need_unflagged(volume, &inode, Flagged::Contents)?;
-    files::resize(volume, &mut inode, size)?;
+    let shrinks = size < inode.size;
+    inode.mtime = volume.now();
+    let mut given_up = files::resize(volume, &mut inode, size)?;
+    if shrinks {
+        // Its blocks are freed at once, since a full volume may need one of them below.
+        update(
+            volume,
+            &mut inode,
+            "it has its new size, and no longer names the blocks past that",
+        )?;
+        std::mem::take(&mut given_up).release(volume)?;
+    }
     pieces
         .iter()
         .try_for_each(|(offset, bytes)| files::write_at(volume, &mut inode, *offset, bytes))?;
     files::hold_last_block(volume, &mut inode)?;
-    files::drop_empty_indirect(volume, &mut inode)?;
-    inode.mtime = volume.now();
-    update(volume, &mut inode, "it has its new size and addresses")
+    let empty = files::drop_empty_indirect(volume, &mut inode)?;
+    update(volume, &mut inode, "it has its new size and addresses")?;
+    given_up.release(volume)?;
+    empty.release(volume)
 }
 
 /// write(): the file grows if it must.
@@ -604,15 +682,24 @@ pub fn write(volume: &mut Volume, mut inode: Inode, offset: u64, bytes: &[u8]) -
             Flagged::End
         },
     )?;
-    if end > old_size {
-        files::resize(volume, &mut inode, end)?;
-    }
+    let given_up = (end > old_size)
+        .then(|| files::resize(volume, &mut inode, end))
+        .transpose()?;
     files::write_at(volume, &mut inode, offset, bytes)?;
     if offset > old_size {
         files::hold_last_block(volume, &mut inode)?;
     }
     inode.mtime = volume.now();
-    update(volume, &mut inode, "it has its new size and addresses")
+    update(
+        volume,
+        &mut inode,
+        if end > old_size {
+            "it has its new size and addresses"
+        } else {
+            "it has its new time, and any new addresses"
+        },
+    )?;
+    given_up.unwrap_or_default().release(volume)
 }
 
 pub fn put_inode(volume: &mut Volume, inode: &Inode) -> Result<()> {

@@ -241,7 +241,7 @@ impl<'a> Mender<'a> {
             .0
             .last()
             .map_or(0, |last| last.record.end);
-        files::set_attribute_area(self.volume, &mut inode, &area[..end])?;
+        files::set_attribute_area(self.volume, &mut inode, &area[..end])?.release(self.volume)?;
         files::put_inode(self.volume, &inode)
     }
 
@@ -289,8 +289,8 @@ impl<'a> Mender<'a> {
         if self.report.free_blocks * format.unit < rest.len() as u64 + 3 * format.block_size {
             refuse!(NoSpace, "the volume is too full to rewrite directory {ino}");
         }
-        files::resize(self.volume, &mut dir, start)?;
-        files::resize(self.volume, &mut dir, start + rest.len() as u64)?;
+        files::resize(self.volume, &mut dir, start)?.release(self.volume)?;
+        files::resize(self.volume, &mut dir, start + rest.len() as u64)?.release(self.volume)?;
         files::write_at(self.volume, &mut dir, start, &rest)?;
         files::put_inode(self.volume, &dir)
     }
@@ -381,7 +381,7 @@ impl<'a> Mender<'a> {
         }
         // The two go at the start, and the names that were there are entered again.
         if dir.size < dots.len() as u64 {
-            files::resize(self.volume, &mut dir, dots.len() as u64)?;
+            files::resize(self.volume, &mut dir, dots.len() as u64)?.release(self.volume)?;
         }
         files::write_at(self.volume, &mut dir, 0, &dots)?;
         files::put_inode(self.volume, &dir)?;

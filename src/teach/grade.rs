@@ -1,6 +1,7 @@
 //! Did every file of an original survive in a repaired copy?
 
 use crate::base::{Result, text};
+use crate::disk::differences;
 use crate::format::{FileType, Inode};
 use crate::layout::Ino;
 use crate::volume::{Problems, Volume};
@@ -22,6 +23,62 @@ pub struct Verdict {
     pub fate: Fate,
     /// Where it is now, if it has moved.
     pub now: Option<String>,
+}
+
+/// A mode, an owner or a time that is no longer what it was.
+#[derive(serde::Serialize)]
+pub struct Altered {
+    pub path: String,
+    pub field: &'static str,
+    pub was: String,
+    pub now: String,
+}
+
+pub struct Comparison {
+    /// How many names of the original have their contents in the copy.
+    pub intact: usize,
+    /// The fate of each of the others.
+    pub verdicts: Vec<Verdict>,
+    pub altered: Vec<Altered>,
+    /// The paths that only the copy has, and that no file of the original has moved to.
+    pub added: Vec<String>,
+}
+
+/// A directory's time changes whenever a name is put back in it, so only a file's is compared.
+fn attributes(inode: &Inode) -> [(&'static str, String); 4] {
+    let mtime = if inode.is_dir() { 0 } else { inode.mtime };
+    [
+        ("mode", format!("0{:o}", inode.mode)),
+        ("uid", inode.uid.to_string()),
+        ("gid", inode.gid.to_string()),
+        ("mtime", mtime.to_string()),
+    ]
+}
+
+/// How many bytes differ. Undoing exactly what was planted leaves none, so each of them was changed without
+/// need, or is damage that is still there.
+pub fn excess_bytes(original: &Volume, copy: &Volume) -> Result<u64> {
+    const PIECE: u64 = 1 << 18;
+    let len = original.format.end() - original.format.start;
+    let mut excess = 0;
+    for done in (0..len).step_by(PIECE as usize) {
+        copy.progress.advance(0)?;
+        let range = |volume: &Volume| {
+            volume.format.start + done..volume.format.start + len.min(done + PIECE)
+        };
+        if original.image.is_hole(range(original)) && copy.image.is_hole(range(copy)) {
+            continue;
+        }
+        let [old, new] = [original, copy].map(|volume| {
+            volume
+                .image
+                .stored(range(volume).start, PIECE.min(len - done) as usize)
+        });
+        excess += differences(0, &old?, &new?)
+            .map(|change| change.bytes_changed())
+            .sum::<u64>();
+    }
+    Ok(excess)
 }
 
 type Fingerprint = (u8, u64, [u8; 32]);
@@ -102,16 +159,17 @@ fn inventory(volume: &Volume, paths: &mut Paths) -> Result<Vec<(PathId, Ino, Fin
     Ok(files)
 }
 
-/// How many names of `original` are intact in `copy`, and the fate of each of the others.
-pub fn compare(original: &Volume, copy: &Volume) -> Result<(usize, Vec<Verdict>)> {
+pub fn compare(original: &Volume, copy: &Volume) -> Result<Comparison> {
     let mut paths = Paths::default();
     let (before, now) = (
         inventory(original, &mut paths)?,
         inventory(copy, &mut paths)?,
     );
     let old_paths: HashSet<PathId> = before.iter().map(|&(path, ..)| path).collect();
-    let by_path: HashMap<PathId, &Fingerprint> =
-        now.iter().map(|(path, _, print)| (*path, print)).collect();
+    let by_path: HashMap<PathId, (Ino, Fingerprint)> = now
+        .iter()
+        .map(|&(path, ino, print)| (path, (ino, print)))
+        .collect();
     // A file has moved if its contents are in its old inode, or under a new path. Empty files and
     // directories are all alike, so only their i-numbers tell them apart.
     let mut homes = HashMap::new();
@@ -121,26 +179,51 @@ pub fn compare(original: &Volume, copy: &Volume) -> Result<(usize, Vec<Verdict>)
             homes.entry((None, print)).or_insert((order, path));
         }
     }
-    let changed = before
-        .iter()
-        .filter(|(path, _, print)| by_path.get(path) != Some(&print));
-    let verdicts: Vec<Verdict> = changed
-        .map(|&(path, ino, print)| {
-            let now = [Some(ino), None]
-                .iter()
-                .filter_map(|&ino| homes.get(&(ino, print)))
-                .min();
-            let fate = match now {
-                Some(_) => Fate::Moved,
-                None if by_path.contains_key(&path) => Fate::Changed,
-                None => Fate::Lost,
-            };
+    let (mut verdicts, mut altered, mut claimed) = (Vec::new(), Vec::new(), old_paths.clone());
+    for &(path, ino, print) in &before {
+        let home = [Some(ino), None]
+            .iter()
+            .filter_map(|&ino| homes.get(&(ino, print)))
+            .min()
+            .map(|&(_, path)| path);
+        let (fate, home) = match (by_path.get(&path), home) {
+            (Some((_, there)), _) if *there == print => (None, Some(path)),
+            (_, Some(home)) => (Some(Fate::Moved), Some(home)),
+            (Some(_), None) => (Some(Fate::Changed), Some(path)),
+            (None, None) => (Some(Fate::Lost), None),
+        };
+        claimed.extend(home);
+        verdicts.extend(fate.map(|fate| {
             Verdict {
                 path: paths.text(path),
                 fate,
-                now: now.map(|&(_, path)| paths.text(path)),
+                now: home
+                    .filter(|_| fate == Fate::Moved)
+                    .map(|home| paths.text(home)),
             }
-        })
-        .collect();
-    Ok((before.len() - verdicts.len(), verdicts))
+        }));
+        if let Some((there, _)) = home.and_then(|home| by_path.get(&home)) {
+            let pairs = attributes(&original.inode(ino)?)
+                .into_iter()
+                .zip(attributes(&copy.inode(*there)?));
+            altered.extend(pairs.filter(|(was, now)| was != now).map(
+                |((field, was), (_, now))| Altered {
+                    path: paths.text(path),
+                    field,
+                    was,
+                    now,
+                },
+            ));
+        }
+    }
+    let added = now
+        .iter()
+        .filter(|(path, ..)| !claimed.contains(path))
+        .map(|&(path, ..)| paths.text(path));
+    Ok(Comparison {
+        intact: before.len() - verdicts.len(),
+        verdicts,
+        altered,
+        added: added.collect(),
+    })
 }

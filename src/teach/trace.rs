@@ -2,6 +2,7 @@
 
 use crate::base::{Result, refuse, text};
 use crate::disk::Image;
+use crate::fault::Kind;
 use crate::format::{Inode, Pointer, Shape, Spot};
 use crate::layout::{Block, Ino, Lbn};
 use crate::view::{self, Differ};
@@ -22,6 +23,8 @@ pub struct Trace {
     pub steps: Vec<TraceStep>,
     /// Whether the steps are writes; otherwise each is one read.
     pub writes: bool,
+    /// The faults that a crash between two writes may leave.
+    pub may_leave: Vec<(Kind, &'static str)>,
 }
 
 fn read_inode(volume: &Volume, inode: &Inode, why: &str) -> TraceStep {

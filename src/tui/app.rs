@@ -98,6 +98,8 @@ pub struct App {
     pub pending_keys: Vec<Key>,
     pub message: Option<(Tone, String)>,
     pub worker: Worker,
+    /// How many of another program's changes the user has been told of.
+    pub changes_told: usize,
     pub course: Option<Course>,
     pub effects: VecDeque<Effect>,
     pub task: Option<TerminalTask>,
@@ -136,6 +138,7 @@ impl App {
             pending_keys: Vec::new(),
             message: None,
             worker: Worker::default(),
+            changes_told: 0,
             effects: VecDeque::new(),
             task: None,
             done: false,

@@ -9,9 +9,11 @@ use super::panes::Pane;
 use super::screen::Screen;
 use crate::base::{Error, Refusal, Result, refuse, text};
 use crate::command::{Io, Opening, Session, Writes};
+use crate::format::{Constants, Hints};
 use crate::view;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use serde::Deserialize;
+use std::path::PathBuf;
 
 const BUILT_IN: [&str; 12] = [
     include_str!("lessons/1-super-block.toml"),
@@ -32,8 +34,11 @@ const BUILT_IN: [&str; 12] = [
 #[serde(deny_unknown_fields)]
 pub struct Lesson {
     pub title: String,
-    /// The built-in volume that it uses.
-    format: String,
+    /// The built-in volume that it uses; or with `image`, that image's format.
+    format: Option<String>,
+    /// A disk of the teacher's own, of which the lesson uses a copy in memory, and the header that describes it.
+    image: Option<PathBuf>,
+    header: Option<PathBuf>,
     /// Commands that prepare the volume.
     #[serde(default)]
     setup: Vec<String>,
@@ -83,12 +88,25 @@ pub struct Course {
 
 impl Lesson {
     fn parse(name: &str, source: &str) -> Result<Lesson> {
-        let lesson: Lesson = toml::from_str(source).map_err(|error| {
+        let mut lesson: Lesson = toml::from_str(source).map_err(|error| {
             Error::Refused(
                 Refusal::BadFile,
                 format!("the lesson {name} cannot be read: {error}"),
             )
         })?;
+        if lesson.image.is_none() && (lesson.format.is_none() || lesson.header.is_some()) {
+            refuse!(
+                BadFile,
+                "the lesson {name} needs either `format`, for a built-in volume, or `image`; `header` goes with `image`"
+            );
+        }
+        let folder = crate::base::host::folder_of(name.as_ref());
+        for path in [&mut lesson.image, &mut lesson.header]
+            .into_iter()
+            .flatten()
+        {
+            *path = folder.join(&*path);
+        }
         for (number, task) in (1..).zip(&lesson.tasks) {
             if task.done == Condition::default() {
                 refuse!(
@@ -110,6 +128,58 @@ impl Lesson {
         }
         Ok(lesson)
     }
+
+    /// Its volume before the set-up, and how to read that.
+    fn volume(&self) -> Result<(Session, Opening)> {
+        let Some(image) = &self.image else {
+            return Ok((
+                Opening::default().demo(self.format.as_deref().unwrap_or_default(), false)?,
+                Opening::default(),
+            ));
+        };
+        // A lesson may come from anyone, so it may not name a device or a pipe.
+        if let Some(path) = self
+            .image
+            .iter()
+            .chain(&self.header)
+            .find(|path| !path.is_file())
+        {
+            refuse!(
+                BadFile,
+                "the lesson `{}` needs {}, which is missing or is not a plain file",
+                self.title,
+                text::path(path)
+            );
+        }
+        let constants = Constants::stated(self.header.as_slice(), &[], None)?;
+        let opening = Opening {
+            hints: Hints {
+                format: self.format.clone(),
+                constants,
+                ..Hints::default()
+            },
+            ..Opening::default()
+        };
+        let session = opening.file(image)?;
+        if let Some(why) = session.unrecognised() {
+            refuse!(Unrecognised, "{why}");
+        }
+        let bytes = copy_of(&session)?;
+        Ok((opening.bytes("", bytes)?, opening))
+    }
+}
+
+fn copy_of(session: &Session) -> Result<Vec<u8>> {
+    const MAX_LEN: u64 = 256 << 20;
+    let image = &session.volume.image;
+    if image.len() > MAX_LEN {
+        refuse!(
+            Limit,
+            "a lesson works on a copy of its disk in memory, so the disk may have at most {}",
+            text::size(MAX_LEN)
+        );
+    }
+    image.bytes(0, image.len())
 }
 
 impl Course {
@@ -163,7 +233,7 @@ impl Course {
     /// undone.
     pub fn session(&self) -> Result<Session> {
         let lesson = &self.lessons[self.lesson];
-        let mut session = Opening::default().demo(&lesson.format, false)?;
+        let (mut session, opening) = lesson.volume()?;
         for line in &lesson.setup {
             // A lesson may come from anyone, so its set-up must not reach the host's files.
             if Session::reaches_host(line)? {
@@ -187,12 +257,9 @@ impl Course {
         }
         Opening {
             writes: Writes::AfterAsking,
-            ..Opening::default()
+            ..opening
         }
-        .bytes(
-            "tutorial",
-            session.volume.image.bytes(0, session.volume.image.len())?,
-        )
+        .bytes("tutorial", copy_of(&session)?)
     }
 
     pub fn current(&self) -> Option<&Task> {

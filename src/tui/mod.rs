@@ -17,6 +17,7 @@ mod input;
 mod job;
 mod keymap;
 mod lesson;
+mod live;
 mod mouse;
 mod navigate;
 mod overlays;

@@ -1,9 +1,9 @@
 //! What some edits do: to the fields, to the bytes, and to the findings.
 
 use crate::base::{Error, Result, text};
-use crate::check::{Finding, Lost};
+use crate::check::Finding;
+use crate::command::Session;
 use crate::disk::{Image, Offset};
-use crate::recover;
 use crate::view::Differ;
 use crate::volume::Volume;
 use std::collections::{BTreeSet, HashSet};
@@ -86,7 +86,7 @@ fn only_in(ours: &[Finding], theirs: &[Finding], verb: &str) -> Vec<String> {
     let mut lines: Vec<String> = own
         .by_ref()
         .take(MAX_FINDINGS)
-        .map(|finding| format!("{verb} {}: {}", finding.kind.name(), finding.message))
+        .map(|finding| format!("{verb} {}: {}", finding.label(), finding.message))
         .collect();
     lines.extend(
         Some(own.count())
@@ -97,10 +97,10 @@ fn only_in(ours: &[Finding], theirs: &[Finding], verb: &str) -> Vec<String> {
 }
 
 impl Review {
-    pub fn of(before: &Volume, after: &Volume) -> Result<Review> {
+    pub fn of(before: &Volume, after: &Volume, is_exercise: bool) -> Result<Review> {
         // A volume that cannot be checked can still be edited.
         let findings = |volume: &Volume| match (!volume.format.is_raw())
-            .then(|| recover::diagnose(volume, Lost::Keep))
+            .then(|| Session::diagnose(volume, is_exercise))
         {
             Some(Err(Error::Cancelled)) => Err(Error::Cancelled),
             checked => Ok(checked.and_then(Result::ok).map(|report| report.findings)),

@@ -258,13 +258,9 @@ impl App {
         })
     }
 
-    /// The same record without the staged edits.
+    /// The same record in the [baseline](App::baseline).
     pub fn unstaged(&self, record: &Record) -> Record {
-        let bytes = self
-            .volume()
-            .image
-            .original()
-            .bytes(record.at, record.bytes.len());
+        let bytes = self.baseline().bytes(record.at, record.bytes.len());
         Record {
             bytes: bytes.unwrap_or_else(|_| record.bytes.clone()),
             layout: record.layout.clone(),

@@ -248,7 +248,11 @@ impl App {
             bytes,
             mended,
             caused,
-        } = Review::of(&volume.with_image(volume.image.original()), volume)?;
+        } = Review::of(
+            &volume.with_image(volume.image.original()),
+            volume,
+            self.session.opening.exercise,
+        )?;
         changes.extend(
             changes
                 .is_empty()

@@ -3,9 +3,9 @@
 
 use super::{job::Job, survey::Survey};
 use crate::base::{Progress, host};
-use crate::check;
+
 use crate::command::Session;
-use crate::recover;
+
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
@@ -27,7 +27,7 @@ impl Worker {
         }
         self.cancel();
         let mut volume = session.volume.snapshot();
-        let report = session.report.clone();
+        let (report, is_exercise) = (session.report.clone(), session.opening.exercise);
         self.started = wanted;
         self.progress = Arc::default();
         volume.progress = self.progress.clone();
@@ -36,9 +36,7 @@ impl Worker {
 
             // An error leaves the result missing; the command that needs it will meet and report
             // it.
-            let _ = report.get(&volume.image, || {
-                recover::diagnose(&volume, check::Lost::Keep)
-            });
+            let _ = report.get(&volume.image, || Session::diagnose(&volume, is_exercise));
             let _ = volume.atlas().and_then(|_| volume.names());
         };
         self.thread = std::thread::Builder::new().spawn(scan).ok();

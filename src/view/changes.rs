@@ -2,7 +2,7 @@
 
 use crate::base::{Result, text};
 use crate::disk::{Change, Image, Offset, differences};
-use crate::format::{Place, Shape};
+use crate::format::{Log, Place, Shape};
 use crate::layout::{Cell, FieldKind, Ino, Radix, Record};
 use crate::view;
 use crate::volume::{Name, Volume};
@@ -22,6 +22,10 @@ pub struct Differ<'a> {
     told: Offset,
     lines: Vec<(Offset, String)>,
     untold: u64,
+    /// Whether to name events, such as an inode's allocation, in place of the fields that they change.
+    is_brief: bool,
+    /// Whether the logs hold only what has been applied, so that their differences mean nothing.
+    has_stale_log: bool,
     /// Bytes without structure are only counted: by kind and owner, the first and how many.
     plain: BTreeMap<(&'static str, Option<Ino>), (Offset, u64)>,
 }
@@ -35,6 +39,8 @@ impl<'a> Differ<'a> {
             told: 0,
             lines: Vec::new(),
             untold: 0,
+            is_brief: false,
+            has_stale_log: false,
             plain: BTreeMap::new(),
         }
     }
@@ -62,6 +68,15 @@ impl<'a> Differ<'a> {
 
     /// What differs between two images, compared from the starts of their volumes.
     pub fn images(old: &Volume, new: &Volume) -> Result<Vec<(Offset, String)>> {
+        Differ::compare(old, new, false)
+    }
+
+    /// The same in few words, for someone who watches a kernel at work.
+    pub fn events(old: &Volume, new: &Volume) -> Result<Vec<(Offset, String)>> {
+        Differ::compare(old, new, true)
+    }
+
+    fn compare(old: &Volume, new: &Volume, is_brief: bool) -> Result<Vec<(Offset, String)>> {
         const CHUNK: u64 = 1 << 20;
         let len = [old, new]
             .map(|volume| {
@@ -80,7 +95,14 @@ impl<'a> Differ<'a> {
         );
         let [old, new] =
             &[old, new].map(|volume| volume.with_image(volume.image.with_zeros_for_unread()));
-        let mut differ = Differ::new(old, new);
+        let has_stale_log = [old, new].iter().all(|volume| {
+            volume.format.quirks.judged_with_log && !volume.format.has_log(Log::Replayable)
+        });
+        let mut differ = Differ {
+            is_brief,
+            has_stale_log,
+            ..Differ::new(old, new)
+        };
         let shift = old.format.start as i64 - new.format.start as i64;
         let ours = old_unread.into_iter().map(|(range, _)| {
             (
@@ -162,11 +184,17 @@ impl<'a> Differ<'a> {
             };
             from = (place.range().end.max(at + 1) - change.at) as usize;
             let after = view::record(self.new, &place)?;
-            if after.layout.fields.is_empty() {
-                let entry = self
-                    .plain
-                    .entry((place.shape.name(), place.owner))
-                    .or_insert((at, 0));
+            let is_stale = self.has_stale_log && matches!(place.shape, Shape::Log | Shape::Logged);
+            if is_stale && self.is_brief {
+                continue;
+            }
+            if is_stale || after.layout.fields.is_empty() {
+                let what = if is_stale {
+                    "old transactions in the log"
+                } else {
+                    place.shape.name()
+                };
+                let entry = self.plain.entry((what, place.owner)).or_insert((at, 0));
                 entry.1 += (i..from.min(change.old.len())).filter(differs).count() as u64;
                 continue;
             }
@@ -180,6 +208,8 @@ impl<'a> Differ<'a> {
             };
             if self.lines.len() >= MAX_LINES {
                 self.untold += 1;
+            } else if let Some(event) = self.inode_event(&place) {
+                self.lines.push((place.at, event));
             } else if place.shape != Shape::Directory
                 || !self.entries(
                     &place,
@@ -190,6 +220,26 @@ impl<'a> Differ<'a> {
             }
         }
         Ok(())
+    }
+
+    fn inode_event(&self, place: &Place) -> Option<String> {
+        let ino = place
+            .owner
+            .filter(|_| self.is_brief && place.shape == Shape::Inode)?;
+        let (was, now) = (self.old.inode(ino).ok()?, self.new.inode(ino).ok()?);
+        match (was.is_free(), now.is_free()) {
+            (true, false) => Some(format!(
+                "inode {ino} allocated, a {} of {}",
+                if now.is_dir() {
+                    "directory"
+                } else {
+                    now.kind.name()
+                },
+                text::count(now.size, "byte")
+            )),
+            (false, true) => Some(format!("inode {ino} freed")),
+            _ => None,
+        }
     }
 
     fn path(&self, ino: Ino) -> Result<String> {
@@ -300,6 +350,10 @@ impl<'a> Differ<'a> {
                 (None, Some(now)) => {
                     format!("entry {} renamed to {}", path(was), text::shown(&now.name))
                 }
+                (None, None) if self.is_brief && was.is_dot() => continue,
+                (None, None) if self.is_brief => {
+                    format!("entry `{}` removed from {dir}", text::shown(&was.name))
+                }
                 (None, None) => format!("entry {} removed", path(was)),
             };
             self.lines.push((was.at, line));
@@ -308,12 +362,18 @@ impl<'a> Differ<'a> {
             .iter()
             .filter(|now| !has(&before, now) && !before.iter().any(|was| renamed(was, now)))
         {
-            self.lines.push((
-                now.at,
-                format!("entry {} added, inode {}", path(now), now.ino),
-            ));
+            let line = match self.is_brief {
+                true if now.is_dot() => continue,
+                true => format!(
+                    "entry `{}` added to {dir}, for inode {}",
+                    text::shown(&now.name),
+                    now.ino
+                ),
+                false => format!("entry {} added, inode {}", path(now), now.ino),
+            };
+            self.lines.push((now.at, line));
         }
-        Ok(self.lines.len() > told)
+        Ok(self.lines.len() > told || self.is_brief && before.len() != after.len())
     }
 
     fn finish(mut self) -> Result<Vec<(Offset, String)>> {

@@ -260,7 +260,12 @@ impl Bench {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_inumber"));
+        // A program that is built for another processor needs an emulator to start it.
+        let mut words = std::env::var("INUMBER_TEST_RUNNER")
+            .into_iter()
+            .chain([env!("CARGO_BIN_EXE_inumber").into()]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words);
         command
             .args(args)
             .current_dir(self.0.path())

@@ -113,7 +113,7 @@ fn the_journal_goes_to_the_state_folder_when_it_cannot_lie_beside_the_image() {
 }
 
 #[test]
-fn a_journal_refuses_another_image_and_is_kept() {
+fn the_journal_of_another_image_is_never_applied_and_a_write_sets_it_aside() {
     let bench = Bench::with(&image("v7"));
     bench.run("-w disk.img poke 0 ff").gives(0);
     let journal = bench.get("disk.img.inumber-journal");
@@ -121,10 +121,12 @@ fn a_journal_refuses_another_image_and_is_kept() {
     other[0] = 0xff;
     bench.put("disk.img", &other);
     bench.run("-w disk.img undo").says(2, "another image");
+    assert!(bench.get("disk.img") == other && bench.get("disk.img.inumber-journal") == journal);
     bench
         .run("-w disk.img poke 1 ff")
-        .says(2, "disk.img.inumber-journal");
-    assert!(bench.get("disk.img") == other && bench.get("disk.img.inumber-journal") == journal);
+        .says(0, "disk.img.inumber-journal.1");
+    bench.run("-w disk.img undo").gives(0);
+    assert!(bench.get("disk.img") == other && bench.get("disk.img.inumber-journal.1") == journal);
 }
 
 #[test]

@@ -200,7 +200,7 @@ fn both_languages_work_on_every_format() {
             [b, b],
             "{format}"
         );
-        disk.text("cd /; chname 2 docs");
+        disk.text(&format!("cd /; chname {docs} docs"));
         let sector = disk.number("bmap /hello 0", "at") / 512;
         assert_eq!(
             disk.text(&format!("findblk {sector}")),

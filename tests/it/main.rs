@@ -5,8 +5,10 @@
 //! the screenshots.
 
 mod bad_input;
+mod classes;
 mod common;
 mod containers;
+mod crashes;
 mod detection;
 mod dialects;
 mod docs;
@@ -21,6 +23,7 @@ mod host;
 mod jobs;
 mod layouts;
 mod linux;
+mod live;
 mod model;
 #[cfg(target_os = "linux")]
 mod mount;

@@ -114,6 +114,13 @@ fn random_damage_is_repaired_without_harm_and_undone() {
                 {
                     return;
                 }
+                // Nothing tells a flipped bit among the features from a feature that is newer than we are.
+                Err(error)
+                    if error.to_string().contains("but not repair it")
+                        && bytes[1116..1128] != original[1116..1128] =>
+                {
+                    return;
+                }
                 outcome => outcome.unwrap_or_else(|error| panic!("{context}: {error}")),
             };
             let context = format!("{context}\n{}", String::from_utf8_lossy(&repaired.output));

@@ -32,7 +32,7 @@ fn diff(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let changes = match args.words.first() {
         None => session.staged_changes()?,
         Some(word) => {
-            let other = open_other(session, word)?.volume;
+            let other = open_other(session, &word.host_path())?.volume;
             let ours = &session.volume.format;
             let theirs = &other.format;
             if (ours.id, ours.order, ours.block_size, ours.unit)

@@ -1,14 +1,11 @@
-//! Setting exercises, and marking them.
+//! `damage`, which sets an exercise.
 
-use super::findings::Findings;
 use super::host_files::{self, Sink};
-use super::open_other;
 use crate::base::{Result, refuse, text};
 use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, Word, Writes, row};
 use crate::disk::NewImage;
 use crate::fault::Kind;
 use crate::teach::damage;
-use crate::teach::grade::{self, Fate};
 use serde::Serialize;
 
 pub const DAMAGE: Command = row(
@@ -24,19 +21,27 @@ pub const DAMAGE: Command = row(
 )
 .uses_host_with(&["--key", "--out"]);
 
-fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+pub fn seed(args: &Args) -> Result<u64> {
     let Some(seed) = args.number("--seed")? else {
         refuse!(
             Usage,
             "give --seed N; the same seed on the same image always plants the same faults"
         )
     };
+    Ok(seed)
+}
+
+pub fn kinds(words: &[Word]) -> Result<Vec<Kind>> {
     let kind = |word: &Word| {
         let near = text::suggestion(&word.text, Kind::all().iter().map(|kind| kind.name()));
         Kind::named(&word.text)
             .ok_or_else(|| word.error(format!("`{}` is not a kind of fault{near}", word.text)))
     };
-    let kinds = args.words.iter().map(kind).collect::<Result<Vec<_>>>()?;
+    words.iter().map(kind).collect()
+}
+
+fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
+    let (seed, kinds) = (seed(args)?, kinds(&args.words)?);
     session.need_safe_allocation(false)?;
     let mark = session.volume.image.mark();
     let key = Key {
@@ -50,6 +55,7 @@ fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             image,
             image.len(),
             &word.host_path(),
+            &session.replacing(args.has("--overwrite")),
             &session.opening.progress,
         )
         .map(|copy| (copy, word.host_path()))
@@ -89,9 +95,9 @@ fn damage(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
 }
 
 #[derive(Serialize)]
-struct Key {
-    seed: u64,
-    faults: Vec<damage::Planted>,
+pub struct Key {
+    pub seed: u64,
+    pub faults: Vec<damage::Planted>,
 }
 
 impl Tell for Key {
@@ -101,7 +107,7 @@ impl Tell for Key {
 }
 
 impl Key {
-    fn text(&self) -> Vec<String> {
+    pub fn text(&self) -> Vec<String> {
         let answers = self
             .faults
             .iter()
@@ -109,83 +115,5 @@ impl Key {
         std::iter::once(format!("answer key for seed {}", self.seed))
             .chain(answers)
             .collect()
-    }
-}
-
-pub const GRADE: Command = row(
-    "grade",
-    "ORIGINAL",
-    grade,
-    "is this image sound, and did every file of ORIGINAL survive?",
-    &[],
-)
-.uses_host();
-
-fn grade(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
-    let original = open_other(session, &args[0])?;
-    if let Some(why) = original.unrecognised() {
-        refuse!(Unrecognised, "{why}");
-    }
-    let report = session.check()?;
-    let (intact, verdicts) = grade::compare(&original.volume, &session.volume)?;
-    let count = |fate| {
-        verdicts
-            .iter()
-            .filter(|verdict| verdict.fate == fate)
-            .count()
-    };
-    let survived = intact + count(Fate::Moved);
-    let files = intact + verdicts.len();
-    let passed = report.is_sound() && survived == files;
-    Ok(Reply::of(Grade {
-        passed,
-        sound: report.is_sound(),
-        files,
-        survived,
-        intact,
-        moved: count(Fate::Moved),
-        changed: count(Fate::Changed),
-        lost: count(Fate::Lost),
-        differences: &verdicts,
-        findings: Findings::of(&report.findings),
-    })
-    .damaged_if(!passed))
-}
-
-#[derive(Serialize)]
-struct Grade<'a> {
-    passed: bool,
-    sound: bool,
-    files: usize,
-    survived: usize,
-    intact: usize,
-    moved: usize,
-    changed: usize,
-    lost: usize,
-    differences: &'a [grade::Verdict],
-    findings: Findings<'a>,
-}
-
-impl Tell for Grade<'_> {
-    fn lines(&self) -> impl IntoIterator<Item = impl Into<Line>> {
-        let shown = |path: &str| text::shown(&text::unescape(path));
-        let differences =
-            self.differences
-                .iter()
-                .map(move |verdict| match (&verdict.now, verdict.fate) {
-                    (Some(now), _) => {
-                        format!("moved    {} is now {}", shown(&verdict.path), shown(now))
-                    }
-                    (None, Fate::Changed) => format!("changed  {}", shown(&verdict.path)),
-                    (None, _) => format!("lost     {}", shown(&verdict.path)),
-                });
-        let mark = format!(
-            "{}: {}; {} of {} survived",
-            if self.passed { "pass" } else { "fail" },
-            self.findings.verdict(),
-            self.survived,
-            text::count(self.files, "file")
-        );
-        self.findings.lines().chain(differences).chain([mark])
     }
 }

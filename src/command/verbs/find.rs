@@ -1,8 +1,8 @@
 //! `find`. A volume may have millions of names, so each is printed as it is found.
 
-use super::Word;
 use super::listing::{describe, full_path};
 use crate::base::{IoContext, Result, text};
+use crate::command::Word;
 use crate::command::{Args, Command, Io, Reply, Session, json_text, row};
 use crate::volume::Problems;
 

@@ -101,7 +101,7 @@ impl<'a> Findings<'a> {
                     .collect();
                 std::iter::once(format!(
                     "{number:>2}. {note}{}: {}",
-                    finding.kind.name(),
+                    finding.label(),
                     finding.message
                 ))
                 .chain(finding.rule.map(|rule| format!("    {rule}")))

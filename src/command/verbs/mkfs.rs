@@ -83,6 +83,7 @@ fn mkfs(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         &files::mkfs(&recipe)?.image,
         bytes,
         &path,
+        &Default::default(),
         &session.volume.progress,
     )?
     .finish()?;

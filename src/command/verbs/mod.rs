@@ -3,6 +3,7 @@
 pub mod bsd;
 pub mod bsd_blocks;
 pub mod bsd_entries;
+pub mod class;
 pub mod compare;
 pub mod contents;
 pub mod draw;
@@ -12,6 +13,7 @@ pub mod exercise;
 pub mod files;
 pub mod find;
 pub mod findings;
+pub mod grade;
 pub mod history;
 pub mod host_files;
 pub mod info;
@@ -32,29 +34,31 @@ pub mod scan;
 pub mod search;
 pub mod stat;
 pub mod trace;
+mod traced_calls;
 pub mod transfer;
 pub mod undelete;
 pub mod volumes;
+pub mod watch;
 
-use super::{Opening, Session, Word};
+use super::{Opening, Session};
 use crate::base::Result;
 use host_files::deliver;
 
 /// Opens a second image for reading, at the same volume where it has several.
-fn open_other(session: &Session, word: &Word) -> Result<Session> {
+fn open_other(session: &Session, path: &std::path::Path) -> Result<Session> {
     let opening = Opening {
         progress: session.volume.progress.clone(),
         hints: session.opening.hints.clone(),
         ..Opening::default()
     };
-    let mut other = opening.file(&word.host_path())?;
+    let mut other = opening.file(path)?;
     let start = session.volume.format.start;
     if other.volume.format.start != start
         && let Ok(there) = (Opening {
             offset: Some(start),
             ..opening
         })
-        .file(&word.host_path())
+        .file(path)
         && !there.volume.format.is_raw()
     {
         other = there;

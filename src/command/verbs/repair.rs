@@ -24,7 +24,8 @@ pub const REPAIR: Command = row(
     "FINDING is a number from `check`, or a kind; fixes that those depend on are made too. \
          --force goes ahead where a write could do harm. Lost blocks that hold data go back to \
          their files, or into /lost+found; --free-lost frees them, as fsck does.",
-);
+)
+.solves();
 
 fn repair(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let options = Options {

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 pub const RESCUE: Command = row("rescue", "HOSTFOLDER", run, "copy out all that can be had, with a report of what is lost", &[])
     .raw()
     .more("HOSTFOLDER must be new or empty. It gets files/, lost/, deleted/, report.txt and manifest.json; with several volumes, each has a numbered folder of those. The image is not changed.")
-    .uses_host();
+    .uses_host().solves();
 
 /// The folder that a word names, which must be new or empty.
 pub fn empty_folder(word: &Word) -> Result<PathBuf> {

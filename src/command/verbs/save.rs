@@ -31,6 +31,7 @@ fn save(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
         bare.as_ref().unwrap_or(&whole),
         whole.len(),
         &args[0].host_path(),
+        &Replace::default(),
         &session.volume.progress,
     )?;
     let mut damaged = !copy.lost.is_empty();

@@ -1,10 +1,10 @@
 //! Between the volume and the host.
 
-use super::Word;
 use super::files::destination;
 use super::listing::full_path;
 use super::ranges::{pieces, stretch};
 use crate::base::{IoContext, Result, host, refuse, text};
+use crate::command::Word;
 use crate::command::{Args, Command, Io, Line, Reply, Session, Tell, row};
 use crate::files::{self, Tally};
 use crate::recover;

@@ -45,7 +45,7 @@ impl Pieced<'_> {
 }
 
 pub const SALVAGE: Command = row("salvage", "HOSTFOLDER", salvage, "write out every file that can be pieced together from lost and free space", &[])
-.more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed.").uses_host();
+.more("HOSTFOLDER must be new or empty. Each file is named for its first block and for what it may be. The image is not changed.").uses_host().solves();
 
 fn salvage(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let folder = super::rescue::empty_folder(&args[0])?;
@@ -218,7 +218,7 @@ fn choose(session: &Session, candidates: &[Candidate], word: &Word) -> Result<us
 
 pub const UNDELETE: Command = row("undelete", "NAME|BLOCK [PATH]", undelete, "bring back a file that `deleted` or `scan` lists", &["undelete /tmp/draft /tmp/again"])
 .allocates()
-.more("The file takes its old blocks, and a directory comes back with what was in it. Without PATH it goes to /lost+found, unless its old name is more than a guess.");
+.more("The file takes its old blocks, and a directory comes back with what was in it. Without PATH it goes to /lost+found, unless its old name is more than a guess.").solves();
 
 fn undelete(session: &mut Session, args: &Args, _: &mut Io) -> Result<Reply> {
     let unowned = session.unowned()?;

@@ -93,6 +93,11 @@ impl Drafts {
             .for_each(|path| drop(std::fs::remove_file(path)));
     }
 
+    /// Leaves the draft for `resume` to find, and starts another at the next edit.
+    pub(super) fn abandon(&mut self) {
+        self.own = None;
+    }
+
     /// Makes a draft of all that is staged, in the first folder that has room for it.
     fn start(&self, image: &Image, original: &Image, step: &Step) -> Result<Own> {
         let (state, header) = file::empty();

@@ -5,7 +5,7 @@
 
 use super::Journal;
 use super::draft::Drafts;
-use super::home::JournalHome;
+use super::home::{self, JournalHome};
 use crate::base::host::{self, Identity};
 use crate::base::{Error, IoContext, Progress, Refusal, Result, refuse};
 use crate::disk::overlay::{Frozen, Mark, Rewound};
@@ -13,11 +13,11 @@ use crate::disk::source::Stamp;
 use crate::disk::{Change, Container, Direction, Image, Lens, RescueMap, Source, Step, diskcopy};
 use std::sync::Arc;
 
-struct Staged {
-    label: String,
-    mark: Mark,
+pub(super) struct Staged {
+    pub label: String,
+    pub mark: Mark,
     /// Set when this is the undo or redo of a written step.
-    travel: Option<Direction>,
+    pub travel: Option<Direction>,
 }
 
 pub struct Disk {
@@ -45,7 +45,11 @@ pub struct Disk {
     home: JournalHome,
     /// No journal yet, a journal, or the reason why the one found cannot be used.
     journal: Result<Option<Journal>, String>,
-    staged: Vec<Staged>,
+    /// Why the journal that was found is not this image's. The first write sets it aside.
+    pub foreign_journal: Option<String>,
+    /// Where that write put it.
+    pub set_aside: Option<std::path::PathBuf>,
+    pub(super) staged: Vec<Staged>,
     /// Undone edits, each with the [`Disk::travelled`] under which it was made.
     undone: Vec<(isize, String, Rewound)>,
 }
@@ -53,10 +57,7 @@ pub struct Disk {
 impl Disk {
     pub(in crate::disk) fn new(name: String, raw: Arc<dyn Source>, home: JournalHome) -> Disk {
         let stamp = raw.stamp();
-        let journal = home.load(&raw).map_err(|error| error.to_string());
-        let staged = Vec::new();
-        let undone = Vec::new();
-        Disk {
+        let mut disk = Disk {
             name,
             containers: Vec::new(),
             notes: Vec::new(),
@@ -72,10 +73,21 @@ impl Disk {
             write_failed: false,
             raw,
             home,
-            journal,
-            staged,
-            undone,
-        }
+            journal: Ok(None),
+            foreign_journal: None,
+            set_aside: None,
+            staged: Vec::new(),
+            undone: Vec::new(),
+        };
+        disk.load_journal();
+        disk
+    }
+
+    fn load_journal(&mut self) {
+        (self.journal, self.foreign_journal) = match self.home.load(&self.raw) {
+            Err(Error::Refused(Refusal::Changed, why)) => (Ok(None), Some(why)),
+            loaded => (loaded.map_err(|error| error.to_string()), None),
+        };
     }
 
     /// A disk whose journal lasts only as long as the process.
@@ -230,6 +242,7 @@ impl Disk {
                     "that is the undo or redo of a written step, so the edits staged after it must be dropped first"
                 );
             }
+            image.verify_source()?;
             let states: Vec<Image> = self.staged_states(image, n).collect();
             let old = self.staged.split_off(n);
             let rewound = image.rewind(old[0].mark);
@@ -319,7 +332,11 @@ impl Disk {
             Some((journal, journal.step(applied, direction)?))
         });
         let Some((journal, step)) = found else {
-            refuse!(Inapplicable, "there is nothing to {verb}")
+            let why = self
+                .foreign_journal
+                .as_ref()
+                .map_or(String::new(), |why| format!(": {why}"));
+            refuse!(Inapplicable, "there is nothing to {verb}{why}")
         };
         self.need_same_view(step)?;
         let mark = image.mark();
@@ -395,7 +412,7 @@ impl Disk {
         if matches!(&self.journal, Ok(Some(journal)) if journal.file.keeps_its_name()) {
             return;
         }
-        self.journal = self.home.load(&self.raw).map_err(|error| error.to_string());
+        self.load_journal();
         self.staged.iter_mut().for_each(|step| step.travel = None);
     }
 
@@ -437,6 +454,11 @@ impl Disk {
         self.raw
             .prepare(0)
             .doing(|| format!("cannot write {}", self.name))?;
+        if self.foreign_journal.is_some() {
+            let found = self.home.files().iter().find(|path| path.is_file());
+            self.set_aside = found.map(|path| home::set_aside(path)).transpose()?;
+            self.foreign_journal = None;
+        }
         match &mut self.journal {
             Ok(Some(journal)) => Ok(journal),
             Ok(slot) => Ok(slot.insert(self.home.create(&self.raw)?)),
@@ -521,11 +543,15 @@ impl Disk {
         self.raw.stamp() != self.stamp
     }
 
+    pub fn keeps_its_name(&self) -> bool {
+        self.raw.keeps_its_name()
+    }
+
     /// Takes the file and its journal as another program has left them. Staged edits stay.
     pub fn reread(&mut self, image: &mut Image) {
         self.stamp = self.raw.stamp();
         if self.staged.is_empty() {
-            self.journal = self.home.load(&self.raw).map_err(|error| error.to_string());
+            self.load_journal();
             self.forget_staged(image);
         } else {
             image.forget_source();
@@ -556,7 +582,7 @@ impl Disk {
         })?;
         self.write_failed = false;
         if path.is_some_and(|path| self.home.claim(&path)) {
-            self.journal = self.home.load(&raw).map_err(|error| error.to_string());
+            self.load_journal();
         }
         self.forget_staged(image);
         Ok(())

@@ -39,6 +39,15 @@ pub fn publish(path: &Path, bytes: &[u8]) -> Result<Output> {
     Ok(output)
 }
 
+/// Gives a journal that is in the way a name at which nothing looks for it, and returns that name.
+pub fn set_aside(journal: &Path) -> Result<PathBuf> {
+    let mut names = (1..).map(|n| journal.with_added_extension(n.to_string()));
+    let aside = names.find(|name| !name.exists()).unwrap_or_default();
+    std::fs::rename(journal, &aside)
+        .doing(|| format!("cannot set the journal {} aside", journal.display()))?;
+    Ok(aside)
+}
+
 pub enum JournalHome {
     Files {
         image: PathBuf,

@@ -13,6 +13,7 @@ pub mod draft;
 pub mod file;
 pub mod history;
 pub mod home;
+mod restage;
 #[cfg(test)]
 mod tests;
 pub mod write_behind;
@@ -130,10 +131,11 @@ impl Journal {
                 .iter()
                 .filter(|&&(at, sum)| landmark(&image, at) == Some(sum));
             if found.count() * 2 < step.landmarks.len() {
-                return Err(unusable(
-                    &journal.name,
-                    Error::Refused(Refusal::BadFile, "it was made for another image".into()),
-                ));
+                refuse!(
+                    Changed,
+                    "the journal {} was made for another image, or for this one before it was made afresh",
+                    journal.name
+                );
             }
         }
         Ok(journal)

@@ -17,15 +17,21 @@ pub struct NewImage {
 
 impl NewImage {
     /// The copy has at least `len` bytes.
-    pub fn of(image: &Image, len: u64, path: &Path, progress: &Progress) -> Result<NewImage> {
-        if path.symlink_metadata().is_ok() {
+    pub fn of(
+        image: &Image,
+        len: u64,
+        path: &Path,
+        replace: &Replace,
+        progress: &Progress,
+    ) -> Result<NewImage> {
+        if !replace.files && path.symlink_metadata().is_ok() {
             refuse!(
                 Exists,
                 "{} already exists; choose another name, or remove it first",
                 path.display()
             );
         }
-        let output = Output::new(path, &Replace::default(), Readers::Usual)?;
+        let output = Output::new(path, replace, Readers::Usual)?;
         output.set_len(len)?;
         progress.begin("copying", len);
         let (mut from, mut lost, mut chunk) = (0, Vec::new(), vec![0; 1 << 16]);
@@ -82,11 +88,7 @@ impl NewImage {
             .iter()
             .filter(|path| path.is_file())
         {
-            let aside = (1..)
-                .map(|n| stale.with_added_extension(n.to_string()))
-                .find(|name| !name.exists())
-                .unwrap_or_default();
-            std::fs::rename(stale, &aside).doing(cannot)?;
+            let aside = home::set_aside(stale)?;
             notes.push(format!(
                 "the journal of an earlier file of this name is now {}",
                 aside.display()

@@ -512,18 +512,28 @@ impl Image {
         Ok(())
     }
 
-    /// Fails if another program has changed the source under a staged page.
-    pub(super) fn verify_source(&self) -> Result<()> {
+    /// The same edits over another source.
+    pub(super) fn over(self, source: Arc<dyn Source>) -> Image {
+        Image { source, ..self }
+    }
+
+    /// The staged pages under which another program has changed the source.
+    pub(super) fn overtaken_pages(&self) -> Vec<Range<Offset>> {
         let mut scanner = Scanner::default();
-        for (n, page) in self.pages.iter() {
-            if checksum_in(&*self.source, &mut scanner, *n) != page.original {
-                refuse!(
-                    Changed,
-                    "another program has changed the image near byte {} since that edit was \
-                     staged; open the image again",
-                    n * PAGE
-                );
-            }
+        let changed = self
+            .pages
+            .iter()
+            .filter(|(n, page)| checksum_in(&*self.source, &mut scanner, **n) != page.original);
+        changed.map(|(n, _)| n * PAGE..(n + 1) * PAGE).collect()
+    }
+
+    pub(super) fn verify_source(&self) -> Result<()> {
+        if let Some(page) = self.overtaken_pages().first() {
+            refuse!(
+                Changed,
+                "another program has changed the image near byte {} since that edit was staged; open the image again",
+                page.start
+            );
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ pub mod host_file;
 pub mod lens;
 mod merge;
 pub mod order;
+pub mod remembered;
 pub mod rescue_map;
 pub mod scanner;
 pub mod unix_pc;

@@ -76,6 +76,11 @@ pub trait Allocator {
 
     fn free(&self, format: &Format, image: &mut Image, block: Block, units: u64) -> Result<()>;
 
+    /// Whether a tail that ends before `next` can take the `units` from there on.
+    fn can_extend(&self, _image: &Image, _next: Block, _units: u64) -> bool {
+        false
+    }
+
     /// Takes a free inode for a file in `parent`. With no parent it takes the root's.
     fn ialloc(
         &self,

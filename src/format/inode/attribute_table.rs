@@ -274,13 +274,14 @@ impl Format {
         parts
     }
 
-    /// Replaces all of an inode's attributes with these, which go in a block of its own.
+    /// Replaces all of an inode's attributes with these, which go in a block of its own. Returns the block
+    /// that it had before, which it has still to [leave](Format::leave_attribute_block).
     pub fn store_attributes(
         &self,
         image: &mut Image,
         inode: &mut Inode,
         mut all: Vec<Stored>,
-    ) -> Result<()> {
+    ) -> Result<Option<Block>> {
         let (old, is_sound) = self.stored_attributes(image, inode);
         if is_sound != [true; 2] {
             damage!(
@@ -297,7 +298,17 @@ impl Format {
         }
         all.sort_by_key(|it| (it.prefix, it.suffix.len(), it.suffix.clone()));
         let table = self.encode_table(&all)?;
-        self.leave_attribute_block(image, inode)?;
+        let old = Some(std::mem::take(&mut inode.extb[0])).filter(|&block| block != Block::HOLE);
+        inode.blocks = inode
+            .blocks
+            .saturating_sub(self.sectors(old.is_some().into()));
+        if !all.is_empty() {
+            let block = self.alloc(image, self.allocator().home_of(inode.ino), 1)?;
+            (inode.extb[0], inode.blocks) = (block, inode.blocks + self.sectors(1));
+            image.write(self.block_at(block), &table)?;
+            self.reseal_block(image, inode, Shape::Attributes, block)?;
+            image.milestone(format_args!("block {block} is filled with the attributes"));
+        }
         let bytes = image.bytes(inode.at, self.inode.len())?;
         if let Some(own) = self.table_in_inode(&bytes) {
             self.store(
@@ -306,26 +317,16 @@ impl Format {
                 &vec![0; bytes.len() + 4 - own.origin],
             )?;
         }
-        if !all.is_empty() {
-            let block = self.alloc(image, self.allocator().home_of(inode.ino), 1)?;
-            (inode.extb[0], inode.blocks) = (block, inode.blocks + self.sectors(1));
-            image.write(self.block_at(block), &table)?;
-            self.reseal_block(image, inode, Shape::Attributes, block)?;
-        }
-        Ok(())
+        Ok(old)
     }
 
     /// The last inode to leave a block of attributes frees it.
-    fn leave_attribute_block(&self, image: &mut Image, inode: &mut Inode) -> Result<()> {
-        let block = std::mem::take(&mut inode.extb[0]);
-        if block != Block::HOLE {
-            inode.blocks = inode.blocks.saturating_sub(self.sectors(1));
-            if self.change_number(image, self.block_at(block), H_REFCOUNT, |users| {
-                users.saturating_sub(1)
-            })? <= 1
-            {
-                self.free(image, block, 1)?;
-            }
+    pub fn leave_attribute_block(&self, image: &mut Image, block: Block) -> Result<()> {
+        let users = self.change_number(image, self.block_at(block), H_REFCOUNT, |users| {
+            users.saturating_sub(1)
+        })?;
+        if users <= 1 {
+            self.free(image, block, 1)?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use super::{Canvas, fit, fit_end, wrap};
 use crate::base::text;
+use crate::command::live::{Live, is_in_transaction};
 use crate::format::{Shape, Spot};
 use crate::tui::action::Action;
 use crate::tui::app::{App, Tone};
@@ -61,6 +62,21 @@ impl Canvas<'_> {
         let session = &app.session;
         let format = &session.volume.format;
         let mut state = Vec::new();
+        let live = session.live.as_ref();
+        state.extend(
+            session
+                .opening
+                .exercise
+                .then(|| Span::styled("exercise", theme.faint())),
+        );
+        state.extend(
+            live.filter(|live| live.count() > 0)
+                .map(|_| Span::styled("live", theme.accent())),
+        );
+        state.extend(
+            is_in_transaction(&session.volume)
+                .then(|| Span::styled("in a transaction", theme.accent())),
+        );
         state.extend(
             session
                 .disk
@@ -94,6 +110,10 @@ impl Canvas<'_> {
         ) {
             (Some(report), _) if report.is_sound() => {
                 state.push(Span::styled("sound", theme.good()));
+            }
+            // Half an operation looks like damage.
+            (Some(_), _) if live.is_some_and(Live::is_changing) => {
+                state.push(Span::styled("being written", theme.accent()))
             }
             (Some(report), _) => state.push(Span::styled(
                 text::count(report.errors().count(), "finding"),

@@ -90,7 +90,11 @@ impl Canvas<'_> {
                             .report
                             .latest()
                             .is_some_and(|report| !report.is_sound()),
-                    &[(Action::Findings, "check"), (Action::Rescue, "rescue")],
+                    if app.session.opening.exercise {
+                        &[(Action::Findings, "symptoms")]
+                    } else {
+                        &[(Action::Findings, "check"), (Action::Rescue, "rescue")]
+                    },
                 ),
                 when(
                     app.volume().format.worked_out.is_some() && app.focus == Pane::Inodes,

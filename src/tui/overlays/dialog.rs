@@ -54,6 +54,12 @@ impl Dialog {
 }
 
 impl Overlay for Dialog {
+    fn is_question(&self) -> bool {
+        self.choices
+            .iter()
+            .any(|(.., answer)| matches!(answer, Answer::Write | Answer::Run(_)))
+    }
+
     fn key(&mut self, app: &mut App, event: KeyEvent) -> Flow {
         let pressed = |(letter, ..): &&(char, _, _)| {
             Key::from(event) == Key(KeyCode::Char(*letter), KeyModifiers::NONE)

@@ -59,6 +59,11 @@ pub trait Overlay: Send {
         self.keyed_action(app, event)
     }
 
+    /// Whether an answer to it would change the volume.
+    fn is_question(&self) -> bool {
+        false
+    }
+
     /// What every box does with a key, before [`Overlay::act`] has its say.
     fn keyed_action(&mut self, app: &mut App, event: KeyEvent) -> Flow {
         match app.action_for(event.into()) {

@@ -1,4 +1,5 @@
-//! The list of changes: the staged edits, and beneath them the steps that have been written.
+//! The list of changes: the staged edits, what other programs have been seen to change, and the steps that
+//! have been written.
 
 use super::list::{Lister, Order, Row, Rows, hash};
 use super::{Keys, Pane};
@@ -18,6 +19,8 @@ use std::sync::Arc;
 const MAX_STAGED: usize = 500;
 const MAX_WRITTEN: usize = 20;
 const MAX_READ_BACK: u64 = 1 << 20;
+/// The rows for one change by another program.
+const MAX_EVENTS: usize = 200;
 
 #[derive(Default)]
 pub struct Changes {
@@ -31,6 +34,8 @@ enum When {
     Staged(usize),
     /// Its depth in the journal, and its time.
     Written(usize, time::Seconds),
+    /// Another program's change: its number, and its time.
+    Seen(usize, time::Seconds),
 }
 
 pub struct Step {
@@ -51,6 +56,7 @@ impl Rows for Changes {
         Some(hash((
             app.session.volume.image.version(),
             app.session.disk.staged().len(),
+            app.changes_told,
         )))
     }
 
@@ -75,6 +81,26 @@ impl Rows for Changes {
             .enumerate()
             .map(|(n, label)| step(When::Staged(n + 1), label, around(n)))
             .collect();
+        for seen in app
+            .session
+            .live
+            .iter()
+            .flat_map(|live| live.history.iter().rev())
+        {
+            let overtaken = seen
+                .overtaken
+                .iter()
+                .map(|label| (None, format!("overtakes the staged `{label}`")));
+            let events = seen
+                .changes
+                .iter()
+                .take(MAX_EVENTS)
+                .map(|event| (event.at, event.text.clone()));
+            steps.extend(overtaken.chain(events).map(|(at, text)| Step {
+                at,
+                ..step(When::Seen(seen.number, seen.time), &text, None)
+            }));
+        }
         let mut read_back = 0;
         let written = disk
             .journal()
@@ -101,7 +127,8 @@ impl Rows for Changes {
                 step.at = step
                     .states
                     .as_deref()
-                    .and_then(|[before, after]| review::first_change(before, after));
+                    .and_then(|[before, after]| review::first_change(before, after))
+                    .or(step.at);
             }
             order.sort(&mut steps, |step| step.at.filter(|_| order.column == 1));
             Ok(steps)
@@ -117,13 +144,13 @@ impl Rows for Changes {
         else {
             return false;
         };
-        let volume = &app.session.volume;
+        let (volume, is_exercise) = (&app.session.volume, app.session.opening.exercise);
         self.review.want(
             (volume.image.version(), Changes::id(step)),
             volume,
             move |volume| {
                 let [before, after] = [0, 1].map(|n| volume.with_image(states[n].snapshot()));
-                Review::of(&before, &after)
+                Review::of(&before, &after, is_exercise)
             },
         )
     }
@@ -164,6 +191,7 @@ impl Rows for Changes {
             path.or(place.map(|place| view::title(volume, &place, &Default::default()).subject));
         let (label, style, is_staged) = match step.when {
             When::Staged(number) => (format!("{number} "), app.theme.staged().not_italic(), true),
+            When::Seen(_, time) => (time::local(time, "%H:%M:%S "), app.theme.accent(), false),
             When::Written(_, time) => (
                 format!("{} ", time::short_date(time).get(5..).unwrap_or_default()),
                 app.theme.faint(),
@@ -190,6 +218,10 @@ impl Rows for Changes {
         };
         let title = match step.when {
             When::Staged(number) => format!("staged edit {number}"),
+            When::Seen(_, time) => format!(
+                "written by another program at {}",
+                time::local(time, "%H:%M:%S")
+            ),
             When::Written(_, time) => format!("written {} UTC", time::short_date(time)),
         };
         let details = Details::titled(&title)

@@ -20,7 +20,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, record: &Record, cursor: Spot) {
     let mut lines: Vec<(String, Style)> = Vec::new();
     let numbers = match (
         volume.image.bytes(cursor.at, 8),
-        volume.image.original().bytes(cursor.at, 1),
+        app.baseline().bytes(cursor.at, 1),
     ) {
         (Ok(bytes), Ok(old)) => {
             let widths = [

@@ -139,7 +139,7 @@ impl Directory {
             &format!("{}/{}", chosen + 1, listing.names.len()),
         );
         let mut reader = InodeReader::new(volume);
-        let original = volume.image.original();
+        let original = app.baseline();
         let width = usize::from(inner.width);
         let digits = app.radix.show(volume.format.inodes.end.into()).len().max(3);
         let headings = usize::from(inner.height > 3);

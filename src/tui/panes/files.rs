@@ -205,7 +205,7 @@ fn live_row(app: &App, ino: Ino, inode: Option<Inode>) -> Row {
     Row {
         is_wrong: trouble.is_some(),
         is_staged: inode.is_some()
-            && volume.image.original().bytes(place.at, place.len).ok()
+            && app.baseline().bytes(place.at, place.len).ok()
                 != volume.image.bytes(place.at, place.len).ok(),
         facts: [format!("{:>8}", trouble.or(size).unwrap_or_default())]
             .into_iter()

@@ -80,7 +80,13 @@ impl Rows for Findings {
     }
 
     fn id(item: &Item) -> u64 {
-        hash((item.finding().kind, item.finding().at, item.finding().ino))
+        let finding = item.finding();
+        hash((
+            finding.kind,
+            finding.at,
+            finding.ino,
+            finding.is_symptom.then_some(item.index),
+        ))
     }
 
     fn enter(&mut self, app: &mut App) {
@@ -181,7 +187,7 @@ impl Rows for Findings {
             app.theme.faint()
         };
         Row {
-            label: format!("{} ", finding.kind.name()),
+            label: format!("{} ", finding.label()),
             style,
             text: finding.message.clone(),
             is_wrong,
@@ -209,7 +215,7 @@ impl Rows for Findings {
             .flat_map(|preview| preview.changes.iter().cloned())
             .take(lines);
         Some(
-            Details::titled(&finding.kind.name())
+            Details::titled(&finding.label())
                 .with([finding.message.clone()], Style::new())
                 .with(
                     finding.remedy().map(|remedy| format!("Fix: {remedy}.")),
@@ -220,8 +226,11 @@ impl Rows for Findings {
         )
     }
 
-    fn keys(&self, _: Option<&Item>) -> Keys {
+    fn keys(&self, chosen: Option<&Item>) -> Keys {
         use Action::*;
+        if chosen.is_some_and(|item| item.finding().is_symptom) {
+            return &[(Down, "next"), (Cancel, "close"), (NextTab, "next list")];
+        }
         &[
             (Preview, "preview"),
             (Fix, "fix"),

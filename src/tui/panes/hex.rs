@@ -342,7 +342,7 @@ impl Hex {
         let before = if self.reading.is_some() {
             volume.image.snapshot()
         } else {
-            volume.image.original()
+            app.baseline()
         };
         before.salvage(range.start, &mut old);
         let doubtful: Vec<Range<Offset>> = image.rescue_map().doubtful(range.clone()).collect();

@@ -189,7 +189,7 @@ impl Component for Inodes {
             ),
         );
         self.height = height;
-        let original = volume.image.original();
+        let original = app.baseline();
         let names = volume.known_names();
         let report = app.session.report.latest();
         for (n, ino) in rows.iter().copied().enumerate() {

@@ -8,6 +8,7 @@ use super::app::{App, TerminalTask};
 use super::draw;
 use super::screen::Screen;
 use crate::base::{IoContext, Result, host, refuse};
+use crate::command::live::POLL;
 use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{
     self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
@@ -99,18 +100,26 @@ fn event_loop(screen: &mut Screen) -> io::Result<()> {
     terminal.draw(|frame| draw::frame(screen, frame))?;
     // The scans take every core, so the terminal gets a moment to show that frame first.
     event::poll(TICK / 5)?;
+    screen.app.follow_image();
     while !screen.app.done {
         let busy = screen.tick();
         terminal.draw(|frame| draw::frame(screen, frame))?;
-        // With nothing running in the background, this sleeps until the user does something.
-        if queue.is_empty()
-            && busy
-            && !event::poll(if screen.app.overlays.is_empty() {
-                TICK / 4
-            } else {
-                TICK / 10
-            })?
-        {
+        // With nothing running in the background, this sleeps until the user or another program does something.
+        let pause = match (busy, screen.app.overlays.is_empty()) {
+            (false, _) => POLL,
+            (true, true) => TICK / 4,
+            (true, false) => TICK / 10,
+        };
+        let is_due = loop {
+            let has_event = !queue.is_empty() || event::poll(pause)?;
+
+            let has_changed = screen.app.follow_image();
+            screen.carry_out_effects();
+            if has_event || has_changed || busy {
+                break has_event;
+            }
+        };
+        if !is_due {
             continue;
         }
         let event = queue.pop_front().map_or_else(event::read, Ok)?;

@@ -230,7 +230,7 @@ fn a_fix_waits_for_the_check_and_the_panes_follow_the_findings() {
 #[test]
 fn the_cursor_is_on_the_very_bit() {
     let mut editor = Editor::new("ufs2", false);
-    let screen = editor.play([":trace mkdir /new"]);
+    let screen = editor.play([":trace create /new"]);
     let ino = screen
         .split("gives out inode ")
         .nth(1)

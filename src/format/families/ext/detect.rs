@@ -2,8 +2,8 @@
 
 use super::Ext;
 use super::descriptor::Slots;
-use super::fields::MAGIC;
-use super::geometry::{Geometry, SUPER_AT, as_super, has_magic, read_super};
+
+use super::geometry::{Geometry, MAGIC, SUPER_AT, as_super, has_magic, read_super};
 use crate::disk::{Image, Offset};
 use crate::format::probe::{inode_scan, suits};
 use crate::format::{Evidence, Format, Hints};

@@ -181,6 +181,16 @@ impl Allocator for Ffs {
         Ok(None)
     }
 
+    fn can_extend(&self, image: &Image, next: Block, units: u64) -> bool {
+        let index = self.group_of(next);
+        let near = next.0 - self.cgbase(index);
+        !near.is_multiple_of(self.frag)
+            && near + units <= self.ndblk(index)
+            && self
+                .sound_group(image, index)
+                .is_ok_and(|group| self.search(&group, near, units) == Some(near))
+    }
+
     fn free(&self, format: &Format, image: &mut Image, block: Block, units: u64) -> Result<()> {
         let index = self.group_of(block);
         let start = block.0 - self.cgbase(index);
