@@ -43,6 +43,7 @@ fn replay(page: &str) {
 fn the_transcripts_are_what_the_program_prints() {
     [
         "docs/rescue.md",
+        "docs/start.md",
         "docs/fsdb.md",
         "docs/teaching.md",
         "docs/xv6.md",
@@ -143,6 +144,102 @@ fn the_layout_tables_come_from_the_field_descriptions() {
         }
     }
     keep_current("docs/layouts.md", &page);
+}
+
+/// Adds each key at or under `path`, with the types that it has.
+fn json_keys(path: &str, value: &serde_json::Value, keys: &mut Vec<(String, &'static str)>) {
+    use serde_json::Value::*;
+    let kind = match value {
+        Object(members) => {
+            let dot = if path.is_empty() { "" } else { "." };
+            return members
+                .iter()
+                .for_each(|(key, value)| json_keys(&format!("{path}{dot}{key}"), value, keys));
+        }
+        Array(items) if !items.is_empty() => {
+            return items
+                .iter()
+                .for_each(|item| json_keys(&format!("{path}[]"), item, keys));
+        }
+        Array(_) => "array",
+        Null => "null",
+        Bool(_) => "boolean",
+        Number(_) => "number",
+        String(_) => "string",
+    };
+    if !keys.contains(&(path.into(), kind)) {
+        keys.push((path.into(), kind));
+    }
+}
+
+#[test]
+fn the_json_reference_comes_from_the_commands() {
+    const MARK: &str = "<!-- The rest is generated: UPDATE=1 cargo test -->\n";
+    let old = std::fs::read_to_string(project("docs/json.md")).unwrap();
+    let mut page = format!("{}{MARK}", old.split(MARK).next().unwrap());
+    let bench = Bench::with(&image("v7"));
+    let damage = "set /docs/b nlink=5; clri 89";
+    for (format, setup, line) in [
+        ("v7", "", "info"),
+        ("v7", "", "volumes"),
+        ("v7", "", "ls /docs"),
+        ("v7", "", "find /docs --long --sha256"),
+        ("v7", "", "stat /hello"),
+        ("ufs2", "", "xattr /hello"),
+        ("v7", "", "hex /hello"),
+        ("v7", "", "go /hello"),
+        ("v7", "", "bmap /double 140000"),
+        ("v7", "", "whatis block 50"),
+        ("v7", "", "referrers block 50"),
+        ("v7", "", "names /hello"),
+        ("v7", "", "search world"),
+        ("v7", "", "set /hello nlink=9"),
+        ("v7", "", "poke 0 ff"),
+        ("v7", damage, "diff"),
+        ("v7", damage, "history"),
+        ("v7", damage, "check"),
+        ("v7", damage, "repair"),
+        ("v7", "", "scan"),
+        ("v7", "", "deleted"),
+        ("ext3", "", "logdump"),
+        ("v7", "", "get /docs HOSTFOLDER"),
+        ("v7", "", "rescue HOSTFOLDER"),
+        ("v7", "", "mkdir /new"),
+        ("v7", "", "unlink /docs/a"),
+        ("v7", "", "truncate /docs/a 9"),
+        ("v7", "", "explain /hello mode"),
+        ("v7", "", "trace append /docs/a 900 --only 1"),
+        ("v7", "", "tree /double"),
+        ("v7", "", "damage --seed 7"),
+        (
+            "v7",
+            "set /hello uid=9; rename /docs/a /a",
+            "grade ORIGINAL --strict",
+        ),
+        ("v7", "", "show /hello"),
+    ] {
+        let (mut session, out) = (open(format), Bench::empty());
+        if !setup.is_empty() {
+            session.text(setup);
+        }
+        let typed = line
+            .replace("HOSTFOLDER", &out.path("out").display().to_string())
+            .replace("ORIGINAL", &bench.path("disk.img").display().to_string());
+        let mut keys = Vec::new();
+        json_keys("", &session.json(&typed), &mut keys);
+        let mut kinds: Vec<&str> = keys.iter().map(|(_, kind)| *kind).collect();
+        kinds.sort();
+        kinds.dedup();
+        page += &format!("\n## `{line}`\n\n| type | keys |\n|---|---|\n");
+        for kind in kinds {
+            let own = keys
+                .iter()
+                .filter(|key| key.1 == kind)
+                .map(|(path, _)| format!("`{path}`"));
+            page += &format!("| {kind} | {} |\n", own.collect::<Vec<_>>().join(", "));
+        }
+    }
+    keep_current("docs/json.md", &page);
 }
 
 #[test]
