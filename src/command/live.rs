@@ -174,6 +174,7 @@ impl Session {
                 ))
             });
             (live.stamp, live.changed_at) = (stamp, Some(Instant::now()));
+            self.volume.progress.reset();
             if !seen.changes.is_empty() || !seen.overtaken.is_empty() {
                 live.history.push(Seen {
                     number: live.count() + 1,

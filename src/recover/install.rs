@@ -94,6 +94,9 @@ pub fn install(volume: &mut Volume, ino: Ino, draft: &Draft) -> Result<()> {
     if format.map.no_holes {
         files::fill_holes(volume, &mut inode)?;
     }
+    if format.inode.freed_by_map {
+        format.allocator().mark_in_use(&mut volume.image, ino)?;
+    }
     files::put_inode(volume, &inode)?;
     format.reseal_file(&mut volume.image, &inode)
 }

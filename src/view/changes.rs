@@ -2,7 +2,7 @@
 
 use crate::base::{Result, text};
 use crate::disk::{Change, Image, Offset, differences};
-use crate::format::{Log, Place, Shape};
+use crate::format::{FileType, Log, Place, Shape};
 use crate::layout::{Cell, FieldKind, Ino, Radix, Record};
 use crate::view;
 use crate::volume::{Name, Volume};
@@ -230,10 +230,10 @@ impl<'a> Differ<'a> {
         match (was.is_free(), now.is_free()) {
             (true, false) => Some(format!(
                 "inode {ino} allocated, a {} of {}",
-                if now.is_dir() {
-                    "directory"
-                } else {
-                    now.kind.name()
+                match now.kind {
+                    FileType::Dir => "directory",
+                    kind if kind.is_device() => "device",
+                    kind => kind.name(),
                 },
                 text::count(now.size, "byte")
             )),

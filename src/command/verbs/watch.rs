@@ -52,6 +52,7 @@ fn watch(session: &mut Session, args: &Args, io: &mut Io) -> Result<Reply> {
             }
             known = errors;
         }
+        session.volume.progress.reset();
         std::thread::sleep(POLL);
         is_due = session.follow();
         let Some(live) = &session.live else { break };

@@ -297,6 +297,12 @@ impl Allocator for Maps {
             .try_for_each(|map| map.mark(image, ino.number(), true))
     }
 
+    fn mark_in_use(&self, image: &mut Image, ino: Ino) -> Result<()> {
+        self.inodes
+            .iter()
+            .try_for_each(|map| map.mark(image, ino.number(), false))
+    }
+
     fn free_space(&self, format: &Format, image: &Image) -> FreeSpace {
         if format.barrier.is_some() {
             return FreeSpace {

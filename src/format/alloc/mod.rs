@@ -92,6 +92,11 @@ pub trait Allocator {
 
     fn ifree(&self, format: &Format, image: &mut Image, ino: Ino, dir: bool) -> Result<()>;
 
+    /// Where a map has the last word on which inodes are free, takes this very inode.
+    fn mark_in_use(&self, _image: &mut Image, _ino: Ino) -> Result<()> {
+        Ok(())
+    }
+
     fn free_space(&self, format: &Format, image: &Image) -> FreeSpace;
 
     /// Makes the list or the maps, and every total, agree with `free` and `usage`.

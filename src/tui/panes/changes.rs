@@ -250,8 +250,17 @@ impl Rows for Changes {
         )
     }
 
-    fn keys(&self, _: Option<&Step>) -> Keys {
+    fn keys(&self, chosen: Option<&Step>) -> Keys {
         use Action::*;
+        if chosen.is_some_and(|step| matches!(step.when, When::Seen(..))) {
+            return &[
+                (Down, "next"),
+                (Follow, "go there"),
+                (Cancel, "close"),
+                (Search, "search"),
+                (NextTab, "next list"),
+            ];
+        }
         &[
             (Drop, "drop it"),
             (Down, "next"),
