@@ -1,8 +1,8 @@
 //! The system calls: creat, mkdir, link, unlink, rmdir, rename, symlink, mknod and truncate.
 //!
 //! Writes come in an order that makes a crash lose only space: an inode is ready before a name
-//! leads to it, a link is counted before it is made, a name is gone before its inode is freed, and an
-//! inode lets go of a block before that is marked free.
+//! leads to it, a name is counted before it is made and is gone before its inode is freed, and an
+//! inode lets go of a block before that is marked free. mkdir counts its parent's new link last, as V7's did.
 
 use crate::base::{Result, damage, refuse, text};
 use crate::files::{self, Flagged, need_unflagged};
@@ -132,7 +132,7 @@ fn touch(volume: &mut Volume, dir: Ino, links: i16) -> Result<()> {
         [
             "it loses the link from a child's \"..\"",
             "its names have changed",
-            "it gains a link, for the \"..\" that a child is about to have",
+            "it gains a link from a child's \"..\"",
         ][(links + 1) as usize],
     )
 }
@@ -242,14 +242,15 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         };
         contents = stored;
     }
-    // A directory with no dots, or a link with no target, must never reach the disk.
-    if contents.is_empty() {
+    // A link with no target must never reach the disk.
+    if kind != FileType::Symlink {
         update(
             volume,
             &mut inode,
             "it is in use, with no blocks and no name yet",
         )?;
-    } else if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
+    }
+    if kind == FileType::Symlink && (contents.len() as u64) < format.inode.short_links {
         put_inode(volume, &inode)?;
         volume.image.write(
             inode.at + format.inode.address_bytes().start as u64,
@@ -264,17 +265,18 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
             &mut inode,
             "it is in use, and its target takes the place of its addresses",
         )?;
-    } else {
-        // Meanwhile the inode is still free, and its checksum must say so.
-        put_inode(
-            volume,
-            &Inode {
-                mode: 0,
-                nlink: 0,
-                ..volume.inode(ino)?
-            },
-        )?;
+    } else if !contents.is_empty() {
         if kind == FileType::Symlink {
+            // Meanwhile the inode is still free, and its checksum must say so.
+            put_inode(
+                volume,
+                &Inode {
+                    mode: 0,
+                    nlink: 0,
+                    ..volume.inode(ino)?
+                },
+            )?;
+
             // Until it has its size, it would be taken for a link that lies in its inode.
             inode.size = if format.map.new_extents {
                 contents.len() as u64
@@ -288,11 +290,7 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
         if is_dir {
             inode.size = format.dir_size_for((format.dir.needs(1) + format.dir.needs(2)) as u64);
         }
-        update(
-            volume,
-            &mut inode,
-            "it is in use, with its size and addresses, and no name yet",
-        )?;
+        update(volume, &mut inode, "it now has its size and addresses")?;
     }
     Ok(inode)
 }
@@ -301,15 +299,13 @@ pub fn new_inode(volume: &mut Volume, parent: Option<Ino>, new: &NewFile) -> Res
 fn attach(volume: &mut Volume, to: &mut Destination, inode: &Inode) -> Result<()> {
     need_unflagged(volume, &volume.inode(to.dir)?, Flagged::End)?;
     to.from = files::enter(volume, to.dir, &to.name, inode.ino, to.from)?;
-    touch(volume, to.dir, 0)
+    touch(volume, to.dir, inode.is_dir().into())
 }
 
 pub fn create(volume: &mut Volume, to: &mut Destination, new: &NewFile) -> Result<Inode> {
     to.need_new()?;
     files::check_name(volume, &to.name)?;
-    if new.kind == FileType::Dir {
-        touch(volume, to.dir, 1)?;
-    }
+
     let inode = new_inode(volume, Some(to.dir), new)?;
     attach(volume, to, &inode)?;
     Ok(inode)

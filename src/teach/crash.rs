@@ -8,9 +8,15 @@ use crate::format::Shape;
 use crate::view;
 use crate::volume::Volume;
 
+/// What an operation does to a directory, which has links in three places.
+#[derive(Clone, Copy)]
+pub enum Directory {
+    Made,
+    Moved,
+}
+
 /// The faults that a crash may leave when the writes arrive in order, each with what it amounts to.
-/// `moves_directory` is set for the rename of a directory, which no order of writes makes safe.
-pub fn may_leave(is_logged: bool, moves_directory: bool) -> Vec<(Kind, &'static str)> {
+pub fn may_leave(is_logged: bool, directory: Option<Directory>) -> Vec<(Kind, &'static str)> {
     if is_logged {
         return Vec::new();
     }
@@ -29,12 +35,21 @@ pub fn may_leave(is_logged: bool, moves_directory: bool) -> Vec<(Kind, &'static 
         (Kind::FreeInodeCount, "an inode that is taken and unused"),
         (Kind::BadCg, "an inode that is taken and unused"),
     ];
-    if moves_directory {
-        faults.extend([
+    faults.extend(match directory {
+        Some(Directory::Made) => &[
+            (Kind::BadDot, "a directory with no name and no dots"),
+            (Kind::BadDotdot, "a directory with no name and no dots"),
+            (
+                Kind::LinkCount,
+                "a parent that has not yet counted the new \"..\"",
+            ),
+        ][..],
+        Some(Directory::Moved) => &[
             (Kind::DirLoop, "a directory with two names"),
             (Kind::BadDotdot, "a \"..\" that names the other parent"),
-        ]);
-    }
+        ],
+        None => &[],
+    });
     faults
 }
 

@@ -73,6 +73,8 @@ fn a_crash_after_any_write_leaves_only_what_the_trace_says() {
                         );
                         assert!(
                             finding["kind"] != "link-count"
+                                || operation.starts_with("mkdir")
+                                    && finding["ino"] == before["/docs"]["ino"]
                                 || !is_undercounted(&mut disk, &finding),
                             "{context}: {finding}"
                         );

@@ -57,6 +57,21 @@ fn a_lone_super_block_has_one_wrong_field_put_back() {
 }
 
 #[test]
+fn a_super_block_with_no_files_behind_it_hides_no_other_volume() {
+    let stray = image("ext2");
+    for (victim, len) in [("ufs1-43bsd", 10_240), ("s5", 2048)] {
+        let mut bytes = image(victim);
+        bytes[..len].fill(0);
+        bytes[..2048].copy_from_slice(&stray[..2048]);
+        assert_eq!(
+            Session::from_bytes(bytes).unwrap().text("find /"),
+            open(victim).text("find /"),
+            "{victim}"
+        );
+    }
+}
+
+#[test]
 fn extents_are_followed_down_and_up() {
     let mut session = open("ext4");
     let way = session.json("bmap /extents 2048");

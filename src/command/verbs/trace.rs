@@ -9,7 +9,7 @@ use crate::command::{Args, Command, Io, Line, Reply, Request, Session, Tell, Wor
 use crate::fault::Kind;
 use crate::format::Shape;
 use crate::layout::{Block, Ino};
-use crate::teach::crash;
+use crate::teach::crash::{self, Directory};
 use crate::teach::trace::{self, Trace, TraceStep};
 use crate::volume::Volume;
 use serde::Serialize;
@@ -102,13 +102,17 @@ fn steps_of(session: &mut Session, args: &Args, io: &mut Io) -> Result<Trace> {
                     .filter(|_| command.usage.contains("--overwrite"))
                     .cloned(),
             );
-            let moved = words
-                .get(1)
-                .filter(|_| command.name() == "rename")
-                .and_then(|word| session.namei(&word.text).ok());
+            let is_directory =
+                |word: &Word| session.namei(&word.text).is_ok_and(|inode| inode.is_dir());
+            let directory = match (command.name(), words.get(1)) {
+                ("mkdir", _) => Some(Directory::Made),
+                ("put", Some(word)) if word.host_path().is_dir() => Some(Directory::Made),
+                ("rename", Some(word)) if is_directory(word) => Some(Directory::Moved),
+                _ => None,
+            };
             let steps = operation_steps(session, command, &words, io)?;
             let is_logged = steps.iter().any(|step| step.spot.place.shape == Shape::Log);
-            may_leave = crash::may_leave(is_logged, moved.is_some_and(|inode| inode.is_dir()));
+            may_leave = crash::may_leave(is_logged, directory);
             steps
         }
         (None, [path]) => trace::namei(&session.volume, session.cwd, &path.text)
@@ -198,7 +202,7 @@ struct Traced<'a> {
     unseen: &'a [String],
     /// The kinds of fault that a crash between two writes may leave.
     #[serde(skip_serializing_if = "Option::is_none")]
-    may_leave: Option<Vec<Kind>>,
+    may_leave: Option<BTreeSet<Kind>>,
     #[serde(skip)]
     trace: &'a Trace,
 }

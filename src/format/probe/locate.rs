@@ -263,6 +263,14 @@ impl Search<'_> {
         };
 
         if format.evidence.strong || !only_sound && !format.evidence.adrift && credible() {
+            // A super-block that no file bears out may have been copied onto a volume whose files survive.
+            let is_alone = !format.evidence.confirmed && self.hints.format.is_none();
+            let beneath = is_alone
+                .then(|| self.rescue(start, self.image.len()))
+                .flatten();
+            let format = beneath
+                .filter(|other| other.evidence.confirmed && other.id != format.id)
+                .unwrap_or(format);
             self.found.push(Found { format, via });
         }
     }

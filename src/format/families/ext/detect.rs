@@ -153,6 +153,10 @@ fn reading(
     let own_doubt = format.doubt.clone();
     let mut format = inode_scan::with_evidence(format, image, evidence);
     format.doubt = own_doubt.or(format.doubt);
+    // With no directory behind it, any other family's reading is better.
+    if !format.evidence.confirmed {
+        format.evidence.score = 1;
+    }
     format.evidence.adrift = names_other_group && !format.evidence.confirmed;
     Some(format)
 }
