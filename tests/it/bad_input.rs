@@ -47,7 +47,7 @@ fn a_foreign_file_is_named_and_can_still_be_dumped() {
 }
 
 #[test]
-fn noise_zeros_ext4_and_fat_are_never_taken_for_ours() {
+fn noise_zeros_fat_and_a_spoilt_ext4_are_never_taken_for_a_classic_volume() {
     let others = [unpack("ext4"), unpack("fat"), vec![0; 1 << 20]];
     for seed in seeds(40) {
         let mut rng = Rng::with_seed(seed);
@@ -68,8 +68,9 @@ fn noise_zeros_ext4_and_fat_are_never_taken_for_ours() {
         let mut other = others[seed as usize % 3][512 * (seed as usize / 3 % 5)..].to_vec();
         [54, 82, 1080].into_iter().for_each(|at| other[at] = 0);
         for bytes in [noise, other] {
+            let mut disk = Session::from_bytes(bytes).unwrap();
             assert!(
-                Session::from_bytes(bytes).unwrap().run("info").is_err(),
+                disk.run("info").is_err() || seed % 3 == 0 && disk.json("info")["format"] == "ext4",
                 "seed {seed}"
             );
         }

@@ -179,7 +179,7 @@ fn no_output_replaces_the_image_its_journal_or_a_fifo_under_any_name() {
 fn an_exercise_and_its_key_change_together() {
     let bench = Bench::with(&image("v7-kernel"));
     bench.put("key", b"old");
-    bench.put("out", b"old");
+    std::fs::create_dir(bench.path("out")).unwrap();
     bench
         .run("disk.img damage --seed 1 --key key --out out --overwrite")
         .says(2, "already exists");
