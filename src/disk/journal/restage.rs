@@ -13,16 +13,14 @@ impl Disk {
     /// has changed is left out, and its label returned. `before` has the file as it was; without it, any
     /// change in a page overtakes the edits in that page.
     pub fn restage(&mut self, image: &mut Image, before: Option<Arc<dyn Source>>) -> Vec<String> {
-        let suspect = if before.is_some() {
-            Vec::new()
-        } else {
-            image.overtaken_pages()
-        };
-        let states = self.staged_states(image, 0).map(|state| match &before {
+        let as_before = |state: Image| match &before {
             Some(before) => state.over(before.clone()),
             None => state,
-        });
-        let states: Vec<Image> = states.collect();
+        };
+        // `before` may have been copied while the other program wrote. Where it is not what a page was staged over,
+        // the difference would pass for part of our edit.
+        let suspect = as_before(image.snapshot()).overtaken_pages();
+        let states: Vec<Image> = self.staged_states(image, 0).map(as_before).collect();
         let (steps, mut overtaken) = (std::mem::take(&mut self.staged), Vec::new());
         let applied = self.steps_applied();
         self.reread(image);
