@@ -218,10 +218,7 @@ impl Rows for Changes {
         };
         let title = match step.when {
             When::Staged(number) => format!("staged edit {number}"),
-            When::Seen(_, time) => format!(
-                "written by another program at {}",
-                time::local(time, "%H:%M:%S")
-            ),
+            When::Seen(_, time) => format!("changed on disk at {}", time::local(time, "%H:%M:%S")),
             When::Written(_, time) => format!("written {} UTC", time::short_date(time)),
         };
         let details = Details::titled(&title)
